@@ -1,0 +1,29 @@
+"""Management procedures: `Data` in, `Rec` out. Nothing here ever sees the true stock."""
+
+from mps import assessments, estimators, procedures
+from mps.assessments import *  # noqa: F403
+from mps.calling import NoAdviceError
+from mps.catalogue import available, get
+from mps.context import Context
+from mps.contract import Procedure, procedure
+from mps.data import Data
+from mps.errors import InputError, InputWarning
+from mps.estimators import *  # noqa: F403
+from mps.procedures import *  # noqa: F403
+from mps.rec import Rec
+
+__all__ = [
+    "Context",
+    "Data",
+    "InputError",
+    "InputWarning",
+    "NoAdviceError",
+    "Procedure",
+    "Rec",
+    "available",
+    "get",
+    "procedure",
+]
+__all__ += assessments.__all__
+__all__ += estimators.__all__
+__all__ += procedures.__all__

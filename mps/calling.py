@@ -1,0 +1,82 @@
+"""One call of a procedure: check its data, run it, and account for every failure."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.context import Context
+from mps.data import Data, one_simulation
+from mps.rec import CONTROLS, Rec, batch_controls, stack_recs
+
+Rule = Callable[[Data, Context], Rec]
+
+
+class NoAdviceError(Exception):
+    """Raised by a procedure that can advise none of its batch; the message is the reason."""
+
+
+def call_on_batch(
+    rule: Rule, data: Data, ctx: Context, needs: Sequence[str], controls: Sequence[str]
+) -> Rec:
+    """Finished advice: every control has a row per simulation, and every NaN has a reason."""
+    ctx = ctx._fresh()
+    _fail_where_lacking(data, ctx, needs)
+    rec = Rec(**dict.fromkeys(controls, np.nan))
+    if (ctx._failure == "").any():
+        try:
+            with np.errstate(all="ignore"):  # What goes wrong shows as NaN, and is counted.
+                rec = rule(data, ctx)
+        except NoAdviceError as reason:
+            ctx.fail(True, str(reason))
+    return _finished(rec, data, ctx)
+
+
+def call_on_each(
+    rule: Rule, data: Data, ctx: Context, needs: Sequence[str], controls: Sequence[str]
+) -> Rec:
+    """The same, for a rule that is written for one simulation at a time."""
+    recs = [
+        call_on_batch(rule, one_simulation(data, row), ctx._alone(row), needs, controls)
+        for row in range(data.nsim)
+    ]
+    return recs[0] if len(recs) == 1 else stack_recs(recs)
+
+
+def _fail_where_lacking(data: Data, ctx: Context, needs: Sequence[str]) -> None:
+    present = np.array([data.has(name) for name in needs]).reshape(len(needs), data.nsim)
+    for row in np.flatnonzero(~present.all(axis=0)):
+        lacking = [name for name, has in zip(needs, present[:, row], strict=True) if not has]
+        ctx._failure[row] = f"needs {', '.join(lacking)}"
+
+
+def _finished(rec: Rec, data: Data, ctx: Context) -> Rec:
+    controls = batch_controls(rec, data.nsim, ctx.reps, data.areas)
+    refused = ctx._failure != ""
+    if rec.failure is not None:  # A reason given in the Rec leaves its numbers standing.
+        ctx._failure = np.where(refused, ctx._failure, rec.failure)
+    for name, values in controls.items():
+        values[refused] = np.nan
+        failed = _blank_impossible(name, values)
+        ctx.fail(failed, f"the advice for {name} is not a number or is out of range")
+    return Rec(
+        **controls,
+        failure=ctx._failure,
+        details={**rec.details, **ctx._details},
+        diagnostics={**rec.diagnostics, **ctx._diagnostics},
+    )
+
+
+def _blank_impossible(name: str, values: Array) -> Array:
+    """Turn impossible values into NaN, and say which simulations are left without the control."""
+    numbers = np.ma.getdata(values)
+    possible = (numbers >= 0) & (numbers <= CONTROLS[name]["largest"]) & (numbers < np.inf)
+    if name == "tac":
+        numbers[~possible] = np.nan
+    failed = (
+        ~possible if values.ndim == 1 else ~(possible.any(1) if name == "tac" else possible.all(1))
+    )
+    numbers[failed] = np.nan
+    if np.ma.isMaskedArray(values):
+        failed &= ~np.ma.getmaskarray(values).reshape(len(values), -1).all(axis=1)
+    return failed

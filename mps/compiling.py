@@ -1,0 +1,98 @@
+"""Decorators that turn plain loops into numba kernels, compiled when first needed.
+
+Numba is imported at the first call, so commands that run no kernel start quickly.
+"""
+
+import functools
+import hashlib
+import importlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk. Kernels may call it too."""
+    return cast(Function, _Kernel(function, cache=True))
+
+
+def in_place_kernel(function: Function) -> Function:
+    """A kernel that creates and returns no array, and so needs no reference counting.
+
+    That halves the compile time of kernels that take many arrays. It can call only `step`s.
+    """
+    return cast(Function, _Kernel(function, cache=True, _nrt=False))
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It creates and returns no array, and compiles quickly."""
+    return cast(Function, _Kernel(function, no_cpython_wrapper=True, _nrt=False))
+
+
+def inlined_step(function: Function) -> Function:
+    """A short `step` that is always inlined, so that the loop around it can be vectorised."""
+    return cast(Function, _Kernel(function, no_cpython_wrapper=True, _nrt=False, forceinline=True))
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self.options = options
+
+    def __call__(self, *arguments: Any) -> Any:
+        if "no_cpython_wrapper" in self.options:
+            return self.function(*arguments)  # A step has no entry point for Python.
+        return self.compiled(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find, (self.function.__module__, self.function.__name__)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba sees when one kernel calls another."""
+        return self.compiled._numba_type_
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        import numba
+
+        # Numba names its cache after the function and watches only that function's file.
+        # Naming it after everything it calls keeps an edit from leaving stale code in use.
+        digests = "".join(sorted(map(_digest, self._source_files())))
+        stamp = hashlib.sha256(digests.encode()).hexdigest()[:8]
+        self.function.__qualname__ = f"{self.function.__name__}_{stamp}"
+        options: dict[str, Any] = {
+            "nogil": True,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+            **self.options,
+        }
+        try:
+            return numba.njit(**options)(self.function)
+        except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+            return numba.njit(**options | {"cache": False})(self.function)
+
+    def _source_files(self) -> set[str]:
+        """The files of this kernel, of the named tuples it takes, and of all that it calls."""
+        files = {inspect.getfile(self.function)}
+        for kind in self.function.__annotations__.values():
+            if hasattr(kind, "_fields"):
+                files.add(inspect.getfile(kind))
+        for name in self.function.__code__.co_names:
+            callee = self.function.__globals__.get(name)
+            if isinstance(callee, _Kernel) and callee is not self:
+                files |= callee._source_files()
+        return files
+
+
+@functools.cache
+def _digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def _find(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)

@@ -1,0 +1,92 @@
+"""`Context`: the circumstances in which a procedure is asked for advice."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.streams import Streams
+
+
+class Context:
+    """What a procedure gets beside the data, as `ctx`.
+
+    Attributes:
+        reps: how many TAC values to return for each simulation.
+        year: the calendar year being advised on.
+        sims: the batch's simulation numbers, from 0.
+        memory: a dict that lasts from one update to the next. In a batch procedure, a value that
+            differs between simulations must be an array or list with the simulation first.
+
+    Draws are named. The same name gives the same values throughout one update, whatever the
+    procedure, and new ones at the next.
+    """
+
+    def __init__(
+        self,
+        sims: Any = (0,),
+        *,
+        reps: int = 1,
+        year: int = 0,
+        seed: int = 1,
+        memory: dict[str, Any] | None = None,
+    ) -> None:
+        self._streams = Streams(seed, sims)
+        self._rows: slice | int = slice(None)
+        self.sims = self._streams.sims.copy()
+        self.reps = reps
+        self.year = year
+        self.seed = seed
+        self.memory = {} if memory is None else memory
+        self._start_call()
+
+    def uniform(self, name: str, size: int | None = None) -> Array:
+        """Draws on (0, 1), by (sim, size); `size` defaults to `reps`."""
+        return self._streams.uniform(f"mp/{name}", size or self.reps, self.year)[self._rows]
+
+    def normal(self, name: str, size: int | None = None) -> Array:
+        """Standard normal draws, by (sim, size); `size` defaults to `reps`."""
+        return self._streams.normal(f"mp/{name}", size or self.reps, self.year)[self._rows]
+
+    def keys(self, name: str) -> Array:
+        """One 64-bit key per simulation, to seed a generator or to draw from in a kernel."""
+        return self._streams.keys(f"mp/{name}", self.year)[self._rows]
+
+    def fail(self, where: Any, reason: str) -> None:
+        """Give no advice for the simulations where `where` is true. The first reason counts."""
+        if np.any(where):
+            self._failure[np.asarray(where, bool) & (self._failure == "")] = reason
+
+    def note(self, **values: Any) -> None:
+        """Keep intermediate values in `Rec.details`. A simulation run discards them."""
+        self._details.update(values)
+
+    def record(self, **values: Any) -> None:
+        """Store diagnostics in the result: (sim,), or (sim, year) from the data's first year."""
+        for name, value in values.items():
+            array = np.asarray(value, dtype=float)
+            shape = array.shape if self._rows == 0 else array.shape[1:]
+            self._diagnostics[name] = np.broadcast_to(array, (len(self.sims), *shape))
+
+    def _fresh(self) -> "Context":
+        """A copy for one call, so that a procedure can call another and survive its failure."""
+        twin = copy.copy(self)
+        twin._start_call()
+        return twin
+
+    def _start_call(self) -> None:
+        self._failure = np.full(len(self.sims), "", dtype=object)
+        self._details: dict[str, Any] = {}
+        self._diagnostics: dict[str, Array] = {}
+
+    def _alone(self, row: int) -> "Context":
+        """The context of one simulation, with a memory of its own and draws without its axis."""
+        if "by_simulation" not in self.memory:
+            self.memory["by_simulation"] = [{} for _ in self.sims]
+        memory = self.memory["by_simulation"][row]
+        single = Context(
+            self.sims[row : row + 1], reps=self.reps, year=self.year, seed=self.seed, memory=memory
+        )
+        single._rows = 0
+        return single

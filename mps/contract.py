@@ -1,0 +1,167 @@
+"""`Procedure`: a function from `Data` to `Rec`, with what must be known to run and list it."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+
+from mps.calling import call_on_batch, call_on_each
+from mps.context import Context
+from mps.data import Data
+from mps.data_checks import field_named
+from mps.errors import InputError, did_you_mean
+from mps.rec import CONTROLS, Rec
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Procedure:
+    """A management procedure. Make one with `@procedure`; call it on data for advice.
+
+    Attributes:
+        needs: the fields of `Data` without which it gives no advice.
+        controls: the fields of `Rec` that it sets, if declared.
+        aliases: the published name of each argument, mapped to its spelt-out name.
+        settings: the arguments that differ from the function's defaults.
+        reps: the size of the TAC sample when it is called directly.
+        interval: years between its updates, if not the operating model's.
+    """
+
+    function: Callable[..., Rec]
+    name: str
+    description: str = ""
+    family: str = "user"
+    needs: tuple[str, ...] = ()
+    controls: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    per_sim: bool = False
+    reps: int = 100
+    interval: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "__doc__", self.description)
+
+    def __call__(
+        self,
+        data: Data,
+        ctx: Context | None = None,
+        *,
+        reps: int | None = None,
+        seed: int = 1,
+        **arguments: Any,
+    ) -> Rec:
+        """Advice for these data. `rec.tac` is (sim, rep), and `rec.failure` explains any NaN."""
+        if not isinstance(data, Data):
+            raise InputError(f"{self.name} takes an mps.Data, not {type(data).__name__}.")
+        if ctx is None:
+            ctx = _direct_context(data, self.reps if reps is None else reps, seed)
+        rule = functools.partial(self.function, **{**self.settings, **self._spelt_out(arguments)})
+        call = call_on_each if self.per_sim else call_on_batch
+        return call(rule, data, ctx, self.needs, self.controls)
+
+    @property
+    def summary(self) -> str:
+        """The first line of the description."""
+        return self.description.partition("\n")[0]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Every argument that has a value, with the value in force."""
+        defaults = {each.name: each.default for each in self._parameters}
+        empty = inspect.Parameter.empty
+        return {k: v for k, v in defaults.items() if v is not empty} | dict(self.settings)
+
+    def using(self, **arguments: Any) -> "Procedure":
+        """The same procedure with other argument values, under spelt-out or published names."""
+        return dataclasses.replace(self, settings={**self.settings, **self._spelt_out(arguments)})
+
+    def variant(self, name: str, summary: str, **arguments: Any) -> "Procedure":
+        """A procedure of its own name and summary line that differs only in its defaults."""
+        description = summary + self.description.removeprefix(self.summary)
+        return dataclasses.replace(self.using(**arguments), name=name, description=description)
+
+    def every(self, years: int) -> "Procedure":
+        """The same procedure with a management interval of its own."""
+        return dataclasses.replace(self, interval=whole_number(years, "The interval"))
+
+    @functools.cached_property
+    def _parameters(self) -> list[inspect.Parameter]:
+        return list(inspect.signature(self.function).parameters.values())[2:]
+
+    def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        renamed = {self.aliases.get(name, name): value for name, value in arguments.items()}
+        if len(renamed) < len(arguments):
+            raise InputError(f"{self.name} was given one argument under two names: {[*arguments]}.")
+        if not renamed or any(each.kind is each.VAR_KEYWORD for each in self._parameters):
+            return renamed
+        known = [each.name for each in self._parameters]
+        for name in renamed.keys() - known:
+            hint = did_you_mean(name, [*known, *self.aliases])
+            raise InputError(
+                f"{self.name} has no argument {name!r}.{hint}"
+                f" It takes: {', '.join(known) or 'none'}."
+            )
+        return renamed
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
+        return f"{self.name}({settings})"
+
+
+@overload
+def procedure(function: Callable[..., Rec], /) -> Procedure: ...
+@overload
+def procedure(
+    *,
+    needs: Sequence[str] = (),
+    controls: Sequence[str] = (),
+    per_sim: bool = False,
+    interval: int | None = None,
+    name: str | None = None,
+    family: str = "user",
+    aliases: Mapping[str, str] | None = None,
+    reps: int = 100,
+) -> Callable[[Callable[..., Rec]], Procedure]: ...
+def procedure(function: Any = None, /, **options: Any) -> Any:
+    """Make a `Procedure` of a function `(data, ctx, *, arguments...) -> Rec`.
+
+    With `per_sim=True` the function sees one simulation at a time, without the simulation axis.
+    The other options are the attributes of `Procedure`.
+    """
+    if function is None:
+        return functools.partial(procedure, **options)
+    name = options.pop("name", None) or getattr(function, "__name__", type(function).__name__)
+    _check_signature(function, name)
+    for control in set(options.get("controls", ())) - CONTROLS.keys():
+        raise InputError(f"Rec has no control {control!r}.{did_you_mean(control, CONTROLS)}")
+    options["needs"] = tuple(field_named(need).name for need in options.get("needs", ()))
+    options["controls"] = tuple(options.get("controls", ()))
+    options["aliases"] = options.get("aliases") or {}
+    made = Procedure(
+        function=function, name=name, description=inspect.getdoc(function) or "", **options
+    )
+    return made if made.interval is None else made.every(made.interval)
+
+
+def whole_number(value: Any, what: str, least: int = 1) -> int:
+    """The value as an int, or an error that says what is allowed."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{what} is {value!r}; it must be a whole number of at least {least}.")
+    return int(value)
+
+
+def _check_signature(function: Any, name: str) -> None:
+    try:
+        inspect.signature(function).bind_partial("data", "ctx")
+    except TypeError:
+        raise InputError(f"{name} must be a function of (data, ctx) that returns a Rec.") from None
+
+
+def _direct_context(data: Data, reps: int, seed: int) -> Context:
+    year = int(data.year[-1]) + 1 if len(data.year) else 0
+    reps, seed = whole_number(reps, "reps"), whole_number(seed, "seed", least=0)
+    return Context(np.arange(data.nsim), reps=reps, year=year, seed=seed)

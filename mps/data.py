@@ -1,0 +1,168 @@
+"""`Data`: all that a management procedure may know about a fishery."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array, as_lists, read_only
+from mps.data_checks import checked_values, field_named
+from mps.data_fields import FIELDS, DataFields, Field
+from mps.errors import InputError, did_you_mean
+
+Source = Callable[[str], Any]
+"""Gives a field's value from its name, or None if there is none."""
+
+_WORKING_SLOTS = {"Log", "params", "PosMPs", "MPs", "TAC", "Sense", "OM", "Obs", "Misc", "_class"}
+
+
+class Data(DataFields):
+    """Read-only observations for a batch of simulations. Real data are a batch of one.
+
+    >>> data = Data(year=[2021, 2022, 2023], catch=[90, 110, 100], natural_mortality=0.2)
+    >>> data.catch.shape
+    (1, 3)
+
+    Arrays have the simulation as their first axis, and NaN where a value is missing; an absent
+    field reads as all NaN. A series with a data lag stops early, so `data.index[:, -1]` is always
+    the latest year that may be seen. `padded` lines a series up with `year`.
+    """
+
+    nsim: int
+    lags: Mapping[str, int]
+    _source: Source
+
+    def __init__(self, **fields: Any) -> None:
+        """Take fields by name. Absent CVs get usual values, and history ends at the last year."""
+        values, nsim = checked_values(fields)
+        defaults = {name: field.default for name, field in FIELDS.items()}
+        if "year" in values:
+            defaults["last_historical_year"] = values["year"][-1]
+        else:
+            defaults = {name: defaults[name] for name in FIELDS if "year" not in FIELDS[name].dims}
+        values, nsim = checked_values(defaults | values)
+        vars(self).update(_source=values.get, nsim=nsim, lags={})
+
+    @classmethod
+    def from_openmse(cls, slots: Mapping[str, Any]) -> "Data":
+        """Build from openMSE's slots, exactly as they are: nothing gets a default."""
+        values, nsim = checked_values({k: v for k, v in slots.items() if k not in _WORKING_SLOTS})
+        return on_demand(values.get, nsim)
+
+    def to_openmse(self) -> dict[str, Any]:
+        """The fields that hold something, as nested lists under openMSE's slot names."""
+        return {
+            FIELDS[name].openmse: as_lists(value) if FIELDS[name].dims else value
+            for name, value in self.to_dict().items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that hold something, by name, with lagged series padded to the last year."""
+        return {
+            name: self.padded(name) if self.lags.get(name) else getattr(self, name)
+            for name in FIELDS
+            if self.has(name).any()
+        }
+
+    def has(self, name: str) -> Array:
+        """For each simulation, whether the field holds at least one value."""
+        value, dims = getattr(self, name), FIELDS[name].dims
+        if not dims:
+            return np.full(self.nsim, value not in (None, ""))
+        if dims[0] != "sim":
+            return np.full(self.nsim, not np.isnan(value).all())
+        return ~np.isnan(value).all(axis=tuple(range(1, value.ndim)))
+
+    def padded(self, name: str) -> Array:
+        """A field with one entry for each of `year`: NaN before it starts and in lagged years."""
+        value = getattr(self, name)
+        axis = FIELDS[name].dims.index("year") - len(FIELDS[name].dims)
+        absent = len(self.year) - value.shape[axis]
+        if name.endswith("_cv") and value.shape[axis] == 1:
+            return np.repeat(value, len(self.year), axis)
+        lag = min(absent, self.lags.get(name, 0))
+        widths = [(0, 0)] * value.ndim
+        widths[axis] = (absent - lag, lag)
+        return np.pad(value, widths, constant_values=np.nan) if absent else value
+
+    def replace(self, **fields: Any) -> "Data":
+        """A copy with some fields changed; None removes one."""
+        changes = {field_named(name).name: value for name, value in fields.items()}
+        values, nsim = checked_values(self.to_dict() | changes)
+        return on_demand(values.get, nsim).lagged(**self.lags)
+
+    def select(self, rows: Any) -> "Data":
+        """The simulations at these positions of the batch."""
+        positions = np.atleast_1d(np.arange(self.nsim)[rows])
+
+        def source(name: str) -> Any:
+            value = getattr(self, name)
+            return value[positions] if "sim" in FIELDS[name].dims else value
+
+        return on_demand(source, len(positions), self.lags)
+
+    def lagged(self, **years: int) -> "Data":
+        """A copy without the last years of the named series and their CVs: `lagged(index=1)`."""
+        extra = {field_named(name).name: lag for name, lag in years.items() if lag > 0}
+        for name in list(extra):
+            if "year" not in FIELDS[name].dims[1:]:
+                raise InputError(f"{name} is not a series, so it cannot be lagged.")
+            if f"{name}_cv" in FIELDS:
+                extra.setdefault(f"{name}_cv", extra[name])
+
+        def source(name: str) -> Any:
+            value = getattr(self, name)
+            if name not in extra:
+                return value
+            axis = FIELDS[name].dims.index("year")
+            kept = max(value.shape[axis] - extra[name], int(name.endswith("_cv")))
+            return value.take(np.arange(kept), axis)
+
+        total = {name: self.lags.get(name, 0) + extra.get(name, 0) for name in {*self.lags, *extra}}
+        return on_demand(source, self.nsim, total)
+
+    def _fetch(self, field: Field[Any]) -> Any:
+        value = self._source(field.name)
+        if not field.dims:
+            return "" if value is None and field.unit == "text" else value
+        if value is None:
+            years = 0 if field.name == "year" else len(self.year)
+            shape = [{"sim": self.nsim, "year": years}.get(dim, 0) for dim in field.dims]
+            value = np.full(shape, np.nan)
+        return read_only(np.ascontiguousarray(value))
+
+    def __getattr__(self, name: str) -> Any:
+        spelt_out = [field.name for field in FIELDS.values() if field.openmse == name]
+        hint = did_you_mean(spelt_out[0], spelt_out) if spelt_out else did_you_mean(name, FIELDS)
+        raise AttributeError(f"Data has no field {name!r}.{hint}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"Data is read-only; use data.replace({name}=...).")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copy the values, and leave behind the simulator that may have made them."""
+        values = {name: getattr(self, name) for name in FIELDS}
+        return on_demand, (values.get, self.nsim, self.lags)
+
+    def __repr__(self) -> str:
+        years = f"{self.year[0]}-{self.year[-1]}" if len(self.year) else "none"
+        return f"<Data {self.name!r}: {self.nsim} simulation(s), years {years}>"
+
+
+def on_demand(source: Source, nsim: int, lags: Mapping[str, int] | None = None) -> Data:
+    """Data whose fields are fetched, unchecked, when they are first read."""
+    data = object.__new__(Data)
+    vars(data).update(_source=source, nsim=nsim, lags=lags or {})
+    return data
+
+
+def one_simulation(data: Data, row: int) -> Data:
+    """One simulation without its axis, for a procedure written for one at a time."""
+
+    def fetch(field: Field[Any]) -> Any:
+        value = getattr(data, field.name)
+        return value[row] if "sim" in field.dims else value
+
+    single = on_demand(data._source, 1, data.lags)
+    vars(single).update(_fetch=fetch, has=lambda name: data.has(name)[row])
+    return single

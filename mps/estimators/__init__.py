@@ -1,0 +1,3 @@
+"""Estimators that the procedures are built from."""
+
+__all__: list[str] = []

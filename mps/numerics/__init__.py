@@ -1,0 +1,1 @@
+"""Numerical tools shared by the procedures and the operating model."""

@@ -1,0 +1,132 @@
+"""Brent's bounded minimiser (Brent 1973, chapter 5), by golden sections and parabolas.
+
+The caller evaluates the objective, so one compiled search serves every kernel:
+
+    search = np.empty(SEARCH_SIZE)
+    start_search(search, lower, upper, tolerance)
+    while advance_search(search, objective(search[TRIAL])):
+        pass
+    return search[BEST]
+
+`minimise_each` runs one search per simulation on an objective that takes the whole batch.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mps.arrays import Array, dense
+from mps.compiling import in_place_kernel, step
+
+SEARCH_SIZE = 12
+TRIAL, BEST, BEST_VALUE, _SECOND, _SECOND_VALUE, _THIRD, _THIRD_VALUE = range(7)
+_LOWER, _UPPER, _STEP, _EARLIER_STEP, _TOLERANCE = range(7, SEARCH_SIZE)
+
+_GOLDEN = (3.0 - math.sqrt(5.0)) / 2.0
+_RESOLUTION = 2.0**-26
+_LARGEST = float(np.finfo(float).max)
+
+
+def minimise_each(
+    objective: Callable[[Array, Array], Array], lower: Array, upper: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """Each simulation's minimiser and minimum.
+
+    `objective(x, running)` need only be right where `running` is true.
+    """
+    searches = np.empty((len(lower), SEARCH_SIZE))
+    running = np.ones(len(lower), bool)
+    _start_each(searches, dense(lower), dense(upper), tolerance)
+    while running.any():
+        _advance_each(searches, dense(objective(searches[:, TRIAL].copy(), running)), running)
+    return searches[:, BEST].copy(), searches[:, BEST_VALUE].copy()
+
+
+@step
+def start_search(search: Array, lower: float, upper: float, tolerance: float) -> None:
+    """Set up a search whose first point to evaluate is `search[TRIAL]`."""
+    search[_LOWER], search[_UPPER], search[_TOLERANCE] = lower, upper, tolerance
+    search[TRIAL] = lower + _GOLDEN * (upper - lower)
+    search[BEST] = search[_SECOND] = search[_THIRD] = search[TRIAL]
+    search[BEST_VALUE] = math.nan
+    search[_STEP] = search[_EARLIER_STEP] = 0.0
+
+
+@step
+def advance_search(search: Array, value: float) -> bool:
+    """Take the objective's value at `search[TRIAL]`; say whether there is another trial."""
+    _accept(search, value if math.isfinite(value) else _LARGEST)
+    best, middle = search[BEST], 0.5 * (search[_LOWER] + search[_UPPER])
+    least_step = _RESOLUTION * abs(best) + search[_TOLERANCE] / 3.0
+    if not abs(best - middle) > 2.0 * least_step - 0.5 * (search[_UPPER] - search[_LOWER]):
+        return False
+    move = _parabolic_step(search, least_step)
+    if math.isnan(move):
+        search[_EARLIER_STEP] = (search[_UPPER] if best < middle else search[_LOWER]) - best
+        move = _GOLDEN * search[_EARLIER_STEP]
+    elif (
+        best + move - search[_LOWER] < 2 * least_step
+        or search[_UPPER] - best - move < 2 * least_step
+    ):
+        move = least_step if best < middle else -least_step
+    search[_STEP] = move
+    if abs(move) < least_step:
+        move = least_step if move > 0.0 else -least_step
+    search[TRIAL] = best + move
+    return True
+
+
+@step
+def _accept(search: Array, value: float) -> None:
+    """Narrow the bracket and rank the trial among the three best points."""
+    trial, best = search[TRIAL], search[BEST]
+    if math.isnan(search[BEST_VALUE]):
+        search[BEST_VALUE] = search[_SECOND_VALUE] = search[_THIRD_VALUE] = value
+    elif value <= search[BEST_VALUE]:
+        search[_UPPER if trial < best else _LOWER] = best
+        search[_THIRD], search[_THIRD_VALUE] = search[_SECOND], search[_SECOND_VALUE]
+        search[_SECOND], search[_SECOND_VALUE] = best, search[BEST_VALUE]
+        search[BEST], search[BEST_VALUE] = trial, value
+    else:
+        search[_LOWER if trial < best else _UPPER] = trial
+        second, third = search[_SECOND], search[_THIRD]
+        if value <= search[_SECOND_VALUE] or second == best:
+            search[_THIRD], search[_THIRD_VALUE] = second, search[_SECOND_VALUE]
+            search[_SECOND], search[_SECOND_VALUE] = trial, value
+        elif value <= search[_THIRD_VALUE] or best == third or second == third:
+            search[_THIRD], search[_THIRD_VALUE] = trial, value
+
+
+@step
+def _parabolic_step(search: Array, least_step: float) -> float:
+    """The step to the vertex of the parabola through the three best points, or NaN if unsafe."""
+    earlier, best = search[_EARLIER_STEP], search[BEST]
+    if abs(earlier) <= least_step:
+        return math.nan
+    search[_EARLIER_STEP] = search[_STEP]
+    by_second = (best - search[_SECOND]) * (search[BEST_VALUE] - search[_THIRD_VALUE])
+    by_third = (best - search[_THIRD]) * (search[BEST_VALUE] - search[_SECOND_VALUE])
+    numerator = (best - search[_THIRD]) * by_third - (best - search[_SECOND]) * by_second
+    denominator = 2.0 * (by_third - by_second)
+    if denominator > 0.0:
+        numerator = -numerator
+    denominator = abs(denominator)
+    inside = (
+        denominator * (search[_LOWER] - best) < numerator < denominator * (search[_UPPER] - best)
+    )
+    shrinking = abs(numerator) < abs(0.5 * denominator * earlier)
+    return numerator / denominator if inside and shrinking else math.nan
+
+
+@in_place_kernel
+def _start_each(searches: Array, lower: Array, upper: Array, tolerance: float) -> None:
+    for sim in range(len(searches)):
+        start_search(searches[sim], lower[sim], upper[sim], tolerance)
+
+
+@in_place_kernel
+def _advance_each(searches: Array, values: Array, running: Array) -> None:
+    for sim in range(len(searches)):
+        if running[sim]:
+            running[sim] = advance_search(searches[sim], values[sim])

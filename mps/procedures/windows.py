@@ -1,0 +1,29 @@
+"""Windows of years in a series that is (sim, year)."""
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.calling import NoAdviceError
+from mps.data import Data
+
+
+def history(data: Data, series: Array) -> Array:
+    """The series up to the last historical year, or as near to it as a data lag allows."""
+    if data.last_historical_year not in data.year:
+        raise NoAdviceError(
+            f"the last historical year, {data.last_historical_year}, is not in year"
+        )
+    return series[:, : data.last_historical_year - data.year[0] + 1]
+
+
+def last(series: Array, years: int) -> Array:
+    """The latest years of the series."""
+    if series.shape[1] < years:
+        raise NoAdviceError(f"needs {years} years of data, and has {series.shape[1]}")
+    return series[:, series.shape[1] - years :]
+
+
+def mean_present(series: Array) -> Array:
+    """The mean of the values that are not NaN; NaN if there is none."""
+    present = ~np.isnan(series)
+    return np.where(present, series, 0.0).sum(axis=1) / present.sum(axis=1)

@@ -1,0 +1,137 @@
+"""`Rec`: the recommendation that a management procedure returns."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array, as_floats, as_lists
+from mps.errors import InputError, did_you_mean
+
+
+def _control(openmse: str, unit: str, meaning: str, largest: float = np.inf) -> Any:
+    row = {"openmse": openmse, "unit": unit, "meaning": meaning, "largest": largest}
+    return dataclasses.field(default=None, metadata=row)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rec:
+    """Advice for a batch. Each control is one number for all simulations, or one for each.
+
+    `tac` may also be a sample, (sim, rep); `open_areas` is (area,) or (sim, area).
+    A control that is None, or masked for a simulation, gives no advice: a TAC then lapses and
+    the other controls stay as they were. NaN is a failure, and the last advice stands.
+    """
+
+    tac: Any = _control("TAC", "weight", "Total allowable catch, counting dead discards")
+    effort: Any = _control("Effort", "1", "Effort limit, relative to the last historical year")
+    open_areas: Any = _control("Spatial", "1", "1 for each open area, 0 for each closed one", 1)
+    reallocation: Any = _control("Allocate", "1", "Share of displaced effort that moves", 1)
+    retention_l5: Any = _control("LR5", "length", "Length at 5% retention")
+    retention_full: Any = _control("LFR", "length", "Length at full retention")
+    retention_at_linf: Any = _control("Rmaxlen", "1", "Retention at the asymptotic length", 1)
+    max_length: Any = _control("HS", "length", "Upper slot limit: longer fish are released")
+    selection_l5: Any = _control("L5", "length", "Length at 5% selection by the gear")
+    selection_full: Any = _control("LFS", "length", "Length at full selection by the gear")
+    selection_at_linf: Any = _control("Vmaxlen", "1", "Selection at the asymptotic length", 1)
+    discard_rate: Any = _control("DR", "1", "Share of the catch discarded at every size", 1)
+    discard_mortality: Any = _control("Fdisc", "1", "Share of discarded fish that die", 1)
+
+    failure: Any = None
+    """For each simulation, why its update failed, or "". Filled in when a procedure is called."""
+    details: Any = dataclasses.field(default_factory=dict, repr=False)
+    """What the procedure noted on its way to the advice, for plots."""
+    diagnostics: Any = dataclasses.field(default_factory=dict, repr=False)
+    """What the procedure asked to have stored in the result."""
+
+    @classmethod
+    def from_openmse(cls, slots: Mapping[str, Any]) -> "Rec":
+        """Build from openMSE's slots. An empty slot is no advice, and a null is NaN."""
+        names = {row["openmse"]: name for name, row in CONTROLS.items()}
+        names |= {name: name for name in CONTROLS}
+        for slot in slots.keys() - names.keys() - {"Misc"}:
+            raise InputError(f"Rec has no slot {slot!r}.{did_you_mean(slot, names)}")
+        values = {names[slot]: as_floats(slots[slot], slot) for slot in slots if slot != "Misc"}
+        return cls(**{name: value for name, value in values.items() if value.size})
+
+    def to_openmse(self) -> dict[str, Any]:
+        """The filled slots as lists. As in openMSE, a batch of one has no simulation axis."""
+        slots = {}
+        for name, value in self.controls().items():
+            array = np.atleast_1d(as_floats(value, name))
+            single = array.ndim == 2 and len(array) == 1
+            slots[CONTROLS[name]["openmse"]] = as_lists(array[0] if single else array)
+        return slots
+
+    def controls(self) -> dict[str, Any]:
+        """The controls that this advice sets, by name."""
+        return {name: value for name in CONTROLS if (value := getattr(self, name)) is not None}
+
+
+CONTROLS = {field.name: field.metadata for field in dataclasses.fields(Rec) if field.metadata}
+
+
+class ShapeError(InputError):
+    """Advice that does not fit the batch: a fault of the procedure, not of one simulation."""
+
+
+def batch_controls(rec: Any, nsim: int, reps: int, areas: int | None) -> dict[str, Array]:
+    """Each control as a new array: (sim, rep) for the TAC, (sim, area) for areas, else (sim,)."""
+    if not isinstance(rec, Rec):
+        raise ShapeError(f"A procedure must return an mps.Rec, not {type(rec).__name__}.")
+    controls = {}
+    for name, value in rec.controls().items():
+        controls[name] = _fitted(name, as_floats(value, name), nsim, reps, areas)
+        if np.ma.isMaskedArray(value):
+            mask = _fitted(name, np.ma.getmaskarray(value), nsim, reps, areas)
+            controls[name] = np.ma.masked_array(controls[name], mask)
+    return controls
+
+
+def _fitted(name: str, value: Array, nsim: int, reps: int, areas: int | None) -> Array:
+    given = value.shape
+    if name == "tac":
+        if value.ndim < 2:
+            is_one_sample = nsim == 1 and value.size == reps
+            value = value.reshape((1, -1) if is_one_sample else (-1, 1))
+        shape: tuple[int, ...] = (nsim, value.shape[1] if value.shape[1] > 1 else reps)
+    elif name == "open_areas":
+        shape = (nsim, areas or (value.shape[-1] if value.ndim else 1))
+    else:
+        shape = (nsim,)
+        value = value[:, 0] if value.shape == (nsim, 1) else value
+    if value.shape == shape:
+        return value
+    try:
+        return np.broadcast_to(value, shape).copy()
+    except ValueError:
+        raise ShapeError(f"Rec.{name} has shape {given}; expected one number or {shape}.") from None
+
+
+def stack_recs(recs: Sequence[Rec]) -> Rec:
+    """Join the finished advice for several batches. What a batch left empty is masked."""
+    sizes = [len(rec.failure) for rec in recs]
+    controls = _stack([rec.controls() for rec in recs], sizes)
+    diagnostics = _stack([rec.diagnostics for rec in recs], sizes)
+    return Rec(
+        **controls,
+        failure=np.concatenate([rec.failure for rec in recs]),
+        diagnostics={name: np.ma.filled(value, np.nan) for name, value in diagnostics.items()},
+    )
+
+
+def _stack(parts: Sequence[Mapping[str, Array]], sizes: Sequence[int]) -> dict[str, Array]:
+    starts = np.cumsum([0, *sizes])
+    stacked: dict[str, Array] = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        tail = max(part[name].shape[1:] for part in parts if name in part)
+        joined = np.ma.masked_array(np.full((starts[-1], *tail), np.nan), mask=True)
+        for start, part in zip(starts, parts, strict=False):
+            if name in part:
+                joined[start : start + len(part[name])][tuple(map(slice, part[name].shape))] = part[
+                    name
+                ]
+        stacked[name] = joined if joined.mask.any() else joined.data
+    return stacked

@@ -1,0 +1,37 @@
+"""Closed-loop management strategy evaluation: the loop, studies, files and the command line."""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Each name is imported when first used, so that the command line starts quickly.
+_HOMES = {
+    "InputError": "mps.errors",
+    "InputWarning": "mps.errors",
+    "advise": "mse.advice",
+    "load_data": "mse.files.loading",
+    "load_om": "mse.files.loading",
+    "om_from_assessment": "mse.from_assessment",
+    "open": "mse.files.results",
+    "project": "mse.running",
+    "run": "mse.running",
+    "save": "mse.files.results",
+    "save_data": "mse.files.saving",
+    "save_om": "mse.files.saving",
+    "simulate": "mse.running",
+    "sweep": "mse.studies.sweeping",
+    "tune": "mse.studies.tuning",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mse' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

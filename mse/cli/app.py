@@ -1,0 +1,54 @@
+"""Gathers the subcommands, and turns mistakes in the input into one-line messages.
+
+A subcommand imports the heavy libraries inside its function, so that `mse --help` is quick.
+"""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+
+from mse.cli import commands
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The command line; with just one subcommand, if `only` names one."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_describe)
+    modules = {
+        each.name.replace("_", "-"): each.name for each in pkgutil.iter_modules(commands.__path__)
+    }
+    for name in [only] if only in modules else modules:
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{modules[name]}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. It always ends by raising SystemExit."""
+    from mps.errors import InputError
+
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            build_app(arguments[0] if arguments else None)(arguments, prog_name="mse")
+        except (InputError, OSError) as error:
+            typer.echo(f"Error: {error}", err=True)
+            raise SystemExit(1) from None
+
+
+def _describe() -> None:
+    """Test fishery management procedures in closed loop, and apply them to real data."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    typer.echo(f"Warning: {message}", err=True)

@@ -1,0 +1,38 @@
+"""Writing a file whole or not at all."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from mps.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def refuse_to_replace(*paths: Path) -> None:
+    """Stop if any of these files exists. Call it before the work whose result they would hold."""
+    for path in paths:
+        if path.exists():
+            raise InputError(
+                f"{path} already exists. Choose another name, "
+                "or replace it with --overwrite (in Python, overwrite=True)."
+            )
+
+
+@contextlib.contextmanager
+def whole_file(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
+    """Give a temporary path with the same suffix, which takes the file's place once written."""
+    target = Path(path)
+    if not overwrite:
+        refuse_to_replace(target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".partial-{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
