@@ -2,20 +2,103 @@
 
 import numpy as np
 
+from mps.arrays import Array
 from mps.context import Context
-from mps.contract import procedure
 from mps.data import Data
+from mps.procedures.advice import forty_ten, require, size_limit, tac_advice
+from mps.procedures.draws import draw, draw_depletion, starting_catch
+from mps.procedures.published import CATCH, HISTORY, published, with_cv
 from mps.procedures.windows import history, mean_present
 from mps.rec import Rec
 
 
-@procedure(family="catch", controls=["tac"], needs=["year", "last_historical_year", "catch"])
+@published("catch", [*HISTORY, "catch"])
 def AvC(data: Data, ctx: Context) -> Rec:
     """Average historical catch.
 
     TAC = mean catch up to the last historical year. A sample of TACs is lognormal with that
     median and a log standard deviation of 0.2.
+
+    Data: catch.
     """
-    average = mean_present(history(data, data.catch))[:, None]
+    return Rec(tac=_average_catch(ctx, history(data, data.catch), 0.2))
+
+
+@published("catch", [*AvC.needs, "maturity_l50"], ["tac", "retention_l5", "retention_full"])
+def AvC_MLL(data: Data, ctx: Context) -> Rec:
+    """Average historical catch, with a size limit at the length of maturity.
+
+    TAC as for AvC. Retention is full at L50 and 5% at 0.95 L50.
+
+    Data: catch and the length at maturity.
+    """
+    return Rec(tac=AvC.function(data, ctx).tac, **size_limit(data.maturity_l50))
+
+
+@published("catch", [*HISTORY, *CATCH])
+def CC1(data: Data, ctx: Context, *, years: int = 5, reduction: float = 0.0) -> Rec:
+    """Constant catch: the mean of the last five historical years.
+
+    TAC = (1 - reduction) x mean catch of the last `years` historical years.
+
+    Data: catch. Geromont and Butterworth (2015).
+    """
+    return tac_advice(ctx, starting_catch(data, ctx, years, reduction))
+
+
+CC2 = CC1.variant("CC2", "Constant catch: 90% of the recent historical mean.", reduction=0.1)
+CC3 = CC1.variant("CC3", "Constant catch: 80% of the recent historical mean.", reduction=0.2)
+CC4 = CC1.variant("CC4", "Constant catch: 70% of the recent historical mean.", reduction=0.3)
+CC5 = CC1.variant("CC5", "Constant catch: 60% of the recent historical mean.", reduction=0.4)
+CurC = CC1.variant("CurC", "Constant catch: that of the last historical year.", years=1)
+
+
+@published("catch", with_cv("reference_catch"))
+def GB_CC(data: Data, ctx: Context) -> Rec:
+    """Move the catch to a reference catch, by at most 20% at a time.
+
+    TAC = reference catch, held within 0.8 to 1.2 times the latest catch if that is known.
+
+    Data: a reference catch, such as MSY. Geromont and Butterworth (2014).
+    """
+    ctx.note(reference_catch=data.reference_catch)
+    return tac_advice(ctx, near_last_catch(data, draw(data, ctx, "reference_catch")))
+
+
+@published("catch", with_cv("catch", "depletion"))
+def MCD(data: Data, ctx: Context) -> Rec:
+    """Mean catch times twice the depletion.
+
+    TAC = 2 D x mean catch of all years, where depletion D is drawn from a beta distribution.
+
+    Data: catch and depletion.
+    """
+    average = _average_catch(ctx, data.catch, data.catch_cv[:, :1])
+    return tac_advice(ctx, 2 * draw_depletion(data, ctx) * average)
+
+
+@published("catch", MCD.needs)
+def MCD4010(data: Data, ctx: Context) -> Rec:
+    """Mean catch times twice the depletion, with the 40-10 rule.
+
+    TAC = that of MCD, reduced in a line from all of it at D = 0.4 to nothing at D = 0.1.
+
+    Data: catch and depletion.
+    """
+    average = _average_catch(ctx, data.catch, data.catch_cv[:, :1])
+    depletion = draw_depletion(data, ctx)
+    return tac_advice(ctx, 2 * depletion * average * forty_ten(depletion))
+
+
+def near_last_catch(data: Data, tac: Array) -> Array:
+    """The TAC held within 20% of the latest catch, where there is one."""
+    if not data.catch.size:
+        return tac
+    latest = data.catch[:, -1:]
+    return np.where(np.isnan(latest), tac, np.clip(tac, 0.8 * latest, 1.2 * latest))
+
+
+def _average_catch(ctx: Context, catch: Array, sd: Array | float) -> Array:
+    average = require(ctx, mean_present(catch), "there is no catch to average")[:, None]
     ctx.note(average_catch=average)
-    return Rec(tac=average if ctx.reps == 1 else average * np.exp(0.2 * ctx.normal("catch")))
+    return average if ctx.reps == 1 else average * np.exp(sd * ctx.normal("catch"))

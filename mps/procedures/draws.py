@@ -6,6 +6,11 @@ from mps.arrays import Array
 from mps.context import Context
 from mps.data import Data
 from mps.numerics.lognormal import log_sd, unit_lognormal
+from mps.procedures.advice import require
+from mps.procedures.windows import history, last, mean_present
+
+# A beta distribution whose shapes sum to more than this is, for all purposes, its mean.
+_POINT_MASS = 1e9
 
 
 def lognormal(
@@ -13,11 +18,106 @@ def lognormal(
 ) -> Array:
     """Lognormal draws with this mean and CV. A single draw is the mean itself."""
     means, sd = mean[:, None], np.reshape(log_sd(cv), (-1, 1))
-    if (size or ctx.reps) == 1:
+    size = size or ctx.reps
+    if size == 1:
         return np.where(np.isnan(sd), np.nan, means)
-    return np.where(means > 0, means * unit_lognormal(ctx.normal(name, size), sd), np.nan)
+    errors = unit_lognormal(ctx.normal(name, size), sd) if sd.any() else np.ones(size)
+    return np.where(means > 0, means * errors, np.nan)
 
 
-def draw(data: Data, ctx: Context, field: str, size: int | None = None) -> Array:
-    """Lognormal draws of a single-valued field, spread by that field's CV."""
-    return lognormal(ctx, field, getattr(data, field), getattr(data, f"{field}_cv"), size)
+def normal(ctx: Context, name: str, mean: Array, sd: Array) -> Array:
+    """Normal draws. A single draw is the mean itself."""
+    return mean[:, None] + (sd[:, None] * ctx.normal(name) if ctx.reps > 1 else 0.0)
+
+
+def draw(data: Data, ctx: Context, field: str, size: int | None = None, use: str = "") -> Array:
+    """Lognormal draws of a single-valued field, spread by its CV; independent for each `use`."""
+    draws = lognormal(ctx, field + use, getattr(data, field), getattr(data, f"{field}_cv"), size)
+    return require(ctx, draws, f"{field} must be above zero to be sampled")
+
+
+def last_catch(data: Data, ctx: Context, size: int | None = None) -> Array:
+    """Draws of the latest catch."""
+    latest = require(ctx, data.catch[:, -1], "the latest catch is missing")
+    draws = lognormal(ctx, "catch", latest, data.catch_cv[:, 0], size)
+    return require(ctx, draws, "the latest catch is zero or has no CV, so it cannot be sampled")
+
+
+def mean_catch(data: Data, ctx: Context, window: Array) -> Array:
+    """Draws of the mean of a window of catches, whose CV falls with the window's length."""
+    cv = data.catch_cv[:, :1].sum(axis=1) / np.sqrt(window.shape[1])
+    return lognormal(ctx, "catch", mean_present(window), cv)
+
+
+def starting_catch(data: Data, ctx: Context, years: int, reduction: float) -> Array:
+    """Draws of the mean catch of the last historical years, less a share."""
+    tac = (1 - reduction) * mean_catch(data, ctx, last(history(data, data.catch), years))
+    ctx.note(starting_catch=tac)
+    return require(ctx, tac, f"there is no catch in the last {years} historical years")
+
+
+def draw_depletion(data: Data, ctx: Context) -> Array:
+    """Beta draws of depletion, within 0.01 to 0.99."""
+    mean = np.clip(data.depletion, 0.01, 0.99)
+    sd = np.minimum(mean, 1 - mean) * data.depletion_cv
+    draws = beta(ctx, "depletion", mean, sd, (0.01, 0.99))
+    ctx.note(depletion=draws)
+    return require(ctx, draws, "depletion_cv is too large for a beta distribution")
+
+
+def draw_peak(data: Data, ctx: Context, limits: tuple[float, float] = (0.0, 1.0)) -> Array:
+    """Beta draws of BMSY/B0, the relative biomass at which production peaks."""
+    draws = beta(ctx, "bmsy_b0", data.bmsy_b0, data.bmsy_b0 * data.bmsy_b0_cv, limits)
+    return require(ctx, draws, "bmsy_b0 and its CV fit no beta distribution")
+
+
+def draw_steepness(data: Data, ctx: Context) -> Array:
+    """Beta draws of steepness, within 0.2 to 0.99. A CV that no beta can have is narrowed."""
+    ctx.fail((data.steepness <= 0.2) | (data.steepness > 1), "steepness must be within 0.2 to 1")
+    if ctx.reps == 1:
+        return data.steepness[:, None]
+    mean, sd = (data.steepness - 0.2) / 0.8, data.steepness * data.steepness_cv / 0.8
+    narrowings = np.floor(np.log(np.sqrt(mean * (1 - mean)) / sd) / np.log(0.95)) + 1
+    draws = beta(ctx, "steepness", mean, sd * 0.95 ** np.maximum(0, narrowings))
+    return np.minimum(0.99, 0.2 + 0.8 * draws)
+
+
+def draw_t0(data: Data, ctx: Context, keep_positive: bool = False) -> Array:
+    """Lognormal draws of the size of t0. A positive t0 is sampled as 0, unless it is kept."""
+    t0 = data.t0[:, None]
+    if ctx.reps == 1:
+        return t0
+    draws = np.sign(t0) * lognormal(ctx, "t0", np.abs(data.t0), data.t0_cv)
+    is_fixed = (t0 == 0) | (log_sd(data.t0_cv) == 0)[:, None]
+    return np.where(is_fixed, t0, draws if keep_positive else np.minimum(draws, 0.0))
+
+
+def beta(
+    ctx: Context, name: str, mean: Array, sd: Array, limits: tuple[float, float] = (0.0, 1.0)
+) -> Array:
+    """Beta draws with this mean and standard deviation, truncated; NaN if there is no such beta."""
+    total = np.where(sd == 0, np.inf, mean * (1 - mean) / sd**2 - 1)
+    point = np.where(total > 0, np.clip(mean, *limits), np.nan)
+    draws = np.repeat(point[:, None], ctx.reps, axis=1)
+    spread = (total > 0) & (total < _POINT_MASS)
+    if spread.any():
+        from scipy.special import betainc, betaincinv
+
+        shapes = (mean * total)[spread, None], ((1 - mean) * total)[spread, None]
+        low, high = (betainc(*shapes, limit) for limit in limits)
+        inside = betaincinv(*shapes, low + (high - low) * ctx.uniform(name)[spread])
+        draws[spread] = np.where(high - low > 1e-3, inside, draws[spread])
+    return draws
+
+
+def lognormal_below(ctx: Context, name: str, mean: Array, cv: Array, limit: float) -> Array:
+    """Lognormal draws truncated at a limit; the limit itself if almost none would be below it."""
+    draws = np.repeat(np.minimum(mean, limit)[:, None], ctx.reps, axis=1)
+    sd = log_sd(cv)[:, None]
+    if sd.any():
+        from scipy.special import ndtr, ndtri
+
+        share = ndtr(np.log(limit / mean[:, None]) / sd + sd / 2)
+        inside = mean[:, None] * unit_lognormal(ndtri(share * ctx.uniform(name)), sd)
+        draws = np.where((sd > 0) & (share > 1e-3), inside, draws)
+    return draws

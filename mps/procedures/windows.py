@@ -27,3 +27,19 @@ def mean_present(series: Array) -> Array:
     """The mean of the values that are not NaN; NaN if there is none."""
     present = ~np.isnan(series)
     return np.where(present, series, 0.0).sum(axis=1) / present.sum(axis=1)
+
+
+def years_since_history(data: Data) -> int:
+    """How far the data run past the last historical year: 0 at the first advice."""
+    return len(data.year) - history(data, data.year[None]).shape[1]
+
+
+def in_step(*series: Array) -> list[Array]:
+    """Series that start together, cut at the last year that all of them reach."""
+    years = min(each.shape[1] for each in series)
+    return [each[:, :years] for each in series]
+
+
+def by_year(data: Data, field: str) -> Array:
+    """A field that may start late, such as a composition, from the first year to its own last."""
+    return data.padded(field)[:, : max(0, len(data.year) - data.lags.get(field, 0))]

@@ -1,0 +1,63 @@
+"""The last steps that many procedures share, and the reasons they give for no advice."""
+
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import TINY, Array
+from mps.context import Context
+from mps.data import Data
+from mps.procedures.windows import mean_present
+from mps.rec import Rec
+
+LEAST_EFFORT = 0.01
+
+
+def require(ctx: Context, values: Array, reason: str) -> Array:
+    """Pass on values by sim or by (sim, rep), and fail the simulations that have no finite one."""
+    finite = np.isfinite(values)
+    if not finite.all():
+        ctx.fail(~finite.reshape(len(values), -1).any(axis=1), reason)
+    return values
+
+
+def filter_tac(tac: Array) -> Array:
+    """A sample without its negative values and those over 5 standard deviations above its mean."""
+    tac = np.where((tac >= 0) & (tac < np.inf), tac, np.nan)
+    if tac.shape[1] == 1:
+        return tac
+    excess = tac - mean_present(tac)[:, None]
+    variance = np.nansum(excess**2, axis=1) / ((tac >= 0).sum(axis=1) - 1)
+    return np.where(excess > 5 * np.sqrt(variance)[:, None], np.nan, tac)
+
+
+def tac_advice(ctx: Context, tac: Array, **other_controls: Any) -> Rec:
+    """Advice from a sample of TACs, (sim, rep), once it is filtered."""
+    kept = require(ctx, filter_tac(tac), "the rule gives a negative or unbounded TAC")
+    return Rec(tac=kept, **other_controls)
+
+
+def effort_advice(data: Data, change: Array) -> Rec:
+    """Advice to multiply the previous effort by `change`."""
+    return Rec(effort=np.maximum(LEAST_EFFORT, data.previous_effort * change))
+
+
+def size_limit(length: Array, onset: float = 0.95) -> dict[str, Any]:
+    """The controls of a minimum size: full retention at `length`, and 5% a little below it."""
+    return {"retention_l5": onset * length, "retention_full": length}
+
+
+def first_area_closed(data: Data) -> Array:
+    """The open areas of a reserve in the first area."""
+    return (np.arange(data.areas or 0) > 0).astype(float)
+
+
+def forty_ten(depletion: Array) -> Array:
+    """The 40-10 multiplier: 1 from a depletion of 0.4 up, falling in a line to nothing at 0.1."""
+    return np.clip((depletion - 0.1) / 0.3, TINY, 1.0)
+
+
+def toward_target(level: Array, floor: Array, target: Array, at_floor: float = 0.5) -> Array:
+    """A multiplier that is 1 at the target and `at_floor` at the floor, and quadratic below it."""
+    above = at_floor + (1 - at_floor) * (level - floor) / (target - floor)
+    return np.where(level >= floor, above, at_floor * (level / floor) ** 2)

@@ -1,0 +1,131 @@
+"""Depletion-corrected average catch, and the rules built on it."""
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.context import Context
+from mps.data import Data
+from mps.procedures.advice import forty_ten, require, tac_advice
+from mps.procedures.draws import draw, draw_peak
+from mps.procedures.published import HISTORY, published, with_cv
+from mps.procedures.windows import history, mean_present, years_since_history
+from mps.rec import Rec
+
+_NEEDS = (*HISTORY, "average_catch", "period", *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))
+
+
+@published("dcac", [*_NEEDS, *with_cv("period_depletion")])
+def DCAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """Depletion-corrected average catch.
+
+    TAC = total catch / (n + (1 - D) / (BMSY/B0 x FMSY/M x M)), where D is the depletion over the
+    period of the catch and n is the number of historical years.
+
+    As in DLMtool, the total is average_catch x period. It keeps growing in a projection while n
+    does not, so the TAC drifts upward. With `corrected=True` the total stays that of the
+    historical period, and n is that period's length.
+
+    Data: average catch, its period, depletion over it, M, FMSY/M and BMSY/B0. MacCall (2009).
+    """
+    return tac_advice(ctx, _dcac(data, ctx, _depletion(data, ctx), corrected)[0])
+
+
+@published("dcac", DCAC.needs)
+def DCAC4010(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """Depletion-corrected average catch, with the 40-10 rule.
+
+    TAC = that of DCAC, reduced in a line from all of it at D = 0.4 to nothing at D = 0.1.
+    `corrected=True` keeps the total catch from growing in a projection, as for DCAC.
+
+    Data: as for DCAC. MacCall (2009).
+    """
+    depletion = _depletion(data, ctx)
+    return tac_advice(ctx, _dcac(data, ctx, depletion, corrected)[0] * forty_ten(depletion))
+
+
+@published("dcac", DCAC.needs)
+def DAAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """Depletion-adjusted average catch.
+
+    TAC = that of DCAC x D / (BMSY/B0), so it is larger above BMSY and smaller below it.
+    `corrected=True` keeps the total catch from growing in a projection, as for DCAC.
+
+    Data: as for DCAC. Harford and Carruthers (2017).
+    """
+    tac, status = _dcac(data, ctx, _depletion(data, ctx), corrected)
+    return tac_advice(ctx, tac * status)
+
+
+@published("dcac", DCAC.needs)
+def HDAAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """Hybrid depletion-adjusted average catch: DAAC below BMSY, and DCAC above it.
+
+    TAC = that of DCAC x min(1, D / (BMSY/B0)).
+    `corrected=True` keeps the total catch from growing in a projection, as for DCAC.
+
+    Data: as for DCAC. Harford and Carruthers (2017).
+    """
+    tac, status = _dcac(data, ctx, _depletion(data, ctx), corrected)
+    return tac_advice(ctx, tac * np.minimum(1.0, status))
+
+
+@published("dcac", DCAC.needs)
+def DCACs(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """Static depletion-corrected average catch: set once, and never updated.
+
+    TAC = that of DCAC at the first advice, and the previous TAC afterwards.
+    With `corrected=True`, n is the length of the period of the catch, as for DCAC.
+
+    Data: as for DCAC. MacCall (2009); Harford and Carruthers (2017).
+    """
+    if years_since_history(data):
+        return _unchanged(data, ctx)
+    return DCAC.function(data, ctx, corrected=corrected)
+
+
+@published("dcac", _NEEDS)
+def DCAC_40(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """Depletion-corrected average catch, for an assumed depletion of 0.4.
+
+    TAC = that of DCAC with D = 0.4 at the first advice, and the previous TAC afterwards.
+    With `corrected=True` it is worked out at every update, as the corrected DCAC is.
+
+    Data: average catch, its period, M, FMSY/M and BMSY/B0. MacCall (2009).
+    """
+    if years_since_history(data) and not corrected:
+        return _unchanged(data, ctx)
+    return tac_advice(ctx, _dcac(data, ctx, np.full((data.nsim, 1), 0.4), corrected)[0])
+
+
+def _depletion(data: Data, ctx: Context) -> Array:
+    return np.clip(draw(data, ctx, "period_depletion"), 0.0, 1.0)
+
+
+def _dcac(data: Data, ctx: Context, depletion: Array, corrected: bool) -> tuple[Array, Array]:
+    """Draws of the sustainable catch, and of biomass over BMSY."""
+    if corrected:
+        average, years = _historical_period(data, ctx)
+        total = average * years
+    else:
+        total = data.average_catch * data.period
+        years = np.full(data.nsim, len(data.year) - years_since_history(data))
+    peak = draw_peak(data, ctx)
+    production = peak * draw(data, ctx, "fmsy_m") * draw(data, ctx, "natural_mortality")
+    ctx.note(average_catch=data.average_catch, depletion=depletion, bmsy_b0=peak)
+    return total[:, None] / (years[:, None] + (1 - depletion) / production), depletion / peak
+
+
+def _historical_period(data: Data, ctx: Context) -> tuple[Array, Array]:
+    """The average catch and the length of its period, as they were at the first advice."""
+    if not years_since_history(data):
+        ctx.memory["historical_period"] = np.column_stack([data.average_catch, data.period])
+    if "historical_period" in ctx.memory:
+        return ctx.memory["historical_period"][:, 0], ctx.memory["historical_period"][:, 1]
+    catch = history(data, data.catch)
+    average = require(ctx, mean_present(catch), "needs catch after the last historical year")
+    return average, np.full(data.nsim, catch.shape[1])
+
+
+def _unchanged(data: Data, ctx: Context) -> Rec:
+    tac = require(ctx, data.previous_tac, "needs previous_tac after the last historical year")
+    return Rec(tac=tac[:, None])
