@@ -74,7 +74,8 @@ class _Kernel:
         try:
             return numba.njit(**options)(self.function)
         except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-            return numba.njit(**options | {"cache": False})(self.function)
+            options["cache"] = False
+            return numba.njit(**options)(self.function)
 
     def _source_files(self) -> set[str]:
         """The files of this kernel, of the named tuples it takes, and of all that it calls."""

@@ -1,0 +1,1 @@
+"""What a user states about a fishery, and the checks on it."""

@@ -1,0 +1,216 @@
+"""The base of Stock, Fleet, Obs and Imp: a table of fields that validates itself."""
+
+import functools
+import math
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+import pydantic
+from pydantic import BeforeValidator
+
+from mps.errors import InputError, InputWarning, did_you_mean
+from operating_models.inputs.limits import ANY, Limits
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One row of a component's table. A row whose default is None must be filled to run."""
+
+    name: str
+    openmse: str
+    kind: str
+    """One of range, number, whole, numbers, wholes, flag, text."""
+    unit: str
+    meaning: str
+    limits: Limits
+    default: Any
+
+
+def slot(openmse: str, unit: str, meaning: str, limits: Limits = ANY, default: Any = None) -> Any:
+    """Declare a field."""
+    row: Any = {"openmse": openmse, "unit": unit, "limits": limits}
+    return pydantic.Field(
+        default, description=meaning, json_schema_extra=row, validate_default=True
+    )
+
+
+def label(openmse: str, meaning: str) -> Any:
+    """Declare a field of text, which changes no result."""
+    return slot(openmse, "", meaning, default="")
+
+
+def _items(value: Any) -> list[Any]:
+    return np.ravel(np.array(value, dtype=object)).tolist()
+
+
+def _single(value: Any) -> Any:
+    items = _items(value)
+    return items[0] if len(items) == 1 else value
+
+
+def _number(value: Any) -> Any:
+    if isinstance(_single(value), bool):
+        raise ValueError("not a number")
+    return _single(value)
+
+
+def _bounds(value: Any) -> Any:
+    items = [_number(item) for item in _items(value)]
+    return None if value is None else items * 2 if len(items) == 1 else items
+
+
+def _list(value: Any) -> Any:
+    return None if value is None else _items(value)
+
+
+def _flag(value: Any) -> Any:
+    value = _single(value)
+    if isinstance(value, str):
+        return {"t": True, "f": False}.get(value.strip().lower()[:1], value)
+    return value
+
+
+def _text(value: Any) -> str:
+    return " ".join(str(item) for item in _items(value) if item is not None)
+
+
+Range = Annotated[tuple[float, float] | None, BeforeValidator(_bounds), "range"]
+Number = Annotated[float | None, BeforeValidator(_number), "number"]
+Whole = Annotated[int, BeforeValidator(_number), "whole"]
+RequiredWhole = Annotated[int | None, BeforeValidator(_number), "whole"]
+Numbers = Annotated[tuple[float, ...] | None, BeforeValidator(_list), "numbers"]
+Wholes = Annotated[tuple[int, ...], BeforeValidator(_list), "wholes"]
+Flag = Annotated[bool, BeforeValidator(_flag), "flag"]
+Text = Annotated[str, BeforeValidator(_text), "text"]
+
+_EXPECTED = {
+    "range": "one number, or two as [lower, upper]",
+    "number": "one number",
+    "whole": "a whole number",
+    "numbers": "a list of numbers",
+    "wholes": "a whole number, or one for each MP",
+    "flag": "true or false",
+}
+
+
+class Component(pydantic.BaseModel):
+    """Read-only settings, given under their own names or openMSE's.
+
+    A range is two bounds between which each simulation draws uniformly; one number is both.
+    """
+
+    model_config = pydantic.ConfigDict(frozen=True, defer_build=True, arbitrary_types_allowed=True)
+    section: ClassVar[str]
+
+    def __init__(self, unused: Collection[str] = (), /, **values: Any) -> None:
+        """`unused` names the fields that custom parameters override; they may hold anything."""
+        named = self._under_own_names(values)
+        try:
+            super().__init__(**named)
+        except pydantic.ValidationError as error:
+            name = str(error.errors()[0]["loc"][0])
+            expected = _EXPECTED[self.slots()[name].kind]
+            raise InputError(
+                f"{self.label(name)} is {named[name]!r:.60}; it must be {expected}."
+            ) from None
+        self.check(unused)
+
+    @classmethod
+    @functools.cache
+    def slots(cls) -> dict[str, Slot]:
+        """The table of fields, by name."""
+        rows = {}
+        for name, field in cls.model_fields.items():
+            row: Any = field.json_schema_extra
+            if row:
+                meaning, default = field.description or "", field.default
+                rows[name] = Slot(
+                    name, kind=field.metadata[-1], meaning=meaning, default=default, **row
+                )
+        return rows
+
+    @classmethod
+    @functools.cache
+    def names(cls) -> dict[str, str]:
+        """Each field's name, by either of the names that it may be given under."""
+        published = {row.openmse: name for name, row in cls.slots().items()}
+        return published | {name: name for name in cls.model_fields}
+
+    @classmethod
+    def label(cls, name: str) -> str:
+        """A field as messages name it, such as `stock.steepness (h)`."""
+        openmse = cls.slots()[name].openmse
+        return f"{cls.section}.{name}".lstrip(".") + ("" if openmse == name else f" ({openmse})")
+
+    @classmethod
+    def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:
+        """Build from openMSE's slots. An empty slot is left unset."""
+        return cls(unused, **cls._filled(slots))
+
+    def to_openmse(self) -> dict[str, Any]:
+        """The fields that were set, under openMSE's slot names."""
+        return self._as_slots(self.model_fields_set)
+
+    def given(self) -> dict[str, Any]:
+        """The fields that were set, by name, in the order of the table."""
+        return {name: value for name, value in self if name in self.model_fields_set}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        return type(self)(**self.given() | self._under_own_names(changes))
+
+    def check(self, unused: Collection[str] = ()) -> None:
+        """Refuse impossible values."""
+        for name, row in self.slots().items():
+            if row.kind != "text" and name not in unused and getattr(self, name) is not None:
+                row.limits.check(self.label(name), getattr(self, name))
+
+    def _as_slots(self, names: Collection[str]) -> dict[str, Any]:
+        values = {
+            row.openmse: getattr(self, name) for name, row in self.slots().items() if name in names
+        }
+        if "isRel" in values:  # openMSE keeps this flag as text.
+            values["isRel"] = str(values["isRel"]).upper()
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in values.items()
+            if value is not None
+        }
+
+    @classmethod
+    def _under_own_names(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        named: dict[str, Any] = {}
+        for key, value in values.items():
+            if key not in cls.names():
+                hint = did_you_mean(key, cls.names())
+                raise InputError(f"{cls.__name__} has no field {key!r}.{hint}")
+            if cls.names()[key] in named:
+                raise InputError(f"{cls.label(cls.names()[key])} is given under both its names.")
+            named[cls.names()[key]] = value
+        return {name: value for name, value in named.items() if value is not None}
+
+    @classmethod
+    def _filled(cls, slots: Mapping[str, Any]) -> dict[str, Any]:
+        """The slots that hold something, cut to the values that openMSE reads."""
+        filled = {}
+        known = cls._under_own_names(
+            {k: v for k, v in slots.items() if k not in ("_class", "Misc")}
+        )
+        for name, value in known.items():
+            items = _items(value)
+            while items and _is_blank(items[-1]):
+                items.pop()
+            wanted = {"range": 2, "number": 1, "whole": 1}.get(cls.slots()[name].kind, len(items))
+            if any(item != items[0] for item in items[wanted:]):
+                message = f"{cls.label(name)} holds {items!r:.60}; only {items[:wanted]} is read."
+                warnings.warn(message, InputWarning, stacklevel=2)
+            if items:
+                filled[name] = items[:wanted]
+        return filled
+
+
+def _is_blank(item: Any) -> bool:
+    return item is None or item == "" or (isinstance(item, float) and math.isnan(item))

@@ -1,0 +1,138 @@
+"""Reading custom parameters, and checking them against the model's dimensions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array, as_floats, as_lists, read_only
+from mps.data import Data
+from mps.errors import InputError, did_you_mean
+from operating_models.inputs.control import Control
+from operating_models.inputs.custom_table import (
+    CUSTOM,
+    NEVER_READ,
+    SAMPLED_SOURCES,
+    STRUCTURED,
+    UNSUPPORTED,
+    Custom,
+)
+from operating_models.inputs.limits import NOT_NEGATIVE
+
+NAMES: dict[str, str] = {
+    **{openmse: name for name, row in CUSTOM.items() for openmse in row.openmse},
+    **{openmse: name for name, openmse in STRUCTURED.items()},
+    **{name: name for name in (*CUSTOM, *STRUCTURED, *NEVER_READ)},
+}
+"""Each entry's name, by any name that it may be given under."""
+
+_SOURCES = {key: name for name, openmse in SAMPLED_SOURCES.items() for key in (openmse, name)}
+_WEIGHTS = Custom("", (), (("sim", "year", "area"),), "obs", "1", "", NOT_NEGATIVE, ())
+
+
+def converted(cpars: Any) -> dict[str, Any]:
+    """The entries under the names given, as read-only arrays, a `Data` and plain dicts."""
+    if not isinstance(cpars, Mapping):
+        raise InputError(f"cpars must be a table of named entries, not {cpars!r:.60}.")
+    return {key: _converted(key, value) for key, value in cpars.items() if value is not None}
+
+
+def _converted(key: str, value: Any) -> Any:
+    if key in UNSUPPORTED:
+        raise InputError(f"cpars.{key} asks for {UNSUPPORTED[key]}, which is not supported.")
+    if key not in NAMES:
+        raise InputError(f"There is no custom parameter {key!r}.{did_you_mean(key, NAMES)}")
+    if NAMES[key] not in STRUCTURED:
+        return read_only(np.atleast_1d(as_floats(value, f"cpars.{key}")))
+    if NAMES[key] == "data" and isinstance(value, Data):
+        return value
+    if not isinstance(value, Mapping):
+        if isinstance(value, list) and not value:  # R writes an empty list this way.
+            return _converted(key, {})
+        raise InputError(f"cpars.{key} must be a table of named entries, not {value!r:.60}.")
+    if NAMES[key] == "data":
+        return Data.from_openmse(value)
+    if NAMES[key] == "control":
+        return {name: np.asarray(item).tolist() for name, item in value.items()}
+    for source in value.keys() - _SOURCES.keys():
+        raise InputError(f"cpars.{key} has no source {source!r}; it takes {[*SAMPLED_SOURCES]}.")
+    return {name: read_only(as_floats(item, f"cpars.{key}.{name}")) for name, item in value.items()}
+
+
+def by_own_name(cpars: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries in force. Each source of `sampled_areas` becomes `sampled_areas.<source>`."""
+    custom = {}
+    for name in dict.fromkeys(NAMES[key] for key in cpars if key not in NEVER_READ):
+        spellings = (name, *CUSTOM[name].openmse) if name in CUSTOM else (name, STRUCTURED[name])
+        custom[name] = next(cpars[key] for key in spellings if key in cpars)
+    for source, weights in custom.pop("sampled_areas", {}).items():
+        custom[f"sampled_areas.{_SOURCES[source]}"] = weights
+    custom["control"] = Control.from_openmse(custom.get("control", {}))
+    return custom
+
+
+def overridden(custom: Mapping[str, Any]) -> dict[str, str]:
+    """The fields that go unused, each with the entry that overrides it."""
+    fields = {field: name for name in custom if name in CUSTOM for field in CUSTOM[name].overrides}
+    if custom["control"].unfished:
+        fields["depletion"] = "control"
+    return {name: name for name in custom} | fields
+
+
+def as_openmse(cpars: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries as nested lists under openMSE's names."""
+    slots: dict[str, Any] = {}
+    for key, value in cpars.items():
+        if isinstance(value, Data):
+            value = value.to_openmse()
+        elif NAMES[key] == "control":
+            rows = Control.slots()
+            value = {rows[k].openmse if k in rows else k: v for k, v in value.items()}
+        elif NAMES[key] == "sampled_areas":
+            value = {SAMPLED_SOURCES.get(k, k): as_lists(v) for k, v in value.items()}
+        else:
+            value = as_lists(value)
+        slots[CUSTOM[key].openmse[0] if key in CUSTOM else STRUCTURED.get(key, key)] = value
+    return slots
+
+
+def row_of(name: str) -> Custom:
+    """The table's row for an array in `by_own_name`."""
+    return CUSTOM.get(name, _WEIGHTS)
+
+
+def custom_label(name: str) -> str:
+    """An entry as messages name it, such as `cpars.movement (mov)`."""
+    return f"cpars.{name}" + (f" ({row_of(name).openmse[-1]})" if name in CUSTOM else "")
+
+
+def is_by_simulation(name: str, value: Any) -> bool:
+    """Whether the entry has a row for each simulation."""
+    return isinstance(value, np.ndarray) and any(
+        len(shape) == value.ndim and shape[0] == "sim" for shape in row_of(name).shapes
+    )
+
+
+def check_arrays(custom: Mapping[str, Any], sizes: dict[str, int]) -> None:
+    """Check shapes and values. Sizes not yet known are taken from the first entry to have them."""
+    for name, value in custom.items():
+        if isinstance(value, np.ndarray):
+            _check_shape(name, value, sizes)
+            row_of(name).limits.check(custom_label(name), value)
+
+
+def _check_shape(name: str, value: Array, sizes: dict[str, int]) -> None:
+    shapes = row_of(name).shapes
+    for dims in shapes:
+        known = dict(sizes)
+        if len(dims) == value.ndim and all(
+            size > 0 and known.setdefault(dim, size) == size
+            for dim, size in zip(dims, value.shape, strict=True)
+        ):
+            sizes.update(known)
+            return
+    allowed = " or ".join(
+        "(" + ", ".join(f"{dim}={sizes[dim]}" if dim in sizes else dim for dim in dims) + ")"
+        for dims in shapes
+    )
+    raise InputError(f"{custom_label(name)} has shape {value.shape}; it must be {allowed}.")

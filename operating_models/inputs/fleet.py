@@ -1,0 +1,102 @@
+"""`Fleet`: the fishery's history and gear."""
+
+import itertools
+from collections.abc import Collection
+from typing import ClassVar
+
+from mps.errors import InputError
+from operating_models.inputs.component import (
+    Component,
+    Flag,
+    Numbers,
+    Range,
+    RequiredWhole,
+    Text,
+    Whole,
+    label,
+    slot,
+)
+from operating_models.inputs.limits import ANY, FRACTION, MAX_YEARS, NOT_NEGATIVE, Limits
+
+
+class Fleet(Component):
+    """Historical effort, catchability, selection by the gear, retention and targeting."""
+
+    section: ClassVar[str] = "fleet"
+
+    name: Text = label("Name", "Name of the fleet")
+    historical_years: RequiredWhole = slot(
+        "nyears", "years", "Years from the start of fishing to now", Limits(2, MAX_YEARS)
+    )
+    current_year: Whole = slot(
+        "CurrentYr", "year", "Last historical year; 0 numbers the years from 1", Limits(0, 9999), 0
+    )
+    effort_years: Numbers = slot(
+        "EffYears", "year", "Turning points of the effort trend, spread over the history"
+    )
+    effort_lower: Numbers = slot(
+        "EffLower", "1", "Lower bound of relative effort at each turning point", NOT_NEGATIVE
+    )
+    effort_upper: Numbers = slot(
+        "EffUpper", "1", "Upper bound of relative effort at each turning point", NOT_NEGATIVE
+    )
+    effort_sd: Range = slot("Esd", "1", "Log sd of yearly historical effort", NOT_NEGATIVE)
+    catchability_trend: Range = slot(
+        "qinc",
+        "percent/year",
+        "Change in catchability in the projection",
+        Limits(-100, strict=True),
+        0,
+    )
+    catchability_sd: Range = slot(
+        "qcv", "1", "Log sd of yearly catchability in the projection", NOT_NEGATIVE, 0
+    )
+    relative_lengths: Flag = slot(
+        "isRel",
+        "",
+        "Whether the four lengths below are multiples of the length at 50% maturity",
+        ANY,
+        False,
+    )
+    selection_l5: Range = slot(
+        "L5", "length", "Length at 5% selection by the gear", NOT_NEGATIVE, 0
+    )
+    selection_full: Range = slot(
+        "LFS", "length", "Length at full selection by the gear", NOT_NEGATIVE, 0
+    )
+    selection_at_linf: Range = slot("Vmaxlen", "1", "Selection at the asymptotic length", FRACTION)
+    retention_l5: Range = slot("LR5", "length", "Length at 5% retention", NOT_NEGATIVE, 0)
+    retention_full: Range = slot("LFR", "length", "Length at full retention", NOT_NEGATIVE, 0)
+    retention_at_linf: Range = slot(
+        "Rmaxlen", "1", "Retention at the asymptotic length", FRACTION, 1
+    )
+    discard_rate: Range = slot("DR", "1", "Share of the catch discarded at every size", FRACTION, 0)
+    targeting: Range = slot(
+        "Spat_targ", "1", "Effort follows vulnerable biomass to this power", ANY, 1
+    )
+    area_1_closed: Flag = slot("MPA", "", "Whether area 1 is closed to fishing", ANY, False)
+
+    def check(self, unused: Collection[str] = ()) -> None:
+        """Refuse impossible values."""
+        super().check(unused)
+        if "effort_years" not in unused:
+            self._check_effort_trend()
+        for curve in ("selection", "retention"):
+            start, peak = f"{curve}_l5", f"{curve}_full"
+            lowest, highest = min(getattr(self, start)), max(getattr(self, peak))
+            if lowest > highest and not {start, peak} & {*unused}:
+                raise InputError(
+                    f"{self.label(start)} is at least {lowest:g}; "
+                    f"it must not exceed {self.label(peak)}, which is at most {highest:g}."
+                )
+
+    def _check_effort_trend(self) -> None:
+        years = self.effort_years or ()
+        if any(later < earlier for earlier, later in itertools.pairwise(years)):
+            raise InputError(f"{self.label('effort_years')} is {list(years)}; it must not fall.")
+        for name in ("effort_lower", "effort_upper"):
+            if years and (bounds := getattr(self, name)) and len(bounds) != len(years):
+                raise InputError(
+                    f"{self.label(name)} has {len(bounds)} values; "
+                    f"it must have {len(years)}, one for each of effort_years."
+                )

@@ -1,0 +1,53 @@
+"""The values that a parameter may take."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mps.errors import InputError
+
+MAX_AGE = 500
+MAX_YEARS = 2000
+MAX_SIMULATIONS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    """An interval of finite numbers; `strict` leaves out its ends."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    strict: bool = False
+    gaps: bool = False
+    """Whether NaN is allowed too."""
+
+    def check(self, label: str, value: Any) -> None:
+        """Refuse a number or array that holds anything outside the limits."""
+        values = np.asarray(value, dtype=float)
+        inside = np.isfinite(values) & (values >= self.low) & (values <= self.high)
+        if self.strict:
+            inside &= (values != self.low) & (values != self.high)
+        if self.gaps:
+            inside |= np.isnan(values)
+        if not inside.all():
+            first = np.argwhere(~inside)[0]
+            place = f" at position {first.tolist()}" if values.size > 2 else ""
+            raise InputError(f"{label} is {values[tuple(first)]:.10g}{place}; it must be {self}.")
+
+    def __str__(self) -> str:
+        low, high = f"{self.low:.10g}", f"{self.high:.10g}"
+        if math.isfinite(self.high):
+            return f"above {low} and below {high}" if self.strict else f"from {low} to {high}"
+        if math.isfinite(self.low):
+            return f"above {low}" if self.strict else f"at least {low}"
+        return "a finite number"
+
+
+ANY = Limits()
+POSITIVE = Limits(0, strict=True)
+NOT_NEGATIVE = Limits(0)
+FRACTION = Limits(0, 1)
+INNER_FRACTION = Limits(0, 1, strict=True)
+MORTALITY = Limits(1e-15, strict=True)

@@ -1,0 +1,32 @@
+"""Bundled stocks, fleets, observation and implementation settings, to combine or start from.
+
+They are invented to be typical of their kind, and describe no real fishery.
+"""
+
+import functools
+import tomllib
+from importlib import resources
+from typing import Any
+
+from mps.errors import InputError, did_you_mean
+
+SECTIONS = ("stock", "fleet", "obs", "imp")
+
+
+@functools.cache
+def preset_table(section: str) -> dict[str, dict[str, Any]]:
+    """The fields of every preset of one part, or of the whole models under "model", by name."""
+    if section not in (*SECTIONS, "model"):
+        return {}
+    return tomllib.loads(resources.files(__name__).joinpath(f"{section}.toml").read_text("utf-8"))
+
+
+def preset_values(section: str, name: Any) -> dict[str, Any]:
+    """The fields of one preset."""
+    table = preset_table(section)
+    if not isinstance(name, str) or name not in table:
+        raise InputError(
+            f"There is no {section} preset {name!r}.{did_you_mean(name, table)}"
+            f" The presets are: {', '.join(table) or 'none'}."
+        )
+    return dict(table[name])
