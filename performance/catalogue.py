@@ -1,0 +1,91 @@
+"""Finding a metric from its name, which may carry a threshold and a window."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from performance import metrics as built_in
+from performance.contract import Metric, metric
+
+MetricLike = str | Metric | Callable[[xr.Dataset], xr.DataArray]
+Metrics = MetricLike | Iterable[MetricLike] | Mapping[str, MetricLike] | None
+
+DEFAULT_METRICS = ("PNOF", "P50", "AAVY", "LTY")
+
+_BY_NAME = {each.name: each for each in vars(built_in).values() if isinstance(each, Metric)}
+_NAME = re.compile(
+    r"(?P<stem>\w+)"
+    r"(@(?P<threshold>-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)(?P<basis>[a-z]\w*)?)?"
+    r"(:(?P<years>all|-?\d+|\d+-\d+))?",
+    re.IGNORECASE,
+)
+
+
+def available_metrics() -> list[Metric]:
+    """The built-in metrics."""
+    return list(_BY_NAME.values())
+
+
+def get_metric(wanted: MetricLike) -> Metric:
+    """A metric from a `Metric`, a plain function, or a name: NAME[@THRESHOLD][:YEARS].
+
+    "P50@0.8" has another threshold. "LTY:-5" covers the last five years, "STY:5" the first five,
+    and "PGK:11-20" or "PGK:2035-2044" a span. A risk's threshold may name its basis, as in
+    "Risk3@0.2ssb0" or "Risk3@5000weight".
+    """
+    if isinstance(wanted, Metric):
+        return wanted
+    if callable(wanted):
+        return metric(wanted)
+    parts = _NAME.fullmatch(wanted.strip()) if isinstance(wanted, str) else None
+    if parts is None:
+        raise ValueError(
+            f"{wanted!r} is not a metric. Write NAME[@THRESHOLD][:YEARS], such as P50, P50@0.8, "
+            "LTY:-5 (the last five years) or PGK:11-20."
+        )
+    return _named(parts["stem"]).using(name=parts[0], **_changes(parts))
+
+
+def get_metrics(wanted: Metrics, default: Iterable[MetricLike] = DEFAULT_METRICS) -> list[Metric]:
+    """Metrics with distinct names from one, a list, comma-separated text or a dict of new names."""
+    if isinstance(wanted, Mapping):
+        found = [get_metric(each).using(name=name) for name, each in wanted.items()]
+    elif isinstance(wanted, Iterable) or wanted is None:
+        listed = wanted.split(",") if isinstance(wanted, str) else wanted
+        found = [get_metric(each) for each in (default if listed is None else listed)]
+    else:
+        found = [get_metric(wanted)]
+    if not found:
+        raise ValueError("No metric was given.")
+    distinct: dict[str, Metric] = {}
+    for each in found:
+        if distinct.setdefault(each.name, each) != each:
+            raise ValueError(f"Two metrics are named {each.name!r}; rename one: .using(name=...).")
+    return list(distinct.values())
+
+
+def _named(stem: str) -> Metric:
+    by_lower_case = {name.lower(): each for name, each in _BY_NAME.items()}
+    if stem.lower() in by_lower_case:
+        return by_lower_case[stem.lower()]
+    nearest = difflib.get_close_matches(stem.lower(), by_lower_case, n=1)
+    hint = f" Did you mean {by_lower_case[nearest[0]].name!r}?" if nearest else ""
+    raise ValueError(f"There is no metric {stem!r}.{hint} The metrics are: {', '.join(_BY_NAME)}.")
+
+
+def _changes(parts: re.Match[str]) -> dict[str, Any]:
+    changes: dict[str, Any] = {}
+    if parts["threshold"]:
+        changes["threshold"] = float(parts["threshold"])
+    if parts["basis"]:
+        changes["basis"] = parts["basis"].lower()
+        if changes["basis"] not in built_in.BASES:
+            allowed = ", ".join(built_in.BASES)
+            raise ValueError(f"The basis in {parts[0]!r} must be one of {allowed}.")
+    if years := parts["years"]:
+        bounds = [int(bound) for bound in re.findall(r"^-\d+|\d+", years)]
+        changes["years"] = bounds or None
+    return changes

@@ -1,0 +1,158 @@
+"""Choosing among MPs: which meet every limit, and which no other MP beats."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from performance.catalogue import MetricLike, Metrics, get_metric, get_metrics
+from performance.contract import Metric
+from performance.results import Array, mp_text, mp_types, split
+from performance.scenarios import Combination, Scenarios, tabulated
+from performance.tables import marked, summary
+
+Limits = Mapping[MetricLike, float] | str | None
+
+# Means of equal scores can differ by rounding, which must not decide a tie.
+_DECIMALS = 12
+
+
+@dataclass(frozen=True)
+class Preset:
+    """The panels, as (x, y), and the limits of one of openMSE's trade-off plots."""
+
+    panels: tuple[tuple[str, str], ...]
+    limits: Mapping[MetricLike, float]
+
+
+_TRADE_PLOT = Preset(
+    (("STY", "LTY"), ("P10", "AAVY")), {"STY": 0.2, "LTY": 0.2, "P10": 0.8, "AAVY": 0.8}
+)
+PRESETS = {
+    "TradePlot": _TRADE_PLOT,
+    "Tplot": Preset(
+        (("PNOF", "LTY"), ("P100", "LTY"), ("P50", "LTY"), ("P10", "LTY")),
+        dict.fromkeys(("PNOF", "LTY", "P100", "P50", "P10"), 0.5),
+    ),
+    "Tplot2": _TRADE_PLOT,
+    "Tplot3": Preset(
+        (("PNOF", "LTY"), ("P50", "AAVY")), {"PNOF": 0.5, "LTY": 0.5, "P50": 0.8, "AAVY": 0.5}
+    ),
+    "NOAA_plot2": Preset(
+        (("PNOF", "LTY"), ("P50", "AAVY@0.15")),
+        {"PNOF": 0.5, "LTY": 0, "P50": 0.8, "AAVY@0.15": 0.5},
+    ),
+}
+
+
+def preset(name: str) -> Preset:
+    if name not in PRESETS:
+        raise ValueError(f"There is no preset {name!r}. The presets are: {', '.join(PRESETS)}.")
+    return PRESETS[name]
+
+
+def get_limits(limits: Limits) -> dict[Metric, float]:
+    """Limits by metric, from a dict or the name of a preset."""
+    given = preset(limits).limits if isinstance(limits, str) else limits or {}
+    if not isinstance(given, Mapping):
+        raise ValueError(f"limits is {limits!r}; it must be a dict such as {{'P50': 0.8}}.")
+    found = {}
+    for wanted, limit in given.items():
+        metric = get_metric(wanted)
+        is_number = isinstance(limit, int | float | np.number) and np.isfinite(limit)
+        if not is_number or (metric.probability and not 0 <= limit <= 1):
+            allowed = "a probability from 0 to 1" if metric.probability else "a number"
+            raise ValueError(f"The limit on {metric.name} is {limit!r}; it must be {allowed}.")
+        found[metric] = float(limit)
+    return found
+
+
+def meets(table: pd.DataFrame, limits: Mapping[Metric, float], inclusive: bool = False) -> Array:
+    """For each row of a summary, whether it is on the better side of every limit."""
+    passed = np.full(len(table), True)
+    for metric, limit in limits.items():
+        margin = (table[metric.name].to_numpy() - limit).round(_DECIMALS) * _sign(metric)
+        passed &= margin >= 0 if inclusive else margin > 0
+    return passed
+
+
+def satisficing(
+    result: xr.Dataset,
+    limits: Limits,
+    *,
+    inclusive: bool = False,
+    scenarios: Scenarios = "weighted",
+) -> pd.DataFrame:
+    """The limited metrics for each MP, and whether it meets them all, in the column `satisficed`.
+
+    `limits` is a dict by metric, or the name of an openMSE preset such as "Tplot". A limit is a
+    floor where higher is better and otherwise a ceiling. A value exactly on its limit fails, as in
+    openMSE, unless `inclusive`.
+    """
+    chosen = get_limits(limits)
+
+    def table(part: xr.Dataset, how: Combination) -> pd.DataFrame:
+        values = summary(part, list(chosen), scenarios=how)
+        return marked(values.assign(satisficed=meets(values, chosen, inclusive)), part)
+
+    return tabulated(result, scenarios, table)
+
+
+def dominance(
+    result: xr.Dataset,
+    metrics: Metrics = None,
+    *,
+    within_type: bool = False,
+    scenarios: Scenarios = "weighted",
+) -> pd.DataFrame:
+    """The metrics for each MP, whether it is `undominated`, and who it is `dominated_by`.
+
+    One MP dominates another if it is as good on every metric and better on one. Only undominated
+    MPs are listed as winners. A reference policy, which no one could apply, beats no real MP. With
+    `within_type`, as in openMSE's Dom, only MPs that use the same kinds of control are compared.
+    """
+    chosen = get_metrics(metrics)
+
+    def table(part: xr.Dataset, how: Combination) -> pd.DataFrame:
+        values = summary(part, chosen, scenarios=how)
+        beats = _beats(values, chosen) & _rivals(part, within_type)
+        front = undominated(values, chosen, part, within_type)
+        winners = [list(values.index[column & front]) for column in beats.T]
+        return marked(values.assign(undominated=front, dominated_by=winners), part)
+
+    return tabulated(result, scenarios, table)
+
+
+def undominated(
+    table: pd.DataFrame, metrics: list[Metric], result: xr.Dataset, within_type: bool = False
+) -> Array:
+    """For each row of a summary, whether it has every value and no rival dominates it."""
+    complete = table[[each.name for each in metrics]].notna().all(axis=1).to_numpy()
+    return complete & ~(_beats(table, metrics) & _rivals(result, within_type)).any(axis=0)
+
+
+def _sign(metric: Metric) -> int:
+    return 1 if metric.higher_is_better else -1
+
+
+def _beats(table: pd.DataFrame, metrics: list[Metric]) -> Array:
+    """(winner, loser): whether one MP dominates another."""
+    values = np.column_stack([table[each.name] * _sign(each) for each in metrics]).round(_DECIMALS)
+    return (values[:, None] >= values).all(axis=2) & (values[:, None] > values).any(axis=2)
+
+
+def _rivals(result: xr.Dataset, within_type: bool) -> Array:
+    """(winner, loser): whether the two may be compared."""
+    reference = np.array(mp_types(result)) == "reference"
+    if not within_type:
+        return ~reference[:, None] | reference
+    kinds = np.array([_kinds(controls) for controls in mp_text(result, "mp_controls")])
+    return (kinds[:, None] == kinds) & (reference[:, None] == reference)
+
+
+def _kinds(controls: str) -> str:
+    """The kinds of control among these fields of the advice: tac, effort, selection, and so on."""
+    special = {"reallocation": "open", "max_length": "retention"}
+    return ",".join(sorted({special.get(each, each.split("_")[0]) for each in split(controls)}))

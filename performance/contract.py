@@ -1,0 +1,188 @@
+"""`Metric`: a statistic of a result, with what must be known to score, label and rank by it."""
+
+import dataclasses
+import functools
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, get_args, overload
+
+import pandas as pd
+import xarray as xr
+
+from performance.results import simulated, tidy
+from performance.scenarios import Scenarios, tabulated
+from performance.scores import Scores
+from performance.windows import Window, checked_window, positions, window_text, window_words
+
+Pooling = Literal["mean", "ever", "worst_year", "median"]
+
+_PUBLISHED_NAMES = {"Ref": "threshold", "Yrs": "years"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Metric:
+    """A performance metric. Make one with `@metric`; call it on a result for each MP's value.
+
+    Attributes:
+        function: gives the statistic from one scenario's result, cut to the window.
+        description: what it measures; `{threshold}` stands for the threshold.
+        side: a year scores 1 if the statistic is strictly "above" or "below" the threshold, and 0
+            if not. With None the statistic itself is the score.
+        years: the window: None for all, k for the first k, -k for the last k, or (first, last).
+        pooling: how scores become one number. "mean": over years, then over simulations. "ever":
+            each simulation's largest score, then the mean. "worst_year": the mean over
+            simulations in the worst year. "median": over years, then over simulations.
+        probability: whether the value lies between 0 and 1.
+        settings: further arguments of the function.
+    """
+
+    function: Callable[..., xr.DataArray]
+    name: str
+    description: str
+    side: Literal["above", "below"] | None = None
+    threshold: float | None = None
+    years: Window = None
+    higher_is_better: bool = True
+    pooling: Pooling = "mean"
+    probability: bool = False
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "years", checked_window(self.years))
+        if self.pooling not in get_args(Pooling):
+            raise ValueError(f"pooling is {self.pooling!r}; it must be in {get_args(Pooling)}.")
+        is_number = isinstance(self.threshold, numbers.Real) and math.isfinite(self.threshold)
+        if self.side and not is_number:
+            raise ValueError(f"{self.name}'s threshold is {self.threshold!r}; it must be a number.")
+
+    def __call__(self, result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.Series:
+        """The value for each MP."""
+        return tabulated(result, scenarios, lambda part, how: Scores(self, part, how).values)
+
+    def by_simulation(self, result: xr.Dataset) -> xr.DataArray:
+        """The score of each simulation, (mp, sim), with `scenario` first in a sweep."""
+        return Scores(self, result).by_simulation()
+
+    def statistic(self, result: xr.Dataset) -> xr.DataArray:
+        """The statistic over the window, before any threshold, for a result of one scenario."""
+        result = tidy(result)
+        if "scenario" in result.dims:
+            raise ValueError("Select one scenario first: result.sel(scenario=...).")
+        window = result.isel(year=positions(self.years, result["year"].values))
+        values = self._checked(self._evaluated(window))
+        if values.dtype != bool:
+            return values
+        # A comparison with NaN is False, which would score an MP that never ran.
+        present = simulated(window)
+        if present is not None:
+            values = values.where(present if "year" in values.dims else present.any("year"))
+        return values.assign_attrs(probability=True)
+
+    def using(self, *, name: str | None = None, **changes: Any) -> "Metric":
+        """The same metric with another `threshold` (or `Ref`), `years` (or `Yrs`) or setting.
+
+        Unless `name` is given, the name says what changed, as in "P50@0.8:4-9".
+        """
+        changes = {_PUBLISHED_NAMES.get(key, key): value for key, value in changes.items()}
+        own = {key: changes.pop(key) for key in ("threshold", "years") if key in changes}
+        for key in changes.keys() - self.settings.keys():
+            known = ", ".join(["threshold", "years", "name", *self.settings])
+            raise ValueError(f"{self.name} has no setting {key!r}. It takes: {known}.")
+        if not self.side and own.pop("threshold", 1) != 1:
+            warnings.warn(f"{self.name} has no threshold; the one given is ignored.", stacklevel=2)
+        made = dataclasses.replace(self, **own, settings={**self.settings, **changes})
+        return dataclasses.replace(made, name=name or made._name_beside(self))
+
+    @property
+    def caption(self) -> str:
+        """The description with the threshold and the window filled in."""
+        values = {"threshold": self.threshold, **self.settings}
+        words = {key: _WORDS.get(each, each) for key, each in values.items() if type(each) is str}
+        try:
+            text = self.description.format(**values | words)
+        except (KeyError, IndexError, ValueError, TypeError, AttributeError):
+            text = self.description
+        return f"{text} ({window_words(self.years)})"
+
+    def _name_beside(self, original: "Metric") -> str:
+        rest, _, years = original.name.partition(":")
+        stem, _, threshold = rest.partition("@")
+        if (self.threshold, self.settings) != (original.threshold, original.settings):
+            number = "" if self.threshold is None else f"{self.threshold:.12g}"
+            settings = self.settings.items()
+            keep_all = bool(threshold) and not threshold[-1].isdigit()
+            threshold = number + "".join(
+                value if key == "basis" else f"_{key}={value}"
+                for key, value in settings
+                if keep_all or value != original.settings[key]
+            )
+        if self.years != original.years:
+            years = window_text(self.years)
+        return stem + (f"@{threshold}" if threshold else "") + (f":{years}" if years else "")
+
+    def _evaluated(self, window: xr.Dataset) -> Any:
+        try:
+            return self.function(window, **self.settings)
+        except (KeyError, AttributeError) as error:
+            raise ValueError(f"{self.name} cannot be computed from this result: {error}") from error
+
+    def _checked(self, values: Any) -> xr.DataArray:
+        dims = set(values.dims) if isinstance(values, xr.DataArray) else None
+        if dims is None or not {"mp", "sim"} <= dims <= {"mp", "sim", "year"}:
+            given = type(values).__name__ if dims is None else f"dimensions {values.dims}"
+            raise ValueError(
+                f"{self.name} returned {given}; a metric must return an xarray.DataArray "
+                "with dimensions (mp, sim, year) or (mp, sim)."
+            )
+        return values.transpose("mp", "sim", ...)
+
+    def __repr__(self) -> str:
+        return f"{self.name}: {self.caption}"
+
+
+_WORDS = {"ssb_msy": "SSBMSY", "ssb0": "SSB0", "weight": "in weight"}
+
+
+@overload
+def metric(function: Callable[..., xr.DataArray], /) -> Metric: ...
+@overload
+def metric(
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    years: Window = None,
+    higher_is_better: bool = True,
+    pooling: Pooling = "mean",
+    probability: bool = False,
+    name: str | None = None,
+    description: str | None = None,
+) -> Callable[[Callable[..., xr.DataArray]], Metric]: ...
+def metric(function: Any = None, /, **options: Any) -> Any:
+    """Make a `Metric` of a function from a result to a DataArray, (mp, sim, year) or (mp, sim).
+
+    With `above` or `below` the metric is the probability that the statistic is on that side of
+    the threshold. The first line of the docstring is the description. The other options are the
+    attributes of `Metric`.
+    """
+    if function is None:
+        return functools.partial(metric, **options)
+    sides = {side: options.pop(side, None) for side in ("above", "below")}
+    if None not in sides.values():
+        raise ValueError("A metric takes `above` or `below`, not both.")
+    for side, threshold in sides.items():
+        if threshold is not None:
+            options |= {"side": side, "threshold": threshold, "probability": True}
+    name = options.pop("name", None) or getattr(function, "__name__", type(function).__name__)
+    summary = (inspect.getdoc(function) or name).partition("\n")[0].removesuffix(".")
+    further = list(inspect.signature(function).parameters.values())[1:]
+    return Metric(
+        function=function,
+        name=name,
+        description=options.pop("description", None) or summary,
+        settings={each.name: each.default for each in further if each.default is not each.empty},
+        **options,
+    )

@@ -1,0 +1,73 @@
+"""Placing labels near their points, so that none covers another label or a point."""
+
+import numpy as np
+
+from performance.results import Array
+
+# Label centres are tried in these directions from the point, the most natural first.
+_ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 65, 115, 295, 245])
+_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def place_labels(points: Array, sizes: Array, frame: Array, radius: float, lines: Array) -> Array:
+    """The centre of each label, or NaN for one that fits nowhere. All lengths are in one unit.
+
+    Arguments:
+        points: (label, 2), from the lower left corner of the frame.
+        sizes: (label, 2), the width and height of each label.
+        frame: the width and height of the area that must hold the labels.
+        radius: the space that a point's marker takes.
+        lines: (line, end, 2), which a label stays off if it can.
+    """
+    centres = np.full(points.shape, np.nan)
+    waiting = _crowded_last(points, sizes)
+    # Every label that can touch its point gets its place before any moves away with a line.
+    on_lines = np.linspace(lines[:, 0], lines[:, 1], 24).reshape(-1, 2)
+    for candidates, dots in ((_beside, on_lines), (_beside, points[:0]), (_anywhere, points[:0])):
+        for label in waiting:
+            half = sizes[label] / 2
+            options = candidates(points[label], half, frame, radius)
+            options = options[((options >= half) & (options <= frame - half)).all(axis=1)]
+            taken = np.vstack([points, centres, dots])
+            reach = half + np.vstack([np.full(points.shape, radius), sizes / 2, 0 * dots])
+            centres[label] = _first_free(options, taken, reach)
+        waiting = [label for label in waiting if np.isnan(centres[label, 0])]
+    return centres
+
+
+def leader_ends(points: Array, centres: Array, sizes: Array, radius: float) -> Array:
+    """Where a line from each point meets its label; NaN if the label is clear without one."""
+    ends = np.clip(points, centres - sizes / 2, centres + sizes / 2)
+    distances = np.linalg.norm(ends - points, axis=1)
+    to_any = np.linalg.norm(
+        np.clip(points[:, None], centres - sizes / 2, centres + sizes / 2) - points[:, None], axis=2
+    )
+    is_ambiguous = (to_any < 2 * radius).sum(axis=0) > 1
+    return np.where(((distances > 1.7 * radius) | is_ambiguous)[:, None], ends, np.nan)
+
+
+def _crowded_last(points: Array, sizes: Array) -> list[int]:
+    near = np.abs(points[:, None] - points) < sizes.mean(axis=0) * [1, 3]
+    return np.argsort(near.all(axis=2).sum(axis=1), kind="stable").tolist()
+
+
+def _beside(point: Array, half: Array, frame: Array, radius: float) -> Array:
+    to_edge = _DIRECTIONS / np.abs(_DIRECTIONS).max(axis=1, keepdims=True)
+    return np.vstack([point + to_edge * (half + gap * radius) for gap in (1.01, 2.2, 3.5)])
+
+
+def _anywhere(point: Array, half: Array, frame: Array, radius: float) -> Array:
+    across, up = (np.arange(half[axis], frame[axis], half[1]) for axis in (0, 1))
+    grid = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)
+    gap = np.maximum(np.abs(grid - point) - half, 0)
+    return grid[np.argsort((gap**2).sum(axis=1), kind="stable")]
+
+
+def _first_free(options: Array, taken: Array, reach: Array) -> Array:
+    for start in range(0, len(options), 256):
+        batch = options[start : start + 256]
+        across = np.abs(batch[:, :1] - taken[:, 0]) < reach[:, 0]
+        free = ~(across & (np.abs(batch[:, 1:] - taken[:, 1]) < reach[:, 1])).any(axis=1)
+        if free.any():
+            return batch[free.argmax()]
+    return np.full(2, np.nan)

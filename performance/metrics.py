@@ -1,0 +1,149 @@
+"""The built-in metrics: openMSE's ten, the ICES risks, and those that tuna commissions ask for."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from performance.contract import Metric, metric
+from performance.results import Array, ratio, series
+
+BASES = ("ssb_msy", "ssb0", "weight")
+
+
+def _stock_status(result: xr.Dataset) -> xr.DataArray:
+    return result["sb_sbmsy"]
+
+
+def _relative_yield(result: xr.Dataset) -> xr.DataArray:
+    return result["catch"] / result["ref_yield"]
+
+
+def _spawning_biomass(result: xr.Dataset, basis: str = "ssb_msy") -> xr.DataArray:
+    if basis not in BASES:
+        raise ValueError(f"basis is {basis!r}; it must be one of {', '.join(BASES)}.")
+    if basis == "ssb_msy":
+        return result["sb_sbmsy"]
+    return result["ssb"] / result["ssb0"] if basis == "ssb0" else result["ssb"]
+
+
+def yearly_changes(result: xr.Dataset, name: str) -> Array:
+    """Each year's change relative to the later year, as openMSE has it: (mp, sim, year - 1)."""
+    values = series(result, name)
+    return ratio(np.abs(np.diff(values)), values[..., 1:])
+
+
+def _variability(name: str) -> Callable[[xr.Dataset], xr.DataArray]:
+    def statistic(result: xr.Dataset) -> xr.DataArray:
+        changes = yearly_changes(result, name)
+        return labelled(result, ratio(changes.sum(axis=-1), np.array(changes.shape[-1])))
+
+    return statistic
+
+
+def labelled(result: xr.Dataset, values: Array) -> xr.DataArray:
+    """An array of (mp, sim) or (mp, sim, year) with the result's coordinates."""
+    dims = ("mp", "sim", "year")[: values.ndim]
+    return xr.DataArray(values, {dim: result[dim].variable for dim in dims}, dims)
+
+
+def _quadrant(name: str, description: str, *, large: bool, light: bool) -> Metric:
+    # A year exactly on a line counts on its worse side, so that the four shares sum to 1.
+    def statistic(result: xr.Dataset) -> xr.DataArray:
+        stock, fishing = series(result, "sb_sbmsy"), series(result, "f_fmsy")
+        inside = ((stock > 1) == large) & ((fishing < 1) == light)
+        return labelled(result, np.where(np.isnan(stock + fishing), np.nan, inside))
+
+    options = {"higher_is_better": large and light, "probability": True}
+    return metric(name=name, description=f"Probability of {description}", **options)(statistic)
+
+
+def _status(name: str, threshold: float) -> Metric:
+    description = "Probability that spawning biomass is above {threshold:g} SSBMSY"
+    return metric(name=name, description=description, above=threshold)(_stock_status)
+
+
+P10 = _status("P10", 0.1)
+P50 = _status("P50", 0.5)
+P100 = _status("P100", 1)
+
+
+@metric(below=1)
+def PNOF(result: xr.Dataset) -> xr.DataArray:
+    """Probability that fishing mortality is below {threshold:g} FMSY."""
+    return result["f_fmsy"]
+
+
+PGK = _quadrant("PGK", "a stock neither overfished nor under overfishing", large=True, light=True)
+KobeYellow = _quadrant(
+    "KobeYellow", "an overfished stock without overfishing", large=False, light=True
+)
+KobeOrange = _quadrant(
+    "KobeOrange", "overfishing of a stock not yet overfished", large=True, light=False
+)
+KobeRed = _quadrant("KobeRed", "overfishing of an overfished stock", large=False, light=False)
+
+LTY = metric(
+    name="LTY",
+    description="Probability that catch is above {threshold:g} of the reference yield",
+    above=0.5,
+    years=-10,
+)(_relative_yield)
+STY = LTY.using(name="STY", years=10)
+Yield = metric(name="Yield", description="Mean catch relative to the reference yield")(
+    _relative_yield
+)
+
+AAVY = metric(
+    name="AAVY",
+    description="Probability that the mean yearly change in catch is below {threshold:g}",
+    below=0.2,
+)(_variability("catch"))
+AAVE = metric(
+    name="AAVE",
+    description="Probability that the mean yearly change in effort is below {threshold:g}",
+    below=0.2,
+)(_variability("effort"))
+
+
+def _risk(name: str, wording: str, pooling: str) -> Metric:
+    return metric(
+        name=name,
+        description=wording.format("spawning biomass is below {threshold:g} {basis}"),
+        below=0.5,
+        higher_is_better=False,
+        pooling=pooling,
+    )(_spawning_biomass)
+
+
+Risk1 = _risk("Risk1", "Mean yearly risk that {}", "mean")
+Risk2 = _risk("Risk2", "Risk that {} at least once", "ever")
+Risk3 = _risk("Risk3", "Largest yearly risk that {}", "worst_year")
+
+
+@metric(higher_is_better=False, pooling="median")
+def TACChange(result: xr.Dataset) -> xr.DataArray:
+    """Median change in the TAC at an update, relative to the TAC before."""
+    tac = series(result, "tac")
+    due = series(result, "updated", ("mp", "year")) if "updated" in result else None
+    changes = np.full(tac.shape, np.nan)
+    for mp, advice in enumerate(tac):
+        years = np.arange(tac.shape[-1]) if due is None else np.flatnonzero(due[mp])
+        before, after = advice[:, years[:-1]], advice[:, years[1:]]
+        changes[mp][:, years[1:]] = np.where(after == before, 0, ratio(abs(after - before), before))
+    return labelled(result, changes)
+
+
+@metric(higher_is_better=False)
+def AAV(result: xr.Dataset) -> xr.DataArray:
+    """Sum of the yearly changes in catch over the sum of the catches."""
+    catch = series(result, "catch")
+    total = catch.sum(axis=-1)
+    variation = np.where(total == 0, 0, ratio(np.abs(np.diff(catch)).sum(axis=-1), total))
+    return labelled(result, variation if catch.shape[-1] > 1 else variation * np.nan)
+
+
+@metric(below=0.01, higher_is_better=False)
+def Shutdown(result: xr.Dataset) -> xr.DataArray:
+    """Probability that catch is below {threshold:g} MSY."""
+    return result["catch"] / result["msy"]

@@ -1,0 +1,1 @@
+"""Plots. Each returns a matplotlib Figure, and none touches pyplot or a global setting."""

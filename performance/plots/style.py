@@ -1,0 +1,119 @@
+"""The one style of all plots, set on each figure rather than in matplotlib's global settings."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from performance.appearance import FAILURE_NOTE, GRID, INK, MUTED, Look, shortened
+from performance.contract import Metric
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+SMALL, NORMAL = 8, 9
+
+
+def new_figure(width: float, height: float) -> Figure:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    from performance.plots.canvas import NotebookFigure
+
+    figure = NotebookFigure((width, height), dpi=120, layout="constrained", facecolor="white")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def one_panel(ax: Axes | None, width: float, height: float) -> tuple[Figure, Axes]:
+    """The given axes, or those of a new figure, in our style."""
+    ax = ax or new_figure(width, height).add_subplot()
+    return figure_of(ax), styled(ax)
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure: Any = ax.figure
+    return figure.figure
+
+
+def panels(
+    count: int, size: tuple[float, float], columns: int | None = None, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of this many panels, each of about this size in inches, filled row by row."""
+    columns = min(count, columns or (3 if count <= 3 else math.ceil(math.sqrt(count))))
+    rows = math.ceil(count / columns)
+    figure = new_figure(max(size[0] * columns + 0.6, 6), size[1] * rows + 0.9)
+    grid = figure.add_gridspec(rows, columns)
+    return figure, [styled(figure.add_subplot(grid[index], **options)) for index in range(count)]
+
+
+def styled(ax: Axes) -> Axes:
+    for side, spine in ax.spines.items():
+        spine.set(visible=side in ("left", "bottom"), color=MUTED, linewidth=0.7)
+    ax.tick_params(color=MUTED, labelcolor=INK, labelsize=SMALL, length=2.5, width=0.7)
+    ax.grid(color=GRID, linewidth=0.6)
+    ax.set(axisbelow=True, facecolor="white")
+    return ax
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def wrapped(text: str, width: int, lines: int = 4) -> str:
+    return literal("\n".join(textwrap.wrap(text, width, max_lines=lines, placeholder=" …")))
+
+
+def metric_label(metric: Metric, width: int) -> str:
+    direction = "" if metric.higher_is_better else "; lower is better"
+    return wrapped(f"{shortened(metric.name, 30)}: {metric.caption}{direction}", width)
+
+
+def label_axes(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    ax.set_xlabel(x, fontsize=NORMAL, color=INK)
+    ax.set_ylabel(y, fontsize=NORMAL, color=INK)
+    if title:
+        ax.set_title(title, fontsize=NORMAL, color=INK, fontweight="bold", loc="left")
+
+
+def name_rows(ax: Axes, mps: Sequence[Look]) -> None:
+    """One MP on each whole number of the y axis, from the top down."""
+    ax.set_yticks(range(len(mps)), [literal(mp.label) for mp in mps])
+    ax.set_ylim(len(mps) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(False, axis="y")
+
+
+def key(label: str, **style: Any) -> Any:
+    """An entry for a legend: a line or marker, or with `facecolor` a patch."""
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    if "facecolor" in style:
+        return Patch(label=label, **style)
+    return Line2D([], [], label=label, **style)
+
+
+def add_legend(
+    owner: Figure | Axes, keys: Sequence[Any], mps: Iterable[Look], note: str = ""
+) -> None:
+    """A legend below a figure, or inside a user's axes, that also explains the mark of failure."""
+    from matplotlib.axes import Axes
+
+    notes = [note, FAILURE_NOTE if any(mp.failed for mp in mps) else ""]
+    labels = [each.get_label() for each in keys]
+    options: dict[str, Any] = {"fontsize": SMALL, "title_fontsize": SMALL, "labelcolor": INK}
+    if isinstance(owner, Axes):
+        width = owner.get_position().width * figure_of(owner).get_figwidth()
+        options |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+    else:
+        width = owner.get_figwidth()
+        options |= {"loc": "outside lower center"}
+    title = "\n".join(wrapped(each, int(width * 15), 6) for each in notes if each)
+    if keys or title:
+        columns = max(1, int(width / (0.55 + 0.066 * max(map(len, labels), default=0))))
+        legend = owner.legend(keys, labels, title=title, ncols=columns, frameon=False, **options)
+        legend.get_title().set(color=MUTED, multialignment="center")

@@ -1,0 +1,170 @@
+"""Trade-off plots: each MP as a labelled point between two metrics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from performance.appearance import INK, MUTED, SHADE, TYPE_WORDS, Look, looks
+from performance.catalogue import MetricLike, get_metric, get_metrics
+from performance.choosing import Limits, get_limits, preset
+from performance.contract import Metric
+from performance.plots import style
+from performance.precision import interval_of
+from performance.results import tidy
+from performance.scenarios import Combination
+from performance.scores import Scores
+from performance.tradeoffs import Panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MARKERS = {"output": "o", "input": "s", "mixed": "D", "reference": "^"}
+_FRONT: dict[str, Any] = {"color": INK, "linewidth": 0.9, "linestyle": (0, (4, 2))}
+
+
+def plot_tradeoff(
+    result: xr.Dataset,
+    x: MetricLike = "P50",
+    y: MetricLike = "LTY",
+    *,
+    limits: Limits = None,
+    intervals: bool = True,
+    zoom: bool = True,
+    scenarios: Combination = "weighted",
+    ax: Axes | None = None,
+) -> Figure:
+    """Two metrics against each other, with 95% intervals, limits and the Pareto front.
+
+    The side of a limit that fails is shaded, and an MP there has a hollow marker. Without `zoom`
+    the axes start at 0.
+    """
+    mps = looks(result)
+    (panel,) = _panels(result, [(x, y)], limits, intervals, scenarios)
+    side = _side(len(mps), 5.2)
+    figure, own = style.one_panel(ax, side * 1.25, side + 0.6)
+    _draw(own, panel, mps, zoom)
+    style.add_legend(ax or figure, _keys([panel], mps, intervals), mps, _absent([panel], mps))
+    return figure
+
+
+def plot_tradeoffs(
+    result: xr.Dataset,
+    pairs: str | Sequence[tuple[MetricLike, MetricLike]] = "TradePlot",
+    *,
+    limits: Limits = None,
+    intervals: bool = True,
+    zoom: bool = True,
+    scenarios: Combination = "weighted",
+) -> Figure:
+    """A trade-off panel for each (x, y), or those of an openMSE preset with its limits.
+
+    The presets are "TradePlot", "Tplot", "Tplot2", "Tplot3" and "NOAA_plot2".
+    """
+    if isinstance(pairs, str):
+        pairs, limits = preset(pairs).panels, pairs if limits is None else limits
+    if not pairs or any(isinstance(pair, str | Metric) or len(pair) != 2 for pair in pairs):
+        raise ValueError(f"pairs is {pairs!r}; it must be a list such as [('P50', 'LTY')].")
+    mps, drawn = looks(result), _panels(result, pairs, limits, intervals, scenarios)
+    side = _side(len(mps), 4.0)
+    figure, axes = style.panels(len(drawn), (side * 1.1, side), columns=2)
+    for ax, panel in zip(axes, drawn, strict=True):
+        _draw(ax, panel, mps, zoom)
+    style.add_legend(figure, _keys(drawn, mps, intervals), mps, _absent(drawn, mps))
+    return figure
+
+
+def _side(count: int, least: float) -> float:
+    return max(least, 1.6 + 0.8 * count**0.5)
+
+
+def _panels(
+    result: xr.Dataset,
+    pairs: Sequence[Sequence[MetricLike]],
+    limits: Limits,
+    intervals: bool,
+    how: Combination,
+) -> list[Panel]:
+    chosen = [(get_metric(x), get_metric(y)) for x, y in pairs]
+    metrics = get_metrics([each for pair in chosen for each in pair])
+    estimates = {each.name: interval_of(Scores(each, result, how)) for each in metrics}
+    if not intervals:
+        estimates = {name: each.assign(low=np.nan, high=np.nan) for name, each in estimates.items()}
+    return [Panel(tidy(result), pair, estimates, get_limits(limits)) for pair in chosen]
+
+
+def _draw(ax: Axes, panel: Panel, mps: Sequence[Look], zoom: bool) -> None:
+    from matplotlib.collections import LineCollection
+
+    _draw_frame(ax, panel, zoom)
+    colours = np.array([mp.colour for mp in mps])
+    for bars in panel.bars():
+        opacity = 0.5 if len(mps) <= 30 else 0.2
+        lines = LineCollection(list(bars), colors=list(colours), linewidths=1, alpha=opacity)
+        ax.add_collection(lines, autolim=False)
+    ax.plot(*panel.points[panel.front].T, **_FRONT)
+    faces = np.where(panel.passed, colours, "white")
+    for kind, marker in _MARKERS.items():
+        at = panel.drawn & [mp.type == kind for mp in mps]
+        if at.any():
+            x, y = panel.points[at].T
+            ax.scatter(x, y, 36, faces[at], marker=marker, edgecolors=colours[at], zorder=3)
+    _add_labels(ax, panel, mps)
+
+
+def _draw_frame(ax: Axes, panel: Panel, zoom: bool) -> None:
+    spans = [axis.span(zoom) for axis in panel.axes]
+    for axis, span, shade in zip(panel.axes, spans, (ax.axvspan, ax.axhspan), strict=True):
+        if failing := axis.failing(span):
+            shade(*failing, facecolor=SHADE, zorder=0)
+    ax.set(xlim=spans[0], ylim=spans[1])
+    inches = ax.get_position().size * style.figure_of(ax).get_size_inches()
+    x, y = (style.metric_label(panel.axes[at].metric, int(15 * inches[at])) for at in (0, 1))
+    style.label_axes(ax, x, y)
+
+
+def _add_labels(ax: Axes, panel: Panel, mps: Sequence[Look]) -> None:
+    from performance.plots.canvas import LabelPlacer
+
+    labels = [
+        ax.annotate(
+            style.literal(mps[at].label),
+            tuple(panel.points[at]),
+            (0, 0),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=style.SMALL,
+            color=INK if panel.passed[at] else MUTED,
+            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.4},
+            in_layout=False,
+            zorder=4,
+        )
+        for at in np.flatnonzero(panel.drawn)
+    ]
+    if labels:
+        ax.add_artist(LabelPlacer(ax, labels, panel.lines(), radius=4.5))
+
+
+def _keys(drawn: Sequence[Panel], mps: Sequence[Look], intervals: bool) -> list[Any]:
+    types = [kind for kind in _MARKERS if any(mp.type == kind for mp in mps)]
+    keys = [
+        style.key(TYPE_WORDS[kind], marker=_MARKERS[kind], color=MUTED, linestyle="")
+        for kind in (types if len(types) > 1 else ())
+    ]
+    if intervals:
+        keys.append(style.key("95% interval", color=MUTED, linewidth=1, alpha=0.6))
+    if any(len(np.unique(panel.points[panel.front], axis=0)) > 1 for panel in drawn):
+        keys.append(style.key("Pareto front", **_FRONT))
+    if any(axis.limit is not None for panel in drawn for axis in panel.axes):
+        keys.append(style.key("Fails a limit", facecolor=SHADE, edgecolor=MUTED, linewidth=0.4))
+    return keys
+
+
+def _absent(drawn: Sequence[Panel], mps: Sequence[Look]) -> str:
+    names = [mp.label for at, mp in enumerate(mps) if not all(each.drawn[at] for each in drawn)]
+    return f"No value to draw for {', '.join(names)}." if names else ""

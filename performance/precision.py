@@ -1,0 +1,186 @@
+"""How sure a metric is: Monte Carlo intervals, paired differences, and the simulations needed.
+
+Whole simulations are resampled, the same ones for every MP and scenario, since all of those met
+the same random numbers. The resampling is seeded: one result always gives the same intervals.
+"""
+
+import functools
+import statistics
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from performance.catalogue import Metrics, get_metrics
+from performance.results import Array, mp_names, ratio
+from performance.scenarios import Combination, Scenarios, tabulated
+from performance.scores import Scores
+from performance.tables import marked
+
+
+def intervals(
+    result: xr.Dataset,
+    metrics: Metrics = None,
+    *,
+    level: float = 0.95,
+    scenarios: Scenarios = "weighted",
+) -> pd.DataFrame:
+    """For each MP and metric: `value`, `standard_error`, and the interval from `low` to `high`.
+
+    The interval says where the value of an endless run would lie, not how much the futures differ.
+    """
+    return by_metric(result, metrics, scenarios, lambda scores: interval_of(scores, level))
+
+
+def differences(
+    result: xr.Dataset,
+    baseline: str,
+    metrics: Metrics = None,
+    *,
+    level: float = 0.95,
+    scenarios: Scenarios = "weighted",
+) -> pd.DataFrame:
+    """Each MP's value minus the baseline MP's, with an interval from paired simulations.
+
+    `verdict` is "better" or "worse" if the interval excludes zero, and otherwise "unclear".
+    """
+    return by_metric(result, metrics, scenarios, lambda each: _differences(each, baseline, level))
+
+
+def simulations_needed(
+    result: xr.Dataset,
+    metrics: Metrics = None,
+    *,
+    within: float = 0.02,
+    level: float = 0.95,
+    scenarios: Scenarios = "weighted",
+) -> pd.DataFrame:
+    """For each MP and metric, about how many simulations would give an interval of ± `within`."""
+    if not within > 0:
+        raise ValueError(f"within is {within!r}; it must be above 0.")
+
+    def table(scores: Scores) -> pd.DataFrame:
+        now = interval_of(scores, level)
+        nsim, z = scores.result.sizes["sim"], _critical_value(level, np.array(np.inf))
+        needed = nsim * (z * now["standard_error"] / within) ** 2
+        if scores.probability:
+            # Even a probability that was 0 or 1 throughout leaves an interval z² / n wide.
+            needed = np.maximum(needed, z**2 / (2 * within))
+        half_width = (now["high"] - now["low"]) / 2
+        return pd.DataFrame({"half_width": half_width, "needed": np.ceil(np.maximum(needed, 2))})
+
+    return by_metric(result, metrics, scenarios, table)
+
+
+def by_metric(
+    result: xr.Dataset, metrics: Metrics, scenarios: str, rows: Callable[[Scores], pd.DataFrame]
+) -> pd.DataFrame:
+    """A table indexed by (mp, metric), from a function that gives one metric's rows."""
+    chosen = get_metrics(metrics)
+
+    def table(part: xr.Dataset, how: Combination) -> pd.DataFrame:
+        parts = {each.name: rows(Scores(each, part, how)) for each in chosen}
+        joined = pd.concat(parts, names=["metric"]).swaplevel()
+        by_mp = np.arange(len(joined)).reshape(len(parts), -1).T.ravel()
+        return marked(joined.iloc[by_mp], part)
+
+    return tabulated(result, scenarios, table)
+
+
+def interval_of(scores: Scores, level: float = 0.95) -> pd.DataFrame:
+    value, count = scores.values.to_numpy(), scores.counts
+    samples = scores.resampled(_resamples(scores.result.sizes["sim"]))
+    error, critical = _standard_error(samples, count), _critical_value(level, count)
+    if scores.probability:
+        low, high = _score_interval(value, error, count, critical)
+    else:
+        low, high = value - critical * error, value + critical * error
+    if scores.is_extreme:
+        # The worst of several noisy values looks worse than it is: allow for that on one side.
+        bias = _BIAS_ALLOWANCE * (_summarised(np.nanmean, samples) - value)
+        low, high = low - np.maximum(bias, 0), high - np.minimum(bias, 0)
+    if scores.probability:
+        low, high = np.clip(low, 0, value), np.clip(high, value, 1)
+    columns = {"value": value, "standard_error": error, "low": low, "high": high}
+    return pd.DataFrame(columns, scores.index)
+
+
+_BIAS_ALLOWANCE = 1.0
+
+
+def _differences(scores: Scores, baseline: str, level: float) -> pd.DataFrame:
+    names = mp_names(scores.result)
+    if baseline not in names:
+        raise ValueError(f"The baseline is {baseline!r}; it must be one of {', '.join(names)}.")
+    base = names.index(baseline)
+    values, count = scores.values.to_numpy(), np.minimum(scores.counts, scores.counts[base])
+    samples = scores.resampled(_resamples(scores.result.sizes["sim"]))
+    difference, error = values - values[base], _standard_error(samples - samples[base], count)
+    # Two MPs that agreed in every simulation so far may still differ in a rare one.
+    unseen = ratio(np.array(_UNSEEN if scores.probability else 0.0), count)
+    half_width = _critical_value(level, count) * np.hypot(error, unseen)
+    gain = difference if scores.metric.higher_is_better else -difference
+    columns = {
+        "difference": difference,
+        "standard_error": error,
+        "low": difference - half_width,
+        "high": difference + half_width,
+        "verdict": np.select(
+            [gain > half_width, -gain > half_width], ["better", "worse"], "unclear"
+        ),
+    }
+    return pd.DataFrame(columns, scores.index).drop(baseline)
+
+
+_UNSEEN = 0.7
+
+
+@functools.lru_cache(maxsize=1)
+def _resamples(nsim: int) -> Array:
+    """How often each simulation is drawn in each bootstrap sample: (sample, sim)."""
+    random = np.random.default_rng(0)
+    counts = np.empty((int(np.clip(10_000_000 // nsim, 200, 2000)), nsim))
+    for sample in counts:
+        sample[:] = np.bincount(random.integers(nsim, size=nsim), minlength=nsim)
+    return counts
+
+
+def _summarised(function: Callable[..., Array], samples: Array) -> Array:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return function(samples, axis=1)
+
+
+def _standard_error(samples: Array, count: Array) -> Array:
+    scale = np.sqrt(np.where(count > 1, ratio(count, count - 1), np.nan))
+    return _summarised(np.nanstd, samples) * scale
+
+
+def _score_interval(
+    value: Array, error: Array, count: Array, critical: Array
+) -> tuple[Array, Array]:
+    """Wilson's interval, for a mean of shares, which vary less than yes-or-no outcomes do."""
+    events = count * value * (1 - value)
+    # Until some failures have been seen their spread is unknown, and is taken at its largest.
+    prior = np.exp(-events)
+    dispersion = ratio((count * error) ** 2 + prior, events + prior)
+    spread = ratio(critical**2 * dispersion, count)
+    centre = (value + spread / 2) / (1 + spread)
+    half_width = np.sqrt(np.abs(spread * value * (1 - value) + spread**2 / 4)) / (1 + spread)
+    return centre - half_width, centre + half_width
+
+
+def _critical_value(level: float, count: Array) -> Array:
+    """Student's t by its Cornish-Fisher series, since loading scipy would slow every run."""
+    if not 0 < level < 1:
+        raise ValueError(f"level is {level!r}; it must be between 0 and 1, such as 0.95.")
+    z = statistics.NormalDist().inv_cdf((1 + level) / 2)
+    series = [
+        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (z**3 + z) / 4,
+        z,
+    ]
+    return np.polyval(series, 1 / np.maximum(count - 1, 1))

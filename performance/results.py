@@ -1,0 +1,125 @@
+"""Reading a result: the same shape whatever was selected from it, and facts about its MPs."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Series that have a value in every simulated year, so that NaN in them means "not simulated".
+_ALWAYS_FILLED = ("sb_sbmsy", "ssb", "catch", "f_fmsy", "effort", "biomass", "f", "removals")
+
+
+def tidy(result: xr.Dataset) -> xr.Dataset:
+    """The result with `mp`, `sim` and `year` as dimensions, even if one of each was selected."""
+    if not isinstance(result, xr.Dataset):
+        raise ValueError(
+            f"Expected a result, the xarray.Dataset from mse.run or mse.open, "
+            f"not {type(result).__name__}."
+        )
+    for dim in ("year", "sim", "mp"):
+        if dim not in result.dims and dim not in result.coords:
+            raise ValueError(f"This Dataset has no {dim!r}, so it is not the result of a run.")
+        if dim not in result.dims:
+            result = _with_dimension(result, dim)
+        if not result.sizes[dim]:
+            raise ValueError(f"The selection from the result is empty: it has no {dim!r} left.")
+    return result
+
+
+def _with_dimension(result: xr.Dataset, dim: str) -> xr.Dataset:
+    def varies(name: str, variable: xr.DataArray) -> bool:
+        if dim == "mp":
+            return name.startswith("mp_") or "year" in variable.dims
+        if dim == "sim":
+            return not name.startswith("mp_") and name != "updated"
+        return name in (*_ALWAYS_FILLED, "updated", "failed", "tac") or (
+            {"mp", "sim"} <= set(variable.dims)
+        )
+
+    widened = {
+        name: each.variable.set_dims((dim, *each.dims))
+        if varies(str(name), each)
+        else each.variable
+        for name, each in result.data_vars.items()
+    }
+    coords = {name: each.variable for name, each in result.coords.items()}
+    return xr.Dataset(widened, {**coords, dim: [result[dim].item()]}, result.attrs)
+
+
+def simulated(result: xr.Dataset) -> xr.DataArray | None:
+    """Where the result holds numbers; None if it has no series that would tell."""
+    name = next((name for name in (*_ALWAYS_FILLED, "tac") if name in result), None)
+    return None if name is None else result[name].notnull()
+
+
+def series(result: xr.Dataset, name: str, dims: Sequence[str] = ("mp", "sim", "year")) -> Array:
+    """One variable as an array with these axes."""
+    if name not in result:
+        raise ValueError(f"The result has no variable {name!r}, which is needed here.")
+    return result[name].variable.set_dims({dim: result.sizes[dim] for dim in dims}).values
+
+
+def mp_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result["mp"].values]
+
+
+def mp_text(result: xr.Dataset, name: str) -> list[str]:
+    """A text variable for each MP; in a sweep, the first scenario's that is not empty."""
+    if name not in result:
+        return [""] * result.sizes["mp"]
+    rows = result[name].transpose("mp", ...).values.reshape(result.sizes["mp"], -1)
+    return [next((str(text) for text in row if isinstance(text, str) and text), "") for row in rows]
+
+
+def split(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def mp_types(result: xr.Dataset) -> list[str]:
+    """For each MP: "reference", or "output" (a TAC only), "input" (no TAC) or "mixed"."""
+
+    def type_of(family: str, controls: list[str]) -> str:
+        if family == "reference":
+            return "reference"
+        if set(controls) <= {"tac"}:
+            return "output"
+        return "mixed" if "tac" in controls else "input"
+
+    controls = map(split, mp_text(result, "mp_controls"))
+    return list(map(type_of, mp_text(result, "mp_family"), controls))
+
+
+def attribute(result: xr.Dataset, name: str, default: Any) -> Any:
+    """An attribute that is stored as JSON text; the default if it is absent or of another kind."""
+    try:
+        value = json.loads(result.attrs[name])
+    except (KeyError, TypeError, ValueError):
+        return default
+    return value if isinstance(value, type(default)) else default
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """A quotient that is NaN or infinite, without a warning, where the divisor is zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.true_divide(top, bottom)
+
+
+def mean_present(values: Array, axis: int = -1) -> Array:
+    """The mean of the values that are not NaN; NaN if there is none."""
+    values = np.ascontiguousarray(np.moveaxis(values, axis, -1))
+    return ratio(np.nansum(values, axis=-1), (~np.isnan(values)).sum(axis=-1))
+
+
+def median_present(values: Array) -> Array:
+    """The median along the last axis of the values that are not NaN; NaN if there is none."""
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.nan)
+    ordered = np.sort(values, axis=-1)
+    count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
+    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)

@@ -1,0 +1,124 @@
+"""The table of MPs by metrics, the share of updates that failed, and tables as CSV text."""
+
+import csv
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from performance.catalogue import Metrics, get_metrics
+from performance.results import mp_names, series
+from performance.scenarios import Combination, Scenarios, combined, scenarios_of, shares, tabulated
+from performance.scores import Scores
+
+FAILED = "failed_updates"
+
+
+def summary(
+    result: xr.Dataset, metrics: Metrics = None, *, scenarios: Scenarios = "weighted"
+) -> pd.DataFrame:
+    """A row for each MP and a column for each metric; by default PNOF, P50, AAVY and LTY.
+
+    For a sweep, `scenarios` chooses the "weighted" mean over the reference scenarios, the "worst"
+    value in any scenario, or a row for "each" scenario and MP.
+    """
+    chosen = get_metrics(metrics)
+
+    def table(part: xr.Dataset, how: Combination) -> pd.DataFrame:
+        return pd.DataFrame({each.name: Scores(each, part, how).values for each in chosen})
+
+    return tabulated(result, scenarios, table)
+
+
+def combine_scenarios(
+    table: pd.DataFrame,
+    metrics: Metrics = None,
+    *,
+    weights: Mapping[Any, float] | pd.Series | None = None,
+    sets: Mapping[Any, str] | pd.Series | None = None,
+    scenarios: Scenarios = "weighted",
+) -> pd.DataFrame:
+    """What `summary` gives for a whole sweep, from its rows indexed by (scenario, mp).
+
+    With it a study can be summarised one piece at a time. `weights` and `sets` ("reference" or
+    "robustness") are by scenario. `metrics` is needed only if the columns are not built-in names.
+    """
+    if scenarios == "each":
+        return table
+    names, mps = table.index.unique(0), table.index.unique(1).rename("mp")
+    parts = [table.xs(name).reindex(mps) for name in names]
+    share = shares(
+        [1 if weights is None else weights[name] for name in names],
+        None if sets is None else [sets[name] for name in names],
+    ).tolist()
+    columns = {}
+    for each in get_metrics(metrics, default=table.columns):
+        values = [part[each.name].to_numpy(dtype=float) for part in parts]
+        pooled = combined(values, share, scenarios, each.higher_is_better)
+        columns[each.name] = np.minimum(pooled, 1) if each.probability else pooled
+    return pd.DataFrame(columns, mps)
+
+
+def failure_share(result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.Series:
+    """For each MP, the share of its management updates that failed.
+
+    In a sweep every scenario's updates count alike, so that no weight hides a failure; "worst"
+    gives the largest share in any scenario.
+    """
+
+    def table(whole: xr.Dataset, how: Combination) -> pd.Series:
+        failed, due = np.array([_updates(part.result) for part in scenarios_of(whole)]).swapaxes(
+            0, 1
+        )
+        if how == "weighted":
+            failed, due = failed.sum(axis=0, keepdims=True), due.sum(axis=0, keepdims=True)
+        share = combined(list(failed / np.maximum(due, 1)), [1], how, higher_is_better=False)
+        return pd.Series(share, pd.Index(mp_names(whole), name="mp"), name=FAILED)
+
+    return tabulated(result, scenarios, table)
+
+
+def _updates(result: xr.Dataset) -> Any:
+    """For each MP, how many updates failed and how many were due."""
+    if "failed" not in result:
+        return np.zeros((2, result.sizes["mp"]))
+    failed = series(result, "failed") == 1
+    due = series(result, "updated") == 1 if "updated" in result else np.ones_like(failed)
+    return failed.sum(axis=(1, 2)), (due | failed).sum(axis=(1, 2))
+
+
+def marked(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
+    """The table with a last column that shows which MPs had failed updates."""
+    share = failure_share(result).reindex(table.index.get_level_values("mp"))
+    return table.assign(**{FAILED: share.to_numpy()})
+
+
+def to_csv(table: pd.DataFrame | pd.Series) -> str:
+    """A table as CSV text with unrounded numbers.
+
+    Text that a spreadsheet would take for a formula, such as "=1+1", gets a leading apostrophe.
+    """
+    frame = table.to_frame() if isinstance(table, pd.Series) else table
+    header = [*(name or "" for name in frame.index.names), *frame.columns]
+    labels = frame.index if frame.index.nlevels > 1 else zip(frame.index)
+    rows = [[*label, *row] for label, row in zip(labels, frame.astype(object).values, strict=True)]
+    return "".join(_line(row) for row in [header, *rows])
+
+
+def _line(cells: list[Any]) -> str:
+    # The writer quotes a cell that holds any character of its line ending, so give it both.
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerow(map(_cell, cells))
+    return text.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        value = ", ".join(map(str, value))
+    if not isinstance(value, str):
+        return "" if pd.isna(value) else value
+    is_formula = value.startswith(("\t", "\r")) or value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
