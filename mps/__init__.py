@@ -1,9 +1,10 @@
 """Management procedures: `Data` in, `Rec` out. Nothing here ever sees the true stock."""
 
-from mps import assessments, estimators, procedures
+from mps import assessments, catch_msy, estimators, procedures
 from mps.assessments import *  # noqa: F403
 from mps.calling import NoAdviceError
 from mps.catalogue import available, get
+from mps.catch_msy import *  # noqa: F403
 from mps.context import Context
 from mps.contract import Procedure, procedure
 from mps.data import Data
@@ -25,5 +26,6 @@ __all__ = [
     "procedure",
 ]
 __all__ += assessments.__all__
+__all__ += catch_msy.__all__
 __all__ += estimators.__all__
 __all__ += procedures.__all__

@@ -1,0 +1,142 @@
+"""Reading and checking a prior, in any of the forms that it may be given."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array, as_floats
+from mps.catch_msy.distributions import SHAPED, Distribution
+from mps.errors import InputError, InputWarning, did_you_mean
+
+RESILIENCE = {
+    "very low": (0.015, 0.1),
+    "low": (0.05, 0.5),
+    "medium": (0.2, 1.0),
+    "high": (0.6, 1.5),
+}
+"""The range of r for each class of resilience (Martell and Froese 2012)."""
+
+LEAST_SHARE = 1e-9
+"""Bounds that keep less of a distribution than this cannot be sampled accurately."""
+
+
+def entries(value: Any, name: str, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """A setting as a full dict, from a number, a (low, up) pair or some of its entries."""
+    if not isinstance(value, Mapping):
+        bounds = as_floats(value, name)
+        if bounds.shape not in ((), (1,), (2,)):
+            raise InputError(
+                f"{name} is {value!r:.60}; it must be a number, a pair (low, up), "
+                f"or a dict with any of: {', '.join(defaults)}."
+            )
+        value = {"low": bounds.flat[0].item(), "up": bounds.flat[-1].item()}
+    for key in value.keys() - defaults.keys():
+        raise InputError(
+            f"{name} has no entry {key!r}.{did_you_mean(key, defaults)}"
+            f" Its entries are: {', '.join(defaults)}."
+        )
+    return {**defaults, **value}
+
+
+def number(value: Any, name: str, least: float = 0.0, most: float = math.inf) -> float:
+    """The value as a finite float within limits, or an error that says what is allowed."""
+    array = as_floats(value, name)
+    if array.size != 1 or not np.isfinite(array).all() or not least <= array.item() <= most:
+        limits = f" of at least {least:g}" if least > -math.inf else ""
+        limits += f" and at most {most:g}" if most < math.inf else ""
+        raise InputError(f"{name} is {value!r:.60}; it must be a finite number{limits}.")
+    return float(array.item())
+
+
+def bounds(given: Mapping[str, Any], name: str, most: float = math.inf) -> tuple[float, float]:
+    """The `low` and `up` of a setting, which must be finite and in that order."""
+    low = number(given["low"], f"The low of {name}", most=most)
+    return low, number(given["up"], f"The up of {name}", least=low, most=most)
+
+
+def distribution_name(value: Any, name: str, allowed: tuple[str, ...]) -> str:
+    """The name of a distribution, if it is one of those allowed."""
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(
+            f"{name} has the distribution {value!r}.{did_you_mean(value, allowed)}"
+            f" It must be one of: {', '.join(allowed)}."
+        )
+    return value
+
+
+def by_year(value: Any, name: str, years: int) -> Array:
+    """One number for each year, from that or from one number for all."""
+    values = as_floats(value, name)
+    if values.shape not in ((), (1,), (years,)):
+        raise InputError(f"{name} has {values.size} values; give one, or one for each of {years}.")
+    if np.isnan(values).any():
+        raise InputError(f"{name} has a missing value; every year needs one.")
+    return np.broadcast_to(values, years)
+
+
+def prior(value: Any, name: str, default: Distribution, positive: bool = True) -> Distribution:
+    """The prior of k, r or natural mortality. Entries that are not given are the default's."""
+    given = entries(value, name, dataclasses.asdict(default))
+    dist = distribution_name(given["dist"], name, ("none", "unif", *SHAPED))
+    if dist in SHAPED:
+        return _shaped(given, name, stated=value.keys())
+    if dist == "none":
+        low = up = number(given["mean"], f"The mean of {name}")
+    else:
+        low, up = bounds(given, name)
+    if positive and up == 0:
+        raise InputError(f"{name} is fixed at 0; it must be above zero.")
+    return Distribution(dist, low, up, mean=low if dist == "none" else 0.0)
+
+
+def growth_prior(value: Any) -> Distribution:
+    """The prior of r, which may also be given as a class of resilience."""
+    if isinstance(value, str):
+        resilience = value.lower().replace("_", " ").replace("-", " ")
+        if resilience not in RESILIENCE:
+            raise InputError(
+                f"r is {value!r}; it must be a prior, or a resilience: {', '.join(RESILIENCE)}."
+            )
+        value = RESILIENCE[resilience]
+    return prior(value, "r", Distribution())
+
+
+def _shaped(given: Mapping[str, Any], name: str, stated: Any) -> Distribution:
+    dist = given["dist"]
+    if "mean" not in stated or "sd" not in stated:
+        raise InputError(f"{name} has a {dist} prior, which needs both a mean and an sd.")
+    low = number(given["low"], f"The low of {name}")
+    unbounded = given["up"] is None or np.array_equal(given["up"], math.inf)
+    up = math.inf if unbounded else number(given["up"], f"The up of {name}", least=low)
+    mean = number(given["mean"], f"The mean of {name}", least=-math.inf)
+    made = Distribution(dist, low, up, mean, number(given["sd"], f"The sd of {name}"))
+    _check_shape(made, name)
+    _check_cut(made, name, by_default=[end for end in ("low", "up") if end not in stated])
+    return made if low < up else Distribution("unif", low, up)
+
+
+def _check_shape(made: Distribution, name: str) -> None:
+    start = f"The {made.dist} prior of {name} has mean {made.mean:g} and sd {made.sd:g}"
+    if made.sd == 0:
+        raise InputError(f"{start}; the sd must be above zero. To fix {name}, give one number.")
+    if made.dist == "gamma" and made.mean <= 0:
+        raise InputError(f"{start}; the mean must be above zero.")
+    if made.dist == "beta" and made.sd**2 >= made.mean * (1 - made.mean):
+        raise InputError(f"{start}; a beta needs a mean in (0, 1) and sd^2 < mean (1 - mean).")
+
+
+def _check_cut(made: Distribution, name: str, by_default: list[str]) -> None:
+    share = made.share_kept()
+    start = f"The bounds {made.low:g} to {made.up:g} keep {share:.0%} of the prior of {name}"
+    if made.low < made.up and share < LEAST_SHARE:
+        scale = ", which for lnorm are those of the logarithm" if made.dist == "lnorm" else ""
+        raise InputError(f"{start}. Check its low and up against its mean and sd{scale}.")
+    if made.low == made.up == 0:
+        raise InputError(f"{start}. Its up must be above zero.")
+    if by_default and share < 0.95:
+        message = f"{start}. State its {' and '.join(by_default)} to replace the default."
+        warnings.warn(message, InputWarning, stacklevel=6)
