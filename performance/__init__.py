@@ -3,6 +3,7 @@
 from performance.catalogue import available_metrics, get_metric
 from performance.choosing import dominance, satisficing
 from performance.contract import Metric, metric
+from performance.information import value_of_information
 from performance.metrics import (
     AAV,
     AAVE,
@@ -24,9 +25,13 @@ from performance.metrics import (
     TACChange,
     Yield,
 )
+from performance.noaa import noaa_summary
+from performance.page.report import report
 from performance.plots.tradeoff import plot_tradeoff, plot_tradeoffs
 from performance.precision import differences, intervals, simulations_needed
+from performance.stability import convergence
 from performance.tables import combine_scenarios, failure_share, summary, to_csv
+from performance.yearly import by_year
 
 __all__ = [
     "AAV",
@@ -50,17 +55,22 @@ __all__ = [
     "TACChange",
     "Yield",
     "available_metrics",
+    "by_year",
     "combine_scenarios",
+    "convergence",
     "differences",
     "dominance",
     "failure_share",
     "get_metric",
     "intervals",
     "metric",
+    "noaa_summary",
     "plot_tradeoff",
     "plot_tradeoffs",
+    "report",
     "satisficing",
     "simulations_needed",
     "summary",
     "to_csv",
+    "value_of_information",
 ]

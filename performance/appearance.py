@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
-from performance.results import attribute, mp_names, mp_types, tidy
+from performance.contract import Metric
+from performance.results import Array, attribute, mp_names, mp_types, tidy
 from performance.tables import failure_share
 
 INK, MUTED, GRID, SHADE = "#22272e", "#69727d", "#e4e7eb", "#f1f2f4"
@@ -16,6 +18,13 @@ PALETTE = (
     *("#332288", "#882255", "#999933", "#117733"),
 )
 GOOD, FAIR, POOR, BAD = "#009e73", "#f0e442", "#e69f00", "#a63603"
+# From the foot of a stack upwards: each Kobe quadrant's metric, name and colour.
+QUADRANTS = (
+    ("PGK", "Healthy", GOOD),
+    ("KobeYellow", "Overfished", FAIR),
+    ("KobeOrange", "Overfishing", POOR),
+    ("KobeRed", "Overfished and overfishing", BAD),
+)
 
 FAILURE_MARK = "†"
 FAILURE_NOTE = f"{FAILURE_MARK} Some management updates failed, and the last advice stood."
@@ -37,6 +46,11 @@ class Look:
     type: str
     failed: float
 
+    @property
+    def text_colour(self) -> str:
+        """The colour, darkened enough for small type."""
+        return mixed(INK, self.colour, 0.6)
+
 
 def looks(result: xr.Dataset, longest: int = 24) -> list[Look]:
     """Each MP's look. Its colour follows its place in the whole run, whatever was selected."""
@@ -56,6 +70,25 @@ def looks(result: xr.Dataset, longest: int = 24) -> list[Look]:
         )
         for name, label, kind, failed in rows
     ]
+
+
+def mixed(first: str, second: str, share: float) -> str:
+    """The colour that lies this share of the way from the first to the second."""
+    channels = zip(bytes.fromhex(first[1:]), bytes.fromhex(second[1:]), strict=True)
+    return "#" + bytes(round(a + share * (b - a)) for a, b in channels).hex()
+
+
+def shades(values: Array, metric: Metric) -> list[str]:
+    """A background for each value in a table, bluer for better."""
+    return [mixed("#ffffff", "#74b3de", 0 if np.isnan(x) else x) for x in goodness(values, metric)]
+
+
+def goodness(values: Array, metric: Metric) -> Array:
+    """Values from 0 (worst) to 1 (best): a probability as it is, others relative to the largest."""
+    finite = values[np.isfinite(values)]
+    low, high = (0, 1) if metric.probability else (finite.min(initial=0), finite.max(initial=0))
+    share = np.clip((values - low) / ((high - low) or 1), 0, 1)
+    return share if metric.higher_is_better else 1 - share
 
 
 def short_names(names: Sequence[str], longest: int) -> list[str]:

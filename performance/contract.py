@@ -56,8 +56,11 @@ class Metric:
         if self.pooling not in get_args(Pooling):
             raise ValueError(f"pooling is {self.pooling!r}; it must be in {get_args(Pooling)}.")
         is_number = isinstance(self.threshold, numbers.Real) and math.isfinite(self.threshold)
-        if self.side and not is_number:
-            raise ValueError(f"{self.name}'s threshold is {self.threshold!r}; it must be a number.")
+        if (self.side or self.threshold is not None) and not (self.side and is_number):
+            raise ValueError(
+                f"{self.name}'s threshold is {self.threshold!r}; "
+                "it must be a number, with a side of 'above' or 'below'."
+            )
 
     def __call__(self, result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.Series:
         """The value for each MP."""

@@ -42,7 +42,7 @@ def leader_ends(points: Array, centres: Array, sizes: Array, radius: float) -> A
     to_any = np.linalg.norm(
         np.clip(points[:, None], centres - sizes / 2, centres + sizes / 2) - points[:, None], axis=2
     )
-    is_ambiguous = (to_any < 2 * radius).sum(axis=0) > 1
+    is_ambiguous = (to_any < 3 * radius).sum(axis=0) > 1
     return np.where(((distances > 1.7 * radius) | is_ambiguous)[:, None], ends, np.nan)
 
 

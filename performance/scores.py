@@ -1,5 +1,6 @@
 """A metric's score in every simulation, and the pooling of scores into one number for each MP."""
 
+import copy
 import functools
 from typing import TYPE_CHECKING
 
@@ -71,6 +72,14 @@ class Scores:
             [np.stack([self._worst(pool(mp, counts)) for mp in each]) for each in self.arrays]
         )
 
+    def with_gaps_as_zero(self) -> "Scores":
+        """A copy in which a simulation without a finite score has scored 0."""
+        filled = copy.copy(self)
+        for cached in ("arrays", "values", "counts"):
+            vars(filled).pop(cached, None)
+        filled._own = [np.nan_to_num(each, posinf=0, neginf=0) for each in self._own]
+        return filled
+
     def by_simulation(self) -> xr.DataArray:
         scores = np.stack([mean_present(each) for each in self.arrays])
         dims = [dim for dim in ("scenario", "mp", "sim") if dim in self.result.dims]
@@ -80,10 +89,7 @@ class Scores:
 
     def _scored(self, statistic: xr.DataArray) -> Array:
         self.probability |= statistic.attrs.get("probability", False)
-        scores = np.atleast_3d(np.asarray(statistic.values, dtype=float))
-        if self.metric.side:
-            compare = np.greater if self.metric.side == "above" else np.less
-            scores = np.where(np.isnan(scores), np.nan, compare(scores, self.metric.threshold or 0))
+        scores = np.atleast_3d(scored(self.metric, statistic))
         if self.metric.pooling == "worst_year":
             return scores
         if self.metric.pooling == "ever":
@@ -98,6 +104,15 @@ class Scores:
         pooled = combined(values, self.weights, self.how, self.metric.higher_is_better)
         # Weights that sum to 1 only within rounding must not lift a probability above it.
         return np.minimum(pooled, 1) if self.probability else pooled
+
+
+def scored(metric: "Metric", statistic: xr.DataArray) -> Array:
+    """The statistic, or for a metric with a threshold 1 and 0, with NaN where there is none."""
+    values = np.asarray(statistic.values, dtype=float)
+    if metric.threshold is None:
+        return values
+    passed = values > metric.threshold if metric.side == "above" else values < metric.threshold
+    return np.where(np.isnan(values), np.nan, passed)
 
 
 def _counted_mean(scores: Array, counts: Array) -> Array:

@@ -139,7 +139,7 @@ def _add_labels(ax: Axes, panel: Panel, mps: Sequence[Look]) -> None:
             ha="center",
             va="center",
             fontsize=style.SMALL,
-            color=INK if panel.passed[at] else MUTED,
+            color=mps[at].text_colour,
             bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.4},
             in_layout=False,
             zorder=4,

@@ -1,0 +1,94 @@
+"""The report's words about a run: what to be careful of, and how to repeat it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from performance.appearance import Look
+from performance.contract import Metric
+from performance.results import attribute, mp_text, series
+from performance.scenarios import scenarios_of
+
+_WIDE_INTERVAL = 0.05
+_OFTEN_LIMITED = 0.1
+_MAX_F, _BIOMASS = 1, 3
+
+
+def cautions(
+    result: xr.Dataset,
+    mps: Sequence[Look],
+    metrics: Sequence[Metric],
+    estimates: Mapping[str, pd.DataFrame],
+) -> list[str]:
+    return [
+        *map(str, attribute(result, "warnings", [])),
+        *_failures(result, mps),
+        *_unfilled_limits(result, mps),
+        *_few_simulations([estimates[each.name] for each in metrics if each.probability]),
+    ]
+
+
+def _failures(result: xr.Dataset, mps: Sequence[Look]) -> list[str]:
+    def note(mp: Look, error: str) -> str:
+        if mp.failed == 1:
+            text = f"{mp.name} never gave advice, so its results say nothing about it."
+        else:
+            share = f"{100 * mp.failed:.2g}%" if mp.failed < 0.99 else "over 99%"
+            text = f"{mp.name} gave no advice in {share} of its updates; the last advice stood."
+        return f"{text} The commonest reason: {error}" if error else text
+
+    errors = mp_text(result, "mp_error")
+    return [note(mp, error) for mp, error in zip(mps, errors, strict=True) if mp.failed]
+
+
+def _unfilled_limits(result: xr.Dataset, mps: Sequence[Look]) -> list[str]:
+    if "limit" not in result:
+        return []
+    shares = np.zeros(len(mps))
+    for part in scenarios_of(result):
+        # An MP that limits effort or closes areas means its catch limit to bind only at times.
+        flags = series(part.result, "limit")
+        shares += part.weight * np.isin(flags, (_MAX_F, _BIOMASS)).mean(axis=(1, 2))
+    often = [
+        f"{mp.name} ({share:.0%})"
+        for mp, share in zip(mps, shares, strict=True)
+        if share > _OFTEN_LIMITED
+    ]
+    text = "In many years there were too few fish to take what was allowed under: {}."
+    return [text.format(", ".join(often))] if often else []
+
+
+def _few_simulations(estimates: Sequence[pd.DataFrame]) -> list[str]:
+    widths = [(each["high"] - each["low"]).fillna(0).max() / 2 for each in estimates]
+    widest = max(widths, default=0)
+    if widest <= _WIDE_INTERVAL:
+        return []
+    return [
+        f"With this number of simulations some probabilities are known only to ±{widest:.2f}. "
+        f"About {(widest / _WIDE_INTERVAL) ** 2:.1f} times as many would bring that to "
+        f"±{_WIDE_INTERVAL}."
+    ]
+
+
+def provenance(result: xr.Dataset) -> dict[str, Any]:
+    """What the result records of how it was made."""
+    model = attribute(result, "om", {})
+    return {
+        "command": result.attrs.get("command"),
+        "version": result.attrs.get("package_version"),
+        "seed": result.attrs.get("seed"),
+        "nsim": result.attrs.get("nsim", result.sizes["sim"]),
+        "model": json.dumps(model, ensure_ascii=False) if model else "",
+    }
+
+
+def settings_of(result: xr.Dataset, name: str) -> dict[str, Any]:
+    """An MP's function with its arguments, and its interval."""
+    recorded = attribute(result, "mps", {}).get(name) or {}
+    arguments = ", ".join(f"{key}={each!r}" for key, each in recorded.get("arguments", {}).items())
+    call = f"{recorded.get('function', '')}({arguments})" if recorded else ""
+    return {"call": call, "interval": recorded.get("interval")}

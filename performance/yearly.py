@@ -1,0 +1,155 @@
+"""Numbers year by year: a metric's mean, and the spread of a series over the simulations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from performance.catalogue import MetricLike, get_metric
+from performance.contract import Metric
+from performance.results import Array, mean_present, median_present, mp_names, ratio, series, tidy
+from performance.scenarios import Combination, Scenarios, combined, scenarios_of, tabulated
+from performance.scores import scored
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+_WORDS = {
+    "sb_sbmsy": "Spawning biomass / SSBMSY",
+    "f_fmsy": "Fishing mortality / FMSY",
+    "catch": "Catch (weight per year)",
+}
+
+
+def by_year(
+    result: xr.Dataset, metric: MetricLike = "P50", *, scenarios: Scenarios = "weighted"
+) -> pd.DataFrame:
+    """A metric in each year of its window: a row for each MP and a column for each year.
+
+    With "P50" this is the matrix of openMSE's wormplot. In a sweep, a calendar year's value comes
+    from the scenarios that have that year.
+    """
+    chosen = get_metric(metric)
+
+    def table(whole: xr.Dataset, how: Combination) -> pd.DataFrame:
+        parts = [part for part in scenarios_of(whole) if part.weight or how == "worst"]
+        yearly = [_each_year(chosen, part.result) for part in parts]
+        columns = {}
+        for year in sorted(set().union(*yearly)):
+            having = [at for at, each in enumerate(yearly) if year in each]
+            weights = np.array([parts[at].weight for at in having])
+            values, weights = [yearly[at][year] for at in having], ratio(weights, weights.sum())
+            columns[year] = combined(values, weights.tolist(), how, chosen.higher_is_better)
+        index = pd.Index(mp_names(whole), name="mp")
+        return pd.DataFrame(
+            np.column_stack([*columns.values()]), index, pd.Index(columns, name="year")
+        )
+
+    return tabulated(result, scenarios, table)
+
+
+def _each_year(metric: Metric, result: xr.Dataset) -> dict[int, Array]:
+    statistic = metric.statistic(result)
+    if "year" not in statistic.dims:
+        raise ValueError(f"{metric.name} has one score for a whole window, not one for each year.")
+    pool = median_present if metric.pooling == "median" else mean_present
+    values = pool(scored(metric, statistic).T.swapaxes(1, 2))
+    return dict(zip(statistic["year"].values.tolist(), values, strict=True))
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The simulations of every scenario that has weight, in one list.
+
+    Attributes:
+        values: (mp, run, year); for a historical series, with a single "mp".
+        weights: (run,), summing to 1.
+    """
+
+    years: Array
+    values: Array
+    weights: Array
+
+    def quantiles(self) -> Array:
+        """(mp, quantile, year), for `QUANTILES`."""
+        return np.stack([weighted_quantiles(each.T, self.weights).T for each in self.values])
+
+    def examples(self, count: int) -> Array:
+        """A few runs, spread over the list, and the same for every MP: (mp, run, year)."""
+        chosen = np.linspace(0, len(self.weights), count, endpoint=False).astype(int)
+        return self.values[:, np.unique(chosen)]
+
+
+def runs_of(result: xr.Dataset, name: str) -> Runs:
+    result = tidy(result)
+    time = "hist_year" if name.startswith("hist_") else "year"
+    dims = ("sim", time) if time == "hist_year" else ("mp", "sim", time)
+    values, weights = [], []
+    for part in scenarios_of(result):
+        if part.weight:
+            own = series(part.result, name, dims)
+            own = own.reshape(-1, *own.shape[-2:])
+            values.append(np.full((*own.shape[:2], result.sizes[time]), np.nan))
+            values[-1][..., np.isin(result[time].values, part.result[time].values)] = own
+            weights.append(np.full(own.shape[1], part.weight / own.shape[1]))
+    return Runs(result[time].values, np.concatenate(values, axis=1), np.concatenate(weights))
+
+
+def weighted_quantiles(rows: Array, weights: Array, levels: Sequence[float] = QUANTILES) -> Array:
+    """(row, level), skipping NaN. With equal weights these are numpy's usual quantiles."""
+    found = np.full((len(rows), len(levels)), np.nan)
+    orders, counts = np.argsort(rows, axis=1), (~np.isnan(rows)).sum(axis=1)
+    for at in np.flatnonzero(counts):
+        order = orders[at, : counts[at]]
+        middles = weights[order].cumsum() - weights[order] / 2
+        wanted = middles[0] + np.multiply(levels, middles[-1] - middles[0])
+        found[at] = np.interp(wanted, middles, rows[at, order])
+    return found
+
+
+class Fan:
+    """A series through the history and each MP's projection.
+
+    Attributes:
+        past, future: the runs; `past` is None if the result holds no history of this series.
+        past_bands, bands: (quantile, year), and (mp, quantile, year) from the last historical year.
+        target: the value that marks the MSY level, if the series is relative to it.
+    """
+
+    def __init__(self, result: xr.Dataset, name: str, history: bool = True) -> None:
+        self.future = runs_of(result, name)
+        has_past = history and f"hist_{name}" in result and "hist_year" in result.dims
+        self.past = runs_of(result, f"hist_{name}") if has_past else None
+        self.past_bands = self.past.quantiles()[0] if self.past else np.empty((len(QUANTILES), 0))
+        self.years, self.bands = self.future.years, self.future.quantiles()
+        self.target = 1.0 if name in ("sb_sbmsy", "f_fmsy") else None
+        self.label = _WORDS.get(name) or variable_words(result, name)
+        if self.past and self.past.years[-1] < self.years[0]:
+            last = np.tile(self.past_bands[:, -1:], (len(self.bands), 1, 1))
+            self.years = np.concatenate([self.past.years[-1:], self.years])
+            self.bands = np.concatenate([last, self.bands], axis=2)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and last year."""
+        first = min(self.years[0], self.past.years[0]) if self.past else self.years[0]
+        return (first, self.years[-1]) if first < self.years[-1] else (first - 1, first + 1)
+
+    @property
+    def top(self) -> float:
+        """An upper end for the axis that all MPs share, which no collapsing stock may stretch."""
+        peaks = np.fmax.reduce(self.bands[:, -1], axis=1)
+        peaks, past = peaks[np.isfinite(peaks)], self.past_bands[-1]
+        largest = max(peaks.max(initial=0), past[np.isfinite(past)].max(initial=0))
+        if self.target:
+            return float(np.clip(1.05 * largest, 1.5, 4))
+        usual = max(np.median(peaks) if peaks.size else 0, np.nanmax(past, initial=0))
+        return float(1.05 * min(largest, 2 * usual or largest)) or 1.0
+
+
+def variable_words(result: xr.Dataset, name: str) -> str:
+    """A variable's meaning, with its unit if it has one."""
+    attrs = result[name].attrs
+    words, unit = attrs.get("long_name", name), attrs.get("units", "1")
+    return words if unit in ("1", "") else f"{words} ({unit})"
