@@ -1,12 +1,15 @@
 """The Schaefer model, run for all draws at once from their random numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from mps.arrays import Array
 from mps.catch_msy.settings import Settings
 from mps.streams import Streams
+
+Runs = Mapping[str, Array]
+"""Quantities by name, each with the run as its first axis."""
 
 
 def production(biomass: Array, r: Array, k: Array) -> Array:
@@ -28,32 +31,34 @@ def random_numbers(settings: Settings, draws: int, seed: int) -> dict[str, Array
 
 
 def run_model(settings: Settings, numbers: Mapping[str, Array]) -> dict[str, Array]:
-    """Each run's parameters, biomass by year and reference points, and whether it is accepted."""
+    """Each run's parameters, the course of its biomass, and whether it is accepted."""
     runs = _parameters(settings, numbers)
-    k, fmsy = runs["k"], runs["r"] / 2
-    biomass = _biomass(settings, runs, numbers.get("process"))
-    mortality = fmsy + runs["natural_mortality"]
-    umsy = fmsy / mortality * -np.expm1(-mortality)
-    runs |= {
-        "msy": runs["r"] * k / 4,
-        "bmsy": k / 2,
-        "fmsy": fmsy,
-        "umsy": umsy,
-        "ofl": umsy * biomass[:, -1],
-        "depletion": biomass[:, settings.years.tolist().index(settings.reference_year)] / k,
-        "biomass": biomass,
-    }
-    return {"accepted": ~np.any([*faults(settings, runs).values()], axis=0)} | runs
+    if "process" in numbers:
+        runs["process_error"] = np.exp(settings.process_sd * numbers["process"])
+    runs |= _course(settings, runs)
+    runs |= _reference_points(runs)
+    return runs | {"accepted": ~np.any([*faults(settings, runs).values()], axis=0)}
 
 
-def faults(settings: Settings, runs: Mapping[str, Array]) -> dict[str, Array]:
+def yearly_biomass(catch: Array, runs: Runs) -> Iterator[Array]:
+    """Every run's biomass at the start of each year, and after the last catch."""
+    k, r = runs["k"], runs["r"]
+    errors = runs.get("process_error", np.ones(len(catch) + 1)).T
+    biomass = runs["initial_depletion"] * k * errors[0]
+    yield biomass
+    for taken, error in zip(runs.get("resampled_catch", catch).T, errors[1:], strict=True):
+        biomass = np.maximum(0.0, (biomass + production(biomass, r, k) - taken) * error)
+        yield biomass
+
+
+def faults(settings: Settings, runs: Runs) -> dict[str, Array]:
     """For each reason to reject a run, the runs to which it applies."""
     low, up = settings.depletion.low, settings.depletion.up
     return {
-        "collapsed": ~(runs["biomass"].min(axis=1) > 0),
+        "collapsed": ~(runs["last_biomass"] > 0),  # A biomass of zero never recovers.
         "too_low": runs["depletion"] < low,
         "too_high": (runs["depletion"] > up) & (up < 1),  # Above 1 is the next reason.
-        "above_k": runs["biomass"].max(axis=1) > runs["k"],
+        "above_k": runs["highest_biomass"] > runs["k"],
     }
 
 
@@ -71,14 +76,25 @@ def _parameters(settings: Settings, numbers: Mapping[str, Array]) -> dict[str, A
     return {"initial_depletion": np.tile(grid, len(drawn["k"]))} | repeated
 
 
-def _biomass(settings: Settings, runs: Mapping[str, Array], normal: Array | None) -> Array:
-    """Biomass at the start of each year, by (run, year)."""
-    k, r = runs["k"], runs["r"]
-    catches = runs.get("resampled_catch", settings.catches.catch).T
-    errors = np.ones(len(catches) + 1) if normal is None else np.exp(settings.process_sd * normal.T)
-    biomass = np.empty((len(catches) + 1, len(k)))
-    biomass[0] = runs["initial_depletion"] * k * errors[0]
-    for year, catch in enumerate(catches):
-        left = biomass[year] + production(biomass[year], r, k) - catch
-        biomass[year + 1] = np.maximum(0.0, left * errors[year + 1])
-    return biomass.T
+def _course(settings: Settings, runs: Runs) -> dict[str, Array]:
+    """What acceptance and the overfishing limit need to know of each run's biomass."""
+    course = {"highest_biomass": np.zeros(len(runs["k"]))}
+    series = yearly_biomass(settings.catches.catch, runs)
+    for year, biomass in zip(settings.years, series, strict=True):
+        np.maximum(course["highest_biomass"], biomass, out=course["highest_biomass"])
+        if year == settings.reference_year:
+            course["depletion"] = biomass / runs["k"]
+    return course | {"last_biomass": biomass}
+
+
+def _reference_points(runs: Runs) -> dict[str, Array]:
+    fmsy = runs["r"] / 2
+    mortality = fmsy + runs["natural_mortality"]
+    umsy = fmsy / mortality * -np.expm1(-mortality)
+    return {
+        "msy": runs["r"] * runs["k"] / 4,
+        "bmsy": runs["k"] / 2,
+        "fmsy": fmsy,
+        "umsy": umsy,
+        "ofl": umsy * runs["last_biomass"],
+    }

@@ -46,13 +46,12 @@ def as_dataset(settings: Settings, runs: Mapping[str, Array], seed: int) -> "xr.
     """The runs by `draw` and `year`. The last year has a biomass, but no catch."""
     import xarray as xr
 
-    unit = settings.catches.unit
-    variables = {
-        name: described(name, ("draw", "year")[: values.ndim], values, unit)
-        for name, values in runs.items()
-        if name != "resampled_catch"
-    }
-    variables["catch"] = described("catch", ("year",), padded(settings.catches.catch), unit)
+    from mps.catch_msy.trajectories import lazy_biomass
+
+    catch, unit = settings.catches.catch, settings.catches.unit
+    variables = {name: described(name, ("draw",), runs[name], unit) for name in BY_DRAW}
+    variables["catch"] = described("catch", ("year",), padded(catch), unit)
+    variables["biomass"] = described("biomass", ("draw", "year"), lazy_biomass(catch, runs), unit)
     if "resampled_catch" in runs:
         series = padded(runs["resampled_catch"])
         variables["resampled_catch"] = described("resampled_catch", ("draw", "year"), series, unit)

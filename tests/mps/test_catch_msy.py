@@ -1,5 +1,7 @@
 """Catch-MSY and its projection, against fishmethods and against theory."""
 
+import pickle
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -128,6 +130,20 @@ def test_a_draw_depends_on_neither_their_number_nor_the_other_priors():
     xr.testing.assert_identical(usual(draws=200, **noisy), many.isel(draw=slice(200)))
     assert (usual(r=(0.2, 0.3)).k == many.k).all()
     assert (usual(seed=2).k != many.k).all()
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"process_sd": 0.1, "catch_error": "norm", "catch_cv": 0.2}]
+)
+def test_any_part_of_the_biomass_can_be_read_alone(changes):
+    whole, draws = usual(**changes).biomass.load(), usual(**changes)
+    draws.k.values[:] = 1
+    pairs = {"draw": xr.DataArray([7, 3], dims="pair"), "year": xr.DataArray([0, 5], dims="pair")}
+    parts = [{"draw": 3}, {"year": -1}, {"draw": 3, "year": 4}, {"draw": slice(None, None, -7)}]
+    for part in [*parts, {"draw": [9, 2, 9], "year": [4, 1]}, pairs]:
+        xr.testing.assert_identical(draws.biomass.isel(part), whole.isel(part))
+    xr.testing.assert_identical(pickle.loads(pickle.dumps(draws)).biomass.T, whole.T)
+    assert_close(whole[:, -1] * draws.umsy, draws.ofl, 1e-15)
 
 
 def test_published_names_and_forms_give_the_same_result(tmp_path, monkeypatch):
