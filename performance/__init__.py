@@ -27,6 +27,10 @@ from performance.metrics import (
 )
 from performance.noaa import noaa_summary
 from performance.page.report import report
+from performance.plots.comparison import plot_boxes, plot_radar, plot_table
+from performance.plots.diagnostics import plot_convergence, plot_information
+from performance.plots.fans import plot_operating_model, plot_projections
+from performance.plots.status import plot_kobe, plot_kobe_time, plot_worms
 from performance.plots.tradeoff import plot_tradeoff, plot_tradeoffs
 from performance.precision import differences, intervals, simulations_needed
 from performance.stability import convergence
@@ -65,8 +69,18 @@ __all__ = [
     "intervals",
     "metric",
     "noaa_summary",
+    "plot_boxes",
+    "plot_convergence",
+    "plot_information",
+    "plot_kobe",
+    "plot_kobe_time",
+    "plot_operating_model",
+    "plot_projections",
+    "plot_radar",
+    "plot_table",
     "plot_tradeoff",
     "plot_tradeoffs",
+    "plot_worms",
     "report",
     "satisficing",
     "simulations_needed",

@@ -85,10 +85,14 @@ def shades(values: Array, metric: Metric) -> list[str]:
 
 def goodness(values: Array, metric: Metric) -> Array:
     """Values from 0 (worst) to 1 (best): a probability as it is, others relative to the largest."""
-    finite = values[np.isfinite(values)]
-    low, high = (0, 1) if metric.probability else (finite.min(initial=0), finite.max(initial=0))
+    low, high = value_range(values, metric)
     share = np.clip((values - low) / ((high - low) or 1), 0, 1)
     return share if metric.higher_is_better else 1 - share
+
+
+def value_range(values: Array, metric: Metric) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    return (0, 1) if metric.probability else (finite.min(initial=0), finite.max(initial=0))
 
 
 def short_names(names: Sequence[str], longest: int) -> list[str]:

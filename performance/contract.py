@@ -29,7 +29,7 @@ class Metric:
 
     Attributes:
         function: gives the statistic from one scenario's result, cut to the window.
-        description: what it measures; `{threshold}` stands for the threshold.
+        description: what it measures; `{threshold}` or `{percent}` stands for the threshold.
         side: a year scores 1 if the statistic is strictly "above" or "below" the threshold, and 0
             if not. With None the statistic itself is the score.
         years: the window: None for all, k for the first k, -k for the last k, or (first, last).
@@ -103,10 +103,11 @@ class Metric:
     @property
     def caption(self) -> str:
         """The description with the threshold and the window filled in."""
-        values = {"threshold": self.threshold, **self.settings}
+        values = {"threshold": self.threshold, "percent": f"{100 * (self.threshold or 0):g}%"}
+        values |= self.settings
         words = {key: _WORDS.get(each, each) for key, each in values.items() if type(each) is str}
         try:
-            text = self.description.format(**values | words)
+            text = self.description.format(**values | words).replace(" 100% of ", " ")
         except (KeyError, IndexError, ValueError, TypeError, AttributeError):
             text = self.description
         return f"{text} ({window_words(self.years)})"
@@ -147,7 +148,7 @@ class Metric:
         return f"{self.name}: {self.caption}"
 
 
-_WORDS = {"ssb_msy": "SSBMSY", "ssb0": "SSB0", "weight": "in weight"}
+_WORDS = {"ssb_msy": "times SSBMSY", "ssb0": "times its unfished level", "weight": "in weight"}
 
 
 @overload

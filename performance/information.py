@@ -74,12 +74,13 @@ def _scores(result: xr.Dataset, utility: Metric, names: list[str], bins: int) ->
     scores = np.zeros((len(outcome), len(names) + 1))
     for at, name in enumerate(names):
         if _varies(result, name):
-            scores[:, at] = _deviation(_bin_means(series(result, name, ["sim"]), outcome, bins))
+            scores[:, at] = _deviation(bin_means(series(result, name, ["sim"]), outcome, bins))
     scores[:, -1] = _deviation(outcome) * np.sqrt(bins / outcome.shape[1])
     return scores
 
 
-def _bin_means(parameter: Array, outcome: Array, bins: int) -> Array:
+def bin_means(parameter: Array, outcome: Array, bins: int) -> Array:
+    """(row, bin): the means of (row, sim) strictly between the parameter's quantiles."""
     edges = np.quantile(parameter, np.linspace(0, 1, bins + 1))
     inside = (edges[:-1, None] < parameter) & (parameter < edges[1:, None])
     return np.column_stack([mean_present(outcome[:, members]) for members in inside])

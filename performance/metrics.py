@@ -59,7 +59,7 @@ def _quadrant(name: str, description: str, *, large: bool, light: bool) -> Metri
 
 
 def _status(name: str, threshold: float) -> Metric:
-    description = "Probability that spawning biomass is above {threshold:g} SSBMSY"
+    description = "Probability that spawning biomass is above {percent} of SSBMSY"
     return metric(name=name, description=description, above=threshold)(_stock_status)
 
 
@@ -70,7 +70,7 @@ P100 = _status("P100", 1)
 
 @metric(below=1)
 def PNOF(result: xr.Dataset) -> xr.DataArray:
-    """Probability that fishing mortality is below {threshold:g} FMSY."""
+    """Probability that fishing mortality is below {percent} of FMSY."""
     return result["f_fmsy"]
 
 
@@ -85,7 +85,7 @@ KobeRed = _quadrant("KobeRed", "overfishing of an overfished stock", large=False
 
 LTY = metric(
     name="LTY",
-    description="Probability that catch is above {threshold:g} of the reference yield",
+    description="Probability that catch is above {percent} of the reference yield",
     above=0.5,
     years=-10,
 )(_relative_yield)
@@ -96,12 +96,12 @@ Yield = metric(name="Yield", description="Mean catch relative to the reference y
 
 AAVY = metric(
     name="AAVY",
-    description="Probability that the mean yearly change in catch is below {threshold:g}",
+    description="Probability that the mean yearly change in catch is below {percent}",
     below=0.2,
 )(_variability("catch"))
 AAVE = metric(
     name="AAVE",
-    description="Probability that the mean yearly change in effort is below {threshold:g}",
+    description="Probability that the mean yearly change in effort is below {percent}",
     below=0.2,
 )(_variability("effort"))
 
@@ -145,5 +145,5 @@ def AAV(result: xr.Dataset) -> xr.DataArray:
 
 @metric(below=0.01, higher_is_better=False)
 def Shutdown(result: xr.Dataset) -> xr.DataArray:
-    """Probability that catch is below {threshold:g} MSY."""
+    """Probability that catch is below {percent} of MSY."""
     return result["catch"] / result["msy"]

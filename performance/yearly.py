@@ -63,7 +63,7 @@ class Runs:
     """The simulations of every scenario that has weight, in one list.
 
     Attributes:
-        values: (mp, run, year); for a historical series, with a single "mp".
+        values: (mp, run, year); for a series of the history or of ages, with a single "mp".
         weights: (run,), summing to 1.
     """
 
@@ -83,8 +83,11 @@ class Runs:
 
 def runs_of(result: xr.Dataset, name: str) -> Runs:
     result = tidy(result)
-    time = "hist_year" if name.startswith("hist_") else "year"
-    dims = ("sim", time) if time == "hist_year" else ("mp", "sim", time)
+    along = result[name].dims if name in result else ()
+    time = next((dim for dim in ("hist_year", "age") if dim in along), "year")
+    dims = ("mp", "sim", time) if time == "year" else ("sim", time)
+    if not set(along) <= {"scenario", *dims}:
+        raise ValueError(f"{name} has dimensions {along}; only a series can be drawn.")
     values, weights = [], []
     for part in scenarios_of(result):
         if part.weight:
@@ -135,6 +138,11 @@ class Fan:
         """The first and last year."""
         first = min(self.years[0], self.past.years[0]) if self.past else self.years[0]
         return (first, self.years[-1]) if first < self.years[-1] else (first - 1, first + 1)
+
+    @property
+    def foot(self) -> float:
+        """The lower end for the axis: 0, unless the series goes below it."""
+        return float(1.05 * np.nanmin(self.bands, initial=0))
 
     @property
     def top(self) -> float:

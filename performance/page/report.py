@@ -152,7 +152,9 @@ class _Comparison:
             {
                 "value": "" if np.isnan(value) else float(np.nan_to_num(value)),
                 "text": shown(value, metric.probability),
-                "interval": [shown(end) for end in ends[at] if np.isfinite(end)],
+                "interval": [
+                    shown(end, metric.probability) for end in ends[at] if np.isfinite(end)
+                ],
                 "shade": shade,
                 "fails": not passed[at],
             }

@@ -49,6 +49,53 @@ def panels(
     return figure, [styled(figure.add_subplot(grid[index], **options)) for index in range(count)]
 
 
+def mp_panels(
+    mps: Sequence[Look], rows: int = 1, shape: float = 0.8
+) -> tuple[Figure, list[list[Axes]]]:
+    """A column of `rows` panels under each MP's name. The columns wrap into blocks."""
+    columns = _columns(len(mps), rows)
+    blocks, width = (
+        math.ceil(len(mps) / columns),
+        3.2 if columns <= 2 else 2.4 if columns <= 5 else 1.9,
+    )
+    figure = new_figure(max(width * columns + 0.6, 5), (width * shape * rows + 0.25) * blocks + 1)
+    grid = figure.add_gridspec(blocks * rows, columns)
+    found = []
+    for at, mp in enumerate(mps):
+        block, column = divmod(at, columns)
+        found.append(
+            [styled(figure.add_subplot(grid[block * rows + row, column])) for row in range(rows)]
+        )
+        size = NORMAL if columns <= 5 else SMALL
+        found[-1][0].set_title(literal(mp.label), fontsize=size, color=mp.text_colour, loc="left")
+    return figure, found
+
+
+def _columns(count: int, rows: int) -> int:
+    most = max(5 if rows > 1 else 4, math.ceil(math.sqrt(count * 0.9)))
+    return math.ceil(count / math.ceil(count / most))
+
+
+def label_outer(columns: Sequence[Sequence[Axes]], x: str, ys: Sequence[str]) -> None:
+    """Label only the left and lower edges of panels that all have the same scales."""
+    for at, column in enumerate(columns):
+        for ax, y in zip(column, ys, strict=True):
+            place: Any = ax.get_subplotspec()
+            is_lowest = ax is column[-1] and at + place.get_geometry()[1] >= len(columns)
+            label_axes(ax, x if is_lowest else "", wrapped(y, 22) if place.is_first_col() else "")
+            ax.tick_params(labelleft=place.is_first_col(), labelbottom=ax is column[-1])
+
+
+def whole_ticks(ax: Axes, count: int = 4) -> None:
+    ax.locator_params(axis="x", nbins=count, integer=True, steps=[1, 2, 2.5, 5, 10])
+    ax.ticklabel_format(axis="x", useOffset=False)
+
+
+def row_height(count: int) -> float:
+    """Inches for a list of this many MPs, one under another."""
+    return count * (0.34 if count <= 20 else 0.2)
+
+
 def styled(ax: Axes) -> Axes:
     for side, spine in ax.spines.items():
         spine.set(visible=side in ("left", "bottom"), color=MUTED, linewidth=0.7)
@@ -100,7 +147,7 @@ def key(label: str, **style: Any) -> Any:
 def add_legend(
     owner: Figure | Axes, keys: Sequence[Any], mps: Iterable[Look], note: str = ""
 ) -> None:
-    """A legend below a figure, or inside a user's axes, that also explains the mark of failure."""
+    """A legend below a figure, or below a user's axes, that also explains the mark of failure."""
     from matplotlib.axes import Axes
 
     notes = [note, FAILURE_NOTE if any(mp.failed for mp in mps) else ""]
@@ -108,7 +155,7 @@ def add_legend(
     options: dict[str, Any] = {"fontsize": SMALL, "title_fontsize": SMALL, "labelcolor": INK}
     if isinstance(owner, Axes):
         width = owner.get_position().width * figure_of(owner).get_figwidth()
-        options |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+        options |= _below_labels(owner)
     else:
         width = owner.get_figwidth()
         options |= {"loc": "outside lower center"}
@@ -117,3 +164,12 @@ def add_legend(
         columns = max(1, int(width / (0.55 + 0.066 * max(map(len, labels), default=0))))
         legend = owner.legend(keys, labels, title=title, ncols=columns, frameon=False, **options)
         legend.get_title().set(color=MUTED, multialignment="center")
+
+
+def _below_labels(ax: Axes) -> dict[str, Any]:
+    from matplotlib.transforms import offset_copy
+
+    lines = len(ax.get_xlabel().splitlines())
+    drop = 16 + 1.3 * NORMAL * lines if lines else 0
+    anchor = offset_copy(ax.transAxes, figure_of(ax), y=-drop, units="points")
+    return {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}

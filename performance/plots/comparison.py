@@ -1,0 +1,196 @@
+"""MPs side by side on several metrics: a shaded table, box plots and a radar."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from performance.appearance import (
+    INK,
+    MUTED,
+    Look,
+    goodness,
+    looks,
+    shades,
+    short_names,
+    shown,
+    value_range,
+)
+from performance.catalogue import Metrics, get_metrics
+from performance.choosing import Limits, get_limits, meets
+from performance.contract import Metric
+from performance.plots import style
+from performance.results import Array, mean_present
+from performance.scenarios import Combination
+from performance.scores import Scores
+from performance.tables import summary
+from performance.yearly import weighted_quantiles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+_MOST_OVERLAID = 6
+
+
+def plot_table(
+    result: xr.Dataset,
+    metrics: Metrics = None,
+    *,
+    limits: Limits = None,
+    scenarios: Combination = "weighted",
+    ax: Axes | None = None,
+) -> Figure:
+    """The summary as a shaded table, bluer for better, with missed limits marked."""
+    bounds, mps = get_limits(limits), looks(result)
+    chosen = get_metrics([*get_metrics(metrics), *bounds])
+    table = summary(result, chosen, scenarios=scenarios)
+    texts, colours = [], []
+    for each in chosen:
+        values = table[each.name].to_numpy()
+        passed = meets(table, {each: bounds[each]} if each in bounds else {})
+        marks = np.where(passed, "", "✗ ")
+        texts.append(
+            [f"{a}{shown(b, each.probability)}" for a, b in zip(marks, values, strict=True)]
+        )
+        colours.append(shades(values, each))
+    headings = [_heading(each, bounds.get(each)) for each in chosen]
+    figure, own = style.one_panel(
+        ax, max(5, 1.8 + 1.05 * len(chosen)), style.row_height(len(mps)) + 1.3
+    )
+    draw_cells(own, mps, headings, texts, colours)
+    note = "Bluer is better." + (" ✗ misses its limit." if bounds else "")
+    style.add_legend(ax or figure, [], mps, note)
+    return figure
+
+
+def _heading(metric: Metric, limit: float | None) -> str:
+    name = style.wrapped(metric.name, 13, 3)
+    return name if limit is None else f"{name}\n{'>' if metric.higher_is_better else '<'} {limit:g}"
+
+
+def draw_cells(
+    ax: Axes,
+    mps: Sequence[Look],
+    headings: Sequence[str],
+    texts: Sequence[Sequence[str]],
+    colours: Sequence[Sequence[str]],
+) -> None:
+    """A table with a row for each MP. Texts and colours are given column by column."""
+    from matplotlib.colors import to_rgba_array
+
+    edges = np.arange(len(headings) + 1) - 0.5, np.arange(len(mps) + 1) - 0.5
+    shading = np.stack([to_rgba_array(list(column)) for column in colours], axis=1)
+    ax.pcolormesh(*edges, shading, edgecolors="white", linewidth=1)
+    for x, column in enumerate(texts):
+        for y, text in enumerate(column):
+            ax.text(x, y, text, ha="center", va="center", size=style.SMALL, c=INK, in_layout=False)
+    style.name_rows(ax, mps)
+    ax.set_xticks(range(len(headings)), headings)
+    ax.tick_params(length=0, labeltop=True, labelbottom=len(mps) > 30)
+    ax.grid(False)
+    ax.spines[:].set_visible(False)
+
+
+def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
+    """How each MP's score varies between simulations: the median, quartiles, and 5% to 95%.
+
+    For a probability, a simulation's score is the share of its years that pass. The default
+    metrics are P50, PNOF, Yield and AAV. A sweep is pooled by its weights.
+    """
+    chosen, mps = get_metrics(metrics, ("P50", "PNOF", "Yield", "AAV")), looks(result)
+    figure, axes = style.panels(len(chosen), (2.7, style.row_height(len(mps)) + 1), columns=4)
+    colours, rows = [mp.colour for mp in mps], np.arange(len(mps))
+    for at, (ax, each) in enumerate(zip(axes, chosen, strict=True)):
+        low, first, median, third, high = _spread(Scores(each, result)).T
+        ax.hlines(rows, low, high, colours, linewidth=1.1)
+        bars = ax.barh(rows, third - first, 0.6, first, color=colours, edgecolor=colours, alpha=0.8)
+        for bar in bars:
+            bar.sticky_edges.x.clear()
+        ax.plot(median, rows, **_MEDIAN)
+        style.name_rows(ax, mps)
+        ax.tick_params(labelleft=at % 4 == 0, labeltop=len(mps) > 30)
+        if each.probability:
+            ax.set_xlim(-0.04, 1.04)
+        style.label_axes(ax, style.metric_label(each, 30))
+    keys = [
+        style.key("Median simulation", **_MEDIAN),
+        style.key("50% of simulations", facecolor=MUTED, alpha=0.8),
+        style.key("90% of simulations", color=MUTED, linewidth=1.1),
+    ]
+    style.add_legend(figure, keys, mps)
+    return figure
+
+
+_MEDIAN: dict[str, Any] = {"marker": "o", "ms": 4.5, "color": INK, "mfc": "white", "linestyle": ""}
+
+
+def _spread(scores: Scores) -> Array:
+    """(mp, quantile) of the scores of single simulations."""
+    parts = [
+        (mean_present(each), w) for each, w in zip(scores.arrays, scores.weights, strict=True) if w
+    ]
+    weights = [
+        np.full(each.shape[1], weight / max((~np.isnan(each)).any(axis=0).sum(), 1))
+        for each, weight in parts
+    ]
+    return weighted_quantiles(np.hstack([each for each, _ in parts]), np.concatenate(weights))
+
+
+def plot_radar(
+    result: xr.Dataset, metrics: Metrics = None, *, scenarios: Combination = "weighted"
+) -> Figure:
+    """A spoke for each metric, better outwards. More than six MPs get a small radar each.
+
+    A probability runs from 0 to 1, and any other metric from 0 to its largest value; the other
+    way round if lower is better.
+    """
+    chosen, mps = get_metrics(metrics), looks(result)
+    if len(chosen) < 3:
+        raise ValueError(f"A radar needs at least 3 metrics, not {len(chosen)}.")
+    table = summary(result, chosen, scenarios=scenarios)
+    radii = np.column_stack([goodness(table[each.name].to_numpy(), each) for each in chosen])
+    names = short_names([each.name for each in chosen], 14)
+    if len(mps) <= _MOST_OVERLAID:
+        figure, ax = style.one_panel(None, 6, 5.4)
+        _draw_radar(ax, names, radii, mps, style.NORMAL)
+        keys = [style.key(style.literal(mp.label), color=mp.colour, linewidth=2) for mp in mps]
+    else:
+        (figure, columns), keys = style.mp_panels(mps, shape=0.72), []
+        for at, (ax,) in enumerate(columns):
+            _draw_radar(ax, names, radii[at : at + 1], mps[at : at + 1], 6.5)
+    ranges = ", ".join(_spoke_range(each, table[each.name].to_numpy()) for each in chosen)
+    style.add_legend(figure, keys, mps, f"Further out is better. From centre to rim: {ranges}.")
+    return figure
+
+
+def _spoke_range(metric: Metric, values: Array) -> str:
+    ends = [f"{end:.3g}" for end in value_range(values, metric)]
+    return f"{metric.name} {' to '.join(ends if metric.higher_is_better else ends[::-1])}"
+
+
+def _draw_radar(
+    ax: Axes, names: Sequence[str], radii: Array, mps: Sequence[Look], size: float
+) -> None:
+    angles = np.linspace(0, 2 * np.pi, len(names) + 1)
+    x, y = np.sin(angles), np.cos(angles)
+    rings = np.linspace(0.25, 1, 4)
+    ax.plot(np.outer(x, rings), np.outer(y, rings), color="#cfd4da", linewidth=0.6)
+    ax.plot([0 * x, x], [0 * y, y], color="#cfd4da", linewidth=0.6)
+    for name, across, up in zip(names, x.round(3), y.round(3), strict=False):
+        sides = {"ha": _side(across, "left", "right"), "va": _side(up, "bottom", "top")}
+        ax.text(1.05 * across, 1.05 * up, style.literal(name), size=size, color=INK, **sides)
+    for mp, own in zip(mps, radii, strict=True):
+        closed = np.append(own, own[0])
+        ax.fill(closed * x, closed * y, color=mp.colour, alpha=0.08 if len(mps) > 1 else 0.3)
+        ax.plot(closed * x, closed * y, color=mp.colour, linewidth=1.6, marker="o", markersize=2.5)
+    ax.set(xlim=(-1.6, 1.6), ylim=(-1.25, 1.25), aspect="equal")
+    ax.set_axis_off()
+
+
+def _side(position: float, if_positive: str, if_negative: str) -> Any:
+    return "center" if not position else if_positive if position > 0 else if_negative

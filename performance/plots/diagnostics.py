@@ -1,0 +1,140 @@
+"""Plots of how far results can be trusted, and of what drives them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from performance.appearance import (
+    INK,
+    MUTED,
+    POOR,
+    Look,
+    looks,
+    mixed,
+)
+from performance.catalogue import MetricLike, Metrics, get_metric, get_metrics
+from performance.contract import Metric
+from performance.information import bin_means, long_term_yield, value_of_information
+from performance.plots import style
+from performance.plots.comparison import draw_cells
+from performance.results import series
+from performance.scenarios import Combination, scenarios_of
+from performance.scores import Scores
+from performance.stability import CONVERGENCE_METRICS, running_values
+from performance.yearly import variable_words
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+_MOST_NAMED = 8
+_MOST_SCATTERED = 5
+_MOST_PARAMETERS = 10
+
+
+def plot_convergence(
+    result: xr.Dataset, metrics: Metrics = None, *, scenarios: Combination = "weighted"
+) -> Figure:
+    """Each metric as simulations are added. Of many MPs, the eight that moved most are named."""
+    chosen, mps = get_metrics(metrics, CONVERGENCE_METRICS), looks(result)
+    scores = [Scores(each, result, scenarios) for each in chosen]
+    nsim = scores[0].result.sizes["sim"]
+    sizes = np.unique(np.linspace(max(nsim // 20, 1), nsim, 200).astype(int))
+    values = np.stack([running_values(each, sizes) for each in scores])
+    late = np.nan_to_num(values[..., len(sizes) // 2 :])
+    movement = np.ptp(late, axis=2) / np.maximum(abs(late).max(axis=(1, 2)), 1e-12)[:, None]
+    named = np.sort(np.argsort(-movement.max(axis=0), kind="stable")[:_MOST_NAMED])
+    lines = _distinct_lines([mps[at] for at in named])
+    figure, axes = style.panels(len(chosen), (3.5, 3.2))
+    for ax, each, running in zip(axes, chosen, values, strict=True):
+        ax.plot(sizes, np.delete(running, named, axis=0).T, color="#c3c8ce", linewidth=0.6)
+        for at, line in zip(named, lines, strict=True):
+            ax.plot(sizes, running[at], **line)
+        style.whole_ticks(ax, 5)
+        style.label_axes(ax, "Number of simulations", style.metric_label(each, 40))
+    keys = [
+        style.key(style.literal(mps[at].label), **line)
+        for at, line in zip(named, lines, strict=True)
+    ]
+    note = "The MPs that moved most in the second half are named." if len(mps) > len(named) else ""
+    style.add_legend(figure, keys, [mps[at] for at in named], note)
+    return figure
+
+
+def _distinct_lines(mps: Sequence[Look]) -> list[dict[str, Any]]:
+    """Line styles, dashed where two MPs have the same colour."""
+    colours = [mp.colour for mp in mps]
+    return [
+        {"color": each, "lw": 1.4, "ls": ("-", "--", ":", "-.")[colours[:at].count(each) % 4]}
+        for at, each in enumerate(colours)
+    ]
+
+
+def plot_information(
+    result: xr.Dataset, utility: MetricLike = long_term_yield, *, bins: int = 8
+) -> Figure:
+    """The parameters that matter most to each MP, by `value_of_information`.
+
+    For up to five MPs it shows the utility against each one's four strongest parameters. For more,
+    or for a sweep, it is a table of scores, shaded where they exceed what noise would give.
+    """
+    chosen, mps, parts = get_metric(utility), looks(result), scenarios_of(result)
+    table = value_of_information(result, chosen, bins=bins, top=None).droplevel("kind")
+    if table.empty:
+        raise ValueError(
+            f"No parameter can be scored: it takes parameters that vary, and more than {2 * bins} "
+            "simulations."
+        )
+    if len(mps) <= _MOST_SCATTERED and len(parts) == 1:
+        return _scatters(parts[0].result, chosen, table, mps, bins)
+    return _score_table(chosen, table, mps)
+
+
+def _scatters(
+    result: xr.Dataset, utility: Metric, table: pd.DataFrame, mps: Sequence[Look], bins: int
+) -> Figure:
+    outcomes, rows = utility.by_simulation(result).values, dict(list(table.groupby("mp")))
+    count = min(4, max(map(len, rows.values())))
+    drawn = [(mp, each) for mp, each in zip(mps, outcomes, strict=True) if mp.name in rows]
+    figure, axes = style.panels(len(drawn) * count, (2.5, 2.25), columns=count)
+    for at, (mp, outcome) in enumerate(drawn):
+        own = axes[at * count : (at + 1) * count]
+        best = rows[mp.name].nlargest(count, "score")
+        for ax, ((_, name), row) in zip(own, best.iterrows(), strict=False):
+            parameter = series(result, name, ["sim"]).astype(float)
+            ax.plot(parameter, outcome, ".", color=mp.colour, alpha=0.45, markersize=4, mew=0)
+            ax.plot(*bin_means(parameter, np.stack([parameter, outcome]), bins), ".-", c=INK, lw=1)
+            ax.locator_params(axis="x", nbins=4)
+            style.label_axes(ax, style.wrapped(variable_words(result, name), 30, 2))
+            score = f"Score {row['score']:.3g}; noise {row['noise']:.2g}"
+            ax.set_title(score, loc="right", fontsize=style.SMALL, color=MUTED)
+        own[0].set_ylabel(style.literal(mp.label), fontsize=style.NORMAL, color=mp.text_colour)
+    keys = [style.key(f"Mean in each of {bins} bins", marker=".", color=INK, linewidth=1)]
+    style.add_legend(figure, keys, mps, f"Vertical axes: {utility.caption}.")
+    return figure
+
+
+def _score_table(utility: Metric, table: pd.DataFrame, mps: Sequence[Look]) -> Figure:
+    excess = (table["score"] - table["noise"]).clip(lower=0).unstack()
+    names = excess.sum().nlargest(_MOST_PARAMETERS).index
+    layout = {"index": [mp.name for mp in mps], "columns": names}
+    scores, excess = table["score"].unstack().reindex(**layout), excess.reindex(**layout).fillna(0)
+    strength = excess.to_numpy().T / (excess.to_numpy().max() or 1)
+    texts = [["" if np.isnan(each) else f"{each:.3g}" for each in scores[name]] for name in names]
+    colours = [[mixed("#f8f9fa", POOR, each) for each in column] for column in strength]
+    meanings = table["meaning"].groupby("parameter").first()
+    figure, ax = style.one_panel(
+        None, max(6, 2 + 1.1 * len(names)), style.row_height(len(mps)) + 1.9
+    )
+    draw_cells(ax, mps, [style.wrapped(meanings[name], 14, 5) for name in names], texts, colours)
+    note = (
+        f"How much a parameter's range changes this: {utility.caption}. Darker is further above "
+        "noise. A blank is an error in data that the MP does not use."
+    )
+    style.add_legend(figure, [], mps, note)
+    return figure
