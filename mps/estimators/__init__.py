@@ -1,3 +1,17 @@
 """Estimators that the procedures are built from."""
 
-__all__: list[str] = []
+from mps.estimators.catch_curves import catch_curve
+from mps.estimators.depletion_from_length import ML2D
+from mps.estimators.kalman import kalman_smooth
+from mps.estimators.life_history import demographic_r, f01
+from mps.estimators.mean_length import equilibrium_z, two_period_z
+
+__all__ = [
+    "ML2D",
+    "catch_curve",
+    "demographic_r",
+    "equilibrium_z",
+    "f01",
+    "kalman_smooth",
+    "two_period_z",
+]

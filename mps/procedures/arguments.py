@@ -58,6 +58,7 @@ ARGUMENTS = {
     "target_depletion": Argument("alpha", above=True),
     "min_f": Argument("Fmin", above=True),
     "effort": Argument(),
+    "effort_share": Argument(),
     "maturity_multiplier": Argument(above=True),
     "reallocation": Argument(most=1),
     # Index rules
@@ -90,9 +91,12 @@ ARGUMENTS = {
     "observation_variance": Argument("R", above=True),
     # ICES rules and limits on the TAC
     "multiplier": Argument("m", above=True),
-    "trigger_ratio": Argument(above=True),
-    "max_decrease": Argument(most=1),
-    "max_increase": Argument(),
-    "floor": Argument(),
-    "ceiling": Argument(),
+    "stability": Argument(count=2, rising=True),
+    "index_trigger": Argument(above=True),
+    "reference_length": Argument(above=True),
+    "harvest_rate": Argument(above=True),
+    "max_tac_decrease": Argument(most=1),
+    "max_tac_increase": Argument(),
+    "min_tac": Argument(),
+    "max_tac": Argument(),
 }

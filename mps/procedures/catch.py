@@ -1,12 +1,15 @@
 """Procedures that set the TAC from past catches."""
 
+import warnings
+
 import numpy as np
 
 from mps.arrays import Array
 from mps.context import Context
 from mps.data import Data
+from mps.errors import InputWarning
 from mps.procedures.advice import forty_ten, require, size_limit, tac_advice
-from mps.procedures.draws import draw, draw_depletion, starting_catch
+from mps.procedures.draws import catch_cv, draw, draw_depletion, starting_catch
 from mps.procedures.published import CATCH, HISTORY, published, with_cv
 from mps.procedures.windows import history, mean_present
 from mps.rec import Rec
@@ -24,15 +27,21 @@ def AvC(data: Data, ctx: Context) -> Rec:
     return Rec(tac=_average_catch(ctx, history(data, data.catch), 0.2))
 
 
-@published("catch", [*AvC.needs, "maturity_l50"], ["tac", "retention_l5", "retention_full"])
+@published("catch", AvC.needs, ["tac", "retention_l5", "retention_full"])
 def AvC_MLL(data: Data, ctx: Context) -> Rec:
     """Average historical catch, with a size limit at the length of maturity.
 
     TAC as for AvC. Retention is full at L50 and 5% at 0.95 L50.
 
-    Data: catch and the length at maturity.
+    Data: catch, and the length at maturity. Without that length it warns and sets only the TAC.
     """
-    return Rec(tac=AvC.function(data, ctx).tac, **size_limit(data.maturity_l50))
+    length = data.maturity_l50
+    if not (length > 0).all():
+        warnings.warn(
+            "AvC_MLL sets no size limit without maturity_l50.", InputWarning, stacklevel=2
+        )
+        length = np.ma.masked_where(~(length > 0), length)
+    return Rec(tac=AvC.function(data, ctx).tac, **size_limit(length))
 
 
 @published("catch", [*HISTORY, *CATCH])
@@ -73,7 +82,7 @@ def MCD(data: Data, ctx: Context) -> Rec:
 
     Data: catch and depletion.
     """
-    average = _average_catch(ctx, data.catch, data.catch_cv[:, :1])
+    average = _average_catch(ctx, data.catch, catch_cv(data, ctx)[:, None])
     return tac_advice(ctx, 2 * draw_depletion(data, ctx) * average)
 
 
@@ -85,7 +94,7 @@ def MCD4010(data: Data, ctx: Context) -> Rec:
 
     Data: catch and depletion.
     """
-    average = _average_catch(ctx, data.catch, data.catch_cv[:, :1])
+    average = _average_catch(ctx, data.catch, catch_cv(data, ctx)[:, None])
     depletion = draw_depletion(data, ctx)
     return tac_advice(ctx, 2 * depletion * average * forty_ten(depletion))
 

@@ -7,6 +7,7 @@ from mps.context import Context
 from mps.data import Data
 from mps.procedures.advice import forty_ten, require, tac_advice
 from mps.procedures.draws import draw, draw_peak
+from mps.procedures.mortality import LENGTH_DEPLETION, length_depletion, length_series
 from mps.procedures.published import HISTORY, published, with_cv
 from mps.procedures.windows import history, mean_present, years_since_history
 from mps.rec import Rec
@@ -95,6 +96,26 @@ def DCAC_40(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
     if years_since_history(data) and not corrected:
         return _unchanged(data, ctx)
     return tac_advice(ctx, _dcac(data, ctx, np.full((data.nsim, 1), 0.4), corrected)[0])
+
+
+@published("dcac", [*_NEEDS, *LENGTH_DEPLETION])
+def DCAC_ML(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """Depletion-corrected average catch, with depletion estimated from mean lengths.
+
+    TAC = that of DCAC at the first advice, and the previous TAC afterwards. D is the ratio of
+    catch / (1 - exp(-F)) in the last three years to that in the first three, at most 0.8, where
+    the two F come from the two-period mean-length estimator.
+
+    With `corrected=True` it is worked out at every update, as the corrected DCAC is, and each
+    year's mean length is paired with that year's cut-off, not the first year's.
+
+    Data: as for DCAC_40, with catch, lengths and growth. MacCall (2009).
+    """
+    if years_since_history(data) and not corrected:
+        length_series(data, ctx, corrected)
+        return _unchanged(data, ctx)
+    depletion = length_depletion(data, ctx, corrected)
+    return tac_advice(ctx, _dcac(data, ctx, depletion, corrected)[0])
 
 
 def _depletion(data: Data, ctx: Context) -> Array:

@@ -21,8 +21,16 @@ def lognormal(
     size = size or ctx.reps
     if size == 1:
         return np.where(np.isnan(sd), np.nan, means)
-    errors = unit_lognormal(ctx.normal(name, size), sd) if sd.any() else np.ones(size)
-    return np.where(means > 0, means * errors, np.nan)
+    spread = unit_lognormal(ctx.normal(name, size), sd) if sd.any() else np.ones(size)
+    return np.where(means > 0, means * spread, np.nan)
+
+
+def errors(ctx: Context, name: str, cv: Array, years: int) -> Array:
+    """Lognormal multipliers with mean 1, by (sim, rep, year). `cv` is (sim, year) or (sim, 1)."""
+    sd, shape = log_sd(cv)[:, None, :], (len(cv), ctx.reps, years)
+    if not sd.any():
+        return np.ones(shape)
+    return unit_lognormal(ctx.normal(name, ctx.reps * years).reshape(shape), sd)
 
 
 def normal(ctx: Context, name: str, mean: Array, sd: Array) -> Array:
@@ -36,22 +44,34 @@ def draw(data: Data, ctx: Context, field: str, size: int | None = None, use: str
     return require(ctx, draws, f"{field} must be above zero to be sampled")
 
 
+def index_error(data: Data, ctx: Context, name: str = "index") -> Array:
+    """Lognormal multipliers with mean 1 and the CV of the index in its first year."""
+    draws = lognormal(ctx, name, np.ones(data.nsim), data.index_cv[:, 0])
+    return require(ctx, draws, "index_cv is missing in the first year")
+
+
 def last_catch(data: Data, ctx: Context, size: int | None = None) -> Array:
     """Draws of the latest catch."""
     latest = require(ctx, data.catch[:, -1], "the latest catch is missing")
-    draws = lognormal(ctx, "catch", latest, data.catch_cv[:, 0], size)
-    return require(ctx, draws, "the latest catch is zero or has no CV, so it cannot be sampled")
+    draws = lognormal(ctx, "catch", latest, catch_cv(data, ctx), size)
+    return require(ctx, draws, "the latest catch is zero, so it cannot be sampled")
 
 
-def mean_catch(data: Data, ctx: Context, window: Array) -> Array:
-    """Draws of the mean of a window of catches, whose CV falls with the window's length."""
-    cv = data.catch_cv[:, :1].sum(axis=1) / np.sqrt(window.shape[1])
-    return lognormal(ctx, "catch", mean_present(window), cv)
+def catch_cv(data: Data, ctx: Context) -> Array:
+    """The CV of the catch in its first year, which stands for every year."""
+    return require(ctx, data.catch_cv[:, 0], "catch_cv is missing in the first year")
+
+
+def mean_catch(data: Data, ctx: Context, average: Array, years: int) -> Array:
+    """Draws of a mean catch, whose CV falls with the number of years in it."""
+    return lognormal(ctx, "catch", average, data.catch_cv[:, 0] / np.sqrt(years))
 
 
 def starting_catch(data: Data, ctx: Context, years: int, reduction: float) -> Array:
     """Draws of the mean catch of the last historical years, less a share."""
-    tac = (1 - reduction) * mean_catch(data, ctx, last(history(data, data.catch), years))
+    catch_cv(data, ctx)
+    average = mean_present(last(history(data, data.catch), years))
+    tac = (1 - reduction) * mean_catch(data, ctx, average, years)
     ctx.note(starting_catch=tac)
     return require(ctx, tac, f"there is no catch in the last {years} historical years")
 

@@ -27,7 +27,9 @@ def historical_level(data: Data, ctx: Context, field: str, years: int, gaps: boo
     return level
 
 
-def index_trend(data: Data, ctx: Context, years: int, logarithm: bool = True) -> Line:
+def index_trend(
+    data: Data, ctx: Context, years: int, logarithm: bool = True, with_error: bool = True
+) -> Line:
     """The line through the latest years of the index, or of its logarithm, numbered from 0."""
     window, positions = last(data.index, years), np.arange(years)
     if logarithm:
@@ -37,7 +39,7 @@ def index_trend(data: Data, ctx: Context, years: int, logarithm: bool = True) ->
     ctx.note(fitted_index=np.exp(fitted) if logarithm else fitted)
     require(
         ctx,
-        line.slope if ctx.reps == 1 else line.slope_se,
+        line.slope_se if with_error and ctx.reps > 1 else line.slope,
         f"index has too few values in the last {years} years for a trend",
     )
     return line

@@ -1,18 +1,22 @@
 """`@published`: how a built-in procedure is declared, with its arguments and inputs checked."""
 
+import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from mps.context import Context
-from mps.contract import Procedure
+from mps.contract import Procedure, _direct_context
 from mps.data import Data
-from mps.procedures.arguments import ARGUMENTS
+from mps.procedures.arguments import ARGUMENTS, Argument
 from mps.rec import Rec
 
 HISTORY = ("year", "last_historical_year")
 CATCH = ("catch", "catch_cv")
+
+ADVISED_BEFORE = "advised_before"
+"""In memory when `previous_tac` is real advice; a projection starts with the last catch there."""
 
 _POSITIVE = {
     "natural_mortality",
@@ -32,15 +36,34 @@ _POSITIVE = {
 }
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Published(Procedure):
     """A procedure that refuses a wrong argument value as soon as it is given."""
 
+    least_years: int = 1
+
+    def __call__(
+        self,
+        data: Data,
+        ctx: Context | None = None,
+        *,
+        reps: int | None = None,
+        seed: int = 1,
+        **arguments: Any,
+    ) -> Rec:
+        """Advice for these data. `rec.tac` is (sim, rep), and `rec.failure` explains any NaN."""
+        if ctx is None and isinstance(data, Data):
+            ctx = _direct_context(data, self.reps if reps is None else reps, seed)
+            ctx.memory[ADVISED_BEFORE] = True
+        return super().__call__(data, ctx, **arguments)
+
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         defaults = {each.name: each.default for each in self._parameters}
+        table = ARGUMENTS | {"years": Argument(least=self.least_years, kind=int)}
         return {
             name: value
             if value is None and defaults[name] is None
-            else ARGUMENTS[name].checked(value, f"{self.name}'s {name}")
+            else table[name].checked(value, f"{self.name}'s {name}")
             for name, value in super()._spelt_out(arguments).items()
         }
 

@@ -24,9 +24,9 @@ def last(series: Array, years: int) -> Array:
 
 
 def mean_present(series: Array) -> Array:
-    """The mean of the values that are not NaN; NaN if there is none."""
+    """The mean over years of the values that are not NaN; NaN if there is none."""
     present = ~np.isnan(series)
-    return np.where(present, series, 0.0).sum(axis=1) / present.sum(axis=1)
+    return np.where(present, series, 0.0).sum(axis=-1) / present.sum(axis=-1)
 
 
 def years_since_history(data: Data) -> int:
@@ -43,3 +43,8 @@ def in_step(*series: Array) -> list[Array]:
 def by_year(data: Data, field: str) -> Array:
     """A field that may start late, such as a composition, from the first year to its own last."""
     return data.padded(field)[:, : max(0, len(data.year) - data.lags.get(field, 0))]
+
+
+def bin_midpoints(data: Data) -> Array:
+    """The middle of each length bin."""
+    return (data.length_bins[1:] + data.length_bins[:-1]) / 2
