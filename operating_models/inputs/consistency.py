@@ -64,9 +64,8 @@ def _check_recruitment(stock: Stock, custom: Mapping[str, Any]) -> None:
 
 
 def _check_areas(custom: Mapping[str, Any]) -> None:
-    for name in ("open_areas", "plus_group"):
-        if name in custom and not np.isin(custom[name], (0, 1)).all():
-            raise InputError(f"{custom_label(name)} must hold only 0 and 1.")
+    if not np.isin(custom.get("plus_group", 1), (0, 1)).all():
+        raise InputError(f"{custom_label('plus_group')} must be 0 or 1.")
     for name, axis in (("movement", 3), ("unfished_distribution", 2)):
         if name in custom:
             totals = custom[name].sum(axis)

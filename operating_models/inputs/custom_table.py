@@ -122,7 +122,7 @@ _FLEET: list[_Row] = [
      NOT_NEGATIVE, ""),
     ("discard_mortality_at_length", "Fdisc_array2", _BY_LENGTH, "1", "Share of discards that die",
      FRACTION, ""),
-    ("open_areas", "MPA", "year area", "1", "1 where open, 0 where closed", FRACTION,
+    ("open_areas", "MPA", "year area", "1", "Share of each area that is open to fishing", FRACTION,
      "area_1_closed"),
 ]
 
