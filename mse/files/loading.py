@@ -1,44 +1,74 @@
-"""Opening operating models and data."""
+"""Opening operating models and data, whatever the kind of file."""
 
-import contextlib
-import json
-import tomllib
-from collections.abc import Iterator
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mps.data import Data
-from mps.errors import InputError, did_you_mean
+from mps.errors import InputError, InputWarning, did_you_mean
 from mse.files.atomic import PathLike
+from mse.files.formats import DESCRIPTIONS, Request, read_content
+from mse.files.model_parts import Part
+from mse.files.notes import Notes, gathering, naming
 from operating_models import OperatingModel
-from operating_models.presets import preset_table
+from operating_models.presets import SECTIONS, preset_table
 
 
-def load_om(source: PathLike) -> OperatingModel:
-    """Read an operating model from a file, or take a bundled example by name."""
-    path, examples = Path(source), preset_table("model")
-    if not path.is_file():
-        if str(source) in examples:
-            return OperatingModel(**examples[str(source)])
-        hint = did_you_mean(str(source), examples)
-        raise InputError(f"There is no file or bundled example {str(source)!r}.{hint}")
-    with _naming(path):
-        text = path.read_text(encoding="utf-8-sig")
-        if path.suffix.lower() == ".json":
-            return OperatingModel.from_openmse(json.loads(text))
-        values = tomllib.loads(text)
-        values.pop("format_version", None)
-        return OperatingModel(**values)
+@dataclass(frozen=True)
+class Reading:
+    """What a file holds, the format it is in, and what the reader had to say."""
+
+    value: Any
+    format: str
+    notes: Notes
 
 
-def load_data(path: PathLike) -> Data:
-    """Read the data of one fishery from a file."""
-    with _naming(Path(path)):
-        return Data.from_openmse(json.loads(Path(path).read_text(encoding="utf-8-sig")))
+def load_om(source: PathLike, *, name: str | None = None) -> Any:
+    """Read an `OperatingModel` from a file, or take a bundled example by name.
+
+    The file may be TOML, JSON, an openMSE workbook or a saved R object. A file that holds one
+    part gives that `Stock`, `Fleet`, `Obs` or `Imp`. `name` picks an object from an R workspace.
+    """
+    return announced(read(source, ("OM", *SECTIONS), name))
 
 
-@contextlib.contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+def load_model(source: PathLike) -> OperatingModel:
+    """As `load_om`, but refuse a file that holds only one part."""
+    return announced(read(source, ("OM",)))
+
+
+def load_data(path: PathLike, *, sheet: str | None = None, name: str | None = None) -> Data:
+    """Read the data of one fishery from a file.
+
+    The file may be a data sheet or a table by year (CSV or .xlsx), TOML, JSON or a saved R object.
+    `sheet` picks a worksheet, and `name` an object from an R workspace.
+    """
+    return announced(read(path, ("Data",), sheet or name))
+
+
+def read(
+    source: PathLike, wanted: tuple[str, ...] = tuple(DESCRIPTIONS), name: str | None = None
+) -> Reading:
+    """Read a file or example that holds one of the wanted kinds. Warnings are kept, not shown."""
+    path, examples = Path(source), preset_table("model") if "OM" in wanted else {}
+    if not path.is_file() and str(source) in examples:
+        return Reading(OperatingModel(**examples[str(source)]), "bundled example", Notes())
+    if not path.exists() and examples and not path.suffix:
+        raise InputError(
+            f"There is no file or bundled example {str(source)!r}."
+            f"{did_you_mean(str(source), examples)} The examples are: {', '.join(examples)}."
+        )
+    with gathering() as notes:
+        value, form = read_content(Request(path, wanted, name))
+        if isinstance(value, Part):
+            with naming(path):
+                value = value.alone()
+    return Reading(value, form, notes)
+
+
+def announced(reading: Reading) -> Any:
+    """Show a reading's warnings, and give what was read."""
+    for message in reading.notes.warnings:
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return reading.value

@@ -1,0 +1,53 @@
+"""`mse check`."""
+
+import textwrap
+from typing import Annotated, Any
+
+import typer
+
+from mse.cli.output import JsonOption, print_json, print_table
+
+NameOption = Annotated[
+    str | None,
+    typer.Option("--name", "--sheet", help="The worksheet, or the object of an R workspace."),
+]
+
+
+def command(
+    file: Annotated[str, typer.Argument(help="A model, a part of one, or data, in any format.")],
+    name: NameOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say what a file holds and what it lacks.
+
+    Lists what was read, defaulted and ignored. The exit status is 1 if the file cannot be read,
+    or is a model with blanks that keep it from running.
+    """
+    from mps.errors import InputError
+    from mse.files.inventory import inventory
+    from mse.files.loading import read
+
+    found = inventory(read(file, name=name))
+    if as_json:
+        print_json({"file": file, **found})
+    else:
+        _print(file, found)
+    if found["kind"] == "operating model" and found["missing"]:
+        raise InputError(f"{file}: it cannot run without {', '.join(found['missing'])}.")
+
+
+def _print(file: str, found: dict[str, Any]) -> None:
+    typer.echo(f"{file}: {found['kind']} ({found['format']})")
+    for heading in ("read", "defaulted"):
+        if found[heading]:
+            typer.echo()
+            rows = [(f"  {label}", value) for label, value in found[heading].items()]
+            print_table((f"{heading.title()}:", ""), rows, left=2)
+    lists = {
+        "Ignored": found["ignored"],
+        "Warnings": [message.removeprefix(f"{file}: ") for message in found["warnings"]],
+        "Missing": textwrap.wrap(", ".join(found["missing"]), 96) or ["nothing"],
+    }
+    for heading, lines in lists.items():
+        if lines:
+            typer.echo(f"\n{heading}:\n" + "\n".join(f"  {line}" for line in lines))

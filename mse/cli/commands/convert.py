@@ -1,0 +1,38 @@
+"""`mse convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mse.cli.commands.check import NameOption
+from mse.cli.output import OverwriteOption
+
+
+def command(
+    source: Annotated[str, typer.Argument(help="A model, a part of one, or data, in any format.")],
+    target: Annotated[Path, typer.Argument(help="The .toml, .json, .xlsx or .csv file to write.")],
+    name: NameOption = None,
+    partial: Annotated[
+        bool,
+        typer.Option("--partial", help="Write a workbook without the model's cpars and lags."),
+    ] = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Write a model or data in another format.
+
+    openMSE can read the .xlsx and .csv files. TOML keeps large arrays in a NetCDF file beside it.
+    """
+    from mps.data import Data
+    from mse.files.atomic import refuse_to_replace
+    from mse.files.loading import announced, read
+    from mse.files.saving import save_data, save_om
+
+    if not overwrite:
+        refuse_to_replace(target)
+    value = announced(read(source, name=name))
+    if isinstance(value, Data):
+        save_data(value, target, overwrite=overwrite)
+    else:
+        save_om(value, target, overwrite=overwrite, partial=partial)
+    typer.echo(f"Wrote {target}.")

@@ -1,0 +1,136 @@
+"""Reading a data sheet: a label in the first column, and its values to the right."""
+
+import collections
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.data import Data
+from mps.data_fields import FIELDS
+from mps.errors import InputError
+from mse.files.cells import Row, keep_first, simplified
+from mse.files.data_arrays import additional_indices, age_samples, length_samples
+from mse.files.data_labels import LABELS, RETIRED, TITLES, field_of, numbered_field_of
+from mse.files.notes import Defaulted, Ignored, note, note_unknown
+from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, Limits
+
+_MAY_BE_NEGATIVE = ("t0", "t0_cv", "year", "last_historical_year")
+
+
+def data_from_rows(rows: Sequence[Row]) -> Data:
+    """The data of one fishery. Absent CVs get their usual values."""
+    single, numbered = _sorted(rows)
+    year = _years(single.get("year"))
+    values: dict[str, Any] = {"year": year}
+    for name, row in single.items():
+        if FIELDS[name].unit == "text":
+            values[name] = row.text
+        elif FIELDS[name].dims in ((), ("sim",)):
+            values[name] = row.numbers(1)
+        elif FIELDS[name].dims == ("sim", "year"):
+            values[name] = _series(name, row, len(year))
+    if "last_historical_year" in values:
+        values["last_historical_year"] = _last_historical(values["last_historical_year"][0], year)
+    max_age = _max_age(values.get("max_age", [np.nan])[0])
+    values |= additional_indices(single, numbered, len(year), max_age)
+    values |= age_samples(single, numbered["catch_at_age"], year, max_age)
+    values |= length_samples(single, numbered["catch_at_length"], year)
+    _check_signs(values, single)
+    return _with_defaults(values)
+
+
+def _with_defaults(values: Mapping[str, Any]) -> Data:
+    """Data in which absent fields take their defaults, each of which is noted."""
+    data = Data(**values)
+    defaulted = data.to_dict().keys() - Data.from_openmse(values).to_dict().keys()
+    for name in defaulted:
+        note(name, Defaulted)
+    return data.replace(**{k: data.padded(k) for k in defaulted if "year" in FIELDS[k].dims})
+
+
+def _sorted(rows: Sequence[Row]) -> tuple[dict[str, Row], dict[str, dict[int, Row]]]:
+    """The rows of the fields that have one, and of those that have one by index or year."""
+    single: dict[str, Row] = {}
+    numbered: dict[str, dict[Any, Row]] = collections.defaultdict(dict)
+    labelled = [row for row in rows if row.label]
+    for row, following in zip(labelled, [*labelled[1:], None], strict=True):
+        if name := field_of(row.label):
+            is_header = (
+                name == "name" and not single and following and field_of(following.label) == name
+            )
+            if not is_header:
+                keep_first(single, name, row)
+        elif place := numbered_field_of(row.label):
+            keep_first(numbered[place[0]], place[1], row)
+        else:
+            _pass_over(row, is_title=not single and not row.width())
+    if retired := [row.label for row in labelled if simplified(row.label) in RETIRED]:
+        note(f"Retired rows are ignored: {', '.join(retired)}.")
+    return single, numbered
+
+
+def _pass_over(row: Row, is_title: bool) -> None:
+    label = simplified(row.label)
+    if label in ("caa", "cal") and row.width():
+        note(f"{row.label!r} in {row.head.place} is ignored: it needs a year, as in 'CAA 2020'.")
+    elif is_title or label.startswith("#"):
+        note(f"{row.label!r:.60} in {row.head.place}", Ignored)
+    elif label not in (*TITLES, *RETIRED, "caa", "cal"):
+        note_unknown(f"In {row.head.place}, the label", row.label, LABELS.values())
+
+
+def _years(row: Row | None) -> Array:
+    year = row.unbroken() if row else np.empty(0)
+    if row is None or not len(year):
+        raise InputError("The row 'Year' is missing or blank; it must list the years of the data.")
+    Limits(1, MAX_YEARS).check("The number of years", len(year))
+    Limits(-9999, 9999).check(repr(row.label), year)
+    for position in np.flatnonzero(np.diff(year) != 1)[:1] + 1:
+        raise InputError(
+            f"{row.label!r} has {year[position]:g} after {year[position - 1]:g} in "
+            f"{row.cells[position].place}; years must rise by 1, with blank values for a gap."
+        )
+    return year
+
+
+def _series(name: str, row: Row, years: int) -> Array:
+    if name.endswith("_cv") and row.leading == 1:
+        is_commented = (
+            len(row.cells) > 1 and row.cells[1].text[:1].isalpha() and not row.cells[1].is_gap
+        )
+        if row.width(years) == 1 or (is_commented and row.width(3) == 1):
+            return np.full(years, row.numbers(min(2, years), commented=True)[0])
+    return row.numbers(years)
+
+
+def _last_historical(value: float, year: Array) -> float:
+    if np.isnan(value) or value in year:
+        return value
+    if value not in np.arange(1, len(year) + 1):
+        raise InputError(
+            f"'Last Historical Year' is {value:g}; "
+            f"it must be one of the years, {year[0]:g} to {year[-1]:g}."
+        )
+    meant = year[int(value) - 1]
+    note(f"'Last Historical Year' is {value:g}, which is read as a position: the year {meant:g}.")
+    return meant
+
+
+def _max_age(value: float) -> int | None:
+    Limits(1, MAX_AGE, gaps=True).check("'Maximum age'", value)
+    return None if np.isnan(value) else int(value)
+
+
+def _check_signs(values: Mapping[str, Any], rows: Mapping[str, Row]) -> None:
+    """Codes such as -99 are a common way to mark a gap, and would be taken for values."""
+    for name, value in values.items():
+        if FIELDS[name].unit == "text" or name in _MAY_BE_NEGATIVE or not np.any(value < 0):
+            continue
+        cells = [cell for cell in rows[name].cells if cell.number < 0] if name in rows else []
+        found = f"{cells[0].text} in {cells[0].place}" if cells else "a negative value"
+        message = f"{name} has {found}; it should be at least 0, or blank for a gap."
+        if name == "catch":
+            raise InputError(message)
+        note(message)

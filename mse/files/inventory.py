@@ -1,0 +1,111 @@
+"""What a reading holds, field by field, for `mse check`."""
+
+from typing import Any
+
+import numpy as np
+
+from mps.data import Data
+from mps.data_fields import FIELDS
+from mse.files.loading import Reading
+from operating_models import OperatingModel
+from operating_models.inputs.component import Component
+from operating_models.inputs.custom import NAMES, custom_label
+from operating_models.inputs.custom_table import NEVER_READ
+from operating_models.inputs.model import PARTS
+
+
+def inventory(reading: Reading) -> dict[str, Any]:
+    """What was read, defaulted and ignored, and what is missing."""
+    value, notes = reading.value, reading.notes
+    found = (
+        _of_data(value, notes.defaulted)
+        if isinstance(value, Data)
+        else _of_model(value, notes.defaulted)
+    )
+    found["ignored"] += notes.ignored
+    return {"format": reading.format, **found, "warnings": notes.warnings}
+
+
+def _of_data(data: Data, defaulted: list[str]) -> dict[str, Any]:
+    values = {name: _data_summary(data, name, value) for name, value in data.to_dict().items()}
+    return {
+        "kind": "data",
+        "read": {name: text for name, text in values.items() if name not in defaulted},
+        "defaulted": {name: text for name, text in values.items() if name in defaulted},
+        "ignored": [],
+        "missing": [
+            name
+            for name, field in FIELDS.items()
+            if name not in values and field.unit != "text" and not name.endswith("_cv")
+        ],
+    }
+
+
+def _of_model(model: Component, defaulted: list[str]) -> dict[str, Any]:
+    is_whole = isinstance(model, OperatingModel)
+    parts = [model, *(getattr(model, section) for section in PARTS if is_whole)]
+    overridden = getattr(model, "overridden", {})
+    found: dict[str, Any] = {
+        "kind": model.section or "operating model",
+        "read": {},
+        "defaulted": {},
+    }
+    found |= {"ignored": [], "missing": []}
+    for part in parts:
+        for name in part.slots():
+            value, label = getattr(part, name), part.label(name)
+            is_given = name in part.model_fields_set and f"{part.section}.{name}" not in defaulted
+            if name in overridden and part.section != "lags":
+                if is_given:
+                    found["ignored"].append(f"{label}, overridden by cpars.{overridden[name]}")
+            elif value is None:
+                found["missing"].append(label)
+            elif is_given or (value not in ("", ()) and part.section != "lags"):
+                found["read" if is_given else "defaulted"][label] = _summary(value)
+    for key, value in getattr(model, "cpars", {}).items():
+        if key in NEVER_READ:
+            found["ignored"].append(f"cpars.{key}, which nothing reads")
+        else:
+            found["read"][custom_label(NAMES[key])] = _summary(value)
+    return found
+
+
+def _data_summary(data: Data, name: str, value: Any) -> str:
+    dims = FIELDS[name].dims
+    if name == "year":
+        return f"{value[0]} to {value[-1]}"
+    if "year" not in dims:
+        return _summary(value)
+    others = tuple(axis for axis, dim in enumerate(dims) if dim != "year")
+    years = data.year[~np.isnan(data.padded(name)).all(axis=others)]
+    sizes = [
+        f"{size} by {dim}"
+        for dim, size in zip(dims, value.shape, strict=True)
+        if dim != "year" and size > 1
+    ]
+    return ", ".join(
+        [f"{_span(value)} in {len(years)} year(s) from {years[0]} to {years[-1]}", *sizes]
+    )
+
+
+def _summary(value: Any) -> str:
+    if isinstance(value, Data):
+        return ", ".join(
+            name
+            for name in value.to_dict()
+            if "year" in FIELDS[name].dims and not name.endswith("_cv")
+        )
+    if isinstance(value, dict):
+        return ", ".join(value)
+    if isinstance(value, str | bool):
+        return " ".join(str(value).split())[:70]
+    values = np.asarray(value, dtype=float)
+    if values.size <= 2:
+        return ", ".join(f"{number:.10g}" for number in dict.fromkeys(values.flat))
+    return f"{_span(values)} in {' x '.join(map(str, values.shape))} values"
+
+
+def _span(values: Any) -> str:
+    known = values[~np.isnan(values)]
+    ends = (known.min(), known.max()) if known.size else (np.nan,)
+    return " to ".join(f"{end:.6g}" for end in dict.fromkeys(ends))

@@ -1,0 +1,122 @@
+"""An operating model from the slots of its parts, as sheets and R objects of any age hold them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array, as_floats
+from mps.errors import InputError
+from mse.files.legacy_features import with_features
+from mse.files.legacy_names import FEATURES, RENAMED, RETIRED, TRENDS
+from mse.files.notes import Defaulted, Ignored, note
+from mse.files.r_objects import is_blank
+from operating_models import OperatingModel
+from operating_models.inputs.component import Component
+from operating_models.inputs.model import PARTS
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part's fields, not yet checked, and its legacy features, which need the whole model."""
+
+    section: str
+    fields: dict[str, Any]
+    features: dict[str, Array]
+
+    def alone(self) -> Component:
+        """The Stock, Fleet, Obs or Imp."""
+        if self.features:
+            note(
+                f"The legacy rows {', '.join(self.features)} are LEFT OUT: they can be converted "
+                f"only in a whole model. Name this file as the {self.section} of a TOML model."
+            )
+        return PARTS[self.section](**self.fields)
+
+
+def slot_names(section: str) -> list[str]:
+    """The names, old and new, that belong to a part; "" is the model's own settings."""
+    if not section:
+        return [name for name in OperatingModel.names() if name not in (*PARTS, "cpars")]
+    trends = TRENDS if section == "stock" else ()
+    return [*PARTS[section].names(), *RENAMED.get(section, ()), *FEATURES.get(section, ()), *trends]
+
+
+def part_from_slots(section: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> Part:
+    """Bring a part's slots up to date. `defaults` are those of the kind of file."""
+    slots = {name: value for name, value in given.items() if not is_blank(value)}
+    _rename(slots, RENAMED.get(section, {}))
+    _drop_retired(slots, section)
+    features = _take_features(slots, section)
+    if np.size(slots.get("Btbiascv")) > 1:
+        bounds = as_floats(slots["Btbiascv"], "Btbiascv").ravel()
+        slots["Btbiascv"] = bounds[0]
+        if bounds[1] > bounds[0]:
+            note(
+                f"Btbiascv holds {bounds[0]:g} and {bounds[1]:g}, once the bounds of a bias. "
+                "As in openMSE, the first is taken as a CV."
+            )
+    part = PARTS[section]
+    fields = part.from_openmse(slots, part.slots()).given()
+    implied = {
+        "relative_lengths": True,
+        "recruitment_sd_bias_cv": fields.get("recruitment_cv", [None])[0],
+    }
+    for name, value in (implied | dict(defaults)).items():
+        if name in part.slots() and name not in fields and value is not None:
+            note(f"{section}.{name}", Defaulted)
+            fields[name] = value
+    return Part(section, fields, features)
+
+
+def assembled(settings: Mapping[str, Any], parts: list[Part], cpars: Any = None) -> OperatingModel:
+    """The model with these parts, and its own settings given as openMSE's slots."""
+    own = OperatingModel.from_openmse(settings).given()
+    model = OperatingModel(**own | {part.section: part.fields for part in parts} | {"cpars": cpars})
+    return with_features(model, {k: v for part in parts for k, v in part.features.items()})
+
+
+def _rename(slots: dict[str, Any], renamed: Mapping[str, str]) -> None:
+    old = [name for name in renamed if name in slots]
+    for name in old:
+        slots.setdefault(renamed[name], slots.pop(name))
+    if old:
+        note(
+            "Old names were read: " + ", ".join(f"{name} as {renamed[name]}" for name in old) + "."
+        )
+
+
+def _drop_retired(slots: dict[str, Any], section: str) -> None:
+    trends = {name: as_floats(slots.pop(name), name) for name in TRENDS if name in slots}
+    if in_use := [name for name, value in trends.items() if np.nan_to_num(value).any()]:
+        note(f"The trends {', '.join(in_use)} are ignored, as they have been since DLMtool 5.")
+    for name in RETIRED:
+        if name in slots and name not in PARTS[section].names():
+            del slots[name]
+            note(f"{name}, which changes nothing", Ignored)
+
+
+def _take_features(slots: dict[str, Any], section: str) -> dict[str, Array]:
+    names = [name for name in FEATURES.get(section, ()) if name in slots]
+    features = {name: as_floats(slots.pop(name), name).ravel() for name in names}
+    # A row of zeros is an unused row, unless it is a bound in the blocks of SelYears.
+    in_use = [name for name, value in features.items() if np.nan_to_num(value).any()]
+    if "SelYears" not in in_use:
+        if section == "fleet" and in_use:
+            note(f"The legacy {', '.join(in_use)} is ignored, since SelYears is blank.")
+        features = {name: features[name] for name in in_use if section != "fleet"}
+    if "M2" in features or _is_by_age(slots):
+        if "M" not in slots:
+            raise InputError("M2 is one bound of M at age, so M must hold the other.")
+        features["M"] = as_floats(slots.pop("M"), "M").ravel()
+    if np.size(slots.get("MPA")) > 2:
+        features["MPA"] = np.atleast_2d(as_floats(slots.pop("MPA"), "MPA"))
+    return features
+
+
+def _is_by_age(slots: Mapping[str, Any]) -> bool:
+    count = np.size(slots.get("M"))
+    return count > 2 and bool(
+        np.isin(as_floats(slots.get("maxage"), "maxage"), (count, count - 1)).any()
+    )

@@ -1,0 +1,78 @@
+"""What a reader has to say about a file, gathered and marked with the file's name."""
+
+import contextlib
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from mps.errors import InputError, InputWarning, did_you_mean
+
+
+class Defaulted(InputWarning):
+    """A field that the file leaves out was given a value. Only `mse check` shows it."""
+
+
+class Ignored(InputWarning):
+    """Something that changes no result was passed over. Only `mse check` shows it."""
+
+
+@dataclass
+class Notes:
+    """The messages of one reading, by kind."""
+
+    warnings: list[str] = field(default_factory=list)
+    defaulted: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+
+
+def note(message: str, kind: type[InputWarning] = InputWarning) -> None:
+    """Say something about the file that is being read."""
+    warnings.warn(message, kind, stacklevel=2)
+
+
+def note_unknown(what: str, name: str, known: Iterable[str]) -> None:
+    """Say that a label or slot is not one of ours."""
+    note(f"{what} {name!r:.60} is not known, so it is ignored.{did_you_mean(name[:60], known)}")
+
+
+@contextlib.contextmanager
+def gathering() -> Iterator[Notes]:
+    """Hold back warnings. The notes are complete once the block has ended."""
+    notes = Notes()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")  # Libraries remark on styles and other things unused here.
+        warnings.simplefilter("always", InputWarning)
+        yield notes
+    quiet: dict[type, list[str]] = {Defaulted: notes.defaulted, Ignored: notes.ignored}
+    for kind, message in dict.fromkeys((each.category, str(each.message)) for each in caught):
+        quiet.get(kind, notes.warnings).append(message)
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Begin the block's error, or else its warnings, with a file's or a worksheet's name."""
+    try:
+        with gathering() as notes:
+            yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    for message in notes.warnings:
+        note(f"{place}: {message}")
+    for message in notes.defaulted:
+        note(message, Defaulted)
+    for message in notes.ignored:
+        note(message, Ignored)
+
+
+@contextlib.contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Around a library's parser, which may fail in any way on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split())[:160] or type(error).__name__
+        raise InputError(
+            f"It cannot be read as {what}; it may be damaged or cut short ({reason})."
+        ) from None

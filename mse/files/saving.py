@@ -1,0 +1,125 @@
+"""Saving operating models and data. The path's suffix chooses the format."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mps.data import Data
+from mps.errors import InputError, InputWarning
+from mse.files.atomic import PathLike, whole_file
+from mse.files.documents import FORMAT_VERSION
+from mse.files.loading import read
+from mse.files.sheet_writing import (
+    Lines,
+    data_lines,
+    model_sheets,
+    part_lines,
+    write_csv,
+    write_workbook,
+)
+from mse.files.toml_writing import write_toml
+from operating_models import OperatingModel
+from operating_models.inputs.component import Component
+from operating_models.presets import SECTIONS
+
+
+def save_om(
+    om: Component, path: PathLike, *, overwrite: bool = False, partial: bool = False
+) -> None:
+    """Save an operating model as .toml, .json or .xlsx; or one part of it, also as .csv.
+
+    TOML puts large arrays in a NetCDF file beside it. A workbook, which openMSE can read, has no
+    place for custom parameters or lags: a model with either is refused, unless `partial` is set.
+    """
+    if not isinstance(om, Component) or om.section not in ("", *SECTIONS):
+        raise InputError(f"save_om takes an operating model or a part of one, not {om!r:.60}.")
+    path = Path(path)
+    suffix = checked_suffix(path, ".toml", ".json", ".csv" if om.section else ".xlsx")
+    if suffix == ".json":
+        _write_json(path, om.section.title() or "OM", om.to_openmse(), overwrite)
+    elif not isinstance(om, OperatingModel):
+        if suffix == ".toml":
+            write_toml(OperatingModel(**{om.section: om}), path, overwrite)
+        else:
+            complete = om.replace(**dict(om)).to_openmse()  # A sheet has other defaults.
+            write_sheets(path, {"": part_lines(om, complete)}, overwrite)
+    elif suffix == ".toml":
+        write_toml(om, path, overwrite)
+    else:
+        _write_model_workbook(om, path, overwrite, partial)
+
+
+def save_data(data: Data, path: PathLike, *, overwrite: bool = False) -> None:
+    """Save data as a sheet that openMSE can read (.csv or .xlsx), or as .toml or .json.
+
+    A sheet holds one simulation, and gives absent CVs their usual values when it is read again.
+    """
+    if not isinstance(data, Data):
+        raise InputError(f"save_data takes a Data, not {data!r:.60}.")
+    path = Path(path)
+    suffix = checked_suffix(path, ".csv", ".xlsx", ".toml", ".json")
+    if suffix == ".json":
+        _write_json(path, "Data", data.to_openmse(), overwrite)
+    elif suffix == ".toml":
+        write_toml(data, path, overwrite)
+    else:
+        _write_data_sheet(data, path, overwrite)
+
+
+def checked_suffix(path: Path, *allowed: str) -> str:
+    """The path's suffix in lower case, which must be one of these."""
+    if path.suffix.lower() not in allowed:
+        raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}.")
+    return path.suffix.lower()
+
+
+def write_sheets(path: Path, sheets: Mapping[str, Lines], overwrite: bool) -> None:
+    """Write a workbook, or the only sheet as CSV."""
+    with whole_file(path, overwrite=overwrite) as partial:
+        if path.suffix.lower() == ".csv":
+            write_csv(partial, *sheets.values())
+        else:
+            write_workbook(partial, sheets)
+
+
+def _write_json(path: Path, r_class: str, slots: Mapping[str, Any], overwrite: bool) -> None:
+    entries = {"format_version": FORMAT_VERSION, "_class": r_class, **slots}
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    with whole_file(path, overwrite=overwrite) as partial:
+        partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def _write_model_workbook(om: OperatingModel, path: Path, overwrite: bool, partial: bool) -> None:
+    lost = [f"cpars.{key}" for key in om.cpars] + [f"lags.{name}" for name, lag in om.lags if lag]
+    if lost and not partial:
+        raise InputError(
+            f"{path}: a workbook has no place for {', '.join(lost)}. Save the model as .toml, "
+            "or leave these out with --partial (in Python, partial=True)."
+        )
+    write_sheets(path, model_sheets(om), overwrite)
+    if lost:
+        _warn(f"{path} is not the same model: it leaves out {', '.join(lost)}.")
+
+
+def _write_data_sheet(data: Data, path: Path, overwrite: bool) -> None:
+    if not len(data.year):
+        raise InputError(f"{path}: a data sheet needs years; save these data as .toml or .json.")
+    write_sheets(path, {"Data": data_lines(data)}, overwrite)
+    if data.nsim > 1:
+        _warn(f"{path} holds only the first of the {data.nsim} simulations.")
+    # The layout cannot say everything: a CV for the first year alone reads as one for all years.
+    try:
+        again = read(path).value
+    except InputError as error:
+        _warn(f"{path} was written, but cannot be read again. {error}")
+        return
+    meant = {line[0]: line[1:] for line in data_lines(data)}
+    kept = {line[0]: line[1:] for line in data_lines(again)}
+    if changed := [key for key, row in meant.items() if str(row) != str(kept.get(key))]:
+        _warn(f"{path} does not read back the same in the rows {', '.join(changed):.200}.")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=4)

@@ -1,0 +1,113 @@
+"""Writing data sheets, component CSVs and workbooks in the layouts that openMSE reads."""
+
+import csv
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mps.data import Data
+from mps.data_fields import FIELDS
+from mse.files.data_labels import LABELS, NUMBERED
+from mse.files.model_sheets import TITLES
+from operating_models import OperatingModel
+from operating_models.inputs.component import Component
+
+Lines = Sequence[Sequence[Any]]
+"""Rows of text and numbers. None is a blank cell, and NaN a gap."""
+
+
+def data_lines(data: Data) -> Lines:
+    """The first simulation as a data sheet. openMSE needs it to start with the two names."""
+    first = data.select(0)
+    lines: list[Sequence[Any]] = []
+    for name, label in LABELS.items():
+        if first.has(name)[0] or name in ("name", "common_name"):
+            lines.append([label, *np.ravel(_values(first, name)).tolist()])
+        elif name == "last_historical_year":
+            lines.append([label, *data.year[-1:].tolist()])
+    if first.has("additional_indices")[0]:
+        names = [name for name in NUMBERED if "index" in FIELDS[name].dims]
+        for k in range(first.additional_indices.shape[1]):
+            for name in names:
+                rows = _values(first, name)[0]
+                lines.append([f"{NUMBERED[name]} {k + 1}", *(rows[k] if k < len(rows) else [])])
+    for name in ("catch_at_age", "catch_at_length"):
+        if first.has(name)[0]:
+            rows = zip(data.year, _values(first, name)[0], strict=True)
+            lines += [[f"{NUMBERED[name]} {year}", *row] for year, row in rows]
+    return lines
+
+
+def _values(data: Data, name: str) -> Any:
+    return data.padded(name) if "year" in FIELDS[name].dims else getattr(data, name)
+
+
+def part_lines(part: Component, slots: Mapping[str, Any]) -> Lines:
+    """A row for each field of a part, filled from `slots` under openMSE's names."""
+    lines = []
+    for row in part.slots().values():
+        value = slots.get(row.openmse)
+        lines.append([row.openmse, *(value if isinstance(value, list) else [value])])
+    return lines
+
+
+def model_sheets(model: OperatingModel) -> dict[str, Lines]:
+    """The five worksheets of a model."""
+    slots = model.to_openmse()
+    parts = {title: getattr(model, section, model) for section, title in TITLES.items()}
+    return {
+        title: [["Slot"], *part_lines(part, slots | {"Name": part.name})]
+        for title, part in parts.items()
+    }
+
+
+def write_csv(path: Path, lines: Lines) -> None:
+    """Write rows as CSV in UTF-8, padded to one width."""
+    width = max(2, *map(len, lines))
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        padded = ([*line, *[None] * (width - len(line))] for line in lines)
+        csv.writer(file).writerows([_csv_cell(cell) for cell in line] for line in padded)
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would take it for a formula. Our reader drops the apostrophe again.
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    if isinstance(value, bool):
+        return str(value).upper()
+    if value is None or math.isnan(value):
+        return "" if value is None else "NA"
+    return repr(float(value)).removesuffix(".0")
+
+
+def write_workbook(path: Path, sheets: Mapping[str, Lines]) -> None:
+    """Write a worksheet for each title."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.worksheets[0])
+    for title, lines in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.column_dimensions["A"].width = min(max(len(line[0]) for line in lines) + 4, 36)
+        for row, line in enumerate(lines, 1):
+            for column, value in enumerate(line, 1):
+                _fill(sheet.cell(row, column), value)
+    book.save(path)
+
+
+def _fill(cell: Any, value: Any) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if isinstance(value, str):
+        if value:
+            cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value).encode(errors="replace").decode()
+            cell.data_type = "s"  # Never a formula.
+    elif isinstance(value, bool):
+        cell.value = value
+    elif value is not None and math.isfinite(value):
+        # openpyxl would round a number to 16 digits, one short of exact.
+        cell.value = _csv_cell(value)
+        cell.data_type = "n"

@@ -1,0 +1,104 @@
+"""Files to start from: a commented model that runs, and blank sheets."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from mps.data_fields import FIELDS
+from mps.errors import InputError
+from mse.files.data_labels import LABELS
+from mse.files.model_sheets import TITLES
+from mse.files.saving import checked_suffix, save_om, write_sheets
+from mse.files.sheet_writing import Lines
+from mse.files.toml_writing import described
+from operating_models import OperatingModel
+from operating_models.inputs.component import Component
+from operating_models.inputs.model import PARTS
+from operating_models.presets import SECTIONS, preset_table
+
+KINDS = ("model", "data", "table", *SECTIONS)
+
+_TABLE_COLUMNS = ("year", "catch", "catch_cv", "index", "index_cv", "effort", "mean_length")
+_ENTRIES = {"range": "Lower and upper bound: ", "flag": "TRUE or FALSE: "}
+_NUMBERED_LINES = (
+    ["# Further indices: values and CVs by year, selection by age from 0. Add Index 2 and so on"],
+    ["Index 1"],
+    ["CV Index 1"],
+    ["Vuln Index 1"],
+    ["# Samples: add a row for each year such as CAA 2020 (from age 0) or CAL 2020 (by bin)"],
+)
+
+
+def write_template(
+    path: Path, kind: str | None, presets: Mapping[str, str], overwrite: bool = False
+) -> str:
+    """Write a template, and give its kind. `presets` names a preset for any of the four parts."""
+    suffix = checked_suffix(path, ".toml", ".json", ".xlsx", ".csv")
+    kind = kind or _usual_kind(path)
+    if kind not in KINDS:
+        raise InputError(f"The kind is {kind!r}; it must be one of {', '.join(KINDS)}.")
+    if unused := [section for section in presets if kind not in ("model", section)]:
+        raise InputError(f"A {kind} template takes no {unused[0]} preset.")
+    if presets or (kind == "model" and suffix != ".xlsx"):
+        model = _starting_model(presets)
+        save_om(getattr(model, kind, model), path, overwrite=overwrite)
+    else:
+        checked_suffix(path, ".xlsx", *([] if kind == "model" else [".csv"]))
+        _write_blank(path, kind, overwrite)
+    return kind
+
+
+def _usual_kind(path: Path) -> str:
+    stem, suffix = path.stem.lower(), path.suffix.lower()
+    if suffix in (".csv", ".xlsx") and stem in KINDS and (suffix == ".csv" or stem not in SECTIONS):
+        return stem
+    return "data" if suffix == ".csv" else "model"
+
+
+def _starting_model(presets: Mapping[str, str]) -> OperatingModel:
+    """The bundled model of the chosen stock, with the chosen parts."""
+    examples = preset_table("model")
+    values = dict(examples.get(presets.get("stock", ""), examples["example"]))
+    for section, preset in presets.items():
+        values[section] = (values[section] if isinstance(values[section], dict) else {}) | {
+            "preset": preset
+        }
+    model = OperatingModel(**values)
+    settings = ("nsim", "projection_years", "interval", "max_f", "seed")
+    return model.replace(**{name: getattr(model, name) for name in settings})
+
+
+def _write_blank(path: Path, kind: str, overwrite: bool) -> None:
+    if kind == "table":
+        write_sheets(path, {"Data": [_TABLE_COLUMNS]}, overwrite)
+    elif kind == "data":
+        write_sheets(path, {"Data": _data_lines()}, overwrite)
+    else:
+        header = [["Slot"]] if kind == "model" else []
+        sheets = {
+            title: [*header, *_part_lines(PARTS.get(section, OperatingModel))]
+            for section, title in TITLES.items()
+            if kind in ("model", section)
+        }
+        write_sheets(path, sheets, overwrite)
+
+
+def _data_lines() -> Lines:
+    """Labels, each with its meaning where no value will be typed over it."""
+    lines = [
+        [label, None, FIELDS[name].meaning] if FIELDS[name].dims in ((), ("sim",)) else [label]
+        for name, label in LABELS.items()
+    ]
+    return [*lines, *_NUMBERED_LINES]
+
+
+def _part_lines(part: type[Component]) -> Lines:
+    lines: list[list[str | None]] = []
+    for row in part.slots().values():
+        tip = _ENTRIES.get(row.kind, "") + described(row).removesuffix(f" ({row.openmse})")
+        if row.kind in ("numbers", "wholes"):
+            lines += [[f"# {tip}, along the next row"], [row.openmse]]
+        else:
+            lines.append(
+                [row.openmse, None, None, tip + (". Required" if row.default is None else "")]
+            )
+    return lines

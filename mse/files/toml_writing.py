@@ -1,0 +1,162 @@
+"""Writing a model or data as commented TOML, with large arrays in a NetCDF file beside it."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from mps.arrays import as_floats
+from mps.data import Data
+from mps.data_fields import FIELDS
+from mse.files.array_files import Variable, fingerprint, write_arrays
+from mse.files.atomic import refuse_to_replace, whole_file
+from mse.files.documents import FORMAT_VERSION
+from operating_models import OperatingModel
+from operating_models.inputs.component import Component, Slot
+from operating_models.inputs.custom import NAMES, row_of
+from operating_models.inputs.model import PARTS
+
+LARGEST_INLINE = 200
+"""Arrays with more values than this go to the NetCDF file."""
+
+_MODEL_HEADER = """\
+# An operating model for fishmse. Check it with `mse check`, and run it with `mse run`.
+# [lower, upper] is a range within which each simulation draws a value; one number fixes it.
+# A line that starts with # and a name shows a default. Names in brackets are openMSE's."""
+_DATA_HEADER = "# Fishery data for fishmse. nan marks a missing value."
+_CUSTOM_EXAMPLE = """\
+# Custom parameters replace draws and schedules, with one row for each simulation.
+# [cpars]
+# initial_depletion = [0.8, 0.9, 1.0]
+# data = "catches.csv"  # Real data for procedures to start from"""
+
+
+def write_toml(value: OperatingModel | Data, path: Path, overwrite: bool) -> None:
+    """Write the file, and before it any arrays.
+
+    The arrays' file is named after its content. So a TOML file only ever names a complete file
+    with its own arrays, wherever the writing is cut short.
+    """
+    if not overwrite:
+        refuse_to_replace(path)
+    document = _Document()
+    before, after = document.data(value) if isinstance(value, Data) else document.model(value)
+    arrays = path.with_name(f"{path.stem}.{fingerprint(document.large)}.nc")
+    if document.large:
+        with whole_file(arrays, overwrite=True) as partial:
+            write_arrays(partial, document.large)
+        before.append(_line("arrays", arrays.name, ", ".join(document.large)))
+    previous = path.read_bytes() if path.is_file() else b""
+    with whole_file(path, overwrite=overwrite) as partial:
+        partial.write_text("\n".join([*before, *after, ""]), encoding="utf-8", errors="replace")
+    _remove_orphans(path, previous)
+
+
+def _remove_orphans(path: Path, previous: bytes) -> None:
+    """Delete the arrays of the file that was replaced, unless a file beside it still names them."""
+    for name in re.findall(re.escape(path.stem.encode()) + rb"\.[0-9a-f]{8}\.nc", previous):
+        others = (each for each in (path, *path.parent.glob("*.toml")) if each.is_file())
+        if not any(name in other.read_bytes() for other in others):
+            path.with_name(name.decode()).unlink(missing_ok=True)
+
+
+class _Document:
+    """Makes the lines before and after the place for `arrays`, and sets large arrays aside."""
+
+    def __init__(self) -> None:
+        self.large: dict[str, Variable] = {}
+
+    def model(self, model: OperatingModel) -> tuple[list[str], list[str]]:
+        lines = [_MODEL_HEADER, _line("format_version", FORMAT_VERSION), "", *_fields(model)]
+        for section in PARTS:
+            lines += ["", f"[{section}]", *_fields(getattr(model, section))]
+        if not model.cpars:
+            return [*lines, "", _CUSTOM_EXAMPLE], []
+        plain: list[str] = []
+        tables: list[str] = []
+        for key, value in model.cpars.items():
+            if isinstance(value, np.ndarray):
+                plain += self._custom(key, value, NAMES[key])
+            else:
+                tables += ["", f"[cpars.{key}]", *self._table(key, value)]
+        return [*lines, "", "[cpars]"], plain + tables
+
+    def data(self, data: Data) -> tuple[list[str], list[str]]:
+        lines = self._data_fields(data, "")
+        # A field that is left out would come back with its default.
+        absent = Data(**data.to_dict()).to_dict().keys() - data.to_dict().keys()
+        lines += [_line(name, np.nan) for name in FIELDS if name in absent]
+        return [_DATA_HEADER, _line("format_version", FORMAT_VERSION)], ["", *lines]
+
+    def _table(self, key: str, value: Data | Mapping[str, Any]) -> list[str]:
+        if isinstance(value, Data):
+            return self._data_fields(value, f"{key}.")
+        if NAMES[key] == "control":
+            return [_line(name, item) for name, item in value.items() if item is not None]
+        return [line for k, v in value.items() for line in self._custom(f"{key}.{k}", v, "")]
+
+    def _custom(self, key: str, values: Any, name: str) -> list[str]:
+        row = row_of(name)
+        fitting = [dims for dims in row.shapes if len(dims) == values.ndim and row.meaning]
+        dims = fitting[0] if fitting else ("sim", "year", "area", *["other"] * 64)[: values.ndim]
+        return self._array(key, Variable(values, dims, row.unit, row.meaning))
+
+    def _data_fields(self, data: Data, prefix: str) -> list[str]:
+        lines, slots = [], data.to_openmse()
+        for name, field in FIELDS.items():
+            if (value := slots.get(field.openmse)) is None:
+                continue
+            if not field.dims or name == "year":
+                lines.append(_line(name, value, field.meaning))
+                continue
+            values, dims = as_floats(value, name), field.dims
+            if dims[0] == "sim" and len(values) == 1:
+                values, dims = values[0], dims[1:]
+            lines += self._array(prefix + name, Variable(values, dims, field.unit, field.meaning))
+        return lines
+
+    def _array(self, key: str, variable: Variable) -> list[str]:
+        if variable.values.size > LARGEST_INLINE:
+            self.large[key] = variable
+            return []
+        return [_line(key.rpartition(".")[2], variable.values.tolist(), variable.meaning)]
+
+
+def _fields(component: Component) -> list[str]:
+    lines = []
+    for name, row in component.slots().items():
+        value = getattr(component, name)
+        if row.kind in ("range", "wholes") and value and len(set(value)) == 1:
+            value = value[0] if row.kind == "range" or len(value) == 1 else value
+        if value is None:
+            lines.append(f"# {name} =  # {described(row)}")
+        else:
+            is_default = name not in component.model_fields_set
+            lines.append(("# " if is_default else "") + _line(name, value, described(row)))
+    return lines
+
+
+def described(row: Slot) -> str:
+    """A field's meaning, unit and openMSE name."""
+    unit = f", {row.unit}" if "/" in row.unit or row.unit in ("years", "degrees") else ""
+    unit = "" if row.unit in row.meaning.lower() else unit
+    return f"{row.meaning}{unit}" + ("" if row.openmse.lower() == row.name else f" ({row.openmse})")
+
+
+def _line(key: str, value: Any, comment: str = "") -> str:
+    text = tomlkit.item(_plain(value)).as_string()
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        text = tomlkit.array(text).multiline(True).as_string()
+    return f"{key} = {text}" + (f"  # {comment}" if comment else "")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, str):
+        return value.replace("\x1b", " ")  # Its escape is too new for Python's reader.
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if is_whole else value
