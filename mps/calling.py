@@ -1,5 +1,6 @@
 """One call of a procedure: check its data, run it, and account for every failure."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -22,14 +23,24 @@ def call_on_batch(
     """Finished advice: every control has a row per simulation, and every NaN has a reason."""
     ctx = ctx._fresh()
     _fail_where_lacking(data, ctx, needs)
-    rec = Rec(**dict.fromkeys(controls, np.nan))
-    if (ctx._failure == "").any():
+    lacking = ctx._failure != ""
+    rec = no_advice(controls)
+    if not lacking.all():
         try:
             with np.errstate(all="ignore"):  # What goes wrong shows as NaN, and is counted.
                 rec = rule(data, ctx)
         except NoAdviceError as reason:
             ctx.fail(True, str(reason))
-    return _finished(rec, data, ctx)
+    rec = _finished(rec, data, ctx)
+    if lacking.any() and not controls and rec.tac is None:  # As if they had been called alone.
+        tac = np.ma.masked_array(np.full((data.nsim, 1), np.nan), ~lacking[:, None])
+        rec = dataclasses.replace(rec, tac=tac)
+    return rec
+
+
+def no_advice(controls: Sequence[str]) -> Rec:
+    """The advice of a failed call. A procedure that declares no controls is taken to set a TAC."""
+    return Rec(**dict.fromkeys(controls or ["tac"], np.nan))
 
 
 def call_on_each(

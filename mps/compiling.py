@@ -32,13 +32,20 @@ def step(function: Function) -> Function:
     return cast(Function, _Kernel(function, no_cpython_wrapper=True, _nrt=False))
 
 
+def summing_step(function: Function) -> Function:
+    """A `step` whose sums may be taken in any fixed order, so that its loops can be vectorised."""
+    options = {"no_cpython_wrapper": True, "_nrt": False, "fastmath": {"contract", "reassoc"}}
+    return cast(Function, _Kernel(function, **options))
+
+
 def inlined_step(function: Function) -> Function:
     """A short `step` that is always inlined, so that the loop around it can be vectorised."""
-    return cast(Function, _Kernel(function, no_cpython_wrapper=True, _nrt=False, forceinline=True))
+    options = {"no_cpython_wrapper": True, "_nrt": False, "fastmath": {"contract"}}
+    return cast(Function, _Kernel(function, forceinline=True, **options))
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         functools.update_wrapper(self, function)
         self.function = function
         self.options = options
@@ -66,6 +73,7 @@ class _Kernel:
         stamp = hashlib.sha256(digests.encode()).hexdigest()[:8]
         self.function.__qualname__ = f"{self.function.__name__}_{stamp}"
         options: dict[str, Any] = {
+            "fastmath": False,  # Stated, or a step would inherit it from its first caller.
             "nogil": True,
             "error_model": "numpy",
             "no_cfunc_wrapper": True,

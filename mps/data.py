@@ -139,6 +139,9 @@ class Data(DataFields):
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"Data is read-only; use data.replace({name}=...).")
 
+    def __deepcopy__(self, memo: Any) -> "Data":
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Copy the values, and leave behind the simulator that may have made them."""
         values = {name: getattr(self, name) for name in FIELDS}

@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import json
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
@@ -101,6 +102,11 @@ class OperatingModel(Component):
     def overridden(self) -> dict[str, str]:
         """The fields that go unused, each with the custom parameter that overrides it."""
         return custom_parameters.overridden(self.custom)
+
+    @functools.cached_property
+    def as_json(self) -> str:
+        """`to_openmse` as JSON text."""
+        return json.dumps(self.to_openmse())
 
     def missing(self) -> list[str]:
         """The blank fields that must be filled before the model can run."""

@@ -1,0 +1,1 @@
+"""From the arrays of each batch to the result Dataset."""

@@ -1,0 +1,171 @@
+"""`Assembly`: gathers the pieces of a run, in any order, into one Dataset."""
+
+import collections
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from mps.arrays import Array
+from mps.contract import Procedure
+from mps.errors import InputWarning
+from mps.rec import CONTROLS
+from mse.loop import Outcome
+from mse.results.cautions import check_depletion, failure_caution, history_cautions
+from mse.results.provenance import provenance
+from mse.results.variables import COORDINATES, VARIABLES, describe
+from operating_models.reference_points.proxies import SPR_TARGETS
+from operating_models.sampling.frame import Frame
+
+
+@dataclass
+class Piece:
+    """The work of one task: some MPs on one batch, and perhaps that batch's history."""
+
+    sims: slice
+    history: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+
+
+class Assembly:
+    """Each piece is copied straight into the final arrays, so no second copy is ever held."""
+
+    def __init__(self, frame: Frame, nsim: int, chosen: Mapping[str, Procedure]) -> None:
+        self._frame, self._nsim, self._chosen = frame, nsim, chosen
+        self._history: dict[str, Array] = {}
+        self._projected: dict[str, Array] = {}
+        self._totals = {name: Outcome({}) for name in chosen}
+        self._notes: set[str] = set()
+        self._missed = 0
+
+    def add(self, piece: Piece) -> None:
+        """Take one piece."""
+        if piece.history:
+            self._missed += int(piece.history["depletion_missed"].sum())
+            check_depletion(self._frame, self._missed, self._nsim)
+        self._notes.update(piece.notes)
+        for name, values in piece.history.items():
+            if name not in self._history:
+                self._history[name] = np.empty((self._nsim, *values.shape[1:]), values.dtype)
+            self._history[name][piece.sims] = values
+        for mp, outcome in piece.outcomes.items():
+            self._add_outcome(mp, piece.sims, outcome)
+
+    def dataset(self) -> xr.Dataset:
+        """The result. Whatever is doubtful in it is raised as a warning, and stored in it too."""
+        cautions = [
+            *sorted(self._notes),
+            *history_cautions(self._frame, self._history),
+            *self._failures(),
+        ]
+        arrays = self._projected | self._about_mps() | self._history
+        rows = {name: describe(name, values.ndim) for name, values in arrays.items()}
+        order = [name for name in VARIABLES if name in rows] + sorted(
+            rows.keys() - VARIABLES.keys()
+        )
+        variables = {
+            name: xr.Variable(rows[name].dims, arrays[name], rows[name].attrs, fastpath=True)
+            for name in order
+        }
+        attrs = provenance(self._frame, self._nsim, self._chosen) | {
+            "warnings": json.dumps(cautions)
+        }
+        for caution in cautions:
+            warnings.warn(caution, InputWarning, stacklevel=4)
+        return xr.Dataset(variables, self._coordinates(variables), attrs)
+
+    def _add_outcome(self, mp: str, sims: slice, outcome: Outcome) -> None:
+        total, row = self._totals[mp], list(self._chosen).index(mp)
+        total.controls |= outcome.controls
+        total.reasons += outcome.reasons
+        total.raised += outcome.raised
+        for name, values in outcome.arrays.items():
+            if name not in self._projected:
+                self._projected[name] = np.empty(
+                    (len(self._chosen), self._nsim, *values.shape[1:]), values.dtype
+                )
+                if name not in VARIABLES:  # Only some MPs and batches record it.
+                    self._projected[name].fill(np.nan)
+            self._projected[name][row, sims] = values
+
+    def _failures(self) -> list[str]:
+        """Say which MPs failed. One that only ever raised has no results, so they are blanked."""
+        cautions = []
+        for row, (name, total) in enumerate(self._totals.items()):
+            updates = self._nsim * int(self._updated(self._chosen[name]).sum())
+            if total.reasons:
+                cautions.append(
+                    failure_caution(
+                        name,
+                        total.reasons.total(),
+                        updates,
+                        _commonest(total.reasons),
+                        total.raised,
+                    )
+                )
+            if total.raised == updates:
+                for variable, values in self._projected.items():
+                    if variable != "failed":
+                        values[row] = np.nan if values.dtype.kind == "f" else 0
+        return cautions
+
+    def _updated(self, mp: Procedure) -> Array:
+        return np.arange(self._frame.projection_years) % (mp.interval or 1) == 0
+
+    def _about_mps(self) -> dict[str, Array]:
+        if not self._chosen:
+            return {}
+        pairs = list(zip(self._chosen.values(), self._totals.values(), strict=True))
+        texts = {
+            "mp_family": [mp.family for mp, _ in pairs],
+            "mp_description": [mp.summary for mp, _ in pairs],
+            "mp_controls": [
+                ",".join(name for name in CONTROLS if name in {*mp.controls, *total.controls})
+                for mp, total in pairs
+            ],
+            "mp_needs": [",".join(mp.needs) for mp, _ in pairs],
+            "mp_error": [_commonest(total.reasons) for _, total in pairs],
+        }
+        updated = np.array([self._updated(mp) for mp, _ in pairs])
+        return {name: np.array(values, str) for name, values in texts.items()} | {
+            "updated": updated
+        }
+
+    def _coordinates(
+        self, variables: Mapping[str, xr.Variable]
+    ) -> dict[str, tuple[str, Array, dict[str, str]]]:
+        frame = self._frame
+        known = {
+            "mp": np.array(list(self._chosen), str),
+            "sim": np.arange(self._nsim),
+            "year": frame.calendar[frame.historical_years :],
+            "hist_year": frame.calendar[: frame.historical_years],
+            "model_year": frame.calendar,
+            "data_year": frame.calendar,
+            "age": np.arange(frame.max_age + 1),
+            "length": frame.length_midpoints,
+            "spr_target": SPR_TARGETS,
+        }
+        sizes = {
+            dim: size
+            for each in variables.values()
+            for dim, size in zip(each.dims, each.shape, strict=True)
+        }
+        return {
+            dim: (
+                dim,
+                known.get(dim, np.arange(1, sizes[dim] + 1)),
+                {"long_name": meaning, "units": units},
+            )
+            for dim, (units, meaning) in COORDINATES.items()
+            if dim in sizes
+        }
+
+
+def _commonest(reasons: collections.Counter[str]) -> str:
+    """Ties go by the text, so that the order in which pieces arrive does not matter."""
+    return min(reasons, key=lambda reason: (-reasons[reason], reason), default="")

@@ -1,0 +1,61 @@
+"""What a user must be told about a run, since its numbers would look plausible regardless."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.errors import InputError
+from operating_models.sampling.frame import Frame
+
+
+def check_depletion(frame: Frame, missed: int, nsim: int) -> None:
+    """Stop if more simulations than the model tolerates cannot reach their depletion."""
+    if missed == nsim or (missed >= 2 and missed > (frame.control.unreached_share or 0) * nsim):
+        om = frame.om
+        stated = frame.custom.get("depletion", om.stock.depletion)
+        raise InputError(
+            f"No catchability gives the stated depletion in at least {missed} of {nsim} simulations. "
+            f"Look at {om.stock.label('depletion')}, which is {np.min(stated):g} to {np.max(stated):g}. "
+            f"A low one may need a higher {om.label('max_f')}, now {om.max_f:g}, more years of "
+            "effort, lower steepness, or selectivity that takes spawners or younger fish. "
+            "A high one may be more than the stock reaches without any fishing."
+        )
+
+
+def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]:
+    """Doubts about the operating model."""
+    flagged = {
+        "missed the stated depletion and are kept at the nearest that they reach": arrays[
+            "depletion_missed"
+        ],
+        "were drawn again to reach the stated depletion (see `redraws`)": arrays["redraws"] > 0,
+        "end the history with almost no effort, the unit of all effort advice": arrays[
+            "hist_effort"
+        ].max(axis=1)
+        > 1e3,
+        "have no surplus yield in some year, so ratios to MSY points are infinite": ~np.isfinite(
+            arrays["hist_sb_sbmsy"]
+        ).all(axis=1),
+    }
+    if "area_1_share" in arrays:
+        share, staying = arrays["area_1_share"], arrays["area_1_staying"]
+        flagged[
+            "cannot keep area_1_share with so low an area_1_staying, and use the nearest movement"
+        ] = share * (1 - staying) > 1 - share
+    for what, flags in flagged.items():
+        if flags.any():
+            listed = ", ".join(map(str, np.flatnonzero(flags)[:5])) + ", ..." * int(flags.sum() > 5)
+            yield f"{flags.sum()} of {len(flags)} simulations ({listed}) {what}."
+    if (
+        np.median(arrays["selection_at_age"].max(axis=1)) < 0.05
+        or not arrays["retention_at_age"].any()
+    ):
+        yield "The fleet lands almost no fish of any age. Check fleet.relative_lengths and the units of length."
+
+
+def failure_caution(name: str, failed: int, updates: int, reason: str, raised: int) -> str:
+    """What to say of an MP with failed updates."""
+    if raised == updates:
+        return f"{name} failed in every update and has no results: {reason}"
+    return f"{name} failed in {failed} of {updates} updates, where its last advice stood: {reason}"

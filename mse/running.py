@@ -1,0 +1,149 @@
+"""`simulate`, `project` and `run`."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from mps.contract import Procedure, whole_number
+from mps.errors import InputError
+from mse.choosing import DEFAULT_MPS, Specs, choose_mps
+from mse.history import History
+from mse.parallel import Workers
+from mse.progress import progress_bar
+from mse.results.assembly import Assembly, Piece
+from mse.results.cautions import check_depletion
+from mse.results.extras import checked_keep
+from mse.tasks import chunks, project_batch, run_batch, simulate_batch
+from operating_models import OperatingModel
+from operating_models.observation.real_data import RealData
+from operating_models.sampling.frame import Frame
+
+
+def run(
+    om: OperatingModel,
+    mps: Specs = DEFAULT_MPS,
+    *,
+    nsim: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+    chunk_size: int | None = None,
+    keep: str | Iterable[str] = (),
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Test MPs in closed loop. It equals `project(simulate(om), mps)`, in bounded memory.
+
+    Args:
+        om: the operating model.
+        mps: names, procedures or functions; a dict gives them names of your own.
+        nsim, seed: by default the model's.
+        jobs: worker processes; -1 for one on every core.
+        scheduler: a Dask client or scheduler address, to use a cluster instead.
+        chunk_size: simulations worked on at once. Like `jobs`, it changes no number.
+        keep: any of "at_age", "data" and "reference_points", for more detail in the result.
+        progress: whether to show a progress bar; by default, on a terminal.
+    """
+    frame, nsim = prepare(om, nsim, seed)
+    chosen, keep = scheduled(om, mps), checked_keep(keep)
+    with Workers(jobs, scheduler) as workers:
+        tasks = [
+            partial(run_batch, frame, sims, chosen, keep)
+            for sims in chunks(frame, nsim, workers.count, chunk_size)
+        ]
+        pieces = workers.run(tasks, warm_up=partial(run_batch, frame, range(1), chosen, keep))
+        return _assemble(frame, nsim, chosen, pieces, progress)
+
+
+def simulate(
+    om: OperatingModel,
+    *,
+    nsim: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
+) -> History:
+    """Simulate the historical years and find the reference points. The arguments are `run`'s."""
+    frame, nsim = prepare(om, nsim, seed)
+    batches, missed = [], 0
+    with Workers(jobs, scheduler) as workers, progress_bar("Simulating", nsim, progress) as advance:
+        tasks = [
+            partial(simulate_batch, frame, sims)
+            for sims in chunks(frame, nsim, workers.count, chunk_size)
+        ]
+        for batch in workers.run(tasks, warm_up=partial(simulate_batch, frame, range(1))):
+            missed += int(batch.past.values["depletion_missed"].sum())
+            check_depletion(frame, missed, nsim)
+            batches.append(batch)
+            advance(len(batch.past.sims))
+    return History(frame, sorted(batches, key=lambda batch: batch.past.sims[0]))
+
+
+def project(
+    history: History,
+    mps: Specs = DEFAULT_MPS,
+    *,
+    jobs: int = 1,
+    scheduler: Any = None,
+    keep: str | Iterable[str] = (),
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Project MPs from a simulated history. The arguments are `run`'s."""
+    if not isinstance(history, History):
+        raise InputError(
+            f"project takes the History from mse.simulate, not {type(history).__name__}."
+        )
+    frame, chosen, keep = history._frame, scheduled(history.om, mps), checked_keep(keep)
+    with Workers(jobs, scheduler) as workers:
+        shares = _shared_out(chosen, -(-workers.count // len(history._batches)))
+        tasks = [
+            partial(project_batch, batch, share, keep, share is shares[0])
+            for batch in history._batches
+            for share in shares
+        ]
+        pieces = workers.run(tasks, warm_up=partial(run_batch, frame, range(1), chosen, keep))
+        return _assemble(frame, history.nsim, chosen, pieces, progress)
+
+
+def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[Frame, int]:
+    """Check all that can be checked before simulating."""
+    if not isinstance(om, OperatingModel):
+        raise InputError(f"Expected an OperatingModel, not {om!r:.60}. Open one with mse.load_om.")
+    nsim = om.nsim if nsim is None else whole_number(nsim, "nsim")
+    seed = om.seed if seed is None else whole_number(seed, "seed", least=0)
+    for name, value in (("nsim", nsim), ("seed", seed)):
+        om.slots()[name].limits.check(name, value)
+    frame = Frame(om, seed)
+    RealData(frame)
+    return frame, nsim
+
+
+def scheduled(om: OperatingModel, mps: Specs) -> dict[str, Procedure]:
+    """The MPs by name, each with its interval: its own, or else the model's."""
+    return {
+        name: mp if mp.interval else mp.every(om.interval[position % len(om.interval)])
+        for position, (name, mp) in enumerate(choose_mps(mps).items())
+    }
+
+
+def _shared_out(chosen: Mapping[str, Procedure], parts: int) -> list[dict[str, Procedure]]:
+    pairs = list(chosen.items())
+    return [dict(pairs[part::parts]) for part in range(min(parts, len(pairs)))]
+
+
+def _assemble(
+    frame: Frame,
+    nsim: int,
+    chosen: Mapping[str, Procedure],
+    pieces: Iterable[Piece],
+    progress: bool | None,
+) -> xr.Dataset:
+    assembly = Assembly(frame, nsim, chosen)
+    with progress_bar("Projecting", nsim * len(chosen), progress) as advance:
+        for piece in pieces:
+            assembly.add(piece)
+            advance((piece.sims.stop - piece.sims.start) * len(piece.outcomes))
+    return assembly.dataset()

@@ -1,0 +1,57 @@
+"""The units of work. A task gives the same bits in any process, on any part of the simulations."""
+
+import itertools
+import math
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from mps.contract import Procedure, whole_number
+from mse.loop import manage
+from mse.results.assembly import Piece
+from mse.results.extras import history_arrays
+from operating_models.observation.monitoring import Monitoring
+from operating_models.observation.real_data import RealData
+from operating_models.past import simulate_past
+from operating_models.sampling.frame import Frame
+
+_CELLS_PER_CHUNK = 1_000_000
+"""Simulations x years x ages x areas. A chunk of this size needs about 100 MB."""
+
+
+def chunks(frame: Frame, nsim: int, workers: int = 1, chunk_size: int | None = None) -> list[range]:
+    """The simulation numbers of each chunk. By default every worker gets the same number."""
+    if chunk_size is not None:
+        edges = [*range(0, nsim, whole_number(chunk_size, "chunk_size")), nsim]
+    else:
+        cells = frame.years * len(frame.ages) * max(frame.areas, 2)
+        count = math.ceil(nsim / min(max(_CELLS_PER_CHUNK // cells, 1), 1000))
+        count = min(nsim, workers * math.ceil(count / workers))
+        edges = [nsim * part // count for part in range(count + 1)]
+    return [range(start, stop) for start, stop in itertools.pairwise(edges)]
+
+
+def simulate_batch(frame: Frame, sims: range) -> Monitoring:
+    """The history of some simulations, and how they are observed."""
+    real = RealData(frame)
+    return Monitoring(simulate_past(frame, np.array(sims)), real)
+
+
+def project_batch(
+    batch: Monitoring,
+    chosen: Mapping[str, Procedure],
+    keep: Collection[str] = (),
+    with_history: bool = True,
+) -> Piece:
+    """Each MP on one batch."""
+    sims = batch.past.sims
+    history = history_arrays(batch, keep) if with_history else {}
+    outcomes = {name: manage(batch, mp, keep) for name, mp in chosen.items()}
+    return Piece(slice(sims[0], sims[-1] + 1), history, batch.notes, outcomes)
+
+
+def run_batch(
+    frame: Frame, sims: range, chosen: Mapping[str, Procedure], keep: Collection[str] = ()
+) -> Piece:
+    """Both in one go, so that the history need never leave the worker."""
+    return project_batch(simulate_batch(frame, sims), chosen, keep)

@@ -1,0 +1,146 @@
+"""How advice on sizes, gear and discarding reshapes the fleet's curves, year by year.
+
+The rules are openMSE's. Any change rebuilds both curves from their parameters, replacing given
+schedules; retention at age then stays as it was built, while selection keeps following growth.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mps.arrays import Array
+from operating_models.dynamics.state import Gear
+from operating_models.management import or_else
+from operating_models.past import Past
+from operating_models.sampling.length_key import curves_at_age
+from operating_models.sampling.selectivity import CURVE_PARAMETERS, double_normal, share_killed
+
+_REBUILD_EVERY_YEAR = ("selection_at_linf", "max_length", "discard_mortality", "discard_rate")
+_FOLLOW_THE_ERROR = ("retention_l5", "selection_l5", "selection_full")
+
+
+class GearRules:
+    """One MP's own copy of the gear.
+
+    Attributes:
+        gear: the curves in force, after each year's advice.
+        expected_selection, expected_killed: the curves as each year began, before its advice.
+        departs: by (sim, year), whether those differed from the operating model's.
+    """
+
+    def __init__(self, past: Past, size_error: Array) -> None:
+        self._past, self._size_error = past, size_error
+        own, nsim, years = past.fishery.gear, len(past.sims), past.frame.years
+        self.gear = Gear(
+            *(np.broadcast_to(curve, (nsim, years, curve.shape[2])).copy() for curve in own)
+        )
+        self.expected_selection, self.expected_killed = own.selection.copy(), own.killed.copy()
+        self.departs = np.zeros((nsim, years), bool)
+
+        tracks = past.fishery.gear_inputs.curves
+        tracks = tracks[:, :, min(past.frame.historical_years, tracks.shape[2]) - 1 :]
+        self._parameters = dict(zip(CURVE_PARAMETERS, tracks[:, :, 0].T, strict=True))
+        self._planned_change = dict(
+            zip(CURVE_PARAMETERS, np.ptp(tracks, axis=2).T > 0, strict=True)
+        )
+        self._none = np.full(nsim, np.nan)
+        self._last_advice: Mapping[str, Array] = {}
+        self._discard_rate = self._discard_mortality = self._none
+        self._rebuilt = np.zeros(nsim, bool)
+        self._selection_at_length = self._retention_at_length = np.zeros(
+            (nsim, len(past.frame.length_midpoints))
+        )
+        self._retention = np.zeros_like(own.retention[:, 0])
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def apply(self, advice: Mapping[str, Array], projected: int) -> None:
+        """Apply the advice in one projected year, and carry the curves into the next."""
+        year = self._past.frame.historical_years + projected
+        due = self._update_parameters(advice, projected)
+        if due.any():
+            slot = advice.get("max_length", self._none) * self._size_error[:, projected]
+            self._write(year, due, self._rebuild(year, due, slot))
+        if self._rebuilt.any() and year + 1 < self._past.frame.years:
+            self._carry_into(year + 1)
+
+    def _update_parameters(self, advice: Mapping[str, Array], projected: int) -> Array:
+        """Move the parameters to this year, and say which simulations need new curves."""
+        error = self._size_error[:, projected]
+        error_varies = np.ptp(self._size_error[:, projected:], axis=1) > 0
+        due = np.zeros(len(error), bool)
+        for name, value in advice.items():
+            advised = ~np.isnan(value)
+            if name in _REBUILD_EVERY_YEAR:
+                due |= advised
+            if name in self._parameters:
+                is_length = not name.endswith("at_linf")
+                new = value * error if is_length else value
+                changes = (new != self._parameters[name]) | (error_varies & is_length)
+                changes |= self._planned_change[name] & (projected == 0)
+                if name in _FOLLOW_THE_ERROR:  # Repeating such advice changes nothing.
+                    changes &= value != self._last_advice.get(name, self._none)
+                due |= advised & changes
+                self._parameters[name] = np.where(advised, new, self._parameters[name])
+        self._last_advice = dict(advice)
+        self._discard_rate = or_else(advice.get("discard_rate", self._none), self._discard_rate)
+        self._discard_mortality = or_else(
+            advice.get("discard_mortality", self._none), self._discard_mortality
+        )
+        return due
+
+    def _rebuild(self, year: int, due: Array, slot: Array) -> Array:
+        """Build new curves where due. Returns this year's selection at age."""
+        past, values = self._past, [self._parameters[name] for name in CURVE_PARAMETERS]
+        midpoints, linf = past.frame.length_midpoints, past.values["linf"]
+        selection = double_normal(midpoints, values[0], values[1], values[2], linf)
+        retention = double_normal(midpoints, values[3], values[4], values[5], linf)
+        selection_at_age, retention_at_age = self._at_age(selection, retention, year)
+        own_rate = _in_year(past.fishery.gear_inputs.discard_rate, year)
+        kept = 1.0 - or_else(self._discard_rate, own_rate)[:, None]
+        too_long = past.fishery.biology.growth.length[:, year] > slot[:, None]
+        rows = due[:, None]
+        self._selection_at_length = np.where(rows, selection, self._selection_at_length)
+        self._retention_at_length = np.where(
+            rows, kept * retention * ~(midpoints >= slot[:, None]), self._retention_at_length
+        )
+        self._retention = np.where(rows, kept * retention_at_age * ~too_long, self._retention)
+        self._rebuilt |= due
+        return selection_at_age
+
+    def _carry_into(self, year: int) -> None:
+        selection, _ = self._at_age(self._selection_at_length, self._retention_at_length, year)
+        self._write(year, self._rebuilt, selection)
+        gear, own = self.gear, self._past.fishery.gear
+        self.expected_selection[:, year], self.expected_killed[:, year] = (
+            gear.selection[:, year],
+            gear.killed[:, year],
+        )
+        gap = np.abs(gear.selection[:, year] - own.selection[:, year])
+        gap += np.abs(gear.retention[:, year] - own.retention[:, year])
+        self.departs[:, year] = gap.max(axis=1) > 1e-12
+
+    def _write(self, year: int, rows: Array, selection: Array) -> None:
+        inputs, advised = self._past.fishery.gear_inputs, self._discard_mortality[:, None]
+        mortality = or_else(advised, _in_year(inputs.discard_mortality, year))
+        mortality_at_length = or_else(advised, _in_year(inputs.discard_mortality_at_length, year))
+        landed = selection * self._retention
+        landed_at_length = self._selection_at_length * self._retention_at_length
+        curves = Gear(
+            selection,
+            self._retention,
+            landed,
+            share_killed(selection, landed, mortality),
+            landed_at_length,
+            share_killed(self._selection_at_length, landed_at_length, mortality_at_length),
+        )
+        for target, curve in zip(self.gear, curves, strict=True):
+            np.copyto(target[:, year], curve, where=rows[:, None])
+
+    def _at_age(self, selection: Array, retention: Array, year: int) -> Array:
+        growth, midpoints = self._past.fishery.biology.growth, self._past.frame.length_midpoints
+        sizes = growth.length[:, year, None], growth.length_sd[:, year, None]
+        return curves_at_age(selection[:, None], retention[:, None], *sizes, midpoints)[:, :, 0]
+
+
+def _in_year(values: Array, year: int) -> Array:
+    return values[:, year % values.shape[1]]

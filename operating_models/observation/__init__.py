@@ -1,0 +1,1 @@
+"""Turning the true stock into the `Data` that a procedure reads."""

@@ -1,0 +1,33 @@
+"""Age samples of the landed catch."""
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.streams import Streams
+from operating_models.at_age import AtAge
+from operating_models.observation.areas import over_sampled_areas
+from operating_models.observation.errors import Errors
+from operating_models.observation.multinomial import multinomial
+
+
+def sample_ages(truth: AtAge, errors: Errors) -> Array:
+    """Fish aged, by (sim, year, age): a multinomial of the effective size, scaled up and rounded."""
+    landed = over_sampled_areas(truth, "catch_at_age", truth.caught(truth.gear.landed))
+    size, effective = errors.values["age_sample_size"], errors.values["age_effective_size"]
+    streams = Streams(truth.past.frame.seed, truth.past.sims)
+    counts = multinomial(
+        streams.keys("catch_at_age"), truth.years.start, np.floor(effective), landed
+    )
+    sample = np.ceil(counts * size[:, None, None] / np.maximum(effective, 1)[:, None, None] - 0.5)
+    if (as_cv := (effective > 0) & (effective < 1)).any():
+        years = range(truth.years.start, truth.years.stop)
+        normal = np.stack([streams.normal("age_noise", landed.shape[2], year) for year in years], 1)
+        sample[as_cv] = (size[:, None, None] * _logistic_normal(landed, effective, normal))[as_cv]
+    return np.abs(sample)  # Rounding leaves -0.
+
+
+def _logistic_normal(landed: Array, cv: Array, normal: Array) -> Array:
+    log_share = np.log(landed / landed.sum(axis=2, keepdims=True))
+    noisy = np.where(landed > 0, log_share * (1 + cv[:, None, None] * normal), -np.inf)
+    shares = np.exp(noisy - noisy.max(axis=2, keepdims=True))
+    return np.nan_to_num(shares / shares.sum(axis=2, keepdims=True))

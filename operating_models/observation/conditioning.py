@@ -1,0 +1,159 @@
+"""Re-estimating observation errors from real data, so that the projection carries on from them."""
+
+import numpy as np
+
+from mps.arrays import TINY, Array
+from mps.numerics.lognormal import log_sd, unit_lognormal
+from operating_models.at_age import AtAge
+from operating_models.observation.errors import EXPONENTS, Errors
+from operating_models.observation.indices import true_additional, true_series
+from operating_models.observation.lengths import expected_lengths
+from operating_models.observation.life_history import true_life_history
+from operating_models.observation.real_data import RealData
+from operating_models.sampling.recruitment import autocorrelated, lag_one_correlation
+from operating_models.sampling.sampler import Sampler, either
+
+_RECENT_YEARS = 11
+
+
+class Conditioning:
+    """Builds `errors`, a copy of the simulated errors with those that real data pin down."""
+
+    def __init__(self, history: AtAge, simulated: Errors, real: RealData) -> None:
+        self.errors, self.notes = simulated.copy(), list(real.notes)
+        self._history, self._simulated, self._real = history, simulated, real
+        self._draws = Sampler(history.past.frame, history.past.sims)
+        self._fit_life_history()
+        for source in real.series:
+            if source in ("catch", "recruitment"):
+                self._fit_level(source)
+            elif source in EXPONENTS:
+                self._fit_index(source)
+        if "additional_indices" in real.series:
+            self._fit_additional()
+        self._fit_samples()
+
+    def _fit_life_history(self) -> None:
+        past, values = self._history.past, self.errors.values
+        for name in (
+            "natural_mortality",
+            "linf",
+            "growth_rate",
+            "selection_l5",
+            "selection_full",
+            "t0",
+        ):
+            if (real := self._real.value(name)) is not None:
+                true = true_life_history(past, name, past.frame.historical_years - 1)
+                values[f"{name}_bias"] = (
+                    real - true if name == "t0" else real / np.maximum(true, TINY)
+                )
+        for name, bias in [
+            ("maturity_l50", "maturity"),
+            ("steepness", "steepness"),
+            ("recruitment_sd", "recruitment_sd"),
+        ]:
+            if (real := self._real.value(name)) is not None:
+                values[f"{bias}_bias"] = real / np.maximum(past.values[name], TINY)
+
+    def _fit_level(self, source: str) -> None:
+        """A lasting bias from the whole history, and the noise of its last years."""
+        real = self._real.series[source][0, self._history.years]
+        seen = ~np.isnan(real)
+        if f"{source}_errors" in self._draws.frame.custom or not (real[seen] > 0).any():
+            return
+        true = np.maximum(true_series(self._history, source), TINY)
+        bias = real[seen].mean() / true.compress(seen, axis=1).mean(axis=1, keepdims=True)
+        noise = real / (true * bias)
+        recent = (real > 0) & (np.arange(len(real)) >= len(real) - _RECENT_YEARS)
+        if recent.sum() < 2:
+            self.notes.append(f"The real {source} has too few recent years to show its noise.")
+            sd = log_sd(self.errors.values[f"{source}_cv"])[:, None]
+        else:
+            sd = np.log(noise.compress(recent, axis=1)).std(axis=1, ddof=1, keepdims=True)
+        future = unit_lognormal(self._future_normal(source), sd)
+        self.errors.values[f"{source}_bias"] = bias[:, 0]
+        self.errors.yearly_errors[source] = bias * np.hstack([noise, future])
+
+    def _fit_index(self, source: str) -> None:
+        if f"{source}_errors" not in self._draws.frame.custom:
+            exponent = either(self._draws.given(EXPONENTS[source]), np.ones(self._draws.nsim))
+            real, true = self._real.series[source][0], true_series(self._history, source)
+            self.errors.values[EXPONENTS[source]] = exponent
+            self.errors.yearly_errors[source] = self._index_errors(
+                source, real, true, self.errors.yearly(source)
+            )
+
+    def _fit_additional(self) -> None:
+        real = self._real.series["additional_indices"][0]
+        errors = self._draws.given("additional_index_errors")
+        if errors is None:
+            true, fallback = (
+                true_additional(self._history, self._real.data),
+                self._simulated.yearly("index"),
+            )
+            fitted = [
+                self._index_errors(
+                    f"additional index {index + 1}", real[index], true[:, index], fallback
+                )
+                for index in range(len(real))
+            ]
+            errors = np.stack(fitted, axis=1)
+        self.errors.yearly_errors["additional_indices"] = errors
+
+    def _index_errors(self, name: str, real: Array, true: Array, fallback: Array) -> Array:
+        """The residuals of the history, continued with their own sd and autocorrelation."""
+        real = real[self._history.years]
+        seen = real > 0
+        runs = [
+            run
+            for run in np.split(np.arange(len(real)), np.flatnonzero(np.diff(seen)) + 1)
+            if seen[run[0]] and len(run) > 1
+        ]
+        if not runs:
+            if seen.any():
+                self.notes.append(
+                    f"The real {name} has no two years in a row, so its errors are those of the model."
+                )
+            return fallback
+        true = np.maximum(true, TINY)
+        scale = real[seen].mean() / true.compress(seen, axis=1).mean(axis=1, keepdims=True)
+        residuals = np.where(seen, np.log(real / (scale * true)), np.nan)
+        observed = residuals.compress(seen, axis=1)
+        weighted = [
+            len(run) * np.nan_to_num(lag_one_correlation(residuals.take(run, axis=1)))
+            for run in runs
+        ]
+        correlation = np.maximum(sum(weighted) / sum(map(len, runs)), 0.0)
+        future = autocorrelated(
+            self._future_normal(name), observed.std(axis=1, ddof=1), correlation, observed[:, -1]
+        )
+        return np.exp(np.hstack([residuals, future]))
+
+    def _fit_samples(self) -> None:
+        values, years = self.errors.values, self._history.years
+        for kind in ("age", "length"):
+            if (sample := self._real.series.get(f"catch_at_{kind}")) is not None:
+                totals = np.nansum(sample[0, years], axis=1)
+                counted = (
+                    totals if kind == "length" else totals[~np.isnan(sample[0, years]).all(axis=1)]
+                )
+                values[f"{kind}_sample_size"] = np.full(
+                    self._draws.nsim, np.ceil(counted.mean()) if counted.size else 0.0
+                )
+        if (sample := self._real.series.get("catch_at_length")) is not None:
+            complete = np.flatnonzero(sample[0, years].sum(axis=1) > 0)
+            if complete.size:
+                values["length_effective_size"] = self._effective_size(sample[0], int(complete[-1]))
+
+    def _effective_size(self, sample: Array, year: int) -> Array:
+        """The multinomial size that would scatter as far from the expected lengths as this sample."""
+        expected = expected_lengths(AtAge(self._history.past, year, year + 1))[:, 0]
+        expected /= np.maximum(expected.sum(axis=1, keepdims=True), TINY)
+        scatter = np.square(sample[year] / sample[year].sum() - expected).sum(axis=1)
+        return np.clip(
+            (expected * (1 - expected)).sum(axis=1) / np.maximum(scatter, TINY), 10, 10_000
+        )
+
+    def _future_normal(self, name: str) -> Array:
+        return self._draws.normal(f"conditioned/{name}", self._draws.frame.projection_years)

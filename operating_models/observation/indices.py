@@ -1,0 +1,61 @@
+"""The true quantities that the indices follow."""
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.data import Data
+from operating_models.at_age import AtAge
+from operating_models.observation.areas import sampled_total
+from operating_models.sampling.frame import Frame
+
+_FOLLOWS = {
+    "index": "biomass",
+    "spawning_index": "ssb",
+    "vulnerable_index": "vulnerable_biomass",
+    "recruitment": "recruits",
+    "effort": "effort",
+}
+
+
+def true_series(truth: AtAge, source: str) -> Array:
+    """What a series of the data measures, by (sim, year)."""
+    if source == "catch":
+        return np.nan_to_num(
+            sampled_total(truth, source, observed_catch(truth.past.frame)), nan=1e-15
+        )
+    return sampled_total(truth, source, _FOLLOWS[source])
+
+
+def observed_catch(frame: Frame) -> str:
+    """The recorded series that catch data measure."""
+    return "removals" if frame.control.observed_catch.lower() == "removals" else "catch"
+
+
+def true_additional(truth: AtAge, real: Data) -> Array:
+    """What each further index of real data measures, by (sim, index, year)."""
+    frame, count = truth.past.frame, real.additional_indices.shape[1]
+    units = _each(frame.custom.get("additional_index_units", real.additional_index_units), count)
+    kinds = _each(real.additional_index_types, count)
+    totals = []
+    for index in range(count):
+        selection = real.additional_index_selection[0, index : index + 1]
+        selection = np.ones(1) if np.isnan(selection).all() else np.nan_to_num(selection)
+        at_age = _at_age(truth, int(kinds[index]), in_weight=bool(units[index]))
+        totals.append((at_age.sum(axis=2) * selection).sum(axis=2))
+    return np.stack(totals, axis=1)
+
+
+def _each(values: Array, count: int) -> Array:
+    """One value for each index; 1 where none is given."""
+    return np.nan_to_num(np.append(values, np.ones(count))[:count], nan=1.0)
+
+
+def _at_age(truth: AtAge, kind: int, in_weight: bool) -> Array:
+    if in_weight:
+        return truth.parts({1: "biomass", 2: "ssb", 3: "vulnerable_biomass"}[kind])
+    if kind == 1:
+        return truth.numbers
+    vulnerable = truth.gear.selection if truth.projected else truth.gear.killed
+    return truth.numbers * truth.schedule(
+        truth.past.fishery.biology.maturity.at_age if kind == 2 else vulnerable
+    )

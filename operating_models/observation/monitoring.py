@@ -1,0 +1,101 @@
+"""`Monitoring`: how a batch's series and samples are collected, and those of its history."""
+
+import numpy as np
+
+from mps.arrays import Array
+from operating_models.at_age import AtAge
+from operating_models.observation.ages import sample_ages
+from operating_models.observation.conditioning import Conditioning
+from operating_models.observation.errors import EXPONENTS, Errors
+from operating_models.observation.indices import true_additional, true_series
+from operating_models.observation.lengths import (
+    SUMMARIES,
+    expected_lengths,
+    sample_lengths,
+    summarise_lengths,
+)
+from operating_models.observation.real_data import RealData
+from operating_models.past import Past
+from operating_models.sampling.sampler import Sampler, either
+
+SOURCES = {
+    **{name: name for name in ("catch", "effort", "recruitment", *EXPONENTS)},
+    **{name: name for name in ("additional_indices", "catch_at_age", "catch_at_length")},
+    **dict.fromkeys(SUMMARIES, "catch_at_length"),
+}
+"""Each yearly field of `Data`, and the source that gives it."""
+
+
+class Monitoring:
+    """Shared by every MP that projects from the batch.
+
+    Attributes:
+        simulated: the errors as drawn, which the history has.
+        errors: those of the projection; the same, unless real data have changed them.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, past: Past, real: RealData) -> None:
+        self.past, self.real = past, real
+        self.errors = self.simulated = Errors(past)
+        self.notes: list[str] = []
+        if "data" in past.frame.custom:
+            conditioning = Conditioning(self._history(), self.simulated, real)
+            self.errors, self.notes = conditioning.errors, conditioning.notes
+        self._historical: dict[str, dict[str, Array]] = {}
+        self._scales: dict[str, Array] = {}
+
+    def historical(self, source: str) -> dict[str, Array]:
+        """A source's simulated fields over the whole history."""
+        if source not in self._historical:
+            self._historical[source] = self.collect(source, self._history())
+        return self._historical[source]
+
+    def collect(self, source: str, truth: AtAge) -> dict[str, Array]:
+        """A source's fields in some years."""
+        errors = self.errors if truth.projected else self.simulated
+        if source == "catch_at_age":
+            return {source: sample_ages(truth, errors)}
+        if source == "catch_at_length":
+            expected = expected_lengths(
+                truth, self.real.length_selection if truth.projected else None
+            )
+            sizes = errors.values["length_sample_size"], errors.values["length_effective_size"]
+            sample = sample_lengths(truth, expected, *sizes)
+            return {source: sample, **summarise_lengths(sample, self.past.frame.length_midpoints)}
+        if source in EXPONENTS or source == "additional_indices":
+            return {source: self._scale(source) * self._unscaled_index(source, truth)}
+        return {source: true_series(truth, source) * errors.yearly(source)[:, truth.years]}
+
+    def _history(self) -> AtAge:
+        return AtAge(self.past, 0, self.past.frame.historical_years)
+
+    def _unscaled_index(self, source: str, truth: AtAge) -> Array:
+        if source == "additional_indices":
+            true = true_additional(truth, self.real.data)
+            given = Sampler(self.past.frame, self.past.sims).given("additional_index_exponents")
+            exponent = either(given, np.ones(true.shape[:2]))
+        else:
+            true, exponent = true_series(truth, source), self.errors.values[EXPONENTS[source]]
+        return power(true, exponent) * self.errors.yearly(source)[..., truth.years]
+
+    def _scale(self, source: str) -> Array:
+        """A simulated index averages 1 over the history first seen; a real one joins on at its end."""
+        if source not in self._scales:
+            unscaled = self._unscaled_index(source, self._history())
+            if source in self.real.series:
+                ratio = self.real.series[source][..., : unscaled.shape[-1]] / unscaled
+                anchor = np.where(np.isfinite(ratio) & (ratio > 0), np.arange(ratio.shape[-1]), 0)
+                scale = np.take_along_axis(ratio, anchor.max(axis=-1, keepdims=True), -1)
+            else:
+                seen = unscaled[:, : unscaled.shape[1] - getattr(self.past.frame.om.lags, source)]
+                scale = (~np.isnan(seen)).sum(axis=1, keepdims=True) / np.nansum(
+                    seen, axis=1, keepdims=True
+                )
+            self._scales[source] = scale
+        return self._scales[source]
+
+
+def power(values: Array, exponent: Array) -> Array:
+    """Each series to its own power. `**` takes short cuts for a lone exponent, which move last bits."""
+    return np.exp(exponent[..., None] * np.log(values))

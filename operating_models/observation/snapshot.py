@@ -1,0 +1,155 @@
+"""`Snapshot`: the single values of `Data` at one management update."""
+
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import TINY, Array
+from mps.data_fields import FIELDS
+from operating_models.at_age import AtAge
+from operating_models.observation.indices import observed_catch
+from operating_models.observation.life_history import LIFE_HISTORY, observed_life_history
+from operating_models.observation.monitoring import Monitoring, power
+from operating_models.projection import Projection
+from operating_models.sampling.biology import weight_parameters
+
+_BIASED_TRUTH = {
+    "fmsy_m": "fmsy_m",
+    "bmsy_b0": "ssb_msy_ssb0",
+    "reference_catch": "msy",
+    "reference_biomass": "vb_msy",
+    "steepness": "steepness",
+    "recruitment_sd": "recruitment_sd",
+}
+_REAL_AT_FIRST = {*LIFE_HISTORY, "depletion", "previous_tac"} - {"selection_at_linf"}
+_REAL_THROUGHOUT = {
+    "steepness",
+    "recruitment_sd",
+    "length_cv",
+    "weight_scale",
+    "weight_exponent",
+    "reference_index",
+}
+_REAL_CVS = {f"{name}_cv" for name in _REAL_AT_FIRST | _REAL_THROUGHOUT}
+
+
+class Snapshot:
+    """Each field that needs working out is a method of the same name.
+
+    At the first update, the present is the start of the last historical year. Later it is the
+    start of the year being advised on, before its recruits arrive.
+    """
+
+    def __init__(
+        self, monitoring: Monitoring, projection: Projection, projected: int, previous: int
+    ) -> None:
+        """`projected` and `previous` count projected years to this update and to the one before."""
+        self._monitoring, self._projection, self._past = monitoring, projection, monitoring.past
+        self._frame, self._lags = self._past.frame, self._past.frame.om.lags
+        self._projected, self._first = projected, projected == 0
+        self._now = self._frame.historical_years + projected - self._first
+        self._previous = self._now if self._first else self._frame.historical_years + previous
+        self._errors = monitoring.simulated if self._first else monitoring.errors
+
+    def value(self, name: str) -> Any:
+        """A field by (sim,), or None if it is not observed."""
+        can_be_real = name in _REAL_THROUGHOUT or (self._first and name in _REAL_AT_FIRST)
+        if can_be_real and (real := self._monitoring.real.value(name)) is not None:
+            return self._for_all(real)
+        if name in LIFE_HISTORY:
+            return observed_life_history(self._past, self._errors, name, self._now)
+        if name in _BIASED_TRUTH:
+            return self._past.values[_BIASED_TRUTH[name]] * self._errors.values[f"{name}_bias"]
+        return getattr(self, name)() if hasattr(self, name) else self._cv(name)
+
+    def length_cv(self) -> Array:
+        return self._past.values["length_cv"]
+
+    def weight_scale(self) -> Array:
+        return self._for_all(weight_parameters(self._frame)[0])
+
+    def weight_exponent(self) -> Array:
+        return self._for_all(weight_parameters(self._frame)[1])
+
+    def period(self) -> Array:
+        """As in openMSE, later updates count the year being advised on."""
+        return self._for_all(self._now + 1 - self._lags.catch)
+
+    def previous_tac(self) -> Array:
+        """At first the true catch stands in."""
+        if self._first:
+            return self._past.record.get(observed_catch(self._frame))[
+                :, self._now - self._lags.catch
+            ]
+        return self._projection.tac[:, self._projected - 1]
+
+    def previous_effort(self) -> Array:
+        """The effort realised, not that advised, as in openMSE."""
+        return (
+            self._for_all(1)
+            if self._first
+            else self._projection.record.get("effort")[:, self._projected - 1]
+        )
+
+    def depletion(self) -> Array:
+        year = self._now - self._lags.depletion
+        ratio = self._at_age("ssb", year).sum(axis=1) / self._past.values["ssb0"]
+        return np.maximum(ratio, TINY) * self._errors.yearly("depletion")[:, year]
+
+    period_depletion = depletion
+
+    def abundance(self) -> Array:
+        return self._observed_abundance("vulnerable_biomass")
+
+    def spawning_abundance(self) -> Array:
+        return self._observed_abundance("ssb")
+
+    def reference_ofl(self) -> Array:
+        year = self._frame.historical_years - 1 - self._lags.abundance
+        return self._mid_year("vulnerable_biomass", year) * -np.expm1(-self._past.values["fmsy"])
+
+    def reference_index(self) -> Array:
+        """BMSY on the index's scale, taking the first five years as unfished, as openMSE does."""
+        values, past = self._monitoring.simulated.values, self._past
+        seen = self._frame.historical_years - self._lags.index
+        index = power(past.record.get("biomass")[:, :seen], values["total_index_exponent"])
+        unfished = index[:, :5].mean(axis=1) / index.mean(axis=1)
+        return values["reference_index_bias"] * past.values["b_msy_b0"] * unfished
+
+    def _observed_abundance(self, series: str) -> Array:
+        """The error is that of the previous update's year, as in openMSE."""
+        lag = self._lags.abundance
+        return (
+            self._mid_year(series, self._now - lag)
+            * self._errors.yearly("abundance")[:, self._previous - lag]
+        )
+
+    def _mid_year(self, series: str, year: int) -> Array:
+        mortality = self._past.fishery.biology.schedules.mortality[:, year]
+        return (self._at_age(series, year) * np.exp(-mortality / 2)).sum(axis=1)
+
+    def _at_age(self, series: str, year: int) -> Array:
+        """Spawning or vulnerable biomass by (sim, age)."""
+        if year < self._frame.historical_years:
+            return AtAge(self._past, year, year + 1).parts(series)[:, 0].sum(axis=1)
+        schedules = self._past.fishery.biology.schedules
+        numbers = self._projection.record.numbers[:, year - self._frame.historical_years].sum(
+            axis=1
+        )
+        numbers[:, 0] = 0.0
+        if series == "ssb":
+            return numbers * schedules.fecundity[:, year]
+        return (
+            numbers * schedules.catch_weight[:, year] * self._projection.expected_selection[:, year]
+        )
+
+    def _cv(self, name: str) -> Array | None:
+        """How widely an MP should spread its TAC sample. It has nothing to do with the true error."""
+        usual = FIELDS[name].default
+        if self._frame.om.reps == 1:
+            return None if usual is None else self._for_all(TINY)
+        real = self._monitoring.real.value(name) if name in _REAL_CVS else None
+        return None if (cv := usual if real is None else real) is None else self._for_all(cv)
+
+    def _for_all(self, value: float) -> Array:
+        return np.full(len(self._past.sims), float(value))

@@ -1,0 +1,48 @@
+"""Steepness as it is observed, which must stay within the bounds of the stock-recruit curve."""
+
+import math
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.compiling import in_place_kernel
+from mps.numerics.lognormal import log_sd
+from mps.streams import normal_at, subkey, uniform_at
+from operating_models.inputs.stock import RICKER
+from operating_models.sampling.sampler import Sampler
+
+
+def observed_steepness(draws: Sampler, steepness: Array) -> Array:
+    """A beta draw on (0.2, 1) around the truth; a shifted lognormal if every stock is Ricker."""
+    frame = draws.frame
+    cv = frame.setting("steepness_bias_cv")
+    if np.all(frame.custom.get("stock_recruit", frame.setting("stock_recruit")) == RICKER):
+        sd = log_sd(cv)
+        return (
+            0.2 + (steepness - 0.2) * np.exp(sd * draws.normal("steepness_bias")[:, 0]) - sd**2 / 2
+        )
+    mean = (steepness - 0.2) / 0.8
+    with np.errstate(divide="ignore", invalid="ignore"):
+        size = np.maximum(mean * (1 - mean) / np.square(cv * np.minimum(mean, 1 - mean)) - 1, 0.01)
+    varies = np.isfinite(size)
+    log_gammas = np.where(varies, [mean * size, (1 - mean) * size], 1.0)
+    _draw_log_gammas(draws.keys("steepness_bias"), log_gammas)
+    share = np.exp(log_gammas[0] - np.logaddexp(*log_gammas))
+    return np.where(varies, 0.2 + 0.8 * share, steepness)
+
+
+@in_place_kernel
+def _draw_log_gammas(keys: Array, shapes: Array) -> None:
+    """Replace each shape by the logarithm of a gamma draw (Marsaglia and Tsang 2000)."""
+    for which in range(len(shapes)):
+        for sim in range(len(keys)):
+            key, shape = subkey(keys[sim], which), shapes[which, sim]
+            centre = shape + 2.0 / 3.0  # Draw with shape + 1, which suits any shape, and step down.
+            for trial in range(1, 200):
+                normal = normal_at(key, 2 * trial)
+                root = 1.0 + normal / math.sqrt(9.0 * centre)
+                cube = root * root * root
+                limit = 0.5 * normal * normal + centre * (1.0 - cube + math.log(cube))
+                if math.log(uniform_at(key, 4 * trial + 2)) < limit:
+                    break
+            shapes[which, sim] = math.log(centre * cube) + math.log(uniform_at(key, 0)) / shape

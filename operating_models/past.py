@@ -1,0 +1,132 @@
+"""`Past`: a batch of simulations up to the present, from which every MP projects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mps.arrays import TINY, Array
+from operating_models.catchability import fitted_fishery
+from operating_models.dynamics.planned import PlannedRun
+from operating_models.dynamics.state import Record
+from operating_models.fishery import Fishery, plan_for
+from operating_models.reference_points.equilibrium import per_recruit
+from operating_models.reference_points.long_runs import low_biomass, reference_yield
+from operating_models.reference_points.msy import current_msy, yearly_msy
+from operating_models.reference_points.proxies import proxy_points
+from operating_models.reference_points.unfished import generation_time
+from operating_models.sampling.compliance import Compliance, sample_compliance
+from operating_models.sampling.effort import catchability_drift
+from operating_models.sampling.frame import Frame
+from operating_models.sampling.sampler import Sampler
+
+
+@dataclass(frozen=True)
+class Past:
+    """The history, its reference points, and the chance events still to come."""
+
+    frame: Frame
+    sims: Array
+    fishery: Fishery
+    record: Record
+    values: dict[str, Array]
+    """Parameters and reference points, by (sim,)."""
+    yearly: dict[str, Array]
+    """MSY points by (sim, year), over history and projection."""
+    spr_scale: Array
+    """(sim, year): turns the recorded spawners per recruit into a ratio to unfished."""
+    catchability: Array
+    """(sim, projected year): F for the effort of the last historical year."""
+    compliance: Compliance
+
+    def series(self) -> dict[str, Array]:
+        """The reported series, by (sim, historical year)."""
+        record, years = self.record, slice(self.frame.historical_years)
+        names = (
+            "ssb",
+            "biomass",
+            "vulnerable_biomass",
+            "recruits",
+            "f",
+            "catch",
+            "removals",
+            "effort",
+        )
+        apical = np.minimum(
+            record.get("f") * self.fishery.gear.killed[:, years].max(axis=2), self.frame.max_f
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {name: record.get(name) for name in names} | {
+                "spr": record.get("spawners_per_recruit") * self.spr_scale[:, years],
+                "sb_sbmsy": record.get("ssb") / self.yearly["ssb_msy"][:, years],
+                "f_fmsy": apical / self.yearly["fmsy"][:, years],
+            }
+
+
+@np.errstate(all="ignore")  # Branches that np.where discards may divide by zero.
+def simulate_past(frame: Frame, sims: Array) -> Past:
+    """Draw the simulations with these numbers, and run them through the historical years."""
+    fishery = fitted_fishery(frame, sims)
+    record = _run_history(frame, fishery)
+    yearly = yearly_msy(frame, fishery)
+    draws = Sampler(frame, sims)
+    present = fishery.parameters["catchability"] * fishery.effort[:, -1]
+    catchability = np.maximum(present[:, None] * catchability_drift(draws), TINY)
+    compliance = sample_compliance(draws)
+    values = (
+        fishery.parameters | draws.parameters | _reference_points(frame, fishery, record, yearly)
+    )
+    return Past(
+        frame,
+        sims,
+        fishery,
+        record,
+        values,
+        yearly,
+        _spr_scale(frame, fishery),
+        catchability,
+        compliance,
+    )
+
+
+def _run_history(frame: Frame, fishery: Fishery) -> Record:
+    plan = plan_for(frame, fishery, np.arange(frame.historical_years), fishery.effort)
+    catchability = fishery.parameters["catchability"]
+    record = PlannedRun(fishery.world, plan, fishery.first_numbers, keep_numbers=True)(catchability)
+    fishery.complete(record)
+    record.get("f")[:] = catchability[:, None] * fishery.effort
+    record.get("effort")[:] = fishery.effort / np.maximum(fishery.effort[:, -1:], TINY)
+    return record
+
+
+def _reference_points(
+    frame: Frame, fishery: Fishery, record: Record, yearly: dict[str, Array]
+) -> dict[str, Array]:
+    now = frame.historical_years - 1
+    points = current_msy(frame, fishery, yearly)
+    proxies = proxy_points(frame, fishery, record, slice(now, now + 1))
+    points |= {name: values[:, 0] for name, values in proxies.items()}
+    points["generation_time"] = generation_time(fishery.biology, now)
+    points["ref_yield"] = reference_yield(frame, fishery, record.numbers[:, now])
+    points["b_low"], points["b_low_unreached"] = low_biomass(
+        frame, fishery, points["ssb_msy"], points["generation_time"]
+    )
+    series, unfished = (
+        ("vulnerable_biomass", "vb0")
+        if frame.control.depletion_of.lower() == "vb"
+        else ("ssb", "ssb0")
+    )
+    points["depletion"] = record.get(series)[:, now] / fishery.parameters[unfished]
+    return points
+
+
+def _spr_scale(frame: Frame, fishery: Fishery) -> Array:
+    schedules, spawning_time = fishery.biology.schedules, fishery.recruitment.spawning_time
+    _, unfished = per_recruit(
+        schedules,
+        fishery.gear.killed,
+        spawning_time,
+        frame.plus_group,
+        np.arange(frame.years),
+        np.zeros(1),
+    )
+    return np.exp(-spawning_time[:, None] * schedules.mortality[:, :, 0]) / unfished[..., 0]

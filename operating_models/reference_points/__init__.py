@@ -1,0 +1,1 @@
+"""Unfished levels, MSY and the other reference points."""

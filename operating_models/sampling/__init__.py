@@ -1,0 +1,1 @@
+"""Drawing each simulation's parameters, and the schedules that follow from them."""

@@ -1,0 +1,81 @@
+"""The biology of a batch: growth, maturity and natural mortality together."""
+
+import weakref
+from typing import NamedTuple
+
+import numpy as np
+
+from mps.arrays import Array
+from operating_models.dynamics.state import Schedules
+from operating_models.sampling.frame import Frame
+from operating_models.sampling.growth import Growth, length_weight, sample_growth, yearly
+from operating_models.sampling.maturity import Maturity, sample_maturity
+from operating_models.sampling.sampler import MidrangeSampler, Sampler, either
+
+
+class Biology(NamedTuple):
+    """All that does not depend on fishing or recruitment. No fish of age 0 is mature."""
+
+    growth: Growth
+    maturity: Maturity
+    yearly_mortality: Array
+    schedules: Schedules
+
+
+class Typical(NamedTuple):
+    """Values that describe the whole table of custom parameters rather than one row."""
+
+    ages_at_maturity: Array
+    length_weight: tuple[float, float]
+
+
+def sample_biology(draws: Sampler) -> Biology:
+    """Draw the life history and build its schedules."""
+    growth = sample_growth(draws)
+    maturity = sample_maturity(draws, growth)
+    fecundity = either(draws.schedule("fecundity_at_age"), growth.weight * maturity.at_age)
+    yearly_mortality, mortality = _mortality(draws, maturity.at_age)
+    maturity.at_age[:, :, 0] = 0.0
+    catch_weight = either(draws.schedule("catch_weight_at_age"), growth.weight)
+    now = draws.frame.historical_years - 1
+    draws.parameters["maturity_age50"] = maturity.age50[:, now]
+    schedules = Schedules(mortality, growth.weight, catch_weight, fecundity)
+    return Biology(growth, maturity, yearly_mortality, schedules)
+
+
+def _mortality(draws: Sampler, mature: Array) -> tuple[Array, Array]:
+    """Natural mortality by (sim, year), and by (sim, year, age)."""
+    at_age = draws.schedule("mortality_at_age")
+    if at_age is None:
+        by_year = yearly(draws, "natural_mortality", "mortality")
+        if "mortality_by_year" in draws.frame.custom:
+            draws.parameters.setdefault("natural_mortality", by_year.mean(axis=1))
+        return by_year, by_year[..., None].repeat(mature.shape[2], axis=2)
+    now = at_age[:, draws.frame.historical_years - 1]
+    at_maturity = now.take(typical(draws.frame).ages_at_maturity, axis=1)
+    draws.parameters["natural_mortality"] = at_maturity.mean(axis=1)
+    return (at_age * mature).sum(axis=2) / mature.sum(axis=2), at_age
+
+
+_typical: weakref.WeakKeyDictionary[Frame, Typical] = weakref.WeakKeyDictionary()
+
+
+def typical(frame: Frame) -> Typical:
+    """Worked out once for each frame, since the table can be large."""
+    if frame not in _typical:
+        draws = MidrangeSampler(frame)
+        with np.errstate(all="ignore"):
+            growth = sample_growth(draws)
+            age50 = sample_maturity(draws, growth).age50[:, frame.historical_years - 1]
+            _typical[frame] = Typical(np.ceil(age50).astype(int), length_weight(growth))
+    return _typical[frame]
+
+
+def weight_parameters(frame: Frame) -> tuple[float, float]:
+    """The a and b of weight = a length^b, as MPs are told them."""
+    custom, stock = frame.custom, frame.om.stock
+    if "weight_at_age" not in custom:
+        return float(stock.weight_scale or 0), float(stock.weight_exponent or 0)
+    if {"reported_weight_scale", "reported_weight_exponent"} <= custom.keys():
+        return custom["reported_weight_scale"].item(), custom["reported_weight_exponent"].item()
+    return typical(frame).length_weight

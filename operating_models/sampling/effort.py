@@ -1,0 +1,57 @@
+"""Historical effort, and catchability in the projection."""
+
+import numpy as np
+
+from mps.arrays import TINY, Array
+from operating_models.sampling.sampler import Sampler
+
+
+def sample_effort(draws: Sampler) -> Array:
+    """Relative effort by (sim, historical year)."""
+    effort, slope = draws.given("historical_effort"), draws.given("final_effort_slope")
+    if effort is None:
+        trend = _trend(draws)
+        if slope is None and trend.shape[1] >= 5:
+            slope = (trend[:, -1] - trend[:, -5]) / 5
+        sd = draws.parameter("effort_sd")
+        effort = trend * draws.multipliers("effort_multipliers_in_history", sd, trend.shape[1])
+    if slope is not None:
+        draws.parameters["final_effort_slope"] = slope
+    draws.parameters["final_effort"] = effort[:, -1]
+    return effort
+
+
+def catchability_drift(draws: Sampler) -> Array:
+    """Catchability over that of the history, by (sim, projected year)."""
+    years = np.arange(1, draws.frame.projection_years + 1)
+    noise = draws.multipliers(
+        "catchability_multipliers", draws.parameter("catchability_sd"), len(years)
+    )
+    return noise * np.exp(np.log1p(draws.parameter("catchability_trend") / 100)[:, None] * years)
+
+
+def _trend(draws: Sampler) -> Array:
+    """Straight lines between draws at the turning points, scaled so that the bounds span 0 to 1."""
+    fleet = draws.frame.om.fleet
+    lower, upper = np.sort(np.array([fleet.effort_lower, fleet.effort_upper]), axis=0)
+    weights = _interpolation(np.array(fleet.effort_years), draws.frame.historical_years)
+    at_knots = lower + (upper - lower) * draws.uniform("effort_trend", len(lower))
+    trend, least, most = (
+        (values[..., None, :] * weights).sum(axis=-1) for values in (at_knots, lower, upper)
+    )
+    if most.max() - least.min() > 1e-12 * most.max():
+        trend = (trend - least.min()) / (most.max() - least.min())
+    return np.maximum(trend, TINY)
+
+
+def _interpolation(points: Array, years: int) -> Array:
+    """The weight of each turning point in each year, (year, point). Coinciding points share it."""
+    knots = points
+    if not (len(points) == years and points[0] == 1 and points[-1] == years):
+        knots = np.ceil(years * ((points - points.min()) / (np.ptp(points) or 1)))
+        knots[-1], knots[0] = years, 1
+    distinct, counts = np.unique(knots, return_counts=True)
+    shares = [(distinct == knot) / counts for knot in knots]
+    return np.stack(
+        [np.interp(np.arange(1, years + 1), distinct, share) for share in shares], axis=1
+    )

@@ -1,0 +1,65 @@
+"""The length bins, which serve the length samples and carry selectivity from length to age."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.errors import InputError
+from operating_models.inputs.custom import custom_label, row_of
+from operating_models.inputs.stock import Stock
+
+_NOISE_ALLOWANCE = 2.5
+"""Standard deviations of yearly noise in Linf that the default bins make room for."""
+
+
+def length_bins(stock: Stock, custom: Mapping[str, Any]) -> Array:
+    """The edges: those given, or about 34 even bins that cover the longest fish."""
+    longest, noise = _longest_linf(stock, custom)
+    edges = _given_edges(custom)
+    if edges is None:
+        reach = longest * math.exp(_NOISE_ALLOWANCE * noise)
+        top = math.ceil(reach + 2 * reach * np.max(custom.get("length_cv", stock.length_cv)))
+        width = math.ceil(0.03 * top)
+        edges = width * np.arange(top // width + 2.0)
+    elif longest > edges[-1]:
+        raise InputError(
+            f"The length bins end at {edges[-1]:g}; they must reach Linf, {longest:g}."
+        )
+    for name, value in custom.items():
+        by_length = isinstance(value, np.ndarray) and row_of(name).shapes[0][1:2] == ("bin",)
+        if by_length and value.shape[1] != len(edges) - 1:
+            raise InputError(
+                f"{custom_label(name)} has {value.shape[1]} length bins; the model has "
+                f"{len(edges) - 1}. Give their edges as {custom_label('length_bins')}."
+            )
+    return edges
+
+
+def _longest_linf(stock: Stock, custom: Mapping[str, Any]) -> tuple[float, float]:
+    """The largest Linf that the inputs fix, and the log sd of the noise still to be drawn."""
+    if "linf_by_year" in custom:
+        return custom["linf_by_year"].max(), 0.0
+    linf = custom["linf"] if "linf" in custom else np.max(stock.linf or 0)
+    if (multipliers := custom.get("linf_multipliers")) is not None:
+        return np.max(linf * multipliers.max(axis=1) / multipliers.mean(axis=1)), 0.0
+    return np.max(linf), np.max(custom.get("linf_sd", stock.linf_sd))
+
+
+def _given_edges(custom: Mapping[str, Any]) -> Array | None:
+    name = "length_midpoints" if "length_midpoints" in custom else "length_bins"
+    if name not in custom:
+        return None
+    values = np.array(custom[name])
+    gaps = np.diff(values)
+    if not (len(gaps) and (gaps > 0).all()):
+        raise InputError(f"{custom_label(name)} must hold at least two values, and they must rise.")
+    if name == "length_bins":
+        return values
+    if not np.allclose(gaps, gaps[0], rtol=1e-6):
+        raise InputError(
+            f"{custom_label(name)} must be evenly spaced; give uneven bins by their edges."
+        )
+    return np.append(values - gaps[0] / 2, values[-1] + gaps[0] / 2)

@@ -1,0 +1,112 @@
+"""Maturity at age, from lengths at maturity or from a given schedule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.biology import age_at_length, logistic
+from operating_models.sampling.growth import Growth
+from operating_models.sampling.sampler import Sampler
+
+_CANDIDATES = 50
+_LANDMARKS = [f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95")]
+
+
+class Maturity(NamedTuple):
+    """Ages and lengths at maturity by (sim, year), and the share mature by (sim, year, age)."""
+
+    age50: Array
+    age95: Array
+    l50: Array
+    l95: Array
+    at_age: Array
+
+
+def sample_maturity(draws: Sampler, growth: Growth) -> Maturity:
+    """The share at age 0 is as the curve or schedule has it, though age 0 never spawns."""
+    at_age = draws.schedule("maturity_at_age")
+    if at_age is None:
+        return _from_lengths(draws, growth)
+    given = [values for name in _LANDMARKS if (values := draws.given(name)) is not None]
+    age50, age95, l50, l95 = given if len(given) == 4 else _landmarks(draws, growth, at_age)
+    now = draws.frame.historical_years - 1
+    draws.parameters.update(maturity_l50=l50[:, now], maturity_l95=l95[:, now])
+    return Maturity(*_within_life(age50, age95, draws.frame.max_age), l50, l95, at_age)
+
+
+def _from_lengths(draws: Sampler, growth: Growth) -> Maturity:
+    linf = draws.parameter("linf")
+    l50, gap = _draw_lengths(draws, linf[:, None])
+    l95 = l50 + gap if (given := draws.given("maturity_l95")) is None else given
+    l95 = np.where(l95 > linf, 0.99 * linf, l95)
+    draws.parameters.update(maturity_l50=np.where(l50 >= linf, 0.8 * linf, l50), maturity_l95=l95)
+
+    yearly_l50 = l50[:, None] * growth.linf / linf[:, None]
+    yearly_l95 = yearly_l50 + (l95 - l50)[:, None]
+    yearly_l95 = np.where(yearly_l95 > growth.linf, 0.99 * growth.linf, yearly_l95)
+    ages = (
+        age_at_length(length, growth.linf, growth.rate, growth.t0)
+        for length in (yearly_l50, yearly_l95)
+    )
+    age50, age95 = _within_life(next(ages), next(ages), draws.frame.max_age)
+    knife_edge = age50 + 1e-9
+    at_age = logistic(draws.frame.ages, age50[..., None], np.maximum(age95, knife_edge)[..., None])
+    return Maturity(age50, age95, yearly_l50, yearly_l95, at_age)
+
+
+def _draw_lengths(draws: Sampler, linf: Array) -> tuple[Array, Array]:
+    """The length at 50% and the step to 95%: the first draws that leave room below Linf."""
+    l50 = draws.given("maturity_l50")
+    if l50 is None:
+        candidates = draws.between("maturity_l50", _CANDIDATES)
+        rejected = candidates > 0.95 * linf
+        l50 = first_accepted(candidates, ~rejected, 0.95 * linf[:, 0])
+    else:
+        candidates, rejected = l50[:, None], np.zeros(1, bool)
+    gap = draws.given("maturity_l50_to_l95")
+    if gap is None:
+        gaps = draws.between("maturity_l50_to_l95", _CANDIDATES)
+        gap = first_accepted(gaps, rejected | (candidates + gaps <= 0.99 * linf), 2.0)
+    return l50, gap
+
+
+def first_accepted(candidates: Array, accepted: Array, otherwise: Array | float) -> Array:
+    """Each row's first accepted candidate."""
+    first = candidates[np.arange(len(candidates)), accepted.argmax(axis=1)]
+    return np.where(accepted.any(axis=1), first, otherwise)
+
+
+def _within_life(age50: Array, age95: Array, max_age: int) -> tuple[Array, Array]:
+    """A length that is never reached has a NaN age, which also takes the upper limit."""
+    return np.maximum(np.fmin(age50, max_age - 1), 0), np.maximum(np.fmin(age95, max_age), 1)
+
+
+def _landmarks(draws: Sampler, growth: Growth, at_age: Array) -> list[Array]:
+    """Ages and lengths at 50% and 95% of a given schedule, with openMSE's fall-backs."""
+    frame = draws.frame
+    lengths = growth.length[:, frame.historical_years - 1, None]
+    undefined = (at_age.min(axis=2) >= 0.5) | (at_age.max(axis=2) <= 0)
+    age50 = np.where(undefined, 1.0, first_crossing(at_age, 0.5, frame.ages))
+    l50 = np.where(undefined, 1.0, first_crossing(at_age, 0.5, lengths))
+    reaches = frame.custom["maturity_at_age"].max(axis=1) >= 0.95
+    mixed = reaches.any(axis=0) & ~reaches.all(axis=0)
+    fallback = np.where(reaches.all(axis=0), 1.5, frame.max_age)
+    age95 = np.where(mixed, first_crossing(at_age, 0.95, frame.ages), fallback)
+    l95 = np.where(mixed, first_crossing(at_age, 0.95, lengths), 0.99 * growth.linf)
+    return [age50, age95, l50, l95]
+
+
+def first_crossing(curve: Array, level: float, scale: Array) -> Array:
+    """Where on `scale` the curve first reaches the level, along the last axis; else at its end."""
+    reached = curve >= level
+    after = np.where(reached.any(axis=-1), reached.argmax(axis=-1), curve.shape[-1] - 1)[..., None]
+    pair = np.concatenate([np.maximum(after - 1, 0), after], axis=-1)
+    low, high = np.moveaxis(np.take_along_axis(curve, pair, -1), -1, 0)
+    start, end = np.moveaxis(
+        np.take_along_axis(np.broadcast_to(scale, curve.shape), pair, -1), -1, 0
+    )
+    between = (low < level) & (level <= high)
+    return np.where(
+        between, start + (end - start) * (level - low) / np.where(between, high - low, 1), end
+    )

@@ -1,0 +1,104 @@
+"""`Sampler`: each parameter of a batch, from its custom values or else from its range."""
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.numerics.lognormal import unit_lognormal
+from mps.streams import Streams
+from operating_models.inputs.custom import is_by_simulation
+from operating_models.sampling.frame import Frame
+
+REDRAWN = frozenset(
+    {
+        "depletion",
+        "steepness",
+        "recruitment_sd",
+        "recruitment_autocorrelation",
+        "recruitment_multipliers",
+        "effort_sd",
+        "effort_trend",
+        "effort_multipliers_in_history",
+    }
+)
+"""The streams that change when a simulation is drawn again because it missed its depletion."""
+
+
+class Sampler:
+    """Draws for a batch. Every parameter has a stream of its own, named after it.
+
+    `parameters` gathers the values by simulation that the result reports.
+    """
+
+    def __init__(self, frame: Frame, sims: Array, attempts: Array | int = 0) -> None:
+        self.frame, self.nsim = frame, len(sims)
+        self.parameters: dict[str, Array] = {}
+        self._streams, self._attempts = Streams(frame.seed, sims), attempts
+        self._rows = frame.row_order[sims % len(frame.row_order)]
+
+    def uniform(self, name: str, size: int = 1) -> Array:
+        """Draws on (0, 1), by (sim, size)."""
+        return self._streams.uniform(name, size, self._attempts if name in REDRAWN else 0)
+
+    def normal(self, name: str, size: int = 1) -> Array:
+        """Standard normal draws, by (sim, size)."""
+        return self._streams.normal(name, size, self._attempts if name in REDRAWN else 0)
+
+    def keys(self, name: str) -> Array:
+        """One key per simulation, to draw from in a kernel."""
+        return self._streams.keys(name)
+
+    def given(self, name: str) -> Array | None:
+        """The batch's rows of a custom parameter, if the model has it."""
+        value = self.frame.custom.get(name)
+        return value[self._rows] if is_by_simulation(name, value) else value
+
+    def schedule(self, name: str) -> Array | None:
+        """The same, turned from (sim, age or bin, year) to year first, and carried on to the end."""
+        if (values := self.given(name)) is None:
+            return None
+        years = np.minimum(np.arange(self.frame.years), values.shape[2] - 1)
+        return np.ascontiguousarray(values.transpose(0, 2, 1)[:, years])
+
+    def between(self, name: str, size: int = 1) -> Array:
+        """Uniform draws between a field's bounds, by (sim, size); NaN if it is blank."""
+        bounds = np.array(self.frame.setting(name), dtype=float)
+        low, high = bounds.min(), bounds.max()
+        if low == high:
+            return np.full((self.nsim, size), low)
+        return low + (high - low) * self.uniform(name, size)
+
+    def parameter(self, name: str) -> Array:
+        """One value per simulation."""
+        if name in self.parameters:
+            return self.parameters[name]
+        given = self.given(name)
+        values = self.between(name)[:, 0] if given is None else given
+        if given is not None or name not in self.frame.om.overridden:
+            self.parameters[name] = values
+        return values
+
+    def multipliers(self, name: str, sd: Array, size: int) -> Array:
+        """Independent lognormal factors with mean 1, by (sim, size), unless they are given."""
+        if (given := self.given(name)) is not None:
+            return given
+        if not sd.any():
+            return np.ones((self.nsim, size))
+        return unit_lognormal(self.normal(name, size), sd[:, None])
+
+
+class MidrangeSampler(Sampler):
+    """Every row of the custom parameters, with all else at the middle of its range."""
+
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame, np.arange(len(frame.row_order)))
+
+    def uniform(self, name: str, size: int = 1) -> Array:
+        return np.full((self.nsim, size), 0.5)
+
+    def normal(self, name: str, size: int = 1) -> Array:
+        return np.zeros((self.nsim, size))
+
+
+def either(given: Array | None, otherwise: Array) -> Array:
+    """The custom values if there are any."""
+    return otherwise if given is None else given
