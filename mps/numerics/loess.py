@@ -18,7 +18,7 @@ def loess(series: Array) -> Array:
 def _smoother(count: int) -> Array:
     """The matrix that smooths: lines are fitted at knots, and joined by cubic Hermite curves."""
     positions, margin = np.arange(1.0, count + 1), 0.005 * (count - 1)
-    inner = _bisect(1, count, max(1, int(0.2 * _SPAN * count + 1e-9)))
+    inner = sorted(_bisect(1, count, int(0.2 * _SPAN * count + 1e-9)))
     knots = np.array([1 - margin, *inner, count + margin])
     values, slopes = np.stack([_local_line(positions, knot) for knot in knots], axis=1)
     left = np.searchsorted(knots, positions) - 1
@@ -30,11 +30,13 @@ def _smoother(count: int) -> Array:
     )
 
 
-def _bisect(first: int, last: int, most: int) -> list[int]:
+def _bisect(first: int, last: int, most: int) -> set[int]:
     if last - first + 1 <= most:
-        return []
+        return set()
+    if first == last:
+        return {first}
     middle = (first + last) // 2
-    return [*_bisect(first, middle, most), middle, *_bisect(middle + 1, last, most)]
+    return _bisect(first, middle, most) | {middle} | _bisect(middle + 1, last, most)
 
 
 def _local_line(positions: Array, knot: float) -> Array:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from mps.arrays import Array
+from mps.biology import logistic
 from mps.context import Context
 from mps.data import Data
 from mps.estimators.kalman import kalman_smooth
-from mps.estimators.lbspr import ESTIMATES, Stocks, fit_lbspr
+from mps.estimators.lbspr import ESTIMATES, fit_lbspr
 from mps.procedures.advice import require, size_limit
 from mps.procedures.published import HISTORY, published
 from mps.procedures.simple_input import OPTIMAL_LENGTH, SIZE_LIMIT
@@ -97,18 +98,15 @@ def _updated_estimates(data: Data, ctx: Context, wanted: Array, first_years: int
     new = counts[:, known.shape[2] :]
     ctx.fail(wanted & (new.sum(axis=2) == 0).any(axis=1), "a year's length sample is empty")
     ctx.fail(data.maturity_l95 <= data.maturity_l50, "maturity_l95 must be above maturity_l50")
-    stocks = Stocks(
-        data.linf,
-        data.natural_mortality / data.growth_rate,
-        data.length_cv,
-        data.weight_exponent,
-        data.maturity_l50,
-        data.maturity_l95,
+    m_k, midpoints = data.natural_mortality / data.growth_rate, bin_midpoints(data)
+    life = np.column_stack([data.linf, m_k, data.length_cv, data.weight_exponent])
+    maturity = logistic(midpoints, data.maturity_l50[:, None], data.maturity_l95[:, None])
+    estimates, shares = (
+        np.full((*new.shape[:2], len(ESTIMATES)), np.nan),
+        np.full(new.shape, np.nan),
     )
-    estimates, shares = np.full((*new.shape[:2], 4), np.nan), np.full(new.shape, np.nan)
-    estimates[wanted], shares[wanted] = fit_lbspr(
-        new[wanted], bin_midpoints(data), Stocks(*(each[wanted] for each in stocks))
-    )
+    fits = fit_lbspr(new[wanted], midpoints, life[wanted], maturity[wanted])
+    estimates[wanted], shares[wanted] = fits
     if new.size:
         ctx.note(length_counts=new[:, -1], fitted_length_shares=shares[:, -1])
     ctx.memory["lbspr_estimates"] = np.concatenate([known, estimates.swapaxes(1, 2)], axis=2)
