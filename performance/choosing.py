@@ -140,7 +140,7 @@ def _sign(metric: Metric) -> int:
 def _beats(table: pd.DataFrame, metrics: list[Metric]) -> Array:
     """(winner, loser): whether one MP dominates another."""
     values = np.column_stack([table[each.name] * _sign(each) for each in metrics]).round(_DECIMALS)
-    return (values[:, None] >= values).all(axis=2) & (values[:, None] > values).any(axis=2)
+    return np.all(values[:, None] >= values, axis=2) & np.any(values[:, None] > values, axis=2)
 
 
 def _rivals(result: xr.Dataset, within_type: bool) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from performance.contract import Metric, metric
+from performance.contract import Metric, Pooling, metric
 from performance.results import Array, ratio, series
 
 BASES = ("ssb_msy", "ssb0", "weight")
@@ -54,8 +54,13 @@ def _quadrant(name: str, description: str, *, large: bool, light: bool) -> Metri
         inside = ((stock > 1) == large) & ((fishing < 1) == light)
         return labelled(result, np.where(np.isnan(stock + fishing), np.nan, inside))
 
-    options = {"higher_is_better": large and light, "probability": True}
-    return metric(name=name, description=f"Probability of {description}", **options)(statistic)
+    return Metric(
+        function=statistic,
+        name=name,
+        description=f"Probability of {description}",
+        higher_is_better=large and light,
+        probability=True,
+    )
 
 
 def _status(name: str, threshold: float) -> Metric:
@@ -106,7 +111,7 @@ AAVE = metric(
 )(_variability("effort"))
 
 
-def _risk(name: str, wording: str, pooling: str) -> Metric:
+def _risk(name: str, wording: str, pooling: Pooling) -> Metric:
     return metric(
         name=name,
         description=wording.format("spawning biomass is below {threshold:g} {basis}"),

@@ -99,15 +99,13 @@ def interval_of(scores: Scores, level: float = 0.95) -> pd.DataFrame:
         low, high = value - critical * error, value + critical * error
     if scores.is_extreme:
         # The worst of several noisy values looks worse than it is: allow for that on one side.
-        bias = _BIAS_ALLOWANCE * (_summarised(np.nanmean, samples) - value)
+        # Resampling finds only about half of that bias.
+        bias = 2 * (_summarised(np.nanmean, samples) - value)
         low, high = low - np.maximum(bias, 0), high - np.minimum(bias, 0)
     if scores.probability:
         low, high = np.clip(low, 0, value), np.clip(high, value, 1)
     columns = {"value": value, "standard_error": error, "low": low, "high": high}
     return pd.DataFrame(columns, scores.index)
-
-
-_BIAS_ALLOWANCE = 1.0
 
 
 def _differences(scores: Scores, baseline: str, level: float) -> pd.DataFrame:
@@ -118,8 +116,10 @@ def _differences(scores: Scores, baseline: str, level: float) -> pd.DataFrame:
     values, count = scores.values.to_numpy(), np.minimum(scores.counts, scores.counts[base])
     samples = scores.resampled(_resamples(scores.result.sizes["sim"]))
     difference, error = values - values[base], _standard_error(samples - samples[base], count)
-    # Two MPs that agreed in every simulation so far may still differ in a rare one.
-    unseen = ratio(np.array(_UNSEEN if scores.probability else 0.0), count)
+    # Two MPs that have agreed in all n simulations may still differ in about 3 / n of them. That
+    # allowance fades as disagreements are seen.
+    seen = np.maximum(count * abs(difference), (count * error) ** 2)
+    unseen = ratio(1.5 * np.exp(-seen / 4), count) if scores.probability else 0
     half_width = _critical_value(level, count) * np.hypot(error, unseen)
     gain = difference if scores.metric.higher_is_better else -difference
     columns = {
@@ -134,17 +134,13 @@ def _differences(scores: Scores, baseline: str, level: float) -> pd.DataFrame:
     return pd.DataFrame(columns, scores.index).drop(baseline)
 
 
-_UNSEEN = 0.7
-
-
 @functools.lru_cache(maxsize=1)
 def _resamples(nsim: int) -> Array:
     """How often each simulation is drawn in each bootstrap sample: (sample, sim)."""
-    random = np.random.default_rng(0)
-    counts = np.empty((int(np.clip(10_000_000 // nsim, 200, 2000)), nsim))
-    for sample in counts:
-        sample[:] = np.bincount(random.integers(nsim, size=nsim), minlength=nsim)
-    return counts
+    samples = int(np.clip(5_000_000 // nsim, 200, 2000))
+    drawn = np.random.default_rng(0).integers(nsim, size=(samples, nsim))
+    drawn += nsim * np.arange(samples)[:, None]
+    return np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(float)
 
 
 def _summarised(function: Callable[..., Array], samples: Array) -> Array:

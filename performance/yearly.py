@@ -18,7 +18,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _WORDS = {
     "sb_sbmsy": "Spawning biomass / SSBMSY",
     "f_fmsy": "Fishing mortality / FMSY",
-    "catch": "Catch (weight per year)",
+    "catch": "Yearly catch (weight)",
 }
 
 
@@ -46,7 +46,7 @@ def by_year(
             np.column_stack([*columns.values()]), index, pd.Index(columns, name="year")
         )
 
-    return tabulated(result, scenarios, table)
+    return tabulated(result, scenarios, table).sort_index(axis="columns")
 
 
 def _each_year(metric: Metric, result: xr.Dataset) -> dict[int, Array]:
@@ -74,6 +74,14 @@ class Runs:
     def quantiles(self) -> Array:
         """(mp, quantile, year), for `QUANTILES`."""
         return np.stack([weighted_quantiles(each.T, self.weights).T for each in self.values])
+
+    def joined_to(self, past: "Runs") -> "Runs":
+        """These runs, starting from the last year of their past if that is the year before."""
+        if past.years[-1] + 1 != self.years[0]:
+            return self
+        start = np.tile(past.values[..., -1:], (len(self.values), 1, 1))
+        years = np.concatenate([past.years[-1:], self.years])
+        return Runs(years, np.concatenate([start, self.values], axis=2), self.weights)
 
     def examples(self, count: int) -> Array:
         """A few runs, spread over the list, and the same for every MP: (mp, run, year)."""
@@ -125,13 +133,10 @@ class Fan:
         has_past = history and f"hist_{name}" in result and "hist_year" in result.dims
         self.past = runs_of(result, f"hist_{name}") if has_past else None
         self.past_bands = self.past.quantiles()[0] if self.past else np.empty((len(QUANTILES), 0))
+        self.future = self.future.joined_to(self.past) if self.past else self.future
         self.years, self.bands = self.future.years, self.future.quantiles()
         self.target = 1.0 if name in ("sb_sbmsy", "f_fmsy") else None
         self.label = _WORDS.get(name) or variable_words(result, name)
-        if self.past and self.past.years[-1] < self.years[0]:
-            last = np.tile(self.past_bands[:, -1:], (len(self.bands), 1, 1))
-            self.years = np.concatenate([self.past.years[-1:], self.years])
-            self.bands = np.concatenate([last, self.bands], axis=2)
 
     @property
     def span(self) -> tuple[float, float]:

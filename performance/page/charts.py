@@ -88,7 +88,7 @@ def _failing_areas(panel: Panel, frame: Frame) -> list[str]:
 
 
 def _labelled_points(panel: Panel, mps: Sequence[Look], frame: Frame) -> list[dict[str, Any]]:
-    drawn = np.flatnonzero(panel.drawn)
+    drawn = np.flatnonzero(panel.drawn).tolist()
     points, bars = frame.pixels(panel.points[drawn]), panel.bars()
     sizes = np.array([(_text_width(mps[at].label) + 4, _LABEL_SIZE + 3) for at in drawn])
     area, lines = np.array([frame.width, frame.height]), frame.pixels(panel.lines())
@@ -131,7 +131,7 @@ def fan_chart(fan: Fan) -> dict[str, Any]:
         return {
             "bands": [frame.band(years, bands[at], bands[-1 - at]) for at in (0, 1)],
             "median": frame.path(years, bands[2]),
-            "runs": [frame.path(fan.future.years, run) for run in runs],
+            "runs": [frame.path(years, run) for run in runs],
         }
 
     each = zip(fan.bands, fan.future.examples(2), strict=True)

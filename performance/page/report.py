@@ -170,6 +170,7 @@ def _rendered(**content: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("performance.page"),
         autoescape=True,
+        optimized=False,  # A template is used once, so optimising it costs more than it saves.
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,

@@ -53,7 +53,7 @@ class LabelPlacer(Artist):
         # In cramped axes the type shrinks; a label that still has no room is left out.
         for scale in (1, 0.85, 0.7):
             sizes = self._measured(labels, scale, renderer) + np.array([3, 1.5]) * point
-            centres = place_labels(points, sizes, ax.bbox.size, radius, lines)
+            centres = place_labels(points, sizes, np.array(ax.bbox.size), radius, lines)
             if not np.isnan(centres).any():
                 break
         for label, offset in zip(labels, (centres - points) / point, strict=True):

@@ -60,11 +60,13 @@ def plot_table(
         colours.append(shades(values, each))
     headings = [_heading(each, bounds.get(each)) for each in chosen]
     figure, own = style.one_panel(
-        ax, max(5, 1.8 + 1.05 * len(chosen)), style.row_height(len(mps)) + 1.3
+        ax, max(6, 1.8 + 1.05 * len(chosen)), style.row_height(len(mps)) + 1.1
     )
     draw_cells(own, mps, headings, texts, colours)
     note = "Bluer is better." + (" ✗ misses its limit." if bounds else "")
-    style.add_legend(ax or figure, [], mps, note)
+    style.add_legend(ax or figure, [], mps, note, *(f"{each!r}." for each in chosen))
+    if ax is None:
+        _make_room(figure)
     return figure
 
 
@@ -163,14 +165,22 @@ def plot_radar(
         (figure, columns), keys = style.mp_panels(mps, shape=0.72), []
         for at, (ax,) in enumerate(columns):
             _draw_radar(ax, names, radii[at : at + 1], mps[at : at + 1], 6.5)
-    ranges = ", ".join(_spoke_range(each, table[each.name].to_numpy()) for each in chosen)
-    style.add_legend(figure, keys, mps, f"Further out is better. From centre to rim: {ranges}.")
+    spokes = [_spoke_words(each, table[each.name].to_numpy()) for each in chosen]
+    style.add_legend(figure, keys, mps, "Further out is better.", *spokes)
+    _make_room(figure)
     return figure
 
 
-def _spoke_range(metric: Metric, values: Array) -> str:
+def _spoke_words(metric: Metric, values: Array) -> str:
     ends = [f"{end:.3g}" for end in value_range(values, metric)]
-    return f"{metric.name} {' to '.join(ends if metric.higher_is_better else ends[::-1])}"
+    centre, rim = ends if metric.higher_is_better else ends[::-1]
+    return f"{metric!r}, from {centre} to {rim}."
+
+
+def _make_room(figure: Figure) -> None:
+    """Heighten a figure by its legend, which here defines every metric."""
+    height = figure.legends[0].get_window_extent().height / figure.dpi
+    figure.set_figheight(figure.get_figheight() + height - 0.5)
 
 
 def _draw_radar(

@@ -69,7 +69,7 @@ def plot_projections(
             if fan.past:
                 _draw_bands(ax, fan.past.years, fan.past_bands, MUTED)
             _draw_bands(ax, fan.years, fan.bands[at], mp.colour)
-            ax.plot(fan.future.years, examples[at].T, **_RUN)
+            ax.plot(fan.years, examples[at].T, **_RUN)
             if fan.target:
                 ax.axhline(fan.target, **_TARGET)
             ax.set(**limits)

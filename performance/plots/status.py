@@ -155,10 +155,10 @@ def plot_worms(
     figure, own = style.one_panel(ax, 8, style.row_height(len(mps)) + 1.7)
     for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
         for grade, colour in enumerate(colours):
-            half = np.where(np.digitize(shares, bounds, right=True) == grade, 0.45 * shares, np.nan)
+            half = np.where(np.digitize(shares, bounds, right=True) == grade, 0.42 * shares, np.nan)
             own.fill_between(_steps(table), row - half, row + half, color=colour, linewidth=0.3)
     style.name_rows(own, [mps[at] for at in order])
-    own.set_xlim(_steps(table)[[0, -1]])
+    own.set(xlim=_steps(table)[[0, -1]])
     style.whole_ticks(own, 8)
     style.label_axes(own, f"Year\nThickness is {style.metric_label(chosen, 85)}")
     grades = (f"Up to {low:g}", f"{low:g} to {high:g}", f"Above {high:g}")

@@ -19,10 +19,12 @@ SMALL, NORMAL = 8, 9
 
 def new_figure(width: float, height: float) -> Figure:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     from performance.plots.canvas import NotebookFigure
 
-    figure = NotebookFigure((width, height), dpi=120, layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.05)
+    figure = NotebookFigure((width, height), dpi=120, layout=layout, facecolor="white")
     FigureCanvasAgg(figure)
     return figure
 
@@ -31,6 +33,18 @@ def one_panel(ax: Axes | None, width: float, height: float) -> tuple[Figure, Axe
     """The given axes, or those of a new figure, in our style."""
     ax = ax or new_figure(width, height).add_subplot()
     return figure_of(ax), styled(ax)
+
+
+def fix_margins(ax: Axes) -> None:
+    """Lay out a figure of one panel and its legend now, at a third of the layout engine's cost."""
+    figure = figure_of(ax)
+    figure.set_layout_engine(None)
+    pad, size = 0.1 * figure.dpi, figure.bbox.size
+    legend = max((each.get_window_extent().y1 for each in figure.legends), default=0)
+    outer: Any = ax.get_tightbbox(bbox_extra_artists=[])
+    left, bottom = (ax.bbox.min - outer.min + (pad, pad + legend)) / size
+    right, top = (1 - 2 * pad / each for each in size)
+    figure.subplots_adjust(left, bottom, right, top)
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -144,13 +158,11 @@ def key(label: str, **style: Any) -> Any:
     return Line2D([], [], label=label, **style)
 
 
-def add_legend(
-    owner: Figure | Axes, keys: Sequence[Any], mps: Iterable[Look], note: str = ""
-) -> None:
+def add_legend(owner: Figure | Axes, keys: Sequence[Any], mps: Iterable[Look], *notes: str) -> None:
     """A legend below a figure, or below a user's axes, that also explains the mark of failure."""
     from matplotlib.axes import Axes
 
-    notes = [note, FAILURE_NOTE if any(mp.failed for mp in mps) else ""]
+    notes += (FAILURE_NOTE,) if any(mp.failed for mp in mps) else ()
     labels = [each.get_label() for each in keys]
     options: dict[str, Any] = {"fontsize": SMALL, "title_fontsize": SMALL, "labelcolor": INK}
     if isinstance(owner, Axes):
@@ -159,11 +171,11 @@ def add_legend(
     else:
         width = owner.get_figwidth()
         options |= {"loc": "outside lower center"}
-    title = "\n".join(wrapped(each, int(width * 15), 6) for each in notes if each)
+    title = "\n".join(wrapped(each, int(width * 16), 6) for each in notes if each)
     if keys or title:
         columns = max(1, int(width / (0.55 + 0.066 * max(map(len, labels), default=0))))
         legend = owner.legend(keys, labels, title=title, ncols=columns, frameon=False, **options)
-        legend.get_title().set(color=MUTED, multialignment="center")
+        legend.get_title().set(color=MUTED, multialignment="left" if len(notes) > 2 else "center")
 
 
 def _below_labels(ax: Axes) -> dict[str, Any]:

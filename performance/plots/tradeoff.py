@@ -49,6 +49,8 @@ def plot_tradeoff(
     figure, own = style.one_panel(ax, side * 1.25, side + 0.6)
     _draw(own, panel, mps, zoom)
     style.add_legend(ax or figure, _keys([panel], mps, intervals), mps, _absent([panel], mps))
+    if ax is None:
+        style.fix_margins(own)
     return figure
 
 
@@ -66,7 +68,8 @@ def plot_tradeoffs(
     The presets are "TradePlot", "Tplot", "Tplot2", "Tplot3" and "NOAA_plot2".
     """
     if isinstance(pairs, str):
-        pairs, limits = preset(pairs).panels, pairs if limits is None else limits
+        limits = pairs if limits is None else limits
+        pairs = preset(pairs).panels
     if not pairs or any(isinstance(pair, str | Metric) or len(pair) != 2 for pair in pairs):
         raise ValueError(f"pairs is {pairs!r}; it must be a list such as [('P50', 'LTY')].")
     mps, drawn = looks(result), _panels(result, pairs, limits, intervals, scenarios)
@@ -118,7 +121,8 @@ def _draw(ax: Axes, panel: Panel, mps: Sequence[Look], zoom: bool) -> None:
 
 def _draw_frame(ax: Axes, panel: Panel, zoom: bool) -> None:
     spans = [axis.span(zoom) for axis in panel.axes]
-    for axis, span, shade in zip(panel.axes, spans, (ax.axvspan, ax.axhspan), strict=True):
+    shaders: list[Any] = [ax.axvspan, ax.axhspan]
+    for axis, span, shade in zip(panel.axes, spans, shaders, strict=True):
         if failing := axis.failing(span):
             shade(*failing, facecolor=SHADE, zorder=0)
     ax.set(xlim=spans[0], ylim=spans[1])
@@ -144,7 +148,7 @@ def _add_labels(ax: Axes, panel: Panel, mps: Sequence[Look]) -> None:
             in_layout=False,
             zorder=4,
         )
-        for at in np.flatnonzero(panel.drawn)
+        for at in np.flatnonzero(panel.drawn).tolist()
     ]
     if labels:
         ax.add_artist(LabelPlacer(ax, labels, panel.lines(), radius=4.5))

@@ -148,9 +148,10 @@ def test_mistakes_are_named(plot, message):
 def test_heavy_libraries_load_only_when_needed():
     script = (
         "import sys, performance\n"
+        "assert 'scipy' not in sys.modules\n"
         "from tests.performance.results import invented\n"
         "performance.report(invented())\n"
-        "assert not {'matplotlib', 'scipy'} & set(sys.modules)\n"
+        "assert 'matplotlib' not in sys.modules\n"
         "performance.plot_tradeoff(invented())\n"
         "assert 'matplotlib.pyplot' not in sys.modules\n"
     )

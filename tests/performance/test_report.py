@@ -1,0 +1,91 @@
+"""The report as text, and the command that writes it."""
+
+import base64
+import json
+import re
+
+import pytest
+
+import mse
+import performance
+from tests.performance.results import HOSTILE, invented, medium, sweep_of
+from tests.support import run_command
+
+
+def findings(page):
+    return page.partition('class="finding"')[2].partition("</div>")[0]
+
+
+def test_users_text_stays_text():
+    attack = "</title></pre><script>alert(2)</script>"
+    result = sweep_of({attack: invented(HOSTILE), "b": invented(HOSTILE, seed=2)})
+    result.attrs |= {"om_name": attack, "command": attack, "warnings": json.dumps([attack])}
+    result.attrs["om"] = json.dumps({"name": attack})
+    page = performance.report(result, {attack: "P50", "=2+2": "LTY"})
+    assert page.count("<script") == 1
+    assert "<b>" not in page
+    assert "&lt;script&gt;alert(1)" in page
+    table = base64.b64decode(re.search('base64,(.*?)"', page)[1]).decode("utf-8-sig")
+    assert "\n'=1+1," in table
+    assert ",'=2+2," in table
+
+
+def test_it_names_the_mps_that_meet_the_limits():
+    table = performance.satisficing(medium(), "Tplot").drop("FMSYref")
+    text = findings(performance.report(medium(), limits="Tplot")).partition("</ul>")[0]
+    assert f"{table.satisficed.sum()} of 14" in text
+    assert re.findall(r"</i>(\w+)", text) == table.index[table.satisficed].tolist()
+
+
+def test_example_limits_are_called_so():
+    assert "only examples" in performance.report(invented())
+    assert "only examples" not in performance.report(invented(), limits={"P50": 0.5})
+    assert "No limits were set" in performance.report(invented(), "Yield")
+
+
+def test_it_warns_of_failures_and_few_simulations():
+    page = performance.report(invented())
+    assert "MP2 gave no advice in 10% of its updates" in page
+    assert "known only to ±0.1" in page
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("selection", [{"mp": "MP0"}, {"sim": 0}, {"year": 2030}])
+def test_any_selection_can_be_reported(selection):
+    page = performance.report(invented().sel(selection), performance.available_metrics())
+    assert "MP0" in page
+    assert not re.search(r"\bnan\b", page)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    mse.save(mse.run(mse.load_om("example"), ["AvC", "curE"], nsim=4), tmp_path / "result.nc")
+    return tmp_path / "result.nc"
+
+
+def test_the_command_writes_a_page_and_keeps_an_old_one(saved, capsys):
+    out = saved.with_name("page.html")
+    options = ["--out", out, "--metrics", "PGK,LTY:-5", "--limit", "Risk3@0.2ssb0=0.05"]
+    assert run_command(capsys, "report", saved, *options)[0] == 0
+    assert "needs below 0.05" in out.read_text(encoding="utf-8")
+    status, _, error = run_command(capsys, "report", saved, "--out", out)
+    assert status == 1
+    assert "already exists" in error
+    assert "Risk3" in out.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--metrics", "P51"], "Did you mean"),
+        (["--limit", "P50"], "METRIC=VALUE"),
+        (["--limit", "P50=80"], "from 0 to 1"),
+        (["--out", "result.nc", "--overwrite"], "the result itself"),
+    ],
+)
+def test_the_command_explains_mistakes(saved, capsys, monkeypatch, options, message):
+    monkeypatch.chdir(saved.parent)
+    status, _, error = run_command(capsys, "report", saved, *options)
+    assert status == 1
+    assert message in error
+    assert list(saved.parent.iterdir()) == [saved]
