@@ -1,0 +1,144 @@
+"""Advice for a real fishery from every procedure that its data allow."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mps import Data, InputError, Procedure, Rec, available
+from mps.contract import whole_number
+from mps.errors import did_you_mean
+from mse import advice_plots, advice_sensitivity, advice_tables
+from mse.advice_calling import attempt, gives_advice, lacking
+from mse.advice_text import advice_text
+from mse.choosing import Specs, choose_mps
+from mse.files.atomic import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Advice:
+    """What each procedure advises for one fishery, or why it cannot. Print it for the tables.
+
+    Attributes:
+        mps: every procedure that was asked, by name.
+        recs: the `Rec` of each one that gave advice.
+        reasons: for each of the others, why it gave none.
+        cautions: for each one whose advice is incomplete or doubtful, why.
+    """
+
+    data: Data
+    mps: Mapping[str, Procedure]
+    recs: Mapping[str, Rec]
+    reasons: Mapping[str, str]
+    cautions: Mapping[str, str]
+    reps: int
+    seed: int
+
+    @property
+    def feasible(self) -> list[str]:
+        """The names of the procedures that gave advice."""
+        return list(self.recs)
+
+    @property
+    def lacking(self) -> dict[str, list[str]]:
+        """For each procedure that needs more data, the fields that it lacks."""
+        return {name: fields for name, mp in self.mps.items() if (fields := lacking(mp, self.data))}
+
+    def tac_samples(self) -> pd.DataFrame:
+        """The sampled TACs: a row per replicate, a column per MP, and NaN where there is none."""
+        return advice_tables.tac_samples(self.recs)
+
+    def tac_quantiles(self, probabilities: Sequence[float] = advice_tables.USUAL) -> pd.DataFrame:
+        """A row per MP: quantiles of its TAC, and the share of its sample that is `valid`."""
+        return advice_tables.tac_quantiles(self.recs, probabilities)
+
+    def controls(self) -> pd.DataFrame:
+        """A row per MP that sets more than a TAC, and a column per control; NaN if it is unset."""
+        return advice_tables.controls(self.recs)
+
+    def plot(self) -> "Figure":
+        """The TAC distributions side by side, against the latest catch."""
+        return advice_plots.plot_tacs(self.data, self.recs)
+
+    def sensitivity(self, mp: str, changes: Any = advice_sensitivity.CHANGES) -> pd.DataFrame:
+        """One MP's advice with each input in turn changed by these shares, such as -0.1.
+
+        The rows are (control, input, change), and the columns the 5%, 50% and 95% quantiles.
+        """
+        return advice_sensitivity.sensitivity(
+            self._feasible_mp(mp), self.data, changes, self.reps, self.seed
+        )
+
+    def plot_sensitivity(self, mp: str, control: str | None = None) -> "Figure":
+        """A panel per input of one MP's `sensitivity`; by default that of its first control."""
+        return advice_plots.plot_sensitivity(self.data, mp, self.sensitivity(mp), control)
+
+    def _feasible_mp(self, name: str) -> Procedure:
+        if name in self.reasons:
+            raise InputError(f"{name} gives no advice for these data: {self.reasons[name]}.")
+        if name not in self.recs:
+            hint = did_you_mean(name, self.recs)
+            raise InputError(f"{name!r} is not among the MPs that were asked for advice.{hint}")
+        return self.mps[name]
+
+    def __repr__(self) -> str:
+        return advice_text(self)
+
+
+def advise(
+    data: Data | PathLike,
+    mps: Specs | None = None,
+    *,
+    assessments: bool = False,
+    reps: int = 1000,
+    seed: int = 1,
+) -> Advice:
+    """Ask procedures for advice on one fishery. One that fails does not stop the others.
+
+    Args:
+        data: the fishery's data, or the path of a file that `load_data` reads.
+        mps: as for `run`. By default, every built-in procedure that fits no stock assessment.
+        assessments: also ask those that do, which take longer to compile.
+        reps: the size of each sample of TACs.
+        seed: gives each procedure the same draws as `mp(data, reps=reps, seed=seed)`.
+    """
+    reps, seed = whole_number(reps, "reps"), whole_number(seed, "seed", least=0)
+    data = _one_fishery(data)
+    chosen = _built_in(assessing=False) if mps is None else choose_mps(mps)
+    if assessments:
+        chosen |= {name: mp for name, mp in _built_in(assessing=True).items() if name not in chosen}
+    recs, reasons, cautions = {}, {}, {}
+    for name, mp in chosen.items():
+        rec, doubts = attempt(mp, data, reps, seed)
+        if not gives_advice(rec):
+            reasons[name] = rec.failure[0]
+            continue
+        recs[name] = rec
+        if doubts:
+            cautions[name] = doubts
+    return Advice(data, chosen, recs, reasons, cautions, reps, seed)
+
+
+def _built_in(assessing: bool) -> dict[str, Procedure]:
+    in_order = sorted(available().values(), key=lambda mp: mp.name.lower())
+    return {mp.name: mp for mp in in_order if (mp.family == "assessment") == assessing}
+
+
+def _one_fishery(data: Any) -> Data:
+    if isinstance(data, str | os.PathLike):
+        from mse.files.loading import load_data
+
+        data = load_data(data)
+    if not isinstance(data, Data):
+        raise InputError(f"advise takes an mps.Data or a path, not {type(data).__name__}.")
+    if data.nsim > 1:
+        raise InputError(
+            f"The data hold {data.nsim} simulations, but advice is for one fishery. "
+            "Choose one with --sim (in Python, data.select(0))."
+        )
+    return data

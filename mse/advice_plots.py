@@ -1,0 +1,137 @@
+"""Pictures of advice: the TACs of many procedures, and the sensitivity of one."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mps import Data, InputError, Rec
+from mps.arrays import Array
+from mps.numerics.lognormal import log_sd, unit_lognormal
+from mps.rec import CONTROLS
+from mse.advice_sensitivity import inputs_of
+from mse.advice_tables import tac_quantiles, tac_samples
+from mse.advice_text import advised_text, benchmarks
+from performance.appearance import INK, MUTED, PALETTE, short_names
+from performance.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLOUR, _INPUT = PALETTE[0], PALETTE[4]
+_MOST_HISTOGRAMS = 12
+_CENTRAL_90 = np.array([-1.645, 1.645])
+
+
+def plot_tacs(data: Data, recs: Mapping[str, Rec]) -> "Figure":
+    """A row for each MP in the order of its median TAC, with a histogram if there is room."""
+    table = tac_quantiles(recs).sort_values("50%", ascending=False, kind="stable")
+    if table.empty:
+        raise InputError("None of these MPs advises a TAC, so there is nothing to plot.")
+    is_roomy, marks = len(table) <= _MOST_HISTOGRAMS, benchmarks(data)
+    figure, ax = style.one_panel(None, 7, 1.7 + len(table) * (0.5 if is_roomy else 0.16))
+    limit = _axis_limit(table, marks)
+    keys = _ranges(ax, table, limit)
+    if is_roomy:
+        _histograms(ax, tac_samples(recs)[table.index], limit)
+    for (name, value), colour, dashes in zip(
+        marks.items(), PALETTE[1:], ("--", "-."), strict=False
+    ):
+        keys.append(ax.axvline(value, color=colour, ls=dashes, lw=1, label=style.wrapped(name, 30)))
+    _name_rows(ax, table)
+    ax.set(xlim=(0, limit), ylim=(len(table) - 0.5, -1.0 if is_roomy else -0.7))
+    ax.tick_params(axis="x", labeltop=len(table) > 30)
+    style.label_axes(ax, _with_unit("TAC", data), title=style.wrapped(data.name, 70, 1))
+    style.add_legend(figure, keys, [])
+    return figure
+
+
+def plot_sensitivity(data: Data, mp: str, table: pd.DataFrame, control: str | None) -> "Figure":
+    """The advice against the change in each input, from the largest effect to the smallest."""
+    controls = list(table.index.unique("control"))
+    if not controls:
+        raise InputError(f"No single value or series changes the advice of {mp}.")
+    if control is not None and control not in controls:
+        raise InputError(f"control is {control!r}; for {mp} it can be: {', '.join(controls)}.")
+    control = control or controls[0]
+    rows = table.xs(control)
+    effects = rows["50%"].groupby("input", sort=False).agg(lambda each: each.max() - each.min())
+    figure, axes = style.panels(len(effects), (2.3, 1.9))
+    cvs = {each.name: each.cv(data) for each in inputs_of(data)}
+    for ax, name in zip(axes, effects.sort_values(ascending=False).index, strict=True):
+        _response(ax, rows.xs(name), cvs[name])
+        ax.set_ylim(0, 1.05 * min(rows["95%"].max(), 2 * rows["50%"].max()) or 1)
+        style.label_axes(ax, title=name)
+    figure.suptitle(style.wrapped(f"{mp}: one input changed at a time", 70, 1), color=INK, size=11)
+    figure.supylabel(_control_label(control, data), size=style.NORMAL, color=INK)
+    style.add_legend(figure, _sensitivity_keys(control), [])
+    return figure
+
+
+def _axis_limit(table: pd.DataFrame, marks: Mapping[str, float]) -> float:
+    """Wide enough for most of the samples, without letting a few long tails squash the rest."""
+    ends = table["95%"]
+    usual = min(ends.max(), 3 * ends.median()) if len(ends) > 4 else ends.max()
+    return 1.08 * max([usual, *marks.values()]) or 1.0
+
+
+def _ranges(ax: "Axes", table: pd.DataFrame, limit: float) -> list[Any]:
+    rows = np.arange(len(table))
+    keys = [
+        *ax.plot(table["50%"], rows, "o", color=INK, ms=3.5, zorder=4, label="Median"),
+        ax.hlines(rows, table["25%"], table["75%"], color=_COLOUR, lw=5, label="25% to 75%"),
+        ax.hlines(rows, table["5%"], table["95%"], color=_COLOUR, lw=1, label="5% to 95%"),
+    ]
+    if (beyond := rows[table["95%"] > limit]).size:
+        edge = np.full(len(beyond), limit)
+        keys += ax.plot(
+            edge, beyond, ">", color=_COLOUR, ms=4, clip_on=False, label="Off the scale"
+        )
+    return keys
+
+
+def _histograms(ax: "Axes", samples: pd.DataFrame, limit: float) -> None:
+    for row, (_, sample) in enumerate(samples.items()):
+        counts, edges = np.histogram(sample.dropna(), bins=60, range=(0, limit))
+        if counts.any() and sample.nunique() > 1:
+            heights = row - 0.75 * counts / counts.max()
+            ax.stairs(heights, edges, baseline=row, fill=True, color=_COLOUR, alpha=0.25)
+
+
+def _name_rows(ax: "Axes", table: pd.DataFrame) -> None:
+    """Each MP's name on the left, and its median on the right."""
+    rows = range(len(table))
+    ax.set_yticks(rows, map(style.literal, short_names(list(table.index), 24)))
+    ax.tick_params(axis="y", length=0)
+    right = ax.secondary_yaxis("right")
+    right.set_ticks(rows, map(advised_text, table["50%"]))
+    right.tick_params(length=0, pad=6, labelsize=style.SMALL, labelcolor=MUTED)
+    right.spines["right"].set_visible(False)
+    ax.text(1.012, 1.005, "Median", transform=ax.transAxes, size=style.SMALL, color=MUTED)
+
+
+def _response(ax: "Axes", rows: pd.DataFrame, cv: float) -> None:
+    changes: Array = rows.index.to_numpy()
+    if cv > 0:
+        low, high = unit_lognormal(_CENTRAL_90, log_sd(cv)) - 1
+        ax.axvspan(low, high, ymax=0.03, color=_INPUT, linewidth=0)
+    ax.fill_between(changes, rows["5%"], rows["95%"], color=_COLOUR, alpha=0.2, linewidth=0)
+    ax.plot(changes, rows["50%"], "o-", color=_COLOUR, ms=3, lw=1.3)
+    ax.set_xlim(1.08 * changes.min(), 1.08 * changes.max())
+    ax.xaxis.set_major_formatter(lambda change, _: f"{change:+.0%}" if abs(change) > 1e-9 else "0")
+
+
+def _sensitivity_keys(control: str) -> list[Any]:
+    median = style.key("Median" if control == "tac" else "Advice", color=_COLOUR, marker="o", ms=3)
+    spread = [style.key("5% to 95%", facecolor=_COLOUR, alpha=0.2)] if control == "tac" else []
+    return [median, *spread, style.key("90% range of the input, by its CV", color=_INPUT, lw=3)]
+
+
+def _control_label(control: str, data: Data) -> str:
+    return _with_unit("TAC", data) if control == "tac" else CONTROLS[control]["meaning"]
+
+
+def _with_unit(label: str, data: Data) -> str:
+    return style.wrapped(f"{label} ({data.units})" if data.units else label, 60, 1)
