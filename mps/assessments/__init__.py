@@ -1,3 +1,61 @@
 """Stock assessments, control rules, and the procedures made of the two."""
 
-__all__: list[str] = []
+from mps.assessments.assessment import Assessment
+from mps.assessments.makers import make_interim_MP, make_MP, make_projection_MP
+from mps.assessments.models.named import DD_SS, DD_TMB, SCA, SP, SP_SS, SCA_Pope, SP_Fox
+from mps.assessments.projections import projection
+from mps.assessments.ready_made import (
+    DDSS_75MSY,
+    DDSS_4010,
+    DDSS_MSY,
+    SCA_75MSY,
+    SCA_4010,
+    SCA_MSY,
+    SP_75MSY,
+    SP_4010,
+    SP_MSY,
+)
+from mps.assessments.retrospectives import retrospective
+from mps.assessments.rules import (
+    HCR40_10,
+    HCR60_20,
+    HCR80_40MSY,
+    HCR_MSY,
+    HCR_escapement,
+    HCR_fixedF,
+    HCR_ramp,
+    HCR_segment,
+)
+
+__all__ = [
+    "DDSS_75MSY",
+    "DDSS_4010",
+    "DDSS_MSY",
+    "DD_SS",
+    "DD_TMB",
+    "HCR40_10",
+    "HCR60_20",
+    "HCR80_40MSY",
+    "HCR_MSY",
+    "SCA",
+    "SCA_75MSY",
+    "SCA_4010",
+    "SCA_MSY",
+    "SP",
+    "SP_75MSY",
+    "SP_4010",
+    "SP_MSY",
+    "SP_SS",
+    "Assessment",
+    "HCR_escapement",
+    "HCR_fixedF",
+    "HCR_ramp",
+    "HCR_segment",
+    "SCA_Pope",
+    "SP_Fox",
+    "make_MP",
+    "make_interim_MP",
+    "make_projection_MP",
+    "projection",
+    "retrospective",
+]

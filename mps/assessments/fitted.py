@@ -1,0 +1,93 @@
+"""What follows from a fitted model, each part worked out when it is first read."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.assessments.fitting import newton
+from mps.assessments.fitting.solution import Solution
+from mps.assessments.models.stock import State, Stock
+from mps.numerics.brent import minimise_each
+
+_UNFISHED = {"b0": "biomass", "ssb0": "ssb", "vb0": "vulnerable_biomass", "n0": "numbers"}
+_AT_MSY = {"msy": "catch", "bmsy": "biomass", "ssb_msy": "ssb", "vb_msy": "vulnerable_biomass"}
+
+
+class Fitted:
+    """A solution, seen as a fish stock."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution, self.problem = solution, solution.problem
+
+    @functools.cached_property
+    def stock(self) -> Stock:
+        return self.problem.options.stock(self.solution.named, self.problem.options)
+
+    @property
+    def state(self) -> State:
+        """At the start of the year after the last."""
+        return [self.solution.results[name][:, None] for name in self.stock.state_names]
+
+    @property
+    def has_recruits(self) -> bool:
+        return "r0" in self.problem.tape.results
+
+    def get(self, name: str) -> Array | None:
+        """A field of an assessment, or None if the model has no such thing."""
+        if name in self._plain:
+            return self._plain[name]
+        if name == "dynamic_ssb0":
+            return self.solution.rerun("ssb", self.stock.unfished)
+        if name in _UNFISHED and self.has_recruits:
+            return self._totals(0.0)[_UNFISHED[name]]
+        return self._at_msy[name] if name in ("fmsy", *_AT_MSY) else None
+
+    @functools.cached_property
+    def _plain(self) -> dict[str, Array]:
+        solution, series = self.solution, self.problem.series
+        plain = solution.results | {
+            "converged": solution.converged,
+            "max_gradient": solution.reports[:, newton.MAX_GRADIENT],
+            "iterations": solution.reports[:, newton.ITERATIONS],
+            "evaluations": solution.reports[:, newton.EVALUATIONS],
+            "hit_limit": solution.reports[:, newton.HIT_LIMIT] == 1,
+            "scale_error": solution.scale_error,
+            "observed_catch": series["catch"],
+            "observed_index": np.where(series["index_seen"], series["index"], np.nan),
+        }
+        if "age_counts" in series:
+            plain["observed_catch_at_age"] = series["age_counts"]
+        if "deviations" in self.problem.parameters:
+            plain["deviations"] = solution.named.deviations[:, 0]
+        if "newest" in self.problem.known:  # Simulations may differ in their age at recruitment.
+            end = len(self.problem.year) + self.problem.known["newest"].argmax(axis=1)[:, None]
+            spawned = np.arange(plain["recruits"].shape[1]) <= end
+            plain["recruits"] = np.where(spawned, plain["recruits"], np.nan)
+        return plain
+
+    @functools.cached_property
+    def _at_msy(self) -> dict[str, Array]:
+        def loss(f: Array, running: Array) -> Array:
+            return -self._totals(f[:, None, None])["catch"]
+
+        converged = self.solution.converged
+        lowest, highest = np.outer([1e-4, self.stock.highest_fmsy], np.ones(len(converged)))
+        fmsy = np.where(converged, minimise_each(loss, lowest, highest, 1e-7)[0], np.nan)
+        totals = self._totals(fmsy[:, None, None])
+        return {"fmsy": fmsy} | {name: totals[source] for name, source in _AT_MSY.items()}
+
+    def _totals(self, f: Any) -> dict[str, Array]:
+        each = self.stock.equilibrium(f)
+        return {name: (values * each["recruits"])[:, 0, 0] for name, values in each.items()}
+
+    @functools.cached_property
+    def per_recruit(self) -> dict[str, Array]:
+        """F, the spawning potential ratio and the yield per recruit, by (sim, row)."""
+        steps = np.arange(100) * np.where(self.solution.converged, 1.0, np.nan)[:, None]
+        highest = 0.99 if self.stock.harvest_rates else 2.5 * self._at_msy["fmsy"][:, None]
+        f = steps * highest / 99
+        each = self.stock.equilibrium(f[..., None])
+        ssb = each["ssb"][..., 0]
+        return {"f": f, "spr": ssb / ssb[:, :1], "ypr": each["catch"][..., 0]}

@@ -1,0 +1,181 @@
+"""A damped Newton search within bounds.
+
+Each round takes the exact Hessian, and damps it until it is definite and its step is short.
+Limited-memory BFGS steps then update it, since a gradient costs far less than a Hessian.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.assessments.fitting.cholesky import add_multiple, dot, factorise, solve
+from mps.assessments.fitting.hessian import Plan, fill_hessian
+from mps.assessments.fitting.sweeps import Program, differentiate, evaluate
+from mps.compiling import in_place_kernel, step
+
+REPORT_SIZE = 6
+OBJECTIVE, DEFINITE, MAX_GRADIENT, ITERATIONS, EVALUATIONS, HIT_LIMIT = range(REPORT_SIZE)
+"""The entries of a search's report."""
+
+MOST_ROUNDS = 150
+MEMORY = 30
+"""The most quasi-Newton steps between two Hessians."""
+
+_LONGEST_STEP = 0.5  # Longer steps jump the cliff where the stock crashes, to false minima.
+_TOLERANCE = 1e-9  # On the squared distance to the minimum, in standard errors.
+
+
+class Search(NamedTuple):
+    """Working arrays for one fit. Vectors have one entry for each free parameter."""
+
+    lower: Array
+    upper: Array
+    held: Array
+    gradient: Array
+    direction: Array
+    hessian: Array
+    factor: Array
+    moves: Array
+    changes: Array
+    weights: Array
+    report: Array
+
+
+@in_place_kernel
+def minimise(program: Program, plan: Plan, search: Search, rounds: int) -> None:
+    """Move the parameters to a minimum. If its Hessian is definite, leave its factor."""
+    report, damping, gain = search.report, 1.0, math.inf
+    report[OBJECTIVE] = _objective(program, search)
+    for done in range(rounds + 1):
+        _take_gradient(program, search)
+        fill_hessian(program, plan, search.hessian)
+        finite = math.isfinite(report[OBJECTIVE])
+        definite = finite and factorise(search.hessian, 0.0, search.held, search.factor)
+        report[DEFINITE], report[HIT_LIMIT] = definite, done == rounds
+        arrived = (
+            definite
+            and _newton_step(search.factor, search.gradient, search.direction) < 10.0 * _TOLERANCE
+        )
+        if arrived or done == rounds or not finite or gain < _TOLERANCE:
+            break
+        if not definite or _longest(search.direction) > _LONGEST_STEP:
+            damping = _damp(search, max(damping / 16.0, 1e-8))
+        before = report[OBJECTIVE]
+        if damping < math.inf:
+            _descend(program, search)
+        gain = before - report[OBJECTIVE]
+    report[MAX_GRADIENT] = _longest(search.gradient)
+
+
+@step
+def _newton_step(factor: Array, gradient: Array, direction: Array) -> float:
+    """Set the direction from the Hessian alone. Returns twice the gain that it promises."""
+    for each in range(len(direction)):
+        direction[each] = -gradient[each]
+    solve(factor, direction)
+    return -dot(direction, gradient)
+
+
+@step
+def _damp(search: Search, damping: float) -> float:
+    """Raise the damping until the step is short. It is infinite if the Hessian is not finite."""
+    while damping < 1e30:
+        if factorise(search.hessian, damping, search.held, search.factor):
+            _newton_step(search.factor, search.gradient, search.direction)
+            if _longest(search.direction) <= _LONGEST_STEP:
+                return damping
+        damping *= 4.0
+    return math.inf
+
+
+@step
+def _descend(program: Program, search: Search) -> None:
+    """Take quasi-Newton steps until a new Hessian would be worth its cost."""
+    pairs = np.int64(0)  # A literal 0 would have `_aim` compiled twice.
+    for _ in range(min(3 + program.free // 4, MEMORY)):
+        decrement = _aim(search, pairs)
+        move, change = search.moves[pairs], search.changes[pairs]
+        if not decrement > _TOLERANCE or not _line_search(program, search, move):
+            return
+        for each in range(program.free):
+            change[each] = -search.gradient[each]
+        search.report[ITERATIONS] += 1.0
+        if _take_gradient(program, search):
+            return
+        add_multiple(change, 1.0, search.gradient)
+        if dot(move, change) > 0.0:
+            pairs += 1
+
+
+@step
+def _aim(search: Search, pairs: Any) -> float:
+    """Set the direction by the two-loop recursion. Returns twice the gain that it promises."""
+    direction, size = search.direction, len(search.direction)
+    for each in range(size):
+        direction[each] = -search.gradient[each]
+    for pair in range(pairs - 1, -1, -1):
+        move, change = search.moves[pair], search.changes[pair]
+        search.weights[pair] = dot(move, direction) / dot(move, change)
+        add_multiple(direction, -search.weights[pair], change)
+    solve(search.factor, direction)
+    for pair in range(pairs):
+        move, change = search.moves[pair], search.changes[pair]
+        weight = search.weights[pair] - dot(change, direction) / dot(move, change)
+        add_multiple(direction, weight, move)
+    return -dot(direction, search.gradient)
+
+
+@step
+def _line_search(program: Program, search: Search, move: Array) -> bool:
+    """Step back along the direction until the objective falls enough; else stay, and say so."""
+    point, start = program.values, search.report[OBJECTIVE]
+    for each in range(len(move)):
+        move[each] = point[each]
+    slope = dot(search.direction, search.gradient)
+    length, value = min(1.0, _LONGEST_STEP / _longest(search.direction)), math.nan
+    while -slope * length > 0.01 * _TOLERANCE:
+        for each in range(len(move)):
+            trial = move[each] + length * search.direction[each]
+            point[each] = min(max(trial, search.lower[each]), search.upper[each])
+        value = _objective(program, search)
+        if -math.inf < value < start + 1e-4 * length * slope:
+            search.report[OBJECTIVE] = value
+            for each in range(len(move)):
+                move[each] = point[each] - move[each]
+            return True
+        vertex = -0.5 * slope * length / (value - start - slope * length)
+        length *= min(vertex, 0.5) if vertex > 0.1 else 0.1
+    for each in range(len(move)):
+        point[each] = move[each]
+    _objective(program, search)
+    return False
+
+
+@step
+def _objective(program: Program, search: Search) -> float:
+    search.report[EVALUATIONS] += 1.0
+    evaluate(program.code, program.free, program.values)
+    return program.values[program.objective]
+
+
+@step
+def _take_gradient(program: Program, search: Search) -> bool:
+    """Hold the parameters that press on a bound, and say whether that set has changed."""
+    differentiate(program, program.objective)
+    changed = False
+    for each in range(program.free):
+        value, slope = program.values[each], program.adjoints[each]
+        held = value <= search.lower[each] if slope > 0.0 else value >= search.upper[each]
+        changed |= held != search.held[each]
+        search.held[each], search.gradient[each] = held, 0.0 if held else slope
+    return changed
+
+
+@step
+def _longest(vector: Array) -> float:
+    longest = 0.0
+    for entry in vector:
+        longest = max(longest, abs(entry))
+    return longest

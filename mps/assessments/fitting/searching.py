@@ -1,0 +1,119 @@
+"""One simulation's search: prune the tape, improve the start, minimise, and take the errors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.assessments.fitting.cholesky import dot, whiten
+from mps.assessments.fitting.hessian import make_plan
+from mps.assessments.fitting.newton import DEFINITE, MEMORY, REPORT_SIZE, Search, minimise
+from mps.assessments.fitting.pruning import prune
+from mps.assessments.fitting.sweeps import Program, differentiate, evaluate
+from mps.assessments.fitting.tape import Tape
+from mps.compiling import in_place_kernel
+
+_MOST_NUDGES = 40
+
+
+class Outcome(NamedTuple):
+    """Where a search ended. The gradient is NaN for a parameter that is not free."""
+
+    inputs: Array
+    report: Array
+    gradient: Array
+    errors: Array
+
+
+class Searcher:
+    """Searches a tape for one simulation after another, in the same working arrays.
+
+    It gives the standard errors of `nodes`. With no `rounds` it only takes the derivatives.
+    """
+
+    def __init__(self, tape: Tape, nodes: Array, rounds: int) -> None:
+        self.tape, self.nodes, self.rounds = tape, nodes, rounds
+        self.wanted = np.concatenate([tape.nudges, [tape.results["objective"]], nodes])
+        self.values = tape.blank()
+        self.places = np.empty(len(self.values), np.int64)
+        self.code = np.empty_like(tape.code)
+        self.store = np.empty(0)
+
+    def __call__(self, inputs: Array, free: Array, lower: Array, upper: Array) -> Outcome:
+        program, chosen = self._program(inputs, free), np.flatnonzero(free)
+        search = _new_search(lower[chosen], upper[chosen])
+        if self.rounds:
+            _nudge(program, self.places[self.tape.nudges[chosen]], search.lower, search.upper)
+        plan = make_plan(program, self.store)
+        self.store = plan.store
+        minimise(program, plan, search, self.rounds)
+        found, gradient = inputs.copy(), np.full(len(free), np.nan)
+        found[chosen] = program.values[: program.free]
+        gradient[chosen] = program.adjoints[: program.free]
+        errors = np.full(len(self.nodes), np.nan)
+        if search.report[DEFINITE]:
+            _standard_errors(program, search.factor, search.held, self.places[self.nodes], errors)
+        return Outcome(found, search.report, gradient, errors)
+
+    def _program(self, inputs: Array, free: Array) -> Program:
+        tape, places = self.tape, self.places
+        self.values[: len(inputs)] = inputs
+        evaluate(tape.code, len(inputs), self.values)
+        rows, nodes = prune(
+            tape.code, self.values, len(inputs), free, self.wanted, places, self.code
+        )
+        kept, values = np.flatnonzero(places >= 0), np.empty(nodes)
+        values[places[kept]] = self.values[kept]
+        objective = int(places[tape.results["objective"]])
+        size = int(free.sum())
+        return Program(self.code[:rows], size, objective, values, np.empty(nodes))
+
+
+def _new_search(lower: Array, upper: Array) -> Search:
+    size = len(lower)
+    return Search(
+        lower=lower,
+        upper=upper,
+        held=np.zeros(size, bool),
+        gradient=np.empty(size),
+        direction=np.empty(size),
+        hessian=np.empty((size, size)),
+        factor=np.empty((size, size)),
+        moves=np.empty((MEMORY, size)),
+        changes=np.empty((MEMORY, size)),
+        weights=np.empty(MEMORY),
+        report=np.zeros(REPORT_SIZE),
+    )
+
+
+@in_place_kernel
+def _nudge(program: Program, nudges: Array, lower: Array, upper: Array) -> None:
+    """Apply the model's corrections until they die away. Where they are NaN, raise the scale."""
+    values = program.values
+    for _ in range(_MOST_NUDGES):
+        longest = 0.0
+        for each in range(program.free):
+            move = values[nudges[each]]
+            if not math.isfinite(move):
+                move = 0.5 if each == 0 else 0.0
+            moved = min(max(values[each] + move, lower[each]), upper[each])
+            values[each], longest = moved, max(longest, abs(moved - values[each]))
+        if longest < 0.003:
+            return
+        evaluate(program.code, program.free, values)
+
+
+@in_place_kernel
+def _standard_errors(
+    program: Program, factor: Array, held: Array, nodes: Array, errors: Array
+) -> None:
+    """By the delta method."""
+    slopes = program.adjoints[: program.free]
+    for each in range(len(nodes)):
+        differentiate(program, nodes[each])
+        for parameter in range(program.free):
+            if held[parameter]:
+                slopes[parameter] = 0.0
+        whiten(factor, slopes)
+        errors[each] = math.sqrt(dot(slopes, slopes))

@@ -1,0 +1,139 @@
+"""Fits a `Problem`, trying further starts where the first ends badly."""
+
+import functools
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.assessments.fitting import newton
+from mps.assessments.fitting.problem import Problem
+from mps.assessments.fitting.searching import Outcome, Searcher
+
+_LARGER_STOCKS = (0.0, 1.0)  # Added to the log of the scale at each fresh start.
+_COUNTS = [newton.ITERATIONS, newton.EVALUATIONS]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A problem's inputs with the estimates in place, and how the search for them went."""
+
+    problem: Problem
+    inputs: Array
+    reports: Array
+    gradients: Array
+    scale_error: Array
+
+    @property
+    def converged(self) -> Array:
+        """Whether the Hessian is positive definite."""
+        return self.reports[:, newton.DEFINITE] == 1
+
+    @property
+    def estimates(self) -> Array:
+        """The parameters, in the order in which `solve` takes them back; NaN if not converged."""
+        return np.where(self.converged[:, None], self.inputs[:, : self.gradients.shape[1]], np.nan)
+
+    @functools.cached_property
+    def results(self) -> dict[str, Array]:
+        return self.problem.tape.evaluate(self.inputs, self.problem.tape.results)
+
+    @functools.cached_property
+    def components(self) -> dict[str, Array]:
+        return self.problem.tape.evaluate(self.inputs, self.problem.tape.components)
+
+    @functools.cached_property
+    def named(self) -> SimpleNamespace:
+        """The inputs by name, with an axis for replicates after that of the simulations."""
+        nodes = self.problem.tape.inputs
+        return SimpleNamespace(**{n: self.inputs.take(at[None], axis=1) for n, at in nodes.items()})
+
+    def rerun(self, result: str, changes: dict[str, float]) -> Array:
+        """One result with some inputs changed, and nothing fitted again."""
+        tape, inputs = self.problem.tape, self.inputs.copy()
+        for name in changes.keys() & tape.inputs.keys():
+            inputs[:, tape.inputs[name]] = changes[name]
+        return tape.evaluate(inputs, {result: tape.results[result]})[result]
+
+    def standard_errors(self, nodes: Array) -> Array:
+        """Of any nodes of the tape, by the delta method."""
+        rows = np.flatnonzero(self.converged)
+        errors = np.full((len(self.inputs), nodes.size), np.nan)
+        if len(rows):
+            errors[rows] = _search(self.problem, self.inputs, rows, nodes.ravel(), rounds=0).errors
+        return errors.reshape(-1, *nodes.shape)
+
+
+def solve(problem: Problem, previous: Array | None = None) -> Solution:
+    """Fit every simulation, first from the `estimates` of an earlier fit to fewer years."""
+    fresh = problem.inputs()
+    best = _unfitted(problem, fresh)
+    starts = [] if previous is None else [_resumed(problem, fresh, previous)]
+    starts += [fresh + larger * (np.arange(fresh.shape[1]) == 0) for larger in _LARGER_STOCKS]
+    pending = problem.failure == ""
+    for start in starts:
+        if len(rows := np.flatnonzero(pending & ~np.isnan(start[:, 0]))):
+            attempt = _search(problem, start, rows, np.array([0]), newton.MOST_ROUNDS)
+            _keep_better(best, attempt, rows)
+            penalty = problem.tape.evaluate(best.inputs[rows], problem.tape.components)["penalty"]
+            pending[rows] = ~(best.scale_error[rows] < 1.0) | (penalty[:, 0] > 0.0)
+    return best
+
+
+def solution_at(problem: Problem, inputs: Array) -> Solution:
+    """The solution that has these inputs, whether or not they are the best."""
+    found = _search(problem, inputs, np.arange(len(inputs)), np.array([0]), rounds=0)
+    return Solution(problem, found.inputs, found.report, found.gradient, found.errors[:, 0])
+
+
+def _unfitted(problem: Problem, inputs: Array) -> Solution:
+    reports = np.zeros((len(inputs), newton.REPORT_SIZE))
+    reports[:, [newton.OBJECTIVE, newton.MAX_GRADIENT]] = np.nan
+    gradients = np.full((len(inputs), len(problem.tape.nudges)), np.nan)
+    return Solution(problem, np.full_like(inputs, np.nan), reports, gradients, gradients[:, 0] + 0)
+
+
+def _search(problem: Problem, inputs: Array, rows: Array, nodes: Array, rounds: int) -> Outcome:
+    """The outcomes for these rows, stacked."""
+    free = problem.each_parameter("estimated") > 0
+    lower, upper = problem.each_parameter("lower"), problem.each_parameter("upper")
+    search = Searcher(problem.tape, nodes, rounds)
+    outcomes = [search(inputs[row], free[row], lower[row], upper[row]) for row in rows]
+    return Outcome(*map(np.array, zip(*outcomes, strict=True)))
+
+
+def _keep_better(best: Solution, attempt: Outcome, rows: Array) -> None:
+    """A converged fit beats one that is not, and otherwise the lower objective wins."""
+    old, new = best.reports[rows], attempt.report
+    counts = old[:, _COUNTS] + new[:, _COUNTS]
+    gain = new[:, newton.DEFINITE] - old[:, newton.DEFINITE]
+    lower = ~(new[:, newton.OBJECTIVE] > old[:, newton.OBJECTIVE] - 1e-6)
+    better = (gain > 0) | ((gain == 0) & lower & ~np.isnan(new[:, newton.OBJECTIVE]))
+    best.inputs[rows[better]] = attempt.inputs[better]
+    best.reports[rows[better]] = new[better]
+    best.gradients[rows[better]] = attempt.gradient[better]
+    best.scale_error[rows[better]] = attempt.errors[better, 0]
+    best.reports[np.ix_(rows, _COUNTS)] = counts
+
+
+def _resumed(problem: Problem, fresh: Array, previous: Array) -> Array:
+    """The fresh inputs with each free parameter at its last estimate; NaN if there is none."""
+    free = problem.each_parameter("estimated") > 0
+    shift = np.full(free.shape, np.nan)
+    shared = min(previous.shape[1], free.shape[1])
+    shift[:, :shared] = previous[:, :shared] - fresh[:, :shared]
+    shift[~free] = np.nan
+    for name, parameter in problem.parameters.items():
+        if parameter.follows:
+            shift[:, problem.tape.inputs[name]] = _held_on(shift[:, problem.tape.inputs[name]])
+    resumed = fresh.copy()
+    resumed[:, : free.shape[1]] += np.where(free & ~np.isnan(shift), shift, 0.0)
+    resumed[np.isnan(shift[:, 0])] = np.nan
+    return resumed
+
+
+def _held_on(series: Array) -> Array:
+    """Each gap filled with the last value before it."""
+    latest = np.where(np.isnan(series), 0, np.arange(series.shape[1]))
+    return np.take_along_axis(series, np.maximum.accumulate(latest, axis=1), axis=1)

@@ -1,0 +1,222 @@
+"""The surplus production model of Pella and Tomlinson, in terms of MSY and FMSY."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mps.assessments.fitting.problem import Parameter, Problem
+from mps.assessments.fitting.tape import Terms
+from mps.assessments.fitting.tracing import each_year, joined, total
+from mps.assessments.models import growth_prior, terms
+from mps.assessments.models.observations import Observations, first_given, observe
+from mps.assessments.models.options import Options
+from mps.assessments.models.stock import BiomassStock, State
+from mps.assessments.models.terms import SMALLEST, misfit, normal
+from mps.data import Data
+from mps.errors import InputError
+
+
+class ProductionStock(BiomassStock):
+    """One biomass, which grows and is fished in the seasons of each year."""
+
+    state_names = ("last_biomass",)
+
+    def __init__(self, given: Any, options: "Production") -> None:
+        self.seasons, self.corrected = options.seasons, options.corrected
+        self.harvest_rates, self.indices = options.seasons == 1, len(options.indices)
+        self.unfished = {"catch": SMALLEST}
+        if options.fix_initial_depletion:
+            self.unfished["log_initial_depletion"] = 0.0
+        self.msy, self.fmsy = np.exp(given.log_msy), np.exp(given.log_fmsy)
+        self.bmsy, self.shape = self.msy / self.fmsy, np.exp(given.log_shape)
+        self.fixed_shape = options.start_shape if options.fix_shape else None
+        ratio = math.e if self.fixed_shape == 1 else self.shape ** (1.0 / (self.shape - 1.0))
+        self.capacity = self.bmsy * ratio
+        self.rate = self.fmsy * (1.0 if self.fixed_shape == 1 else self.shape / (self.shape - 1.0))
+
+    def growth(self, biomass: Any) -> Any:
+        """Production in a year, for each unit of biomass."""
+        depletion = biomass / self.capacity
+        if self.fixed_shape == 1:
+            return -self.rate * np.log(depletion)
+        crowding = depletion if self.fixed_shape == 2 else depletion ** (self.shape - 1.0)
+        return -self.rate * crowding + self.rate
+
+    def fish(self, biomass: Any, f: Any, seasons: int) -> tuple[Any, Any]:
+        """The biomass at the end of the year, and the catch."""
+        exposed = 0.0
+        for _ in range(seasons):
+            share = biomass * (1.0 / seasons)
+            exposed, biomass = exposed + share, share * (self.growth(biomass) - f) + biomass
+        return biomass, f * exposed
+
+    def catch(self, state: State, f: Any) -> Any:
+        return self.fish(state[0], f, self.seasons)[1]
+
+    def advance(self, state: State, f: Any, multiplier: Any) -> State:
+        biomass = self.fish(state[0], f, self.seasons)[0]
+        return self.disturbed([terms.kept_positive(biomass, SMALLEST)[0]], multiplier)
+
+    def disturbed(self, state: State, multiplier: Any) -> State:
+        return [state[0] * multiplier]
+
+    def surveyed(self, state: State) -> Any:
+        return joined(*[state[0]] * self.indices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Production(Options):
+    """Surplus production model, fitted to catch and indices. It estimates MSY and FMSY.
+
+    As in SAMtool, its TAC is B (1 - exp(-F)), which ignores production within the year;
+    `corrected=True` uses the model's own catch equation.
+    """
+
+    shape: float = 2
+    seasons: int = 4
+    f_iterations: int = 3
+    process_error: bool = False
+    early_deviations: str = "all"
+    fix_shape: bool = True
+    fix_initial_depletion: bool = True
+    fix_observation_sd: bool | None = None
+    euler_lotka: int = 0
+    corrected: bool = False
+
+    stock = ProductionStock
+    starts = ("msy", "fmsy", "initial_depletion", "shape", "index_sd", "process_sd")
+    priors = ("r", "msy")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_choice("early_deviations", "all", "index")
+        if self.start_shape == 1 and not self.fix_shape:
+            raise InputError("A shape that is estimated cannot start at exactly 1; try 1.1.")
+
+    @property
+    def label(self) -> str:
+        return "SP_SS" if self.process_error else "SP"
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return super().needs + (growth_prior.NEEDS if self.derives_prior else ())
+
+    @property
+    def start_shape(self) -> float:
+        return self.start.get("shape", self.shape)
+
+    @property
+    def derives_prior(self) -> bool:
+        return self.euler_lotka > 0 and "r" not in self.prior
+
+    @property
+    def estimates_index_sd(self) -> bool:
+        if self.fix_observation_sd is None:
+            return not self.process_error and self.indices == ("B",)
+        return not self.fix_observation_sd
+
+    def problem(self, data: Data) -> Problem:
+        seen = observe(data, self.needs)
+        series = seen.common_series(self.indices)
+        parameters, known = _parameters(seen, self), {"index_weight": self.index_weights(data)}
+        if self.derives_prior:
+            known["r_prior"] = growth_prior.euler_lotka(data, self.stock_recruit, self.euler_lotka)
+        elif "r" in self.prior:
+            known["r_prior"] = np.tile(self.prior["r"], (data.nsim, 1))
+        if self.process_error:
+            indexed = np.logical_or.accumulate(series["index_seen"].any(axis=2), axis=1)
+            series["deviation_on"] = on = indexed | (self.early_deviations == "all")
+            parameters["deviations"] = Parameter(np.zeros(on.shape), on, yearly=True)
+        return Problem(_objective, self, seen.year, parameters, known, series, seen.failure)
+
+
+def _parameters(seen: Observations, options: Production) -> dict[str, Parameter]:
+    def logged(name: str, *usual: Any) -> Any:
+        return np.log(first_given(seen.data.nsim, options.start.get(name), *usual))
+
+    index_sd = np.repeat(logged("index_sd", 0.05)[:, None], len(options.indices), axis=1)
+    return {
+        "log_msy": Parameter(logged("msy", 3.0 * seen.mean_catch)),
+        "log_fmsy": Parameter(logged("fmsy", seen.data.natural_mortality / 2, 0.2)),
+        "log_initial_depletion": Parameter(
+            logged("initial_depletion", 1.0), not options.fix_initial_depletion
+        ),
+        "log_shape": Parameter(logged("shape", options.shape), not options.fix_shape),
+        "log_index_sd": Parameter(index_sd, options.estimates_index_sd),
+        "log_process_sd": Parameter(
+            logged("process_sd", 0.1), options.process_error and not options.fix_process_sd
+        ),
+    }
+
+
+def _objective(given: Any, options: Production) -> Terms:
+    stock, sd = ProductionStock(given, options), np.exp(given.log_process_sd)
+
+    def one_year(biomass: Any, catch: Any, **error: Any) -> tuple[State, dict[str, Any]]:
+        if error:
+            biomass = biomass * terms.deviation_multiplier(**error, sd=sd)
+        left, f, taken, penalty = _fished_year(stock, biomass, catch, options)
+        left, crash = terms.kept_positive(left, SMALLEST)
+        results = {"biomass": biomass, "surveyed": stock.surveyed([biomass]), "f": f}
+        return [left], results | {"catch": taken, "penalty": penalty + crash}
+
+    errors = {}
+    if options.process_error:
+        errors = {"deviation": given.deviations, "estimated": given.deviation_on}
+    first = np.exp(given.log_initial_depletion) * stock.capacity
+    (last,), yearly = each_year(one_year, [first], catch=given.catch, **errors)
+    residuals, results = terms.compare_indices(given, yearly.pop("surveyed"))
+    if options.estimates_index_sd:
+        fit = normal(residuals, np.exp(given.log_index_sd)[:, None])
+    else:
+        fit = misfit(residuals, given.index_sd.T)
+    components = {"index": given.index_weight * terms.index_terms(given, fit)}
+    if options.process_error:
+        components["deviations"] = total(given.deviation_on * normal(given.deviations, sd))
+    components |= {"prior": _priors(given, options), "penalty": total(yearly.pop("penalty"))}
+    results |= yearly | _results(stock, joined(yearly["biomass"], last), yearly["f"])
+    results |= {"last_biomass": last, "process_sd": sd[0]}
+    return Terms(components, results, {"log_msy": terms.crash_nudge(components["penalty"])})
+
+
+def _fished_year(stock: ProductionStock, biomass: Any, catch: Any, options: Production) -> State:
+    """The biomass left, F, the predicted catch and the penalty."""
+    rate, penalty = terms.harvest_rate(catch, biomass)
+    left, taken = stock.fish(biomass, rate, 1)
+    annual = left, rate, taken, penalty
+    if options.seasons == 1:
+        return annual
+    wanted = np.maximum(catch, SMALLEST)
+    f = np.maximum(np.log(1.0 + wanted / biomass), 1e-16)
+    for _ in range(options.f_iterations):
+        f = f * wanted / stock.catch([biomass], f)
+    f, penalty = terms.capped_f(f)
+    left, taken = stock.fish(biomass, f, options.seasons)
+    pairs = zip((left, f, taken, penalty), annual, strict=True)
+    return [np.where(catch > SMALLEST, *pair) for pair in pairs]
+
+
+def _priors(given: Any, options: Production) -> Any:
+    priors = 0.0 * given.log_msy
+    if hasattr(given, "r_prior"):
+        mean, sd = given.r_prior[:1], given.r_prior[1:]
+        priors = priors + misfit(given.log_fmsy + given.log_shape - np.log(mean), sd)
+    if "msy" in options.prior:
+        mean, sd = options.prior["msy"]
+        priors = priors + misfit(given.log_msy - math.log(mean), sd)
+    return priors
+
+
+def _results(stock: ProductionStock, biomass: Any, f: Any) -> dict[str, Any]:
+    return {
+        **stock.describe([biomass]),
+        **dict.fromkeys(("bmsy", "ssb_msy", "vb_msy"), stock.bmsy[0]),
+        **dict.fromkeys(("b0", "ssb0", "vb0"), stock.capacity[0]),
+        **dict.fromkeys(("b_bmsy", "ssb_ssbmsy", "vb_vbmsy"), biomass / stock.bmsy),
+        **dict.fromkeys(("b_b0", "ssb_ssb0", "vb_vb0"), biomass / stock.capacity),
+        "msy": stock.msy[0],
+        "fmsy": stock.fmsy[0],
+        "f_fmsy": f / stock.fmsy,
+    }

@@ -1,0 +1,167 @@
+"""`Model` and `ControlRule`: the two parts of which an assessment-based procedure is made."""
+
+import dataclasses
+import functools
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mps.arrays import Array
+from mps.assessments.arguments import ARGUMENTS, aliases, checked, spelt_out
+from mps.assessments.assessment import Assessment, assessment_of
+from mps.assessments.fitting.solution import solve
+from mps.context import Context
+from mps.contract import whole_number
+from mps.data import Data
+from mps.errors import InputError, InputWarning, did_you_mean
+from mps.rec import Rec
+
+IGNORED = frozenset({"rescale", "silent", "opt_hess", "n_restart", "control"})
+"""Published arguments that steer only SAMtool's optimiser."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Part:
+    """A named function with settings. A user's own function is wrapped in one, unchecked."""
+
+    function: Callable[..., Any]
+    name: str
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    built_in: bool = True
+    summary: str = ""
+
+    def __post_init__(self) -> None:
+        paragraphs = [self.summary, inspect.getdoc(self.function) or ""]
+        object.__setattr__(self, "__doc__", "\n\n".join(filter(None, paragraphs)))
+
+    @functools.cached_property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        """The function's named parameters, after the data or the assessment."""
+        given = inspect.signature(self.function).parameters.values()
+        named = [
+            each for each in given if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+        ]
+        first = 0 if isinstance(self.function, type) and self.built_in else 1
+        return {each.name: each for each in named[first:]}
+
+    @functools.cached_property
+    def takes_anything(self) -> bool:
+        """Whether the function has a parameter for any further keywords."""
+        given = inspect.signature(self.function).parameters.values()
+        return any(each.kind is each.VAR_KEYWORD for each in given)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Every argument that has a value, with the value in force."""
+        own = [each for each in self.parameters.values() if each.name != "ctx"]
+        return {p.name: p.default for p in own if p.default is not p.empty} | dict(self.settings)
+
+    @property
+    def aliases(self) -> dict[str, str]:
+        """The published name of each argument, mapped to its spelt-out name."""
+        pairs = aliases(ARGUMENTS).items()
+        return {a: name for a, name in pairs if self.takes(name) and a not in self.parameters}
+
+    def takes(self, name: str) -> bool:
+        """Whether this is the name of an argument."""
+        return self.takes_anything or name in self.parameters
+
+    def using(self, **arguments: Any) -> Self:
+        """The same with other argument values, under spelt-out or published names."""
+        given, known = spelt_out(arguments, self.aliases, self.name), self.parameters
+        changes = {name: value for name, value in given.items() if self.takes(name)}
+        for name in given.keys() - changes.keys() - IGNORED:
+            raise InputError(
+                f"{self.name} has no argument {name!r}.{did_you_mean(name, [*known, *self.aliases])}"
+                f" It takes: {', '.join(known) or 'none'}."
+            )
+        part = dataclasses.replace(self, settings={**self.settings, **changes})
+        part.bound()
+        return part
+
+    def variant(self, name: str, summary: str, **arguments: Any) -> Self:
+        """A part of its own name that differs only in its defaults."""
+        return dataclasses.replace(self.using(**arguments), name=name, summary=summary)
+
+    def bound(self) -> Any:
+        """A built-in part's checked options, or a user's function with its settings."""
+        if self.built_in:
+            return self.function(**checked(self.arguments))
+        return functools.partial(self.function, **self.settings)
+
+    def __repr__(self) -> str:
+        return f"{self.name}({', '.join(f'{k}={v!r}' for k, v in self.arguments.items())})"
+
+
+class Model(Part):
+    """An assessment model. Call it on data for an `Assessment`."""
+
+    def __call__(self, data: Data, **arguments: Any) -> Assessment:
+        if not isinstance(data, Data):
+            raise InputError(f"{self.name} takes an mps.Data, not {type(data).__name__}.")
+        fit = self.using(**arguments).fit(data)
+        if fit._fitted and (fit._fitted.problem.failure != "").all():
+            raise InputError(f"{self.name} cannot be fitted: {fit.failure[0]}.")
+        if failed := int((~fit.converged).sum()):
+            message = (
+                f"{self.name} failed in {failed} of {fit.nsim} simulation(s); see fit.failure."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return fit
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The fields of `Data` without which there is no fit."""
+        return self.bound().needs if self.built_in else ()
+
+    def fit(self, data: Data, previous: Array | None = None) -> Assessment:
+        """Assess, starting from the estimates of an earlier fit if there are any."""
+        if not self.built_in:
+            return self._from_user(data)
+        with np.errstate(all="ignore"):
+            fit = assessment_of(solve(self.bound().problem(data), previous), data.name)
+        if (fit.scale_error > 1).any():
+            warnings.warn(
+                f"In some fits of {self.name} the data say almost nothing of the stock's size: the"
+                " standard error of its logarithm exceeds 1, and the advice may be far too high.",
+                InputWarning,
+                stacklevel=3,
+            )
+        return fit
+
+    def _from_user(self, data: Data) -> Assessment:
+        fit = self.bound()(data)
+        if not isinstance(fit, Assessment) or fit.nsim != data.nsim:
+            raise InputError(
+                f"{self.name} must return an mps.Assessment of {data.nsim} simulation(s),"
+                f" not {fit!r:.80}."
+            )
+        return fit
+
+
+class ControlRule(Part):
+    """A harvest control rule. Call it on an `Assessment` for a `Rec`, whose `tac` is (sim, rep)."""
+
+    def __call__(
+        self,
+        fit: Assessment,
+        ctx: Context | None = None,
+        *,
+        reps: int = 1,
+        seed: int = 1,
+        **arguments: Any,
+    ) -> Rec:
+        if not isinstance(fit, Assessment):
+            raise InputError(f"{self.name} takes an mps.Assessment, not {type(fit).__name__}.")
+        if ctx is None:
+            reps, seed = whole_number(reps, "reps"), whole_number(seed, "seed", least=0)
+            ctx = Context(np.arange(fit.nsim), reps=reps, year=int(fit.year[-1]) + 1, seed=seed)
+        rule = (self.using(**arguments) if arguments else self).bound()
+        takes_context = self.built_in or "ctx" in self.parameters
+        with np.errstate(all="ignore"):
+            advice = rule(fit, ctx=ctx) if takes_context else rule(fit)
+        return advice if isinstance(advice, Rec) else Rec(tac=advice)
