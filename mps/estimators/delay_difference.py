@@ -223,7 +223,7 @@ def _project(
 
 @inlined_step
 def _misfit(log_catch: Array, escape: Array, biomass: Array, squares: Array) -> float:
-    """The negative log-likelihood, with the variance at its best. A failed year counts 1000."""
+    """The negative log-likelihood, with the variance at its best, of the years with a catch."""
     for year in range(len(log_catch)):
         predicted = biomass[year] * (1.0 - escape[year])
         squares[year] = (log_catch[year] - fast_log(TINY if predicted < TINY else predicted)) ** 2
@@ -231,5 +231,4 @@ def _misfit(log_catch: Array, escape: Array, biomass: Array, squares: Array) -> 
     for year in range(len(log_catch)):
         if log_catch[year] > -math.inf:
             total, count = total + squares[year], count + 1
-    value = 0.5 * count * (_LOG_2PI + 1.0 + fast_log(total / count))
-    return (value if math.isfinite(value) else 1000.0 * count) + 1000.0 * (len(log_catch) - count)
+    return 0.5 * count * (_LOG_2PI + 1.0 + fast_log(total / count))

@@ -1,5 +1,6 @@
 """The published data-limited procedures, one module for each family."""
 
+from mps.plots.procedures import plot_procedure
 from mps.procedures.abundance import (
     BK,
     BK_CC,
@@ -197,6 +198,7 @@ __all__ = [
     "matlenlim",
     "matlenlim2",
     "minlenLopt1",
+    "plot_procedure",
     "rb",
     "rfb",
     "slotlim",

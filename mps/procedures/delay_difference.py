@@ -33,8 +33,8 @@ def DD(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
 
     TAC = UMSY x next year's biomass. The model starts unfished in the first year with both catch
     and index, is driven by effort = catch / index, and is fitted to the catches through UMSY, MSY
-    and catchability. UMSY has a beta prior around 1 - exp(-M/2). Gaps are interpolated. A sample
-    of TACs comes from the normal approximation to the fit.
+    and catchability. UMSY has a beta prior around 1 - exp(-M/2). Gaps are interpolated, and years
+    of zero catch are not fitted. A sample of TACs comes from the normal approximation to the fit.
 
     As in DLMtool, recruits have the weight of the age before they recruit. `corrected=True` gives
     them that of their own age.
@@ -128,9 +128,7 @@ def _fit(data: Data, ctx: Context, corrected: bool) -> _Fit:
     start = np.log(np.column_stack([np.expm1(mortality / 2), 3 * mean_present(catch), mortality]))
     best = model.fit(problem, start)
     runs = model.run(problem, best[:, None])
-    # Where no year can be predicted, the objective is flat and the search stays at its start.
-    fitted = runs.objective[:, 0] < 999 * (catch.shape[1] - first)
-    ctx.fail(~fitted, "the delay-difference fit failed")
+    require(ctx, runs.objective, "the delay-difference fit failed")
     predicted = runs.biomass[:, :-1] * -np.expm1(-np.exp(best[:, 2:]) * effort)
     ctx.note(biomass=runs.biomass, predicted_catch=predicted)
     return _Fit(problem, best, runs)

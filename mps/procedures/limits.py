@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from mps.context import Context
-from mps.contract import Procedure, procedure
+from mps.contract import Procedure
 from mps.data import Data
 from mps.errors import InputError
 from mps.procedures.arguments import ARGUMENTS
-from mps.procedures.published import Published
+from mps.procedures.published import Published, as_procedure
 from mps.rec import Rec
 
 _LIMITS = ("max_tac_decrease", "max_tac_increase", "min_tac", "max_tac")
@@ -39,7 +39,7 @@ def limit_tac(
     The result takes the arguments of `mp`, and `max_tac_decrease`, `max_tac_increase`, `min_tac`
     and `max_tac`, so that any of them can be tuned.
     """
-    inner = _as_procedure(mp)
+    inner = as_procedure(mp)
     if inner.controls and "tac" not in inner.controls:
         raise InputError(f"{inner.name} sets no TAC to limit; it sets {', '.join(inner.controls)}.")
     if isinstance(inner, _Limited):
@@ -85,12 +85,6 @@ class _Limited(Published):
 
 def _checked(name: str, value: Any, what: str) -> float:
     return float(ARGUMENTS[name].checked(value, what))
-
-
-def _as_procedure(mp: Any) -> Procedure:
-    from mps.catalogue import get  # The catalogue imports this package.
-
-    return mp if isinstance(mp, Procedure) else get(mp) if isinstance(mp, str) else procedure(mp)
 
 
 def _with_limits(inner: Procedure) -> Callable[..., Rec]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from mps.context import Context
-from mps.contract import Procedure, _direct_context
+from mps.contract import Procedure, _direct_context, procedure
 from mps.data import Data
 from mps.procedures.arguments import ARGUMENTS, Argument
 from mps.rec import Rec
@@ -88,6 +88,13 @@ def published(
         )
 
     return declare
+
+
+def as_procedure(mp: Any) -> Procedure:
+    """A procedure, from itself, its published name or a plain function."""
+    from mps.catalogue import get  # The catalogue imports this package.
+
+    return mp if isinstance(mp, Procedure) else get(mp) if isinstance(mp, str) else procedure(mp)
 
 
 def with_cv(*fields: str) -> tuple[str, ...]:

@@ -193,6 +193,7 @@ def _production(data: Data, ctx: Context, years: int) -> _Production:
     is_flat = np.ptp(biomass, axis=1) <= 1e-9 * biomass[:, 0]
     ctx.fail(is_flat, f"index is constant in the last {years} years")
     ctx.note(smoothed_catch=catch, smoothed_biomass=biomass, surplus=surplus, last_position=end)
+    ctx.note(fitted_surplus=gradient.at(biomass[:, :-1]))
     return _Production(catch, biomass, surplus, gradient)
 
 

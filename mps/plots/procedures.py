@@ -1,0 +1,61 @@
+"""The diagnostic picture of a procedure: the data that it used, its fit, and its advice."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mps.contract import Procedure, whole_number
+from mps.data import Data
+from mps.errors import InputError
+from mps.procedures.published import as_procedure
+from mps.rec import Rec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_procedure(
+    mp: Procedure | Callable[..., Rec] | str,
+    data: Data,
+    *,
+    sim: int = 0,
+    reps: int | None = None,
+    seed: int = 1,
+    **arguments: Any,
+) -> "Figure":
+    """Apply a procedure, and draw what it did for one simulation.
+
+    `arguments` go to the procedure. If there is no advice, the title gives the reason.
+    """
+    from mps.plots.figures import panels
+    from mps.plots.procedure_advice import advice_panels
+    from mps.plots.procedure_panels import Case, data_panels
+
+    mp = as_procedure(mp)
+    rec = mp(data, reps=reps, seed=seed, **arguments)
+    if whole_number(sim, "sim", least=0) >= data.nsim:
+        raise InputError(f"sim is {sim}, but the data have {data.nsim} simulation(s), from 0.")
+    # Only the notes of the procedures of this package are known to have these meanings.
+    is_ours = getattr(mp.function, "__module__", "").startswith("mps.procedures")
+    notes = rec.details if is_ours and mp.family != "user" else {}
+    case = Case(
+        data.select(sim),
+        mp.needs,
+        {name: _of_simulation(value, sim) for name, value in notes.items()},
+        {name: _of_simulation(value, sim) for name, value in rec.controls().items()},
+    )
+    drawers = [*data_panels(case), *advice_panels(case)]
+    title = f"{mp.name}{f' for {data.name}' if data.name else ''}. {mp.summary}"
+    failure = f"\nNo advice: {rec.failure[sim]}." if rec.failure[sim] else ""
+    figure, axes = panels(max(1, len(drawers)), title + failure)
+    axes[0].set_visible(bool(drawers))
+    with np.errstate(all="ignore"):
+        for draw, ax in zip(drawers, axes, strict=False):
+            draw(ax)
+    return figure
+
+
+def _of_simulation(value: Any, sim: int) -> Any:
+    array = np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
+    return np.where(np.isinf(array), np.nan, array)[sim if array.ndim else ()]
