@@ -7,9 +7,12 @@ import functools
 import hashlib
 import importlib
 import inspect
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
+
+_OURS = ("mps.", "operating_models.")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -67,6 +70,7 @@ class _Kernel:
     def compiled(self) -> Any:
         import numba
 
+        _announce_compiling()
         # Numba names its cache after the function and watches only that function's file.
         # Naming it after everything it calls keeps an edit from leaving stale code in use.
         digests = "".join(sorted(map(_digest, self._source_files())))
@@ -96,6 +100,25 @@ class _Kernel:
             if isinstance(callee, _Kernel) and callee is not self:
                 files |= callee._source_files()
         return files
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    """Explain the wait, the first time that a kernel is not found in the cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        announced = False
+
+        def on_start(self, event: Any) -> None:
+            if not self.announced and event.data["dispatcher"].py_func.__module__.startswith(_OURS):
+                self.announced = True
+                logging.getLogger("fishmse").warning("Compiling the kernels; later runs skip this.")
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
 
 
 @functools.cache

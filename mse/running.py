@@ -1,6 +1,6 @@
 """`simulate`, `project` and `run`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from mse.results.cautions import check_depletion
 from mse.results.extras import checked_keep
 from mse.tasks import chunks, project_batch, run_batch, simulate_batch
 from operating_models import OperatingModel
+from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.real_data import RealData
 from operating_models.sampling.frame import Frame
 
@@ -48,11 +49,12 @@ def run(
     frame, nsim = prepare(om, nsim, seed)
     chosen, keep = scheduled(om, mps), checked_keep(keep)
     with Workers(jobs, scheduler) as workers:
-        tasks = [
-            partial(run_batch, frame, sims, chosen, keep)
-            for sims in chunks(frame, nsim, workers.count, chunk_size)
-        ]
-        pieces = workers.run(tasks, warm_up=partial(run_batch, frame, range(1), chosen, keep))
+        parts = chunks(frame, nsim, workers.count, chunk_size)
+        if scheduler is None and workers.count == 1:
+            pieces = _in_turn((simulate_batch(frame, sims) for sims in parts), chosen, keep)
+        else:
+            tasks = [partial(run_batch, frame, sims, chosen, keep) for sims in parts]
+            pieces = workers.run(tasks, warm_up=partial(run_batch, frame, range(1), chosen, keep))
         return _assemble(frame, nsim, chosen, pieces, progress)
 
 
@@ -127,6 +129,16 @@ def scheduled(om: OperatingModel, mps: Specs) -> dict[str, Procedure]:
         name: mp if mp.interval else mp.every(om.interval[position % len(om.interval)])
         for position, (name, mp) in enumerate(choose_mps(mps).items())
     }
+
+
+def _in_turn(
+    batches: Iterable[Monitoring], chosen: Mapping[str, Procedure], keep: Collection[str]
+) -> Iterator[Piece]:
+    """One small piece after another, so that the progress bar moves and a bad model stops early."""
+    for batch in batches:
+        yield project_batch(batch, {}, keep)
+        for name, mp in chosen.items():
+            yield project_batch(batch, {name: mp}, keep, with_history=False)
 
 
 def _shared_out(chosen: Mapping[str, Procedure], parts: int) -> list[dict[str, Procedure]]:

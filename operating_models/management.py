@@ -18,7 +18,7 @@ class Management:
         self.tac, self.effort = np.full(nsim, np.nan), np.full(nsim, np.nan)
         self.open_areas, self.reallocation = np.full((nsim, areas), np.nan), np.ones(nsim)
         self.gear: dict[str, Array] = {}
-        """The gear controls of the latest advice. What they did to the gear outlasts them."""
+        """x"""
         self.controls_used: set[str] = set()
         self._first_fallback: Array | None = landings
         self._pstar = pstar

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mps.errors import InputError
@@ -19,6 +19,16 @@ def refuse_to_replace(*paths: Path) -> None:
                 f"{path} already exists. Choose another name, "
                 "or replace it with --overwrite (in Python, overwrite=True)."
             )
+
+
+def check_folder(folder: Path, new_files: Iterable[str]) -> None:
+    """Stop now, not after the work, if these files exist or the folder cannot be written to."""
+    refuse_to_replace(*(folder / name for name in new_files))
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(
+            f"Cannot write in {folder}: {nearest} is not a folder that may be changed."
+        )
 
 
 @contextlib.contextmanager

@@ -40,6 +40,7 @@ def open(path: PathLike) -> xr.Dataset:
         raise InputError(f"{path} is a NetCDF file, but not a result of fishmse.")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade fishmse."
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade fishmse."
         )
     return result

@@ -15,8 +15,8 @@ def check_depletion(frame: Frame, missed: int, nsim: int) -> None:
         om = frame.om
         stated = frame.custom.get("depletion", om.stock.depletion)
         raise InputError(
-            f"No catchability gives the stated depletion in at least {missed} of {nsim} simulations. "
-            f"Look at {om.stock.label('depletion')}, which is {np.min(stated):g} to {np.max(stated):g}. "
+            f"The stated depletion cannot be reached in at least {missed} of {nsim} simulations. "
+            f"Look at {om.stock.label('depletion')}: {np.min(stated):g} to {np.max(stated):g}. "
             f"A low one may need a higher {om.label('max_f')}, now {om.max_f:g}, more years of "
             "effort, lower steepness, or selectivity that takes spawners or younger fish. "
             "A high one may be more than the stock reaches without any fishing."
@@ -51,7 +51,7 @@ def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]
         np.median(arrays["selection_at_age"].max(axis=1)) < 0.05
         or not arrays["retention_at_age"].any()
     ):
-        yield "The fleet lands almost no fish of any age. Check fleet.relative_lengths and the units of length."
+        yield "The fleet lands almost no fish. Check fleet.relative_lengths and the unit of length."
 
 
 def failure_caution(name: str, failed: int, updates: int, reason: str, raised: int) -> str:

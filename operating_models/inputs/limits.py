@@ -51,3 +51,6 @@ NOT_NEGATIVE = Limits(0)
 FRACTION = Limits(0, 1)
 INNER_FRACTION = Limits(0, 1, strict=True)
 MORTALITY = Limits(1e-15, strict=True)
+
+NO_MORTALITY = 1e-15 + np.finfo(float).eps
+"""M at age 0 in a model that recruits at age 1, so that R0 keeps its meaning."""

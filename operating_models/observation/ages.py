@@ -11,7 +11,7 @@ from operating_models.observation.multinomial import multinomial
 
 
 def sample_ages(truth: AtAge, errors: Errors) -> Array:
-    """Fish aged, by (sim, year, age): a multinomial of the effective size, scaled up and rounded."""
+    """Fish aged, by (sim, year, age): a multinomial of the effective size, scaled and rounded."""
     landed = over_sampled_areas(truth, "catch_at_age", truth.caught(truth.gear.landed))
     size, effective = errors.values["age_sample_size"], errors.values["age_effective_size"]
     streams = Streams(truth.past.frame.seed, truth.past.sims)

@@ -113,7 +113,7 @@ class Conditioning:
         if not runs:
             if seen.any():
                 self.notes.append(
-                    f"The real {name} has no two years in a row, so its errors are those of the model."
+                    f"The real {name} has no two years in a row, so it keeps the model's errors."
                 )
             return fallback
         true = np.maximum(true, TINY)
@@ -147,7 +147,7 @@ class Conditioning:
                 values["length_effective_size"] = self._effective_size(sample[0], int(complete[-1]))
 
     def _effective_size(self, sample: Array, year: int) -> Array:
-        """The multinomial size that would scatter as far from the expected lengths as this sample."""
+        """The multinomial size that scatters as far from the expected lengths as this sample."""
         expected = expected_lengths(AtAge(self._history.past, year, year + 1))[:, 0]
         expected /= np.maximum(expected.sum(axis=1, keepdims=True), TINY)
         scatter = np.square(sample[year] / sample[year].sum() - expected).sum(axis=1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array, dense
+from mps.arrays import TINY, Array, dense
 from mps.compiling import in_place_kernel, step, summing_step
 from mps.numerics.exponential import fast_exp
 from mps.streams import Streams
@@ -80,7 +80,7 @@ def summarise_lengths(sample: Array, midpoints: Array) -> dict[str, Array]:
     mode = sample.argmax(axis=2)
     upper = sample * (np.arange(len(midpoints)) >= np.maximum(mode, 1)[..., None])
     mean, mean_above = (
-        np.nan_to_num((counts * midpoints).sum(axis=2) / counts.sum(axis=2))
+        (counts * midpoints).sum(axis=2) / np.maximum(counts.sum(axis=2), TINY)
         for counts in (sample, upper)
     )
     return dict(zip(SUMMARIES, (mean, midpoints[mode], mean_above), strict=True))

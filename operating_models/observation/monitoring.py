@@ -80,7 +80,7 @@ class Monitoring:
         return power(true, exponent) * self.errors.yearly(source)[..., truth.years]
 
     def _scale(self, source: str) -> Array:
-        """A simulated index averages 1 over the history first seen; a real one joins on at its end."""
+        """A simulated index averages 1 over the history first seen; a real one is joined on."""
         if source not in self._scales:
             unscaled = self._unscaled_index(source, self._history())
             if source in self.real.series:
@@ -97,5 +97,5 @@ class Monitoring:
 
 
 def power(values: Array, exponent: Array) -> Array:
-    """Each series to its own power. `**` takes short cuts for a lone exponent, which move last bits."""
+    """Each series to its own power. `**` treats a lone exponent apart, which moves last bits."""
     return np.exp(exponent[..., None] * np.log(values))

@@ -35,7 +35,7 @@ class Observer:
         self._last_update = 0
 
     def observe(self, projected: int) -> Data:
-        """The data for advice on this projected year: series run to the year before, less any lag."""
+        """The data for advice on this projected year: series end the year before, less a lag."""
         snapshot = Snapshot(self._monitoring, self._projection, projected, self._last_update)
         self._last_update, years = projected, self._frame.historical_years + projected
 
@@ -79,7 +79,7 @@ class Observer:
         return np.full((self._nsim, 1 if name in _ONE_COLUMN else years), cv)
 
     def _average_catch(self, years: int) -> Array:
-        """At the first update it is that of the simulated catch even with real data, as in openMSE."""
+        """At first it is that of the simulated catch even with real data, as in openMSE."""
         catch = self._simulated("catch", years)
         if years > self._frame.historical_years:
             catch = self._monitoring.real.laid_over("catch", catch)

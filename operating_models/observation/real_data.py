@@ -80,7 +80,7 @@ class RealData:
             count = data.additional_indices.shape[1]
             if count and name in frame.custom and frame.custom[name].shape[1] != count:
                 raise InputError(
-                    f"cpars.{name} has {frame.custom[name].shape[1]} indices; the data have {count}."
+                    f"cpars.{name} has {frame.custom[name].shape[1]} indices, not {count}."
                 )
 
     def _carried_on(self, cv: Array, shape: tuple[int, ...]) -> Array:
@@ -108,7 +108,8 @@ class RealData:
         matching = own[first : first + len(edges)]
         if not len(edges) or len(matching) != len(edges) or not np.allclose(matching, edges):
             self.notes.append(
-                "The real length samples are not used: their bins are not the model's. Set cpars.length_bins."
+                "The real length samples are not used, since their bins are not the model's. "
+                "Set cpars.length_bins to theirs."
             )
             return
         widths = (first, len(own) - first - len(edges))
@@ -136,7 +137,7 @@ class RealData:
                 self.notes.append(f"The real data's {what} is {real}; the model's, {own}, is used.")
         if "index" in self.series and self.value("reference_index") is None:
             self.notes.append(
-                "The index is real but reference_index is simulated, so the two are in different units."
+                "The index is real but reference_index is simulated, so their units differ."
             )
 
     def _to_all_years(self, values: Array, axis: int) -> Array:
@@ -147,7 +148,8 @@ class RealData:
         )
 
     def _wrong_ages(self, name: str, values: Array) -> str:
-        return f"cpars.data.{name} has {values.shape[2]} ages; it must have {len(self._frame.ages)}, from 0 to max_age."
+        oldest = self._frame.max_age
+        return f"cpars.data.{name} has {values.shape[2]} ages; it must run from 0 to {oldest}."
 
 
 def year_axis(name: str) -> int:

@@ -144,7 +144,7 @@ class Snapshot:
         )
 
     def _cv(self, name: str) -> Array | None:
-        """How widely an MP should spread its TAC sample. It has nothing to do with the true error."""
+        """How widely an MP should spread its TAC sample. It is unrelated to the true error."""
         usual = FIELDS[name].default
         if self._frame.om.reps == 1:
             return None if usual is None else self._for_all(TINY)

@@ -14,7 +14,7 @@ from operating_models.reference_points.unfished import unfished_per_recruit
 
 @np.errstate(all="ignore")
 def all_yearly_points(past: Past) -> dict[str, Array]:
-    """By (sim, year): `yearly_` points from that year's schedules, and the `dynamic_` unfished stock."""
+    """By (sim, year): `yearly_` points from each year's schedules, and `dynamic_` unfished ones."""
     proxies = proxy_points(past.frame, past.fishery, past.record, slice(None))
     yearly = past.yearly | _unfished_equilibrium(past) | proxies
     dynamic = dynamic_unfished(past.frame, past.fishery)

@@ -58,7 +58,7 @@ class Frame:
 
     @functools.cached_property
     def row_order(self) -> Array:
-        """The rows of the custom parameters, in the order in which simulations cycle through them."""
+        """The rows of the custom parameters, in the order that simulations cycle through."""
         tables = (value for name, value in self.custom.items() if is_by_simulation(name, value))
         rows = len(next(tables, [None]))
         if rows in (1, self.om.nsim):

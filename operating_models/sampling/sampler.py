@@ -53,7 +53,7 @@ class Sampler:
         return value[self._rows] if is_by_simulation(name, value) else value
 
     def schedule(self, name: str) -> Array | None:
-        """The same, turned from (sim, age or bin, year) to year first, and carried on to the end."""
+        """The same, turned from (sim, age or bin, year) to year first, and carried to the end."""
         if (values := self.given(name)) is None:
             return None
         years = np.minimum(np.arange(self.frame.years), values.shape[2] - 1)

@@ -1,0 +1,77 @@
+"""`mse run`: test MPs on one operating model."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mse.cli.output import JsonOption, OverwriteOption
+
+
+def command(
+    om: Annotated[str, typer.Argument(help="An operating model's file, or a bundled example.")],
+    mps: Annotated[
+        str | None,
+        typer.Option(
+            help="With commas: names, file.py:function, or all. Default: one of each kind."
+        ),
+    ] = None,
+    nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the model's.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Seed. Default: the model's.")] = None,
+    jobs: Annotated[int, typer.Option(help="Worker processes; -1 for every core.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
+    metrics: Annotated[
+        str | None, typer.Option(help="Metrics, with commas: PGK,P50@0.8,LTY:-5.")
+    ] = None,
+    keep: Annotated[
+        str, typer.Option(help="More detail to store: at_age, data, reference_points.")
+    ] = "",
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the result, table, plot and report.")
+    ] = None,
+    overwrite: OverwriteOption = False,
+    json: JsonOption = False,
+) -> None:
+    """Test MPs in closed loop and print how they perform."""
+    import mse
+    from mse.choosing import DEFAULT_MPS
+    from mse.cli import reporting
+    from mse.files.atomic import check_folder
+
+    model, scored = mse.load_om(om), reporting.checked_metrics(metrics)
+    if isinstance(model, mse.OperatingModel) and (missing := model.missing()):
+        raise mse.InputError(f"{om} cannot run until these are filled in: {', '.join(missing)}.")
+    if out is not None:
+        check_folder(out, [] if overwrite else reporting.RESULT_FILES)
+    result = mse.run(
+        model,
+        DEFAULT_MPS if mps is None else mps,
+        nsim=nsim,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        keep=keep,
+    )
+    options = {
+        "mps": mps,
+        "nsim": result.nsim,
+        "seed": result.seed,
+        "metrics": metrics,
+        "keep": keep,
+    }
+    words = [
+        f"--{name} {shlex.quote(str(value))}"
+        for name, value in options.items()
+        if value not in (None, "")
+    ]
+    result.attrs["command"] = " ".join(["mse run", shlex.quote(om), *words])
+
+    table = reporting.summary_table(result, scored)
+    reporting.print_summary(table, scored, json)
+    if out is None:
+        typer.echo("Nothing was saved. Add --out FOLDER for the result, plot and report.", err=True)
+    else:
+        reporting.write_result(result, table, scored, out)
+    if result.ssb.isnull().all():
+        raise mse.InputError("No MP gave any results.")

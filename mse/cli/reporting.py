@@ -1,0 +1,66 @@
+"""What `mse run` and `mse sweep` print and write about a result."""
+
+from pathlib import Path
+
+import pandas as pd
+import typer
+import xarray as xr
+
+import performance
+from mps.errors import InputError
+from mse.cli.output import print_json, print_table
+from mse.files.atomic import whole_file
+from mse.files.results import save
+from performance.catalogue import get_metrics
+
+RESULT_FILES = ("result.nc", "summary.csv", "tradeoff.png", "report.html")
+
+
+def checked_metrics(names: str | None) -> list[performance.Metric]:
+    """The metrics named on the command line, or the usual four."""
+    try:
+        return list(get_metrics(names))
+    except ValueError as error:
+        raise InputError(f"--metrics: {error}") from None
+
+
+def summary_table(result: xr.Dataset, metrics: list[performance.Metric]) -> pd.DataFrame:
+    """The metrics by MP; and each MP's share of failed updates, if any failed."""
+    table, failed = performance.summary(result, metrics), performance.failure_share(result)
+    return table.assign(failed=failed) if failed.any() else table
+
+
+def print_summary(table: pd.DataFrame, metrics: list[performance.Metric], as_json: bool) -> None:
+    """Print the table, with what each column means."""
+    if as_json:
+        print_json(table.to_dict(orient="index"))
+        return
+    rows = ([str(name), *map(_shown, values)] for name, *values in table.itertuples())
+    print_table(["MP", *table.columns], rows)
+    meanings = {metric.name: metric.caption for metric in metrics}
+    if "failed" in table:
+        meanings["failed"] = "Share of updates that failed, where the last advice stood"
+    typer.echo("\n" + "\n".join(f"{name}: {meaning}" for name, meaning in meanings.items()))
+
+
+def write_result(
+    result: xr.Dataset, table: pd.DataFrame, metrics: list[performance.Metric], out: Path
+) -> None:
+    """Write the RESULT_FILES, the result itself first. The caller has checked that it may."""
+    save(result, out / "result.nc", overwrite=True)
+    with whole_file(out / "summary.csv", overwrite=True) as partial:
+        partial.write_text(performance.to_csv(table), encoding="utf-8", newline="")
+    names = [metric.name for metric in metrics]
+    axes = ["P50", "LTY"] if {"P50", "LTY"} <= {*names} or len(names) < 2 else metrics[:2]
+    with whole_file(out / "tradeoff.png", overwrite=True) as partial:
+        performance.plot_tradeoff(result, axes[0], axes[1]).savefig(partial)
+    with whole_file(out / "report.html", overwrite=True) as partial:
+        partial.write_text(performance.report(result, metrics), encoding="utf-8")
+    typer.echo(f"Wrote {', '.join(RESULT_FILES)} in {out}", err=True)
+
+
+def _shown(value: float) -> str:
+    if pd.isna(value):
+        return "-"
+    # A rare failure or risk must not round to none, nor a near certainty to a sure thing.
+    return "<0.01" if 0 < value < 0.005 else ">0.99" if 0.995 <= value < 1 else f"{value:.2f}"

@@ -1,0 +1,112 @@
+"""Mistakes in a model are refused before simulating, naming field, value and what is allowed."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import mse
+from mps import InputError
+from operating_models import OperatingModel, Stock
+from operating_models.presets import preset_table
+from tests.models import small
+
+pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"steepnes": 0.7}, "no field 'steepnes'. Did you mean 'steepness'"),
+        ({"h": 1.4}, r"stock.steepness \(h\) is 1.4; it must be from 0.2 to 1"),
+        ({"M": -0.2}, r"natural_mortality \(M\) is -0.2; it must be above"),
+        ({"M": "high"}, "is 'high'; it must be one number, or two"),
+        ({"M": [0.1, 0.2, 0.3]}, "it must be one number, or two"),
+        ({"M": float("nan")}, "is nan"),
+        ({"nsim": 2.5}, "nsim is 2.5; it must be a whole number"),
+        ({"max_age": 10**6}, "it must be from 1 to 500"),
+        ({"effort_lower": [0, 1]}, "has 2 values; it must have 4"),
+        ({"selection_l5": 2}, "must not exceed fleet.selection_full"),
+        ({"stock": "hak"}, "no stock preset 'hak'. Did you mean 'hake'"),
+        ({"SRrel": 3}, "stock-recruit function"),
+        ({"lags.index": 20}, "lags.index is 20; it must be from 0 to 19"),
+        ({"cpars": {"SRR": {}}}, "SRR asks for a user-supplied stock-recruit function"),
+        ({"cpars": {"CostCurr": [1]}}, "CostCurr asks for bio-economics"),
+        ({"cpars": {"Perry": [1]}}, "no custom parameter 'Perry'. Did you mean 'Perr"),
+        ({"cpars": {"Find": np.ones((6, 19))}}, r"\(Find\) has shape \(6, 19\).*hist_year=20"),
+        (
+            {"cpars": {"M": [0.2] * 6, "K": [0.2] * 5}},
+            r"\(K\) has shape \(5,\); it must be \(sim=6\)",
+        ),
+        ({"cpars": {"Find": [[1, 2], [3]]}}, "rectangular array"),
+        ({"cpars": {"D": [0.3, 0.2, -1]}}, r"is -1 at position \[2\]"),
+        ({"cpars": {"L5": [20]}}, "needs fleet.relative_lengths"),
+        ({"cpars": {"MPA": np.full((32, 2), 0.5)}}, "only 0 and 1"),
+        ({"cpars": {"mov": np.full((1, 19, 2, 2), 0.4)}}, "sum over areas"),
+        ({"cpars": {"control": {"Depletion": "end"}}}, "start of the year"),
+        ({"cpars": {"Sample_Area": {"Lengths": 1}}}, "no source 'Lengths'"),
+    ],
+)
+def test_a_mistake_is_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        small(**changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"linf": None, "t0": None}, r"filled in: stock.linf \(Linf\), stock.t0"),
+        ({"cpars": {"CAL_bins": [0, 20, 40]}}, "bins end at 40; they must reach Linf"),
+        ({"cpars": {"SLarray": np.ones((1, 5, 32))}}, "has 5 length bins"),
+        ({"cpars": {"Data": {"Cat": [[1, 2, 3]]}}}, "must cover the model's 20 historical years"),
+        ({"depletion": 0.001, "max_f": 0.1}, r"cannot be reached.*stock.depletion.*max_f"),
+        ({"depletion": 20}, "more than the stock reaches without any fishing"),
+    ],
+)
+def test_a_model_that_cannot_run_says_why(changes, message):
+    om = small(**changes)
+    with pytest.raises(InputError, match=message):
+        mse.run(om, "curE")
+
+
+def test_a_part_checks_itself_and_takes_either_name():
+    assert Stock(M=0.2).natural_mortality == Stock(natural_mortality=[0.2]).natural_mortality
+    assert Stock(h=1.5, SRrel=2).steepness == (1.5, 1.5)
+    with pytest.raises(InputError, match="both its names"):
+        Stock(M=0.2, natural_mortality=0.3)
+
+
+def test_a_change_that_custom_parameters_would_hide_is_refused():
+    om = small(cpars={"h": [0.9] * 6, "M_ageArray": np.full((6, 19, 32), 0.2)})
+    assert "steepness" not in om.replace(steepness=0.5).custom
+    with pytest.raises(InputError, match=r"no effect: cpars.mortality_at_age"):
+        om.replace(natural_mortality=0.4)
+
+
+def test_a_model_survives_openmse_slots_and_pickling():
+    om = small(
+        **{"lags.index": 1, "cpars.initial_depletion": [0.8] * 6, "cpars.control": {"redraws": 3}}
+    )
+    assert OperatingModel.from_openmse(om.to_openmse()) == om == pickle.loads(pickle.dumps(om))
+    assert om.to_openmse()["cpars"] == {"initD": [0.8] * 6, "control": {"ntrials": 3}}
+
+
+def test_rows_are_used_in_order_or_shuffled_and_then_cycled():
+    rows = np.linspace(0.6, 0.85, 6)
+    in_order = mse.simulate(small(cpars={"h": rows}), nsim=9).to_dataset().steepness
+    assert in_order.to_numpy().tolist() == [*rows, *rows[:3]]
+    shuffled = (
+        mse.simulate(small(nsim=4, cpars={"h": rows}), nsim=12).to_dataset().steepness.to_numpy()
+    )
+    assert sorted(shuffled[:6]) == list(rows) != list(shuffled[:6]) == list(shuffled[6:])
+
+
+@pytest.mark.parametrize("stock", preset_table("stock"))
+@pytest.mark.parametrize("fleet", preset_table("fleet"))
+def test_presets_combine(stock, fleet):
+    om = OperatingModel(
+        stock=stock, fleet=fleet, obs="poor", imp="overages", nsim=4, projection_years=5, max_f=3
+    )
+    result = mse.run(om, "curE")
+    assert (result.catch > 0).all()
+    assert not result.depletion_missed.any()
