@@ -9,7 +9,8 @@ from mps.arrays import Array, dense
 from mps.biology import length_at_age
 from mps.context import Context
 from mps.data import Data
-from mps.estimators import delay_difference as model
+from mps.estimators import delay_difference as fitting
+from mps.estimators.delay_difference_model import Problem
 from mps.procedures.advice import LEAST_EFFORT, effort_advice, forty_ten, require, tac_advice
 from mps.procedures.productivity import MATURITY, WEIGHT, age_at_maturity, oldest_age
 from mps.procedures.published import HISTORY, published
@@ -22,9 +23,9 @@ _log_gamma = np.vectorize(lambda x: math.lgamma(x) if 0 < x < 1e300 else math.na
 
 
 class _Fit(NamedTuple):
-    problem: model.Problem
+    problem: Problem
     parameters: Array
-    runs: model.Runs
+    runs: fitting.Runs
 
 
 @published(_FAMILY, ["catch", "index", "natural_mortality", *MATURITY, *WEIGHT])
@@ -103,8 +104,8 @@ def _tac(data: Data, ctx: Context, corrected: bool) -> tuple[Array, Array]:
     points = best[:, None]
     if ctx.reps > 1:
         normal = ctx.normal("parameters", 3 * ctx.reps).reshape(-1, ctx.reps, 3)
-        points = model.sample(problem, best, normal)
-        runs = model.run(problem, points)
+        points = fitting.sample(problem, best, normal)
+        runs = fitting.run(problem, points)
     rate, depletion = 1 / (1 + np.exp(-points[..., 0])), runs.final / runs.unfished
     ctx.note(fishing_rate=rate, depletion=depletion)
     tac = np.where(runs.final >= 0, rate * runs.final, np.nan)
@@ -123,11 +124,11 @@ def _fit(data: Data, ctx: Context, corrected: bool) -> _Fit:
     catch, index, first = _series(data, ctx)
     effort = catch / index
     effort /= mean_present(effort)[:, None]
-    problem = model.Problem(effort, np.log(catch), first, _stock(data, ctx, corrected))
+    problem = Problem(effort, np.log(catch), first, _stock(data, ctx, corrected))
     mortality = data.natural_mortality
     start = np.log(np.column_stack([np.expm1(mortality / 2), 3 * mean_present(catch), mortality]))
-    best = model.fit(problem, start)
-    runs = model.run(problem, best[:, None])
+    best = fitting.fit(problem, start)
+    runs = fitting.run(problem, best[:, None])
     require(ctx, runs.objective, "the delay-difference fit failed")
     predicted = runs.biomass[:, :-1] * -np.expm1(-np.exp(best[:, 2:]) * effort)
     ctx.note(biomass=runs.biomass, predicted_catch=predicted)
