@@ -33,8 +33,9 @@ def value_of_information(
 
     The simulations are binned by a parameter's quantiles, and its `score` is the standard
     deviation of the bins' mean utility, as in openMSE's VOI. A parameter with no effect scores
-    about `noise`. Only observation errors in data that the MP needs are listed. Over scenarios
-    the scores are averaged, or for "worst" the largest is taken.
+    about `noise`, and the best of a hundred such about 1.6 times that. Only observation errors in
+    data that the MP needs are listed. Over scenarios the scores are averaged, or for "worst" the
+    largest is taken.
     """
     chosen = get_metric(utility)
     if bins < 2 or (top is not None and top < 1):

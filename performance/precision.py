@@ -30,6 +30,7 @@ def intervals(
     """For each MP and metric: `value`, `standard_error`, and the interval from `low` to `high`.
 
     The interval says where the value of an endless run would lie, not how much the futures differ.
+    `simulations` counts those that have a score.
     """
     return by_metric(result, metrics, scenarios, lambda scores: interval_of(scores, level))
 
@@ -105,7 +106,7 @@ def interval_of(scores: Scores, level: float = 0.95) -> pd.DataFrame:
     if scores.probability:
         low, high = np.clip(low, 0, value), np.clip(high, value, 1)
     columns = {"value": value, "standard_error": error, "low": low, "high": high}
-    return pd.DataFrame(columns, scores.index)
+    return pd.DataFrame(columns | {"simulations": count}, scores.index)
 
 
 def _differences(scores: Scores, baseline: str, level: float) -> pd.DataFrame:

@@ -156,7 +156,8 @@ class Fan:
         peaks, past = peaks[np.isfinite(peaks)], self.past_bands[-1]
         largest = max(peaks.max(initial=0), past[np.isfinite(past)].max(initial=0))
         if self.target:
-            return float(np.clip(1.05 * largest, 1.5, 4))
+            ceiling = np.clip(1.15 * np.nanmax(self.bands[:, 2], initial=0), 4, 10)
+            return float(np.clip(1.05 * largest, 1.5, ceiling))
         usual = max(np.median(peaks) if peaks.size else 0, np.nanmax(past, initial=0))
         return float(1.05 * min(largest, 2 * usual or largest)) or 1.0
 

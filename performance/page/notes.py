@@ -24,9 +24,13 @@ def cautions(
     metrics: Sequence[Metric],
     estimates: Mapping[str, pd.DataFrame],
 ) -> list[str]:
+    stored = [str(each) for each in attribute(result, "warnings", [])]
+    # Failures are told below in plainer words, and only for the MPs that were selected.
+    told = tuple(f"{name} failed in " for name in attribute(result, "mps", {}))
     return [
-        *map(str, attribute(result, "warnings", [])),
+        *(each for each in stored if not each.startswith(told)),
         *_failures(result, mps),
+        *_missing_scores(result, mps, estimates),
         *_unfilled_limits(result, mps),
         *_few_simulations([estimates[each.name] for each in metrics if each.probability]),
     ]
@@ -45,12 +49,23 @@ def _failures(result: xr.Dataset, mps: Sequence[Look]) -> list[str]:
     return [note(mp, error) for mp, error in zip(mps, errors, strict=True) if mp.failed]
 
 
+def _missing_scores(
+    result: xr.Dataset, mps: Sequence[Look], estimates: Mapping[str, pd.DataFrame]
+) -> list[str]:
+    nsim = min(part.result.sizes["sim"] for part in scenarios_of(result))
+    return [
+        f"{metric} of {mp.name} is undefined in some futures, and rests on {count} of {nsim}."
+        for metric, table in estimates.items()
+        for mp, count in zip(mps, table["simulations"], strict=True)
+        if 0 < count < nsim
+    ]
+
+
 def _unfilled_limits(result: xr.Dataset, mps: Sequence[Look]) -> list[str]:
     if "limit" not in result:
         return []
     shares = np.zeros(len(mps))
     for part in scenarios_of(result):
-        # An MP that limits effort or closes areas means its catch limit to bind only at times.
         flags = series(part.result, "limit")
         shares += part.weight * np.isin(flags, (_MAX_F, _BIOMASS)).mean(axis=(1, 2))
     often = [
@@ -58,7 +73,7 @@ def _unfilled_limits(result: xr.Dataset, mps: Sequence[Look]) -> list[str]:
         for mp, share in zip(mps, shares, strict=True)
         if share > _OFTEN_LIMITED
     ]
-    text = "In many years there were too few fish to take what was allowed under: {}."
+    text = "Too few fish were left to take what was allowed, in this share of the years: {}."
     return [text.format(", ".join(often))] if often else []
 
 

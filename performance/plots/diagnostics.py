@@ -81,7 +81,7 @@ def plot_information(
     """The parameters that matter most to each MP, by `value_of_information`.
 
     For up to five MPs it shows the utility against each one's four strongest parameters. For more,
-    or for a sweep, it is a table of scores, shaded where they exceed what noise would give.
+    or for a sweep, it is a table of scores, shaded where they exceed what chance could give.
     """
     chosen, mps, parts = get_metric(utility), looks(result), scenarios_of(result)
     table = value_of_information(result, chosen, bins=bins, top=None).droplevel("kind")
@@ -92,7 +92,12 @@ def plot_information(
         )
     if len(mps) <= _MOST_SCATTERED and len(parts) == 1:
         return _scatters(parts[0].result, chosen, table, mps, bins)
-    return _score_table(chosen, table, mps)
+    return _score_table(chosen, table, mps, bins)
+
+
+def _chance_factor(bins: int) -> float:
+    """The multiple of the noise that one irrelevant parameter in a hundred reaches."""
+    return 1 + 2.33 / np.sqrt(2 * (bins - 1))
 
 
 def _scatters(
@@ -110,20 +115,24 @@ def _scatters(
             ax.plot(parameter, outcome, ".", color=mp.colour, alpha=0.45, markersize=4, mew=0)
             ax.plot(*bin_means(parameter, np.stack([parameter, outcome]), bins), ".-", c=INK, lw=1)
             ax.locator_params(axis="x", nbins=4)
-            style.label_axes(ax, style.wrapped(variable_words(result, name), 30, 2))
-            score = f"Score {row['score']:.3g}; noise {row['noise']:.2g}"
+            style.label_axes(ax, style.wrapped(variable_words(result, name), 30, 3))
+            score = f"Score {row['score']:.3g}; by chance {_chance_factor(bins) * row['noise']:.3g}"
             ax.set_title(score, loc="right", fontsize=style.SMALL, color=MUTED)
         own[0].set_ylabel(style.literal(mp.label), fontsize=style.NORMAL, color=mp.text_colour)
     keys = [style.key(f"Mean in each of {bins} bins", marker=".", color=INK, linewidth=1)]
-    style.add_legend(figure, keys, mps, f"Vertical axes: {utility.caption}.")
+    chance = "One irrelevant parameter in a hundred reaches the score given as by chance."
+    style.add_legend(figure, keys, mps, f"Vertical axes: {utility.caption}.", chance)
     return figure
 
 
-def _score_table(utility: Metric, table: pd.DataFrame, mps: Sequence[Look]) -> Figure:
-    excess = (table["score"] - table["noise"]).clip(lower=0).unstack()
-    names = excess.sum().nlargest(_MOST_PARAMETERS).index
+def _score_table(utility: Metric, table: pd.DataFrame, mps: Sequence[Look], bins: int) -> Figure:
+    excess = (table["score"] - _chance_factor(bins) * table["noise"]).unstack()
+    names = excess.max().nlargest(_MOST_PARAMETERS).index
     layout = {"index": [mp.name for mp in mps], "columns": names}
-    scores, excess = table["score"].unstack().reindex(**layout), excess.reindex(**layout).fillna(0)
+    scores, excess = (
+        table["score"].unstack().reindex(**layout),
+        excess.reindex(**layout).fillna(0).clip(lower=0),
+    )
     strength = excess.to_numpy().T / (excess.to_numpy().max() or 1)
     texts = [["" if np.isnan(each) else f"{each:.3g}" for each in scores[name]] for name in names]
     colours = [[mixed("#f8f9fa", POOR, each) for each in column] for column in strength]
@@ -134,7 +143,7 @@ def _score_table(utility: Metric, table: pd.DataFrame, mps: Sequence[Look]) -> F
     draw_cells(ax, mps, [style.wrapped(meanings[name], 14, 5) for name in names], texts, colours)
     note = (
         f"How much a parameter's range changes this: {utility.caption}. Darker is further above "
-        "noise. A blank is an error in data that the MP does not use."
+        "what chance could give. A blank is an error in data that the MP does not use."
     )
     style.add_legend(figure, [], mps, note)
     return figure

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from performance.appearance import (
+from performance.appearance import (, PALETTE
     INK,
     MUTED,
     looks,
 )
 from performance.plots import style
 from performance.results import Array, tidy
-from performance.yearly import Fan, runs_of, variable_words
+from performance.yearly import Fan, runs_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,18 +25,18 @@ if TYPE_CHECKING:
 _SERIES = ("sb_sbmsy", "f_fmsy", "catch")
 _MOST_WITH_ALL_SERIES = 15
 _MODEL_PANELS = {
-    "length_at_age": "Growth",
-    "weight_at_age": "Weight",
-    "maturity_at_age": "Maturity",
-    "mortality_at_age": "Natural mortality",
-    "selection_at_age": "Selectivity",
-    "retention_at_age": "Retention",
-    "hist_effort": "Effort",
-    "hist_recruits": "Recruitment",
-    "hist_catch": "Catch",
-    "hist_ssb": "Spawning biomass",
-    "hist_sb_sbmsy": "Stock status",
-    "hist_f_fmsy": "Fishing pressure",
+    "length_at_age": ("Growth", "Mean length (model's unit)"),
+    "weight_at_age": ("Weight", "Mean weight (model's unit)"),
+    "maturity_at_age": ("Maturity", "Share mature"),
+    "mortality_at_age": ("Natural mortality", "Rate (1/year)"),
+    "selection_at_age": ("Selectivity", "Selection by the gear"),
+    "retention_at_age": ("Retention", "Share of the catch kept"),
+    "hist_effort": ("Effort", "Effort / last year's"),
+    "hist_recruits": ("Recruitment", "Fish of age 0"),
+    "hist_catch": ("Catch", "Retained weight per year"),
+    "hist_ssb": ("Spawning biomass", "Weight"),
+    "hist_sb_sbmsy": ("Stock status", "Spawning biomass / SSBMSY"),
+    "hist_f_fmsy": ("Fishing pressure", "Fishing mortality / FMSY"),
 }
 
 
@@ -91,14 +91,14 @@ def plot_operating_model(result: Any, *, runs: int = 3) -> Figure:
         raise ValueError(f"The result has none of the variables {', '.join(_MODEL_PANELS)}.")
     figure, axes = style.panels(len(names), (3.2, 2.2), columns=3)
     for ax, name in zip(axes, names, strict=True):
-        drawn, is_history = runs_of(result, name), name.startswith("hist_")
-        _draw_bands(ax, drawn.years, drawn.quantiles()[0], "#0072b2")
+        drawn, (title, y) = runs_of(result, name), _MODEL_PANELS[name]
+        bands = drawn.quantiles()[0]
+        _draw_bands(ax, drawn.years, bands, PALETTE[0])
         ax.plot(drawn.years, drawn.examples(runs)[0].T, **_RUN)
         ax.margins(x=0)
-        ax.set_ylim(0, 1.08 * np.nanmax(drawn.quantiles(), initial=0) or 1)
+        ax.set_ylim(0, 1.08 * bands[np.isfinite(bands)].max(initial=0) or 1)
         style.whole_ticks(ax, 5)
-        x, y = "Year" if is_history else "Age (years)", variable_words(result, name)
-        style.label_axes(ax, x, style.wrapped(y, 26), _MODEL_PANELS[name])
+        style.label_axes(ax, "Year" if name.startswith("hist_") else "Age (years)", y, title)
     style.add_legend(
         figure, _keys(runs), [], "Values at age are those of the last historical year."
     )

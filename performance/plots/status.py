@@ -59,7 +59,7 @@ def plot_kobe(result: xr.Dataset, *, year: int | None = None, most: int = 300) -
         style.key("Its start", linestyle="", **_END, markerfacecolor="white"),
         style.key("Its end", linestyle="", **_END),
     ]
-    style.add_legend(figure, keys, mps)
+    style.add_legend(figure, keys, mps, "Points beyond the axes are drawn on their edge.")
     return figure
 
 

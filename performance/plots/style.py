@@ -114,6 +114,8 @@ def styled(ax: Axes) -> Axes:
     for side, spine in ax.spines.items():
         spine.set(visible=side in ("left", "bottom"), color=MUTED, linewidth=0.7)
     ax.tick_params(color=MUTED, labelcolor=INK, labelsize=SMALL, length=2.5, width=0.7)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.get_offset_text().set(fontsize=SMALL, color=INK)
     ax.grid(color=GRID, linewidth=0.6)
     ax.set(axisbelow=True, facecolor="white")
     return ax
@@ -173,7 +175,8 @@ def add_legend(owner: Figure | Axes, keys: Sequence[Any], mps: Iterable[Look], *
         options |= {"loc": "outside lower center"}
     title = "\n".join(wrapped(each, int(width * 16), 6) for each in notes if each)
     if keys or title:
-        columns = max(1, int(width / (0.55 + 0.066 * max(map(len, labels), default=0))))
+        inches = [0.6 + 0.066 * len(each) for each in labels] or [0]
+        columns = max(1, len(keys) if sum(inches) < width else int(width / max(inches)))
         legend = owner.legend(keys, labels, title=title, ncols=columns, frameon=False, **options)
         legend.get_title().set(color=MUTED, multialignment="left" if len(notes) > 2 else "center")
 

@@ -10,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+import mse
 import performance
 from tests.performance.results import HOSTILE, invented, medium, sweep_of
 from tests.support import REFERENCE, assert_close
@@ -101,6 +102,15 @@ def test_kobe_percentages_count_simulations_that_are_not_drawn():
     (ax,) = performance.plot_kobe(one, most=5).axes
     assert len(ax.lines[0].get_xdata()) == 5
     assert ax.texts[0].get_text() == f"{healthy:.0%}"
+
+
+def test_a_history_can_be_drawn_before_any_projection():
+    history = mse.simulate(mse.load_om("example"), nsim=5)
+    figure = performance.plot_operating_model(history)
+    assert {"Growth", "Maturity", "Selectivity", "Effort"} <= set(assert_legible(figure).split())
+    assert_close(
+        figure.axes[0].lines[0].get_ydata(), history.to_dataset().length_at_age.median("sim"), 1e-12
+    )
 
 
 def test_an_mp_keeps_its_colour_and_its_fan_starts_from_the_history():

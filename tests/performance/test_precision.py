@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import mse
 import performance
 from tests.performance.results import invented, result_of, sweep_of
 from tests.support import assert_close
@@ -61,3 +62,24 @@ def test_one_simulation_has_no_interval():
     table = performance.intervals(invented(nsim=1), ["P50", "Yield", "TACChange"])
     assert table.value.notna().all()
     assert table[["standard_error", "low", "high"]].isna().all(axis=None)
+
+
+@pytest.mark.slow
+def test_intervals_cover_a_long_runs_value():
+    short, batches, metrics = 48, 100, performance.available_metrics()
+    long = mse.run(mse.load_om("example"), ["AvC", "DCAC", "Itarget1"], nsim=short * batches)
+    truth = performance.summary(long, metrics)
+    gaps = (truth - truth.loc["DCAC"]).drop("DCAC")
+    covered, paired = [], []
+    for start in range(0, short * batches, short):
+        batch = long.isel(sim=slice(start, start + short))
+        covered.append(covers(performance.intervals(batch, metrics), truth))
+        paired.append(covers(performance.differences(batch, "DCAC", metrics), gaps))
+    # From 100 batches each share has a standard error of 0.02.
+    for shares in (np.mean(covered, axis=0), np.mean(paired, axis=0)):
+        assert shares.min() >= 0.87
+        assert 0.93 <= np.median(shares) <= 0.97
+
+
+def covers(table, truth):
+    return (table.low <= truth.stack() + 1e-12) & (truth.stack() - 1e-12 <= table.high)

@@ -49,6 +49,14 @@ def test_it_warns_of_failures_and_few_simulations():
     assert "known only to ±0.1" in page
 
 
+def test_it_warns_when_a_metric_leaves_out_simulations():
+    result = invented()
+    result.catch[0, :4] = 0
+    assert "AAVY of MP0 is undefined in some futures, and rests on 36 of 40" in performance.report(
+        result
+    )
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("selection", [{"mp": "MP0"}, {"sim": 0}, {"year": 2030}])
 def test_any_selection_can_be_reported(selection):
