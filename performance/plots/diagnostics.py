@@ -9,14 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.appearance import (
-    INK,
-    MUTED,
-    POOR,
-    Look,
-    looks,
-    mixed,
-)
+from performance.appearance import INK, MUTED, POOR, Look, looks, mixed
 from performance.catalogue import MetricLike, Metrics, get_metric, get_metrics
 from performance.contract import Metric
 from performance.information import bin_means, long_term_yield, value_of_information

@@ -8,11 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from performance.appearance import (, PALETTE
-    INK,
-    MUTED,
-    looks,
-)
+from performance.appearance import INK, MUTED, PALETTE, looks
 from performance.plots import style
 from performance.results import Array, tidy
 from performance.yearly import Fan, runs_of

@@ -8,14 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.appearance import (
-    BAD,
-    GOOD,
-    INK,
-    POOR,
-    QUADRANTS,
-    looks,
-)
+from performance.appearance import BAD, GOOD, INK, POOR, QUADRANTS, looks
 from performance.catalogue import MetricLike, get_metric
 from performance.plots import style
 from performance.results import Array, mean_present, tidy
