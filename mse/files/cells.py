@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from mse.files.notes import note
 
 _GAPS = ("", "na", "n/a", "nan", "#n/a", "null")
 _LOOKS_NUMERIC = re.compile(r"[-+\u2212<>~=#]|[.,]?\d")
+# Full-width characters, and the minus signs of word processors.
+_TYPOGRAPHY = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {0x2212: 45, 0x2013: 45}
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -25,7 +27,7 @@ _SPELLINGS = {
 
 
 class Cell(NamedTuple):
-    """`number` is NaN unless the text is one. `doubt` is "", "grouped" or "ambiguous"."""
+    """`number` is NaN unless the text is one. `doubt` is "", "guessed" or "ambiguous"."""
 
     text: str
     number: float
@@ -65,7 +67,7 @@ def readings(text: str) -> dict[str, float]:
     """The number that the text is with a decimal point, and with a decimal comma, if it is one."""
     if not 0 < len(text) <= 400:
         return {}
-    text = re.sub(r"\s", " ", text.replace("\u2212", "-").replace("\u2013", "-"))
+    text = re.sub(r"\s", " ", text.translate(_TYPOGRAPHY))
     numbers = {
         mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
         for mark, spelling in _SPELLINGS.items()
@@ -81,15 +83,19 @@ class DecimalMark:
         self.readings = {text: readings(text) for text in set(texts)}
         clear = [mark for each in self.readings.values() if len(each) == 1 for mark in each]
         self.mark = max(".,", key=lambda mark: (clear.count(mark), mark == usual))
-        self.is_certain = set(clear) == {self.mark}
+        self.marks_seen = set(clear)
 
     def cell(self, text: str, row: int, column: int) -> Cell:
         """The cell that holds this text."""
         options = self.readings[text]
         number = options.get(self.mark, next(iter(options.values()), math.nan))
-        if len(set(options.values())) < 2 or self.mark in text:
-            return Cell(text, number, row, column)
-        return Cell(text, number, row, column, "grouped" if self.is_certain else "ambiguous")
+        if len(set(options.values())) < 2:
+            doubt = ""
+        elif self.mark in text.translate(_TYPOGRAPHY):
+            doubt = "guessed" if len(self.marks_seen) > 1 else ""
+        else:
+            doubt = "guessed" if self.marks_seen == {self.mark} else "ambiguous"
+        return Cell(text, number, row, column, doubt)
 
 
 @dataclass(frozen=True)
@@ -141,7 +147,7 @@ class Row:
         """A list of any length that may have no gaps, such as years or the edges of bins."""
         count = self.leading
         later = [i for i, cell in enumerate(self.cells) if i > count and cell.is_number]
-        if later and (count == 0 or later[0] == count + 1):
+        if later and later[0] == count + 1:
             cell = self.cells[count]
             found = repr(cell.text[:40]) if cell.text else "nothing"
             raise InputError(f"{self.label!r} has {found} in {cell.place}; it must be a number.")
@@ -150,7 +156,7 @@ class Row:
         return self.numbers(count + 1, commented=True)[:count]
 
     def _report(self, strays: list[Cell], doubtful: list[Cell]) -> None:
-        for cell in doubtful[:1]:
+        for cell in sorted(doubtful, key=lambda cell: cell.doubt)[:1]:
             found = f"{self.label!r} has {cell.text!r} in {cell.place}"
             if cell.doubt == "ambiguous":
                 raise InputError(
@@ -169,7 +175,7 @@ def simplified(label: str) -> str:
     return " ".join(label.replace("_", " ").casefold().split()).rstrip(":")
 
 
-def keep_first(rows: dict[str, Row], name: str, row: Row) -> None:
+def keep_first(rows: dict[Any, Row], name: str | int, row: Row) -> None:
     """File a row under a name, unless an earlier one is there."""
     if (first := rows.setdefault(name, row)) is not row:
         note(f"{row.label!r} in {row.head.place} repeats {first.head.place}; the first is used.")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mps.errors import InputError
-from mse.files.notes import parsing
+from mse.files.notes import note, parsing
 
 MEGABYTE = 2**20
 MAX_BYTES = 512 * MEGABYTE
@@ -115,9 +115,12 @@ def decoded(content: bytes, whole: bool = True) -> str:
 
 
 def narrow_text(content: bytes) -> str:
-    """Text in UTF-8, or failing that in Windows-1252."""
-    content = content.removeprefix(codecs.BOM_UTF8)
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    """Text in UTF-8, with any bytes that are not taken as Windows-1252."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    if re.search("[\udca1-\udcff]{4}", text):
+        note("It is neither UTF-8 nor Western European text, so names may be garbled.")
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        text,
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from mps.arrays import Array, as_floats, as_lists
 from mps.data import Data
 from mps.data_fields import FIELDS
+from mse.files.contents import check_shape
 from mse.files.data_arrays import from_age_zero
 from mse.files.notes import note, note_unknown
 from mse.files.r_objects import is_blank
@@ -54,7 +55,9 @@ def data_from_slots(slots: Mapping[str, Any]) -> Data:
         for name, array in arrays.items()
         if not np.isnan(array).all()
     }
-    Limits(1, MAX_SIMULATIONS).check("The number of simulations", max(rows.values(), default=1))
+    nsim = max(rows.values(), default=1)
+    Limits(1, MAX_SIMULATIONS).check("The number of simulations", nsim)
+    check_shape((nsim, sum(arrays[name].size // rows[name] for name in rows)), "The data")
     # A CV, or a value such as the previous TAC, is often given once for a whole batch.
     has_single_series = any(rows.get(name) == 1 for name in ("Cat", "catch", "Ind", "index"))
     several = {name: arrays[name] for name in rows if rows[name] > 1 and has_single_series}

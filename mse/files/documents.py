@@ -84,7 +84,7 @@ def model_from_document(values: dict[str, Any], near: Neighbours, is_toml: bool)
         values["cpars"] = _custom_parameters(values["cpars"], near)
     if not is_toml and not values.keys() & SECTIONS:
         return OperatingModel.from_openmse(values)
-    features = {}
+    features: dict[str, Any] = {}
     for section in values.keys() & SECTIONS:
         if part := _part_from_file(section, values[section], near):
             values[section] = part.fields
@@ -129,7 +129,7 @@ def _part_from_file(section: str, value: Any, near: Neighbours) -> Part | None:
     if "preset" in changes:
         raise InputError(f"{section} may start from a preset or from a file, but not from both.")
     base = near.read_part(near.path(changes.pop("file"), f"{section}.file"), section)
-    changed = {PARTS[section].names().get(key) for key in changes}
+    changed = {PARTS[section].names().get(key, key) for key in changes}
     fields = {name: value for name, value in base.fields.items() if name not in changed}
     for name in changed & _REPLACED.keys():
         if _REPLACED[name] in base.features:

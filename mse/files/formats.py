@@ -24,8 +24,9 @@ from mse.files.model_sheets import (
 )
 from mse.files.notes import naming, note
 from mse.files.r_objects import saved_objects
-from mse.files.sheets import Grid, Workbook, csv_grid, labelled_rows
+from mse.files.sheets import MAX_ROWS, Grid, Workbook, csv_grid, labelled_rows
 from mse.files.year_table import columns_as_rows, header_of
+from operating_models.inputs.limits import Limits
 from operating_models.presets import SECTIONS
 
 DESCRIPTIONS = {"OM": "an operating model", "Data": "fishery data"} | {
@@ -171,6 +172,7 @@ def _from_grid(grid: Grid, request: Request) -> Any:
     if (kind := _kind_of(grid)) is None:
         raise InputError(_UNRECOGNISED)
     request.accept(kind)
+    Limits(1, MAX_ROWS).check("The number of rows", len(grid))
     if kind != "Data":
         return part_from_rows(labelled_rows(grid), kind)
     header = header_of(grid)

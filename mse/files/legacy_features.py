@@ -15,10 +15,18 @@ from mps.streams import Streams
 from mse.files.contents import check_shape
 from mse.files.legacy_names import BLOCK_BOUNDS
 from mse.files.notes import note
-from mse.recruitment import NO_MORTALITY, continued
 from operating_models import OperatingModel
 from operating_models.inputs.custom import is_by_simulation
-from operating_models.inputs.limits import ANY, FRACTION, MORTALITY, NOT_NEGATIVE, POSITIVE, Limits
+from operating_models.inputs.limits import (
+    ANY,
+    FRACTION,
+    MORTALITY,
+    NO_MORTALITY,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Limits,
+)
+from operating_models.sampling.recruitment import autocorrelated
 
 Features = Mapping[str, Array]
 
@@ -122,7 +130,7 @@ def _recruitment_cycle(draws: _Draws, features: Features) -> str:
     cohorts = draws.max_age + draws.years
     sd = draws.stock("recruitment_sd", keep=False)[:, 0]
     correlation = draws.stock("recruitment_autocorrelation", keep=False)[:, 0]
-    logs = continued(None, sd, correlation, draws.streams.normal("legacy recruitment", cohorts))
+    logs = autocorrelated(draws.streams.normal("legacy recruitment", cohorts), sd, correlation)
     angle = draws.between("phase", 0, cohorts) + 2 * np.pi * np.arange(1, cohorts + 1)
     wave = np.sin(angle / _drawn(draws, features, "Period", POSITIVE))
     cycle = 1 + _drawn(draws, features, "Amplitude", FRACTION) * wave

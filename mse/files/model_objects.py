@@ -13,10 +13,10 @@ from mse.files.legacy_names import RETIRED
 from mse.files.model_parts import Part, assembled, part_from_slots, slot_names
 from mse.files.notes import Ignored, note, note_unknown
 from mse.files.r_objects import Saved, is_blank
-from mse.recruitment import NO_MORTALITY
 from operating_models import OperatingModel
 from operating_models.inputs.custom import NAMES
 from operating_models.inputs.custom_table import CUSTOM, UNSUPPORTED
+from operating_models.inputs.limits import NO_MORTALITY
 from operating_models.presets import SECTIONS
 
 _RENAMED = {"procsd": "Perr", "dep": "D"}

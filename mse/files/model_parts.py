@@ -49,7 +49,7 @@ def part_from_slots(section: str, given: Mapping[str, Any], defaults: Mapping[st
     _rename(slots, RENAMED.get(section, {}))
     _drop_retired(slots, section)
     features = _take_features(slots, section)
-    if np.size(slots.get("Btbiascv")) > 1:
+    if np.size(slots.get("Btbiascv", ())) > 1:
         bounds = as_floats(slots["Btbiascv"], "Btbiascv").ravel()
         slots["Btbiascv"] = bounds[0]
         if bounds[1] > bounds[0]:
@@ -59,6 +59,8 @@ def part_from_slots(section: str, given: Mapping[str, Any], defaults: Mapping[st
             )
     part = PARTS[section]
     fields = part.from_openmse(slots, part.slots()).given()
+    if "relative_lengths" not in fields and max(fields.get("selection_full", [0])) > 3:
+        note("isRel is blank, so it is TRUE and L5 and LFS are multiples of L50. Is that meant?")
     implied = {
         "relative_lengths": True,
         "recruitment_sd_bias_cv": fields.get("recruitment_cv", [None])[0],
@@ -110,13 +112,13 @@ def _take_features(slots: dict[str, Any], section: str) -> dict[str, Array]:
         if "M" not in slots:
             raise InputError("M2 is one bound of M at age, so M must hold the other.")
         features["M"] = as_floats(slots.pop("M"), "M").ravel()
-    if np.size(slots.get("MPA")) > 2:
+    if np.size(slots.get("MPA", ())) > 2:
         features["MPA"] = np.atleast_2d(as_floats(slots.pop("MPA"), "MPA"))
     return features
 
 
 def _is_by_age(slots: Mapping[str, Any]) -> bool:
-    count = np.size(slots.get("M"))
+    count = np.size(slots.get("M", ()))
     return count > 2 and bool(
         np.isin(as_floats(slots.get("maxage"), "maxage"), (count, count - 1)).any()
     )

@@ -23,7 +23,10 @@ def data_lines(data: Data) -> Lines:
     """The first simulation as a data sheet. openMSE needs it to start with the two names."""
     first = data.select(0)
     lines: list[Sequence[Any]] = []
-    for name, label in LABELS.items():
+    edges, labels = data.length_bins, dict(LABELS)
+    if np.array_equal(data.length_midpoints, (edges[1:] + edges[:-1]) / 2):
+        del labels["length_midpoints"]  # openMSE refuses the true midpoints of uneven bins.
+    for name, label in labels.items():
         if first.has(name)[0] or name in ("name", "common_name"):
             lines.append([label, *np.ravel(_values(first, name)).tolist()])
         elif name == "last_historical_year":

@@ -13,14 +13,15 @@ from typing import Any
 from mps.errors import InputError
 from mse.files.cells import Cell, DecimalMark, Row, trimmed
 from mse.files.contents import MAX_WORKBOOK_BYTES, check_size, decoded
-from mse.files.notes import parsing
+from mse.files.notes import note, parsing
 
 MAX_CELLS = 2_000_000
+MAX_ROWS = 10_000
 
 Grid = list[list[Cell]]
 """The rows that hold something, from the first column that does."""
 
-_FIRST_SEPARATOR = re.compile(r'^ *(?:"[^"\n]*")?[^,;\t|\n]*([,;\t|])', re.M)
+_FIRST_SEPARATOR = re.compile(r'^ *+(?:"[^"\n]*+")?+[^,;\t|\n]*+([,;\t|])', re.M)
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([,;\t|])"?[,;\t]*(?=\n)', re.I)
 
 
@@ -40,9 +41,22 @@ def csv_grid(content: bytes) -> Grid:
         *lines, last = csv.reader(stream, delimiter=separator, skipinitialspace=True)
     if last != ["end"]:
         raise InputError(f"A quote mark in row {len(lines) + 1} is never closed.")
+    if not text.endswith("\n"):
+        _check_last_line(lines)
     # R writes NA for missing text too.
     values = [["" if item.strip() == "NA" else item for item in line] for line in lines]
     return _grid(values, "," if separator == ";" else ".")
+
+
+def _check_last_line(lines: list[list[str]]) -> None:
+    """Programs write rows of one width and end the last, so a short, open one was likely cut."""
+    *others, last = lines or [[]]
+    widths = {len(line) for line in others if line}
+    if len(others) > 1 and len(widths) == 1 and len(last) < min(widths) and "".join(last).strip():
+        message = f"The file seems cut short in row {len(lines)}; if it is whole, end that line."
+        if len(last) > 8 or last[-1] == "":  # Not a row that someone typed.
+            raise InputError(message)
+        note(message)
 
 
 class Workbook:

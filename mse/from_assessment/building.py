@@ -103,13 +103,21 @@ def om_from_assessment(
     given = _under_own_names(dict(locals()))
     model = _model(given, source := checked_estimates(given, given["first_age"]))
     if given["report"]:
-        gap = history_gap(model, source.numbers[:, given["first_age"] :], given["discarded_years"])
-        if gap.size > DOUBTFUL_GAP:
-            hint = "Check first_age and plus_group, and that numbers fall by exp(-M - F) a year."
-            warnings.warn(f"{gap} {hint}", InputWarning, stacklevel=2)
-        elif not given["silent"]:
-            print(gap, file=sys.stderr)
+        _report(model, source, given)
     return model
+
+
+def _report(model: OperatingModel, source: Estimates, given: Mapping[str, Any]) -> None:
+    try:
+        gap = history_gap(model, source.numbers[:, given["first_age"] :], given["discarded_years"])
+    except InputError as error:  # The model is still of use, to change and try again.
+        warnings.warn(f"The history cannot be simulated. {error}", InputWarning, stacklevel=3)
+        return
+    if gap.size > DOUBTFUL_GAP:
+        hint = "Check first_age and plus_group, and that numbers fall by exp(-M - F) a year."
+        warnings.warn(f"{gap} {hint}", InputWarning, stacklevel=3)
+    elif not given["silent"]:
+        print(gap, file=sys.stderr)
 
 
 def _under_own_names(given: dict[str, Any]) -> dict[str, Any]:

@@ -8,8 +8,14 @@ import numpy as np
 from mps.arrays import Array, as_floats
 from mps.errors import InputError
 from mse.files.contents import check_shape
-from mse.recruitment import NO_MORTALITY
-from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, MORTALITY, NOT_NEGATIVE, Limits
+from operating_models.inputs.limits import (
+    MAX_AGE,
+    MAX_YEARS,
+    MORTALITY,
+    NO_MORTALITY,
+    NOT_NEGATIVE,
+    Limits,
+)
 
 
 class Estimates(NamedTuple):

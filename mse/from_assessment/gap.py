@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import mse
 from mps.arrays import as_floats
 from mps.errors import InputError
+from mse.running import simulate
 from operating_models import OperatingModel
 
 
@@ -21,7 +21,7 @@ class Gap(NamedTuple):
     def __str__(self) -> str:
         return (
             "The worst gap between the model's numbers at age and the assessment's is "
-            f"{100 * self.size:.3g}% (simulation {self.sim}, age {self.age}, year {self.year})."
+            f"{self.size:.2%} (simulation {self.sim}, age {self.age}, year {self.year})."
         )
 
 
@@ -31,7 +31,7 @@ def history_gap(om: OperatingModel, numbers: Any, discarded_years: int = 1) -> G
     The ages end at the model's oldest. Cohorts born in the last `discarded_years` are left out,
     since the model draws them anew, and so are numbers that are missing or zero.
     """
-    history = mse.simulate(om, keep=["at_age"]).to_dataset()
+    history = simulate(om).to_dataset(keep="at_age")
     simulated = history["hist_numbers"].sum("area").transpose("sim", "age", "hist_year").values
     source = as_floats(numbers, "numbers")
     first_age = simulated.shape[1] - (source.shape[-2] if source.ndim > 1 else 0)

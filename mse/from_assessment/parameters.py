@@ -10,28 +10,24 @@ from mps.errors import InputError
 from mps.streams import Streams
 from mse.from_assessment import stock_recruit as recruitment
 from mse.from_assessment.estimates import Estimates
-from mse.recruitment import continued
 from operating_models.inputs.custom_table import CUSTOM
 from operating_models.inputs.limits import POSITIVE, Limits
 from operating_models.inputs.stock import RICKER
+from operating_models.reference_points.unfished import survivorship
+from operating_models.sampling.recruitment import autocorrelated, lag_one_correlation
 
 
 def recruitment_parameters(given: Mapping[str, Any], source: Estimates) -> dict[str, Array]:
     """The custom parameters that make recruitment follow the assessment, and then go on."""
     nsim, _, years = source.numbers.shape
     time = _by_simulation(given, "spawning_time", 0.0, nsim)
-    alive = recruitment.survival(source.natural_mortality, given["plus_group"])
+    alive = survivorship(source.natural_mortality.mT, given["plus_group"]).mT
     at_spawning = alive * np.exp(-time[:, None, None] * source.natural_mortality)
     curve = _curve(given, source, recruitment.spawners_per_recruit(source, at_spawning))
     ssb = recruitment.spawning_biomass(source, time)
-    logs = np.log(source.numbers[:, 0] / curve.recruits(ssb))
-    logs[np.isnan(logs)] = 0
-    for sim, year in np.argwhere(np.isinf(logs))[:1]:
-        raise InputError(
-            f"There are no recruits or no spawners in year {year + 1} of simulation {sim}."
-        )
+    logs = _log_deviations(source.numbers[:, 0], curve.recruits(ssb))
     sd = _by_simulation(given, "recruitment_sd", logs.std(axis=1, ddof=1), nsim)
-    usual = recruitment.lag_one_correlation(logs)
+    usual = np.nan_to_num(lag_one_correlation(logs))
     correlation = _by_simulation(given, "recruitment_autocorrelation", usual, nsim)
     first = recruitment.first_year_deviations(
         source, alive, at_spawning if given["initialisation"] == 2 else None
@@ -43,7 +39,7 @@ def recruitment_parameters(given: Mapping[str, Any], source: Estimates) -> dict[
         ]
     )
     normals = _normals(given["seed"], nsim, given["discarded_years"] + given["projection_years"])
-    future = continued(np.log(past[:, -1]), sd, correlation, normals)
+    future = autocorrelated(normals, sd, correlation, np.log(past[:, -1]))
     return {
         "depletion": ssb[:, -1] / (curve.unfished_recruits * curve.spawners_per_recruit),
         "steepness": curve.steepness,
@@ -79,6 +75,13 @@ def _by_simulation(given: Mapping[str, Any], name: str, usual: Any, nsim: int) -
         raise InputError(f"{name} has {len(values)} values; it must have 1 or {nsim}.")
     (CUSTOM[name].limits if name in CUSTOM else POSITIVE).check(name, values)
     return np.broadcast_to(values, nsim)
+
+
+def _log_deviations(recruits: Array, expected: Array) -> Array:
+    logs = np.log(recruits / expected)
+    for sim, year in np.argwhere(np.isinf(logs))[:1]:
+        raise InputError(f"There are no recruits, or no spawners, in year {year + 1} of row {sim}.")
+    return np.nan_to_num(logs)
 
 
 def _normals(seed: int, nsim: int, years: int) -> Array:

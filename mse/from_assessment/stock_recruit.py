@@ -6,6 +6,7 @@ import numpy as np
 
 from mps.arrays import Array
 from mse.from_assessment.estimates import Estimates
+from operating_models.sampling.maturity import first_crossing
 
 
 class Curve(NamedTuple):
@@ -29,34 +30,19 @@ class Curve(NamedTuple):
 
     def recruits(self, ssb: Array) -> Array:
         """The expected recruits, by (sim, year)."""
-        h, r0, phi = (each[:, None] for each in self[1:])  # type: ignore[index]
+        h, r0, phi = np.stack(self[1:])[:, :, None]
         if self.is_ricker:
             return ssb / phi * (5 * h) ** (1.25 * (1 - ssb / (r0 * phi)))
         return 4 * h * r0 * ssb / (r0 * phi * (1 - h) + (5 * h - 1) * ssb)
-
-
-def survival(mortality: Array, plus_group: bool) -> Array:
-    """Unfished numbers per recruit at the start of the year, by (sim, age, year)."""
-    alive = np.exp(-(mortality.cumsum(axis=1) - mortality))
-    if plus_group:
-        alive[:, -1] /= -np.expm1(-mortality[:, -1])
-    return alive
 
 
 def spawners_per_recruit(source: Estimates, at_spawning: Array) -> Array:
     """Unfished, as a mean over about as many first years as a fish takes to mature."""
     yearly = (at_spawning * source.fecundity).sum(axis=1)
     max_age = source.numbers.shape[1] - 1
-    ages = np.array([_age_at_maturity(curve) for curve in source.maturity[:, :, 0]])
+    ages = first_crossing(source.maturity[:, :, 0], 0.5, np.arange(max_age + 1))
     years = np.ceil(np.minimum(ages + 1, max_age - 1)) + 1
     return yearly.mean(axis=1, where=np.arange(yearly.shape[1]) < years[:, None])
-
-
-def _age_at_maturity(maturity: Array) -> float:
-    if (maturity < 0.5).all():
-        return len(maturity) - 1
-    age = int(np.argmax(maturity >= 0.5))
-    return age and age - (maturity[age] - 0.5) / (maturity[age] - maturity[age - 1])
 
 
 def spawning_biomass(source: Estimates, spawning_time: Array) -> Array:
@@ -77,10 +63,3 @@ def first_year_deviations(source: Estimates, alive: Array, at_spawning: Array | 
     lifetime = source.natural_mortality[:, :, 0].sum(axis=1)
     ratios[:, -1] = numbers[:, -1] * np.exp(-lifetime) / alive[:, -1] ** 2
     return ratios[:, ::-1]
-
-
-def lag_one_correlation(deviations: Array) -> Array:
-    """The sample autocorrelation; 0 where nothing varies."""
-    centred = deviations - deviations.mean(axis=1, keepdims=True)
-    squares = (centred**2).sum(axis=1)
-    return (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / np.where(squares > 0, squares, 1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.from_assessment import parameters
+from mse.from_assessment import history_gap, parameters
 from tests.support import assert_close, reference
 
 CASES = ["defaults", "altinit2", "bh_phi0_fec_spawntime", "ricker_phi0", "recind1_zeroF"]
@@ -61,6 +61,26 @@ def test_one_assessment_gives_many_futures_with_mean_1():
     assert np.ptp(multipliers[:, : 7 + 11], axis=0).max() == 0
     assert multipliers[:, -20:].mean() == pytest.approx(1, abs=0.02)
     assert np.log(multipliers[:, -20:]).std() == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("first_age", [0, 1])
+def test_the_history_replays_the_assessment_and_says_so(first_age, capsys):
+    given = cohorts()
+    om = mse.om_from_assessment(**given, first_age=first_age, steepness=0.7)
+    assert "worst gap" in capsys.readouterr().err
+    assert history_gap(om, given["numbers"]).size < 1e-9
+
+
+def test_a_large_gap_is_a_warning_that_says_where():
+    given = cohorts()
+    given["numbers"][4, 6] *= 2
+    with pytest.warns(mse.InputWarning, match=r"is 50.00% \(simulation 0, age 4, year 2015\)"):
+        mse.om_from_assessment(**given, current_year=2020)
+
+
+def test_a_model_whose_history_cannot_be_simulated_is_still_returned():
+    with pytest.warns(mse.InputWarning, match="cannot be simulated"):
+        assert mse.om_from_assessment(**arguments("ricker_phi0")).nsim == 2
 
 
 def test_years_without_fishing_at_the_end_keep_the_last_selection():

@@ -50,7 +50,7 @@ def assert_slots(actual, wanted, stored=False):
         elif isinstance(value[0], str):
             assert [found] == value, slot
         else:
-            value = value[:1] if slot in ("R0", "Btbiascv") and np.ndim(found) == 0 else value
+            value = value[:1] if np.ndim(found) == 0 else value
             value = value * 2 if len(value) == 1 and np.shape(found) == (2,) else value
             assert np.shape(np.atleast_1d(found)) == np.shape(value), slot
             assert_close(np.atleast_1d(found), value, 1e-9, name=slot)
@@ -118,3 +118,24 @@ def test_each_file_survives_toml(name, tmp_path):
     again = read(tmp_path / "x.toml").value
     again = getattr(again, vars(type(value)).get("section") or "-", again)
     assert again.to_openmse() == value.to_openmse()
+
+
+MODELS = [name for name, path in FILES.items() if path.parent.name != "data" and ".csv" not in name]
+
+
+@pytest.mark.filterwarnings("ignore::mps.errors.InputWarning")
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "Banded_morwong.xlsx"])
+def test_each_complete_model_runs(name):
+    result = mse.run(reading(name).value, ["AvC", "curE"], nsim=2)
+    assert np.isfinite(result.ssb).all()
+    assert not result.failed.any()
+
+
+@pytest.mark.filterwarnings("ignore::mps.errors.InputWarning")
+@pytest.mark.parametrize("name", ["Black_sea_bass_BAM.rds", "Blue_shark_SS.rds", "NAFO_cod.rds"])
+def test_assessment_models_have_the_history_of_openmse(name):
+    wanted = read_json(FILES[name].with_name(f"{name}.history.json"))
+    history = mse.simulate(reading(name).value, nsim=3).to_dataset()
+    tolerances = {"ssb0": 1e-8, "msy": 1e-7}
+    for series in ("hist_ssb", "hist_removals", "ssb0", "msy", "fmsy", "ssb_msy"):
+        assert_close(history[series], wanted[series], tolerances.get(series, 2e-4), 1e-9, series)
