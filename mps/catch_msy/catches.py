@@ -1,6 +1,7 @@
 """The catch series, and the error with which it is resampled."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from mps.arrays import Array, as_floats
 from mps.catch_msy.distributions import Distribution
 from mps.catch_msy.priors import LEAST_SHARE, by_year, distribution_name, entries
-from mps.errors import InputError
+from mps.errors import InputError, InputWarning
 from mps.numerics.lognormal import log_sd
 
 _ERROR_DEFAULTS = {"dist": "none", "low": 0.0, "up": math.inf, "unit": "MT"}
@@ -42,6 +43,9 @@ def checked_catches(year: Any, catch: Any, cv: Any, error: Any) -> Catches:
     given = entries(error, "catch_error", _ERROR_DEFAULTS)
     dist = distribution_name(given["dist"], "catch_error", ("none", "unif", "norm", "lnorm"))
     unit = str(error.get("unit") or "")
+    if cv is not None and dist in ("none", "unif"):
+        message = 'catch_cv is used only if catch_error (catargs) is "norm" or "lnorm".'
+        warnings.warn(message, InputWarning, stacklevel=4)
     if dist == "none":
         return Catches(years, catches, unit, None)
     low = by_year(given["low"], "The low of catch_error", len(years))
@@ -60,6 +64,8 @@ def _checked_series(year: Any, catch: Any) -> tuple[Array, Array]:
         catches = catches[0]
     if catches.ndim != 1 or not catches.size:
         raise InputError(f"catch must be a series with a value for each year, not {catch!r:.60}.")
+    if year is None:
+        raise InputError("catchmsy needs year, with a label for each catch.")
     if years.shape != catches.shape:
         raise InputError(f"year has {years.size} values, but catch has {catches.size}.")
     if not np.isfinite(years).all() or (np.diff(years) <= 0).any():

@@ -99,7 +99,7 @@ def checked_settings(given: Mapping[str, Any]) -> Settings:
         step=step,
         depletion=depletion,
         reference_year=reference_year,
-        process_sd=number(given.get("process_sd", 0), "process_sd"),
+        process_sd=number(given.get("process_sd", 0), "process_sd", most=5),
     )
 
 

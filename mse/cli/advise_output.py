@@ -101,10 +101,8 @@ def _diagnostics(advice: Advice) -> dict[str, Any]:
         stem = "diagnostics/" + re.sub(r"[^\w-]", "_", name)[:80]
         while f"{stem}.png".lower() in map(str.lower, figures):
             stem += "_"
-        try:
+        with warnings.catch_warnings(action="ignore", category=mps.InputWarning):  # Already told.
             figures[f"{stem}.png"] = mps.plot_procedure(
                 advice.mps[name], advice.data, reps=advice.reps, seed=advice.seed
             )
-        except mps.InputError as error:
-            warnings.warn(f"{name} has no diagnostic picture. {error}", mps.InputWarning, 2)
     return figures

@@ -25,11 +25,13 @@ def catch_series(data: Data, path: Path, error: str, cv: float | None) -> dict[s
         listed = str(gaps.tolist())[1:-1]
         raise InputError(f"{path}: catch is missing in {listed:.80}; catch-MSY needs every year's.")
     resampling = _distribution(error, "--catch-error", catch) | {"unit": data.units}
-    if cv is not None and resampling["dist"] not in ("norm", "lnorm"):
+    series = {"year": year, "catch": catch, "catch_error": resampling}
+    if resampling["dist"] in ("norm", "lnorm"):
+        in_file = data.padded("catch_cv")[0, span] if data.has("catch_cv").all() else 0.2
+        return series | {"catch_cv": in_file if cv is None else cv}
+    if cv is not None:
         raise InputError("--catch-cv needs --catch-error norm or lnorm.")
-    in_file = data.padded("catch_cv")[0, span] if data.has("catch_cv").all() else 0.2
-    cvs = in_file if cv is None else cv
-    return {"year": year, "catch": catch, "catch_cv": cvs, "catch_error": resampling}
+    return series
 
 
 def prior(text: str | None, option: str) -> dict[str, Any] | None:
@@ -37,7 +39,7 @@ def prior(text: str | None, option: str) -> dict[str, Any] | None:
     if text is None:
         return None
     if ":" not in text:
-        return bounds(text, option)
+        return _bounds(text, option)
     given = _distribution(text, option)
     return given if given["dist"] == "unif" else {"low": 0, "up": np.inf} | given
 
@@ -45,17 +47,16 @@ def prior(text: str | None, option: str) -> dict[str, Any] | None:
 def growth_prior(text: str | None) -> Any:
     """The prior of r, or the name of a class of resilience."""
     if text is None:
-        message = "--r is taken as 0,1. A resilience, such as --r low, gives a narrower estimate."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        _assume("--r", "0,1", "A resilience, such as --r low, gives a narrower estimate.")
     return text if re.fullmatch(r"[A-Za-z _-]+", text or "") else prior(text, "--r")
 
 
-def bounds(text: str, option: str) -> dict[str, Any]:
-    """A range from one number or LOW,UP."""
-    numbers = _numbers(text, option)
-    if len(numbers) > 2:
-        raise InputError(f"{option} is {text!r}; it must be one number or two, as in 0.1,0.4.")
-    return {"low": numbers[0], "up": numbers[-1]}
+def initial_depletion(text: str | None, step: float) -> dict[str, Any]:
+    """The range of biomass over k in the first year, and the step through it."""
+    if text is None:
+        text = "0,1"
+        _assume("--initial-depletion", text, "Its low end can raise MSY greatly; 1 is unfished.")
+    return _bounds(text, "--initial-depletion") | {"step": step}
 
 
 def depletion(text: str | None, year: int | None, series: Mapping[str, Any]) -> dict[str, Any]:
@@ -65,12 +66,11 @@ def depletion(text: str | None, year: int | None, series: Mapping[str, Any]) -> 
             raise InputError("--reference-year needs --depletion, the range that holds then.")
         is_high = series["catch"][-1] > 0.5 * series["catch"].max()
         text = "0.3,0.7" if is_high else "0.01,0.4"
-        message = (
-            f"--depletion is taken as {text}, since the last catch is "
-            f"{'over' if is_high else 'at most'} half the largest. The results depend on it."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
-    return bounds(text, "--depletion") | {"refyr": series["year"][-1] + 1 if year is None else year}
+        share = "over" if is_high else "at most"
+        _assume("--depletion", text, f"The last catch is {share} half the largest.")
+    return _bounds(text, "--depletion") | {
+        "refyr": series["year"][-1] + 1 if year is None else year
+    }
 
 
 def natural_mortality(text: str | None, data: Data) -> Any:
@@ -83,6 +83,17 @@ def natural_mortality(text: str | None, data: Data) -> Any:
 def projected_catch(text: str | None) -> Any:
     """The catches of a projection, or the name of a statistic of MSY."""
     return text if text is None or text.isalpha() else _numbers(text, "--project-catch")
+
+
+def _assume(option: str, value: str, remark: str) -> None:
+    warnings.warn(f"{option} is taken as {value}. {remark}", InputWarning, stacklevel=3)
+
+
+def _bounds(text: str, option: str) -> dict[str, Any]:
+    numbers = _numbers(text, option)
+    if len(numbers) > 2:
+        raise InputError(f"{option} is {text!r}; it must be one number or two, as in 0.1,0.4.")
+    return {"low": numbers[0], "up": numbers[-1]}
 
 
 def _distribution(text: str, option: str, catch: Array | None = None) -> dict[str, Any]:

@@ -167,10 +167,10 @@ def test_published_names_and_forms_give_the_same_result(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("dist", ["unif", "norm", "lnorm"])
-def test_resampled_catch_keeps_to_the_bounds_of_each_year(dist):
+@pytest.mark.parametrize(("dist", "cv"), [("unif", None), ("norm", 0.3), ("lnorm", 0.3)])
+def test_resampled_catch_keeps_to_the_bounds_of_each_year(dist, cv):
     error = {"dist": dist, "low": 0.9 * CATCH, "up": 1.2 * CATCH}
-    ratio = usual(catch_error=error, catch_cv=0.3).resampled_catch.values[:, :-1] / CATCH
+    ratio = usual(catch_error=error, catch_cv=cv).resampled_catch.values[:, :-1] / CATCH
     assert_close(ratio.min(axis=0), np.full(20, 0.9), 0.005)
     assert_close(ratio.max(axis=0), np.full(20, 1.2), 0.005)
 
@@ -244,6 +244,7 @@ def test_a_mistake_is_named(changes, message):
     [
         ({"natural_mortality": {"dist": "norm", "mean": 0.3, "sd": 0.05}}, "State its low and up"),
         ({"year": 2 * YEAR}, "one time step"),
+        ({"catch_cv": 0.2}, "used only if"),
         ({"grout": 2}, "plot_catchmsy"),
     ],
 )

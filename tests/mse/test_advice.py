@@ -111,6 +111,12 @@ def test_by_default_it_asks_the_data_limited_mps():
     assert not asked.keys() & {*mps.assessments.__all__, "FMSYref"}
 
 
+def test_the_assessment_mps_are_asked_on_request():
+    advice = mse.advise(mps.Data(), ["curE"], assessments=True)
+    assert advice.feasible == ["curE"]
+    assert "catch_at_age" in advice.lacking["SCA_MSY"]
+
+
 def test_sensitivity_of_a_product_is_proportional_to_each_factor():
     data = mps.Data(natural_mortality=0.2, fmsy_m=0.8, abundance=1000, linf=50)
     table = mse.advise(data, ["Fratio"]).sensitivity("Fratio", [-0.5, 0.25]).xs("tac")

@@ -53,6 +53,7 @@ def test_without_options_it_says_what_it_assumed_and_writes_nothing(capsys, tmp_
     assert "670 to 67,000" in out
     assert "0.3 to 0.7 at the start of 2021" in out
     assert "--depletion is taken as 0.3,0.7" in err
+    assert "--initial-depletion is taken as 0,1" in err
     assert [path.name for path in tmp_path.iterdir()] == ["catches.csv"]
 
 

@@ -7,6 +7,8 @@ import typer
 
 from mse.cli.output import JsonOption, OverwriteOption
 
+_RANGE = "LOW,UP"
+
 
 def _text(description: str, *names: str, metavar: str = "PRIOR") -> Any:
     return typer.Option(*names, help=description, metavar=metavar, show_default=False)
@@ -23,20 +25,18 @@ def command(
     ] = None,
     depletion: Annotated[
         str | None,
-        _text("Plausible biomass over k.", "--depletion", "--lt", metavar="LOW,UP"),
+        _text("Plausible biomass over k.", "--depletion", "--lt", metavar=_RANGE),
     ] = None,
     reference_year: Annotated[
         int | None,
         _text("When that holds. Default: the year after the last catch.", metavar="YEAR"),
     ] = None,
     initial_depletion: Annotated[
-        str,
+        str | None,
         _text(
-            "Biomass over k in the first year. Default: 0,1.",
-            *("--initial-depletion", "--l0"),
-            metavar="LOW,UP",
+            "Biomass over k at first. Default: 0,1.", "--initial-depletion", "--l0", metavar=_RANGE
         ),
-    ] = "0,1",
+    ] = None,
     step: Annotated[float, typer.Option(help="Try each step of the initial depletion.")] = 0,
     natural_mortality: Annotated[
         str | None, _text("Default: the file's, or else 0.2.", "--natural-mortality", "--M")
@@ -91,7 +91,7 @@ def command(
         k=read.prior(k, "--k"),
         r=read.growth_prior(r),
         depletion=read.depletion(depletion, reference_year, series),
-        initial_depletion=read.bounds(initial_depletion, "--initial-depletion") | {"step": step},
+        initial_depletion=read.initial_depletion(initial_depletion, step),
         natural_mortality=read.natural_mortality(natural_mortality, data),
         process_sd=process_sd,
         draws=draws,
