@@ -1,7 +1,9 @@
 """One call of a procedure: check its data, run it, and account for every failure."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -55,10 +57,19 @@ def call_on_each(
 
 
 def _fail_where_lacking(data: Data, ctx: Context, needs: Sequence[str]) -> None:
+    if all(_is_complete(getattr(data, name)) for name in needs):
+        return
     present = np.array([data.has(name) for name in needs]).reshape(len(needs), data.nsim)
     for row in np.flatnonzero(~present.all(axis=0)):
         lacking = [name for name, has in zip(needs, present[:, row], strict=True) if not has]
         ctx._failure[row] = f"needs {', '.join(lacking)}"
+
+
+def _is_complete(value: Any) -> bool:
+    """A quick sign that no simulation lacks a field: its last entries are all numbers."""
+    if not isinstance(value, np.ndarray):
+        return bool(value) and value == value
+    return value.size > 0 and not math.isnan((value[:, -1] if value.ndim > 1 else value).sum())
 
 
 def _finished(rec: Rec, data: Data, ctx: Context) -> Rec:
@@ -82,6 +93,8 @@ def _blank_impossible(name: str, values: Array) -> Array:
     """Turn impossible values into NaN, and say which simulations are left without the control."""
     numbers = np.ma.getdata(values)
     possible = (numbers >= 0) & (numbers <= CONTROLS[name]["largest"]) & (numbers < np.inf)
+    if possible.all():
+        return np.zeros(len(values), bool)
     if name == "tac":
         numbers[~possible] = np.nan
     failed = (

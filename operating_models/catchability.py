@@ -1,11 +1,11 @@
 """Fitting catchability so that the history ends at the stated depletion."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mps.arrays import TINY, Array
+from mps.numerics.roots import first_root
 from operating_models.dynamics.planned import PlannedRun
 from operating_models.fishery import Fishery, plan_for, sample_fishery
 from operating_models.reference_points.msy import current_msy, yearly_msy
@@ -64,38 +64,13 @@ def _fit(frame: Frame, fishery: Fishery, depletion: Array) -> Array:
     def excess(catchability: Array, running: Array) -> Array:
         return np.log(np.maximum(run(catchability, running).get(series)[:, -1] / target, 1e-100))
 
-    light = np.clip(0.02 / np.maximum(fishery.effort.max(axis=1), TINY), _LOWEST, _HIGHEST)
+    light = np.where(fishery.recruitment.ricker, 0.02, 0.15) / np.maximum(
+        fishery.effort.max(axis=1), TINY
+    )
     # Ricker stocks can rise with fishing, and have several roots: creep up on the first.
-    return _first_root(excess, light, np.where(fishery.recruitment.ricker, 1.2, 3.0))
-
-
-def _first_root(excess: Callable[[Array, Array], Array], start: Array, growth: Array) -> Array:
-    """The smallest root, by widening steps and then regula falsi; the bound if there is none."""
-    running = np.ones(len(start), bool)
-    kept, latest = np.full(len(start), _LOWEST), start
-    at_kept, at_latest = excess(kept, running), excess(latest, running)
-    while (running := (at_kept * at_latest > 0) & (latest < _HIGHEST)).any():
-        kept, at_kept = np.where(running, latest, kept), np.where(running, at_latest, at_kept)
-        latest = np.where(running, np.minimum(latest * growth, _HIGHEST), latest)
-        at_latest = excess(latest, running)
-    bracketed = at_kept * at_latest <= 0
-    for _ in range(100):
-        running = bracketed & (np.abs(at_latest) > 1e-10)
-        if not running.any():
-            break
-        trial = np.where(
-            running, (kept * at_latest - latest * at_kept) / (at_latest - at_kept), latest
-        )
-        at_trial = excess(trial, running)
-        crossed = at_trial * at_latest < 0
-        # Shrinking the far end's value keeps it from stalling (Anderson and Bjorck 1973).
-        shrink = np.where(at_trial / at_latest < 1, 1 - at_trial / at_latest, 0.5)
-        kept, at_kept = (
-            np.where(crossed, latest, kept),
-            np.where(crossed, at_latest, at_kept * shrink),
-        )
-        latest, at_latest = trial, at_trial
-    return np.where(bracketed, latest, np.where(at_latest > 0, _HIGHEST, _LOWEST))
+    return first_root(
+        excess, (_LOWEST, _HIGHEST), light, np.where(fishery.recruitment.ricker, 1.2, 4.0)
+    )
 
 
 def _copy_rows(source: Any, rows: Array, target: Any, places: Array) -> None:

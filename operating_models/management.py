@@ -18,13 +18,13 @@ class Management:
         self.tac, self.effort = np.full(nsim, np.nan), np.full(nsim, np.nan)
         self.open_areas, self.reallocation = np.full((nsim, areas), np.nan), np.ones(nsim)
         self.gear: dict[str, Array] = {}
-        """x"""
+        """The gear controls of the latest advice. Their effect outlasts them."""
         self.controls_used: set[str] = set()
         self._first_fallback: Array | None = landings
         self._pstar = pstar
 
     def adopt(self, rec: Rec) -> None:
-        """Take finished advice. Where a control is NaN or the update failed, the last one stands."""
+        """Take finished advice. Where a control is NaN or the update failed, the last stands."""
         controls, failed = rec.controls(), rec.failure != ""
         advised = {name: np.ma.filled(values, np.nan) for name, values in controls.items()}
         self.controls_used |= {

@@ -106,7 +106,7 @@ def _reference_points(
     proxies = proxy_points(frame, fishery, record, slice(now, now + 1))
     points |= {name: values[:, 0] for name, values in proxies.items()}
     points["generation_time"] = generation_time(fishery.biology, now)
-    points["ref_yield"] = reference_yield(frame, fishery, record.numbers[:, now])
+    points["ref_yield"] = reference_yield(frame, fishery, record.numbers[:, now], points["fmsy"])
     points["b_low"], points["b_low_unreached"] = low_biomass(
         frame, fishery, points["ssb_msy"], points["generation_time"]
     )

@@ -19,6 +19,8 @@ import numpy as np
 from mps.arrays import Array, dense
 from mps.compiling import in_place_kernel, step
 
+Objective = Callable[[Array, Array], Array]
+
 SEARCH_SIZE = 12
 TRIAL, BEST, BEST_VALUE, _SECOND, _SECOND_VALUE, _THIRD, _THIRD_VALUE = range(7)
 _LOWER, _UPPER, _STEP, _EARLIER_STEP, _TOLERANCE = range(7, SEARCH_SIZE)
@@ -29,7 +31,7 @@ _LARGEST = float(np.finfo(float).max)
 
 
 def minimise_each(
-    objective: Callable[[Array, Array], Array], lower: Array, upper: Array, tolerance: float
+    objective: Objective, lower: Array, upper: Array, tolerance: float
 ) -> tuple[Array, Array]:
     """Each simulation's minimiser and minimum.
 
@@ -38,8 +40,37 @@ def minimise_each(
     searches = np.empty((len(lower), SEARCH_SIZE))
     running = np.ones(len(lower), bool)
     _start_each(searches, dense(lower), dense(upper), tolerance)
+    return _finish(objective, searches, running)
+
+
+def refine_each(
+    objective: Objective, points: Array, tolerance: float, running: Array
+) -> tuple[Array, Array]:
+    """The same, between the neighbours of the best of some rising `points`, by (sim, point).
+
+    The scan finds the right valley, and its values give the search its first parabola.
+    """
+    values = np.stack([objective(column.copy(), running) for column in points.T], axis=1)
+    values = np.where(np.isfinite(values), values, _LARGEST)
+    best = values.argmin(axis=1)[:, None]
+    around = np.clip(best + np.array([0, -1, 1]), 0, points.shape[1] - 1)
+    points, values = np.take_along_axis(points, around, 1), np.take_along_axis(values, around, 1)
+    searches = np.empty((len(points), SEARCH_SIZE))
+    searches[:, [BEST, _SECOND, _THIRD]], searches[:, [BEST_VALUE, _SECOND_VALUE, _THIRD_VALUE]] = (
+        points,
+        values,
+    )
+    searches[:, TRIAL] = points[:, 0]
+    searches[:, [_LOWER, _UPPER]], searches[:, _TOLERANCE] = points[:, 1:], tolerance
+    searches[:, [_STEP, _EARLIER_STEP]] = 2 * (points[:, 2:] - points[:, 1:2])
+    running = running.copy()
+    _advance_each(searches, np.zeros(len(points)), running, False)
+    return _finish(objective, searches, running)
+
+
+def _finish(objective: Objective, searches: Array, running: Array) -> tuple[Array, Array]:
     while running.any():
-        _advance_each(searches, dense(objective(searches[:, TRIAL].copy(), running)), running)
+        _advance_each(searches, dense(objective(searches[:, TRIAL].copy(), running)), running, True)
     return searches[:, BEST].copy(), searches[:, BEST_VALUE].copy()
 
 
@@ -57,6 +88,11 @@ def start_search(search: Array, lower: float, upper: float, tolerance: float) ->
 def advance_search(search: Array, value: float) -> bool:
     """Take the objective's value at `search[TRIAL]`; say whether there is another trial."""
     _accept(search, value if math.isfinite(value) else _LARGEST)
+    return _propose(search)
+
+
+@step
+def _propose(search: Array) -> bool:
     best, middle = search[BEST], 0.5 * (search[_LOWER] + search[_UPPER])
     least_step = _RESOLUTION * abs(best) + search[_TOLERANCE] / 3.0
     if not abs(best - middle) > 2.0 * least_step - 0.5 * (search[_UPPER] - search[_LOWER]):
@@ -126,7 +162,8 @@ def _start_each(searches: Array, lower: Array, upper: Array, tolerance: float) -
 
 
 @in_place_kernel
-def _advance_each(searches: Array, values: Array, running: Array) -> None:
+def _advance_each(searches: Array, values: Array, running: Array, evaluated: bool) -> None:
     for sim in range(len(searches)):
         if running[sim]:
-            running[sim] = advance_search(searches[sim], values[sim])
+            search = searches[sim]
+            running[sim] = advance_search(search, values[sim]) if evaluated else _propose(search)

@@ -1,5 +1,8 @@
 """An exponential that the compiler can vectorise, which the C library's is not."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from mps.compiling import inlined_step
@@ -27,3 +30,22 @@ def fast_exp(x: float) -> float:
     series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
     power_of_two = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
     return 0.0 if x < -708.0 else float(series * power_of_two)
+
+
+_SINGLE_ROUNDER = np.float32(1.5 * 2.0**23)
+_C0, _C1, _C2, _C3, _C4, _C5, _C6 = (
+    np.float32(math.log(2) ** n / math.factorial(n)) for n in range(7)
+)
+
+
+@inlined_step
+def single_exp2(x: Any) -> Any:
+    """2^x in single precision, to 1e-6, for x up to 127; 0 below -60.
+
+    Twice as many fit in a vector as of `fast_exp`, and the series is half as long.
+    """
+    shifted = np.float32(x + _SINGLE_ROUNDER)
+    r = x - (shifted - _SINGLE_ROUNDER)
+    series = _C0 + r * (_C1 + r * (_C2 + r * (_C3 + r * (_C4 + r * (_C5 + r * _C6)))))
+    power_of_two = np.int32((shifted.view(np.int32) + 127) << 23).view(np.float32)
+    return np.float32(0.0) if x < np.float32(-60.0) else series * power_of_two

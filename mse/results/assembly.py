@@ -5,6 +5,7 @@ import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -67,10 +68,7 @@ class Assembly:
         order = [name for name in VARIABLES if name in rows] + sorted(
             rows.keys() - VARIABLES.keys()
         )
-        variables = {
-            name: xr.Variable(rows[name].dims, arrays[name], rows[name].attrs, fastpath=True)
-            for name in order
-        }
+        variables = {name: (rows[name].dims, arrays[name], rows[name].attrs) for name in order}
         attrs = provenance(self._frame, self._nsim, self._chosen) | {
             "warnings": json.dumps(cautions)
         }
@@ -136,7 +134,7 @@ class Assembly:
         }
 
     def _coordinates(
-        self, variables: Mapping[str, xr.Variable]
+        self, variables: Mapping[str, tuple[tuple[str, ...], Array, Any]]
     ) -> dict[str, tuple[str, Array, dict[str, str]]]:
         frame = self._frame
         known = {
@@ -152,8 +150,8 @@ class Assembly:
         }
         sizes = {
             dim: size
-            for each in variables.values()
-            for dim, size in zip(each.dims, each.shape, strict=True)
+            for dims, values, _ in variables.values()
+            for dim, size in zip(dims, values.shape, strict=True)
         }
         return {
             dim: (

@@ -140,7 +140,7 @@ def run_years(
                 space.settlement[sim], survival, to_spawning, fecundity, future.plus_group
             )
 
-            movement = space.movement[sim, (year + 1) % space.movement.shape[1]]
+            movement = space.movement[sim, year + 1 if year + 1 < space.movement.shape[1] else 0]
             age_and_move(
                 numbers, survival, movement, future.plus_group, record.numbers[sim, now + 1]
             )

@@ -67,7 +67,10 @@ class PlannedRun:
     def __init__(
         self, world: World, plan: Plan, start: Array, *, keep_numbers: bool = False
     ) -> None:
-        self.world, self.plan, self.start = world, plan, start
+        self.world, self.start = world, start
+        self.plan = plan._replace(
+            movement_years=plan.movement_years % world.space.movement.shape[1]
+        )
         self.record = new_record(start, len(plan.years), keep_numbers=keep_numbers)
 
     def __call__(self, catchability: Array, running: Array | bool = True) -> Record:
@@ -85,11 +88,12 @@ def _run_plan(
 ) -> None:
     schedules, recruitment, space, killed, landed = world
     f, survival, to_spawning = work[0], work[1], work[2]
+    in_turn = record.numbers.shape[1] == 2
     for sim in range(len(catchability)):
         series, spawning_time = record.series[sim], recruitment.spawning_time[sim]
         for step in range(plan.steps[sim]):
             year, pressure = plan.years[step], record.pressure[sim, step]
-            numbers = record.numbers[sim, step % record.numbers.shape[1]]
+            numbers = record.numbers[sim, step & 1 if in_turn else step]
             mortality, weight = schedules.mortality[sim, year], schedules.weight[sim, year]
             fecundity, reported = schedules.fecundity[sim, year], step >= plan.first_reported
 
@@ -140,6 +144,6 @@ def _run_plan(
                     space.settlement[sim], survival, to_spawning, fecundity, plan.plus_group
                 )
 
-            movement = space.movement[sim, plan.movement_years[step] % space.movement.shape[1]]
-            following = record.numbers[sim, (step + 1) % record.numbers.shape[1]]
+            movement = space.movement[sim, plan.movement_years[step]]
+            following = record.numbers[sim, (step + 1) & 1 if in_turn else step + 1]
             age_and_move(numbers, survival, movement, plan.plus_group, following)

@@ -125,7 +125,11 @@ class RealData:
     def _note_mismatches(self) -> None:
         data, frame = self.data, self._frame
         for what, real, own in [
-            ("first year", data.year[0] if len(data.year) > 1 else None, frame.calendar[0]),
+            (
+                "first year",
+                data.year[0] if len(data.year) and data.year[0] != 1 else None,
+                frame.calendar[0],
+            ),
             (
                 "last historical year",
                 data.last_historical_year,

@@ -1,19 +1,18 @@
 """Reference points that come from running the stock with its own recruitment deviations."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mps.arrays import TINY, Array
-from mps.numerics.brent import minimise_each
-from operating_models.dynamics.planned import PlannedRun
+from mps.numerics.brent import refine_each
+from mps.numerics.roots import first_root
+from operating_models.dynamics.planned import Plan, PlannedRun
 from operating_models.fishery import Fishery, plan_for
 from operating_models.sampling.frame import Frame
 
-_HIGHEST_CATCHABILITY = 15.0
+_CATCHABILITY_BOUNDS = (0.0075, 15.0)
 
 
-def reference_yield(frame: Frame, fishery: Fishery, numbers: Array) -> Array:
+def reference_yield(frame: Frame, fishery: Fishery, numbers: Array, fmsy: Array) -> Array:
     """The best mean removals that any constant F gives in the last five years of a projection.
 
     As in openMSE, the run starts from `numbers` in the last historical year, and takes its
@@ -29,7 +28,10 @@ def reference_yield(frame: Frame, fishery: Fishery, numbers: Array) -> Array:
     def lost_yield(log_f: Array, running: Array) -> Array:
         return -run(np.exp(log_f), running).get("removals")[:, -5:].mean(axis=1)
 
-    return -_lowest(lost_yield, len(numbers), 0.001, 10.0)[1]
+    # The best F is usually near FMSY, but may be far above it under the ceiling or in a short run.
+    guesses = np.clip(fmsy, 0.01, 2.0)[:, None] * np.array([0.0, 0.6, 1.1, 2.0, 4.0, np.inf])
+    scan = np.log(np.clip(guesses, 0.001, 10.0))
+    return -refine_each(lost_yield, scan, 3e-4, np.ones(len(fmsy), bool))[1]
 
 
 def low_biomass(
@@ -39,29 +41,50 @@ def low_biomass(
 
     Also says where even the hardest fishing leaves the stock above that.
     """
-    nsim, now = len(ssb_msy), frame.historical_years - 1
-    control = frame.control
+    nsim, now, control = len(ssb_msy), frame.historical_years - 1, frame.control
     if not control.rebuilding_target:
         return np.full(nsim, np.nan), np.zeros(nsim, bool)
     last = now + np.floor((control.rebuilding_generations or 0) * generation).astype(np.int64)
+    run = PlannedRun(fishery.world, _rebuilding_plan(frame, fishery, last), fishery.first_numbers)
+    ssb, target, productive = (
+        run.record.get("ssb"),
+        control.rebuilding_target * ssb_msy,
+        ssb_msy > 0,
+    )
+
+    def excess(catchability: Array, running: Array) -> Array:
+        run(catchability, running & productive)
+        return np.where(
+            productive, np.log(np.maximum(ssb[np.arange(nsim), last] / target, 1e-100)), 0
+        )
+
+    def misfit(log_catchability: Array, running: Array) -> Array:
+        """As in openMSE, a Blow above 80% of SSBMSY is penalised, in units of biomass."""
+        missed = excess(np.exp(log_catchability), running)
+        return np.square(missed) + np.square(np.maximum(0.0, ssb[:, now] - 0.8 * ssb_msy))
+
+    best = first_root(
+        excess, _CATCHABILITY_BOUNDS, 3 * fishery.parameters["catchability"] + 0.01, 3.0, 1e-6
+    )
+    missed = excess(best, productive)
+    if (penalised := productive & (ssb[:, now] > 0.8 * ssb_msy)).any():
+        scan = (
+            np.log(best)[:, None]
+            + np.log(_CATCHABILITY_BOUNDS[1] / best)[:, None] * np.arange(6) / 5
+        )
+        missed = excess(np.exp(refine_each(misfit, scan, 1e-6, penalised)[0]), penalised)
+    return np.where(productive, ssb[:, now], 0.0), missed > 0.01
+
+
+def _rebuilding_plan(frame: Frame, fishery: Fishery, last: Array) -> Plan:
+    """The history without a plus group, then years like its last but unfished and without noise."""
+    now = frame.historical_years - 1
     years = np.minimum(np.arange(max(last.max(), now + 1) + 1), now)
     effort = np.pad(fishery.effort, [(0, 0), (0, len(years) - now - 1)])
     plan = plan_for(frame, fishery, years, effort, first_reported=len(years))
     plan.multipliers[:, now + 1] = fishery.multipliers[:, frame.max_age + now + 1]
     plan.multipliers[:, now + 2 :] = 1.0
-    plan = plan._replace(movement_years=np.full(len(years), now), steps=last + 1, plus_group=False)
-    run = PlannedRun(fishery.world, plan, fishery.first_numbers)
-    target = control.rebuilding_target * ssb_msy
-
-    def misfit(log_catchability: Array, running: Array) -> Array:
-        ssb = run(np.exp(log_catchability), running & (ssb_msy > 0)).get("ssb")
-        too_high = np.maximum(0.0, ssb[:, now] - 0.8 * ssb_msy)
-        return np.square(np.log(ssb[np.arange(nsim), last] / target)) + np.square(too_high)
-
-    best, _ = _lowest(misfit, nsim, 0.0075, _HIGHEST_CATCHABILITY)
-    ssb = run(np.exp(best)).get("ssb")
-    unreached = (ssb_msy > 0) & (ssb[np.arange(nsim), last] > 1.01 * target)
-    return np.where(ssb_msy > 0, ssb[:, now], 0.0), unreached
+    return plan._replace(movement_years=np.full(len(years), now), steps=last + 1, plus_group=False)
 
 
 def dynamic_unfished(frame: Frame, fishery: Fishery) -> dict[str, Array]:
@@ -85,17 +108,3 @@ def dynamic_unfished(frame: Frame, fishery: Fishery) -> dict[str, Array]:
         "ssb0": record.get("ssb"),
         "recruits0": record.get("recruits"),
     }
-
-
-def _lowest(
-    objective: Callable[[Array, Array], Array], nsim: int, low: float, high: float
-) -> tuple[Array, Array]:
-    """Minimise over a logarithm. A coarse scan first keeps the search off the ceiling's plateau."""
-    grid, everywhere = np.linspace(np.log(low), np.log(high), 8), np.ones(nsim, bool)
-    scan = np.array([objective(np.full(nsim, point), everywhere) for point in grid])
-    scan = np.where(np.isfinite(scan), scan, np.inf)
-    nearest = scan.argmin(axis=0)
-    bracket = grid[np.maximum(nearest - 1, 0)], grid[np.minimum(nearest + 1, len(grid) - 1)]
-    point, value = minimise_each(objective, *bracket, 1e-4)
-    scanned = scan.min(axis=0) <= value
-    return np.where(scanned, grid[nearest], point), np.where(scanned, scan.min(axis=0), value)

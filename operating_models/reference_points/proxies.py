@@ -34,7 +34,7 @@ def proxy_points(frame: Frame, fishery: Fishery, history: Record, years: slice) 
     slopes = np.diff(yields) / np.diff(_GRID)
     median_survival = np.median(history.get("recruits") / history.get("ssb"), axis=1)[:, None]
     return {
-        "f_spr": np.stack([_read(_GRID, spr, target) for target in SPR_TARGETS], axis=-1),
+        "f_spr": _read(_GRID, spr[..., None, :].repeat(len(SPR_TARGETS), axis=-2), SPR_TARGETS),
         "f01": _read(_GRID[:-1], slopes, 0.1 * slopes[..., 0]),
         "f_max": _GRID[yields.argmax(axis=-1)],
         "f_med": _read(_GRID, replacement, median_survival),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mps.arrays import TINY, Array, dense
-from mps.compiling import in_place_kernel, inlined_step, summing_step
+from mps.compiling import in_place_kernel, summing_step
 from mps.numerics.exponential import fast_exp
 
 
@@ -17,12 +17,6 @@ def curves_at_age(
     at_age = np.empty((2, *length.shape))
     _average(dense(first), dense(second), dense(length), dense(length_sd), midpoints, at_age)
     return at_age
-
-
-@inlined_step
-def relative_density(deviations: float) -> float:
-    """The normal density times a constant that makes it vanish where a double would underflow."""
-    return fast_exp(36.0 - 0.5 * deviations * deviations)
 
 
 @in_place_kernel
@@ -54,7 +48,9 @@ def _average_one(
     total = of_first = of_second = 0.0
     precision = 1.0 / (sd if sd > TINY else TINY)
     for position in range(len(midpoints)):
-        density = relative_density((midpoints[position] - mean) * precision)
+        deviation = (midpoints[position] - mean) * precision
+        # With this constant it vanishes just where the normal density underflows.
+        density = fast_exp(36.0 - 0.5 * deviation * deviation)
         total += density
         of_first += density * first[position]
         of_second += density * second[position]

@@ -41,7 +41,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning")
         ({"cpars": {"Find": [[1, 2], [3]]}}, "rectangular array"),
         ({"cpars": {"D": [0.3, 0.2, -1]}}, r"is -1 at position \[2\]"),
         ({"cpars": {"L5": [20]}}, "needs fleet.relative_lengths"),
-        ({"cpars": {"MPA": np.full((32, 2), 0.5)}}, "only 0 and 1"),
+        ({"cpars": {"MPA": np.full((32, 2), 2)}}, "from 0 to 1"),
         ({"cpars": {"mov": np.full((1, 19, 2, 2), 0.4)}}, "sum over areas"),
         ({"cpars": {"control": {"Depletion": "end"}}}, "start of the year"),
         ({"cpars": {"Sample_Area": {"Lengths": 1}}}, "no source 'Lengths'"),

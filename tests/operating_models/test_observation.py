@@ -54,7 +54,9 @@ def plain_expected_lengths(past, sim, year):
 def test_expected_lengths_match_the_plain_twin(changes):
     past = mse.simulate(small(**changes))._batches[0].past
     ours = expected_lengths(AtAge(past, 15, 18))[2, 2]
-    assert_close(ours / ours.sum(), plain_expected_lengths(past, 2, 17), 1e-9, 1e-14)
+    assert_close(
+        ours / ours.sum(), plain_expected_lengths(past, 2, 17), 0, 1e-6
+    )  # Single precision.
 
 
 @pytest.mark.parametrize("size", [1, 30, 400, 25_000])

@@ -38,9 +38,10 @@ def command(
     from mse.choosing import DEFAULT_MPS
     from mse.cli import reporting
     from mse.files.atomic import check_folder
+    from mse.files.loading import load_model
 
-    model, scored = mse.load_om(om), reporting.checked_metrics(metrics)
-    if isinstance(model, mse.OperatingModel) and (missing := model.missing()):
+    model, scored = load_model(om), reporting.checked_metrics(metrics)
+    if missing := model.missing():
         raise mse.InputError(f"{om} cannot run until these are filled in: {', '.join(missing)}.")
     if out is not None:
         check_folder(out, [] if overwrite else reporting.RESULT_FILES)
