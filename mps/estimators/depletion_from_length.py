@@ -1,6 +1,7 @@
 """ML2D: the depletion that a mean length of the catch implies for an operating model."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -9,51 +10,68 @@ import numpy as np
 from mps.arrays import Array, as_floats
 from mps.biology import age_at_length, length_at_age
 from mps.contract import whole_number
-from mps.errors import InputError
+from mps.errors import InputError, InputWarning
 from mps.estimators.production_models import BRENT_TOLERANCE
 from mps.numerics.brent import minimise_each
 from mps.streams import Streams
 
 Model = TypeVar("Model")
+Range = tuple[float, float]
 
 _RANGES = ("M", "h", "Linf", "K", "t0", "L50", "L5", "LFS", "Vmaxlen", "b")
+_SCHEDULES = ("hs", "M_ageArray", "Len_age", "Wt_age", "Mat_age", "V", "SLarray")
 _DRAWS_EACH = 10
 _MOST_F = 2.5
 
 
-def ML2D(om: Model, ML: Any, *, nsim: int = 100, Dlim: Any = (0.05, 0.6)) -> Model:
-    """A copy of the model with the depletion that the catch's mean length, `ML`, implies.
+def ML2D(
+    om: Model,
+    mean_length: Any = None,
+    *,
+    nsim: int = 100,
+    depletion_limits: Any = (0.05, 0.6),
+    ML: Any = None,
+    Dlim: Any = None,
+) -> Model:
+    """A copy of the model with the depletion that the mean length of the catch implies.
 
     For each of 10 x `nsim` draws from the model's ranges, it finds the constant F over the
-    historical years that ends at that mean length, which may be a range too. Draws with an F
-    below 2.5 and a depletion within `Dlim` are kept. Their 5% and 95% quantiles become the range
-    of depletion and, if more than `nsim` are kept, the first of them become custom parameters.
+    historical years that ends at `mean_length`, which may be a range too. Draws with an F below
+    2.5 and a depletion within `depletion_limits` are kept. Their 5% and 95% quantiles become the
+    range of depletion and, if more than `nsim` are kept, the first of them become a custom
+    parameter. `ML` and `Dlim` are the published names of the arguments.
     """
-    if not hasattr(om, "to_openmse") or "Linf" not in (slots := om.to_openmse()):
+    if not hasattr(om, "to_openmse") or "cpars" not in (slots := om.to_openmse()):
         raise InputError(f"ML2D takes an operating model, not {type(om).__name__}.")
-    low, high = _range(Dlim, "Dlim", least=0.0)
-    streams = Streams(slots["seed"], np.arange(_DRAWS_EACH * whole_number(nsim, "nsim")))
-    drawn = {
-        name: _uniform(streams, name, _range(slots[name], f"The model's {name}"))
-        for name in _RANGES
-    }
-    mean_length = _uniform(streams, "ML", _range(ML, "ML", least=0.0))[:, 0]
-    with np.errstate(all="ignore"):
-        f, depletion = fit_constant_f(mean_length, slots["nyears"], **_schedules(drawn, slots))
-    kept = depletion[(depletion > low) & (depletion < high) & (f < _MOST_F)]
-    if len(kept) <= 5:
-        found = depletion[np.isfinite(depletion)]
-        raise InputError(
-            f"A mean length of {ML!r} gives a depletion within Dlim, {low:g} to {high:g}, in only "
-            f"{len(kept)} of {len(f)} draws"
-            + (f"; their median is {np.median(found):.2g}." if found.size else ".")
-            + " Check its unit and the model's growth and selection, or widen Dlim."
-        )
+    lengths = _range(mean_length if ML is None else ML, "mean_length", least=0.0)
+    limits = _range(depletion_limits if Dlim is None else Dlim, "depletion_limits", least=0.0)
+    kept = _kept_depletions(slots, lengths, limits, _DRAWS_EACH * whole_number(nsim, "nsim"))
     cpars = {name: value for name, value in slots["cpars"].items() if name != "D"}
+    if ignored := [name for name in cpars if name in (*_RANGES, *_SCHEDULES)]:
+        message = f"ML2D draws from the model's ranges, not from its cpars {', '.join(ignored)}."
+        warnings.warn(message, InputWarning, stacklevel=2)
     if len(kept) > nsim:
         cpars["D"] = np.resize(kept, _custom_rows(cpars) or nsim).tolist()
     changes = {"D": np.quantile(kept, [0.05, 0.95]).tolist(), "cpars": cpars}
     return om.from_openmse(slots | changes)  # type: ignore[attr-defined]
+
+
+def _kept_depletions(slots: Mapping[str, Any], lengths: Range, limits: Range, count: int) -> Array:
+    streams = Streams(slots["seed"], np.arange(count))
+    drawn = {n: _uniform(streams, n, _range(slots[n], f"The model's {n}")) for n in _RANGES}
+    mean_length = _uniform(streams, "ML", lengths)[:, 0]
+    with np.errstate(all="ignore"):
+        f, depletion = fit_constant_f(mean_length, slots["nyears"], **_schedules(drawn, slots))
+    kept = depletion[(depletion > limits[0]) & (depletion < limits[1]) & (f < _MOST_F)]
+    if len(kept) <= 5:
+        found = depletion[np.isfinite(depletion)]
+        median = f"; the median of all is {np.median(found):.2g}" if found.size else ""
+        raise InputError(
+            f"A mean length of {np.mean(lengths):g} gives a depletion within {limits[0]:g} to "
+            f"{limits[1]:g} in only {len(kept)} of {count} draws{median}. Check its unit and the "
+            "model's growth and selection, or widen depletion_limits."
+        )
+    return kept
 
 
 def fit_constant_f(
@@ -107,19 +125,19 @@ def _schedules(drawn: Mapping[str, Array], slots: Mapping[str, Any]) -> dict[str
     }
 
 
-def _range(value: Any, name: str, least: float = -math.inf) -> tuple[float, float]:
+def _range(value: Any, name: str, least: float = -math.inf) -> Range:
     ends = as_floats(value, name).ravel()
     if ends.size not in (1, 2) or not least <= ends[0] <= ends[-1] < math.inf:
         raise InputError(f"{name} is {value!r}; ML2D needs a number, or a range from low to high.")
     return ends[0], ends[-1]
 
 
-def _uniform(streams: Streams, name: str, ends: tuple[float, float]) -> Array:
+def _uniform(streams: Streams, name: str, ends: Range) -> Array:
     return ends[0] + (ends[1] - ends[0]) * streams.uniform(f"ML2D/{name}", 1)
 
 
 def _custom_rows(cpars: Mapping[str, Any]) -> int | None:
     """How many rows the model's other custom parameters have, which depletion must match."""
-    shared = ("CAL_bins", "CAL_binsmid", "binWidth", "plusgroup", "control", "Data")
-    rows = [len(v) for k, v in cpars.items() if k not in shared and isinstance(v, list)]
-    return max(rows, default=None)
+    shared = ("CAL_bins", "CAL_binsmid", "Wa", "Wb", "plusgroup", "MPA", "AddIunits")
+    arrays = {name: v for name, v in cpars.items() if name not in shared and isinstance(v, list)}
+    return next((len(v) for name, v in arrays.items() if name != "Asize" or np.ndim(v) > 1), None)

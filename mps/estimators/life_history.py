@@ -1,5 +1,6 @@
 """Productivity from growth, maturity and natural mortality. Arguments broadcast together."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,15 @@ from mps.arrays import Array, dense
 from mps.biology import age_at_length, length_at_age
 from mps.compiling import in_place_kernel
 from mps.contract import whole_number
+from mps.errors import InputWarning
 from mps.estimators.inputs import broadcast
 
 F_GRID = np.linspace(0.0, 3.0, 200)
 _R_LIMITS = (1e-4, 1.4)
+_TOO_LIGHT = (
+    "Fish weigh so little in this unit that DLMtool's rounding makes F0.1, and the YPR procedures, "
+    "meaningless. Give weight_scale in a smaller unit, or use corrected=True."
+)
 
 
 @np.errstate(all="ignore")
@@ -74,7 +80,7 @@ def f01(
     answer is one of 200 values from 0 to 3.
 
     As in DLMtool, slopes are rounded to two decimals, so the answer depends on the unit of weight;
-    it is NaN when the target slope rounds to zero. `corrected=True` does not round.
+    it warns when the target slope rounds to zero. `corrected=True` does not round.
     """
     mortality, linf, rate, t0, scale, exponent, selected = _with_age_axis(
         natural_mortality=natural_mortality,
@@ -92,7 +98,9 @@ def f01(
     target = 0.1 * slopes[..., :1]
     if not corrected:
         target, slopes[..., 1:] = target.round(2), slopes[..., 1:].round(2)
-    return np.where(target[..., 0] > 0, F_GRID[np.abs(slopes - target).argmin(axis=-1)], np.nan)
+        if (target == 0).any():
+            warnings.warn(_TOO_LIGHT, InputWarning, stacklevel=3)
+    return np.where(slopes[..., 0] > 0, F_GRID[np.abs(slopes - target).argmin(axis=-1)], np.nan)
 
 
 def yield_per_recruit(weight: Array, first_age: Array) -> Array:

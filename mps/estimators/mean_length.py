@@ -102,7 +102,7 @@ def _search(
 ) -> int:
     """Run Nelder and Mead's search, and give the best vertex."""
     enough = _TOLERANCE * (abs(simplex[0, 3]) + _TOLERANCE)
-    best = np.intp(0)
+    best: Any = np.intp(0)  # A plain 0 would have numba compile `extremes` twice.
     for _ in range(_MOST_MOVES):
         best, worst = extremes(simplex, best)
         if simplex[worst, 3] <= simplex[best, 3] + enough:

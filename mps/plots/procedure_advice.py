@@ -29,7 +29,6 @@ _ESTIMATES = {
     "uncapped_tac": "TAC before limits",
 }
 _RETENTION = ("retention_l5", "retention_full")
-_AREAS = ("open_areas", "reallocation")
 
 
 def advice_panels(case: Case) -> Iterator[Panel]:
@@ -43,9 +42,10 @@ def advice_panels(case: Case) -> Iterator[Panel]:
         controls.append(partial(_effort, case, float(advice.pop("effort"))))
     if all(name in advice for name in _RETENTION):
         lengths = [float(advice.pop(name, np.inf)) for name in (*_RETENTION, "max_length")]
-        controls.append(partial(_retention, case, *lengths))
+        controls.append(partial(_retention, case, lengths))
     if "open_areas" in advice:
-        controls.append(partial(_areas, *(advice.pop(name, np.nan) for name in _AREAS)))
+        moved = float(advice.pop("reallocation", np.nan))
+        controls.append(partial(_areas, advice.pop("open_areas"), moved))
     values |= {CONTROLS[name]["meaning"]: value for name, value in advice.items()}
     samples = {title: value[np.isfinite(value)] for title, value in values.items()}
     single = {t: s[0] for t, s in samples.items() if np.ptp(s) <= 1e-9 * np.abs(s).max()}
@@ -87,8 +87,8 @@ def _effort(case: Case, effort: float, ax: Axes) -> None:
     label(ax, "Effort")
 
 
-def _retention(case: Case, onset: float, full: float, largest: float, ax: Axes) -> None:
-    data = case.data
+def _retention(case: Case, limits: list[float], ax: Axes) -> None:
+    data, (onset, full, largest) = case.data, limits
     lengths = np.linspace(0, np.fmax(1.1 * data.linf[0], 1.3 * full), 500)
     retained = np.where(lengths < full, 0.05 ** (((lengths - full) / (full - onset)) ** 2), 1.0)
     name = f"Retained from {_number(full)}" + (f" to {_number(largest)}" * (largest < np.inf))

@@ -105,10 +105,8 @@ def _observed(case: Case, field: str, ax: Axes) -> Array:
     values, data = getattr(case.data, field)[0], case.data
     years = data.year[: len(values)]
     ax.plot(years, values, ".-", color=INK, lw=0.9, ms=3.5)
-    if data.last_historical_year in data.year[:-1]:
-        ax.axvspan(
-            data.last_historical_year + 0.5, data.year[-1] + 0.5, color=MUTED, alpha=0.1, lw=0
-        )
+    if (end := data.last_historical_year) is not None and end in data.year[:-1]:
+        ax.axvspan(end + 0.5, data.year[-1] + 0.5, color=MUTED, alpha=0.1, lw=0)
     for kind, (name, colour, dashes) in _LEVELS.items():
         if case.noted(f"{kind}_{field}"):
             ax.axhline(case.median(f"{kind}_{field}"), color=colour, ls=dashes, lw=1.2, label=name)

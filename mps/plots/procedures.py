@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mps.arrays import Array
 from mps.contract import Procedure, whole_number
 from mps.data import Data
 from mps.errors import InputError
@@ -57,5 +58,5 @@ def plot_procedure(
 
 
 def _of_simulation(value: Any, sim: int) -> Any:
-    array = np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
+    array: Array = np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
     return np.where(np.isinf(array), np.nan, array)[sim if array.ndim else ()]

@@ -16,7 +16,7 @@ LEAST_EFFORT = 0.01
 def require(ctx: Context, values: Array, reason: str) -> Array:
     """Pass on values by sim or by (sim, rep), and fail the simulations that have no finite one."""
     finite = np.isfinite(values)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         ctx.fail(~finite.reshape(len(values), -1).any(axis=1), reason)
     return values
 

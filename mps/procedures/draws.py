@@ -17,10 +17,10 @@ def lognormal(
     ctx: Context, name: str, mean: Array, cv: Array | float, size: int | None = None
 ) -> Array:
     """Lognormal draws with this mean and CV. A single draw is the mean itself."""
-    means, sd = mean[:, None], np.reshape(log_sd(cv), (-1, 1))
     size = size or ctx.reps
     if size == 1:
-        return np.where(np.isnan(sd), np.nan, means)
+        return (mean + 0.0 * cv)[:, None]  # NaN where the CV is missing.
+    means, sd = mean[:, None], np.reshape(log_sd(cv), (-1, 1))
     spread = unit_lognormal(ctx.normal(name, size), sd) if sd.any() else np.ones(size)
     return np.where(means > 0, means * spread, np.nan)
 
@@ -117,8 +117,8 @@ def beta(
 ) -> Array:
     """Beta draws with this mean and standard deviation, truncated; NaN if there is no such beta."""
     total = np.where(sd == 0, np.inf, mean * (1 - mean) / sd**2 - 1)
-    point = np.where(total > 0, np.clip(mean, *limits), np.nan)
-    draws = np.repeat(point[:, None], ctx.reps, axis=1)
+    point = np.where(total > 0, mean.clip(*limits), np.nan)
+    draws = point[:, None].repeat(ctx.reps, axis=1)
     spread = (total > 0) & (total < _POINT_MASS)
     if spread.any():
         from scipy.special import betainc, betaincinv

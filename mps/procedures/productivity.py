@@ -61,8 +61,7 @@ def draw_f01(data: Data, ctx: Context, corrected: bool) -> Array:
         max_age=oldest_age(data),
         corrected=corrected,
     )
-    hint = "" if corrected else " once rounded; use a smaller unit of weight, or corrected=True"
-    return require(ctx, rate, f"the slope of yield per recruit is zero{hint}")
+    return require(ctx, rate, "there is no yield per recruit by max_age")
 
 
 def max_sustainable_f(ctx: Context, growth_rate: Array, linf: Array, first: Array) -> Array:

@@ -6,6 +6,8 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from mps.context import Context
 from mps.contract import Procedure, _direct_context, procedure
 from mps.data import Data
@@ -106,7 +108,8 @@ def _guarded(function: Callable[..., Rec], positive: Sequence[str]) -> Callable[
     @functools.wraps(function)
     def rule(data: Data, ctx: Context, **arguments: Any) -> Rec:
         for name in positive:
-            ctx.fail(getattr(data, name) <= 0, f"{name} must be above zero")
+            if np.count_nonzero(impossible := getattr(data, name) <= 0):
+                ctx.fail(impossible, f"{name} must be above zero")
         return function(data, ctx, **arguments)
 
     return rule if positive else function

@@ -97,7 +97,7 @@ def _updated_estimates(data: Data, ctx: Context, wanted: Array, first_years: int
         known = np.full((data.nsim, len(ESTIMATES), skipped), np.nan)
     new = counts[:, known.shape[2] :]
     ctx.fail(wanted & (new.sum(axis=2) == 0).any(axis=1), "a year's length sample is empty")
-    ctx.fail(data.maturity_l95 <= data.maturity_l50, "maturity_l95 must be above maturity_l50")
+    ctx.fail(wanted & (data.maturity_l95 <= data.maturity_l50), "maturity_l95 is not above L50")
     m_k, midpoints = data.natural_mortality / data.growth_rate, bin_midpoints(data)
     life = np.column_stack([data.linf, m_k, data.length_cv, data.weight_exponent])
     maturity = logistic(midpoints, data.maturity_l50[:, None], data.maturity_l95[:, None])

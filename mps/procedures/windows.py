@@ -9,11 +9,7 @@ from mps.data import Data
 
 def history(data: Data, series: Array) -> Array:
     """The series up to the last historical year, or as near to it as a data lag allows."""
-    if data.last_historical_year not in data.year:
-        raise NoAdviceError(
-            f"the last historical year, {data.last_historical_year}, is not in year"
-        )
-    return series[:, : data.last_historical_year - data.year[0] + 1]
+    return series[:, : len(data.year) - years_since_history(data)]
 
 
 def last(series: Array, years: int) -> Array:
@@ -25,13 +21,19 @@ def last(series: Array, years: int) -> Array:
 
 def mean_present(series: Array) -> Array:
     """The mean over years of the values that are not NaN; NaN if there is none."""
+    total = series.sum(axis=-1)
+    if not np.count_nonzero(np.isnan(total)):
+        return total / series.shape[-1]
     present = ~np.isnan(series)
     return np.where(present, series, 0.0).sum(axis=-1) / present.sum(axis=-1)
 
 
 def years_since_history(data: Data) -> int:
     """How far the data run past the last historical year: 0 at the first advice."""
-    return len(data.year) - history(data, data.year[None]).shape[1]
+    end = data.last_historical_year
+    if end is None or not data.year[0] <= end <= data.year[-1]:
+        raise NoAdviceError(f"the last historical year, {end}, is not in year")
+    return int(data.year[-1]) - end
 
 
 def in_step(*series: Array) -> list[Array]:

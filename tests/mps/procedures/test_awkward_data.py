@@ -11,9 +11,7 @@ import mps
 from mps.data_fields import FIELDS
 from tests.mps.procedures.cases import CATALOGUE, slots_of
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:AvC_MLL sets no size limit", "error::RuntimeWarning"
-)
+pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning", "error::RuntimeWarning")
 
 NAMES = [*CATALOGUE, "rfb", "rb", "chr"]
 PROCEDURES = {name: mps.get(name) for name in NAMES}

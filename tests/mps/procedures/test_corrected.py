@@ -156,7 +156,8 @@ def test_f01_is_free_of_units_and_has_a_tenth_of_the_first_slope():
         return np.diff(yields.sum(axis=1))
 
     assert slope(rates[0] + F_GRID[1]) < 0.1 * slope(0) < slope(rates[0] - F_GRID[1])
-    assert np.isnan(mps.f01(**stock | {"weight_scale": 1e-12}))
+    with pytest.warns(mps.InputWarning, match="weigh so little"):
+        assert mps.f01(**stock | {"weight_scale": 1e-12}) == F_GRID[1]
 
 
 def test_spsra_is_free_of_units():

@@ -78,7 +78,7 @@ def test_distributions(case, name):
 
 
 @needs_peer_files
-@pytest.mark.filterwarnings("ignore:AvC_MLL sets no size limit")
+@pytest.mark.filterwarnings("ignore::mps.InputWarning")
 @each_procedure
 @pytest.mark.parametrize("case", STOCKS)
 def test_real_stocks(case, name):
