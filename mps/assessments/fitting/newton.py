@@ -11,7 +11,8 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.assessments.fitting.cholesky import add_multiple, dot, factorise, solve
-from mps.assessments.fitting.hessian import Plan, fill_hessian
+from mps.assessments.fitting.hessian import fill_hessian
+from mps.assessments.fitting.layout import Layout
 from mps.assessments.fitting.sweeps import Program, differentiate, evaluate
 from mps.compiling import in_place_kernel, step
 
@@ -20,11 +21,11 @@ OBJECTIVE, DEFINITE, MAX_GRADIENT, ITERATIONS, EVALUATIONS, HIT_LIMIT = range(RE
 """The entries of a search's report."""
 
 MOST_ROUNDS = 150
-MEMORY = 30
+MEMORY = 45
 """The most quasi-Newton steps between two Hessians."""
 
 _LONGEST_STEP = 0.5  # Longer steps jump the cliff where the stock crashes, to false minima.
-_TOLERANCE = 1e-9  # On the squared distance to the minimum, in standard errors.
+_TOLERANCE = 1e-8  # On the squared distance to the minimum, in standard errors.
 
 
 class Search(NamedTuple):
@@ -40,42 +41,36 @@ class Search(NamedTuple):
     moves: Array
     changes: Array
     weights: Array
+    curvatures: Array
     report: Array
 
 
 @in_place_kernel
-def minimise(program: Program, plan: Plan, search: Search, rounds: int) -> None:
-    """Move the parameters to a minimum. If its Hessian is definite, leave its factor."""
-    report, damping, gain = search.report, 1.0, math.inf
+def minimise(program: Program, layout: Layout, search: Search, rounds: int, trusting: bool) -> None:
+    """Move the parameters to a minimum. If its Hessian is definite, leave its factor.
+
+    A `trusting` search takes no last Hessian if the one before was definite and led straight there.
+    """
+    report, damping, gain = search.report, 100.0, math.inf
     report[OBJECTIVE] = _objective(program, search)
     for done in range(rounds + 1):
         _take_gradient(program, search)
-        fill_hessian(program, plan, search.hessian)
+        fill_hessian(program, layout, search.hessian)
         finite = math.isfinite(report[OBJECTIVE])
         definite = finite and factorise(search.hessian, 0.0, search.held, search.factor)
         report[DEFINITE], report[HIT_LIMIT] = definite, done == rounds
-        arrived = (
-            definite
-            and _newton_step(search.factor, search.gradient, search.direction) < 10.0 * _TOLERANCE
-        )
-        if arrived or done == rounds or not finite or gain < _TOLERANCE:
+        if definite and _aim(search, np.int64(0)) < 10.0 * _TOLERANCE:
             break
-        if not definite or _longest(search.direction) > _LONGEST_STEP:
+        if done == rounds or not finite or gain < _TOLERANCE:
+            break
+        is_near = definite and _longest(search.direction) <= _LONGEST_STEP
+        if not is_near:
             damping = _damp(search, max(damping / 16.0, 1e-8))
         before = report[OBJECTIVE]
-        if damping < math.inf:
-            _descend(program, search)
+        if damping < math.inf and _descend(program, search) and is_near and trusting:
+            break
         gain = before - report[OBJECTIVE]
     report[MAX_GRADIENT] = _longest(search.gradient)
-
-
-@step
-def _newton_step(factor: Array, gradient: Array, direction: Array) -> float:
-    """Set the direction from the Hessian alone. Returns twice the gain that it promises."""
-    for each in range(len(direction)):
-        direction[each] = -gradient[each]
-    solve(factor, direction)
-    return -dot(direction, gradient)
 
 
 @step
@@ -83,7 +78,7 @@ def _damp(search: Search, damping: float) -> float:
     """Raise the damping until the step is short. It is infinite if the Hessian is not finite."""
     while damping < 1e30:
         if factorise(search.hessian, damping, search.held, search.factor):
-            _newton_step(search.factor, search.gradient, search.direction)
+            _aim(search, np.int64(0))
             if _longest(search.direction) <= _LONGEST_STEP:
                 return damping
         damping *= 4.0
@@ -91,38 +86,43 @@ def _damp(search: Search, damping: float) -> float:
 
 
 @step
-def _descend(program: Program, search: Search) -> None:
-    """Take quasi-Newton steps until a new Hessian would be worth its cost."""
-    pairs = np.int64(0)  # A literal 0 would have `_aim` compiled twice.
+def _descend(program: Program, search: Search) -> bool:
+    """Take quasi-Newton steps until a new Hessian is worth its cost; True if they arrive."""
+    pairs = np.int64(0)
     for _ in range(min(3 + program.free // 4, MEMORY)):
         decrement = _aim(search, pairs)
         move, change = search.moves[pairs], search.changes[pairs]
         if not decrement > _TOLERANCE or not _line_search(program, search, move):
-            return
+            return decrement <= _TOLERANCE
         for each in range(program.free):
             change[each] = -search.gradient[each]
         search.report[ITERATIONS] += 1.0
         if _take_gradient(program, search):
-            return
+            break
         add_multiple(change, 1.0, search.gradient)
-        if dot(move, change) > 0.0:
+        search.curvatures[pairs] = dot(move, change)
+        if search.curvatures[pairs] > 0.0:
             pairs += 1
+    return False
 
 
 @step
 def _aim(search: Search, pairs: Any) -> float:
-    """Set the direction by the two-loop recursion. Returns twice the gain that it promises."""
+    """Set the direction by the two-loop recursion. Returns twice the gain that it promises.
+
+    Callers pass no pairs as `np.int64(0)`, since a literal would have this compiled twice.
+    """
     direction, size = search.direction, len(search.direction)
     for each in range(size):
         direction[each] = -search.gradient[each]
     for pair in range(pairs - 1, -1, -1):
         move, change = search.moves[pair], search.changes[pair]
-        search.weights[pair] = dot(move, direction) / dot(move, change)
+        search.weights[pair] = dot(move, direction) / search.curvatures[pair]
         add_multiple(direction, -search.weights[pair], change)
     solve(search.factor, direction)
     for pair in range(pairs):
         move, change = search.moves[pair], search.changes[pair]
-        weight = search.weights[pair] - dot(change, direction) / dot(move, change)
+        weight = search.weights[pair] - dot(change, direction) / search.curvatures[pair]
         add_multiple(direction, weight, move)
     return -dot(direction, search.gradient)
 
@@ -156,7 +156,7 @@ def _line_search(program: Program, search: Search, move: Array) -> bool:
 @step
 def _objective(program: Program, search: Search) -> float:
     search.report[EVALUATIONS] += 1.0
-    evaluate(program.code, program.free, program.values)
+    evaluate(program.code, program.free, program.values, program.factors)
     return program.values[program.objective]
 
 

@@ -1,63 +1,65 @@
 """Cuts a tape down to the operations that lead from one fit's free parameters to its results."""
 
+import numpy as np
+
 from mps.arrays import Array
-from mps.assessments.fitting.sweeps import PRODUCT
-from mps.compiling import in_place_kernel, inlined_step, step
+from mps.assessments.fitting.sweeps import PRODUCT, Program
+from mps.compiling import in_place_kernel
 
 _CONSTANT, _VARYING, _NEEDED = -1, -2, -3
 
 
-@in_place_kernel
 def prune(
-    code: Array, values: Array, first: int, free: Array, wanted: Array, places: Array, pruned: Array
-) -> tuple[int, int]:
-    """Write the short code to `pruned`, and each kept node's new number to `places`.
-
-    Returns the numbers of operations and of nodes kept. Other nodes' places are negative.
-    """
-    _mark(code, values, first, free, wanted, places)
-    nodes = rows = 0
-    for node in range(first + len(code)):
-        if places[node] == _NEEDED:
-            places[node], nodes = nodes, nodes + 1
-            if node >= first:
-                for column in range(4):
-                    pruned[rows, column] = code[node - first, column]
-                if _first_operand(code, node - first, values, places) == 3:
-                    pruned[rows, 2] = pruned[rows, 1]  # The other factor may never be updated.
-                rows += 1
-    for row in range(rows):
-        for column in range(1, 4):
-            node = pruned[row, column]
-            if places[node] < 0:
-                places[node], nodes = nodes, nodes + 1
-            pruned[row, column] = places[node]
-    for node in wanted:
-        if places[node] < 0:
-            places[node], nodes = nodes, nodes + 1
-    return rows, nodes
+    code: Array, values: Array, first: int, free: Array, wanted: Array
+) -> tuple[Program, Array]:
+    """The program whose objective is the first of `wanted`, and each kept node's number in it."""
+    code, places = code.copy(), np.full(len(values), _CONSTANT)
+    places[np.flatnonzero(free)] = _NEEDED
+    _mark_varying(code, values, first, places)
+    places[wanted[places[wanted] == _VARYING]] = _NEEDED
+    _mark_needed(code, first, places)
+    kept = np.flatnonzero(places == _NEEDED)
+    places[kept], size = np.arange(len(kept)), int(free.sum())
+    pruned = code.take(kept[size:] - first, axis=0)
+    short = np.empty(len(values))
+    nodes = _renumber(pruned, wanted, values, len(kept), places, short)
+    short[: len(kept)] = values[kept]
+    working = np.empty(len(pruned)), np.zeros(nodes)
+    return Program(pruned, size, int(places[wanted[0]]), short[:nodes], *working), places
 
 
-@step
-def _mark(code: Array, values: Array, first: int, free: Array, wanted: Array, marks: Array) -> None:
-    for node in range(len(marks)):
-        marks[node] = _NEEDED if node < len(free) and free[node] else _CONSTANT
+@in_place_kernel
+def _mark_varying(code: Array, values: Array, first: int, marks: Array) -> None:
+    """Whatever is multiplied by a constant zero is dropped from the code."""
     for row in range(len(code)):
-        for column in range(_first_operand(code, row, values, marks), 4):
-            if marks[code[row, column]] != _CONSTANT:
-                marks[first + row] = _VARYING
-    for node in wanted:
-        if marks[node] == _VARYING:
-            marks[node] = _NEEDED
+        a = code[row, 1]
+        if marks[a] == _CONSTANT and values[a] == 0.0:
+            code[row, 0], code[row, 2] = PRODUCT, a
+        if min(marks[a], min(marks[code[row, 2]], marks[code[row, 3]])) != _CONSTANT:
+            marks[first + row] = _VARYING
+
+
+@in_place_kernel
+def _mark_needed(code: Array, first: int, marks: Array) -> None:
     for row in range(len(code) - 1, -1, -1):
         if marks[first + row] == _NEEDED:
-            for column in range(_first_operand(code, row, values, marks), 4):
+            for column in range(1, 4):
                 if marks[code[row, column]] == _VARYING:
                     marks[code[row, column]] = _NEEDED
 
 
-@inlined_step
-def _first_operand(code: Array, row: int, values: Array, marks: Array) -> int:
-    """The column of the first operand that counts: a factor of a constant zero does not."""
-    a = code[row, 1]
-    return 3 if code[row, 0] == PRODUCT and marks[a] == _CONSTANT and values[a] == 0.0 else 1
+@in_place_kernel
+def _renumber(
+    code: Array, wanted: Array, values: Array, nodes: int, places: Array, short: Array
+) -> int:
+    """Place the constants after the first `nodes`, and return how many nodes there then are."""
+    for node in wanted:
+        if places[node] < 0:
+            places[node], short[nodes], nodes = nodes, values[node], nodes + 1
+    for row in range(len(code)):
+        for column in range(1, 4):
+            node = code[row, column]
+            if places[node] < 0:
+                places[node], short[nodes], nodes = nodes, values[node], nodes + 1
+            code[row, column] = places[node]
+    return nodes

@@ -7,7 +7,7 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.assessments.fitting.cholesky import dot, whiten
-from mps.assessments.fitting.hessian import make_plan
+from mps.assessments.fitting.layout import lay_out
 from mps.assessments.fitting.newton import DEFINITE, MEMORY, REPORT_SIZE, Search, minimise
 from mps.assessments.fitting.pruning import prune
 from mps.assessments.fitting.sweeps import Program, differentiate, evaluate
@@ -32,42 +32,28 @@ class Searcher:
     It gives the standard errors of `nodes`. With no `rounds` it only takes the derivatives.
     """
 
-    def __init__(self, tape: Tape, nodes: Array, rounds: int) -> None:
-        self.tape, self.nodes, self.rounds = tape, nodes, rounds
-        self.wanted = np.concatenate([tape.nudges, [tape.results["objective"]], nodes])
-        self.values = tape.blank()
-        self.places = np.empty(len(self.values), np.int64)
-        self.code = np.empty_like(tape.code)
-        self.store = np.empty(0)
+    def __init__(self, tape: Tape, nodes: Array, rounds: int, trusting: bool) -> None:
+        self.tape, self.nodes, self.rounds, self.trusting = tape, nodes, rounds, trusting
+        self.wanted = np.concatenate([[tape.results["objective"]], tape.nudges, nodes])
+        self.values, self.factors, self.store = tape.blank(), np.empty(len(tape.code)), np.empty(0)
 
     def __call__(self, inputs: Array, free: Array, lower: Array, upper: Array) -> Outcome:
-        program, chosen = self._program(inputs, free), np.flatnonzero(free)
-        search = _new_search(lower[chosen], upper[chosen])
+        tape, chosen = self.tape, np.flatnonzero(free)
+        self.values[: len(inputs)] = inputs
+        evaluate(tape.code, len(inputs), self.values, self.factors)
+        program, places = prune(tape.code, self.values, len(inputs), free, self.wanted)
+        search, layout = _new_search(lower[chosen], upper[chosen]), lay_out(program, self.store)
+        self.store = layout.store
         if self.rounds:
-            _nudge(program, self.places[self.tape.nudges[chosen]], search.lower, search.upper)
-        plan = make_plan(program, self.store)
-        self.store = plan.store
-        minimise(program, plan, search, self.rounds)
+            _nudge(program, places[tape.nudges[chosen]], search.lower, search.upper)
+        minimise(program, layout, search, self.rounds, self.trusting)
         found, gradient = inputs.copy(), np.full(len(free), np.nan)
         found[chosen] = program.values[: program.free]
         gradient[chosen] = program.adjoints[: program.free]
         errors = np.full(len(self.nodes), np.nan)
         if search.report[DEFINITE]:
-            _standard_errors(program, search.factor, search.held, self.places[self.nodes], errors)
+            _standard_errors(program, search.factor, search.held, places[self.nodes], errors)
         return Outcome(found, search.report, gradient, errors)
-
-    def _program(self, inputs: Array, free: Array) -> Program:
-        tape, places = self.tape, self.places
-        self.values[: len(inputs)] = inputs
-        evaluate(tape.code, len(inputs), self.values)
-        rows, nodes = prune(
-            tape.code, self.values, len(inputs), free, self.wanted, places, self.code
-        )
-        kept, values = np.flatnonzero(places >= 0), np.empty(nodes)
-        values[places[kept]] = self.values[kept]
-        objective = int(places[tape.results["objective"]])
-        size = int(free.sum())
-        return Program(self.code[:rows], size, objective, values, np.empty(nodes))
 
 
 def _new_search(lower: Array, upper: Array) -> Search:
@@ -83,6 +69,7 @@ def _new_search(lower: Array, upper: Array) -> Search:
         moves=np.empty((MEMORY, size)),
         changes=np.empty((MEMORY, size)),
         weights=np.empty(MEMORY),
+        curvatures=np.empty(MEMORY),
         report=np.zeros(REPORT_SIZE),
     )
 
@@ -101,7 +88,7 @@ def _nudge(program: Program, nudges: Array, lower: Array, upper: Array) -> None:
             values[each], longest = moved, max(longest, abs(moved - values[each]))
         if longest < 0.003:
             return
-        evaluate(program.code, program.free, values)
+        evaluate(program.code, program.free, values, program.factors)
 
 
 @in_place_kernel

@@ -74,7 +74,8 @@ def solve(problem: Problem, previous: Array | None = None) -> Solution:
     pending = problem.failure == ""
     for start in starts:
         if len(rows := np.flatnonzero(pending & ~np.isnan(start[:, 0]))):
-            attempt = _search(problem, start, rows, np.array([0]), newton.MOST_ROUNDS)
+            is_resumed = previous is not None and start is starts[0]
+            attempt = _search(problem, start, rows, np.array([0]), newton.MOST_ROUNDS, is_resumed)
             _keep_better(best, attempt, rows)
             penalty = problem.tape.evaluate(best.inputs[rows], problem.tape.components)["penalty"]
             pending[rows] = ~(best.scale_error[rows] < 1.0) | (penalty[:, 0] > 0.0)
@@ -94,11 +95,13 @@ def _unfitted(problem: Problem, inputs: Array) -> Solution:
     return Solution(problem, np.full_like(inputs, np.nan), reports, gradients, gradients[:, 0] + 0)
 
 
-def _search(problem: Problem, inputs: Array, rows: Array, nodes: Array, rounds: int) -> Outcome:
+def _search(
+    problem: Problem, inputs: Array, rows: Array, nodes: Array, rounds: int, trusting: bool = False
+) -> Outcome:
     """The outcomes for these rows, stacked."""
     free = problem.each_parameter("estimated") > 0
     lower, upper = problem.each_parameter("lower"), problem.each_parameter("upper")
-    search = Searcher(problem.tape, nodes, rounds)
+    search = Searcher(problem.tape, nodes, rounds, trusting)
     outcomes = [search(inputs[row], free[row], lower[row], upper[row]) for row in rows]
     return Outcome(*map(np.array, zip(*outcomes, strict=True)))
 

@@ -1,77 +1,83 @@
-"""Sweeps over a tape: forward for the values, and backward for the gradient."""
+"""Sweeps over a tape: forward for the values, and backward for the gradient.
+
+Each row of code is (operation, a, b, c), and computes a f(b) + c from three earlier nodes.
+"""
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from mps.arrays import Array
 from mps.compiling import in_place_kernel, inlined_step, step
 from mps.numerics.exponential import fast_exp
 
-PRODUCT, QUOTIENT, EXP, LOG, LESS = range(5)
-"""The operations: a b + c, a / b, exp(a), ln(a), and 1 if a < b else 0."""
+PRODUCT, QUOTIENT, EXP, LOG, POSITIVE = range(5)
+"""The operations, for which f(b) is: b, 1 / b, exp(b), ln(b), and 1 if b > 0 else 0."""
 
 
 class Program(NamedTuple):
     """A tape cut down to what varies in one fit.
 
     Its nodes are the `free` parameters, then one for each row of `code`, then the constants.
+    `factors` keeps each row's f(b).
     """
 
     code: Array
     free: int
     objective: int
     values: Array
+    factors: Array
     adjoints: Array
 
 
 @in_place_kernel
-def evaluate(code: Array, first: int, values: Array) -> None:
-    """Fill in the value of each operation; the result of the first is node `first`."""
+def evaluate(code: Array, first: int, values: Array, factors: Array) -> None:
+    """Fill in the value of each row; that of the first is node `first`."""
     results = values[first:]
     for row in range(len(code)):
-        operation, a, b = code[row, 0], values[code[row, 1]], values[code[row, 2]]
-        if operation == PRODUCT:
-            results[row] = a * b + values[code[row, 3]]
-        elif operation == QUOTIENT:
-            results[row] = a / b
+        operation, factor = code[row, 0], values[code[row, 2]]
+        if operation == QUOTIENT:
+            factor = 1.0 / factor
         elif operation == EXP:
-            results[row] = math.inf if a > 709.0 else fast_exp(a)
+            factor = math.inf if factor > 709.0 else fast_exp(factor)
         elif operation == LOG:
-            results[row] = math.log(a)
-        else:
-            results[row] = 1.0 if a < b else 0.0
+            factor = math.log(factor)
+        elif operation == POSITIVE:
+            factor = 1.0 if factor > 0.0 else 0.0
+        factors[row], results[row] = factor, values[code[row, 1]] * factor + values[code[row, 3]]
 
 
 @inlined_step
-def derivatives(
-    operation: int, a: float, b: float, result: float
-) -> tuple[float, float, float, float, float]:
-    """Of one operation: by a, by b, twice by a, by a and b, and twice by b."""
+def derivatives(operation: int, b: float, factor: float) -> tuple[float, float]:
+    """The first and second derivatives of f at b, where f(b) is `factor`."""
     if operation == PRODUCT:
-        return b, a, 0.0, 1.0, 0.0
+        return 1.0, 0.0
     if operation == QUOTIENT:
-        inverse = 1.0 / b
-        return inverse, -result * inverse, 0.0, -inverse * inverse, 2.0 * result * inverse * inverse
+        return -factor * factor, 2.0 * factor * factor * factor
     if operation == EXP:
-        return result, 0.0, result, 0.0, 0.0
+        return factor, factor
     if operation == LOG:
-        inverse = 1.0 / a
-        return inverse, 0.0, -inverse * inverse, 0.0, 0.0
-    return 0.0, 0.0, 0.0, 0.0, 0.0
+        inverse = 1.0 / b
+        return inverse, -inverse * inverse
+    return 0.0, 0.0
 
 
 @step
 def differentiate(program: Program, node: int) -> None:
     """Set each adjoint to the derivative of `node` by that node. Call `evaluate` first."""
     code, values, adjoints = program.code, program.values, program.adjoints
-    for each in range(len(adjoints)):
+    of_rows, varying = adjoints[program.free :], program.free + len(code)
+    for each in range(varying):
         adjoints[each] = 0.0
     adjoints[node] = 1.0
-    for row in range(min(len(code) - 1, node - program.free), -1, -1):
-        adjoint = adjoints[program.free + row]
+    for back in range(len(code)):
+        row = np.uint64(len(code) - 1 - back)
+        adjoint, factor = of_rows[row], program.factors[row]
         if adjoint != 0.0:
-            a, b = code[row, 1], code[row, 2]
-            slopes = derivatives(code[row, 0], values[a], values[b], values[program.free + row])
-            adjoints[a] += adjoint * slopes[0]
-            adjoints[b] += adjoint * slopes[1]
-            adjoints[code[row, 3]] += adjoint
+            a, b, c = code[row, 1], code[row, 2], code[row, 3]
+            adjoints[a] += adjoint * factor
+            if b < varying:  # Adding to the same constant again and again would stall.
+                adjoints[b] += adjoint * values[a] * derivatives(code[row, 0], values[b], factor)[0]
+            if c < varying:
+                adjoints[c] += adjoint

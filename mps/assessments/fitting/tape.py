@@ -49,7 +49,7 @@ class Tape:
         """The values of the named nodes, with the simulation first."""
         flat = np.concatenate([part.ravel() for part in nodes.values()])
         values = np.empty((len(inputs), len(flat)))
-        _evaluate_each(self.code, self.blank(), inputs, flat, values)
+        _evaluate_each(self.code, self.blank(), np.empty(len(self.code)), inputs, flat, values)
         pieces = np.split(values, np.cumsum([part.size for part in nodes.values()])[:-1], axis=1)
         return {
             name: piece.reshape(len(inputs), *part.shape).copy()
@@ -77,7 +77,7 @@ def record(
         nudges[inputs[name]] = nudge.nodes
     code, size = np.concatenate(recorder.operations), recorder.size + len(recorder.constants)
     return Tape(
-        code=(code % size).astype(np.uint32),
+        code=np.where(code < 0, code + size, code).astype(np.uint32),
         constants=np.array(list(recorder.constants))[::-1],
         inputs=inputs,
         results={name: part.nodes % size for name, part in results.items()},
@@ -99,10 +99,12 @@ def _number(parameters: Shapes, yearly: Shapes, known: Shapes) -> dict[str, Arra
 
 
 @in_place_kernel
-def _evaluate_each(code: Array, values: Array, inputs: Array, nodes: Array, results: Array) -> None:
+def _evaluate_each(
+    code: Array, values: Array, factors: Array, inputs: Array, nodes: Array, results: Array
+) -> None:
     for sim in range(len(inputs)):
         for each in range(inputs.shape[1]):
             values[each] = inputs[sim, each]
-        evaluate(code, inputs.shape[1], values)
+        evaluate(code, inputs.shape[1], values, factors)
         for each in range(len(nodes)):
             results[sim, each] = values[nodes[each]]

@@ -8,7 +8,10 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from mps.arrays import Array
-from mps.assessments.fitting.sweeps import EXP, LESS, LOG, PRODUCT, QUOTIENT
+from mps.assessments.fitting.sweeps import EXP, LOG, POSITIVE, PRODUCT, QUOTIENT
+
+Term = tuple[int, Any, Any]
+"""The (operation, a, b) of an array that is just a f(b), so that it can join the row it enters."""
 
 
 class Recorder:
@@ -26,18 +29,17 @@ class Recorder:
         """The nodes that hold a traced array or a constant one."""
         if isinstance(value, Traced):
             return value.nodes
-        numbers = np.asarray(value, float)
-        known = self.constants
+        numbers, known = np.asarray(value, float), self.constants
         nodes = [known.setdefault(number, -1 - len(known)) for number in numbers.ravel().tolist()]
         return np.array(nodes).reshape(numbers.shape)
 
-    def record(self, operation: int, a: Any, b: Any = 0.0, c: Any = 0.0) -> "Traced":
+    def record(self, operation: int, a: Any, b: Any, c: Any = None) -> "Traced":
         """One operation for each element of the operands, broadcast together."""
-        operands = [self.nodes(operand) for operand in (a, b, c)]
+        operands = [self.nodes(operand) for operand in (a, b, 0.0 if c is None else c)]
         rows = np.empty((*np.broadcast(*operands).shape, 4), np.int64)
         for column, entry in enumerate([operation, *operands]):
             rows[..., column] = entry
-        return Traced(self, self.append(rows))
+        return Traced(self, self.append(rows), (operation, a, b) if c is None else None)
 
     def append(self, rows: Array) -> Array:
         """Add rows of (operation, a, b, c), and give the nodes of their results."""
@@ -52,9 +54,9 @@ class Traced(NDArrayOperatorsMixin):
     `np.where` weighs both its branches, so each must be finite even where it is not chosen.
     """
 
-    def __init__(self, recorder: Recorder, nodes: Array) -> None:
+    def __init__(self, recorder: Recorder, nodes: Array, term: Term | None = None) -> None:
         self.recorder, self.nodes, self.shape = recorder, np.asarray(nodes), np.shape(nodes)
-        self.factors: tuple[Any, Any] = (self, 1.0)  # Lets a product join the sum it enters.
+        self.term = term
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -70,10 +72,10 @@ class Traced(NDArrayOperatorsMixin):
         return Traced(self.recorder, self.nodes.reshape(shape))
 
     def cumsum(self, axis: int) -> "Traced":
-        terms = self.recorder.record(PRODUCT, *self.factors)
+        terms = self.recorder.record(*_term(self))
         addends = self.recorder.operations[-1].reshape(*self.shape, 4)[..., 3]
         np.moveaxis(addends, axis, 0)[1:] = np.moveaxis(terms.nodes, axis, 0)[:-1]
-        return terms
+        return Traced(self.recorder, terms.nodes)
 
     def sum(self, axis: int, keepdims: bool = False) -> "Traced":
         return Traced(self.recorder, self.cumsum(axis).nodes.take([-1] if keepdims else -1, axis))
@@ -93,37 +95,39 @@ class Traced(NDArrayOperatorsMixin):
         return NotImplemented
 
 
-def _add(record: Callable[..., Traced], a: Any, b: Any) -> Traced:
-    if not isinstance(a, Traced) or (isinstance(b, Traced) and a.factors[0] is a):
-        a, b = b, a
-    return record(PRODUCT, *a.factors, b)
+def _term(value: Any) -> Term:
+    return getattr(value, "term", None) or (PRODUCT, value, 1.0)
 
 
-def _subtract(record: Callable[..., Traced], a: Any, b: Any) -> Traced:
-    is_single = getattr(b, "shape", ()) in ((), (1,))
-    return a + -b if is_single else record(PRODUCT, b, -1.0, a)
+def _add(record: Callable[..., Traced], x: Any, y: Any) -> Traced:
+    return record(*_term(x), y) if getattr(x, "term", None) else record(*_term(y), x)
 
 
-def _multiply(record: Callable[..., Traced], a: Any, b: Any) -> Traced:
-    product = record(PRODUCT, a, b)
-    product.factors = (a, b)
-    return product
+def _subtract(record: Callable[..., Traced], x: Any, y: Any) -> Traced:
+    is_single = getattr(y, "shape", ()) in ((), (1,))
+    return x + -y if is_single else record(PRODUCT, y, -1.0, x)
+
+
+def _multiply(record: Callable[..., Traced], x: Any, y: Any) -> Traced:
+    operation, a, b = _term(y)
+    is_bare = isinstance(y, Traced) and isinstance(a, float) and a == 1.0
+    return record(operation, x, b) if is_bare else record(PRODUCT, x, y)
 
 
 _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.add: _add,
-    np.multiply: _multiply,
     np.subtract: _subtract,
-    np.negative: lambda record, a: a * -1.0,
-    np.square: lambda record, a: a * a,
-    np.true_divide: lambda record, a, b: record(QUOTIENT, a, b),
-    np.exp: lambda record, a: record(EXP, a),
-    np.log: lambda record, a: record(LOG, a),
-    np.power: lambda record, a, b: np.exp(b * np.log(a)),
-    np.less: lambda record, a, b: record(LESS, a, b),
-    np.greater: lambda record, a, b: record(LESS, b, a),
-    np.minimum: lambda record, a, b: np.where(b < a, b, a),
-    np.maximum: lambda record, a, b: np.where(a < b, b, a),
+    np.multiply: _multiply,
+    np.negative: lambda record, x: x * -1.0,
+    np.square: lambda record, x: record(PRODUCT, x, x),
+    np.true_divide: lambda record, x, y: record(QUOTIENT, x, y),
+    np.exp: lambda record, x: record(EXP, 1.0, x),
+    np.log: lambda record, x: record(LOG, 1.0, x),
+    np.power: lambda record, x, y: np.exp(y * np.log(x)),
+    np.less: lambda record, x, y: record(POSITIVE, 1.0, y - x),
+    np.greater: lambda record, x, y: record(POSITIVE, 1.0, x - y),
+    np.minimum: lambda record, x, y: np.where(y < x, y, x),
+    np.maximum: lambda record, x, y: np.where(x < y, y, x),
 }
 
 
@@ -184,7 +188,7 @@ def each_year(
 
 
 def _placeholder(recorder: Recorder, shape: tuple[int, ...]) -> Traced:
-    return recorder.record(PRODUCT, np.zeros(shape))
+    return recorder.record(PRODUCT, np.zeros(shape), 0.0, 0.0)
 
 
 def _without_unit_axis(nodes: Array) -> Array:

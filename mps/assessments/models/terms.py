@@ -16,7 +16,7 @@ _LEAST_SURVIVAL = 0.025
 
 def misfit(residual: Any, sd: Any) -> Any:
     """The normal term without its constants."""
-    return 0.5 * np.square(residual / sd)
+    return residual * (residual * (0.5 / np.square(sd)))
 
 
 def normal(residual: Any, sd: Any) -> Any:
