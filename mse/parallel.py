@@ -1,41 +1,106 @@
-"""Running tasks here or in joblib's processes."""
+"""Running tasks here, in joblib's processes or on a Dask cluster."""
 
-import os
+import collections
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from concurrent.futures import CancelledError
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from mps.contract import whole_number
 
+if TYPE_CHECKING:
+    from mse.pools import DaskPool, LocalPool
+
 Result = TypeVar("Result")
+Task = Callable[[], Result]
+
+_TASKS_PER_WORKER = 2
+"""In flight at once: one running and one waiting. It bounds the results held in memory."""
 
 
 class Workers:
     """Where tasks run. `count` is how many can run at once."""
 
     def __init__(self, jobs: int = 1, scheduler: Any = None) -> None:
-        if scheduler is not None:
-            raise NotImplementedError
-        self.count = (os.cpu_count() or 1) if jobs == -1 else whole_number(jobs, "jobs")
+        self.count = _cores() if jobs == -1 else whole_number(jobs, "jobs")
+        self._is_cluster = scheduler is not None
+        self._running: dict[Any, tuple[Task[Any], int]] = {}
+        self._pool: LocalPool | DaskPool | None = None
+        if self._is_cluster or self.count > 1:
+            from mse import pools
+
+            self._pool = (
+                pools.DaskPool(scheduler) if self._is_cluster else pools.LocalPool(self.count)
+            )
+            self.count = self._pool.size()
 
     def __enter__(self) -> "Workers":
         return self
 
-    def __exit__(self, *_: object) -> None:
-        pass
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        if self._pool:
+            self._pool.close(self._running)
+        if self._is_cluster and isinstance(error, CancelledError):
+            raise ConnectionError(f"The Dask scheduler stopped or dropped the work: {error}")
 
     def run(
-        self, tasks: Sequence[Callable[[], Result]], warm_up: Callable[[], object]
+        self,
+        tasks: Sequence[Task[Result]],
+        warm_up: Callable[[], object] | None = None,
+        if_fatal: Callable[[Any, str], Result] | None = None,
     ) -> Iterator[Result]:
-        """Each task's result, as it finishes.
+        """Each task's result, as it finishes. A task whose worker dies is run again.
 
-        `warm_up` runs here first if there are workers, so that they find the kernels compiled.
+        `warm_up` runs first on one worker, so that all who share its cache need not compile.
+        A task that keeps killing its worker raises an error, or gives `if_fatal(task, reason)`.
         """
-        if self.count == 1 or len(tasks) == 1:
+        if self._pool is None or len(tasks) <= (0 if self._is_cluster else 1):
             return (task() for task in tasks)
-        import joblib
+        if warm_up:
+            list(self._results(self._pool, iter([warm_up]), lambda *_: None))
+        return self._results(self._pool, iter(tasks), if_fatal or _give_up)
 
-        warm_up()
-        pool = joblib.Parallel(
-            self.count, return_as="generator_unordered", max_nbytes=None, batch_size=1
-        )
-        return pool(joblib.delayed(task)() for task in tasks)
+    def _results(
+        self,
+        pool: "LocalPool | DaskPool",
+        waiting: Iterator[Task[Result]],
+        if_fatal: Callable[[Any, str], Result],
+    ) -> Iterator[Result]:
+        running = self._running
+        suspects: collections.deque[tuple[Task[Result], int]] = collections.deque()
+        while True:
+            if not suspects and all(attempt == 1 for _, attempt in running.values()):
+                room = max(_TASKS_PER_WORKER * pool.size() - len(running), 0)
+                for task in itertools.islice(waiting, room):
+                    running[pool.submit(task)] = task, 1
+            elif not running:  # One death fails a pool's every task, so each is retried alone.
+                task, attempt = suspects.popleft()
+                running[pool.submit(task)] = task, attempt + 1
+            if not running:
+                return
+            future = pool.finished(running)
+            task, attempt = running.pop(future)
+            try:
+                yield future.result()
+            except pool.death:
+                if attempt < pool.attempts:
+                    suspects.append((task, attempt))
+                else:
+                    yield if_fatal(task, _FATAL)
+
+
+_FATAL = (
+    "A worker process died each time it ran the same task. "
+    "It may have run out of memory (try a smaller chunk_size), or an MP may have crashed it."
+)
+
+
+def _give_up(task: object, reason: str) -> Any:
+    raise ChildProcessError(reason)
+
+
+def _cores() -> int:
+    """Those that this process may use, which in a container or a batch job are not all."""
+    import joblib
+
+    return int(joblib.cpu_count())

@@ -1,0 +1,150 @@
+"""The two kinds of worker pool: joblib's processes on this machine, and a Dask cluster."""
+
+import concurrent.futures
+import functools
+import importlib
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from mps.errors import InputError, InputWarning
+from mse.user_code import packed, run_packed
+
+_IDLE_SECONDS = 300
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class LocalPool:
+    """Processes that stay for the next call, since starting one takes seconds.
+
+    joblib's executor is used without `Parallel`, which lets finished results pile up unread.
+    """
+
+    death: type[BaseException] = concurrent.futures.BrokenExecutor
+    attempts = 3
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def size(self) -> int:
+        """How many tasks can run at once."""
+        return self._count
+
+    def submit(self, task: Callable[[], Any]) -> Any:
+        """Start a task, and give its future."""
+        arguments = packed(task)
+        try:
+            return self._executor().submit(run_packed, *arguments)
+        except concurrent.futures.BrokenExecutor:
+            _executor.cache_clear()
+            return self._executor().submit(run_packed, *arguments)
+
+    def finished(self, futures: Collection[Any]) -> Any:
+        """Wait until one of these has finished, and give it."""
+        return next(concurrent.futures.as_completed(futures))
+
+    def close(self, unfinished: Collection[Any]) -> None:
+        """Stop whatever is still running."""
+        if unfinished:
+            self._executor().shutdown(kill_workers=True)
+            _executor.cache_clear()
+
+    def _executor(self) -> Any:
+        return _executor(self._count, Path.cwd(), *sys.path)
+
+
+@functools.lru_cache(maxsize=1)
+def _executor(count: int, *surroundings: object) -> Any:
+    """Workers keep the folder and import path that they start with, so a change brings new ones."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        count,
+        timeout=_IDLE_SECONDS,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+        env={name: os.environ.get(name, "1") for name in _THREAD_LIMITS},
+    )
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # Elsewhere an orphan is not told, and stops once it has been idle.
+        threading.Thread(target=watch, daemon=True).start()
+    for module in ("numba", "mse.tasks"):  # While another worker is warming up.
+        importlib.import_module(module)
+
+
+class DaskPool:
+    """The workers of a scheduler, given as a client, a cluster or an address."""
+
+    attempts = 1  # The scheduler has already tried again, elsewhere.
+
+    def __init__(self, scheduler: Any) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError('A scheduler needs Dask: pip install "fishmse[cluster]".') from None
+        self.death: type[BaseException] = distributed.KilledWorker
+        self._is_borrowed = isinstance(scheduler, distributed.Client)
+        self._client = scheduler if self._is_borrowed else _connected(scheduler)
+        if self._client.status != "running":
+            raise InputError(f"The Dask client is {self._client.status}; it must be running.")
+        if not self._client.nthreads():
+            message = "The Dask scheduler has no workers yet. The work starts when one joins."
+            warnings.warn(message, InputWarning, stacklevel=4)
+
+    def size(self) -> int:
+        """How many tasks can run at once. Workers may come and go."""
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def submit(self, task: Callable[[], Any]) -> Any:
+        """Start a task, and give its future."""
+        with warnings.catch_warnings():
+            # Scattering a history, as Dask advises, would lose it with the worker that holds it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(run_packed, *packed(task), pure=False)
+
+    def finished(self, futures: Collection[Any]) -> Any:
+        """Wait until one of these has finished, and give it."""
+        import distributed
+
+        with self._client.as_current():
+            while not (done := distributed.wait(list(futures), None, "FIRST_COMPLETED").done):
+                pass  # The result was lost with its worker, and is being made again.
+        return done.pop()
+
+    def close(self, unfinished: Collection[Any]) -> None:
+        """Withdraw whatever is still running. The user's own client stays open."""
+        if not self._is_borrowed:
+            self._client.close()
+        elif unfinished and self._client.status == "running":
+            self._client.cancel(list(unfinished))
+
+
+def _connected(scheduler: Any) -> Any:
+    import distributed
+
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if not isinstance(address, str) or not address.rpartition(":")[2].isdigit():
+        raise InputError(
+            f"scheduler is {scheduler!r:.60}; it must be a Dask client or cluster, "
+            "or an address such as tcp://127.0.0.1:8786."
+        )
+    try:
+        return distributed.Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Could not reach a Dask scheduler at {address}: {error}") from None
