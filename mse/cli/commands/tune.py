@@ -1,0 +1,121 @@
+"""`mse tune`: find the arguments with which an MP meets a goal."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mse.cli.commands.report import _limits
+from mse.cli.output import JsonOption, OverwriteOption, print_json, print_table
+
+_FILES = ("trials.csv", "tuned.csv")
+
+
+def command(
+    om: Annotated[str, typer.Argument(help="A model's or a study's file, or a bundled example.")],
+    mp: Annotated[str, typer.Option(help="A name, file.py:function, or an MP of the study.")],
+    argument: Annotated[
+        list[str],
+        typer.Option(help="NAME=LOW:HIGH, or NAME=LOW..HIGH for whole numbers. Repeatable."),
+    ],
+    metric: Annotated[str, typer.Option(help="Such as PGK or Risk3@0.4:11-30.")],
+    target: Annotated[
+        float | None, typer.Option(help="The metric's target. Default: its best value.")
+    ] = None,
+    tolerance: Annotated[float, typer.Option(help="How near the target is near enough.")] = 0.01,
+    limit: Annotated[
+        list[str] | None,
+        typer.Option(help="METRIC=VALUE: a floor, or a ceiling if lower is better. Repeatable."),
+    ] = None,
+    max_trials: Annotated[
+        int | None, typer.Option(help="Without a target. Default: 40 for each argument.")
+    ] = None,
+    check: Annotated[bool, typer.Option(help="Check the answer on fresh simulations.")] = True,
+    nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the file's.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Seed. Default: the file's.")] = None,
+    jobs: Annotated[int, typer.Option(help="Worker processes; -1 for every core.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Folder for the answer and the trials.")] = None,
+    overwrite: OverwriteOption = False,
+    json: JsonOption = False,
+) -> None:
+    """Tune an MP to a target, or to the best within limits.
+
+    The status is 1 if the goal cannot be met.
+    """
+    import mse
+    from mse.cli.saving import write_all
+    from mse.files.atomic import check_folder
+
+    bounds, (scenarios, named, settings) = _bounds(argument), _read(om)
+    if out is not None:
+        check_folder(out, [] if overwrite else _FILES)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".* with .* gives .* = ")  # It is printed below.
+        tuned = mse.tune(
+            scenarios,
+            named.get(mp, mp),
+            bounds,
+            metric=metric,
+            target=target,
+            tolerance=tolerance,
+            limits=_limits(limit) if limit else None,
+            max_trials=max_trials,
+            check=check,
+            nsim=settings.get("nsim") if nsim is None else nsim,
+            seed=settings.get("seed") if seed is None else seed,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
+    _show(tuned, json)
+    if out is not None:
+        answer = tuned.scores.assign(mp=repr(tuned.mp), status=tuned.status)
+        write_all({out / _FILES[0]: tuned.trials, out / _FILES[1]: answer}, overwrite)
+    if tuned.status != "met":
+        raise mse.InputError(f"The goal was not met: {tuned.status}.")
+
+
+def _read(source: str) -> tuple[Any, dict[str, Any], dict[str, Any]]:
+    """The scenarios, and the MPs and settings of a study."""
+    from mse.files.loading import load_model
+    from mse.studies.study_file import is_study, read_study
+
+    if not is_study(Path(source)):
+        return load_model(source), {}, {}
+    study = read_study(Path(source))
+    return study.scenarios, study.mps, study.settings
+
+
+def _bounds(given: list[str]) -> dict[str, Any]:
+    from mps.errors import InputError
+
+    bounds: dict[str, Any] = {}
+    for text in given:
+        name, _, ends = text.partition("=")
+        if name in bounds:
+            raise InputError(f"--argument names {name} twice.")
+        try:
+            low, high = ends.split(".." if ".." in ends else ":")
+            is_whole = ".." in ends
+            bounds[name] = range(int(low), int(high) + 1) if is_whole else (float(low), float(high))
+        except ValueError:
+            raise InputError(
+                f"--argument is {text!r}; write NAME=LOW:HIGH, such as gain=0.1:3, "
+                "or for whole numbers years=2..8."
+            ) from None
+    return bounds
+
+
+def _show(tuned: Any, as_json: bool) -> None:
+    if as_json:
+        facts = {name: getattr(tuned, name) for name in ("value", "achieved", "checked", "status")}
+        tables = {
+            "scores": tuned.scores.to_dict("index"),
+            "trials": tuned.trials.to_dict("records"),
+        }
+        print_json({"mp": tuned.mp.name, **facts, "message": tuned.message, **tables})
+        return
+    rows = ([f"{value:.6g}" for value in row] for row in tuned.trials.itertuples())
+    print_table(["trial", *tuned.trials.columns], rows, left=0)
+    typer.echo(f"\n{tuned.message}")

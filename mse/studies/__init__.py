@@ -1,0 +1,1 @@
+"""Whole studies: sweeps of many scenarios that resume, and the tuning of MPs."""

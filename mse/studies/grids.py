@@ -1,0 +1,111 @@
+"""`grid`: every combination of some values, of a model's fields or of an MP's arguments."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from mps.contract import Procedure
+from mps.errors import InputError, did_you_mean
+from mse.choosing import choose_mp
+from mse.studies.scenarios import Scenario, as_scenarios, checked_weight, level_text
+from operating_models import OperatingModel
+
+
+class _Level(NamedTuple):
+    factor: str
+    label: Any
+    changes: Mapping[str, Any]
+    weight: float
+
+
+def grid(
+    base: Any, /, *, weights: Mapping[str, Iterable[float]] | None = None, **factors: Any
+) -> dict[str, Any]:
+    """Scenarios, or settings of an MP, by name: one for each combination of the factors' levels.
+
+        grid(om, steepness=[0.6, 0.9], natural_mortality={"low": 0.15, "high": [0.25, 0.3]})
+        grid(mps.Itarget1, index_multiplier=[1, 1.5, 2])
+
+    Args:
+        base: a model, a `Scenario` or a dict of them; or an MP.
+        weights: for some factors, a weight for each level. A scenario has their product.
+        factors: for each field or argument, its levels: a list, or a dict that labels them. A
+            labelled level that is itself a dict changes all that it names, whatever the factor
+            is called.
+    """
+    if not factors:
+        raise InputError("A grid needs at least one factor, such as steepness=[0.6, 0.9].")
+    weights = {} if weights is None else weights
+    if not isinstance(weights, Mapping):
+        raise InputError(f"weights is {weights!r:.60}; it must give a list for each factor.")
+    for name in weights.keys() - factors.keys():
+        raise InputError(f"weights names no factor: {name!r}.{did_you_mean(name, factors)}")
+    levels = [_levels(name, values, weights.get(name)) for name, values in factors.items()]
+    cells = {_name(cell): cell for cell in itertools.product(*levels)}
+    if not (isinstance(base, str) or callable(base)):
+        return dict(_scenarios(as_scenarios(base), cells))
+    if weights:
+        raise InputError("Only scenarios have weights; an MP's settings do not.")
+    return _settings(choose_mp(base), cells)
+
+
+def _levels(factor: str, values: Any, weights: Any) -> list[_Level]:
+    if isinstance(values, Mapping):
+        pairs = [(k, v if _is_bundle(factor, v) else {factor: v}) for k, v in values.items()]
+    else:
+        is_list = isinstance(values, Iterable) and not isinstance(values, str)
+        pairs = [(value, {factor: value}) for value in (values if is_list else ())]
+    texts = [level_text(label) for label, _ in pairs]
+    if not pairs or len(set(texts)) < len(texts):
+        raise InputError(f"{factor} is {values!r:.60}; it must be a list of different levels.")
+    if max(map(len, texts)) > 60:
+        raise InputError(f"The levels of {factor} are too long to name scenarios; label them.")
+    shares = [1.0] * len(pairs) if weights is None else weights
+    shares = list(map(checked_weight, shares)) if isinstance(shares, Iterable) else []
+    if len(shares) != len(pairs):
+        raise InputError(f"{factor} has {len(pairs)} levels, but its weights are {weights!r:.60}.")
+    return [_Level(factor, *pair, share) for pair, share in zip(pairs, shares, strict=True)]
+
+
+def _is_bundle(factor: str, value: Any) -> bool:
+    """A dict holds several changes, unless the factor is one whose value is a table."""
+    takes_table = factor in OperatingModel.names() or factor.startswith("cpars.")
+    return isinstance(value, Mapping) and not takes_table
+
+
+def _name(cell: tuple[_Level, ...]) -> str:
+    return ", ".join(f"{level.factor}={level_text(level.label)}" for level in cell)
+
+
+def _changes(cell: tuple[_Level, ...]) -> dict[str, Any]:
+    names = [name for level in cell for name in level.changes]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two factors of the grid both change {name}.")
+    return {name: value for level in cell for name, value in level.changes.items()}
+
+
+def _settings(mp: Procedure, cells: Mapping[str, tuple[_Level, ...]]) -> dict[str, Procedure]:
+    settings = {}
+    for name, cell in cells.items():
+        changes = _changes(cell)
+        is_schedule = "interval" in changes and "interval" not in mp.arguments
+        timed = mp.every(changes.pop("interval")) if is_schedule else mp
+        settings[f"{mp.name}({name})"] = timed.using(**changes)
+    return settings
+
+
+def _scenarios(
+    bases: Mapping[str, Scenario], cells: Mapping[str, tuple[_Level, ...]]
+) -> Iterator[tuple[str, Scenario]]:
+    for (base_name, base), (cell_name, cell) in itertools.product(bases.items(), cells.items()):
+        name = f"{base_name}, {cell_name}" if len(bases) > 1 else cell_name
+        try:
+            om = base.model.replace(**_changes(cell))
+        except InputError as error:
+            raise InputError(f"Scenario {name!r}: {error}") from None
+        weight = base.weight * math.prod(level.weight for level in cell)
+        factors = {**base.factors, **{level.factor: level.label for level in cell}}
+        yield name, dataclasses.replace(base, om=om, weight=weight, factors=factors)

@@ -1,0 +1,156 @@
+"""The results of several scenarios as one Dataset."""
+
+import collections
+import json
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mps.arrays import Array
+from mps.errors import InputError, InputWarning
+from mse.studies.plans import Plan, cautions_of
+from mse.studies.scenarios import level_text
+
+_MOST_WARNINGS = 10
+
+
+def joined(plans: Sequence[Plan], results: dict[str, xr.Dataset], name: str = "") -> xr.Dataset:
+    """Every variable gains a leading `scenario`, and is padded to the union of the coordinates.
+
+    A scenario without a result is all padding. `results` is emptied, to free its memory on the way.
+    """
+    check_some_finished(plans)
+    attrs = _attributes(plans, results, name)
+    coords = _union([result.coords for result in results.values()])
+    places = {
+        scenario: {
+            dim: coords[dim].to_index().get_indexer(own) for dim, own in each.indexes.items()
+        }
+        for scenario, each in results.items()
+    }
+    parts: dict[Hashable, dict[str, xr.Variable]] = collections.defaultdict(dict)
+    for scenario in list(results):
+        for variable, values in results.pop(scenario).variables.items():
+            if variable not in coords:
+                parts[variable][scenario] = values
+    names = [plan.name for plan in plans]
+    variables = {each: _stacked(parts.pop(each), names, places, coords) for each in list(parts)}
+    return xr.Dataset(variables, scenario_coordinates(plans) | coords, attrs)
+
+
+def check_some_finished(plans: Sequence[Plan]) -> None:
+    if all(plan.error for plan in plans):
+        raise InputError(f"No scenario finished. {plans[0].name!r} failed: {plans[0].error}")
+
+
+def scenario_coordinates(plans: Sequence[Plan]) -> dict[Hashable, xr.Variable]:
+    """What is known of each scenario. A factor is prefixed, as its name is often a variable's."""
+    scenarios = [plan.scenario for plan in plans]
+    rows: dict[str, tuple[str, list[Any]]] = {
+        "scenario": ("Scenario", [plan.name for plan in plans]),
+        "weight": ("Weight of the scenario", [each.weight for each in scenarios]),
+        "scenario_set": ("Reference or robustness set", [each.set for each in scenarios]),
+        "scenario_error": ("Why the scenario has no results", [plan.error for plan in plans]),
+    }
+    for factor in dict.fromkeys(name for each in scenarios for name in each.factors):
+        levels = [each.factors.get(factor) for each in scenarios]
+        rows[f"factor_{factor}"] = f"Level of {factor}", _of_one_kind(levels)
+    return {
+        name: xr.Variable(
+            "scenario",
+            np.array(values),
+            {"long_name": meaning, "units": "text" if isinstance(values[0], str) else "1"},
+        )
+        for name, (meaning, values) in rows.items()
+    }
+
+
+def study_cautions(plans: Sequence[Plan], cautions: Mapping[str, Iterable[str]]) -> list[str]:
+    """The failed scenarios, then each doubt once, with the scenarios in which it arose."""
+    where = collections.defaultdict(list)
+    for scenario, own in cautions.items():
+        for caution in own:
+            where[caution].append(scenario)
+
+    def place(names: list[str]) -> str:
+        if len(names) == len(plans):
+            return "In every scenario: " if len(plans) > 1 else ""
+        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        return f"In {', '.join(map(repr, names[:3]))}{more}: "
+
+    failures = [
+        f"Scenario {plan.name!r} failed and has no results: {plan.error}"
+        for plan in plans
+        if plan.error
+    ]
+    return failures + [place(names) + caution for caution, names in where.items()]
+
+
+def announce(cautions: Sequence[str]) -> None:
+    """Warn of the first few. A result's attributes have them all."""
+    hidden = len(cautions) - _MOST_WARNINGS
+    rest = [f"{hidden} more warnings are in the result's `warnings` attribute."] * (hidden > 0)
+    for caution in [*cautions[:_MOST_WARNINGS], *rest]:
+        warnings.warn(caution, InputWarning, stacklevel=3)
+
+
+def _of_one_kind(levels: list[Any]) -> list[Any]:
+    if any(isinstance(level, str) for level in levels):
+        return ["" if level is None else level_text(level) for level in levels]
+    return [np.nan if level is None else level for level in levels]
+
+
+def _union(coordinates: list[xr.Coordinates]) -> dict[Hashable, xr.Variable]:
+    union = {}
+    for dim in dict.fromkeys(dim for each in coordinates for dim in each):
+        own = [each.variables[dim] for each in coordinates if dim in each]
+        is_shared = all(np.array_equal(each.values, own[0].values) for each in own)
+        values = own[0].values if is_shared else np.unique(np.concatenate(own))
+        union[dim] = xr.Variable((dim,), values, own[0].attrs)
+    return union
+
+
+def _stacked(
+    parts: Mapping[str, xr.Variable],
+    names: list[str],
+    places: Mapping[str, Mapping[Hashable, Array]],
+    coords: Mapping[Hashable, xr.Variable],
+) -> xr.Variable:
+    first = next(iter(parts.values()))
+    kind = np.result_type(*{part.dtype for part in parts.values()})
+    values = np.zeros((len(names), *(coords[dim].size for dim in first.dims)), kind)
+    for row, name in zip(values, names, strict=True):
+        if name in parts and parts[name].shape == row.shape:
+            row[...] = parts[name].values
+            continue
+        if kind.kind == "f":
+            row.fill(np.nan)
+        if name in parts:
+            row[np.ix_(*(places[name][dim] for dim in first.dims))] = parts[name].values
+    return xr.Variable(("scenario", *first.dims), values, first.attrs)
+
+
+def _attributes(
+    plans: Sequence[Plan], results: Mapping[str, xr.Dataset], name: str
+) -> dict[str, Any]:
+    def one_or_each(values: list[int]) -> Any:
+        return values[0] if len(set(values)) == 1 else np.array(values)
+
+    attrs = dict(next(iter(results.values())).attrs)
+    described = json.loads(attrs["mps"])
+    for mp, about in described.items():
+        if len({plan.chosen[mp].interval for plan in plans}) > 1:
+            about["interval"] = None  # It is each model's.
+    models = ", ".join(f"{json.dumps(plan.name)}: {plan.frame.om.as_json}" for plan in plans)
+    cautions = {scenario: cautions_of(result) for scenario, result in results.items()}
+    return attrs | {
+        "seed": one_or_each([plan.frame.seed for plan in plans]),
+        "nsim": one_or_each([plan.nsim for plan in plans]),
+        "om_name": name or plans[0].frame.om.name,
+        "om": f"{{{models}}}",
+        "mps": json.dumps(described),
+        "warnings": json.dumps(study_cautions(plans, cautions)),
+    }

@@ -1,0 +1,141 @@
+"""`Trials`: settings of an MP, each scored on the same simulated histories."""
+
+import collections
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import performance
+from mps.contract import Procedure
+from mps.errors import InputError
+from mse.history import History
+from mse.parallel import Workers
+from mse.results.assembly import Piece
+from mse.results.cautions import check_depletion
+from mse.running import scheduled
+from mse.studies.joining import joined
+from mse.studies.plans import Plan
+from mse.studies.spans import Span
+from mse.tasks import chunks, project_batch, run_batch, simulate_batch
+from operating_models.observation.monitoring import Monitoring
+
+FAILED = "failed_updates"
+_MPS_AT_ONCE = 8
+
+
+class Bench:
+    """The histories of some scenarios, simulated once, and the workers that project from them."""
+
+    def __init__(self, plans: Sequence[Plan], workers: Workers, mp: Procedure | None) -> None:
+        """With `mp`, the workers are first warmed up on it."""
+        self._plans, self._workers = plans, workers
+        self._batches: list[tuple[str, Monitoring]] = []
+        share, tasks = -(-workers.count // len(plans)), []
+        for plan in plans:
+            if isinstance(plan.scenario.om, History):
+                self._batches += [(plan.name, batch) for batch in plan.scenario.om._batches]
+            else:
+                parts = chunks(plan.frame, plan.nsim, share)
+                tasks += [partial(_for, plan.name, simulate_batch, plan.frame, s) for s in parts]
+        frame = plans[0].frame
+        self._warm_up = (
+            partial(run_batch, frame, range(1), scheduled(frame.om, [mp])) if mp else None
+        )
+        self._batches += self._run(tasks)
+        for plan in plans:
+            self._check_depletion(plan)
+
+    def result(self, candidates: Mapping[str, Procedure]) -> xr.Dataset:
+        """What a sweep of these MPs would give, were each the first in it."""
+        plans = {plan.name: _with_each_first(plan, candidates) for plan in self._plans}
+        names, parts = list(candidates), -(-self._workers.count // len(self._batches))
+        shares = [names[part::parts] for part in range(min(parts, len(names)))]
+        tasks = []
+        for name, batch in self._batches:
+            for share in shares:
+                chosen = {mp: plans[name].chosen[mp] for mp in share}
+                task = partial(_for, name, project_batch, batch, chosen, (), share is shares[0])
+                tasks.append(task)
+        pieces: dict[str, list[Piece]] = collections.defaultdict(list)
+        for name, piece in self._run(tasks):
+            pieces[name].append(piece)
+        results = {name: plan.assembled(pieces.pop(name)) for name, plan in plans.items()}
+        return joined(list(plans.values()), results)
+
+    def _run(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+        done = list(self._workers.run(tasks, self._warm_up))
+        self._warm_up = None if tasks else self._warm_up
+        return done
+
+    def _check_depletion(self, plan: Plan) -> None:
+        own = [batch.past.values for name, batch in self._batches if name == plan.name]
+        try:
+            check_depletion(
+                plan.frame, sum(int(v["depletion_missed"].sum()) for v in own), plan.nsim
+            )
+        except InputError as error:
+            raise InputError(f"Scenario {plan.name!r}: {error}") from None
+
+
+def _for(scenario: str, function: Callable[..., Any], *arguments: Any) -> tuple[str, Any]:
+    return scenario, function(*arguments)
+
+
+def _with_each_first(plan: Plan, candidates: Mapping[str, Procedure]) -> Plan:
+    """A model may list an interval for each MP in turn; all trials must have the same."""
+    chosen = {name: scheduled(plan.frame.om, {name: mp})[name] for name, mp in candidates.items()}
+    return dataclasses.replace(plan, chosen=chosen)
+
+
+class Trials:
+    """Scores points of the unit cube, never the same setting twice, and remembers them all.
+
+    `error` is the first reason met for a failed update.
+    """
+
+    def __init__(
+        self,
+        bench: Bench,
+        mp: Procedure,
+        spans: Sequence[Span],
+        metrics: Sequence[performance.Metric],
+        advance: Callable[[int], None],
+    ) -> None:
+        self._bench, self._mp, self._spans = bench, mp, spans
+        self._metrics, self._advance = metrics, advance
+        self._scores: dict[tuple[float, ...], list[float]] = {}
+        self._columns = [*(metric.name for metric in metrics), FAILED]
+        self.error = ""
+
+    def scores(self, points: Iterable[Iterable[float]]) -> pd.DataFrame:
+        """The metrics, and the share of failed updates, with a row for each point."""
+        settings = [tuple(map(Span.at, self._spans, point)) for point in points]
+        fresh = [each for each in dict.fromkeys(settings) if each not in self._scores]
+        for start in range(0, len(fresh), _MPS_AT_ONCE):
+            self._score(fresh[start : start + _MPS_AT_ONCE])
+        return pd.DataFrame([self._scores[each] for each in settings], columns=self._columns)
+
+    def table(self) -> pd.DataFrame:
+        """Every trial in order, with its arguments and its scores."""
+        rows = [[*setting, *scores] for setting, scores in self._scores.items()]
+        index = pd.RangeIndex(1, len(rows) + 1, name="trial")
+        return pd.DataFrame(rows, index, [*(span.name for span in self._spans), *self._columns])
+
+    def _score(self, settings: list[tuple[float, ...]]) -> None:
+        names = [span.name for span in self._spans]
+        candidates = {
+            str(setting): self._mp.using(**dict(zip(names, setting, strict=True)))
+            for setting in settings
+        }
+        result = self._bench.result(candidates)
+        values = performance.summary(result, self._metrics).to_numpy(float, copy=True)
+        failed = performance.failure_share(result).to_numpy()
+        values[failed == 1] = np.nan  # The first year's catch stood throughout: that is no MP.
+        self._scores.update(zip(settings, np.column_stack([values, failed]).tolist(), strict=True))
+        self.error = self.error or str(max(result["mp_error"].values.flat))
+        self._advance(len(settings))
