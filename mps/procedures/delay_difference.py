@@ -1,6 +1,7 @@
 """Procedures that fit a delay-difference model to catch and an index."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from mps.arrays import Array, dense
 from mps.biology import length_at_age
 from mps.context import Context
 from mps.data import Data
+from mps.errors import InputWarning
 from mps.estimators import delay_difference as fitting
 from mps.estimators.delay_difference_model import Problem
 from mps.procedures.advice import LEAST_EFFORT, effort_advice, forty_ten, require, tac_advice
@@ -19,6 +21,10 @@ from mps.rec import Rec
 
 _FAMILY = "delay_difference"
 _LEAST_YEARS = 4  # One more than the parameters.
+_UNBOUNDED = (
+    "The delay-difference fit puts the stock at over 1,000 times the largest catch. The index "
+    "shows no effect of fishing, so the data do not bound the advice of the DD procedures."
+)
 _log_gamma = np.vectorize(lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan, otypes=[float])
 
 
@@ -130,6 +136,8 @@ def _fit(data: Data, ctx: Context, corrected: bool) -> _Fit:
     best = fitting.fit(problem, start)
     runs = fitting.run(problem, best[:, None])
     require(ctx, runs.objective, "the delay-difference fit failed")
+    if data.nsim == 1 and runs.unfished[0, 0] > 1000 * np.nanmax(catch, initial=0):
+        warnings.warn(_UNBOUNDED, InputWarning, stacklevel=2)
     predicted = runs.biomass[:, :-1] * -np.expm1(-np.exp(best[:, 2:]) * effort)
     ctx.note(biomass=runs.biomass, predicted_catch=predicted)
     return _Fit(problem, best, runs)

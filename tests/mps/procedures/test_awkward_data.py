@@ -149,6 +149,12 @@ def test_a_year_without_catch_does_not_derail_the_delay_difference_fit():
     np.testing.assert_allclose(closed, usual, rtol=0.15)
 
 
+def test_a_stock_of_unbounded_size_is_pointed_out():
+    unaffected = np.exp(0.01 * np.arange(YEARS) + 0.1 * np.sin(np.arange(YEARS)))
+    with pytest.warns(mps.InputWarning, match="do not bound the advice"):
+        mps.DD(mps.Data(**WHOLE | {"index": unaffected}), reps=1)
+
+
 @pytest.mark.parametrize(
     ("name", "arguments", "message"),
     [
