@@ -39,8 +39,8 @@ def CompSRA(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
 
     As in DLMtool, nothing is drawn, FMSY counts yield from unselected ages, and it multiplies the
     total biomass. With `corrected=True` the life history is drawn for each TAC, selection starts
-    at the age of full selection throughout, FMSY is the true equilibrium value, and it multiplies
-    the vulnerable biomass.
+    at the age of full selection throughout, FMSY is the true equilibrium value, and the TAC is
+    the catch that it takes from the vulnerable biomass by Baranov's equation.
 
     Data: every catch since the stock was unfished, recent ages, life history, steepness, and the
     lengths at first capture and full selection.
@@ -73,7 +73,9 @@ def _reduce(data: Data, ctx: Context, corrected: bool) -> tuple[Array, Array]:
     ctx.fail(~telling, "catch_at_age has no selected fish in the last 3 years")
     fit = reduce_by_ages(model, catch.repeat(reps, 0), samples.repeat(reps, 0), int(not corrected))
     rate = _fmsy(ctx, model, corrected).reshape(-1, reps)
-    abundance = (fit.vulnerable_biomass if corrected else fit.biomass[:, -1]).reshape(-1, reps)
+    total = rate.ravel() + model.mortality
+    mean_vulnerable = fit.vulnerable_biomass * -np.expm1(-total) / total
+    abundance = (mean_vulnerable if corrected else fit.biomass[:, -1]).reshape(-1, reps)
     depletion = fit.depletion.reshape(-1, reps)
     ctx.note(
         biomass=fit.biomass.reshape(data.nsim, reps, -1),

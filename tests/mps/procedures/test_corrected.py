@@ -103,9 +103,8 @@ def test_compsra_recovers_its_own_stock_and_has_a_spread():
     data = mps.Data(
         **STOCK, max_age=20, selection_l5=30, selection_full=50, catch=catch, catch_at_age=samples
     )
-    assert_close(
-        advice(mps.CompSRA, data, corrected=True), fmsy * (numbers * selected) @ weight, 2e-3
-    )
+    tac = fmsy / (fmsy + 0.3) * (1 - np.exp(-fmsy - 0.3)) * (numbers * selected) @ weight
+    assert_close(advice(mps.CompSRA, data, corrected=True), tac, 2e-3)
     assert (
         np.nanstd(mps.CompSRA(data, reps=20, corrected=True).tac)
         > 0
