@@ -114,6 +114,6 @@ def shown(value: float, probability: bool = False) -> str:
         return "n/a"
     if probability and (0 < value < 0.005 or 0.995 <= value < 1 - 1e-12):
         return "<0.01" if value < 0.5 else ">0.99"
-    if probability or value == 0 or 0.1 <= abs(value) < 100:
+    if probability or abs(value) < 1e-9 or 0.1 <= abs(value) < 100:
         return f"{value:.2f}"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.2g}"

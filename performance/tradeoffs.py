@@ -11,6 +11,8 @@ from performance.choosing import meets, undominated
 from performance.contract import Metric
 from performance.results import Array, mp_types
 
+MOST_WITH_BOLD_BARS = 20
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -27,8 +29,11 @@ class Axis:
         if not zoom or len(set(kept)) < 2:
             kept += [0, 1] if self.metric.probability or not kept else [0]
         low, high = min(kept), max(kept)
-        margin = 0.05 * ((high - low) or abs(high) or 1)
-        return low - margin, high + margin
+        extent = (high - low) or abs(high) or 1
+        # Many MPs gather at the better end, and need room around them for their labels.
+        margins = extent * np.array([0.05, 0.05 + min(len(self.table) / 700, 0.15)])
+        below, above = margins if self.metric.higher_is_better else margins[::-1]
+        return low - below, high + above
 
     def failing(self, span: tuple[float, float]) -> tuple[float, float] | None:
         """The stretch of the axis on the wrong side of the limit."""
@@ -67,9 +72,10 @@ class Panel:
         self.front: Array = front[np.argsort(self.points[front, 0], kind="stable")]
 
     def lines(self) -> Array:
-        """(line, end, 2): the intervals and the stretches of the front, for labels to avoid."""
+        """(line, end, 2): the bold intervals and the front, for labels to avoid."""
         front = self.points[self.front]
-        return np.vstack([*self.bars(), np.stack([front[:-1], front[1:]], axis=1)])
+        bars = self.bars() if len(self.points) <= MOST_WITH_BOLD_BARS else ()
+        return np.vstack([*bars, np.stack([front[:-1], front[1:]], axis=1)])
 
     def bars(self) -> Array:
         """(direction, mp, end, 2): the ends of each MP's horizontal and vertical interval."""

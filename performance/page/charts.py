@@ -15,7 +15,7 @@ import xarray as xr
 from performance.appearance import QUADRANTS, Look
 from performance.labels import leader_ends, place_labels
 from performance.results import Array
-from performance.tradeoffs import Panel
+from performance.tradeoffs import MOST_WITH_BOLD_BARS, Panel
 from performance.yearly import Fan, by_year
 
 _LABEL_SIZE, _MARKER_RADIUS = 12, 7
@@ -30,6 +30,7 @@ class Frame:
     y: tuple[float, float]
     width: int
     height: int
+    is_probability: tuple[bool, ...] = (False, False)
 
     def pixels(self, points: Any) -> Array:
         start, end = np.array([self.x[0], self.y[1]]), np.array([self.x[1], self.y[0]])
@@ -50,6 +51,8 @@ class Frame:
         rough = (high - low) / min((self.width / 45, self.height / 24)[axis], 8)
         power = 10.0 ** math.floor(math.log10(rough))
         step = max(next(each * power for each in (1, 2, 5, 10) if each * power >= rough), whole)
+        if self.is_probability[axis]:
+            low, high = max(low, 0), min(high, 1)
         values = step * np.arange(math.ceil(low / step), math.floor(high / step + 1e-9) + 1)
         positions = self.pixels(np.column_stack([values, values]))[:, axis].round(1)
         texts = [f"{value:.0f}" if whole else _compact(value) for value in values]
@@ -64,8 +67,9 @@ def _compact(value: float) -> str:
 
 
 def tradeoff_chart(panel: Panel, mps: Sequence[Look]) -> dict[str, Any]:
-    width, height = (440, 340) if len(mps) <= 20 else (960, 480 + 3 * len(mps))
-    frame = Frame(panel.axes[0].span(), panel.axes[1].span(), width, height)
+    width, height = (440, 340) if len(mps) <= MOST_WITH_BOLD_BARS else (960, 480 + 3 * len(mps))
+    bounded = tuple(axis.metric.probability for axis in panel.axes)
+    frame = Frame(panel.axes[0].span(), panel.axes[1].span(), width, height, bounded)
     return {
         "frame": frame,
         "metrics": [axis.metric for axis in panel.axes],

@@ -1,8 +1,6 @@
-"""The report's words about a run: what to be careful of, and how to repeat it."""
+"""The report's warnings: what a reader must know before trusting its numbers."""
 
-import json
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -87,23 +85,3 @@ def _few_simulations(estimates: Sequence[pd.DataFrame]) -> list[str]:
         f"About {(widest / _WIDE_INTERVAL) ** 2:.1f} times as many would bring that to "
         f"±{_WIDE_INTERVAL}."
     ]
-
-
-def provenance(result: xr.Dataset) -> dict[str, Any]:
-    """What the result records of how it was made."""
-    model = attribute(result, "om", {})
-    return {
-        "command": result.attrs.get("command"),
-        "version": result.attrs.get("package_version"),
-        "seed": result.attrs.get("seed"),
-        "nsim": result.attrs.get("nsim", result.sizes["sim"]),
-        "model": json.dumps(model, ensure_ascii=False) if model else "",
-    }
-
-
-def settings_of(result: xr.Dataset, name: str) -> dict[str, Any]:
-    """An MP's function with its arguments, and its interval."""
-    recorded = attribute(result, "mps", {}).get(name) or {}
-    arguments = ", ".join(f"{key}={each!r}" for key, each in recorded.get("arguments", {}).items())
-    call = f"{recorded.get('function', '')}({arguments})" if recorded else ""
-    return {"call": call, "interval": recorded.get("interval")}

@@ -16,6 +16,7 @@ from performance.catalogue import Metrics, get_metrics
 from performance.choosing import Limits, get_limits, meets, undominated
 from performance.contract import Metric
 from performance.page import charts, notes
+from performance.page.provenance import model_facts, provenance, settings_of
 from performance.precision import interval_of
 from performance.results import mp_text, tidy
 from performance.scenarios import Combination, scenarios_of
@@ -55,7 +56,8 @@ def report(
         nsim=result.sizes["sim"],
         comparison=comparison,
         cautions=notes.cautions(result, comparison.mps, comparison.metrics, comparison.estimates),
-        provenance=notes.provenance(result),
+        facts=model_facts(result),
+        provenance=provenance(result),
         fans=[
             charts.fan_chart(Fan(result, name))
             for name in ("sb_sbmsy", "f_fmsy", "catch")
@@ -87,6 +89,7 @@ class _Comparison:
         cells = zip(
             *(self._cells(each, self.estimates[each.name]) for each in self.metrics), strict=True
         )
+        settings = settings_of(self.result)
         descriptions, unsure = mp_text(self.result, "mp_description"), self._too_close_to_call()
         return [
             {
@@ -97,7 +100,7 @@ class _Comparison:
                 "unsure": unsure[at],
                 "undominated": front[at],
                 "description": descriptions[at],
-                **notes.settings_of(self.result, mp.name),
+                **settings[at],
             }
             for at, (mp, own) in enumerate(zip(self.mps, cells, strict=True))
         ]

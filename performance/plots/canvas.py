@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
+from matplotlib.ticker import AutoLocator
 
 from performance.appearance import MUTED
 from performance.labels import leader_ends, place_labels
@@ -23,6 +24,14 @@ class NotebookFigure(Figure):
         picture = io.BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()
+
+
+class ProbabilityLocator(AutoLocator):
+    """Ticks only from 0 to 1, though the axis goes further to make room for labels."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ticks = np.array(super().tick_values(vmin, vmax))
+        return ticks[abs(ticks - 0.5) < 0.5 + 1e-9]
 
 
 class LabelPlacer(Artist):

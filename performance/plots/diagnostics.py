@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.appearance import INK, MUTED, POOR, Look, looks, mixed
+from performance.appearance import INK, MUTED, POOR, Look, looks, mixed, shown
 from performance.catalogue import MetricLike, Metrics, get_metric, get_metrics
 from performance.contract import Metric
 from performance.information import bin_means, long_term_yield, value_of_information
@@ -127,7 +127,7 @@ def _score_table(utility: Metric, table: pd.DataFrame, mps: Sequence[Look], bins
         excess.reindex(**layout).fillna(0).clip(lower=0),
     )
     strength = excess.to_numpy().T / (excess.to_numpy().max() or 1)
-    texts = [["" if np.isnan(each) else f"{each:.3g}" for each in scores[name]] for name in names]
+    texts = [["" if np.isnan(each) else shown(each) for each in scores[name]] for name in names]
     colours = [[mixed("#f8f9fa", POOR, each) for each in column] for column in strength]
     meanings = table["meaning"].groupby("parameter").first()
     figure, ax = style.one_panel(

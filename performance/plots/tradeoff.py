@@ -17,7 +17,7 @@ from performance.precision import interval_of
 from performance.results import tidy
 from performance.scenarios import Combination
 from performance.scores import Scores
-from performance.tradeoffs import Panel
+from performance.tradeoffs import MOST_WITH_BOLD_BARS, Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +106,7 @@ def _draw(ax: Axes, panel: Panel, mps: Sequence[Look], zoom: bool) -> None:
     _draw_frame(ax, panel, zoom)
     colours = np.array([mp.colour for mp in mps])
     for bars in panel.bars():
-        opacity = 0.5 if len(mps) <= 30 else 0.2
+        opacity = 0.5 if len(mps) <= MOST_WITH_BOLD_BARS else 0.2
         lines = LineCollection(list(bars), colors=list(colours), linewidths=1, alpha=opacity)
         ax.add_collection(lines, autolim=False)
     ax.plot(*panel.points[panel.front].T, **_FRONT)
@@ -120,12 +120,17 @@ def _draw(ax: Axes, panel: Panel, mps: Sequence[Look], zoom: bool) -> None:
 
 
 def _draw_frame(ax: Axes, panel: Panel, zoom: bool) -> None:
+    from performance.plots.canvas import ProbabilityLocator
+
     spans = [axis.span(zoom) for axis in panel.axes]
     shaders: list[Any] = [ax.axvspan, ax.axhspan]
     for axis, span, shade in zip(panel.axes, spans, shaders, strict=True):
         if failing := axis.failing(span):
             shade(*failing, facecolor=SHADE, zorder=0)
     ax.set(xlim=spans[0], ylim=spans[1])
+    for axis, side in zip(panel.axes, (ax.xaxis, ax.yaxis), strict=True):
+        if axis.metric.probability:
+            side.set_major_locator(ProbabilityLocator())
     inches = ax.get_position().size * style.figure_of(ax).get_size_inches()
     x, y = (style.metric_label(panel.axes[at].metric, int(15 * inches[at])) for at in (0, 1))
     style.label_axes(ax, x, y)

@@ -1,11 +1,13 @@
 """The report as text, and the command that writes it."""
 
 import base64
+import html
 import json
 import re
 
 import pytest
 
+import mps
 import mse
 import performance
 from tests.performance.results import HOSTILE, invented, medium, sweep_of
@@ -63,6 +65,17 @@ def test_any_selection_can_be_reported(selection):
     page = performance.report(invented().sel(selection), performance.available_metrics())
     assert "MP0" in page
     assert not re.search(r"\bnan\b", page)
+
+
+def test_its_script_repeats_the_run(tmp_path, monkeypatch):
+    tested = {"it's": mps.Itarget1.using(index_multiplier=2).every(2), "best": "FMSYref"}
+    result = mse.run(mse.load_om("example"), tested, nsim=3, seed=7)
+    page, names = performance.report(result), {}
+    model = base64.b64decode(re.search('json;base64,(.*?)"', page)[1])
+    (tmp_path / "model.json").write_bytes(model)
+    monkeypatch.chdir(tmp_path)
+    exec(html.unescape(re.search('id="script">(.*?)</pre>', page, re.DOTALL)[1]), names)
+    assert names["result"].catch.equals(result.catch)
 
 
 @pytest.fixture
