@@ -14,6 +14,7 @@ from mse.files.model_parts import Part, assembled, part_from_slots, slot_names
 from mse.files.notes import Ignored, note, note_unknown
 from mse.files.r_objects import Saved, is_blank
 from operating_models import OperatingModel
+from operating_models.inputs.control import CONTROL_NAMES
 from operating_models.inputs.custom import NAMES
 from operating_models.inputs.custom_table import CUSTOM, UNSUPPORTED
 from operating_models.inputs.limits import NO_MORTALITY
@@ -80,6 +81,7 @@ def _custom_parameters(stored: Any) -> dict[str, Any]:
     if isinstance(data := cpars.get("Data"), Saved) and data.r_class == "Data":
         cpars["Data"] = data_from_object(data.slots())
     _refuse_code(cpars, "cpars.")
+    cpars = {name: _tidied(name, value) for name, value in cpars.items()}
     _rename(cpars)
     for name in list(cpars):
         if name in _LEFTOVERS:
@@ -89,6 +91,17 @@ def _custom_parameters(stored: Any) -> dict[str, Any]:
             note_unknown("The cpars entry", name, NAMES)
             del cpars[name]
     return cpars
+
+
+def _tidied(name: str, value: Any) -> Any:
+    """Without unknown switches, and with a one-column matrix as the vector that R takes it for."""
+    if name == "control" and isinstance(value, dict):
+        for key in value.keys() - CONTROL_NAMES:
+            note_unknown("The cpars.control entry", key, CONTROL_NAMES)
+        return {key: item for key, item in value.items() if key in CONTROL_NAMES}
+    row = CUSTOM.get(NAMES.get(name, ""))
+    is_column = isinstance(value, np.ndarray) and value.shape[1:] == (1,)
+    return value[:, 0] if is_column and row and len(row.shapes[0]) == 1 else value
 
 
 def _rename(cpars: dict[str, Any]) -> None:

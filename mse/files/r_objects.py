@@ -1,7 +1,6 @@
 """The objects in an .rds, .rda or .RData file, as plain values. Nothing is evaluated."""
 
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +8,8 @@ import numpy as np
 
 from mse.files.contents import narrow_text
 from mse.files.notes import parsing
-from operating_models.inputs.limits import Limits
 
 _WHAT = "a saved R object"
-_LONGEST_SEQUENCE = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -31,18 +28,11 @@ class Saved:
 
 def saved_objects(content: bytes) -> dict[str, Saved]:
     """The objects of a workspace by name, or the one object of an .rds stream under ""."""
-    import rdata
+    from mse.files.r_parser import parsed_stream
 
-    expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
-    for name in (b"compact_intseq", b"compact_realseq"):
-        expanders[name] = functools.partial(_sequence, expanders[name])
-    is_workspace = content.startswith(b"RD")
     with parsing(_WHAT):
-        extension = ".rda" if is_workspace else ".rds"
-        root = rdata.parser.parse_data(
-            content, altrep_constructor_dict=expanders, extension=extension
-        )
-        nodes = dict(_pairs(root.object)) if is_workspace else {"": root.object}
+        root = parsed_stream(content)
+        nodes = dict(_pairs(root)) if content.startswith(b"RD") else {"": root}
         return {name: Saved(_class_of(node), node) for name, node in nodes.items()}
 
 
@@ -51,12 +41,6 @@ def is_blank(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return bool(np.isnan(value).all())
     return not any(value) if isinstance(value, list) else not value
-
-
-def _sequence(expand: Callable[[Any], Any], state: Any) -> Any:
-    """R stores 1:n as three numbers, whatever n is."""
-    Limits(0, _LONGEST_SEQUENCE).check("The length of a sequence", state.value[0])
-    return expand(state)
 
 
 def _pairs(node: Any) -> Iterator[tuple[str, Any]]:

@@ -69,3 +69,7 @@ class Control(Component):
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)).lower() not in choices:
                 raise InputError(f"{self.label(name)} is {value!r}; it must be one of {choices}.")
+
+
+CONTROL_NAMES = (*Control.names(), *_WITHOUT_EFFECT, "Depletion", "optVB", "optSBMSY")
+"""Every entry that `Control.from_openmse` takes."""

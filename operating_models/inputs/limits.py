@@ -25,7 +25,10 @@ class Limits:
 
     def check(self, label: str, value: Any) -> None:
         """Refuse a number or array that holds anything outside the limits."""
-        values = np.asarray(value, dtype=float)
+        try:
+            values = np.asarray(value, dtype=float)
+        except OverflowError:
+            raise InputError(f"{label} is far too large; it must be {self}.") from None
         inside = np.isfinite(values) & (values >= self.low) & (values <= self.high)
         if self.strict:
             inside &= (values != self.low) & (values != self.high)

@@ -155,7 +155,8 @@ def r_data(**changes):
 
 def write_samples(folder):
     """Write a sound file of each kind, and give their paths."""
-    shutil.copytree(STORED, folder, dirs_exist_ok=True)
+    for path in (*STORED.glob("model-*"), *STORED.glob("data-*")):
+        shutil.copy(path, folder)
     by_age = np.full((3, 4, 55), 0.5)
     cpars = {"V": by_age, "Perr": np.ones((3, 58)), "Data": r_data(), "control": {"ntrials": 5}}
     contents = {
@@ -171,4 +172,4 @@ def write_samples(folder):
     )
     mse.save_om(mse.load_om("example"), folder / "model.xlsx")
     mse.save_data(mse.load_data(folder / "sheet.csv"), folder / "sheet.xlsx")
-    return sorted(path for path in folder.iterdir() if path.suffix not in (".nc", ".md"))
+    return sorted(path for path in folder.iterdir() if path.suffix != ".nc")

@@ -11,7 +11,7 @@ from mps import InputError
 from mse.files.loading import read
 from operating_models import OperatingModel
 from operating_models.presets import preset_table
-from tests.mse.files.samples import SHEET, STOCK, STORED, TABLE, write, write_samples
+from tests.mse.files.samples import SHEET, STOCK, STORED, TABLE, rds, write, write_samples
 from tests.support import assert_close
 
 
@@ -76,6 +76,8 @@ def test_files_of_format_version_1_still_open(suffix):
         ("a.json", '{"nsim": 3, "nsim": 4}', "'nsim' is given twice"),
         ("a.toml", "nsim = 3\n[stock\n", r"not valid TOML.*line 2"),
         ("a.toml", "nsim = 10000000", "nsim is 10000000; it must be from 1 to 1000000"),
+        ("a.toml", "nsim = " + "9" * 400, "nsim is far too large"),
+        ("a.rds", rds(1.0)[:14] + b"\0\0\0\x15\x7f\0\0\0", "damaged.*impossible size"),
         ("a.toml", 'stock = "hak"', "Did you mean 'hake'"),
         ("a.toml", 'stock = "cod.csv"', "cod.csv: There is no such file"),
         ("a.toml", 'stock = "a.toml"', "not the stock part"),

@@ -32,6 +32,14 @@ def test_a_model_keeps_its_slots_and_the_order_of_its_arrays(opened):
     assert om.to_openmse() | {"cpars": {}} == OperatingModel.from_openmse(plain).to_openmse()
 
 
+def test_loose_custom_parameters_are_tidied(opened):
+    cpars = {"Perr": [[0.1], [0.2], [0.3]], "control": {"D": "VB", "colour": 1}}
+    om, warnings = opened(rds(r_model(cpars=cpars)))
+    assert om.custom["recruitment_sd"].tolist() == [0.1, 0.2, 0.3]
+    assert om.custom["control"].depletion_of == "VB"
+    assert "'colour' is not known" in warnings
+
+
 def test_a_part_is_read_alone(opened):
     assert opened(rds(S4("Stock", M=[0.1, 0.2], h=None)))[0] == Stock(natural_mortality=[0.1, 0.2])
 
