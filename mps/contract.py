@@ -88,6 +88,15 @@ class Procedure:
         """The same procedure with a management interval of its own."""
         return dataclasses.replace(self, interval=whole_number(years, "The interval"))
 
+    def _check_complete(self) -> None:
+        for each in self._parameters:
+            is_open = each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+            if not is_open and each.name not in self.arguments:
+                raise InputError(
+                    f"{self.name} has no value for {each.name!r}. "
+                    f"Give it a default, or set it with .using({each.name}=...)."
+                )
+
     @functools.cached_property
     def _parameters(self) -> list[inspect.Parameter]:
         return list(inspect.signature(self.function).parameters.values())[2:]

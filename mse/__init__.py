@@ -11,7 +11,7 @@ _HOMES = {
     "InputWarning": "mps.errors",
     "OperatingModel": "operating_models",
     "Scenario": "mse.studies.scenarios",
-    "advise": "mse.advice",
+    "advise": "mse.advice.advising",
     "grid": "mse.studies.grids",
     "load_data": "mse.files.loading",
     "load_om": "mse.files.loading",

@@ -9,7 +9,7 @@ import numpy as np
 from mps.arrays import Array
 from mps.contract import Procedure
 from mps.rec import Rec
-from mse.adviser import Adviser
+from mse.asking import Adviser
 from mse.results.extras import projection_extras
 from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.observer import Observer

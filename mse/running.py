@@ -125,9 +125,12 @@ def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[Fra
 
 def scheduled(om: OperatingModel, mps: Specs) -> dict[str, Procedure]:
     """The MPs by name, each with its interval: its own, or else the model's."""
+    chosen = choose_mps(mps)
+    for mp in chosen.values():
+        mp._check_complete()
     return {
         name: mp if mp.interval else mp.every(om.interval[position % len(om.interval)])
-        for position, (name, mp) in enumerate(choose_mps(mps).items())
+        for position, (name, mp) in enumerate(chosen.items())
     }
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mps.arrays import Array, dense
 from mps.errors import InputError
-from operating_models.dynamics.planned import Plan, World
-from operating_models.dynamics.state import Gear, Record, Recruitment, Space
+from operating_models.dynamics.planned import Plan
+from operating_models.dynamics.state import Gear, Record, Recruitment, Space, World
 from operating_models.reference_points.unfished import survivorship, unfished_levels
 from operating_models.sampling.biology import Biology, sample_biology
 from operating_models.sampling.effort import sample_effort

@@ -6,6 +6,7 @@ from mps.arrays import Array
 from mps.rec import Rec
 from operating_models.dynamics.managed import Future, Orders, run_years
 from operating_models.dynamics.state import Gear, new_record
+from operating_models.dynamics.year import new_work
 from operating_models.gear_rules import GearRules
 from operating_models.management import Management, or_else
 from operating_models.past import Past
@@ -34,7 +35,7 @@ class Projection:
         )
         self._multipliers = past.fishery.multipliers[:, -frame.projection_years :].copy()
         self._rules: GearRules | None = None
-        self._work = np.ones((4, frame.areas, len(frame.ages)))
+        self._work = new_work(frame.areas, len(frame.ages))
 
     @property
     def gear(self) -> Gear:
@@ -127,13 +128,4 @@ class Projection:
             frame.max_f,
         )
         world = past.fishery.world._replace(killed=gear.killed, landed=gear.landed)
-        run_years(
-            world,
-            future,
-            self._orders,
-            span.start,
-            span.stop,
-            self.record,
-            self._work,
-            np.empty(frame.areas),
-        )
+        run_years(world, future, self._orders, span.start, span.stop, self.record, self._work)

@@ -10,9 +10,9 @@ import pandas as pd
 import typer
 
 import mps
-from mse.advice import Advice
-from mse.advice_calling import advised
-from mse.advice_plots import plot_sensitivity
+from mse.advice.advising import Advice
+from mse.advice.calling import advised
+from mse.advice.plots import plot_sensitivity
 from mse.cli.saving import write_all
 from mse.files.atomic import refuse_to_replace
 

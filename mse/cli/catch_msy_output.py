@@ -13,7 +13,7 @@ import xarray as xr
 import mps
 from mps.catch_msy.results import BY_DRAW
 from mps.catch_msy.tables import statistics
-from mse.advice_text import number_text
+from mse.advice.text import number_text
 from mse.cli.output import print_json, print_table
 from mse.cli.saving import write_all
 from mse.files.atomic import refuse_to_replace

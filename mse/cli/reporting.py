@@ -9,7 +9,7 @@ import xarray as xr
 import performance
 from mps.errors import InputError
 from mse.cli.output import print_json, print_table
-from mse.files.atomic import whole_file
+from mse.cli.saving import write_all
 from mse.files.results import save
 from performance.catalogue import get_metrics
 
@@ -48,15 +48,13 @@ def write_result(
 ) -> None:
     """Write the RESULT_FILES, the result itself first. The caller has checked that it may."""
     save(result, out / "result.nc", overwrite=True)
-    with whole_file(out / "summary.csv", overwrite=True) as partial:
-        partial.write_text(performance.to_csv(table), encoding="utf-8", newline="")
-    names = [metric.name for metric in metrics]
-    axes = ["P50", "LTY"] if {"P50", "LTY"} <= {*names} or len(names) < 2 else metrics[:2]
-    with whole_file(out / "tradeoff.png", overwrite=True) as partial:
-        performance.plot_tradeoff(result, axes[0], axes[1]).savefig(partial)
-    with whole_file(out / "report.html", overwrite=True) as partial:
-        partial.write_text(performance.report(result, metrics), encoding="utf-8")
-    typer.echo(f"Wrote {', '.join(RESULT_FILES)} in {out}", err=True)
+    names = {metric.name for metric in metrics}
+    x, y = ("P50", "LTY") if {"P50", "LTY"} <= names or len(names) < 2 else metrics[:2]
+    contents = table, performance.plot_tradeoff(result, x, y), performance.report(result, metrics)
+    typer.echo(f"Wrote {out / RESULT_FILES[0]}", err=True)
+    write_all(
+        {out / name: each for name, each in zip(RESULT_FILES[1:], contents, strict=True)}, True
+    )
 
 
 def _shown(value: float) -> str:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from mps.errors import InputError
@@ -14,6 +15,9 @@ def save(result: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save takes a result Dataset, not {type(result).__name__}.")
     stored = result.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
+    for name, value in stored.attrs.items():
+        if isinstance(value, int | np.integer) and abs(value) < 2**31:
+            stored.attrs[name] = np.int32(value)  # R warns of every 64-bit attribute.
     # Diagnostics are mostly gaps, which shrink to nothing. The rest would only be slowed.
     encoding = {
         name: {"zlib": True, "complevel": 1}

@@ -13,7 +13,7 @@ def check_depletion(frame: Frame, missed: int, nsim: int) -> None:
     """Stop if more simulations than the model tolerates cannot reach their depletion."""
     if missed == nsim or (missed >= 2 and missed > (frame.control.unreached_share or 0) * nsim):
         om = frame.om
-        stated = frame.custom.get("depletion", om.stock.depletion)
+        stated = frame.custom.get("depletion", frame.setting("depletion"))
         raise InputError(
             f"The stated depletion cannot be reached in at least {missed} of {nsim} simulations. "
             f"Look at {om.stock.label('depletion')}: {np.min(stated):g} to {np.max(stated):g}. "

@@ -56,7 +56,7 @@ def projection_extras(
 ) -> dict[str, Array]:
     """What was asked for of a finished projection."""
     past, frame = projection.past, projection.past.frame
-    arrays = {}
+    arrays: dict[str, Array] = {}
     if "at_age" in keep:
         spans = (
             AtAge(past, 0, frame.historical_years),

@@ -109,7 +109,7 @@ def _parameter(name: str) -> Variable:
 
 def _always() -> dict[str, Variable]:
     projected = "mp sim year"
-    flags = {
+    flags: dict[str, Any] = {
         "flag_values": np.arange(len(LIMITS), dtype=np.int8),
         "flag_meanings": " ".join(LIMITS),
     }

@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mps.arrays import Array
 from mps.compiling import in_place_kernel
-from operating_models.dynamics.fishing import catches, set_mortality, spread_effort
+from operating_models.dynamics.fishing import catches, find_fish, fish, spread_effort
 from operating_models.dynamics.state import (
     CATCH,
     PER_RECRUIT,
@@ -15,19 +13,18 @@ from operating_models.dynamics.state import (
     SSB,
     VULNERABLE,
     Record,
-    Recruitment,
-    Schedules,
-    Space,
+    World,
     new_record,
 )
 from operating_models.dynamics.stock import (
     age_and_move,
-    expected_recruits,
+    settle,
     spawn,
     spawners_per_recruit,
     survive,
-    weigh,
+    weigh_all,
 )
+from operating_models.dynamics.year import Work, new_work, year_of
 
 
 class Plan(NamedTuple):
@@ -51,16 +48,6 @@ class Plan(NamedTuple):
     max_f: float
 
 
-class World(NamedTuple):
-    """All that the dynamics read, apart from the plan or the advice."""
-
-    schedules: Schedules
-    recruitment: Recruitment
-    space: Space
-    killed: Array
-    landed: Array
-
-
 class PlannedRun:
     """A plan that can be run again and again with other catchabilities, reusing one record."""
 
@@ -77,73 +64,45 @@ class PlannedRun:
         """Run the simulations where `running` is true; the others keep their last results."""
         plan = self.plan._replace(steps=self.plan.steps * running)
         self.record.numbers[:, 0] = self.start
-        work = np.empty((3, *self.start.shape[1:]))
-        _run_plan(self.world, plan, catchability, self.record, work, np.empty(self.start.shape[1]))
+        _run_plan(self.world, plan, catchability, self.record, new_work(*self.start.shape[1:]))
         return self.record
 
 
 @in_place_kernel
-def _run_plan(
-    world: World, plan: Plan, catchability: Array, record: Record, work: Array, pattern: Array
-) -> None:
-    schedules, recruitment, space, killed, landed = world
-    f, survival, to_spawning = work[0], work[1], work[2]
-    in_turn = record.numbers.shape[1] == 2
+def _run_plan(world: World, plan: Plan, catchability: Array, record: Record, work: Work) -> None:
+    space, in_turn = world.space, record.numbers.shape[1] == 2
     for sim in range(len(catchability)):
-        series, spawning_time = record.series[sim], recruitment.spawning_time[sim]
-        for step in range(plan.steps[sim]):
-            year, pressure = plan.years[step], record.pressure[sim, step]
-            numbers = record.numbers[sim, step & 1 if in_turn else step]
-            mortality, weight = schedules.mortality[sim, year], schedules.weight[sim, year]
-            fecundity, reported = schedules.fecundity[sim, year], step >= plan.first_reported
-
-            spread_effort(
-                numbers,
-                weight,
-                killed[sim, year],
-                space.targeting[sim],
-                plan.open_areas[step],
-                1.0,
-                space.area_size[sim],
-                pattern,
+        series, spawning_time = record.series[sim], world.recruitment.spawning_time[sim]
+        for now in range(plan.steps[sim]):
+            numbers, pressure = (
+                record.numbers[sim, now & 1 if in_turn else now],
+                record.pressure[sim, now],
             )
-            set_mortality(
-                catchability[sim] * plan.effort[sim, step],
-                pattern,
-                killed[sim, year],
-                plan.max_f,
-                pressure,
-                f,
+            year, reported = (
+                year_of(world, sim, plan.years[now], numbers),
+                now >= plan.first_reported,
             )
-            survive(mortality, f, 1.0, survival)
-            if spawning_time > 0.0 or step == 0:
-                survive(mortality, f, spawning_time, to_spawning)
-            if reported:
-                series[VULNERABLE, step] = 0.0
-                for area in range(len(pattern)):
-                    series[VULNERABLE, step] += weigh(numbers[area], weight, killed[sim, year])
 
-            if step > 0:
-                series[SSB, step] = spawn(numbers, fecundity, to_spawning)
-                recruits = expected_recruits(recruitment, sim, series[SSB, step])
-                series[RECRUITS, step] = recruits * plan.multipliers[sim, step]
-                for area in range(len(pattern)):
-                    numbers[area, 0] = series[RECRUITS, step] * space.settlement[sim, area]
+            find_fish(numbers, year.weight, year.killed, space.targeting[sim], work.pattern)
+            spread_effort(work.pattern, plan.open_areas[now], 1.0, space.area_size[sim])
+            fish(year, work, catchability[sim] * plan.effort[sim, now], plan.max_f, pressure)
             if reported:
-                series[REMOVALS, step], series[CATCH, step] = catches(
-                    numbers,
-                    schedules.catch_weight[sim, year],
-                    mortality,
-                    f,
-                    survival,
-                    pressure,
-                    landed[sim, year],
-                    plan.max_f,
+                _, series[VULNERABLE, now] = weigh_all(numbers, year.weight, year.killed)
+
+            if spawning_time > 0.0 or now == 0:
+                survive(year.mortality, work.f, spawning_time, work.to_spawning)
+            if now > 0:
+                series[SSB, now], expected = spawn(year, work, world.recruitment, sim)
+                series[RECRUITS, now] = expected * plan.multipliers[sim, now]
+                settle(numbers, series[RECRUITS, now], space.settlement[sim])
+            if reported:
+                series[REMOVALS, now], series[CATCH, now] = catches(
+                    year, work, plan.max_f, pressure
                 )
-                series[PER_RECRUIT, step] = spawners_per_recruit(
-                    space.settlement[sim], survival, to_spawning, fecundity, plan.plus_group
+                series[PER_RECRUIT, now] = spawners_per_recruit(
+                    year.fecundity, work, space.settlement[sim], plan.plus_group
                 )
 
-            movement = space.movement[sim, plan.movement_years[step]]
-            following = record.numbers[sim, (step + 1) & 1 if in_turn else step + 1]
-            age_and_move(numbers, survival, movement, plan.plus_group, following)
+            movement = space.movement[sim, plan.movement_years[now]]
+            following = record.numbers[sim, (now + 1) & 1 if in_turn else now + 1]
+            age_and_move(numbers, work.survival, movement, plan.plus_group, following)

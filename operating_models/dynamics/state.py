@@ -54,6 +54,16 @@ class Gear(NamedTuple):
     killed_at_length: Array
 
 
+class World(NamedTuple):
+    """All that the dynamics read, apart from the plan or the advice."""
+
+    schedules: Schedules
+    recruitment: Recruitment
+    space: Space
+    killed: Array
+    landed: Array
+
+
 SERIES = (
     "ssb",
     "biomass",

@@ -1,7 +1,4 @@
-"""What the stock does in a year: die, spawn, recruit, age and move.
-
-Arrays are one simulation's: (area, age), or (age,) for a schedule.
-"""
+"""What the stock does in a year: die, spawn, recruit, age and move."""
 
 import math
 
@@ -9,11 +6,12 @@ from mps.arrays import Array
 from mps.compiling import step, summing_step
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.state import Recruitment
+from operating_models.dynamics.year import Work, Year
 
 
 @summing_step
 def survive(mortality: Array, f: Array, duration: float, survival: Array) -> None:
-    """The share of fish that live through the first part of the year."""
+    """The share of fish that live through the first part of the year, by (area, age)."""
     for area in range(f.shape[0]):
         for age in range(f.shape[1]):
             survival[area, age] = fast_exp(-duration * (mortality[age] + f[area, age]))
@@ -28,23 +26,35 @@ def weigh(numbers: Array, weight: Array, share: Array) -> float:
     return total
 
 
+@summing_step
+def weigh_all(numbers: Array, weight: Array, share: Array) -> tuple[float, float]:
+    """The weight of the fish in all areas, and of a share of them by age."""
+    whole = part = 0.0
+    for area in range(numbers.shape[0]):
+        for age in range(numbers.shape[1]):
+            whole += numbers[area, age] * weight[age]
+            part += numbers[area, age] * weight[age] * share[age]
+    return whole, part
+
+
 @step
-def spawn(numbers: Array, fecundity: Array, to_spawning: Array) -> float:
-    """Spawning biomass. Age 0 is still empty."""
+def spawn(year: Year, work: Work, curve: Recruitment, sim: int) -> tuple[float, float]:
+    """Spawning biomass, and the recruits that it is expected to give."""
     ssb = 0.0
-    for area in range(len(numbers)):
-        ssb += weigh(numbers[area], fecundity, to_spawning[area])
-    return ssb
+    for area in range(len(year.numbers)):
+        ssb += weigh(year.numbers[area], year.fecundity, work.to_spawning[area])
+    if ssb <= 0.0:
+        return 0.0, 0.0
+    if curve.ricker[sim]:
+        return ssb, curve.gain[sim] * ssb * math.exp(-curve.crowding[sim] * ssb)
+    return ssb, curve.gain[sim] * ssb / (curve.base[sim] + curve.crowding[sim] * ssb)
 
 
 @step
-def expected_recruits(curve: Recruitment, sim: int, ssb: float) -> float:
-    """The stock-recruit curve."""
-    if ssb <= 0.0:
-        return 0.0
-    if curve.ricker[sim]:
-        return curve.gain[sim] * ssb * math.exp(-curve.crowding[sim] * ssb)
-    return curve.gain[sim] * ssb / (curve.base[sim] + curve.crowding[sim] * ssb)
+def settle(numbers: Array, recruits: float, settlement: Array) -> None:
+    """Put the recruits in their areas."""
+    for area in range(len(settlement)):
+        numbers[area, 0] = recruits * settlement[area]
 
 
 @step
@@ -57,19 +67,16 @@ def age_and_move(
         for age in range(oldest + 1):
             following[to, age] = 0.0
         for area in range(areas):
+            fish, living, moving = numbers[area], survival[area], movement[area, to]
             for age in range(oldest):
-                following[to, age + 1] += (
-                    numbers[area, age] * survival[area, age] * movement[area, to, age + 1]
-                )
+                following[to, age + 1] += fish[age] * living[age] * moving[age + 1]
             if plus_group:
-                following[to, oldest] += (
-                    numbers[area, oldest] * survival[area, oldest] * movement[area, to, oldest]
-                )
+                following[to, oldest] += fish[oldest] * living[oldest] * moving[oldest]
 
 
 @step
 def spawners_per_recruit(
-    settlement: Array, survival: Array, to_spawning: Array, fecundity: Array, plus_group: bool
+    fecundity: Array, work: Work, settlement: Array, plus_group: bool
 ) -> float:
     """What a recruit would spawn if this year's mortality lasted and nothing moved.
 
@@ -77,11 +84,12 @@ def spawners_per_recruit(
     """
     total, oldest = 0.0, len(fecundity) - 1
     for area in range(len(settlement)):
-        alive = settlement[area] / to_spawning[area, 0]
+        survival, to_spawning = work.survival[area], work.to_spawning[area]
+        alive = settlement[area] / to_spawning[0]
         for age in range(oldest):
-            total += alive * to_spawning[area, age] * fecundity[age]
-            alive *= survival[area, age]
+            total += alive * to_spawning[age] * fecundity[age]
+            alive *= survival[age]
         if plus_group:
-            alive /= 1.0 - survival[area, oldest]
-        total += alive * to_spawning[area, oldest] * fecundity[oldest]
+            alive /= 1.0 - survival[oldest]
+        total += alive * to_spawning[oldest] * fecundity[oldest]
     return total

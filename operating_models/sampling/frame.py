@@ -37,7 +37,7 @@ class Frame:
         current_year = om.fleet.current_year or self.historical_years
         self.calendar = current_year - self.historical_years + 1 + np.arange(self.years)
 
-        self.custom = om.custom | fitted_growth(om.custom, self.historical_years)
+        self.custom: dict[str, Any] = om.custom | fitted_growth(om.custom, self.historical_years)
         self.control: Control = self.custom["control"]
         self.plus_group = bool(np.all(self.custom.get("plus_group", 1)))
         self.areas = self.custom["movement"].shape[2] if "movement" in self.custom else 2

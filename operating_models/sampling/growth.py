@@ -32,8 +32,8 @@ def sample_growth(draws: Sampler) -> Growth:
     length_sd = draws.parameter("length_cv")[:, None, None] * length
     weight = draws.schedule("weight_at_age")
     if weight is None:
-        stock = draws.frame.om.stock
-        weight = stock.weight_scale * length**stock.weight_exponent
+        setting = draws.frame.setting
+        weight = setting("weight_scale") * length ** setting("weight_exponent")
     t0 = either(draws.given("t0_by_year"), t0.repeat(draws.frame.years, axis=1))
     return Growth(
         linf, rate, t0, length, either(draws.schedule("length_sd_at_age"), length_sd), weight

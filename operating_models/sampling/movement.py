@@ -4,8 +4,8 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.numerics.brent import minimise_each
-from operating_models.dynamics.planned import Plan, PlannedRun, World
-from operating_models.dynamics.state import Space
+from operating_models.dynamics.planned import Plan, PlannedRun
+from operating_models.dynamics.state import Space, World
 from operating_models.sampling.biology import Biology
 from operating_models.sampling.recruitment import sample_curve
 from operating_models.sampling.sampler import Sampler, either

@@ -1,5 +1,7 @@
 """`Sampler`: each parameter of a batch, from its custom values or else from its range."""
 
+from typing import Any
+
 import numpy as np
 
 from mps.arrays import Array
@@ -49,7 +51,7 @@ class Sampler:
 
     def given(self, name: str) -> Array | None:
         """The batch's rows of a custom parameter, if the model has it."""
-        value = self.frame.custom.get(name)
+        value: Any = self.frame.custom.get(name)
         return value[self._rows] if is_by_simulation(name, value) else value
 
     def schedule(self, name: str) -> Array | None:

@@ -157,6 +157,7 @@ def test_an_mp_from_a_file_reaches_workers(tmp_path):
         (lambda: mse.run(small(), "Avc"), "no MP 'Avc'. Did you mean 'AvC'"),
         (lambda: mse.run(small(), []), "No MP"),
         (lambda: mse.run(small(), lambda data: None), r"function of \(data, ctx\)"),
+        (lambda: mse.run(small(), lambda data, ctx, gain: None), "no value for 'gain'"),
         (lambda: mse.run(small(), "AvC", nsim=0), "nsim is 0"),
         (lambda: mse.run(small(), "AvC", jobs=0), "jobs is 0"),
         (lambda: mse.run(small(), "AvC", keep="ages"), "Cannot keep 'ages'"),

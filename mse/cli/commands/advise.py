@@ -37,7 +37,7 @@ def command(
 ) -> None:
     """Apply procedures to real data, and say what the others lack."""
     import mse
-    from mse.advice_text import sensitivity_text
+    from mse.advice.text import sensitivity_text
     from mse.cli import advise_output as report
 
     if diagnostics and out is None:

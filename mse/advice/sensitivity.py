@@ -11,7 +11,7 @@ from mps import Data, InputError, Procedure
 from mps.arrays import Array, as_floats
 from mps.data import on_demand
 from mps.data_fields import FIELDS
-from mse.advice_calling import advised, attempt
+from mse.advice.calling import advised, attempt
 
 CHANGES = (-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3)
 _QUANTILES = {"5%": 0.05, "50%": 0.5, "95%": 0.95}

@@ -10,9 +10,9 @@ from mps import Data, InputError, Rec
 from mps.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from mps.rec import CONTROLS
-from mse.advice_sensitivity import inputs_of
-from mse.advice_tables import tac_quantiles, tac_samples
-from mse.advice_text import advised_text, benchmarks
+from mse.advice.sensitivity import inputs_of
+from mse.advice.tables import tac_quantiles, tac_samples
+from mse.advice.text import advised_text, benchmarks
 from performance.appearance import INK, MUTED, PALETTE, short_names
 from performance.plots import style
 

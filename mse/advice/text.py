@@ -12,7 +12,7 @@ import pandas as pd
 from mps import Data
 
 if TYPE_CHECKING:
-    from mse.advice import Advice
+    from mse.advice.advising import Advice
 
 _WIDTH = 100
 _MOST_ADDITIONS = 5

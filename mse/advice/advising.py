@@ -10,9 +10,10 @@ import pandas as pd
 from mps import Data, InputError, Procedure, Rec, available
 from mps.contract import whole_number
 from mps.errors import did_you_mean
-from mse import advice_plots, advice_sensitivity, advice_tables
-from mse.advice_calling import attempt, gives_advice, lacking
-from mse.advice_text import advice_text
+from mse.advice import plots, tables
+from mse.advice.calling import attempt, gives_advice, lacking
+from mse.advice.sensitivity import CHANGES, sensitivity
+from mse.advice.text import advice_text
 from mse.choosing import Specs, choose_mps
 from mse.files.atomic import PathLike
 
@@ -51,32 +52,30 @@ class Advice:
 
     def tac_samples(self) -> pd.DataFrame:
         """The sampled TACs: a row per replicate, a column per MP, and NaN where there is none."""
-        return advice_tables.tac_samples(self.recs)
+        return tables.tac_samples(self.recs)
 
-    def tac_quantiles(self, probabilities: Sequence[float] = advice_tables.USUAL) -> pd.DataFrame:
+    def tac_quantiles(self, probabilities: Sequence[float] = tables.USUAL) -> pd.DataFrame:
         """A row per MP: quantiles of its TAC, and the share of its sample that is `valid`."""
-        return advice_tables.tac_quantiles(self.recs, probabilities)
+        return tables.tac_quantiles(self.recs, probabilities)
 
     def controls(self) -> pd.DataFrame:
         """A row per MP that sets more than a TAC, and a column per control; NaN if it is unset."""
-        return advice_tables.controls(self.recs)
+        return tables.controls(self.recs)
 
     def plot(self) -> "Figure":
         """The TAC distributions side by side, against the latest catch."""
-        return advice_plots.plot_tacs(self.data, self.recs)
+        return plots.plot_tacs(self.data, self.recs)
 
-    def sensitivity(self, mp: str, changes: Any = advice_sensitivity.CHANGES) -> pd.DataFrame:
+    def sensitivity(self, mp: str, changes: Any = CHANGES) -> pd.DataFrame:
         """One MP's advice with each input in turn changed by these shares, such as -0.1.
 
         The rows are (control, input, change), and the columns the 5%, 50% and 95% quantiles.
         """
-        return advice_sensitivity.sensitivity(
-            self._feasible_mp(mp), self.data, changes, self.reps, self.seed
-        )
+        return sensitivity(self._feasible_mp(mp), self.data, changes, self.reps, self.seed)
 
     def plot_sensitivity(self, mp: str, control: str | None = None) -> "Figure":
         """A panel per input of one MP's `sensitivity`; by default that of its first control."""
-        return advice_plots.plot_sensitivity(self.data, mp, self.sensitivity(mp), control)
+        return plots.plot_sensitivity(self.data, mp, self.sensitivity(mp), control)
 
     def _feasible_mp(self, name: str) -> Procedure:
         if name in self.reasons:

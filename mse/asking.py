@@ -50,9 +50,10 @@ class Adviser:
             reps=frame.om.reps,
             year=int(data.year[-1]) + 1,
             seed=frame.seed,
-            memory=_restorable(group.memory),
         )
         try:
+            # The MP works on a copy, so that a call that raises leaves no trace.
+            ctx.memory = copy.deepcopy(group.memory)
             rec = self._mp(data if len(rows) == data.nsim else data.select(rows), ctx)
         except Exception as error:
             if len(rows) == 1 or isinstance(error, ShapeError):
@@ -66,11 +67,6 @@ class Adviser:
         controls = batch_controls(rec, len(rows), self._frame.om.reps, self._frame.areas)
         reason = f"{type(error).__name__}: {error}"
         return dataclasses.replace(rec, **controls, failure=np.full(len(rows), reason, object))
-
-
-def _restorable(memory: dict[str, Any]) -> dict[str, Any]:
-    """A copy for the MP to work on, so that a call that raises leaves no trace."""
-    return copy.deepcopy(memory) if memory else {}
 
 
 def _halves(group: _Group) -> list[_Group]:
