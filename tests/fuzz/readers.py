@@ -1,9 +1,10 @@
-"""Fuzz the readers: `python -m tests.fuzz.readers SECONDS [SEED]`.
+"""Fuzz the readers: `python -m tests.fuzz.readers --seconds 180`.
 
 Sound files of every format are damaged at random. A reader must then give a value or a one-line
 InputError, and soon. Each file that makes one do otherwise is kept, and the exit status is 1.
 """
 
+import argparse
 import faulthandler
 import io
 import json
@@ -129,7 +130,7 @@ def problem_with(path):
     return "Slow" if time.process_time() - started > SLOW_SECONDS else None
 
 
-def main(seconds, seed=0):
+def main(seconds, seed):
     folder, rng = Path(tempfile.mkdtemp(prefix="fishmse-fuzz-")), random.Random(seed)
     print(f"Working in {folder}, where the file of a hang or a crash stays as case.*", flush=True)
     samples = write_samples(folder)
@@ -153,4 +154,7 @@ def main(seconds, seed=0):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:] or ["60"])))
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("--seconds", type=float, default=60)
+    options.add_argument("--seed", type=int, default=0)
+    sys.exit(main(**vars(options.parse_args())))
