@@ -77,7 +77,7 @@ def _numbers(allowed: str, test: Callable[[Any], Any], size: int | None = None) 
     return check
 
 
-_positive = _numbers("a number above 0", lambda x: x > 0, 1)
+positive = _numbers("a number above 0", lambda x: x > 0, 1)
 _amount = _numbers("a number of at least 0", lambda x: x >= 0, 1)
 _share = _numbers("a number above 0 and at most 1", lambda x: (x > 0) & (x <= 1), 1)
 _amounts = _numbers("numbers of at least 0", lambda x: x >= 0)
@@ -147,24 +147,24 @@ def checked(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 _STARTS = {
-    "r0": Argument("R0", _positive),
+    "r0": Argument("R0", positive),
     "steepness": Argument("h", _numbers("a number above 0.2", lambda x: x > 0.2, 1)),
-    "natural_mortality": Argument("M", _positive),
+    "natural_mortality": Argument("M", positive),
     "initial_f": Argument("F_equilibrium U_equilibrium", _amount),
-    "f": Argument("F", _positive),
+    "f": Argument("F", positive),
     "selection": Argument("vul_par", _numbers("numbers above 0", lambda x: x > 0)),
-    "catch_sd": Argument("omega", _positive),
-    "index_sd": Argument("sigma", _positive),
-    "process_sd": Argument("tau", _positive),
-    "mean_weight_sd": Argument("sigma_W", _positive),
-    "msy": Argument("MSY", _positive),
-    "fmsy": Argument("FMSY", _positive),
-    "initial_depletion": Argument("dep", _positive),
-    "shape": Argument("n", _positive),
+    "catch_sd": Argument("omega", positive),
+    "index_sd": Argument("sigma", positive),
+    "process_sd": Argument("tau", positive),
+    "mean_weight_sd": Argument("sigma_W", positive),
+    "msy": Argument("MSY", positive),
+    "fmsy": Argument("FMSY", positive),
+    "initial_depletion": Argument("dep", positive),
+    "shape": Argument("n", positive),
     "recruitment_age": Argument("k", _whole(1)),
-    "growth_slope": Argument("Rho", _positive),
-    "growth_intercept": Argument("Alpha", _positive),
-    "f_per_effort": Argument("q_effort", _positive),
+    "growth_slope": Argument("Rho", positive),
+    "growth_intercept": Argument("Alpha", positive),
+    "f_per_effort": Argument("q_effort", positive),
 }
 _PRIORS = {
     "r0": Argument("R0", _r0_prior),
@@ -193,11 +193,11 @@ ARGUMENTS = {
     "selection": Argument("vulnerability", _choice("logistic", "dome")),
     "catch_equation": Argument("catch_eq", _choice("Baranov", "Pope")),
     "age_likelihood": Argument("CAA_dist", _choice("multinomial", "lognormal")),
-    "age_sample_size": Argument("CAA_multiplier", _positive),
+    "age_sample_size": Argument("CAA_multiplier", positive),
     "max_age": Argument("", _optional(_whole(2))),
     "early_deviations": Argument("early_dev", _choice(*_EARLY, otherwise=_whole(-1000))),
     "late_deviations": Argument("late_dev", _choice("comp50", otherwise=_whole(0))),
-    "shape": Argument("", _positive),
+    "shape": Argument("", positive),
     "seasons": Argument("n_seas", _whole(1)),
     "f_iterations": Argument("n_itF", _whole(1)),
     "euler_lotka": Argument("Euler_Lotka", _whole(0)),

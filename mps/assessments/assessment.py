@@ -82,9 +82,10 @@ class Assessment(AssessmentFields):
     @property
     def per_recruit(self) -> dict[str, Array]:
         """A table of `f`, the spawning potential ratio `spr` and the yield per recruit `ypr`."""
-        if not self._model("per-recruit table").has_recruits:
+        fitted = self._model("per-recruit table")
+        if not fitted.has_recruits:
             raise InputError(f"{self.model} has no recruits, and so no F01, Fmax or F at an SPR.")
-        return self._model("per-recruit table").per_recruit
+        return fitted.per_recruit(self.fmsy)
 
     def standard_error(self, name: str) -> Array:
         """Of a field or a parameter, by the delta method; NaN for a field that has none."""

@@ -82,12 +82,10 @@ class Fitted:
         each = self.stock.equilibrium(f)
         return {name: (values * each["recruits"])[:, 0, 0] for name, values in each.items()}
 
-    @functools.cached_property
-    def per_recruit(self) -> dict[str, Array]:
+    def per_recruit(self, fmsy: Array) -> dict[str, Array]:
         """F, the spawning potential ratio and the yield per recruit, by (sim, row)."""
-        steps = np.arange(100) * np.where(self.solution.converged, 1.0, np.nan)[:, None]
-        highest = 0.99 if self.stock.harvest_rates else 2.5 * self._at_msy["fmsy"][:, None]
-        f = steps * highest / 99
+        highest = np.where(fmsy > 0, 0.99, np.nan) if self.stock.harvest_rates else 2.5 * fmsy
+        f = np.arange(100) * highest[:, None] / 99
         each = self.stock.equilibrium(f[..., None])
         ssb = each["ssb"][..., 0]
         return {"f": f, "spr": ssb / ssb[:, :1], "ypr": each["catch"][..., 0]}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mps.arrays import Array, as_floats
-from mps.assessments.arguments import ARGUMENTS, spelt_out
+from mps.assessments.arguments import positive, spelt_out
 from mps.assessments.assessment import Assessment
 from mps.assessments.fields import FIELDS
 from mps.assessments.models.stock import State, Stock
@@ -69,8 +69,13 @@ class Outlook:
     seed: int = 499
 
     def __post_init__(self) -> None:
-        whole_number(self.years, "years"), whole_number(self.replicates, "replicates")
-        whole_number(self.seed, "seed", least=0), ARGUMENTS["shape"].check(self.max_f, "max_f")
+        whole_number(self.years, "years")
+        whole_number(self.replicates, "replicates")
+        whole_number(self.seed, "seed", least=0)
+        positive(self.max_f, "max_f")
+        for name, given in (("target_f", self.target_f), ("catch", self.catch)):
+            if not callable(given) and (as_floats(given, name) < 0).any():
+                raise InputError(f"{name} is {given!r:.60}; it must be at least 0.")
         implied = "F" if self.catch is None else "Catch"
         if self.constrain not in (None, implied) or not (
             self.catch is None or self.target_f is None

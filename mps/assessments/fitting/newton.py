@@ -14,7 +14,7 @@ from mps.assessments.fitting.cholesky import add_multiple, dot, factorise, solve
 from mps.assessments.fitting.hessian import fill_hessian
 from mps.assessments.fitting.layout import Layout
 from mps.assessments.fitting.sweeps import Program, differentiate, evaluate
-from mps.compiling import in_place_kernel, step
+from mps.compiling import in_place_kernel, inlined_step, step
 
 REPORT_SIZE = 6
 OBJECTIVE, DEFINITE, MAX_GRADIENT, ITERATIONS, EVALUATIONS, HIT_LIMIT = range(REPORT_SIZE)
@@ -25,7 +25,9 @@ MEMORY = 45
 """The most quasi-Newton steps between two Hessians."""
 
 _LONGEST_STEP = 0.5  # Longer steps jump the cliff where the stock crashes, to false minima.
-_TOLERANCE = 1e-8  # On the squared distance to the minimum, in standard errors.
+_TOLERANCE = 1e-7  # On the squared distance to the minimum, in standard errors.
+_SMALL_GRADIENT = 0.05
+_RESOLUTION = 1e-13  # The least relative change in the objective that can be told from rounding.
 
 
 class Search(NamedTuple):
@@ -59,9 +61,9 @@ def minimise(program: Program, layout: Layout, search: Search, rounds: int, trus
         finite = math.isfinite(report[OBJECTIVE])
         definite = finite and factorise(search.hessian, 0.0, search.held, search.factor)
         report[DEFINITE], report[HIT_LIMIT] = definite, done == rounds
-        if definite and _aim(search, np.int64(0)) < 10.0 * _TOLERANCE:
+        if definite and _has_arrived(search, _aim(search, np.int64(0))):
             break
-        if done == rounds or not finite or gain < _TOLERANCE:
+        if done == rounds or not finite or gain < 0.1 * _TOLERANCE:
             break
         is_near = definite and _longest(search.direction) <= _LONGEST_STEP
         if not is_near:
@@ -71,6 +73,11 @@ def minimise(program: Program, layout: Layout, search: Search, rounds: int, trus
             break
         gain = before - report[OBJECTIVE]
     report[MAX_GRADIENT] = _longest(search.gradient)
+
+
+@inlined_step
+def _has_arrived(search: Search, decrement: float) -> bool:
+    return decrement < _TOLERANCE and _longest(search.gradient) < _SMALL_GRADIENT
 
 
 @step
@@ -92,8 +99,8 @@ def _descend(program: Program, search: Search) -> bool:
     for _ in range(min(3 + program.free // 4, MEMORY)):
         decrement = _aim(search, pairs)
         move, change = search.moves[pairs], search.changes[pairs]
-        if not decrement > _TOLERANCE or not _line_search(program, search, move):
-            return decrement <= _TOLERANCE
+        if _has_arrived(search, decrement) or not _line_search(program, search, move):
+            return decrement < _TOLERANCE
         for each in range(program.free):
             change[each] = -search.gradient[each]
         search.report[ITERATIONS] += 1.0
@@ -135,7 +142,7 @@ def _line_search(program: Program, search: Search, move: Array) -> bool:
         move[each] = point[each]
     slope = dot(search.direction, search.gradient)
     length, value = min(1.0, _LONGEST_STEP / _longest(search.direction)), math.nan
-    while -slope * length > 0.01 * _TOLERANCE:
+    while -slope * length > _RESOLUTION * (1.0 + abs(start)):
         for each in range(len(move)):
             trial = move[each] + length * search.direction[each]
             point[each] = min(max(trial, search.lower[each]), search.upper[each])

@@ -12,6 +12,7 @@ from mps.assessments.fitting.problem import Problem
 from mps.assessments.fitting.searching import Outcome, Searcher
 
 _LARGER_STOCKS = (0.0, 1.0)  # Added to the log of the scale at each fresh start.
+_TIE = 1e-4
 _COUNTS = [newton.ITERATIONS, newton.EVALUATIONS]
 
 
@@ -66,19 +67,22 @@ class Solution:
 
 
 def solve(problem: Problem, previous: Array | None = None) -> Solution:
-    """Fit every simulation, first from the `estimates` of an earlier fit to fewer years."""
+    """Fit every simulation, first from the `estimates` of an earlier fit to fewer years.
+
+    A fit is started afresh if it did not converge, has a penalty or leaves the scale open, until
+    two starts end alike.
+    """
     fresh = problem.inputs()
-    best = _unfitted(problem, fresh)
-    starts = [] if previous is None else [_resumed(problem, fresh, previous)]
-    starts += [fresh + larger * (np.arange(fresh.shape[1]) == 0) for larger in _LARGER_STOCKS]
-    pending = problem.failure == ""
-    for start in starts:
+    best, pending = _unfitted(problem, fresh), problem.failure == ""
+    starts = [] if previous is None else [(_resumed(problem, fresh, previous), True)]
+    starts += [(fresh + step * (np.arange(fresh.shape[1]) == 0), False) for step in _LARGER_STOCKS]
+    for start, is_resumed in starts:
         if len(rows := np.flatnonzero(pending & ~np.isnan(start[:, 0]))):
-            is_resumed = previous is not None and start is starts[0]
             attempt = _search(problem, start, rows, np.array([0]), newton.MOST_ROUNDS, is_resumed)
-            _keep_better(best, attempt, rows)
+            is_repeat = _keep_better(best, attempt, rows)
             penalty = problem.tape.evaluate(best.inputs[rows], problem.tape.components)["penalty"]
-            pending[rows] = ~(best.scale_error[rows] < 1.0) | (penalty[:, 0] > 0.0)
+            is_sound = (best.scale_error[rows] < 1.0) & ((penalty[:, 0] == 0.0) | is_repeat)
+            pending[rows] = ~is_sound
     return best
 
 
@@ -106,18 +110,19 @@ def _search(
     return Outcome(*map(np.array, zip(*outcomes, strict=True)))
 
 
-def _keep_better(best: Solution, attempt: Outcome, rows: Array) -> None:
-    """A converged fit beats one that is not, and otherwise the lower objective wins."""
+def _keep_better(best: Solution, attempt: Outcome, rows: Array) -> Array:
+    """The lower objective wins, or in a tie the fit that converged. Says which rows tied."""
     old, new = best.reports[rows], attempt.report
     counts = old[:, _COUNTS] + new[:, _COUNTS]
-    gain = new[:, newton.DEFINITE] - old[:, newton.DEFINITE]
-    lower = ~(new[:, newton.OBJECTIVE] > old[:, newton.OBJECTIVE] - 1e-6)
-    better = (gain > 0) | ((gain == 0) & lower & ~np.isnan(new[:, newton.OBJECTIVE]))
+    gain = np.nan_to_num(old[:, newton.OBJECTIVE], nan=np.inf) - new[:, newton.OBJECTIVE]
+    tied = np.abs(gain) < _TIE
+    better = np.where(tied, new[:, newton.DEFINITE] > old[:, newton.DEFINITE], gain > 0)
     best.inputs[rows[better]] = attempt.inputs[better]
     best.reports[rows[better]] = new[better]
     best.gradients[rows[better]] = attempt.gradient[better]
     best.scale_error[rows[better]] = attempt.errors[better, 0]
     best.reports[np.ix_(rows, _COUNTS)] = counts
+    return tied
 
 
 def _resumed(problem: Problem, fresh: Array, previous: Array) -> Array:

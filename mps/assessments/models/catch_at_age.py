@@ -26,7 +26,7 @@ class AgeStock(Stock):
         self.highest_fmsy = 0.99 if self.harvest_rates else 4.0
         self.unfished = {"log_f": UNFISHED_LOG_F, "catch": 0.0, "initial_f": 0.0}
         self.mortality = np.exp(given.log_natural_mortality)
-        self.selection = _selection(given.selection, given.weight.shape[-1] - 1)
+        self.selection = _selection(given.selection_shape, given.weight.shape[-1] - 1)
         self.weight, self.fecundity = given.weight, given.weight * given.maturity
         self.vulnerable_weight = self.selection * self.weight
         self.index_weights = given.index_pattern + given.index_share * self.selection[..., None, :]
@@ -120,7 +120,7 @@ def objective(given: Any, options: Any) -> Terms:
         "index": given.index_weight * terms.index_terms(given, normal(residuals, given.index_sd.T)),
         "ages": weights.get("ages", 1.0) * total(yearly.pop("ages")),
         "deviations": total(joined(given.early_on, given.deviation_on) * normal(deviations, sd)),
-        "prior": _selection_prior(given.selection)
+        "prior": _selection_prior(given.selection_shape)
         + prior_terms(given, options.prior, stock.curve, results["catchability"]),
         "penalty": total(yearly.pop("penalty")),
     }

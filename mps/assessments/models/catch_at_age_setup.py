@@ -143,7 +143,7 @@ def _fishery_parameters(
     initial_f = first_given(nsim, start.get("initial_f"), 0.0)
     parameters = {
         "initial_f": Parameter(initial_f, not options.fix_initial_f, lower=0.0),
-        "selection": Parameter(selection[:, :size], np.arange(size)[None] != 2),
+        "selection_shape": Parameter(selection[:, :size], np.arange(size)[None] != 2),
     }
     if is_pope:
         return parameters
