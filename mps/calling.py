@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,18 +25,20 @@ def call_on_batch(
 ) -> Rec:
     """Finished advice: every control has a row per simulation, and every NaN has a reason."""
     ctx = ctx._fresh()
-    _fail_where_lacking(data, ctx, needs)
-    lacking = ctx._failure != ""
-    rec = no_advice(controls)
-    if not lacking.all():
+    lacking = _fail_where_lacking(data, ctx, needs)
+    if len(lacking) == data.nsim:
+        rec = no_advice(controls)
+    else:
         try:
             with np.errstate(all="ignore"):  # What goes wrong shows as NaN, and is counted.
                 rec = rule(data, ctx)
         except NoAdviceError as reason:
             ctx.fail(True, str(reason))
+            rec = no_advice(controls)
     rec = _finished(rec, data, ctx)
-    if lacking.any() and not controls and rec.tac is None:  # As if they had been called alone.
-        tac = np.ma.masked_array(np.full((data.nsim, 1), np.nan), ~lacking[:, None])
+    if len(lacking) and not controls and rec.tac is None:  # As if they had been called alone.
+        tac = np.ma.masked_array(np.full((data.nsim, 1), np.nan), mask=True)
+        tac.mask[lacking] = False
         rec = dataclasses.replace(rec, tac=tac)
     return rec
 
@@ -56,13 +59,16 @@ def call_on_each(
     return recs[0] if len(recs) == 1 else stack_recs(recs)
 
 
-def _fail_where_lacking(data: Data, ctx: Context, needs: Sequence[str]) -> None:
+def _fail_where_lacking(data: Data, ctx: Context, needs: Sequence[str]) -> list[int]:
+    """Fail the rows that lack a needed field, and say which they are."""
     if all(_is_complete(getattr(data, name)) for name in needs):
-        return
+        return []
     present = np.array([data.has(name) for name in needs]).reshape(len(needs), data.nsim)
-    for row in np.flatnonzero(~present.all(axis=0)):
+    rows = np.flatnonzero(~present.all(axis=0)).tolist()
+    for row in rows:
         lacking = [name for name, has in zip(needs, present[:, row], strict=True) if not has]
         ctx._failure[row] = f"needs {', '.join(lacking)}"
+    return rows
 
 
 def _is_complete(value: Any) -> bool:
@@ -79,8 +85,9 @@ def _finished(rec: Rec, data: Data, ctx: Context) -> Rec:
         ctx._failure = np.where(refused, ctx._failure, rec.failure)
     for name, values in controls.items():
         values[refused] = np.nan
-        failed = _blank_impossible(name, values)
-        ctx.fail(failed, f"the advice for {name} is not a number or is out of range")
+        if not _all_possible(name, values):
+            reason = f"the advice for {name} is not a number or is out of range"
+            ctx.fail(_blank_impossible(name, values), reason)
     return Rec(
         **controls,
         failure=ctx._failure,
@@ -89,12 +96,17 @@ def _finished(rec: Rec, data: Data, ctx: Context) -> Rec:
     )
 
 
+def _all_possible(name: str, values: Array) -> bool:
+    numbers = np.asarray(values)
+    return numbers.min() >= 0 and numbers.max() <= min(
+        CONTROLS[name]["largest"], sys.float_info.max
+    )
+
+
 def _blank_impossible(name: str, values: Array) -> Array:
     """Turn impossible values into NaN, and say which simulations are left without the control."""
     numbers = np.ma.getdata(values)
     possible = (numbers >= 0) & (numbers <= CONTROLS[name]["largest"]) & (numbers < np.inf)
-    if possible.all():
-        return np.zeros(len(values), bool)
     if name == "tac":
         numbers[~possible] = np.nan
     failed = (

@@ -1,12 +1,13 @@
 """`Context`: the circumstances in which a procedure is asked for advice."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
 from mps.arrays import Array
 from mps.streams import Streams
+
+_NO_REASON = np.array([""], dtype=object)
 
 
 class Context:
@@ -16,6 +17,8 @@ class Context:
         reps: how many TAC values to return for each simulation.
         year: the calendar year being advised on.
         sims: the batch's simulation numbers, from 0.
+        is_first_update: whether a projection starts here, so that `data.previous_tac` is only the
+            last catch.
         memory: a dict that lasts from one update to the next. In a batch procedure, a value that
             differs between simulations must be an array or list with the simulation first.
 
@@ -31,6 +34,7 @@ class Context:
         year: int = 0,
         seed: int = 1,
         memory: dict[str, Any] | None = None,
+        is_first_update: bool = False,
     ) -> None:
         self._streams = Streams(seed, sims)
         self._rows: slice | int = slice(None)
@@ -38,6 +42,7 @@ class Context:
         self.reps = reps
         self.year = year
         self.seed = seed
+        self.is_first_update = is_first_update
         self.memory = {} if memory is None else memory
         self._start_call()
 
@@ -55,7 +60,7 @@ class Context:
 
     def fail(self, where: Any, reason: str) -> None:
         """Give no advice for the simulations where `where` is true. The first reason counts."""
-        if np.any(where):
+        if np.count_nonzero(where):
             self._failure[np.asarray(where, bool) & (self._failure == "")] = reason
 
     def note(self, **values: Any) -> None:
@@ -71,12 +76,13 @@ class Context:
 
     def _fresh(self) -> "Context":
         """A copy for one call, so that a procedure can call another and survive its failure."""
-        twin = copy.copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
         twin._start_call()
         return twin
 
     def _start_call(self) -> None:
-        self._failure = np.full(len(self.sims), "", dtype=object)
+        self._failure = _NO_REASON.repeat(len(self.sims))
         self._details: dict[str, Any] = {}
         self._diagnostics: dict[str, Array] = {}
 
@@ -88,5 +94,5 @@ class Context:
         single = Context(
             self.sims[row : row + 1], reps=self.reps, year=self.year, seed=self.seed, memory=memory
         )
-        single._rows = 0
+        single._rows, single.is_first_update = 0, self.is_first_update
         return single

@@ -50,6 +50,7 @@ class Adviser:
             reps=frame.om.reps,
             year=int(data.year[-1]) + 1,
             seed=frame.seed,
+            is_first_update=len(data.year) == frame.historical_years,
         )
         try:
             # The MP works on a copy, so that a call that raises leaves no trace.

@@ -6,7 +6,7 @@ from mps.arrays import Array
 from mps.context import Context
 from mps.data import Data
 from mps.procedures.advice import require
-from mps.procedures.published import ADVISED_BEFORE, published
+from mps.procedures.published import published
 from mps.procedures.windows import bin_midpoints, by_year, in_step, last, mean_present
 from mps.rec import Rec
 
@@ -99,10 +99,7 @@ def chr(
 
 
 def _previous_advice(data: Data, ctx: Context) -> Array:
-    previous = np.full(data.nsim, np.nan)
-    if ADVISED_BEFORE in ctx.memory or data.last_historical_year != data.year[-1]:
-        previous = data.previous_tac
-    ctx.memory[ADVISED_BEFORE] = True
+    previous = np.full(data.nsim, np.nan) if ctx.is_first_update else data.previous_tac
     previous = np.where(np.isnan(previous), mean_present(data.catch[:, -3:]), previous)
     ctx.note(previous_advice=previous)
     return require(ctx, previous, "needs previous_tac, or a catch in the last 3 years")

@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 
 from mps.context import Context
-from mps.contract import Procedure, _direct_context, procedure
+from mps.contract import Procedure, procedure
 from mps.data import Data
 from mps.procedures.arguments import ARGUMENTS, Argument
 from mps.rec import Rec
 
 HISTORY = ("year", "last_historical_year")
 CATCH = ("catch", "catch_cv")
-
-ADVISED_BEFORE = "advised_before"
-"""In memory when `previous_tac` is real advice; a projection starts with the last catch there."""
 
 _POSITIVE = {
     "natural_mortality",
@@ -43,21 +40,6 @@ class Published(Procedure):
     """A procedure that refuses a wrong argument value as soon as it is given."""
 
     least_years: int = 1
-
-    def __call__(
-        self,
-        data: Data,
-        ctx: Context | None = None,
-        *,
-        reps: int | None = None,
-        seed: int = 1,
-        **arguments: Any,
-    ) -> Rec:
-        """Advice for these data. `rec.tac` is (sim, rep), and `rec.failure` explains any NaN."""
-        if ctx is None and isinstance(data, Data):
-            ctx = _direct_context(data, self.reps if reps is None else reps, seed)
-            ctx.memory[ADVISED_BEFORE] = True
-        return super().__call__(data, ctx, **arguments)
 
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         defaults = {each.name: each.default for each in self._parameters}

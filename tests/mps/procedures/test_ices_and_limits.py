@@ -61,8 +61,8 @@ def test_lengths_give_the_cutoff_and_the_years_of_the_harvest_rate():
 
 
 def test_a_projection_starts_from_mean_catch_and_keeps_its_trigger():
-    ctx = mps.Context()
-    first = mps.rb(fishery(), ctx).details
+    start = mps.Context(is_first_update=True)
+    first, ctx = mps.rb(fishery(), start).details, mps.Context(memory=start.memory)
     later = mps.rb(fishery([*INDEX, 0.2, 0.1], last_historical_year=7), ctx).details
     assert (first["previous_advice"], later["previous_advice"]) == (900, 1742)
     assert first["trigger_index"] == later["trigger_index"] == 1.4 * INDEX[0]
