@@ -11,13 +11,12 @@ import numpy as np
 import xarray as xr
 
 import mps
-import mse
 from mse.studies import sweeping
+from tests.models import small
 
 
 def small_model(**changes):
-    base = {"nsim": 6, "projection_years": 8, "interval": 2, "max_age": 10}
-    return mse.load_om("example").replace(**base | changes)
+    return small(**{"projection_years": 8, "interval": 2, "max_age": 10} | changes)
 
 
 def impossible_model():
