@@ -1,5 +1,11 @@
 """Metrics, tables, plots and the report. All of it reads a result Dataset and nothing else."""
 
+from performance.assessment_plots import (
+    assessment_convergence,
+    plot_assessment_convergence,
+    plot_assessment_error,
+    plot_assessments,
+)
 from performance.catalogue import available_metrics, get_metric
 from performance.choosing import dominance, satisficing
 from performance.contract import Metric, metric
@@ -58,6 +64,7 @@ __all__ = [
     "Shutdown",
     "TACChange",
     "Yield",
+    "assessment_convergence",
     "available_metrics",
     "by_year",
     "combine_scenarios",
@@ -69,6 +76,9 @@ __all__ = [
     "intervals",
     "metric",
     "noaa_summary",
+    "plot_assessment_convergence",
+    "plot_assessment_error",
+    "plot_assessments",
     "plot_boxes",
     "plot_convergence",
     "plot_information",

@@ -20,9 +20,7 @@ def comparable(name):
 
 
 def check(metric, expected, name):
-    # Ten digits do not say on which side of its threshold a value exactly on it lay.
-    on_line = (abs(exact().f_fmsy - 1) < 1e-9).any(["sim", "year"]).values
-    kept = comparable(name) & ~(on_line & (name in ("PNOF", "PGK")))
+    kept = comparable(name)
     assert kept.sum() > 60
     scores = np.array(expected["Prob"], dtype=float).T
     assert_close(metric.by_simulation(exact())[kept], scores[kept], 1e-7, 1e-8)
