@@ -84,8 +84,9 @@ def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # Elsewhere an orphan is not told, and stops once it has been idle.
         threading.Thread(target=watch, daemon=True).start()
-    for module in ("numba", "mse.tasks"):  # While another worker is warming up.
-        importlib.import_module(module)
+    # Most of a first task's delay is these two, which can pass while another worker warms up.
+    importlib.import_module("mse.tasks")
+    importlib.import_module("numba").njit(lambda: None)()
 
 
 class DaskPool:
