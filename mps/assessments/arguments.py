@@ -234,3 +234,4 @@ ARGUMENTS = {
     "type_parameter": Argument("type_par", _optional(_amount)),
     "projection_arguments": Argument("proj_args", _optional(_mapping)),
 }
+PUBLISHED = aliases(ARGUMENTS)

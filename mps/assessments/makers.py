@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mps.assessments import advising, rules
-from mps.assessments.arguments import ARGUMENTS, aliases, checked, spelt_out
+from mps.assessments.arguments import PUBLISHED, checked, spelt_out
 from mps.assessments.models import named
 from mps.assessments.models.observations import index_field
 from mps.assessments.parts import IGNORED, ControlRule, Model, Part
@@ -48,7 +48,7 @@ class Adviser:
     def aliases(self) -> dict[str, str]:
         """The published name of each argument, mapped to its spelt-out name."""
         names = {alias: name for part in self.parts for alias, name in part.aliases.items()}
-        return names | {a: name for a, name in aliases(ARGUMENTS).items() if name in self.defaults}
+        return names | {a: name for a, name in PUBLISHED.items() if name in self.defaults}
 
     @functools.cached_property
     def __signature__(self) -> inspect.Signature:

@@ -4,14 +4,14 @@ import dataclasses
 import functools
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from mps.arrays import Array
-from mps.assessments.arguments import ARGUMENTS, aliases, checked, spelt_out
+from mps.assessments.arguments import PUBLISHED, checked, spelt_out
 from mps.assessments.assessment import Assessment, assessment_of
 from mps.assessments.fitting.solution import solve
 from mps.context import Context
@@ -26,44 +26,42 @@ IGNORED = frozenset({"rescale", "silent", "opt_hess", "n_restart", "control"})
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Part:
-    """A named function with settings. A user's own function is wrapped in one, unchecked."""
+    """A name and settings for a built-in dataclass of options, or for a user's own function."""
 
-    function: Callable[..., Any]
+    function: Any
     name: str
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     built_in: bool = True
     summary: str = ""
 
     def __post_init__(self) -> None:
-        paragraphs = [self.summary, inspect.getdoc(self.function) or ""]
+        paragraphs = [self.summary, inspect.cleandoc(self.function.__doc__ or "")]
         object.__setattr__(self, "__doc__", "\n\n".join(filter(None, paragraphs)))
 
     @functools.cached_property
-    def parameters(self) -> dict[str, inspect.Parameter]:
-        """The function's named parameters, after the data or the assessment."""
-        given = inspect.signature(self.function).parameters.values()
-        named = [
-            each for each in given if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
-        ]
-        first = 0 if isinstance(self.function, type) and self.built_in else 1
-        return {each.name: each for each in named[first:]}
+    def parameters(self) -> dict[str, Any]:
+        """The default of each named parameter after the data or the assessment."""
+        if self.built_in:
+            return {each.name: each.default for each in dataclasses.fields(self.function)}
+        given = list(inspect.signature(self.function).parameters.values())[1:]
+        kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+        return {each.name: each.default for each in given if each.kind in kinds}
 
     @functools.cached_property
     def takes_anything(self) -> bool:
         """Whether the function has a parameter for any further keywords."""
-        given = inspect.signature(self.function).parameters.values()
-        return any(each.kind is each.VAR_KEYWORD for each in given)
+        return not self.built_in and inspect.getfullargspec(self.function).varkw is not None
 
     @property
     def arguments(self) -> dict[str, Any]:
         """Every argument that has a value, with the value in force."""
-        own = [each for each in self.parameters.values() if each.name != "ctx"]
-        return {p.name: p.default for p in own if p.default is not p.empty} | dict(self.settings)
+        given = {k: v for k, v in self.parameters.items() if v is not inspect.Parameter.empty}
+        return {name: value for name, value in given.items() if name != "ctx"} | dict(self.settings)
 
-    @property
+    @functools.cached_property
     def aliases(self) -> dict[str, str]:
         """The published name of each argument, mapped to its spelt-out name."""
-        pairs = aliases(ARGUMENTS).items()
+        pairs = PUBLISHED.items()
         return {a: name for a, name in pairs if self.takes(name) and a not in self.parameters}
 
     def takes(self, name: str) -> bool:
@@ -75,12 +73,10 @@ class Part:
         given, known = spelt_out(arguments, self.aliases, self.name), self.parameters
         changes = {name: value for name, value in given.items() if self.takes(name)}
         for name in given.keys() - changes.keys() - IGNORED:
-            raise InputError(
-                f"{self.name} has no argument {name!r}.{did_you_mean(name, [*known, *self.aliases])}"
-                f" It takes: {', '.join(known) or 'none'}."
-            )
-        part = dataclasses.replace(self, settings={**self.settings, **changes})
-        part.bound()
+            hint = f"{did_you_mean(name, [*known, *self.aliases])} It takes: {', '.join(known)}"
+            raise InputError(f"{self.name} has no argument {name!r}.{hint}.")
+        part = dataclasses.replace(self, settings={**self.settings, **changes}) if changes else self
+        part.bound()  # A bad value is refused now, and not in the middle of a run.
         return part
 
     def variant(self, name: str, summary: str, **arguments: Any) -> Self:

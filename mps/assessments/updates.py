@@ -51,12 +51,12 @@ def assess_if_due(
 
 def remember(ctx: Context, rows: Array, **values: Array) -> None:
     """Keep values for these rows, widening what is kept if they are longer than before."""
-    for name, new in values.items():
+    for name, new in values.items() if len(rows) else ():
         old = ctx.memory.get(name, np.empty((len(ctx.sims), 0) if new.ndim > 1 else 0))
         kept = np.full((len(ctx.sims), *max(old.shape[1:], new.shape[1:])), np.nan)
         kept[tuple(map(slice, old.shape))] = old
         kept[rows] = np.nan
-        kept[(rows, *map(slice, new.shape[1:]))] = new
+        kept.reshape(len(kept), -1)[rows, : new[:1].size] = new.reshape(len(rows), -1)
         ctx.memory[name] = kept
 
 

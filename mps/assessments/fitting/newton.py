@@ -20,7 +20,7 @@ REPORT_SIZE = 6
 OBJECTIVE, DEFINITE, MAX_GRADIENT, ITERATIONS, EVALUATIONS, HIT_LIMIT = range(REPORT_SIZE)
 """The entries of a search's report."""
 
-MOST_ROUNDS = 150
+MOST_STEPS = 1000
 MEMORY = 45
 """The most quasi-Newton steps between two Hessians."""
 
@@ -48,22 +48,22 @@ class Search(NamedTuple):
 
 
 @in_place_kernel
-def minimise(program: Program, layout: Layout, search: Search, rounds: int, trusting: bool) -> None:
-    """Move the parameters to a minimum. If its Hessian is definite, leave its factor.
+def minimise(program: Program, layout: Layout, search: Search, limit: int, trusting: bool) -> None:
+    """Move the parameters to a minimum in about `limit` steps at most, and leave its factor.
 
     A `trusting` search takes no last Hessian if the one before was definite and led straight there.
     """
     report, damping, gain = search.report, 100.0, math.inf
     report[OBJECTIVE] = _objective(program, search)
-    for done in range(rounds + 1):
+    while math.isfinite(report[OBJECTIVE]):
         _take_gradient(program, search)
         fill_hessian(program, layout, search.hessian)
-        finite = math.isfinite(report[OBJECTIVE])
-        definite = finite and factorise(search.hessian, 0.0, search.held, search.factor)
-        report[DEFINITE], report[HIT_LIMIT] = definite, done == rounds
-        if definite and _has_arrived(search, _aim(search, np.int64(0))):
+        report[DEFINITE] = definite = factorise(search.hessian, 0.0, search.held, search.factor)
+        decrement = _aim(search, np.int64(0)) if definite else math.inf
+        if limit == 0 or _has_arrived(search, decrement) or gain < 0.1 * _TOLERANCE:
             break
-        if done == rounds or not finite or gain < 0.1 * _TOLERANCE:
+        if report[ITERATIONS] >= limit:
+            report[HIT_LIMIT], report[DEFINITE] = 1.0, decrement < 1.0
             break
         is_near = definite and _longest(search.direction) <= _LONGEST_STEP
         if not is_near:
@@ -72,7 +72,7 @@ def minimise(program: Program, layout: Layout, search: Search, rounds: int, trus
         if damping < math.inf and _descend(program, search) and is_near and trusting:
             break
         gain = before - report[OBJECTIVE]
-    report[MAX_GRADIENT] = _longest(search.gradient)
+    report[MAX_GRADIENT] = _longest(search.gradient) if report[OBJECTIVE] < math.inf else math.nan
 
 
 @inlined_step

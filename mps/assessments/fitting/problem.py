@@ -83,8 +83,10 @@ class Problem:
         kept = len(self.year) - years
 
         def cut(parameter: Parameter) -> Parameter:
-            fields = [each[:, :kept] if np.ndim(each) == 2 else each for each in parameter]
-            return Parameter(*fields) if parameter.yearly else parameter
+            start, free = parameter.start, _table(parameter.free)
+            if not parameter.yearly:
+                return parameter
+            return parameter._replace(start=start[:, :kept], free=free[:, :kept])
 
         return dataclasses.replace(
             self,

@@ -29,11 +29,11 @@ class Outcome(NamedTuple):
 class Searcher:
     """Searches a tape for one simulation after another, in the same working arrays.
 
-    It gives the standard errors of `nodes`. With no `rounds` it only takes the derivatives.
+    It gives the standard errors of `nodes`. With a `limit` of no steps it only takes the derivatives.
     """
 
-    def __init__(self, tape: Tape, nodes: Array, rounds: int, trusting: bool) -> None:
-        self.tape, self.nodes, self.rounds, self.trusting = tape, nodes, rounds, trusting
+    def __init__(self, tape: Tape, nodes: Array, limit: int, trusting: bool) -> None:
+        self.tape, self.nodes, self.limit, self.trusting = tape, nodes, limit, trusting
         self.wanted = np.concatenate([[tape.results["objective"]], tape.nudges, nodes])
         self.values, self.factors, self.store = tape.blank(), np.empty(len(tape.code)), np.empty(0)
 
@@ -44,9 +44,9 @@ class Searcher:
         program, places = prune(tape.code, self.values, len(inputs), free, self.wanted)
         search, layout = _new_search(lower[chosen], upper[chosen]), lay_out(program, self.store)
         self.store = layout.store
-        if self.rounds:
+        if self.limit:
             _nudge(program, places[tape.nudges[chosen]], search.lower, search.upper)
-        minimise(program, layout, search, self.rounds, self.trusting)
+        minimise(program, layout, search, self.limit, self.trusting)
         found, gradient = inputs.copy(), np.full(len(free), np.nan)
         found[chosen] = program.values[: program.free]
         gradient[chosen] = program.adjoints[: program.free]

@@ -28,7 +28,7 @@ class Solution:
 
     @property
     def converged(self) -> Array:
-        """Whether the Hessian is positive definite."""
+        """Whether the Hessian is positive definite, and no step limit left the search far off."""
         return self.reports[:, newton.DEFINITE] == 1
 
     @property
@@ -62,7 +62,7 @@ class Solution:
         rows = np.flatnonzero(self.converged)
         errors = np.full((len(self.inputs), nodes.size), np.nan)
         if len(rows):
-            errors[rows] = _search(self.problem, self.inputs, rows, nodes.ravel(), rounds=0).errors
+            errors[rows] = _search(self.problem, self.inputs, rows, nodes.ravel(), limit=0).errors
         return errors.reshape(-1, *nodes.shape)
 
 
@@ -78,7 +78,7 @@ def solve(problem: Problem, previous: Array | None = None) -> Solution:
     starts += [(fresh + step * (np.arange(fresh.shape[1]) == 0), False) for step in _LARGER_STOCKS]
     for start, is_resumed in starts:
         if len(rows := np.flatnonzero(pending & ~np.isnan(start[:, 0]))):
-            attempt = _search(problem, start, rows, np.array([0]), newton.MOST_ROUNDS, is_resumed)
+            attempt = _search(problem, start, rows, np.array([0]), newton.MOST_STEPS, is_resumed)
             is_repeat = _keep_better(best, attempt, rows)
             penalty = problem.tape.evaluate(best.inputs[rows], problem.tape.components)["penalty"]
             is_sound = (best.scale_error[rows] < 1.0) & ((penalty[:, 0] == 0.0) | is_repeat)
@@ -88,7 +88,7 @@ def solve(problem: Problem, previous: Array | None = None) -> Solution:
 
 def solution_at(problem: Problem, inputs: Array) -> Solution:
     """The solution that has these inputs, whether or not they are the best."""
-    found = _search(problem, inputs, np.arange(len(inputs)), np.array([0]), rounds=0)
+    found = _search(problem, inputs, np.arange(len(inputs)), np.array([0]), limit=0)
     return Solution(problem, found.inputs, found.report, found.gradient, found.errors[:, 0])
 
 
@@ -100,12 +100,12 @@ def _unfitted(problem: Problem, inputs: Array) -> Solution:
 
 
 def _search(
-    problem: Problem, inputs: Array, rows: Array, nodes: Array, rounds: int, trusting: bool = False
+    problem: Problem, inputs: Array, rows: Array, nodes: Array, limit: int, trusting: bool = False
 ) -> Outcome:
     """The outcomes for these rows, stacked."""
     free = problem.each_parameter("estimated") > 0
     lower, upper = problem.each_parameter("lower"), problem.each_parameter("upper")
-    search = Searcher(problem.tape, nodes, rounds, trusting)
+    search = Searcher(problem.tape, nodes, limit, trusting)
     outcomes = [search(inputs[row], free[row], lower[row], upper[row]) for row in rows]
     return Outcome(*map(np.array, zip(*outcomes, strict=True)))
 
@@ -121,7 +121,7 @@ def _keep_better(best: Solution, attempt: Outcome, rows: Array) -> Array:
     best.reports[rows[better]] = new[better]
     best.gradients[rows[better]] = attempt.gradient[better]
     best.scale_error[rows[better]] = attempt.errors[better, 0]
-    best.reports[np.ix_(rows, _COUNTS)] = counts
+    best.reports[rows[:, None], _COUNTS] = counts
     return tied
 
 

@@ -37,8 +37,7 @@ class Recorder:
         """One operation for each element of the operands, broadcast together."""
         operands = [self.nodes(operand) for operand in (a, b, 0.0 if c is None else c)]
         rows = np.empty((*np.broadcast(*operands).shape, 4), np.int64)
-        for column, entry in enumerate([operation, *operands]):
-            rows[..., column] = entry
+        rows[..., 0], rows[..., 1], rows[..., 2], rows[..., 3] = operation, *operands
         return Traced(self, self.append(rows), (operation, a, b) if c is None else None)
 
     def append(self, rows: Array) -> Array:

@@ -39,7 +39,7 @@ class Observations:
         """A field that is (sim, year, ...), lined up with the model's years."""
         return self.data.padded(name)[:, self.span]
 
-    def fail(self, where: Array, reason: str) -> None:
+    def fail(self, where: Any, reason: str) -> None:
         """Leave these simulations unfitted. The first reason counts."""
         self.failure[where & (self.failure == "")] = reason
 
@@ -53,7 +53,8 @@ class Observations:
             np.stack([index_series(self.data, which, suffix)[:, self.span] for which in indices], 2)
             for suffix in ("", "_cv")
         )
-        for which, is_empty in zip(indices, ~(values > 0).any(axis=1).T, strict=True):
+        for place, which in enumerate(indices):
+            is_empty = ~(values[..., place] > 0).any(axis=1)
             self.fail(is_empty, f"the index {which!r} has no positive value in the years of catch")
         sd = log_sd(cvs)
         stated = (sd > 0).any(axis=1, keepdims=True) & (np.maximum(sd, least_sd) > 0)
@@ -68,7 +69,7 @@ class Observations:
 def observe(data: Data, needs: Sequence[str]) -> Observations:
     """Find the model's years, and the simulations whose data will not do."""
     present = ~np.isnan(data.catch)
-    firsts = np.unique(present.argmax(axis=1)[present.any(axis=1)]) if present.size else []
+    firsts = np.unique((present.cumsum(axis=1) == 0).sum(axis=1)[present.any(axis=1)])
     if len(firsts) > 1:
         raise InputError(
             f"The simulations' catches start in different years, {data.year[firsts].tolist()};"
@@ -77,9 +78,9 @@ def observe(data: Data, needs: Sequence[str]) -> Observations:
     if len(firsts) == 0 or present.shape[1] - firsts[0] < 3:
         raise InputError("An assessment needs catch for at least 3 years.")
     seen = Observations(data, slice(firsts[0], present.shape[1]), np.full(data.nsim, "", object))
-    for row, has in enumerate(np.transpose([data.has(name) for name in needs])):
-        if not has.all():
-            seen.failure[row] = f"needs {', '.join(np.array(needs)[~has])}"
+    lacking = ~np.transpose([data.has(name) for name in needs])
+    for row in np.flatnonzero(lacking.any(axis=1)):
+        seen.failure[row] = f"needs {', '.join(np.array(needs)[lacking[row]])}"
     catch = seen.series("catch")
     seen.fail(np.isnan(catch).any(axis=1), "the catch has a gap; it is needed for every year")
     seen.fail((catch < 0).any(axis=1), "the catch is negative in some year")

@@ -146,7 +146,7 @@ def test_delay_difference_with_process_error():
     fit = mps.DD_SS(data, corrected=True, fix_sd=True)
     realised = R0 * np.exp(np.log(noise(5, 0.3)).mean())  # These deviations happen to be low.
     assert abs(np.log(fit.r0[0] / realised)) < 2 * fit.scale_error[0] < 0.15
-    assert_close(fit.biomass[0, :-1], biomass, 0.15)
+    assert_close(fit.biomass[0, :-1] / fit.r0, biomass / R0, 0.08)
 
 
 @pytest.mark.parametrize("model", [mps.SCA, mps.SCA_Pope, mps.SP, mps.DD_TMB])
