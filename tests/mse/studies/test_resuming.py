@@ -226,6 +226,16 @@ def test_a_killed_sweep_resumes_to_the_same_result(tmp_path, calls, pieces):
     assert_same_bits(resumed, script["run"]())
 
 
+def test_a_diagnostic_of_any_name_is_read_back(scenarios, tmp_path):
+    def recording(data, ctx):
+        ctx.record(**{"B/BMSY 5%": data.catch})
+        return mps.Rec(tac=1)
+
+    result = mse.sweep(scenarios["a"], recording, out=tmp_path)
+    assert result["diagnostic_B/BMSY 5%"].notnull().any()
+    assert_same_bits(mse.open_sweep(tmp_path).load(), result)
+
+
 def test_a_piece_is_plain_netcdf(finished):
     with xr.open_dataset(piece_files(finished[0])[0]) as piece:
         assert (piece.ssb.dims, piece.failed.dtype) == (("sim", "year"), bool)
