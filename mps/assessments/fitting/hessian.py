@@ -1,6 +1,7 @@
-"""The exact Hessian of a tape, by a forward sweep of tangents and a backward one of adjoints.
+"""The Hessian of a tape, by a forward sweep of tangents and a backward one of their adjoints.
 
-Offsets are unsigned throughout, since numba vectorises no index that might be negative.
+The vectors have the precision of `store`. Offsets into it are unsigned, since numba vectorises no
+index that might be negative.
 """
 
 from typing import Any
@@ -14,33 +15,38 @@ from mps.compiling import inlined_step, step
 
 
 @step
-def fill_hessian(program: Program, layout: Layout, hessian: Array) -> None:
+def fill_hessian(program: Program, layout: Layout, store: Array, hessian: Array) -> None:
     """The upper triangle of the objective's Hessian. Call `differentiate` on it first."""
-    _carry_tangents(program, layout)
-    _return_second_adjoints(program, layout)
+    for parameter in range(program.free):
+        for lane in range(layout.slot):
+            store[lane], store[layout.seconds[parameter] + lane] = 0.0, 0.0
+            store[layout.tangents[parameter] + lane] = lane == parameter
+    _carry_tangents(program, layout, store)
+    _return_second_adjoints(program, layout, store)
     for column in range(program.free):
         for row in range(column + 1):
-            hessian[row, column] = layout.store[layout.seconds[column] + row]
+            hessian[row, column] = store[layout.seconds[column] + row]
 
 
 @inlined_step
-def _carry_tangents(program: Program, layout: Layout) -> None:
-    code, values, at, store = program.code, program.values, layout.tangents, layout.store
+def _carry_tangents(program: Program, layout: Layout, store: Array) -> None:
+    code, values, at, rounded = program.code, program.values, layout.tangents, store.dtype.type
     for row in range(len(code)):
         node, a, b, c = program.free + row, code[row, 1], code[row, 2], code[row, 3]
         own, of_a, of_b, of_c = at[node], at[a], at[b], at[c]
         width, factor = layout.widths[row], program.factors[row]
-        by_b = values[a] * derivatives(code[row, 0], values[b], factor)[0]
+        by_a = rounded(factor if of_a else 0.0)
+        by_b = rounded(values[a] * derivatives(code[row, 0], values[b], factor)[0] if of_b else 0.0)
         for i in range(width):
-            store[own + i] = factor * store[of_a + i] + by_b * store[of_b + i] + store[of_c + i]
+            store[own + i] = by_a * store[of_a + i] + by_b * store[of_b + i] + store[of_c + i]
         for i in range(width, layout.widths[layout.last_use[node]]):
             store[own + i] = 0.0
 
 
 @inlined_step
-def _return_second_adjoints(program: Program, layout: Layout) -> None:
+def _return_second_adjoints(program: Program, layout: Layout, store: Array) -> None:
     """Each node passes its own to its operands. The first to reach an operand overwrites it."""
-    code, values, store, seconds = program.code, program.values, layout.store, layout.seconds
+    code, values, seconds = program.code, program.values, layout.seconds
     zeros, varying = np.uint32(0), program.free + len(code)
     for row in range(len(code) - 1, -1, -1):
         node, a, b, c = program.free + row, code[row, 1], code[row, 2], code[row, 3]
@@ -71,6 +77,7 @@ def _pass(
     store: Array, target: Any, width: Any, is_first: Any, p: float, x: Any, q: float, y: Any
 ) -> None:
     """target = p x + q y the first time, and after that target += p x + q y."""
+    p, q = store.dtype.type(p), store.dtype.type(q if y else 0.0)
     if is_first:
         for i in range(width):
             store[target + i] = p * store[x + i] + q * store[y + i]

@@ -13,47 +13,45 @@ from mps.arrays import Array
 from mps.assessments.fitting.sweeps import POSITIVE, PRODUCT, Program
 from mps.compiling import in_place_kernel, inlined_step
 
-_BLOCK = 4  # Widths are multiples of this, to fill the processor's vectors.
+_BLOCK = 8  # Widths are multiples of this, to fill the processor's vectors.
 
 
 class Layout(NamedTuple):
-    """Offsets into `store` for each node. Offset 0 holds zeros, and is every constant's.
+    """Offsets into a store of `size` for each node. Offset 0 holds zeros, and is every constant's.
 
-    `widths` is the length of the vectors at each row of the code.
+    `widths` is the length of the vectors at each row of the code, and `slot` the greatest.
     """
 
     widths: Array
     last_use: Array
     tangents: Array
     seconds: Array
-    store: Array
+    slot: int
+    size: int
 
 
-def lay_out(program: Program, store: Array) -> Layout:
-    """A layout in this store, or in a larger one."""
+def lay_out(program: Program) -> Layout:
     code, free = program.code, program.free
     widths = np.empty(len(code), np.uint32)
     last_use, tangents, seconds, spare = np.zeros((4, len(program.values)), np.uint32)
-    slot = -(-free // _BLOCK) * _BLOCK
-    _find_uses(code, free, widths, last_use)
+    block = _BLOCK if free > 2 * _BLOCK else 4
+    slot = -(-free // block) * block
+    _find_uses(code, free, block, widths, last_use)
     shared = _share_slots(code, free, slot, slot, False, tangents, spare)
     shared = _share_slots(code, free, slot, shared, True, seconds, spare)
     size = _keep_tangents(code, free, shared, widths, last_use, tangents)
-    store = store if len(store) >= size else np.empty(size + size // 4)
-    store[:shared] = 0.0
-    store[tangents[:free] + np.arange(free)] = 1.0
-    return Layout(widths, last_use, tangents, seconds, store)
+    return Layout(widths, last_use, tangents, seconds, slot, size)
 
 
 @in_place_kernel
-def _find_uses(code: Array, free: int, widths: Array, last_use: Array) -> None:
+def _find_uses(code: Array, free: int, block: int, widths: Array, last_use: Array) -> None:
     width = 0
     for row in range(len(code)):
         last_use[free + row] = row
         for column in range(1, 4):
             last_use[code[row, column]] = row
             while width <= code[row, column] < free:
-                width += _BLOCK
+                width += block
         widths[row] = width
 
 

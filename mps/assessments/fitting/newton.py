@@ -21,7 +21,7 @@ OBJECTIVE, DEFINITE, MAX_GRADIENT, ITERATIONS, EVALUATIONS, HIT_LIMIT = range(RE
 """The entries of a search's report."""
 
 MOST_STEPS = 1000
-MEMORY = 45
+MEMORY = 32
 """The most quasi-Newton steps between two Hessians."""
 
 _LONGEST_STEP = 0.5  # Longer steps jump the cliff where the stock crashes, to false minima.
@@ -44,20 +44,26 @@ class Search(NamedTuple):
     changes: Array
     weights: Array
     curvatures: Array
+    store: Array
+    rough_store: Array
     report: Array
 
 
 @in_place_kernel
-def minimise(program: Program, layout: Layout, search: Search, limit: int, trusting: bool) -> None:
+def minimise(program: Program, layout: Layout, search: Search, limit: int, rough: bool) -> None:
     """Move the parameters to a minimum in about `limit` steps at most, and leave its factor.
 
-    A `trusting` search takes no last Hessian if the one before was definite and led straight there.
+    A `rough` search arrives as closely, but its Hessians are in single precision, and it takes no
+    last one if the one before was definite and led straight to the minimum.
     """
     report, damping, gain = search.report, 100.0, math.inf
-    report[OBJECTIVE] = _objective(program, search)
+    report[OBJECTIVE], report[HIT_LIMIT] = _objective(program, search), 0.0
     while math.isfinite(report[OBJECTIVE]):
         _take_gradient(program, search)
-        fill_hessian(program, layout, search.hessian)
+        if rough:
+            fill_hessian(program, layout, search.rough_store, search.hessian)
+        else:
+            fill_hessian(program, layout, search.store, search.hessian)
         report[DEFINITE] = definite = factorise(search.hessian, 0.0, search.held, search.factor)
         decrement = _aim(search, np.int64(0)) if definite else math.inf
         if limit == 0 or _has_arrived(search, decrement) or gain < 0.1 * _TOLERANCE:
@@ -69,7 +75,7 @@ def minimise(program: Program, layout: Layout, search: Search, limit: int, trust
         if not is_near:
             damping = _damp(search, max(damping / 16.0, 1e-8))
         before = report[OBJECTIVE]
-        if damping < math.inf and _descend(program, search) and is_near and trusting:
+        if damping < math.inf and _descend(program, search) and is_near and rough:
             break
         gain = before - report[OBJECTIVE]
     report[MAX_GRADIENT] = _longest(search.gradient) if report[OBJECTIVE] < math.inf else math.nan
@@ -96,7 +102,7 @@ def _damp(search: Search, damping: float) -> float:
 def _descend(program: Program, search: Search) -> bool:
     """Take quasi-Newton steps until a new Hessian is worth its cost; True if they arrive."""
     pairs = np.int64(0)
-    for _ in range(min(3 + program.free // 4, MEMORY)):
+    for _ in range(min(3 + program.free // 5, MEMORY)):
         decrement = _aim(search, pairs)
         move, change = search.moves[pairs], search.changes[pairs]
         if _has_arrived(search, decrement) or not _line_search(program, search, move):

@@ -39,9 +39,11 @@ class Problem:
     """The first parameter is the logarithm of the stock's scale.
 
     Attributes:
-        known: values that are not estimated, by (sim, ...).
+        known: values that are not estimated, by (sim, ...). One named `is_resumed` is set to 1
+            in a search that starts from an earlier fit.
         series: the same, by (sim, year, ...).
         failure: for each simulation, why its data cannot be fitted, or "".
+        is_well_conditioned: whether a Hessian in single precision is enough to steer by.
     """
 
     objective: Callable[[Any, Any], Terms]
@@ -51,6 +53,7 @@ class Problem:
     known: dict[str, Array]
     series: dict[str, Array]
     failure: Array
+    is_well_conditioned: bool = False
 
     @functools.cached_property
     def tape(self) -> Tape:

@@ -14,6 +14,9 @@ from mps.assessments.fitting.sweeps import Program, differentiate, evaluate
 from mps.assessments.fitting.tape import Tape
 from mps.compiling import in_place_kernel
 
+Stages = tuple[tuple[int, bool], ...]
+NO_STEPS = ((0, False),)
+
 _MOST_NUDGES = 40
 
 
@@ -29,11 +32,12 @@ class Outcome(NamedTuple):
 class Searcher:
     """Searches a tape for one simulation after another, in the same working arrays.
 
-    It gives the standard errors of `nodes`. With a `limit` of no steps it only takes the derivatives.
+    It gives the standard errors of `nodes`. Each of `stages` is a step limit and whether that
+    search is rough; with no steps it only takes the derivatives.
     """
 
-    def __init__(self, tape: Tape, nodes: Array, limit: int, trusting: bool) -> None:
-        self.tape, self.nodes, self.limit, self.trusting = tape, nodes, limit, trusting
+    def __init__(self, tape: Tape, nodes: Array, stages: Stages) -> None:
+        self.tape, self.nodes, self.stages = tape, nodes, stages
         self.wanted = np.concatenate([[tape.results["objective"]], tape.nudges, nodes])
         self.values, self.factors, self.store = tape.blank(), np.empty(len(tape.code)), np.empty(0)
 
@@ -42,11 +46,14 @@ class Searcher:
         self.values[: len(inputs)] = inputs
         evaluate(tape.code, len(inputs), self.values, self.factors)
         program, places = prune(tape.code, self.values, len(inputs), free, self.wanted)
-        search, layout = _new_search(lower[chosen], upper[chosen]), lay_out(program, self.store)
-        self.store = layout.store
-        if self.limit:
+        layout = lay_out(program)
+        if len(self.store) < layout.size:
+            self.store = np.empty(layout.size + layout.size // 4)
+        search = _new_search(lower[chosen], upper[chosen], self.store)
+        if self.stages != NO_STEPS:
             _nudge(program, places[tape.nudges[chosen]], search.lower, search.upper)
-        minimise(program, layout, search, self.limit, self.trusting)
+        for limit, rough in self.stages:
+            minimise(program, layout, search, limit, rough)
         found, gradient = inputs.copy(), np.full(len(free), np.nan)
         found[chosen] = program.values[: program.free]
         gradient[chosen] = program.adjoints[: program.free]
@@ -56,7 +63,7 @@ class Searcher:
         return Outcome(found, search.report, gradient, errors)
 
 
-def _new_search(lower: Array, upper: Array) -> Search:
+def _new_search(lower: Array, upper: Array, store: Array) -> Search:
     size = len(lower)
     return Search(
         lower=lower,
@@ -70,6 +77,8 @@ def _new_search(lower: Array, upper: Array) -> Search:
         changes=np.empty((MEMORY, size)),
         weights=np.empty(MEMORY),
         curvatures=np.empty(MEMORY),
+        store=store,
+        rough_store=store.view(np.float32),
         report=np.zeros(REPORT_SIZE),
     )
 
@@ -86,7 +95,7 @@ def _nudge(program: Program, nudges: Array, lower: Array, upper: Array) -> None:
                 move = 0.5 if each == 0 else 0.0
             moved = min(max(values[each] + move, lower[each]), upper[each])
             values[each], longest = moved, max(longest, abs(moved - values[each]))
-        if longest < 0.003:
+        if longest < 0.01:
             return
         evaluate(program.code, program.free, values, program.factors)
 

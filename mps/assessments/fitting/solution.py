@@ -9,9 +9,10 @@ import numpy as np
 from mps.arrays import Array
 from mps.assessments.fitting import newton
 from mps.assessments.fitting.problem import Problem
-from mps.assessments.fitting.searching import Outcome, Searcher
+from mps.assessments.fitting.searching import NO_STEPS, Outcome, Searcher, Stages
 
 _LARGER_STOCKS = (0.0, 1.0)  # Added to the log of the scale at each fresh start.
+_ROUGH, _EXACT = (newton.MOST_STEPS, True), (newton.MOST_STEPS, False)
 _TIE = 1e-4
 _COUNTS = [newton.ITERATIONS, newton.EVALUATIONS]
 
@@ -62,7 +63,7 @@ class Solution:
         rows = np.flatnonzero(self.converged)
         errors = np.full((len(self.inputs), nodes.size), np.nan)
         if len(rows):
-            errors[rows] = _search(self.problem, self.inputs, rows, nodes.ravel(), limit=0).errors
+            errors[rows] = _search(self.problem, self.inputs, rows, nodes.ravel(), NO_STEPS).errors
         return errors.reshape(-1, *nodes.shape)
 
 
@@ -74,11 +75,14 @@ def solve(problem: Problem, previous: Array | None = None) -> Solution:
     """
     fresh = problem.inputs()
     best, pending = _unfitted(problem, fresh), problem.failure == ""
-    starts = [] if previous is None else [(_resumed(problem, fresh, previous), True)]
-    starts += [(fresh + step * (np.arange(fresh.shape[1]) == 0), False) for step in _LARGER_STOCKS]
-    for start, is_resumed in starts:
+    thorough: Stages = (_ROUGH, _EXACT) if problem.is_well_conditioned else (_EXACT,)
+    starts = [] if previous is None else [(_resumed(problem, fresh, previous), thorough[:1])]
+    starts += [
+        (fresh + step * (np.arange(fresh.shape[1]) == 0), thorough) for step in _LARGER_STOCKS
+    ]
+    for start, stages in starts:
         if len(rows := np.flatnonzero(pending & ~np.isnan(start[:, 0]))):
-            attempt = _search(problem, start, rows, np.array([0]), newton.MOST_STEPS, is_resumed)
+            attempt = _search(problem, start, rows, np.array([0]), stages)
             is_repeat = _keep_better(best, attempt, rows)
             penalty = problem.tape.evaluate(best.inputs[rows], problem.tape.components)["penalty"]
             is_sound = (best.scale_error[rows] < 1.0) & ((penalty[:, 0] == 0.0) | is_repeat)
@@ -88,7 +92,7 @@ def solve(problem: Problem, previous: Array | None = None) -> Solution:
 
 def solution_at(problem: Problem, inputs: Array) -> Solution:
     """The solution that has these inputs, whether or not they are the best."""
-    found = _search(problem, inputs, np.arange(len(inputs)), np.array([0]), limit=0)
+    found = _search(problem, inputs, np.arange(len(inputs)), np.array([0]), NO_STEPS)
     return Solution(problem, found.inputs, found.report, found.gradient, found.errors[:, 0])
 
 
@@ -99,13 +103,11 @@ def _unfitted(problem: Problem, inputs: Array) -> Solution:
     return Solution(problem, np.full_like(inputs, np.nan), reports, gradients, gradients[:, 0] + 0)
 
 
-def _search(
-    problem: Problem, inputs: Array, rows: Array, nodes: Array, limit: int, trusting: bool = False
-) -> Outcome:
+def _search(problem: Problem, inputs: Array, rows: Array, nodes: Array, stages: Stages) -> Outcome:
     """The outcomes for these rows, stacked."""
     free = problem.each_parameter("estimated") > 0
     lower, upper = problem.each_parameter("lower"), problem.each_parameter("upper")
-    search = Searcher(problem.tape, nodes, limit, trusting)
+    search = Searcher(problem.tape, nodes, stages)
     outcomes = [search(inputs[row], free[row], lower[row], upper[row]) for row in rows]
     return Outcome(*map(np.array, zip(*outcomes, strict=True)))
 
@@ -137,6 +139,7 @@ def _resumed(problem: Problem, fresh: Array, previous: Array) -> Array:
             shift[:, problem.tape.inputs[name]] = _held_on(shift[:, problem.tape.inputs[name]])
     resumed = fresh.copy()
     resumed[:, : free.shape[1]] += np.where(free & ~np.isnan(shift), shift, 0.0)
+    resumed[:, problem.tape.inputs.get("is_resumed", [])] = 1.0
     resumed[np.isnan(shift[:, 0])] = np.nan
     return resumed
 

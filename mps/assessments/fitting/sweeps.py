@@ -37,15 +37,18 @@ def evaluate(code: Array, first: int, values: Array, factors: Array) -> None:
     results = values[first:]
     for row in range(len(code)):
         operation, factor = code[row, 0], values[code[row, 2]]
-        if operation == QUOTIENT:
-            factor = 1.0 / factor
-        elif operation == EXP:
-            factor = math.inf if factor > 709.0 else fast_exp(factor)
-        elif operation == LOG:
-            factor = math.log(factor)
-        elif operation == POSITIVE:
-            factor = 1.0 if factor > 0.0 else 0.0
+        if operation != PRODUCT:
+            factor = _function(operation, factor)
         factors[row], results[row] = factor, values[code[row, 1]] * factor + values[code[row, 3]]
+
+
+@inlined_step
+def _function(operation: int, b: float) -> float:
+    if operation == QUOTIENT:
+        return 1.0 / b
+    if operation == EXP:
+        return math.inf if b > 709.0 else fast_exp(b)
+    return math.log(b) if operation == LOG else 1.0 * (b > 0.0)
 
 
 @inlined_step
@@ -76,8 +79,9 @@ def differentiate(program: Program, node: int) -> None:
         adjoint, factor = of_rows[row], program.factors[row]
         if adjoint != 0.0:
             a, b, c = code[row, 1], code[row, 2], code[row, 3]
-            adjoints[a] += adjoint * factor
-            if b < varying:  # Adding to the same constant again and again would stall.
+            if a < varying:  # Adding to the same constant again and again would stall.
+                adjoints[a] += adjoint * factor
+            if b < varying:
                 adjoints[b] += adjoint * values[a] * derivatives(code[row, 0], values[b], factor)[0]
             if c < varying:
                 adjoints[c] += adjoint

@@ -129,11 +129,24 @@ def objective(given: Any, options: Any) -> Terms:
         gaps = terms.log_catch_residuals(given, yearly["catch"])
         catch_terms = (given.catch > 0.0) * normal(gaps, np.exp(given.log_catch_sd))
         components["catch"] = weights.get("catch", 1.0) * total(catch_terms)
-        unattainable = total(given.log_f + gaps > math.log(terms.MAX_F))
-        nudges = {"log_f": gaps, "log_r0": 0.1 * (unattainable > 0.0)}
+        nudges = _towards_catches(given, gaps)
     results |= yearly | _results(stock, yearly["numbers_at_age"], last)
     results |= {"earlier_recruits": cohorts[:0:-1], "process_sd": sd[0]}
     return Terms(components, results, nudges)
+
+
+def _towards_catches(given: Any, gaps: Any) -> dict[str, Any]:
+    """Nudge each F to give its catch, and the scale up while some F cannot.
+
+    After an earlier fit, a gap that the older years share comes of a new life history. That goes
+    to the scale, since their F has hardly changed.
+    """
+    older = slice(3 * len(gaps) // 4)
+    shared = (
+        given.is_resumed * total(gaps[older]) / np.maximum(total(given.catch[older] > 0.0), 1.0)
+    )
+    unattainable = total(given.log_f + gaps > math.log(terms.MAX_F))
+    return {"log_f": gaps - shared, "log_r0": shared + 0.1 * (unattainable > 0.0)}
 
 
 def _first_cohorts(given: Any, stock: AgeStock, sd: Any) -> Any:

@@ -67,6 +67,7 @@ class CatchAtAge(RecruitmentOptions):
             "weight": life_history.weight_at(data, np.arange(oldest + 1)),
             "maturity": life_history.maturity_at_age(data, oldest),
             "index_weight": self.index_weights(data),
+            "is_resumed": np.zeros(data.nsim),
         }
         known |= _index_patterns(data, self.indices, known["weight"], known["maturity"])
         series = seen.common_series(self.indices, least_sd=0.05)
@@ -78,7 +79,10 @@ class CatchAtAge(RecruitmentOptions):
         # SAMtool scales every F by that of the middle year, which it does not cap.
         is_middle = np.arange(len(seen.year)) == len(seen.year) // 2
         series["f_ceiling"] = np.tile(np.where(is_middle, 1e3, MAX_F), (data.nsim, 1))
-        return Problem(objective, self, seen.year, parameters, known, series, seen.failure)
+        is_steady = self.catch_equation == "Baranov"  # Pope's has a cliff where the stock crashes.
+        return Problem(
+            objective, self, seen.year, parameters, known, series, seen.failure, is_steady
+        )
 
 
 def _age_samples(seen: Observations, max_age: int | None) -> Array:
