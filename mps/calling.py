@@ -37,8 +37,8 @@ def call_on_batch(
             rec = no_advice(controls)
     rec = _finished(rec, data, ctx)
     if len(lacking) and not controls and rec.tac is None:  # As if they had been called alone.
-        tac = np.ma.masked_array(np.full((data.nsim, 1), np.nan), mask=True)
-        tac.mask[lacking] = False
+        tac = np.ma.masked_all((data.nsim, 1))
+        tac[lacking] = np.nan
         rec = dataclasses.replace(rec, tac=tac)
     return rec
 

@@ -1,7 +1,24 @@
 """Closed-loop management strategy evaluation: the loop, studies, files and the command line."""
 
+# ruff: noqa: F401
+
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # For editors and type checkers.
+    from mps.errors import InputError, InputWarning
+    from mse.advice.advising import advise
+    from mse.files.loading import load_data, load_om
+    from mse.files.results import open, save
+    from mse.files.saving import save_data, save_om
+    from mse.from_assessment import om_from_assessment
+    from mse.running import project, run, simulate
+    from mse.studies.grids import grid
+    from mse.studies.scenarios import Scenario
+    from mse.studies.stored import open_sweep
+    from mse.studies.sweeping import sweep
+    from mse.studies.tuning import tune
+    from operating_models import OperatingModel
 
 __version__ = "0.1.0"
 

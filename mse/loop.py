@@ -1,6 +1,7 @@
 """The closed loop: one MP manages one batch of simulations."""
 
 import collections
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -68,7 +69,7 @@ def _log_update(outcome: Outcome, rec: Rec, year: int, all_years: int) -> None:
     failed[:, year] = rec.failure != ""
     outcome.reasons.update(rec.failure[failed[:, year]])
     for name, values in rec.diagnostics.items():
-        key = f"diagnostic_{name}"
+        key = "diagnostic_" + re.sub(r"\W+", "_", name)  # NetCDF refuses some characters.
         if key not in outcome.arrays:
             outcome.arrays[key] = np.full(failed.shape + (all_years,) * (values.ndim > 1), np.nan)
         if values.ndim > 1:

@@ -98,7 +98,9 @@ class DaskPool:
         try:
             import distributed
         except ImportError:
-            raise InputError('A scheduler needs Dask: pip install "fishmse[cluster]".') from None
+            raise InputError(
+                "A scheduler needs Dask, the cluster extra: pip install distributed."
+            ) from None
         self.death: type[BaseException] = distributed.KilledWorker
         self._is_borrowed = isinstance(scheduler, distributed.Client)
         self._client = scheduler if self._is_borrowed else _connected(scheduler)

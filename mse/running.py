@@ -12,10 +12,10 @@ from mse.choosing import DEFAULT_MPS, Specs, choose_mps
 from mse.history import History
 from mse.parallel import Workers
 from mse.progress import progress_bar
-from mse.results.assembly import Assembly, Piece
+from mse.results.assembly import Assembly
 from mse.results.cautions import check_depletion
 from mse.results.extras import checked_keep
-from mse.tasks import chunks, project_batch, run_batch, simulate_batch
+from mse.tasks import Piece, chunks, project_batch, run_batch, simulate_batch
 from operating_models import OperatingModel
 from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.real_data import RealData

@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from mps.arrays import Array
 from mps.contract import Procedure, whole_number
-from mse.loop import manage
-from mse.results.assembly import Piece
+from mse.loop import Outcome, manage
 from mse.results.extras import history_arrays
 from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.real_data import RealData
@@ -17,6 +18,16 @@ from operating_models.sampling.frame import Frame
 
 _CELLS_PER_CHUNK = 1_000_000
 """Simulations x years x ages x areas. A chunk of this size needs about 100 MB."""
+
+
+@dataclass
+class Piece:
+    """The work of one task: some MPs on one batch, and perhaps that batch's history."""
+
+    sims: slice
+    history: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
 
 
 def chunks(frame: Frame, nsim: int, workers: int = 1, chunk_size: int | None = None) -> list[range]:

@@ -41,22 +41,11 @@ class Past:
     def series(self) -> dict[str, Array]:
         """The reported series, by (sim, historical year)."""
         record, years = self.record, slice(self.frame.historical_years)
-        names = (
-            "ssb",
-            "biomass",
-            "vulnerable_biomass",
-            "recruits",
-            "f",
-            "catch",
-            "removals",
-            "effort",
-        )
         apical = np.minimum(
             record.get("f") * self.fishery.gear.killed[:, years].max(axis=2), self.frame.max_f
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            return {name: record.get(name) for name in names} | {
-                "spr": record.get("spawners_per_recruit") * self.spr_scale[:, years],
+            return record.reported(self.spr_scale[:, years]) | {
                 "sb_sbmsy": record.get("ssb") / self.yearly["ssb_msy"][:, years],
                 "f_fmsy": apical / self.yearly["fmsy"][:, years],
             }

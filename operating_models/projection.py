@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.arrays import TINY, Array
 from mps.rec import Rec
 from operating_models.dynamics.managed import Future, Orders, run_years
 from operating_models.dynamics.state import Gear, new_record
@@ -61,20 +61,8 @@ class Projection:
     def series(self) -> dict[str, Array]:
         """The reported series, by (sim, projected year)."""
         record, points = self.record, self.msy_points()
-        names = (
-            "ssb",
-            "biomass",
-            "vulnerable_biomass",
-            "recruits",
-            "f",
-            "catch",
-            "removals",
-            "effort",
-        )
         with np.errstate(divide="ignore", invalid="ignore"):
-            return {name: record.get(name) for name in names} | {
-                "spr": record.get("spawners_per_recruit")
-                * self.past.spr_scale[:, -self.years_done :],
+            return record.reported(self.past.spr_scale[:, -self.years_done :]) | {
                 "tac": self.tac,
                 "tae": self.tae,
                 "sb_sbmsy": record.get("ssb") / points["ssb_msy"],
@@ -111,7 +99,9 @@ class Projection:
         advice, orders, frame = self.management, self._orders, self.past.frame
         self.tac[:, span], self.tae[:, span] = advice.tac[:, None], advice.effort[:, None]
         orders.removals[:, span] = advice.tac[:, None] * self._compliance.tac[:, span]
-        orders.effort[:, span] = advice.effort[:, None] * self._compliance.effort[:, span]
+        # A closed fishery keeps a negligible catch, so that its yearly changes are not 0/0.
+        effort = advice.effort[:, None] * self._compliance.effort[:, span]
+        orders.effort[:, span] = np.maximum(effort, TINY)
         standing_closures = frame.open_areas[frame.historical_years :][span]
         orders.open_areas[:, span] = or_else(advice.open_areas[:, None], standing_closures)
         orders.reallocation[:, span] = advice.reallocation[:, None]

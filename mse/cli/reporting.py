@@ -11,6 +11,7 @@ from mps.errors import InputError
 from mse.cli.output import print_json, print_table
 from mse.cli.saving import write_all
 from mse.files.results import save
+from performance.appearance import shown
 from performance.catalogue import get_metrics
 
 RESULT_FILES = ("result.nc", "summary.csv", "tradeoff.png", "report.html")
@@ -35,7 +36,9 @@ def print_summary(table: pd.DataFrame, metrics: list[performance.Metric], as_jso
     if as_json:
         print_json(table.to_dict(orient="index"))
         return
-    rows = ([str(name), *map(_shown, values)] for name, *values in table.itertuples())
+    shares = {"failed", *(metric.name for metric in metrics if metric.probability)}
+    is_share = [column in shares for column in table]
+    rows = ([str(name), *map(shown, values, is_share)] for name, *values in table.itertuples())
     print_table(["MP", *table.columns], rows)
     meanings = {metric.name: metric.caption for metric in metrics}
     if "failed" in table:
@@ -55,10 +58,3 @@ def write_result(
     write_all(
         {out / name: each for name, each in zip(RESULT_FILES[1:], contents, strict=True)}, True
     )
-
-
-def _shown(value: float) -> str:
-    if pd.isna(value):
-        return "-"
-    # A rare failure or risk must not round to none, nor a near certainty to a sure thing.
-    return "<0.01" if 0 < value < 0.005 else ">0.99" if 0.995 <= value < 1 else f"{value:.2f}"

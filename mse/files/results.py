@@ -16,7 +16,7 @@ def save(result: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None
         raise InputError(f"save takes a result Dataset, not {type(result).__name__}.")
     stored = result.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     for name, value in stored.attrs.items():
-        if isinstance(value, int | np.integer) and abs(value) < 2**31:
+        if isinstance(value, int | np.integer) and abs(int(value)) < 2**31:
             stored.attrs[name] = np.int32(value)  # R warns of every 64-bit attribute.
     # Diagnostics are mostly gaps, which shrink to nothing. The rest would only be slowed.
     encoding = {
@@ -33,6 +33,8 @@ def save(result: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None
 
 def open(path: PathLike) -> xr.Dataset:
     """Read a result into memory, leaving the file closed."""
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder. Name its result.nc, or use mse.open_sweep.")
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}.")
     try:

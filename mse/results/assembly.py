@@ -4,7 +4,6 @@ import collections
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,18 +17,9 @@ from mse.loop import Outcome
 from mse.results.cautions import check_depletion, failure_caution, history_cautions
 from mse.results.provenance import provenance
 from mse.results.variables import COORDINATES, VARIABLES, describe
+from mse.tasks import Piece
 from operating_models.reference_points.proxies import SPR_TARGETS
 from operating_models.sampling.frame import Frame
-
-
-@dataclass
-class Piece:
-    """The work of one task: some MPs on one batch, and perhaps that batch's history."""
-
-    sims: slice
-    history: dict[str, Array] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
 
 
 class Assembly:

@@ -6,7 +6,6 @@ variable costs time too, so a history's hundred parameters share one, `parameter
 
 import json
 from typing import Any
-from urllib.parse import quote, unquote
 
 import netCDF4
 import numpy as np
@@ -42,9 +41,7 @@ def decoded(content: bytes) -> Contents:
     with netCDF4.Dataset("piece", memory=content) as file:
         file.set_auto_maskandscale(False)
         arrays = {
-            unquote(name): variable[...].view(bool)
-            if "dtype" in variable.ncattrs()
-            else variable[...]
+            name: variable[...].view(bool) if "dtype" in variable.ncattrs() else variable[...]
             for name, variable in file.variables.items()
             if name != "sim"
         }
@@ -57,8 +54,7 @@ def _defined(file: Any, name: str, dims: list[str], values: Array) -> tuple[Any,
         if dim not in file.dimensions:
             file.createDimension(dim, size)
     stored = values.view(np.int8) if values.dtype == bool else values
-    # The name of a diagnostic may hold a slash, which would hide it in a group.
-    variable = file.createVariable(quote(name, safe=""), stored.dtype, dims, fill_value=False)
+    variable = file.createVariable(name, stored.dtype, dims, fill_value=False)
     if values.dtype == bool:
         variable.setncattr("dtype", "bool")  # As xarray marks it.
     return variable, stored

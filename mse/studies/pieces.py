@@ -15,9 +15,9 @@ from mps.arrays import Array
 from mps.errors import InputError
 from mse.files.atomic import whole_file
 from mse.loop import Outcome
-from mse.results.assembly import Piece
 from mse.studies.piece_format import Contents, decoded, encoded
 from mse.studies.plans import HISTORY, Plan
+from mse.tasks import Piece
 
 _PROVISIONAL = "retry"
 _MISHAPS = tuple(

@@ -12,11 +12,11 @@ import mse
 from mps.contract import Procedure
 from mps.errors import InputError, InputWarning
 from mse.history import History
-from mse.results.assembly import Assembly, Piece
+from mse.results.assembly import Assembly
 from mse.running import prepare, scheduled
 from mse.studies.fingerprints import OpaqueError, fingerprint, package_digest
 from mse.studies.scenarios import Scenario
-from mse.tasks import chunks
+from mse.tasks import Piece, chunks
 from operating_models.sampling.frame import Frame
 
 HISTORY = "history"

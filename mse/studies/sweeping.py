@@ -18,7 +18,6 @@ from mse.choosing import DEFAULT_MPS, Specs, choose_mps
 from mse.files.atomic import PathLike
 from mse.parallel import Workers
 from mse.progress import progress_bar
-from mse.results.assembly import Piece
 from mse.results.cautions import check_depletion
 from mse.results.extras import checked_keep
 from mse.studies import joining
@@ -27,7 +26,7 @@ from mse.studies.pieces import Pieces
 from mse.studies.plans import HISTORY, Plan, add_keys, cautions_of, plan
 from mse.studies.scenarios import as_scenarios
 from mse.studies.stored import StoredSweep
-from mse.tasks import project_batch, simulate_batch
+from mse.tasks import Piece, project_batch, simulate_batch
 from operating_models.sampling.frame import Frame
 
 _MPS_PER_TASK = 25

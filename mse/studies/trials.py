@@ -15,13 +15,12 @@ from mps.contract import Procedure
 from mps.errors import InputError
 from mse.history import History
 from mse.parallel import Workers
-from mse.results.assembly import Piece
 from mse.results.cautions import check_depletion
 from mse.running import scheduled
 from mse.studies.joining import joined
 from mse.studies.plans import Plan
 from mse.studies.spans import Span
-from mse.tasks import chunks, project_batch, run_batch, simulate_batch
+from mse.tasks import Piece, chunks, project_batch, run_batch, simulate_batch
 from operating_models.observation.monitoring import Monitoring
 
 FAILED = "failed_updates"

@@ -97,6 +97,12 @@ class Record(NamedTuple):
         """One of the series, by (sim, year)."""
         return self.series[:, SERIES.index(name)]
 
+    def reported(self, spr_scale: Array) -> dict[str, Array]:
+        """The series that history and projection both report."""
+        series = {name: self.get(name) for name in SERIES if name != "limit"}
+        series["spr"] = series.pop("spawners_per_recruit") * spr_scale
+        return series
+
 
 def new_record(start: Array, years: int, *, keep_numbers: bool = True) -> Record:
     """An empty record. Without `keep_numbers`, two years of numbers are written in turn."""

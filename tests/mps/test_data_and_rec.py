@@ -57,5 +57,5 @@ def test_a_lag_shortens_a_series_and_survives_other_changes():
 def test_rec_has_openmse_slots():
     slots = {"TAC": [1.0, None], "Spatial": [0, 1], "LR5": [30]}
     assert Rec.from_openmse(slots | {"Effort": []}).to_openmse() == slots
-    with pytest.raises(InputError, match="Did you mean 'TAC'"):
-        Rec.from_openmse({"TACs": 1})
+    with pytest.raises(InputError, match="Did you mean 'Spatial'"):
+        Rec.from_openmse({"Spatal": 1})

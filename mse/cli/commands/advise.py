@@ -5,7 +5,11 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.output import JsonOption, OverwriteOption, print_json
+from mse.cli.options import (
+    JsonOption,
+    OverwriteOption,
+)
+from mse.cli.output import print_json
 
 
 def command(

@@ -5,7 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from mse.cli.output import JsonOption, OverwriteOption
+from mse.cli.options import (
+    JsonOption,
+    OverwriteOption,
+)
 
 _RANGE = "LOW,UP"
 

@@ -5,7 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from mse.cli.output import JsonOption, print_json, print_table
+from mse.cli.options import (
+    JsonOption,
+)
+from mse.cli.output import print_json, print_table
 
 NameOption = Annotated[
     str | None,

@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from mse.cli.commands.check import NameOption
-from mse.cli.output import OverwriteOption
+from mse.cli.options import (
+    OverwriteOption,
+)
 
 
 def command(

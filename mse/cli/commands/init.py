@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.output import OverwriteOption
+from mse.cli.options import (
+    OverwriteOption,
+)
 
 _KIND_HELP = (
     "model, data (a labelled row for each quantity), table (a row for each year), stock, fleet, "

@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.output import JsonOption
+from mse.cli.options import (
+    JsonOption,
+)
 
 
 def command(

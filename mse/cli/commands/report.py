@@ -5,19 +5,21 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.output import JsonOption, OverwriteOption, print_json
+from mse.cli.options import (
+    JsonOption,
+    LimitOption,
+    MetricsOption,
+    OverwriteOption,
+    parsed_limits,
+)
+from mse.cli.output import print_json
 
 
 def command(
     result: Annotated[Path, typer.Argument(help="A result file, such as out/result.nc.")],
     out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
-    metrics: Annotated[
-        str | None, typer.Option(help="Metrics, with commas: PGK,P50@0.8,LTY:-5.")
-    ] = None,
-    limit: Annotated[
-        list[str] | None,
-        typer.Option(help="METRIC=VALUE: a floor, or a ceiling if lower is better. Repeatable."),
-    ] = None,
+    metrics: MetricsOption = None,
+    limit: LimitOption = None,
     inclusive: Annotated[
         bool, typer.Option("--inclusive", help="Let a value exactly on its limit pass.")
     ] = False,
@@ -37,7 +39,7 @@ def command(
         raise mse.InputError(f"--out is {out}, the result itself; choose another name.")
     if not overwrite:
         refuse_to_replace(out)
-    limits, opened = _limits(limit) if limit else None, mse.open(result)
+    limits, opened = parsed_limits(limit), mse.open(result)
     try:
         page = performance.report(
             opened,
@@ -55,16 +57,3 @@ def command(
         print_json({"report": str(out)})
     else:
         typer.echo(f"Wrote {out}")
-
-
-def _limits(given: list[str]) -> dict:
-    from mps.errors import InputError
-
-    limits = {}
-    for text in ",".join(given).split(","):
-        name, _, value = text.partition("=")
-        try:
-            limits[name] = float(value)
-        except ValueError:
-            raise InputError(f"--limit is {text!r}; write METRIC=VALUE, such as P50=0.8.") from None
-    return limits

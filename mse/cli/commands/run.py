@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.output import JsonOption, OverwriteOption
+from mse.cli.options import (
+    JobsOption,
+    JsonOption,
+    MetricsOption,
+    OverwriteOption,
+    SchedulerOption,
+)
 
 
 def command(
@@ -19,11 +25,9 @@ def command(
     ] = None,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the model's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the model's.")] = None,
-    jobs: Annotated[int, typer.Option(help="Worker processes; -1 for every core.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
-    metrics: Annotated[
-        str | None, typer.Option(help="Metrics, with commas: PGK,P50@0.8,LTY:-5.")
-    ] = None,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
+    metrics: MetricsOption = None,
     keep: Annotated[
         str, typer.Option(help="More detail to store: at_age, data, reference_points.")
     ] = "",

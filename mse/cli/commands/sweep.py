@@ -3,11 +3,17 @@
 import shlex
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from mse.cli.output import JsonOption, OverwriteOption
+from mse.cli.options import (
+    JobsOption,
+    JsonOption,
+    MetricsOption,
+    OverwriteOption,
+    SchedulerOption,
+)
 
 
 def command(
@@ -21,11 +27,9 @@ def command(
     ] = None,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the study's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the study's.")] = None,
-    jobs: Annotated[int, typer.Option(help="Worker processes; -1 for every core.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
-    metrics: Annotated[
-        str | None, typer.Option(help="Metrics, with commas: PGK,P50@0.8,LTY:-5.")
-    ] = None,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
+    metrics: MetricsOption = None,
     tables_only: Annotated[
         bool, typer.Option("--tables-only", help="Never hold the whole result in memory.")
     ] = False,
@@ -44,7 +48,9 @@ def command(
     read, folder = read_study(study), out or study.with_suffix("")
     scored = reporting.checked_metrics(metrics) if metrics else read.metrics
     sweep_output.check_outputs(folder, overwrite)
-    given = {name: value for name, value in (("nsim", nsim), ("seed", seed)) if value is not None}
+    given: dict[str, Any] = {
+        name: value for name, value in (("nsim", nsim), ("seed", seed)) if value is not None
+    }
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Scenario .* failed")  # The tables will tell.

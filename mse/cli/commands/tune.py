@@ -6,8 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
-from mse.cli.commands.report import _limits
-from mse.cli.output import JsonOption, OverwriteOption, print_json, print_table
+from mse.cli.options import (
+    JobsOption,
+    JsonOption,
+    LimitOption,
+    OverwriteOption,
+    SchedulerOption,
+    parsed_limits,
+)
+from mse.cli.output import print_json, print_table
 
 _FILES = ("trials.csv", "tuned.csv")
 
@@ -24,18 +31,15 @@ def command(
         float | None, typer.Option(help="The metric's target. Default: its best value.")
     ] = None,
     tolerance: Annotated[float, typer.Option(help="How near the target is near enough.")] = 0.01,
-    limit: Annotated[
-        list[str] | None,
-        typer.Option(help="METRIC=VALUE: a floor, or a ceiling if lower is better. Repeatable."),
-    ] = None,
+    limit: LimitOption = None,
     max_trials: Annotated[
         int | None, typer.Option(help="Without a target. Default: 40 for each argument.")
     ] = None,
     check: Annotated[bool, typer.Option(help="Check the answer on fresh simulations.")] = True,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the file's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the file's.")] = None,
-    jobs: Annotated[int, typer.Option(help="Worker processes; -1 for every core.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")] = None,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the answer and the trials.")] = None,
     overwrite: OverwriteOption = False,
     json: JsonOption = False,
@@ -60,7 +64,7 @@ def command(
             metric=metric,
             target=target,
             tolerance=tolerance,
-            limits=_limits(limit) if limit else None,
+            limits=parsed_limits(limit),
             max_trials=max_trials,
             check=check,
             nsim=settings.get("nsim") if nsim is None else nsim,

@@ -232,7 +232,7 @@ def test_a_diagnostic_of_any_name_is_read_back(scenarios, tmp_path):
         return mps.Rec(tac=1)
 
     result = mse.sweep(scenarios["a"], recording, out=tmp_path)
-    assert result["diagnostic_B/BMSY 5%"].notnull().any()
+    assert result["diagnostic_B_BMSY_5_"].notnull().any()
     assert_same_bits(mse.open_sweep(tmp_path).load(), result)
 
 
