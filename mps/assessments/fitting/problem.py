@@ -39,8 +39,7 @@ class Problem:
     """The first parameter is the logarithm of the stock's scale.
 
     Attributes:
-        known: values that are not estimated, by (sim, ...). One named `is_resumed` is set to 1
-            in a search that starts from an earlier fit.
+        known: values that are not estimated, by (sim, ...).
         series: the same, by (sim, year, ...).
         failure: for each simulation, why its data cannot be fitted, or "".
         is_well_conditioned: whether a Hessian in single precision is enough to steer by.

@@ -139,7 +139,10 @@ def _resumed(problem: Problem, fresh: Array, previous: Array) -> Array:
             shift[:, problem.tape.inputs[name]] = _held_on(shift[:, problem.tape.inputs[name]])
     resumed = fresh.copy()
     resumed[:, : free.shape[1]] += np.where(free & ~np.isnan(shift), shift, 0.0)
-    resumed[:, problem.tape.inputs.get("is_resumed", [])] = 1.0
+    if "scale_gap" in problem.tape.results:
+        gap = problem.tape.evaluate(resumed, {"gap": problem.tape.results["scale_gap"]})["gap"]
+        scale = next(iter(problem.parameters.values()))
+        resumed[:, 0] = np.clip(resumed[:, 0] + gap, scale.lower, scale.upper)
     resumed[np.isnan(shift[:, 0])] = np.nan
     return resumed
 

@@ -21,7 +21,8 @@ class Terms(NamedTuple):
     """What an objective function returns.
 
     `components` add up to the objective, and `results` are reported. Before the search, `nudges`
-    are added to the parameters that they name, again and again until they vanish.
+    are added to the parameters that they name, again and again until they vanish. A result named
+    `scale_gap` is added, once, to the scale of a search that starts from an earlier fit.
     """
 
     components: dict[str, Any]

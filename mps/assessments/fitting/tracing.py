@@ -29,9 +29,12 @@ class Recorder:
         """The nodes that hold a traced array or a constant one."""
         if isinstance(value, Traced):
             return value.nodes
-        numbers, known = np.asarray(value, float), self.constants
-        nodes = [known.setdefault(number, -1 - len(known)) for number in numbers.ravel().tolist()]
-        return np.array(nodes).reshape(numbers.shape)
+        if isinstance(value, float):
+            return np.array(self.constants.setdefault(value, -1 - len(self.constants)))
+        numbers = np.asarray(value, float)
+        return np.reshape(
+            [self.nodes(number) for number in numbers.ravel().tolist()], numbers.shape
+        )
 
     def record(self, operation: int, a: Any, b: Any, c: Any = None) -> "Traced":
         """One operation for each element of the operands, broadcast together."""
@@ -176,11 +179,13 @@ def each_year(
         copies[year, entering] = copies[year - 1, leaving]
 
     def by_year(nodes: Array) -> Array:
-        return np.where(nodes < first, nodes, copies[:, np.maximum(nodes - first, 0)])
+        return np.where(nodes < first, nodes, copies.take(np.maximum(nodes - first, 0), axis=1))
 
     del recorder.operations[mark:]
     recorder.size = first
-    recorder.append(np.where(np.arange(4) == 0, rows, by_year(rows)))
+    repeated = by_year(rows)
+    repeated[..., 0] = rows[:, 0]
+    recorder.append(repeated)
     last = [Traced(recorder, by_year(part.nodes)[-1]) for part in after]
     stacked = {name: by_year(part.nodes) for name, part in results.items()}
     return last, {name: Traced(recorder, _without_unit_axis(n)) for name, n in stacked.items()}

@@ -129,24 +129,18 @@ def objective(given: Any, options: Any) -> Terms:
         gaps = terms.log_catch_residuals(given, yearly["catch"])
         catch_terms = (given.catch > 0.0) * normal(gaps, np.exp(given.log_catch_sd))
         components["catch"] = weights.get("catch", 1.0) * total(catch_terms)
-        nudges = _towards_catches(given, gaps)
+        unattainable = total(given.log_f + gaps > math.log(terms.MAX_F))
+        nudges = {"log_f": gaps, "log_r0": 0.1 * (unattainable > 0.0)}
+        results["scale_gap"] = _shared_gap(given, gaps)
     results |= yearly | _results(stock, yearly["numbers_at_age"], last)
     results |= {"earlier_recruits": cohorts[:0:-1], "process_sd": sd[0]}
     return Terms(components, results, nudges)
 
 
-def _towards_catches(given: Any, gaps: Any) -> dict[str, Any]:
-    """Nudge each F to give its catch, and the scale up while some F cannot.
-
-    After an earlier fit, a gap that the older years share comes of a new life history. That goes
-    to the scale, since their F has hardly changed.
-    """
+def _shared_gap(given: Any, gaps: Any) -> Any:
+    """The mean gap in the older years. In a refit it comes of a new life history, and not of F."""
     older = slice(3 * len(gaps) // 4)
-    shared = (
-        given.is_resumed * total(gaps[older]) / np.maximum(total(given.catch[older] > 0.0), 1.0)
-    )
-    unattainable = total(given.log_f + gaps > math.log(terms.MAX_F))
-    return {"log_f": gaps - shared, "log_r0": shared + 0.1 * (unattainable > 0.0)}
+    return (total(gaps[older]) / np.maximum(total(given.catch[older] > 0.0), 1.0))[0]
 
 
 def _first_cohorts(given: Any, stock: AgeStock, sd: Any) -> Any:

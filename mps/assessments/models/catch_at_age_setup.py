@@ -67,7 +67,6 @@ class CatchAtAge(RecruitmentOptions):
             "weight": life_history.weight_at(data, np.arange(oldest + 1)),
             "maturity": life_history.maturity_at_age(data, oldest),
             "index_weight": self.index_weights(data),
-            "is_resumed": np.zeros(data.nsim),
         }
         known |= _index_patterns(data, self.indices, known["weight"], known["maturity"])
         series = seen.common_series(self.indices, least_sd=0.05)
