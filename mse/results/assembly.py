@@ -22,6 +22,10 @@ from operating_models.reference_points.proxies import SPR_TARGETS
 from operating_models.sampling.frame import Frame
 
 
+_Described = tuple[tuple[str, ...], Array, dict[str, Any]]
+"""Dimensions, values and attributes."""
+
+
 class Assembly:
     """Each piece is copied straight into the final arrays, so no second copy is ever held."""
 
@@ -64,7 +68,7 @@ class Assembly:
         }
         for caution in cautions:
             warnings.warn(caution, InputWarning, stacklevel=4)
-        return xr.Dataset(variables, self._coordinates(variables), attrs)
+        return _dataset(variables, xr.Dataset(coords=self._coordinates(variables)), attrs)
 
     def _add_outcome(self, mp: str, sims: slice, outcome: Outcome) -> None:
         total, row = self._totals[mp], list(self._chosen).index(mp)
@@ -124,7 +128,7 @@ class Assembly:
         }
 
     def _coordinates(
-        self, variables: Mapping[str, tuple[tuple[str, ...], Array, Any]]
+        self, variables: Mapping[str, _Described]
     ) -> dict[str, tuple[str, Array, dict[str, str]]]:
         frame = self._frame
         known = {
@@ -152,6 +156,17 @@ class Assembly:
             for dim, (units, meaning) in COORDINATES.items()
             if dim in sizes
         }
+
+
+def _dataset(
+    variables: Mapping[str, _Described], axes: xr.Dataset, attrs: dict[str, Any]
+) -> xr.Dataset:
+    """The public constructor aligns every variable, which takes as long as a small run."""
+    ready = {name: xr.Variable(*parts, fastpath=True) for name, parts in variables.items()}
+    try:
+        return axes._replace_with_new_dims(ready | dict(axes.variables), attrs=attrs)
+    except (AttributeError, TypeError):  # A later xarray may not have that short cut.
+        return xr.Dataset(ready, axes.coords, attrs)
 
 
 def _commonest(reasons: collections.Counter[str]) -> str:
