@@ -62,7 +62,8 @@ def model_page() -> list[str]:
     return [
         *blocks,
         "## Presets",
-        "They are invented, and describe no real fishery.",
+        "They are invented, and describe no real fishery. Lengths are in centimetres and catches "
+        "in tonnes: thousands of fish by kilograms, or for the two pelagics millions by grams.",
         table(["Name", "Part", "What it is"], presets),
     ]
 

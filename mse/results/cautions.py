@@ -47,6 +47,12 @@ def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]
         if flags.any():
             listed = ", ".join(map(str, np.flatnonzero(flags)[:5])) + ", ..." * int(flags.sum() > 5)
             yield f"{flags.sum()} of {len(flags)} simulations ({listed}) {what}."
+    rows = len(frame.custom.get("recruitment_multipliers", arrays["redraws"]))
+    if rows < len(arrays["redraws"]):
+        yield (
+            f"cpars has {rows} rows of recruitment deviations, which further simulations repeat. "
+            "Intervals for the metrics are therefore too narrow."
+        )
     if (
         np.median(arrays["selection_at_age"].max(axis=1)) < 0.05
         or not arrays["retention_at_age"].any()

@@ -101,6 +101,11 @@ def test_rows_are_used_in_order_or_shuffled_and_then_cycled():
     assert sorted(shuffled[:6]) == list(rows) != list(shuffled[:6]) == list(shuffled[6:])
 
 
+def test_repeating_recruitment_is_pointed_out():
+    with pytest.warns(mse.InputWarning, match="6 rows of recruitment deviations"):
+        mse.run(small(cpars={"Perr_y": np.ones((6, 50))}), "curE", nsim=7)
+
+
 @pytest.mark.parametrize("stock", preset_table("stock"))
 @pytest.mark.parametrize("fleet", preset_table("fleet"))
 def test_presets_combine(stock, fleet):
