@@ -6,7 +6,7 @@ PACKAGES := mps mse operating_models performance
 .PHONY: demo test lint test-browser test-slow fuzz docs benchmark
 
 demo: $(INSTALLED)
-	$(BIN)/mse run example --out out --overwrite
+	$(BIN)/mse run example --out out/demo --overwrite
 
 test: lint
 	$(BIN)/pytest -q -n 2

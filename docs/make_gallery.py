@@ -120,6 +120,16 @@ def main() -> None:
         parts.append(f"## {heading}\n\n```python\n{code}\n```\n\n{reading}\n")
         parts.append(f"![{heading}]({image})\n")
     (DOCS / "gallery.md").write_text("\n".join(parts), encoding="utf-8")
+    draw_readme()
+
+
+def draw_readme() -> None:
+    """The picture of the README's example."""
+    example = (DOCS.parent / "README.md").read_text(encoding="utf-8").split("```python\n")[1]
+    names: dict = {}
+    exec(example.partition("performance.plot_")[0], names)
+    figure = names["performance"].plot_tradeoff(names["result"], "P50", "LTY")
+    save_small(figure, DOCS / "images" / "readme-tradeoff.png")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from mse.cli.saving import write_all
 from mse.files.results import save
 from performance.appearance import shown
 from performance.catalogue import get_metrics
+from performance.tables import FAILED
 
 RESULT_FILES = ("result.nc", "summary.csv", "tradeoff.png", "report.html")
 
@@ -28,7 +29,7 @@ def checked_metrics(names: str | None) -> list[performance.Metric]:
 def summary_table(result: xr.Dataset, metrics: list[performance.Metric]) -> pd.DataFrame:
     """The metrics by MP; and each MP's share of failed updates, if any failed."""
     table, failed = performance.summary(result, metrics), performance.failure_share(result)
-    return table.assign(failed=failed) if failed.any() else table
+    return table.assign(failed_updates=failed) if failed.any() else table
 
 
 def print_summary(table: pd.DataFrame, metrics: list[performance.Metric], as_json: bool) -> None:
@@ -36,13 +37,13 @@ def print_summary(table: pd.DataFrame, metrics: list[performance.Metric], as_jso
     if as_json:
         print_json(table.to_dict(orient="index"))
         return
-    shares = {"failed", *(metric.name for metric in metrics if metric.probability)}
+    shares = {FAILED, *(metric.name for metric in metrics if metric.probability)}
     is_share = [column in shares for column in table]
     rows = ([str(name), *map(shown, values, is_share)] for name, *values in table.itertuples())
     print_table(["MP", *table.columns], rows)
     meanings = {metric.name: metric.caption for metric in metrics}
-    if "failed" in table:
-        meanings["failed"] = "Share of updates that failed, where the last advice stood"
+    if FAILED in table:
+        meanings[FAILED] = "Share of updates that failed, where the last advice stood"
     typer.echo("\n" + "\n".join(f"{name}: {meaning}" for name, meaning in meanings.items()))
 
 

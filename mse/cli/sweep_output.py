@@ -47,7 +47,7 @@ def deliver(
     typer.echo(_heading(about, finished), err=True)
     reporting.print_summary(table, metrics, as_json)
 
-    rows = each.assign(failed=updates["failed"] / updates["due"]).join(about)
+    rows = each.assign(failed_updates=updates["failed"] / updates["due"]).join(about)
     tables = {folder / "scenarios.csv": rows, folder / "summary.csv": table}
     _clear_away(folder, tables, overwrite)
     if not tables_only and stored.nbytes > _LARGEST_LOADED:
@@ -76,7 +76,7 @@ def _weighted(
     )
     totals = updates.groupby("mp").sum()
     failed = totals["failed"] / totals["due"]
-    return table.assign(failed=failed) if failed.any() else table
+    return table.assign(failed_updates=failed) if failed.any() else table
 
 
 def _heading(about: pd.DataFrame, finished: pd.DataFrame) -> str:
