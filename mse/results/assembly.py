@@ -21,7 +21,6 @@ from mse.tasks import Piece
 from operating_models.reference_points.proxies import SPR_TARGETS
 from operating_models.sampling.frame import Frame
 
-
 _Described = tuple[tuple[str, ...], Array, dict[str, Any]]
 """Dimensions, values and attributes."""
 
