@@ -158,7 +158,7 @@ class Assembly:
 
 
 def _dataset(
-    variables: Mapping[str, _Described], axes: xr.Dataset, attrs: dict[str, Any]
+    variables: Mapping[str, _Described], axes: xr.Dataset, attrs: dict[Any, Any]
 ) -> xr.Dataset:
     """The public constructor aligns every variable, which takes as long as a small run."""
     ready = {name: xr.Variable(*parts, fastpath=True) for name, parts in variables.items()}
