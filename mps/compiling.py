@@ -44,7 +44,7 @@ def summing_step(function: Function) -> Function:
 def inlined_step(function: Function) -> Function:
     """A short `step` that is always inlined, so that the loop around it can be vectorised."""
     options = {"no_cpython_wrapper": True, "_nrt": False, "fastmath": {"contract"}}
-    return cast(Function, _Kernel(function, forceinline=True, **options))
+    return cast(Function, _Kernel(function, **options))
 
 
 class _Kernel:
@@ -81,6 +81,9 @@ class _Kernel:
             "nogil": True,
             "error_model": "numpy",
             "no_cfunc_wrapper": True,
+            # A function that is not inlined is optimised again for each caller, and which copy
+            # runs depends on what was loaded first. With loose arithmetic their last bits differ.
+            "forceinline": any("fastmath" in each.options for each in self._reach),
             **self.options,
         }
         try:
@@ -89,17 +92,19 @@ class _Kernel:
             options["cache"] = False
             return numba.njit(**options)(self.function)
 
+    @functools.cached_property
+    def _reach(self) -> set["_Kernel"]:
+        """This function, and all that it calls."""
+        named = map(self.function.__globals__.get, self.function.__code__.co_names)
+        callees = [each for each in named if isinstance(each, _Kernel) and each is not self]
+        return {self}.union(*(callee._reach for callee in callees))
+
     def _source_files(self) -> set[str]:
-        """The files of this kernel, of the named tuples it takes, and of all that it calls."""
-        files = {inspect.getfile(self.function)}
-        for kind in self.function.__annotations__.values():
-            if hasattr(kind, "_fields"):
-                files.add(inspect.getfile(kind))
-        for name in self.function.__code__.co_names:
-            callee = self.function.__globals__.get(name)
-            if isinstance(callee, _Kernel) and callee is not self:
-                files |= callee._source_files()
-        return files
+        """The files of all that it reaches and of their named tuples, and that of these options."""
+        functions = [each.function for each in self._reach]
+        kinds = [kind for function in functions for kind in function.__annotations__.values()]
+        tuples = [kind for kind in kinds if hasattr(kind, "_fields")]
+        return {__file__, *map(inspect.getfile, functions + tuples)}
 
 
 @functools.cache

@@ -230,5 +230,5 @@ def test_an_address_that_does_not_answer_is_reported():
 
 def test_without_dask_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(mse.InputError, match=r"fishmse\[cluster\]"):
+    with pytest.raises(mse.InputError, match="pip install distributed"):
         Workers(scheduler=object())
