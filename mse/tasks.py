@@ -16,8 +16,10 @@ from operating_models.observation.real_data import RealData
 from operating_models.past import simulate_past
 from operating_models.sampling.frame import Frame
 
-_CELLS_PER_CHUNK = 1_000_000
-"""Simulations x years x ages x areas. A chunk of this size needs about 100 MB."""
+_USUAL_CHUNK = 320
+"""Enough simulations for Python's share of the time to be small."""
+_MOST_CELLS = 3_000_000
+"""Simulations x years x ages x areas. A chunk of this size needs about 300 MB."""
 
 
 @dataclass
@@ -36,7 +38,7 @@ def chunks(frame: Frame, nsim: int, workers: int = 1, chunk_size: int | None = N
         edges = [*range(0, nsim, whole_number(chunk_size, "chunk_size")), nsim]
     else:
         cells = frame.years * len(frame.ages) * max(frame.areas, 2)
-        count = math.ceil(nsim / min(max(_CELLS_PER_CHUNK // cells, 1), 1000))
+        count = math.ceil(nsim / min(max(_MOST_CELLS // cells, 1), _USUAL_CHUNK))
         count = min(nsim, workers * math.ceil(count / workers))
         edges = [nsim * part // count for part in range(count + 1)]
     return [range(start, stop) for start, stop in itertools.pairwise(edges)]

@@ -30,6 +30,8 @@ class GearRules:
 
     def __init__(self, past: Past, size_error: Array) -> None:
         self._past, self._size_error = past, size_error
+        is_new = np.diff(size_error, axis=1, prepend=np.nan) != 0
+        self._error_steady_from = (is_new * np.arange(is_new.shape[1])).max(axis=1)
         own, nsim, years = past.fishery.gear, len(past.sims), past.frame.years
         self.gear = Gear(
             *(np.broadcast_to(curve, (nsim, years, curve.shape[2])).copy() for curve in own)
@@ -66,7 +68,7 @@ class GearRules:
     def _update_parameters(self, advice: Mapping[str, Array], projected: int) -> Array:
         """Move the parameters to this year, and say which simulations need new curves."""
         error = self._size_error[:, projected]
-        error_varies = np.ptp(self._size_error[:, projected:], axis=1) > 0
+        error_varies = projected < self._error_steady_from
         due = np.zeros(len(error), bool)
         for name, value in advice.items():
             advised = ~np.isnan(value)

@@ -27,7 +27,8 @@ class Observer:
         self._monitoring, self._projection = monitoring, projection
         self._frame = frame = monitoring.past.frame
         self._nsim = len(monitoring.past.sims)
-        self._collected: dict[str, tuple[int, dict[str, Array]]] = {}
+        self._collected: dict[str, Array] = {}
+        self._known: dict[str, int] = {}  # The years collected from each source.
         lags = {
             name: lag for name, source in SOURCES.items() if (lag := getattr(frame.om.lags, source))
         }
@@ -59,16 +60,23 @@ class Observer:
         return self._monitoring.real.laid_over(name, self._simulated(name, years))
 
     def _simulated(self, name: str, years: int) -> Array:
-        source, axis = SOURCES[name], year_axis(name)
+        source, past = SOURCES[name], self._frame.historical_years
         years -= self._lags.get(name, 0)
-        history = self._frame.historical_years, self._monitoring.historical(source)
-        known, fields = self._collected.get(source, history)
-        if known < years:
+        if source not in self._known:
+            self._store(source, self._monitoring.historical(source), slice(0, past))
+        if (known := self._known[source]) < years:
             new = self._monitoring.collect(source, AtAge(self._projection, known, years))
-            fields = {field: np.concatenate([fields[field], new[field]], axis) for field in fields}
-            self._collected[source] = years, fields
-            return fields[name]
-        return fields[name] if known == years else fields[name].take(np.arange(years), axis)
+            self._store(source, new, slice(known, years))
+        return self._collected[name][_years_of(name, slice(years))].copy()
+
+    def _store(self, source: str, fields: dict[str, Array], years: slice) -> None:
+        for name, values in fields.items():
+            if name not in self._collected:
+                shape = list(values.shape)
+                shape[year_axis(name)] = self._frame.years
+                self._collected[name] = np.empty(shape)
+            self._collected[name][_years_of(name, years)] = values
+        self._known[source] = years.stop
 
     def _series_cv(self, name: str, years: int) -> Array | None:
         if (real := self._monitoring.real.series.get(name)) is not None:
@@ -105,3 +113,7 @@ class Observer:
             "length_bins": frame.length_bins,
             "length_midpoints": frame.length_midpoints,
         }.get(name)
+
+
+def _years_of(name: str, years: slice) -> tuple[slice, ...]:
+    return (*[slice(None)] * year_axis(name), years)
