@@ -110,3 +110,10 @@ def test_a_result_of_format_1_still_opens():
     assert dict(result.ssb.sizes) == {"mp": 2, "sim": 2, "year": 5}
     assert performance.summary(result).notna().all(axis=None)
     assert mse.OperatingModel.from_openmse(json.loads(result.attrs["om"])).stock.max_age == 18
+
+
+def test_it_runs_as_a_program(tmp_path):
+    command = [sys.executable, "-m", "mse", *map(str, QUICK), "--out", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "curE" in done.stdout
+    assert (tmp_path / "report.html").exists()
