@@ -10,6 +10,7 @@ import tempfile
 import time
 from functools import partial
 
+import numpy as np
 from timing import cpu_seconds, model, parser
 
 import mse
@@ -66,10 +67,11 @@ def print_growth(om: mse.OperatingModel) -> None:
     rows = []
     for name, changes in pairs.items():
         mps = "Ltarget1" if "lengths" in name else MPS
-        small, large = (
-            cpu_seconds(partial(mse.run, om.replace(**each), mps, nsim=200, progress=False), 2)
-            for each in changes
-        )
+        runs = [
+            partial(mse.run, om.replace(**each), mps, nsim=100, progress=False) for each in changes
+        ]
+        # Taking turns evens out a machine whose speed drifts.
+        small, large = np.min([[cpu_seconds(run, 1) for run in runs] for _ in range(3)], axis=0)
         rows.append([name, f"{large / small:.2f}"])
     print_table(["change", "x CPU time"], rows)
 

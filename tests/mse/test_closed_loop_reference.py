@@ -71,7 +71,7 @@ def test_trajectories_and_metrics(name):
     closes = result.catch.min() < 1e-6
     for metric, theirs in EXACT["metrics"].items():
         statistic = np.array(theirs["Stat"], float)[:, column]
-        on_the_line = np.isclose(result[["f_fmsy", "sb_sbmsy"]].to_array(), 1, rtol=2e-3).any()
+        on_the_line = np.isclose(result[["f_fmsy", "sb_sbmsy"]].to_dataarray(), 1, rtol=2e-3).any()
         if metric != "PGK":
             on_the_line = np.isclose(statistic, theirs["Ref"], rtol=2e-3).any()
         if not (on_the_line or (closes and metric.startswith("AAV"))):
