@@ -97,10 +97,8 @@ def _finished(rec: Rec, data: Data, ctx: Context) -> Rec:
 
 
 def _all_possible(name: str, values: Array) -> bool:
-    numbers = np.asarray(values)
-    return numbers.min() >= 0 and numbers.max() <= min(
-        CONTROLS[name]["largest"], sys.float_info.max
-    )
+    numbers, largest = np.asarray(values), min(CONTROLS[name]["largest"], sys.float_info.max)
+    return numbers.min(initial=0) >= 0 and numbers.max(initial=0) <= largest
 
 
 def _blank_impossible(name: str, values: Array) -> Array:

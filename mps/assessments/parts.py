@@ -123,7 +123,7 @@ class Model(Part):
         if (fit.scale_error > 1).any():
             warnings.warn(
                 f"In some fits of {self.name} the data say almost nothing of the stock's size: the"
-                " standard error of its logarithm exceeds 1, and the advice may be far too high.",
+                " standard error of its logarithm exceeds 1, and the advice may be far off.",
                 InputWarning,
                 stacklevel=3,
             )
