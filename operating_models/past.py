@@ -115,7 +115,6 @@ def _spr_scale(frame: Frame, fishery: Fishery) -> Array:
         fishery.gear.killed,
         spawning_time,
         frame.plus_group,
-        np.arange(frame.years),
         np.zeros(1),
     )
     return np.exp(-spawning_time[:, None] * schedules.mortality[:, :, 0]) / unfished[..., 0]

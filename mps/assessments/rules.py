@@ -11,6 +11,7 @@ from mps.assessments.parts import ControlRule
 from mps.context import Context
 from mps.errors import InputError
 from mps.numerics.lognormal import log_sd, unit_lognormal
+from mps.procedures.advice import filter_tac
 from mps.rec import Rec
 
 
@@ -26,7 +27,7 @@ class _Rule:
         if ctx.reps > 1 and getattr(self, "base_f", "FMSY") == "FMSY":
             sd = np.nan_to_num(log_sd(fit.standard_error("fmsy") / fit.fmsy))
             f *= unit_lognormal(ctx.normal("fmsy"), sd[:, None])
-        tac = _without_outliers(np.where(fit.converged[:, None], fit.catch_at(f), np.nan))
+        tac = filter_tac(np.where(fit.converged[:, None], fit.catch_at(f), np.nan))
         unexplained = np.isnan(tac).all(axis=1) & fit.converged
         reason = "the assessment has no usable status, reference F or biomass"
         return Rec(tac=tac, failure=np.where(unexplained, reason, fit.failure))
@@ -155,15 +156,6 @@ def _at(table: Array, rows: Array) -> Array:
 
 def _own_rate(fit: Assessment, f: Array) -> Array:
     return -np.expm1(-f) if fit.harvest_rates else f
-
-
-def _without_outliers(tac: Array) -> Array:
-    """Drop negative TACs, then those over five standard deviations above the mean."""
-    valid = tac >= 0
-    count = valid.sum(axis=1, keepdims=True)
-    mean = np.where(valid, tac, 0.0).sum(axis=1, keepdims=True) / count
-    variance = np.where(valid, np.square(tac - mean), 0.0).sum(axis=1, keepdims=True) / (count - 1)
-    return np.where(valid & ~(tac > mean + 5.0 * np.sqrt(variance)), tac, np.nan)
 
 
 HCR_MSY = ControlRule(_FractionOfFmsy, "HCR_MSY")

@@ -37,17 +37,15 @@ def per_recruit(
     selection: Array,
     spawning_time: Array,
     plus_group: bool,
-    years: Array,
     rates: Array,
 ) -> tuple[Array, Array]:
     """Yield and spawning biomass per recruit, by (sim, year, rate)."""
-    table = np.empty((2, len(selection), len(years), len(rates)))
+    table = np.empty((2, *selection.shape[:2], len(rates)))
     _fill_per_recruit(
         schedules,
         selection,
         spawning_time,
         plus_group,
-        years,
         rates,
         table,
         np.empty(selection.shape[2]),
@@ -66,14 +64,13 @@ def _fill_per_recruit(
     selection: Array,
     spawning_time: Array,
     plus_group: bool,
-    years: Array,
     rates: Array,
     table: Array,
     work: Array,
 ) -> None:
     for sim in range(len(selection)):
-        for column in range(len(years)):
-            year = _year(schedules, selection, sim, years[column], spawning_time[sim], plus_group)
+        for column in range(selection.shape[1]):
+            year = _year(schedules, selection, sim, column, spawning_time[sim], plus_group)
             for rate in range(len(rates)):
                 totals = _per_recruit(rates[rate], year, work)
                 table[0, sim, column, rate], table[1, sim, column, rate] = totals[0], totals[2]

@@ -23,7 +23,6 @@ def proxy_points(frame: Frame, fishery: Fishery, history: Record, years: slice) 
         selection,
         fishery.recruitment.spawning_time,
         frame.plus_group,
-        np.arange(selection.shape[1]),
         np.append(0.0, _GRID),
     )
     yields, spr, replacement = (
