@@ -12,6 +12,7 @@ from mps.errors import InputError, did_you_mean
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.component import (
     Component,
+    Flag,
     Number,
     Numbers,
     Text,
@@ -73,6 +74,9 @@ class OperatingModel(Component):
     )
     max_f: Number = slot("maxF", "1/year", "Ceiling on F at any age in any area", POSITIVE, 0.8)
     seed: Whole = slot("seed", "1", "Seed of every random draw", Limits(0, 2**53), 101)
+    corrected: Flag = slot(
+        "corrected", "", "Whether to mend the oddities of openMSE's dynamics and data", ANY, False
+    )
 
     stock: pydantic.InstanceOf[Stock]
     fleet: pydantic.InstanceOf[Fleet]
@@ -133,7 +137,7 @@ class OperatingModel(Component):
         return cls(**settings, **parts, **nested)
 
     def to_openmse(self) -> dict[str, Any]:
-        """Every slot of an openMSE `OM` as plain lists and numbers, and any `lags`."""
+        """Every slot of an openMSE `OM` as plain lists and numbers; `lags` and `corrected` if set."""
         slots: dict[str, Any] = {}
         for part in (self.stock, self.fleet, self.obs, self.imp, self):
             slots |= part._as_slots(part.slots())
@@ -142,6 +146,8 @@ class OperatingModel(Component):
         slots["cpars"] = custom_parameters.as_openmse(self.cpars)
         if lags := {name: lag for name, lag in self.lags if lag}:
             slots["lags"] = lags
+        if not self.corrected:
+            del slots["corrected"]
         return slots
 
     def replace(self, **changes: Any) -> Self:
