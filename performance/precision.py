@@ -5,7 +5,6 @@ the same random numbers. The resampling is seeded: one result always gives the s
 """
 
 import functools
-import statistics
 import warnings
 from collections.abc import Callable
 
@@ -169,15 +168,9 @@ def _score_interval(
 
 
 def _critical_value(level: float, count: Array) -> Array:
-    """Student's t by its Cornish-Fisher series, since loading scipy would slow every run."""
+    """Student's t for a two-sided interval about a mean of `count` values."""
+    from scipy.special import stdtrit  # Far quicker to load than scipy.stats.
+
     if not 0 < level < 1:
         raise ValueError(f"level is {level!r}; it must be between 0 and 1, such as 0.95.")
-    z = statistics.NormalDist().inv_cdf((1 + level) / 2)
-    series = [
-        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
-        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
-        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
-        (z**3 + z) / 4,
-        z,
-    ]
-    return np.polyval(series, 1 / np.maximum(count - 1, 1))
+    return stdtrit(np.maximum(count - 1, 1), (1 + level) / 2)

@@ -21,7 +21,18 @@ def test_a_mean_has_students_interval(nsim, level):
     # 2,000 resamples give a standard error to 1.6%.
     assert row.standard_error == pytest.approx(stats.sem(values), rel=0.05)
     expected = stats.t.interval(level, nsim - 1, values.mean(), row.standard_error)
-    assert_close([row.low, row.high], expected, 0, 2e-3 * row.standard_error)
+    assert_close([row.low, row.high], expected, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("nsim", "level", "t"), [(2, 0.95, 12.7062), (2, 0.99, 63.6567), (3, 0.999, 31.5991)]
+)
+def test_few_simulations_have_the_t_of_the_tables(nsim, level, t):
+    result = yields(np.arange(nsim), np.zeros(nsim))
+    own = performance.intervals(result, "Yield", level=level).iloc[0]
+    paired = performance.differences(result, "MP1", "Yield", level=level).iloc[0]
+    for row in (own, paired):
+        assert (row.high - row.low) / 2 / row.standard_error == pytest.approx(t, abs=1e-4)
 
 
 @pytest.mark.parametrize("passes", [0, 3, 100, 200])
