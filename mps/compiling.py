@@ -3,6 +3,7 @@
 Numba is imported at the first call, so commands that run no kernel start quickly.
 """
 
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -56,7 +57,40 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if "no_cpython_wrapper" in self.options:
             return self.function(*arguments)  # A step has no entry point for Python.
+        try:
+            return self.compiled(*arguments)
+        except Exception as error:
+            _raise_any_interrupt(error)
+            if not self._is_fault_of_cache(error, arguments):
+                raise
+            logging.getLogger("fishmse").warning(
+                "The kernel cache in %s could not be used (%r).", self._cache_folder(), error
+            )
+            for each in self._reach:
+                each._discard_cache(for_good=isinstance(error, OSError))
         return self.compiled(*arguments)
+
+    def _is_fault_of_cache(self, error: Exception, arguments: tuple[Any, ...]) -> bool:
+        """A damaged file can raise anything, but does so before the kernel is ready to run."""
+        import numba
+
+        if isinstance(error, numba.NumbaError) or not self.options.get("cache"):
+            return False
+        is_ready = tuple(map(numba.typeof, arguments)) in self.compiled.signatures
+        return isinstance(error, OSError) or not is_ready
+
+    def _cache_folder(self) -> str | None:
+        return self.compiled.stats.cache_path
+
+    def _discard_cache(self, for_good: bool) -> None:
+        """Have the next call compile again, and cache that unless the disk is at fault."""
+        if folder := self._cache_folder():
+            for path in Path(folder).glob(f"*.{self.function.__qualname__}-*.nb[ic]"):
+                with contextlib.suppress(OSError):
+                    path.unlink()
+                for_good = for_good or path.exists()
+            self.options["cache"] = not for_good
+            vars(self).pop("compiled", None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _find, (self.function.__module__, self.function.__name__)
@@ -105,6 +139,14 @@ class _Kernel:
         kinds = [kind for function in functions for kind in function.__annotations__.values()]
         tuples = [kind for kind in kinds if hasattr(kind, "_fields")]
         return {__file__, *map(inspect.getfile, functions + tuples)}
+
+
+def _raise_any_interrupt(error: BaseException | None) -> None:
+    """Ctrl-C in a kernel that returns an array comes out as the cause of a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    if isinstance(error, KeyboardInterrupt):
+        raise error from None
 
 
 @functools.cache

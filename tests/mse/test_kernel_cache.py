@@ -1,10 +1,15 @@
-"""The process that compiles the kernels and those that load them must agree to the last bit."""
+"""The cache of kernels is only a short cut: it changes no bit, and stops no run."""
 
+import errno
+import importlib
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+from mps.compiling import kernel
 
 SCRIPT = """
 import hashlib, sys, mse
@@ -31,3 +36,66 @@ def test_compiled_and_cached_kernels_give_the_same_bits(tmp_path):
     assert compiled == cached
     assert "Compiling" in said
     assert "Compiling" not in said_later
+
+
+KERNELS = """
+from mps.compiling import kernel
+@kernel
+def inner(x): return x + 1
+@kernel
+def outer(x):
+    if x < 0:
+        raise ValueError("negative")
+    return 2 * inner(x)
+"""
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Gives the kernels as a new process would find them."""
+    (tmp_path / "two_kernels.py").write_text(KERNELS, encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def loaded():
+        sys.modules.pop("two_kernels", None)
+        return importlib.import_module("two_kernels").outer
+
+    yield loaded
+    del sys.modules["two_kernels"]
+
+
+@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc", "*inner*.nbi"])
+def test_a_damaged_cache_is_made_again(load, damaged):
+    first = load()
+    assert first(1) == 4
+    folder = Path(first.compiled.stats.cache_path)
+    for path in folder.glob(f"two_kernels.{damaged}"):
+        path.write_bytes(path.read_bytes()[: 40 * ("nbc" in damaged)])
+    assert (load()(1), load()(0.5)) == (4, 3)
+    mended = load()
+    assert (mended(0.5), len(mended.compiled.stats.cache_hits)) == (3, 1)
+
+
+def test_a_full_disk_does_not_stop_a_kernel(load, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    outer = load()
+    monkeypatch.setattr(os, "replace", full)
+    assert outer(1) == 4
+
+
+def test_a_kernels_own_error_is_not_blamed_on_the_cache(load, caplog):
+    with pytest.raises(ValueError, match="negative"):
+        load()(-1)
+    assert "cache" not in caplog.text
+
+
+def test_ctrl_c_in_a_kernel_is_not_taken_for_an_error():
+    def interrupted():
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    made = kernel(interrupted)
+    made.compiled = interrupted
+    with pytest.raises(KeyboardInterrupt):
+        made()
