@@ -1,6 +1,6 @@
 """The objects in an .rds, .rda or .RData file, as plain values. Nothing is evaluated."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +8,11 @@ import numpy as np
 
 from mse.files.contents import narrow_text
 from mse.files.notes import parsing
+from mse.files.r_parser import MISSING_INTEGER, Node, pairs, parsed_stream
+from operating_models.inputs.limits import Limits
 
 _WHAT = "a saved R object"
+_SEQUENCE_LENGTH = Limits(0, 10_000_000)
 
 
 @dataclass(frozen=True)
@@ -17,23 +20,33 @@ class Saved:
     """An S4 object, or anything else that is not numbers, text or a list."""
 
     r_class: str
-    node: Any
+    node: Node
 
-    def slots(self) -> dict[str, Any]:
+    def slots(self, without: Collection[str] = ()) -> dict[str, Any]:
         """The slots: arrays with NaN for NA, lists of text, dicts for lists, or `Saved`."""
         with parsing(_WHAT):
             nodes = _attributes(self.node).items()
-            return {name: _value(node) for name, node in nodes if name != "class"}
+            return {name: _value(node) for name, node in nodes if name not in ("class", *without)}
+
+    def members(self) -> dict[str, "Saved"]:
+        """The elements of a list or the slots of anything else, not yet converted."""
+        with parsing(_WHAT):
+            is_list = self.node.kind == "list"
+            nodes = _elements(self.node) if is_list else _attributes(self.node)
+            return {name: _saved(node) for name, node in nodes.items()}
+
+    def value(self) -> Any:
+        """The object as a slot would give it."""
+        with parsing(_WHAT):
+            return _value(self.node)
 
 
 def saved_objects(content: bytes) -> dict[str, Saved]:
     """The objects of a workspace by name, or the one object of an .rds stream under ""."""
-    from mse.files.r_parser import parsed_stream
-
     with parsing(_WHAT):
         root = parsed_stream(content)
-        nodes = dict(_pairs(root)) if content.startswith(b"RD") else {"": root}
-        return {name: Saved(_class_of(node), node) for name, node in nodes.items()}
+        nodes = _named(root) if content.startswith(b"RD") else {"": root}
+        return {name: _saved(node) for name, node in nodes.items()}
 
 
 def is_blank(value: Any) -> bool:
@@ -43,44 +56,68 @@ def is_blank(value: Any) -> bool:
     return not any(value) if isinstance(value, list) else not value
 
 
-def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
-    while node is not None and node.info.type.name == "LIST":
-        symbol = node.tag.referenced_object or node.tag
-        yield narrow_text(symbol.value.value), node.value[0]
-        node = node.value[1]
-
-
-def _attributes(node: Any) -> dict[str, Any]:
-    return dict(_pairs(node.attributes))
-
-
-def _texts(node: Any) -> list[str | None]:
-    return [None if item.value is None else narrow_text(item.value) for item in node.value]
-
-
-def _class_of(node: Any) -> str:
+def _saved(node: Node) -> Saved:
+    node = _unwrapped(node)
     if declared := _attributes(node).get("class"):
-        return str(_texts(declared)[0])
-    kinds = {"VEC": "list", "STR": "character", "REAL": "numeric", "INT": "integer"}
-    kinds |= dict.fromkeys(("CLO", "BUILTIN", "SPECIAL"), "function")
-    return kinds.get(node.info.type.name, node.info.type.name.lower())
+        return Saved(str(_value(declared)[0]), node)
+    return Saved({"primitive": "function", "compact": "vector"}.get(node.kind, node.kind), node)
 
 
-def _value(node: Any) -> Any:
-    node = node.referenced_object or node
-    kind, attributes = node.info.type.name, _attributes(node)
-    if kind in ("NILVALUE", "SYM"):  # A slot that is NULL is stored as a symbol.
+def _named(node: Node | None) -> dict[str, Node]:
+    return {name.decode(errors="replace"): item for name, item in pairs(node)}
+
+
+def _attributes(node: Node) -> dict[str, Node]:
+    return _named(node.attributes)
+
+
+def _elements(node: Node) -> dict[str, Node]:
+    """By name or else position. Of two with one name, R's `$` gives the first."""
+    names = _attributes(node).get("names")
+    items = zip(_value(names) if names else [""] * len(node.value), node.value, strict=True)
+    elements: dict[str, Node] = {}
+    for position, (name, item) in enumerate(items, 1):
+        elements.setdefault(name or f"[[{position}]]", item)
+    return elements
+
+
+def _unwrapped(node: Node) -> Node:
+    """R wraps a vector to give it other attributes without copying it."""
+    while node.kind == "compact" and node.value[0].startswith(b"wrap_"):
+        node = node.value[1].value[1]._replace(attributes=node.attributes)
+    return node
+
+
+def _expanded(node: Node) -> Node:
+    """R stores 1:n as three numbers, and as.character(x) as x."""
+    node = _unwrapped(node)
+    form, state = node.value if node.kind == "compact" else (None, None)
+    if form in (b"compact_intseq", b"compact_realseq"):
+        count, first, step = state.value
+        _SEQUENCE_LENGTH.check("The length of a sequence", count)
+        return Node("numeric", first + step * np.arange(count), node.attributes)
+    if form == b"deferred_string":
+        numbers = _value(state.value[1]).ravel(order="F")
+        texts = [None if np.isnan(number) else b"%.15g" % number for number in numbers]
+        return Node("character", texts, node.attributes)
+    return node
+
+
+def _value(node: Node) -> Any:
+    node = _expanded(node)
+    kind, attributes = node.kind, _attributes(node)
+    if kind in ("NULL", "symbol"):  # A slot that is NULL is stored as a symbol.
         return None
-    if kind == "STR":
-        return _texts(node)
-    if kind == "VEC":
-        names = _texts(attributes["names"]) if "names" in attributes else [""] * len(node.value)
-        items = enumerate(zip(names, node.value, strict=True), 1)
-        return {name or f"[[{position}]]": _value(item) for position, (name, item) in items}
-    if kind not in ("REAL", "INT", "LGL") or "levels" in attributes:
-        return Saved(_class_of(node), node)
-    values = node.value
-    if kind != "LGL" or np.ma.is_masked(values):
-        values = np.ma.filled(values.astype(float), np.nan)
-    shape = attributes["dim"].value.tolist() if "dim" in attributes else -1
-    return np.asarray(values).reshape(shape, order="F")
+    if kind == "character":
+        return [None if text is None else narrow_text(text) for text in node.value]
+    if kind == "list":
+        return {name: _value(item) for name, item in _elements(node).items()}
+    if kind not in ("numeric", "integer", "logical") or "levels" in attributes:
+        return _saved(node)
+    values = node.value.astype(float)
+    if kind != "numeric":
+        values[node.value == MISSING_INTEGER] = np.nan
+    if kind == "logical" and not np.isnan(values).any():
+        values = values.astype(bool)
+    shape = _value(attributes["dim"]).astype(int).tolist() if "dim" in attributes else -1
+    return values.reshape(shape, order="F")

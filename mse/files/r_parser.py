@@ -1,44 +1,224 @@
-"""The parser of `rdata`, kept from allocating whatever a damaged file asks for."""
+"""R's serialization format (R Internals, section 1.8), in its binary and text forms.
 
-import functools
+Numbers, text and lists are kept. Code, environments and the like are only stepped over.
+"""
+
+import codecs
 import re
-from collections.abc import Callable
-from typing import Any
+import struct
+from collections.abc import Generator, Iterator
+from typing import Any, NamedTuple
 
-import rdata
-from rdata.parser._xdr import ParserXDR
+import numpy as np
 
-from operating_models.inputs.limits import Limits
+from mps.arrays import Array
 
-_COUNT = Limits(0, 10_000_000)
+MISSING_INTEGER = -(2**31)
 
+# fmt: off
+_KINDS = {
+    1: "symbol", 2: "pairlist", 3: "function", 4: "environment", 5: "promise", 6: "call",
+    7: "primitive", 8: "primitive", 9: "string", 10: "logical", 13: "integer", 14: "numeric",
+    15: "complex", 16: "character", 17: "dots", 19: "list", 20: "expression", 21: "bytecode",
+    22: "externalptr", 23: "weakref", 24: "raw", 25: "S4", 238: "compact", 241: "constant",
+    242: "constant", 247: "namespace", 248: "namespace", 249: "namespace", 250: "constant",
+    251: "constant", 252: "constant", 253: "constant", 254: "NULL", 255: "reference",
+}
+# fmt: on
+_PAIRS = ("pairlist", "function", "promise", "call", "dots")
+_HAS_ATTRIBUTES, _HAS_TAG = 1 << 9, 1 << 10
+# Bytecode has its own codes for the calls among its constants.
+_BYTECODE, _SHARED_CALL, _CALL_AGAIN = 21, 244, 243
+_CALLS_WITH_ATTRIBUTES = (239, 240)
+_CALLS = (2, 6, _SHARED_CALL, _CALL_AGAIN, *_CALLS_WITH_ATTRIBUTES)
 
-def parsed_stream(content: bytes) -> Any:
-    """The root node of an uncompressed stream."""
-    expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
-    for name in (b"compact_intseq", b"compact_realseq"):
-        expanders[name] = functools.partial(_sequence, expanders[name])
-    if header := re.match(rb"(RDX[23]\n)?X\n", content):
-        body = memoryview(content)[header.end() :]
-        parser = _Parser(body, expand_altrep=True, altrep_constructor_dict=expanders)
-        return parser.parse_all().object
-    extension = ".rda" if content.startswith(b"RD") else ".rds"
-    stream = rdata.parser.parse_data(
-        content, altrep_constructor_dict=expanders, extension=extension
-    )
-    return stream.object
-
-
-def _sequence(expand: Callable[[Any], Any], state: Any) -> Any:
-    """R stores 1:n as three numbers, whatever n is."""
-    _COUNT.check("The length of a sequence", state.value[0])
-    return expand(state)
+_HEADER = re.compile(rb"(?:RD[XAB][23]\r?\n)?([XAB])\r?\n")
+_WORD = re.compile(rb"\s*+(\S+)\s")
 
 
-class _Parser(ParserXDR):
-    def _parse_bytecode(self, reference_list: Any, bytecode_rep_list: Any = None) -> Any:
-        if bytecode_rep_list is None:
-            if (count := self.parse_int()) > _COUNT.high:
-                raise ValueError("a function of impossible size")
-            bytecode_rep_list = [None] * count
-        return super()._parse_bytecode(reference_list, bytecode_rep_list)
+class Node(NamedTuple):
+    """An R object. A pair's value is its tag, its head and the rest."""
+
+    kind: str
+    value: Any = None
+    attributes: "Node | None" = None
+
+
+_Steps = Generator[Any, Any, Any]
+"""A reading that yields the reading of each object inside it, and is sent the result."""
+
+
+def parsed_stream(content: bytes) -> Node:
+    """The root of an uncompressed stream. A fit can nest deeper than Python may recurse."""
+    stack = [_Parser(content).node()]
+    result: Any = None
+    while stack:
+        try:
+            stack.append(stack[-1].send(result))
+            result = None
+        except StopIteration as finished:
+            stack.pop()
+            result = finished.value
+    return result
+
+
+def pairs(node: Node | None) -> Iterator[tuple[bytes, Node]]:
+    """The names and values of a pairlist."""
+    while node is not None and node.kind == "pairlist":
+        tag, head, node = node.value
+        yield tag.value if tag and tag.kind == "symbol" else b"", head
+
+
+class _Binary:
+    def __init__(self, content: bytes, position: int, order: str) -> None:
+        self.content, self.position, self.order = content, position, order
+
+    def integer(self) -> int:
+        return struct.unpack_from(f"{self.order}i", self.content, self._advance(4))[0]
+
+    def numbers(self, count: int, code: str) -> Array:
+        dtype = np.dtype(self.order + code)
+        return np.frombuffer(self.content, dtype, count, self._advance(count * dtype.itemsize))
+
+    def string(self, size: int) -> bytes:
+        return self.content[self._advance(size) : self.position]
+
+    def _advance(self, size: int) -> int:
+        if not 0 <= size <= len(self.content) - self.position:
+            raise ValueError("it ends too soon")
+        self.position += size
+        return self.position - size
+
+
+class _Text:
+    """Every number, byte and string is one word, since white space is escaped."""
+
+    def __init__(self, content: bytes, position: int) -> None:
+        self.content, self.position = content, position
+
+    def integer(self) -> int:
+        word = self._word()
+        return MISSING_INTEGER if word == b"NA" else int(word)
+
+    def numbers(self, count: int, code: str) -> Array:
+        read = {"i4": self.integer, "f8": self._double, "u1": lambda: int(self._word(), 16)}[code]
+        return np.array([read() for _ in range(count)], code)
+
+    def string(self, size: int) -> bytes:
+        escaped = self._word() if size else b""
+        plain = re.sub(rb"\\(.)", lambda pair: b"?" if pair[1] == b"?" else pair[0], escaped)
+        return codecs.decode(plain, "unicode_escape").encode("latin-1")
+
+    def _double(self) -> float:
+        word = self._word().decode()
+        return np.nan if word == "NA" else float.fromhex(word) if "x" in word else float(word)
+
+    def _word(self) -> bytes:
+        if not (found := _WORD.match(self.content, self.position)):
+            raise ValueError("it ends too soon")
+        self.position = found.end()
+        return found[1]
+
+
+class _Parser:
+    def __init__(self, content: bytes) -> None:
+        if not (header := _HEADER.match(content)):
+            raise ValueError("its header is not R's")
+        self.source = source = (
+            _Text(content, header.end())
+            if header[1] == b"A"
+            else _Binary(content, header.end(), ">" if header[1] == b"X" else "<")
+        )
+        self.seen: list[Node] = []
+        version, _, _ = source.numbers(3, "i4")
+        if version not in (2, 3):
+            raise ValueError(f"its format has version {version}")
+        if version == 3:
+            source.string(source.integer())  # The writer's encoding.
+
+    def node(self) -> _Steps:
+        flags = self.source.integer()
+        if (kind := _KINDS.get(flags & 0xFF)) is None:
+            raise ValueError(f"an object of unknown type {flags & 0xFF}")
+        if kind == "reference":
+            return self.seen[((flags >> 8) or self.source.integer()) - 1]
+        if kind in ("NULL", "constant"):
+            return Node("NULL" if kind == "NULL" else "environment")
+        if kind in ("symbol", "namespace", "environment"):
+            return (yield from self._remembered(kind))
+        if kind == "compact":
+            description, state = (yield self.node()), (yield self.node())
+            return Node(kind, (description.value[1].value, state), (yield self.node()))
+        if kind in _PAIRS:
+            attributes = (yield self.node()) if flags & _HAS_ATTRIBUTES else None
+            tag = (yield self.node()) if flags & _HAS_TAG else None
+            head, rest = (yield self.node()), (yield self.node())
+            return Node(kind, (tag, head, rest) if kind == "pairlist" else None, attributes)
+        value = yield from self._body(kind)
+        return Node(kind, value, (yield self.node()) if flags & _HAS_ATTRIBUTES else None)
+
+    def _remembered(self, kind: str) -> _Steps:
+        """An object that is written once, and from then on referred to by its number."""
+        if kind == "symbol":
+            self.source.integer()
+            self.seen.append(node := Node(kind, self._string() or b""))
+            return node
+        self.seen.append(node := Node("environment"))
+        self.source.integer()
+        # A namespace's name and version; an environment's parent, two tables and attributes.
+        for _ in range(self.source.integer() if kind == "namespace" else 4):
+            yield self.node()
+        return node
+
+    def _body(self, kind: str) -> _Steps:
+        if kind in ("string", "primitive"):
+            return self._string()
+        if code := {"logical": "i4", "integer": "i4", "numeric": "f8", "raw": "u1"}.get(kind):
+            return self.source.numbers(self._length(), code)
+        if kind == "complex":
+            return self.source.numbers(2 * self._length(), "f8")
+        if kind in ("character", "list", "expression"):
+            items = []
+            for _ in range(self._length()):
+                item = yield self.node()
+                items.append(item.value if kind == "character" else item)
+            return items
+        if kind == "bytecode":
+            self.source.integer()  # The number of shared calls.
+            yield self._bytecode()
+        elif kind != "S4":
+            self.seen.append(Node(kind))
+            for _ in range(2 if kind == "externalptr" else 0):
+                yield self.node()
+        return None
+
+    def _bytecode(self) -> _Steps:
+        yield self.node()
+        for _ in range(self.source.integer()):
+            code = self.source.integer()
+            yield self._bytecode() if code == _BYTECODE else self._constant(code)
+
+    def _constant(self, code: int) -> _Steps:
+        if code not in _CALLS:
+            yield self.node()
+        elif code == _CALL_AGAIN:
+            self.source.integer()
+        else:
+            if code == _SHARED_CALL:
+                _, code = self.source.integer(), self.source.integer()
+            if code in _CALLS_WITH_ATTRIBUTES:
+                yield self.node()
+            yield self.node()  # The tag; then the head and the rest.
+            yield self._constant(self.source.integer())
+            yield self._constant(self.source.integer())
+
+    def _string(self) -> bytes | None:
+        size = self.source.integer()
+        return None if size == -1 else self.source.string(size)
+
+    def _length(self) -> int:
+        if (length := self.source.integer()) == -1:
+            length = (self.source.integer() << 32) + self.source.integer() % 2**32
+        if length < 0:
+            raise ValueError("a vector of negative length")
+        return length
