@@ -1,5 +1,6 @@
 """Reading custom parameters, and checking them against the model's dimensions."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mps.arrays import Array, as_floats, as_lists, read_only
 from mps.data import Data
-from mps.errors import InputError, did_you_mean
+from mps.errors import InputError, InputWarning, did_you_mean
 from operating_models.inputs.control import Control
 from operating_models.inputs.custom_table import (
     CUSTOM,
@@ -16,8 +17,10 @@ from operating_models.inputs.custom_table import (
     STRUCTURED,
     UNSUPPORTED,
     Custom,
+    custom_label,
 )
 from operating_models.inputs.limits import NOT_NEGATIVE
+from operating_models.inputs.placeholders import mended
 
 NAMES: dict[str, str] = {
     **{openmse: name for name, row in CUSTOM.items() for openmse in row.openmse},
@@ -34,7 +37,10 @@ def converted(cpars: Any) -> dict[str, Any]:
     """The entries under the names given, as read-only arrays, a `Data` and plain dicts."""
     if not isinstance(cpars, Mapping):
         raise InputError(f"cpars must be a table of named entries, not {cpars!r:.60}.")
-    return {key: _converted(key, value) for key, value in cpars.items() if value is not None}
+    entries = {key: _converted(key, value) for key, value in cpars.items() if value is not None}
+    for remark in mended(_renamed(entries))[1]:
+        warnings.warn(remark, InputWarning, stacklevel=3)
+    return entries
 
 
 def _converted(key: str, value: Any) -> Any:
@@ -61,14 +67,37 @@ def _converted(key: str, value: Any) -> Any:
 
 def by_own_name(cpars: Mapping[str, Any]) -> dict[str, Any]:
     """The entries in force. Each source of `sampled_areas` becomes `sampled_areas.<source>`."""
-    custom = {}
-    for name in dict.fromkeys(NAMES[key] for key in cpars if key not in NEVER_READ):
-        spellings = (name, *CUSTOM[name].openmse) if name in CUSTOM else (name, STRUCTURED[name])
-        custom[name] = next(cpars[key] for key in spellings if key in cpars)
+    custom, _ = mended(_renamed(cpars))
     for source, weights in custom.pop("sampled_areas", {}).items():
         custom[f"sampled_areas.{_SOURCES[source]}"] = weights
     custom["control"] = Control.from_openmse(custom.get("control", {}))
     return custom
+
+
+def _renamed(cpars: Mapping[str, Any]) -> dict[str, Any]:
+    custom = {}
+    for name in dict.fromkeys(NAMES[key] for key in cpars if key not in NEVER_READ):
+        spellings = (name, *CUSTOM[name].openmse) if name in CUSTOM else (name, STRUCTURED[name])
+        custom[name] = next(cpars[key] for key in spellings if key in cpars)
+    return custom
+
+
+def shortened(cpars: Mapping[str, Any], history: int, projected: int, cut: int) -> dict[str, Any]:
+    """The entries without the last `cut` of their `projected` years."""
+
+    def short(name: str, values: Any) -> Any:
+        if name == "sampled_areas":
+            return {source: short(f"{name}.{source}", item) for source, item in values.items()}
+        if not isinstance(values, np.ndarray) or name in NEVER_READ:
+            return values
+        shapes = row_of(name).shapes
+        dims = next((shape for shape in shapes if len(shape) == values.ndim), ("sim", *shapes[0]))
+        for axis, (dim, size) in enumerate(zip(dims, values.shape, strict=False)):
+            if dim in ("proj_year", "cohort") or (dim, size) == ("year", history + projected):
+                return values.take(range(size - cut), axis)
+        return values
+
+    return {key: short(NAMES[key], values) for key, values in cpars.items()}
 
 
 def overridden(custom: Mapping[str, Any]) -> dict[str, str]:
@@ -101,16 +130,12 @@ def row_of(name: str) -> Custom:
     return CUSTOM.get(name, _WEIGHTS)
 
 
-def custom_label(name: str) -> str:
-    """An entry as messages name it, such as `cpars.movement (mov)`."""
-    return f"cpars.{name}" + (f" ({row_of(name).openmse[-1]})" if name in CUSTOM else "")
-
-
 def is_by_simulation(name: str, value: Any) -> bool:
     """Whether the entry has a row for each simulation."""
-    return isinstance(value, np.ndarray) and any(
-        len(shape) == value.ndim and shape[0] == "sim" for shape in row_of(name).shapes
-    )
+    shapes = row_of(name).shapes
+    if not isinstance(value, np.ndarray) or (("one",) in shapes and value.size == 1):
+        return False
+    return any(len(shape) == value.ndim and shape[0] == "sim" for shape in shapes)
 
 
 def check_arrays(custom: Mapping[str, Any], sizes: dict[str, int]) -> None:
@@ -119,6 +144,8 @@ def check_arrays(custom: Mapping[str, Any], sizes: dict[str, int]) -> None:
         if isinstance(value, np.ndarray):
             _check_shape(name, value, sizes)
             row_of(name).limits.check(custom_label(name), value)
+    if not np.isin(custom.get("first_age", 0), (0, 1)).all():
+        raise InputError(f"{custom_label('first_age')} must be 0 or 1.")
 
 
 def _check_shape(name: str, value: Array, sizes: dict[str, int]) -> None:

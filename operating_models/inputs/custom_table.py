@@ -80,9 +80,9 @@ _STOCK: list[_Row] = [
     ("length_bins", "CAL_bins", "edge", "length", "Edges of the length bins", NOT_NEGATIVE, ""),
     ("length_midpoints", "CAL_binsmid", "bin", "length",
      "Evenly spaced midpoints of the length bins; wins over length_bins", NOT_NEGATIVE, ""),
-    ("reported_weight_scale", "Wa", "one", "weight", "The a that MPs see, with weight_at_age",
-     POSITIVE, ""),
-    ("reported_weight_exponent", "Wb", "one", "1", "The b that MPs see, with weight_at_age",
+    ("reported_weight_scale", "Wa", "one | sim", "weight",
+     "The a that MPs see, with weight_at_age", POSITIVE, ""),
+    ("reported_weight_exponent", "Wb", "one | sim", "1", "The b that MPs see, with weight_at_age",
      ANY, ""),
     ("movement", "mov", "sim age area area | sim age area area year", "1",
      "Probability of moving from one area to another", FRACTION, _AREA_FIELDS),
@@ -91,6 +91,8 @@ _STOCK: list[_Row] = [
     ("unfished_distribution", "initdist", "sim age area", "1",
      "Unfished share of each age by area, with movement", FRACTION, ""),
     ("plus_group", "plusgroup", "one", "1", "0 if fish die after the oldest age", FRACTION, ""),
+    ("first_age", "recind", "one", "years", "1 if fish of age 0 weigh nothing and never die",
+     FRACTION, ""),
 ]
 
 _FLEET: list[_Row] = [
@@ -144,11 +146,11 @@ _OBS: list[_Row] = [
     ("observed_steepness", "hsim", "sim", "1", "Steepness as MPs see it", POSITIVE,
      "steepness_bias_cv"),
     ("total_index_exponent", "I_beta", "sim", "1", "Exponent of the index of total biomass",
-     POSITIVE, ""),
+     NOT_NEGATIVE, ""),
     ("spawning_index_exponent", "SpI_beta", "sim", "1", "Exponent of the spawning index",
-     POSITIVE, ""),
+     NOT_NEGATIVE, ""),
     ("vulnerable_index_exponent", "VI_beta", "sim", "1", "Exponent of the vulnerable index",
-     POSITIVE, ""),
+     NOT_NEGATIVE, ""),
     ("catch_noise", "Cerr_y", _YEARLY, "1", "Yearly factor on catch, before the bias", _ERRORS, ""),
     ("effort_noise", "Eerr_y", _YEARLY, "1", "Yearly factor on effort, before the bias", _ERRORS,
      ""),
@@ -160,7 +162,7 @@ _OBS: list[_Row] = [
           ("vulnerable_index", "VIerr_y"), ("recruitment", "Recerr_y"),
       ]),
     ("additional_index_exponents", "AddIbeta", "sim index", "1", "Exponents of further indices",
-     POSITIVE, ""),
+     NOT_NEGATIVE, ""),
     ("additional_index_errors", "AddIerr", "sim index year", "1",
      "Yearly factors on further indices", _ERRORS, ""),
     ("additional_index_units", "AddIunits", "index", "1", "1 for biomass, 0 for numbers",
@@ -217,6 +219,24 @@ CUSTOM: dict[str, Custom] = {
     for name, openmse, shapes, unit, meaning, limits, overrides in _drawn(component) + rows
 }
 
+_GROWTH = "linf_sd linf_multipliers linf_by_year growth_rate_sd growth_rate_multipliers"
+_MATURITY = " ".join(f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95"))
+
+SUPERSEDED: dict[str, list[str]] = {
+    "length_at_age": f"{_GROWTH} growth_rate_by_year t0_by_year".split(),
+    "length_sd_at_age": ["length_cv"],
+    "mortality_at_age": ["mortality_by_year", "mortality_multipliers"],
+    "maturity_at_age": f"maturity_l95 {_MATURITY}".split(),
+    **{
+        f"{curve}_at_{by}": [f"{name}_by_year" for name in names.split()]
+        for curve, names in (("selection", _SELECTION), ("retention", _RETENTION))
+        for by in ("age", "length")
+    },
+}
+"""Besides the fields that an entry overrides, the entries that a model can then do without."""
+
+REPORTED_WEIGHT = ("reported_weight_scale", "reported_weight_exponent")
+
 STRUCTURED = {"data": "Data", "control": "control", "sampled_areas": "Sample_Area"}
 """The entries that are not arrays, with their openMSE names."""
 
@@ -240,3 +260,8 @@ UNSUPPORTED = {
         ("CostCurr", "RevCurr", "Response", "CostInc", "RevInc", "LatentEff"), "bio-economics"
     ),
 }
+
+
+def custom_label(name: str) -> str:
+    """An entry as messages name it, such as `cpars.movement (mov)`."""
+    return f"cpars.{name}" + (f" ({CUSTOM[name].openmse[-1]})" if name in CUSTOM else "")

@@ -58,14 +58,12 @@ class Fleet(Component):
         ANY,
         False,
     )
-    selection_l5: Range = slot(
-        "L5", "length", "Length at 5% selection by the gear", NOT_NEGATIVE, 0
-    )
+    selection_l5: Range = slot("L5", "length", "Length at 5% selection by the gear", ANY, 0)
     selection_full: Range = slot(
         "LFS", "length", "Length at full selection by the gear", NOT_NEGATIVE, 0
     )
     selection_at_linf: Range = slot("Vmaxlen", "1", "Selection at the asymptotic length", FRACTION)
-    retention_l5: Range = slot("LR5", "length", "Length at 5% retention", NOT_NEGATIVE, 0)
+    retention_l5: Range = slot("LR5", "length", "Length at 5% retention", ANY, 0)
     retention_full: Range = slot("LFR", "length", "Length at full retention", NOT_NEGATIVE, 0)
     retention_at_linf: Range = slot(
         "Rmaxlen", "1", "Retention at the asymptotic length", FRACTION, 1

@@ -29,15 +29,20 @@ class Limits:
             values = np.asarray(value, dtype=float)
         except OverflowError:
             raise InputError(f"{label} is far too large; it must be {self}.") from None
-        inside = np.isfinite(values) & (values >= self.low) & (values <= self.high)
-        if self.strict:
-            inside &= (values != self.low) & (values != self.high)
-        if self.gaps:
-            inside |= np.isnan(values)
-        if not inside.all():
+        if not (inside := self._inside(values)).all():
             first = np.argwhere(~inside)[0]
             place = f" at position {first.tolist()}" if values.size > 2 else ""
             raise InputError(f"{label} is {values[tuple(first)]:.10g}{place}; it must be {self}.")
+
+    def admit(self, value: Any) -> bool:
+        """Whether a number or array is wholly within the limits."""
+        return bool(self._inside(np.asarray(value, dtype=float)).all())
+
+    def _inside(self, values: Any) -> Any:
+        inside = np.isfinite(values) & (values >= self.low) & (values <= self.high)
+        if self.strict:
+            inside &= (values != self.low) & (values != self.high)
+        return inside | np.isnan(values) if self.gaps else inside
 
     def __str__(self) -> str:
         low, high = f"{self.low:.10g}", f"{self.high:.10g}"

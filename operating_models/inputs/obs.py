@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from operating_models.inputs.component import Component, Number, Range, Text, Whole, label, slot
-from operating_models.inputs.limits import NOT_NEGATIVE, POSITIVE, Limits
+from operating_models.inputs.limits import NOT_NEGATIVE, Limits
 
 
 def _noise(openmse: str, of: str, default: float | None = None) -> Any:
@@ -26,7 +26,7 @@ class Obs(Component):
     effort_bias_cv: Number = _bias("Ebiascv", "effort", 0)
     index_cv: Range = _noise("Iobs", "the indices")
     index_exponent: Range = slot(
-        "beta", "1", "Indices follow biomass to this power; below 1 is hyperstable", POSITIVE
+        "beta", "1", "Indices follow biomass to this power; below 1 is hyperstable", NOT_NEGATIVE
     )
     recruitment_cv: Range = _noise("Recbiascv", "recruitment")
     age_sample_size: Range = slot("CAA_nsamp", "fish", "Fish aged each year", NOT_NEGATIVE)

@@ -68,7 +68,9 @@ class Errors:
         shared = draws.given("index_exponent")
         if shared is None:
             low, high = sorted(draws.frame.setting("index_exponent"))
-            shared = low * np.exp(np.log(high / low) * draws.uniform("index_exponent")[:, 0])
+            share = draws.uniform("index_exponent")[:, 0]
+            # The draw is log-uniform, which a bound of 0 does not allow.
+            shared = low * np.exp(np.log(high / low) * share) if low else high * share
         for name in EXPONENTS.values():
             self.values[name] = either(draws.given(name), shared)
 
