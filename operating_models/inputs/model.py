@@ -4,6 +4,7 @@ import datetime
 import functools
 import json
 from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import pydantic
@@ -165,12 +166,20 @@ class OperatingModel(Component):
                 changed |= fields.keys() if section != "lags" else set()
         cpars = values["cpars"].items()
         kept = {k: v for k, v in cpars if custom_parameters.NAMES.get(k) not in changed}
+        kept = self._cut_to(values.get("projection_years"), kept)
         model = type(self)(**values | {"cpars": kept | sections["cpars"]})
         for name in changed & model.overridden.keys() - model.custom.keys():
             entry = custom_parameters.custom_label(model.overridden[name])
             if not any(custom_parameters.NAMES.get(key) == name for key in sections["cpars"]):
                 raise InputError(f"Changing {name} would have no effect: {entry} overrides it.")
         return model
+
+    def _cut_to(self, years: Any, cpars: dict[str, Any]) -> dict[str, Any]:
+        """Yearly arrays lose the years that a shorter projection does not reach."""
+        history, projected = self.fleet.historical_years, self.projection_years
+        if not (history and isinstance(years, Real) and years in range(1, projected)):
+            return cpars
+        return custom_parameters.shortened(cpars, history, projected, projected - int(float(years)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OperatingModel) and self.to_openmse() == other.to_openmse()
