@@ -13,6 +13,7 @@ from operating_models.dynamics.state import Gear
 from operating_models.management import or_else
 from operating_models.past import Past
 from operating_models.sampling.length_key import curves_at_age
+from operating_models.sampling.sampler import from_first_age
 from operating_models.sampling.selectivity import CURVE_PARAMETERS, double_normal, share_killed
 
 _REBUILD_EVERY_YEAR = ("selection_at_linf", "max_length", "discard_mortality", "discard_rate")
@@ -141,7 +142,8 @@ class GearRules:
     def _at_age(self, selection: Array, retention: Array, year: int) -> Array:
         growth, midpoints = self._past.fishery.biology.growth, self._past.frame.length_midpoints
         sizes = growth.length[:, year, None], growth.length_sd[:, year, None]
-        return curves_at_age(selection[:, None], retention[:, None], *sizes, midpoints)[:, :, 0]
+        curves = curves_at_age(selection[:, None], retention[:, None], *sizes, midpoints)
+        return from_first_age(self._past.frame, curves[:, :, 0])
 
 
 def _in_year(values: Array, year: int) -> Array:

@@ -12,6 +12,7 @@ from operating_models.observation.life_history import LIFE_HISTORY, observed_lif
 from operating_models.observation.monitoring import Monitoring, power
 from operating_models.projection import Projection
 from operating_models.sampling.biology import weight_parameters
+from operating_models.sampling.sampler import Sampler
 
 _BIASED_TRUTH = {
     "fmsy_m": "fmsy_m",
@@ -66,10 +67,10 @@ class Snapshot:
         return self._past.values["length_cv"]
 
     def weight_scale(self) -> Array:
-        return self._for_all(weight_parameters(self._frame)[0])
+        return self._for_all(weight_parameters(Sampler(self._frame, self._past.sims))[0])
 
     def weight_exponent(self) -> Array:
-        return self._for_all(weight_parameters(self._frame)[1])
+        return self._for_all(weight_parameters(Sampler(self._frame, self._past.sims))[1])
 
     def period(self) -> Array:
         """As in openMSE, later updates count the year being advised on."""
@@ -151,5 +152,5 @@ class Snapshot:
         real = self._monitoring.real.value(name) if name in _REAL_CVS else None
         return None if (cv := usual if real is None else real) is None else self._for_all(cv)
 
-    def _for_all(self, value: float) -> Array:
-        return np.full(len(self._past.sims), float(value))
+    def _for_all(self, value: float | Array) -> Array:
+        return np.full(len(self._past.sims), value, dtype=float)

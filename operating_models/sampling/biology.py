@@ -1,16 +1,19 @@
 """The biology of a batch: growth, maturity and natural mortality together."""
 
 import weakref
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mps.arrays import Array
 from operating_models.dynamics.state import Schedules
+from operating_models.inputs.custom_table import REPORTED_WEIGHT
+from operating_models.inputs.limits import NO_MORTALITY
 from operating_models.sampling.frame import Frame
 from operating_models.sampling.growth import Growth, length_weight, sample_growth, yearly
 from operating_models.sampling.maturity import Maturity, sample_maturity
-from operating_models.sampling.sampler import MidrangeSampler, Sampler, either
+from operating_models.sampling.sampler import MidrangeSampler, Sampler, either, from_first_age
 
 
 class Biology(NamedTuple):
@@ -35,6 +38,7 @@ def sample_biology(draws: Sampler) -> Biology:
     maturity = sample_maturity(draws, growth)
     fecundity = either(draws.schedule("fecundity_at_age"), growth.weight * maturity.at_age)
     yearly_mortality, mortality = _mortality(draws, maturity.at_age)
+    mortality = from_first_age(draws.frame, mortality, NO_MORTALITY)
     maturity.at_age[:, :, 0] = 0.0
     catch_weight = either(draws.schedule("catch_weight_at_age"), growth.weight)
     now = draws.frame.historical_years - 1
@@ -71,11 +75,11 @@ def typical(frame: Frame) -> Typical:
     return _typical[frame]
 
 
-def weight_parameters(frame: Frame) -> tuple[float, float]:
+def weight_parameters(draws: Sampler) -> Sequence[Any]:
     """The a and b of weight = a length^b, as MPs are told them."""
-    custom, stock = frame.custom, frame.om.stock
+    custom, stock = draws.frame.custom, draws.frame.om.stock
     if "weight_at_age" not in custom:
         return float(stock.weight_scale or 0), float(stock.weight_exponent or 0)
-    if {"reported_weight_scale", "reported_weight_exponent"} <= custom.keys():
-        return custom["reported_weight_scale"].item(), custom["reported_weight_exponent"].item()
-    return typical(frame).length_weight
+    if custom.keys() >= {*REPORTED_WEIGHT}:
+        return [draws.given(name) for name in REPORTED_WEIGHT]
+    return typical(draws.frame).length_weight

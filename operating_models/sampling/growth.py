@@ -6,7 +6,7 @@ import numpy as np
 
 from mps.arrays import TINY, Array
 from mps.biology import length_at_age
-from operating_models.sampling.sampler import Sampler, either
+from operating_models.sampling.sampler import Sampler, either, from_first_age
 
 
 class Growth(NamedTuple):
@@ -34,10 +34,9 @@ def sample_growth(draws: Sampler) -> Growth:
     if weight is None:
         setting = draws.frame.setting
         weight = setting("weight_scale") * length ** setting("weight_exponent")
+    length_sd = either(draws.schedule("length_sd_at_age"), length_sd)
     t0 = either(draws.given("t0_by_year"), t0.repeat(draws.frame.years, axis=1))
-    return Growth(
-        linf, rate, t0, length, either(draws.schedule("length_sd_at_age"), length_sd), weight
-    )
+    return Growth(linf, rate, t0, length, length_sd, from_first_age(draws.frame, weight))
 
 
 def yearly(draws: Sampler, parameter: str, stem: str) -> Array:

@@ -101,6 +101,12 @@ class MidrangeSampler(Sampler):
         return np.zeros((self.nsim, size))
 
 
+def from_first_age(frame: Frame, values: Array, before: float = 0.0) -> Array:
+    """Values with age as their last axis, set to `before` where fish have not yet recruited."""
+    first = frame.custom.get("first_age")
+    return values if first is None else np.where(frame.ages < first, before, values)
+
+
 def either(given: Array | None, otherwise: Array) -> Array:
     """The custom values if there are any."""
     return otherwise if given is None else given

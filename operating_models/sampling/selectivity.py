@@ -11,7 +11,7 @@ from operating_models.inputs.consistency import CURVE_ARRAYS
 from operating_models.sampling.growth import Growth
 from operating_models.sampling.length_key import curves_at_age
 from operating_models.sampling.maturity import first_crossing
-from operating_models.sampling.sampler import Sampler, either
+from operating_models.sampling.sampler import Sampler, either, from_first_age
 
 CURVE_PARAMETERS = tuple(
     f"{curve}_{part}" for curve in ("selection", "retention") for part in ("l5", "full", "at_linf")
@@ -34,13 +34,14 @@ def sample_gear(draws: Sampler, growth: Growth) -> tuple[Gear, GearInputs]:
     """The fleet's curves in every year, and the parameters behind them."""
     selection_tracks, selection_at_length = _curve(draws, growth, "selection")
     retention_tracks, retention_at_length = _curve(draws, growth, "retention")
-    selection, retention = curves_at_age(
+    curves = curves_at_age(
         selection_at_length,
         retention_at_length,
         growth.length,
         growth.length_sd,
         draws.frame.length_midpoints,
     )
+    selection, retention = from_first_age(draws.frame, curves)
     mortality = draws.parameter("discard_mortality")[:, None, None]
     inputs = GearInputs(
         np.stack(np.broadcast_arrays(*selection_tracks, *retention_tracks), axis=1),
