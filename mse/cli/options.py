@@ -6,6 +6,10 @@ import typer
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")]
+NameOption = Annotated[
+    str | None,
+    typer.Option("--name", "--sheet", help="The worksheet, or the object of an R workspace."),
+]
 JobsOption = Annotated[int, typer.Option(help="Worker processes; -1 for every core.")]
 SchedulerOption = Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")]
 MetricsOption = Annotated[

@@ -20,7 +20,9 @@ MAX_BYTES = 512 * MEGABYTE
 MAX_TEXT_BYTES = 16 * MEGABYTE
 """Of a CSV or TOML file."""
 MAX_WORKBOOK_BYTES = 64 * MEGABYTE
-"""Of a workbook, unpacked."""
+"""Of a workbook, unpacked, without its empty cells."""
+MAX_FORMATTED_BYTES = 1024 * MEGABYTE
+"""With them."""
 MAX_VALUES = MAX_BYTES // 8
 """Of the arrays that a small file can ask for."""
 

@@ -12,10 +12,11 @@ from mps.data_checks import field_named
 from mps.data_fields import FIELDS
 from mps.errors import InputError
 from mse.files.array_files import read_arrays
+from mse.files.atomic import user_path
 from mse.files.contents import decoded
 from mse.files.data_slots import data_from_slots
 from mse.files.legacy_features import with_features
-from mse.files.model_parts import Part
+from mse.files.model_parts import Part, replaced_by
 from mse.files.notes import Defaulted, note
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
@@ -37,14 +38,14 @@ class Neighbours:
     """How to open the files that a document names. Paths start from the document's folder."""
 
     folder: Path
-    read_part: Callable[[Path, str], Part]
-    read_data: Callable[[Path], Data]
+    read_part: Callable[[Path, str, str | None], Part]
+    read_data: Callable[[Path, str | None], Data]
 
     def path(self, name: Any, key: str) -> Path:
         """The path that a key holds."""
         if not isinstance(name, str) or "\0" in name or not 0 < len(name) < 250:
             raise InputError(f"{key} is {name!r:.60}; it must be the path of a file.")
-        return self.folder / name.replace("\\", "/")
+        return self.folder / user_path(name.replace("\\", "/"))
 
 
 def parsed(content: bytes, language: str) -> dict[str, Any]:
@@ -86,7 +87,7 @@ def model_from_document(values: dict[str, Any], near: Neighbours, is_toml: bool)
         return OperatingModel.from_openmse(values)
     features: dict[str, Any] = {}
     for section in values.keys() & SECTIONS:
-        if part := _part_from_file(section, values[section], near):
+        if part := _part_from_file(section, values[section], near, values.get("cpars")):
             values[section] = part.fields
             features |= part.features
     return with_features(OperatingModel(**values), features)
@@ -119,7 +120,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _part_from_file(section: str, value: Any, near: Neighbours) -> Part | None:
+def _part_from_file(section: str, value: Any, near: Neighbours, cpars: Any) -> Part | None:
     """A part given as a path, or as a table that starts from one."""
     if isinstance(value, str) and value not in preset_table(section) and "." in value:
         value = {"file": value}
@@ -128,9 +129,11 @@ def _part_from_file(section: str, value: Any, near: Neighbours) -> Part | None:
     changes = dict(value)
     if "preset" in changes:
         raise InputError(f"{section} may start from a preset or from a file, but not from both.")
-    base = near.read_part(near.path(changes.pop("file"), f"{section}.file"), section)
+    path = near.path(changes.pop("file"), f"{section}.file")
+    base = near.read_part(path, section, _sheet(changes.pop("sheet", None)))
     changed = {PARTS[section].names().get(key, key) for key in changes}
-    fields = {name: value for name, value in base.fields.items() if name not in changed}
+    stored = base.without_placeholders({*changed, *replaced_by(cpars)})
+    fields = {name: value for name, value in stored.items() if name not in changed}
     for name in changed & _REPLACED.keys():
         if _REPLACED[name] in base.features:
             raise InputError(
@@ -145,11 +148,18 @@ _REPLACED = {"natural_mortality": "M", "area_1_closed": "MPA"} | dict.fromkeys(
 )
 
 
+def _sheet(name: Any) -> str | None:
+    return None if name is None else str(name)
+
+
 def _custom_parameters(table: dict[str, Any], near: Neighbours) -> dict[str, Any]:
     cpars = _with_arrays(table, near)
     for key in cpars.keys() & {"data", "Data"}:
         if isinstance(cpars[key], str):
-            cpars[key] = near.read_data(near.path(cpars[key], f"cpars.{key}"))
+            cpars[key] = near.read_data(near.path(cpars[key], f"cpars.{key}"), None)
+        elif isinstance(cpars[key], dict) and cpars[key].keys() in ({"file"}, {"file", "sheet"}):
+            path = near.path(cpars[key]["file"], f"cpars.{key}.file")
+            cpars[key] = near.read_data(path, _sheet(cpars[key].get("sheet")))
         elif isinstance(cpars[key], dict):
             cpars[key] = data_from_slots(cpars[key])
     return cpars

@@ -1,31 +1,32 @@
 """Finding what a file holds, and handing it to the right reader."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mps.data import Data
 from mps.errors import InputError, did_you_mean
 from mse.files import documents
 from mse.files.cells import Row, simplified
 from mse.files.contents import format_of, read_bytes
-from mse.files.data_labels import field_of
+from mse.files.data_labels import field_of, numbered_field_of
 from mse.files.data_sheet import data_from_rows
 from mse.files.data_slots import data_from_object
 from mse.files.model_objects import model_from_object, part_from_object
 from mse.files.model_parts import Part
 from mse.files.model_sheets import (
     model_from_workbook,
-    model_titles,
+    models_in,
     part_from_rows,
     part_from_workbook,
     section_of,
 )
 from mse.files.notes import naming, note
-from mse.files.r_objects import saved_objects
+from mse.files.r_objects import Saved, is_blank, saved_objects
+from mse.files.saved_runs import model_from_run
 from mse.files.sheets import MAX_ROWS, Grid, Workbook, csv_grid, labelled_rows
-from mse.files.year_table import columns_as_rows, header_of
+from mse.files.year_table import columns_as_rows, header_of, headings
 from operating_models.inputs.limits import Limits
 from operating_models.presets import SECTIONS
 
@@ -87,39 +88,89 @@ def _from_document(values: dict[str, Any], is_toml: bool, request: Request) -> A
     return Part(kind, documents.part_from_document(values, kind).given(), {})
 
 
-def _read_part(path: Path, section: str) -> Part:
-    return read_content(Request(path, (section,)))[0]
+def _read_part(path: Path, section: str, name: str | None) -> Part:
+    return read_content(Request(path, (section,), name))[0]
 
 
-def _read_data(path: Path) -> Data:
-    return read_content(Request(path, ("Data",)))[0]
+def _read_data(path: Path, name: str | None) -> Data:
+    return read_content(Request(path, ("Data",), name))[0]
 
 
 def _from_r(content: bytes, request: Request) -> Any:
     objects = saved_objects(content)
-    if request.name is not None:
-        objects = {request.name: objects[_picked(request.name, list(objects), "object")]}
-    for kind in request.wanted:
-        names = [name for name, each in objects.items() if _KINDS.get(each.r_class) == kind]
-        if len(names) > 1:
-            raise InputError(f"It holds several of the kind: {', '.join(names):.300}. {_PICK}")
-        if names:
-            slots = objects[names[0]].slots()
-            if kind in SECTIONS:
-                return part_from_object(kind, slots)
-            return model_from_object(slots) if kind == "OM" else data_from_object(slots)
+    found = list(_within(objects))
+    if (name := request.name) is not None:
+        _picked(name, [*dict.fromkeys([*objects, *(each.name for each in found)])], "object")
+        found = [each for each in found if f"{each.name}$".startswith(f"{name}$")]
+        objects = {name: objects[name]} if name in objects else {name: found[0].saved}
+    if fitting := [each for each in found if each.kind in request.wanted]:
+        return _from_object(_foremost(fitting, request.wanted), is_picked=name is not None)
     classes = [each.r_class for each in objects.values()]
     if len(classes) == 1 and classes[0] in _KINDS:
         request.accept(_KINDS[classes[0]])
-    hint = (
-        " In R, save the OM or Data in it on its own."
-        if {"list", "Hist", "MSE"} & {*classes}
-        else ""
-    )
+    hint = " openMSE keeps the model in an MSE only with extended = TRUE." * ("MSE" in classes)
     raise InputError(f"It holds {_classes(classes)}, not {DESCRIPTIONS[request.wanted[0]]}.{hint}")
 
 
-_PICK = "Pick one with name= in Python, or with the --name of mse convert."
+class _Found(NamedTuple):
+    """An object of one of our kinds, and the objects that it lies in, from the outermost."""
+
+    name: str
+    kind: str
+    saved: Saved
+    holders: tuple[Saved, ...]
+
+
+_HOLDERS = ("list", "Hist", "MSE", "RCModel")
+_DEEPEST = 4
+
+
+def _within(
+    objects: Mapping[str, Saved], place: str = "", holders: tuple[Saved, ...] = ()
+) -> Iterator[_Found]:
+    for name, saved in objects.items():
+        path = f"{place}${name}" if place else name
+        if saved.r_class in _HOLDERS and len(holders) < _DEEPEST:
+            yield from _within(saved.members(), path, (*holders, saved))
+        elif (kind := _KINDS.get(saved.r_class)) and not (holders and _is_unset(saved)):
+            yield _Found(path, kind, saved, holders)
+
+
+def _is_unset(saved: Saved) -> bool:
+    """R fills an unused slot with an empty object of the slot's class."""
+    size = {"OM": "maxage", "Data": "Year"}.get(saved.r_class)
+    slot = saved.members().get(size or "")
+    return size is not None and (slot is None or is_blank(slot.value()))
+
+
+def _foremost(found: list[_Found], wanted: tuple[str, ...]) -> _Found:
+    """A model before a part of one, and an object of its own before one inside another."""
+
+    def rank(each: _Found) -> tuple[bool, bool, int, int]:
+        depth = len(each.holders)
+        return each.kind in SECTIONS, depth > 0, wanted.index(each.kind), depth
+
+    best = min(map(rank, found))
+    first, *others = (each for each in found if rank(each) == best)
+    if others:
+        names = ", ".join(each.name for each in (first, *others))
+        raise InputError(f"It holds several of the kind: {names:.300}. {_PICK}")
+    return first
+
+
+def _from_object(found: _Found, is_picked: bool) -> Any:
+    if found.holders and not is_picked:
+        note(f"The {found.saved.r_class} {found.name!r} is read.")
+    runs = [holder for holder in found.holders if holder.r_class == "Hist"]
+    if runs and found.kind == "OM":
+        return model_from_run(found.saved, runs[-1])
+    slots = found.saved.slots(without=("Misc",))
+    if found.kind in SECTIONS:
+        return part_from_object(found.kind, slots)
+    return model_from_object(slots) if found.kind == "OM" else data_from_object(slots)
+
+
+_PICK = "Pick one with --name (in Python, name=)."
 
 
 def _classes(classes: Sequence[str]) -> str:
@@ -137,24 +188,74 @@ def _picked(name: str, names: list[str], what: str) -> str:
 
 
 def _from_workbook(book: Workbook, request: Request) -> Any:
+    models = {prefix: titles for prefix, titles in models_in(book).items() if len(titles) > 1}
     if request.name is not None:
-        return _from_worksheet(book, _picked(request.name, book.titles, "worksheet"), request)
-    parts = model_titles(book)
-    if len(request.wanted) == 1 and request.wanted[0] in parts:
-        return part_from_workbook(book, request.wanted[0])
-    if len(parts) > 1 and "OM" in request.wanted:
-        return model_from_workbook(book)
-    others = [title for title in book.titles if len(parts) < 2 or title not in parts.values()]
-    found = (title for title in others if _kind_of(book.grid(title)))
-    if (title := next(found, None)) is None:
-        if len(parts) > 1:
+        return _picked_from_workbook(book, models, request.name, request)
+    if len(request.wanted) == 1 and (title := models_in(book)[""].get(request.wanted[0])):
+        return part_from_workbook(book, title, request.wanted[0])
+    if models and "OM" in request.wanted:
+        whole = [""] if "stock" in models.get("", ()) else [*filter(None, models)] or [""]
+        if len(whole) > 1:
+            raise InputError(f"It holds several models: {', '.join(whole)}. {_PICK}")
+        return model_from_workbook(book, whole[0])
+    taken = (
+        () if request.wanted[0] in SECTIONS else [t for m in models.values() for t in m.values()]
+    )
+    title = _best_worksheet(book, [title for title in book.titles if title not in taken], request)
+    if title is None:
+        if models:
             request.accept("OM")
         raise InputError(_UNRECOGNISED)
-    if title != book.titles[0]:
-        if rest := list(found):
-            raise InputError(f"Several worksheets could be read: {[title, *rest]}. {_PICK}")
-        note(f"The worksheet {title!r} is read.")
     return _from_worksheet(book, title, request)
+
+
+def _picked_from_workbook(
+    book: Workbook, models: Mapping[str, Mapping[str, str]], name: str, request: Request
+) -> Any:
+    """A worksheet; or a model, by its prefix or, if a part will not do, any of its worksheets."""
+    prefixes = [prefix for prefix in models if prefix and "OM" in request.wanted]
+    _picked(name, [*prefixes, *book.titles], "worksheet")
+    if name in prefixes and (name not in book.titles or request.wanted == ("OM",)):
+        return model_from_workbook(book, name)
+    for prefix, titles in models.items():
+        for section, title in titles.items():
+            if title == name and section not in request.wanted and "OM" in request.wanted:
+                return model_from_workbook(book, prefix)
+    return _from_worksheet(book, name, request)
+
+
+def _best_worksheet(book: Workbook, titles: list[str], request: Request) -> str | None:
+    """The first worksheet if it suits the request, or else the one that best does."""
+    first, merits = book.titles[0], {}
+    for title in titles:
+        merits[title] = _merit(book.grid(title), request)
+        if title == first and merits[title] == _FITTING_DATA:
+            return title
+    if not (best := max(merits.values(), default=_UNKNOWN)):
+        return None
+    if merits.get(first, _UNKNOWN) >= min(best, _FITTING_PART):
+        if left := [title for title in titles[1:] if merits[title] >= _FITTING_PART]:
+            note(f"The worksheet {first!r} is read, and not {str(left)[1:-1]}. {_PICK}")
+        return first
+    title, *rivals = (each for each in titles if merits[each] >= min(best, _FITTING_PART))
+    if rivals:
+        raise InputError(f"Several worksheets could be read: {[title, *rivals]}. {_PICK}")
+    note(f"The worksheet {title!r} is read.")
+    return title
+
+
+_UNKNOWN, _OTHER_KIND, _ONLY_YEARS, _FITTING_PART, _FITTING_DATA = range(5)
+
+
+def _merit(grid: Grid, request: Request) -> int:
+    if (kind := _kind_of(grid)) not in request.wanted:
+        return _UNKNOWN if kind is None else _OTHER_KIND
+    if kind != "Data":
+        return _FITTING_PART
+    header = header_of(grid)
+    heads = [line[0] for line in grid] if header is None else headings(grid, header)
+    fields = {field_of(cell.text) or numbered_field_of(cell.text) for cell in heads}
+    return _FITTING_DATA if fields - {None, "name", "year"} else _ONLY_YEARS
 
 
 def _from_worksheet(book: Workbook, title: str, request: Request) -> Any:

@@ -82,6 +82,7 @@ class _Draws:
         """Take M by (sim, age) for every year."""
         if by_age.shape[1] == self.max_age:  # Fish recruited at age 1.
             by_age = np.pad(by_age, ((0, 0), (1, 0)), constant_values=NO_MORTALITY)
+            self.added["first_age"] = np.ones(1)
         self.added["mortality_at_age"] = np.repeat(by_age[:, :, None], self.years, axis=2)
         return "became cpars.mortality_at_age, the same in every year, so Msd is unused"
 

@@ -2,12 +2,11 @@
 
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from mps.data import Data
 from mps.errors import InputError, InputWarning, did_you_mean
-from mse.files.atomic import PathLike
+from mse.files.atomic import PathLike, user_path
 from mse.files.formats import DESCRIPTIONS, Request, read_content
 from mse.files.model_parts import Part
 from mse.files.notes import Notes, gathering, naming
@@ -24,18 +23,19 @@ class Reading:
     notes: Notes
 
 
-def load_om(source: PathLike, *, name: str | None = None) -> Any:
+def load_om(source: PathLike, *, name: str | None = None, sheet: str | None = None) -> Any:
     """Read an `OperatingModel` from a file, or take a bundled example by name.
 
     The file may be TOML, JSON, an openMSE workbook or a saved R object. A file that holds one
-    part gives that `Stock`, `Fleet`, `Obs` or `Imp`. `name` picks an object from an R workspace.
+    part gives that `Stock`, `Fleet`, `Obs` or `Imp`. `name` picks an object from an R workspace,
+    and `sheet` a worksheet or one of a workbook's models. A saved `Hist` gives its model.
     """
-    return announced(read(source, ("OM", *SECTIONS), name))
+    return announced(read(source, ("OM", *SECTIONS), sheet or name))
 
 
-def load_model(source: PathLike) -> OperatingModel:
+def load_model(source: PathLike, name: str | None = None) -> OperatingModel:
     """As `load_om`, but refuse a file that holds only one part."""
-    return announced(read(source, ("OM",)))
+    return announced(read(source, ("OM",), name))
 
 
 def load_data(path: PathLike, *, sheet: str | None = None, name: str | None = None) -> Data:
@@ -51,8 +51,10 @@ def read(
     source: PathLike, wanted: tuple[str, ...] = tuple(DESCRIPTIONS), name: str | None = None
 ) -> Reading:
     """Read a file or example that holds one of the wanted kinds. Warnings are kept, not shown."""
-    path, examples = Path(source), preset_table("model") if "OM" in wanted else {}
+    path, examples = user_path(source), preset_table("model") if "OM" in wanted else {}
     if not path.is_file() and str(source) in examples:
+        if name is not None:
+            raise InputError(f"{source} is a bundled example; it has no worksheet {name!r}.")
         return Reading(OperatingModel(**examples[str(source)]), "bundled example", Notes())
     if not path.exists() and examples and not path.suffix:
         raise InputError(

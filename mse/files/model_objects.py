@@ -80,7 +80,6 @@ def _custom_parameters(stored: Any) -> dict[str, Any]:
     cpars = {name: value for name, value in stored.items() if not is_blank(value)}
     if isinstance(data := cpars.get("Data"), Saved) and data.r_class == "Data":
         cpars["Data"] = data_from_object(data.slots())
-    _refuse_code(cpars, "cpars.")
     cpars = {name: _tidied(name, value) for name, value in cpars.items()}
     _rename(cpars)
     for name in list(cpars):
@@ -90,6 +89,7 @@ def _custom_parameters(stored: Any) -> dict[str, Any]:
         elif name not in NAMES and name not in UNSUPPORTED:
             note_unknown("The cpars entry", name, NAMES)
             del cpars[name]
+    _refuse_code(cpars, "cpars.")
     return cpars
 
 
@@ -132,7 +132,7 @@ def _from_age_zero(cpars: dict[str, Any], sizes: OperatingModel) -> dict[str, An
         return cpars
     plus_group = "" if "plusgroup" in cpars else " As in DLMtool 5, there is no plus group."
     note(f"Ages start at 1, so an age 0 was added to cpars {', '.join(converted)}.{plus_group}")
-    return {"plusgroup": 0} | cpars | converted
+    return {"plusgroup": 0, "first_age": 1} | cpars | converted
 
 
 def _with_age_zero(name: str, values: Array) -> Array:

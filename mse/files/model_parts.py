@@ -1,6 +1,6 @@
 """An operating model from the slots of its parts, as sheets and R objects of any age hold them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,11 @@ from mse.files.notes import Defaulted, Ignored, note
 from mse.files.r_objects import is_blank
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
+from operating_models.inputs.custom import by_own_name, converted, overridden
+from operating_models.inputs.custom_table import CUSTOM
 from operating_models.inputs.model import PARTS
+
+_REPLACEABLE = {*CUSTOM, *(name for row in CUSTOM.values() for name in row.overrides)}
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,22 @@ class Part:
                 f"The legacy rows {', '.join(self.features)} are LEFT OUT: they can be converted "
                 f"only in a whole model. Name this file as the {self.section} of a TOML model."
             )
-        return PARTS[self.section](**self.fields)
+        return PARTS[self.section](**self.without_placeholders())
+
+    def without_placeholders(self, unused: Collection[str] = ()) -> dict[str, Any]:
+        """The fields, but for an impossible 0 or -1 that a custom parameter could yet replace."""
+        part, fields = PARTS[self.section], dict(self.fields)
+        for name, value in self.fields.items():
+            row = part.slots()[name]
+            is_filler = name in _REPLACEABLE and {*np.ravel(value)} in ({0}, {-1})
+            if is_filler and name not in unused and not row.limits.admit(value):
+                del fields[name]
+                outcome = "must be given" if row.default is None else f"is {row.default:g}"
+                note(
+                    f"{part.label(name)} is {np.ravel(value)[0]:g}, which is read as a blank. "
+                    f"Unless cpars replace it, it {outcome}."
+                )
+        return fields
 
 
 def slot_names(section: str) -> list[str]:
@@ -61,6 +80,8 @@ def part_from_slots(section: str, given: Mapping[str, Any], defaults: Mapping[st
     fields = part.from_openmse(slots, part.slots()).given()
     if "relative_lengths" not in fields and max(fields.get("selection_full", [0])) > 3:
         note("isRel is blank, so it is TRUE and L5 and LFS are multiples of L50. Is that meant?")
+    if min(fields.get("index_exponent", [1])) == 0:
+        note("beta reaches 0, at which the indices do not follow the stock.")
     implied = {
         "relative_lengths": True,
         "recruitment_sd_bias_cv": fields.get("recruitment_cv", [None])[0],
@@ -75,8 +96,14 @@ def part_from_slots(section: str, given: Mapping[str, Any], defaults: Mapping[st
 def assembled(settings: Mapping[str, Any], parts: list[Part], cpars: Any = None) -> OperatingModel:
     """The model with these parts, and its own settings given as openMSE's slots."""
     own = OperatingModel.from_openmse(settings).given()
-    model = OperatingModel(**own | {part.section: part.fields for part in parts} | {"cpars": cpars})
+    fields = {part.section: part.without_placeholders(replaced_by(cpars)) for part in parts}
+    model = OperatingModel(**own | fields | {"cpars": cpars})
     return with_features(model, {k: v for part in parts for k, v in part.features.items()})
+
+
+def replaced_by(cpars: Any) -> Collection[str]:
+    """The fields that these custom parameters leave unused."""
+    return overridden(by_own_name(converted(cpars or {})))
 
 
 def _rename(slots: dict[str, Any], renamed: Mapping[str, str]) -> None:

@@ -1,5 +1,6 @@
 """Reading the worksheets of an operating model, and the CSV file of one part."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,29 +24,46 @@ _AS_LONG_AS = {"EffLower": "EffYears", "EffUpper": "EffYears"}
 _AS_LONG_AS |= {name: "SelYears" for bounds in BLOCK_BOUNDS.values() for name in bounds}
 
 
-def model_titles(book: Workbook) -> dict[str, str]:
-    """The worksheets that are named after a part, by section."""
-    titles = {simplified(title): title for title in reversed(book.titles)}
-    return {key: titles[name.lower()] for key, name in TITLES.items() if name.lower() in titles}
+def models_in(book: Workbook) -> dict[str, dict[str, str]]:
+    """The worksheets named after a part, by what comes before that name and by section.
+
+    DLMtool 3 and 4 kept several models in a workbook, as `BreamStock`, `BreamFleet` and so on.
+    """
+    models: dict[str, dict[str, str]] = {"": {}}
+    for title in book.titles:
+        for section, name in TITLES.items():
+            if found := re.fullmatch(rf"\s*(.*?)[\s_.-]*{name}[\s_:]*", title, re.I):
+                models.setdefault(found[1], {}).setdefault(section, title)
+    return {
+        prefix: titles
+        for prefix, titles in models.items()
+        if not prefix or {"stock", "fleet"} <= titles.keys()
+    }
 
 
-def model_from_workbook(book: Workbook) -> OperatingModel:
-    """The model in the worksheets Stock, Fleet, Obs, Imp and OM."""
-    titles = model_titles(book)
-    if absent := [name for key, name in TITLES.items() if key not in titles]:
+def model_from_workbook(book: Workbook, prefix: str) -> OperatingModel:
+    """The model in the worksheets Stock, Fleet, Obs, Imp and OM that have this prefix."""
+    models = models_in(book)
+    titles = models[""] | models[prefix]  # Models may share a part.
+    absent = ", ".join(prefix + name for key, name in TITLES.items() if key not in titles)
+    if absent and not prefix:
         raise InputError(
             f"An operating model needs the worksheets {', '.join(TITLES.values())}; "
-            f"this workbook lacks {', '.join(absent)}."
+            f"this workbook lacks {absent}."
         )
-    parts = [part_from_workbook(book, section) for section in TITLES if section]
-    with naming(f"sheet {titles['']}"):
-        settings = _slots(labelled_rows(book.grid(titles[""])), "")
+    if prefix:
+        lacking = f" Defaults stand in for {absent}." if absent else ""
+        note(f"The worksheets {', '.join(titles.values())} are read.{lacking}")
+    parts = [part_from_workbook(book, titles[key], key) for key in TITLES if key and key in titles]
+    settings: dict[str, Any] = {"Name": [prefix]}
+    if "" in titles:
+        with naming(f"sheet {titles['']}"):
+            settings = _slots(labelled_rows(book.grid(titles[""])), "")
     return assembled({k: v for k, v in settings.items() if k in slot_names("")}, parts)
 
 
-def part_from_workbook(book: Workbook, section: str) -> Part:
+def part_from_workbook(book: Workbook, title: str, section: str) -> Part:
     """The part in one worksheet."""
-    title = model_titles(book)[section]
     with naming(f"sheet {title}"):
         return part_from_rows(labelled_rows(book.grid(title)), section)
 

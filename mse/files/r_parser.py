@@ -184,7 +184,8 @@ class _Parser:
                 items.append(item.value if kind == "character" else item)
             return items
         if kind == "bytecode":
-            self.source.integer()  # The number of shared calls.
+            if self.source.integer() > len(self.source.content):  # The number of shared calls.
+                raise ValueError("a function of impossible size")
             yield self._bytecode()
         elif kind != "S4":
             self.seen.append(Node(kind))

@@ -8,7 +8,7 @@ from typing import Any
 
 from mps.data import Data
 from mps.errors import InputError, InputWarning
-from mse.files.atomic import PathLike, whole_file
+from mse.files.atomic import PathLike, user_path, whole_file
 from mse.files.documents import FORMAT_VERSION
 from mse.files.loading import read
 from mse.files.sheet_writing import (
@@ -35,7 +35,7 @@ def save_om(
     """
     if not isinstance(om, Component) or om.section not in ("", *SECTIONS):
         raise InputError(f"save_om takes an operating model or a part of one, not {om!r:.60}.")
-    path = Path(path)
+    path = user_path(path)
     suffix = checked_suffix(path, ".toml", ".json", ".csv" if om.section else ".xlsx")
     if suffix == ".json":
         _write_json(path, om.section.title() or "OM", om.to_openmse(), overwrite)
@@ -58,7 +58,7 @@ def save_data(data: Data, path: PathLike, *, overwrite: bool = False) -> None:
     """
     if not isinstance(data, Data):
         raise InputError(f"save_data takes a Data, not {data!r:.60}.")
-    path = Path(path)
+    path = user_path(path)
     suffix = checked_suffix(path, ".csv", ".xlsx", ".toml", ".json")
     if suffix == ".json":
         _write_json(path, "Data", data.to_openmse(), overwrite)

@@ -41,7 +41,19 @@ def data_lines(data: Data) -> Lines:
         if first.has(name)[0]:
             rows = zip(data.year, _values(first, name)[0], strict=True)
             lines += [[f"{NUMBERED[name]} {year}", *row] for year, row in rows]
-    return lines
+    return _reaching_oldest_age(lines, data.max_age)
+
+
+def _reaching_oldest_age(lines: Lines, max_age: int | None) -> Lines:
+    """openMSE reads a cell for every age from each row by age."""
+    by_age = tuple(
+        label for name, label in (LABELS | NUMBERED).items() if FIELDS[name].dims[-1:] == ("age",)
+    )
+    width = max_age + 2 if max_age else 0
+    return [
+        [*line, *[math.nan] * (width - len(line))] if line[0].startswith(by_age) else line
+        for line in lines
+    ]
 
 
 def _values(data: Data, name: str) -> Any:
@@ -110,6 +122,8 @@ def _fill(cell: Any, value: Any) -> None:
             cell.data_type = "s"  # Never a formula.
     elif isinstance(value, bool):
         cell.value = value
+    elif value is not None and math.isnan(value):
+        cell.value = "NA"  # openMSE takes a sheet to end at its last filled column.
     elif value is not None and math.isfinite(value):
         # openpyxl would round a number to 16 digits, one short of exact.
         cell.value = _csv_cell(value)

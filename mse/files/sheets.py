@@ -12,7 +12,13 @@ from typing import Any
 
 from mps.errors import InputError
 from mse.files.cells import Cell, DecimalMark, Row, trimmed
-from mse.files.contents import MAX_WORKBOOK_BYTES, check_size, decoded
+from mse.files.contents import (
+    MAX_FORMATTED_BYTES,
+    MAX_WORKBOOK_BYTES,
+    MEGABYTE,
+    check_size,
+    decoded,
+)
 from mse.files.notes import note, parsing
 
 MAX_CELLS = 2_000_000
@@ -23,6 +29,11 @@ Grid = list[list[Cell]]
 
 _FIRST_SEPARATOR = re.compile(r'^ *+(?:"[^"\n]*+")?+[^,;\t|\n]*+([,;\t|])', re.M)
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([,;\t|])"?[,;\t]*(?=\n)', re.I)
+# Only rows and cells that state their place: where they do not, the empty ones count for it.
+_NO_CONTENT = rb' r="[^>]*+(?:(?<=/)>|>%b</%b>)\s*+'
+_EMPTY_CELL = b"<c" + _NO_CONTENT % (b"", b"c")
+_EMPTY_ROW = b"<row" + _NO_CONTENT % (rb"\s*+(?:%b)*+" % _EMPTY_CELL, b"row")
+_EMPTY_CELLS, _EMPTY_ROWS = (re.compile(b"%b(?:%b)*+" % (x, x)) for x in (_EMPTY_CELL, _EMPTY_ROW))
 
 
 def csv_grid(content: bytes) -> Grid:
@@ -45,7 +56,7 @@ def csv_grid(content: bytes) -> Grid:
         _check_last_line(lines)
     # R writes NA for missing text too.
     values = [["" if item.strip() == "NA" else item for item in line] for line in lines]
-    return _grid(values, "," if separator == ";" else ".")
+    return _grid(enumerate(values, 1), "," if separator == ";" else ".")
 
 
 def _check_last_line(lines: list[list[str]]) -> None:
@@ -66,11 +77,7 @@ class Workbook:
         import openpyxl
 
         with parsing("an .xlsx workbook"):
-            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            size = sum(member.file_size for member in members)
-            check_size(size, MAX_WORKBOOK_BYTES, "Unpacked, the workbook")
-            if not any(member.filename.startswith("xl/") for member in members):
-                raise InputError("It is a zip archive, but not an .xlsx workbook.")
+            content = _without_empty_cells(content)
             self._values, self._formulas = (
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=saved)
                 for saved in (True, False)
@@ -83,18 +90,43 @@ class Workbook:
             lines = list(self._lines(title))
         return _grid(lines, ".")
 
-    def _lines(self, title: str) -> Iterator[list[Any]]:
+    def _lines(self, title: str) -> Iterator[tuple[int, list[Any]]]:
         sheets = self._values[title], self._formulas[title]
         for sheet in sheets:
             sheet.reset_dimensions()  # Some programs declare a wrong extent.
         count = 0
-        for values, formulas in zip(sheets[0].rows, sheets[1].values, strict=True):
+        lines = zip(sheets[0].rows, sheets[1].values, strict=True)
+        for row, (values, formulas) in enumerate(lines, 1):
             _check_cells(count := count + max(len(values), 1))
-            # A formula that was never calculated is shown as text, so that it is reported.
-            yield [
-                formula if cell.value is None and cell.data_type == "n" else cell.value
-                for cell, formula in zip(values, formulas, strict=True)
-            ]
+            if values:
+                yield row, list(map(_shown, values, formulas))
+
+
+def _shown(cell: Any, formula: Any) -> Any:
+    """A formula that was never calculated is shown as text, so that it is reported."""
+    return formula if cell.value is None and cell.data_type == "n" else cell.value
+
+
+def _without_empty_cells(content: bytes) -> bytes:
+    """The workbook without the cells that hold only a format, of which there may be millions."""
+    source = zipfile.ZipFile(io.BytesIO(content))
+    members = source.infolist()
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise InputError("It is a zip archive, but not an .xlsx workbook.")
+    size = sum(member.file_size for member in members)
+    if size < MEGABYTE:
+        return content
+    check_size(size, MAX_FORMATTED_BYTES, "Unpacked, the workbook")
+    with zipfile.ZipFile(lean := io.BytesIO(), "w") as target:
+        for member in members:
+            with source.open(member) as stream, target.open(member.filename, "w") as copy:
+                # A row that is split between two pieces is merely kept.
+                while piece := stream.read(MEGABYTE):
+                    if member.filename.startswith("xl/worksheets/"):
+                        piece = _EMPTY_CELLS.sub(b"", _EMPTY_ROWS.sub(b"", piece))
+                    copy.write(piece)
+                    check_size(lean.tell(), MAX_WORKBOOK_BYTES, "Unpacked, the workbook")
+    return lean.getvalue()
 
 
 def labelled_rows(grid: Grid) -> list[Row]:
@@ -107,8 +139,8 @@ def _check_cells(count: int) -> None:
         raise InputError(f"The sheet has more cells than the limit of {MAX_CELLS:,}.")
 
 
-def _grid(lines: Iterable[Sequence[Any]], usual_mark: str) -> Grid:
-    tidied = {row: _tidied(line) for row, line in enumerate(lines, 1)}
+def _grid(lines: Iterable[tuple[int, Sequence[Any]]], usual_mark: str) -> Grid:
+    tidied = {row: _tidied(line) for row, line in lines}
     filled = {row: line for row, line in tidied.items() if line}
     margin = min((_margin(line) for line in filled.values()), default=0)
     texts = (item for line in filled.values() for item in line if isinstance(item, str))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mps.data_fields import FIELDS
 from mps.errors import InputError
+from mse.files.atomic import user_path
 from mse.files.data_labels import LABELS
 from mse.files.model_sheets import TITLES
 from mse.files.saving import checked_suffix, save_om, write_sheets
@@ -32,6 +33,7 @@ def write_template(
     path: Path, kind: str | None, presets: Mapping[str, str], overwrite: bool = False
 ) -> str:
     """Write a template, and give its kind. `presets` names a preset for any of the four parts."""
+    path = user_path(path)
     suffix = checked_suffix(path, ".toml", ".json", ".xlsx", ".csv")
     kind = kind or _usual_kind(path)
     if kind not in KINDS:

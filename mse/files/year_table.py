@@ -27,9 +27,14 @@ def header_of(grid: Grid) -> int | None:
     return None
 
 
+def headings(grid: Grid, start: int) -> list[Cell]:
+    """The names of the columns, without their units."""
+    return [cell._replace(text=_without_unit(cell.text)) for cell in grid[start]]
+
+
 def columns_as_rows(grid: Grid, start: int) -> list[Row]:
     """The table turned into the rows of a data sheet, with the years in order and none skipped."""
-    header = [cell._replace(text=_without_unit(cell.text)) for cell in grid[start]]
+    header = headings(grid, start)
     Limits(1, MAX_COLUMNS).check("The number of columns", len(header))
     year_column = [field_of(cell.text) for cell in header].index("year")
     lines = _by_year(grid[start + 1 :], header, year_column)

@@ -7,6 +7,7 @@ import typer
 
 from mse.cli.options import (
     JsonOption,
+    NameOption,
     OverwriteOption,
 )
 from mse.cli.output import print_json
@@ -36,6 +37,7 @@ def command(
         int | None, typer.Option(help="Which simulation, from 0, if the file holds several.")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="A folder for the tables and plots.")] = None,
+    name: NameOption = None,
     as_json: JsonOption = False,
     overwrite: OverwriteOption = False,
 ) -> None:
@@ -43,12 +45,14 @@ def command(
     import mse
     from mse.advice.text import sensitivity_text
     from mse.cli import advise_output as report
+    from mse.files.atomic import user_path
 
+    out = None if out is None else user_path(out)
     if diagnostics and out is None:
         raise mse.InputError("--diagnostics needs --out, the folder to write them in.")
     if out is not None and not overwrite:
         report.check_folder(out, sensitivity is not None)
-    fishery = mse.load_data(data)
+    fishery = mse.load_data(data, name=name)
     if sim is not None and not 0 <= sim < fishery.nsim:
         raise mse.InputError(f"--sim is {sim}; for {data} it must be 0 to {fishery.nsim - 1}.")
     fishery = fishery if sim is None else fishery.select(sim)

@@ -7,6 +7,7 @@ import typer
 
 from mse.cli.options import (
     JsonOption,
+    NameOption,
     OverwriteOption,
 )
 
@@ -69,6 +70,7 @@ def command(
     trajectories: Annotated[
         bool, typer.Option("--trajectories", help="Also write every run's biomass and catch.")
     ] = False,
+    name: NameOption = None,
     as_json: JsonOption = False,
     overwrite: OverwriteOption = False,
 ) -> None:
@@ -80,14 +82,16 @@ def command(
     import mps
     from mse.cli import catch_msy_input as read
     from mse.cli import catch_msy_output as report
+    from mse.files.atomic import user_path
     from mse.files.loading import load_data
 
+    out = None if out is None else user_path(out)
     if project_catch is not None and project is None:
         raise mps.InputError("--project-catch needs --project, the number of years.")
     if trajectories and out is None:
         raise mps.InputError("--trajectories needs --out, the folder to write them in.")
     files = report.planned_files(out, project is not None, trajectories, catch_error, overwrite)
-    data = load_data(catches)
+    data = load_data(catches, name=name)
     series = read.catch_series(data, catches, catch_error, catch_cv)
     result = mps.catchmsy(
         **series,

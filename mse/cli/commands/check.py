@@ -7,13 +7,9 @@ import typer
 
 from mse.cli.options import (
     JsonOption,
+    NameOption,
 )
 from mse.cli.output import print_json, print_table
-
-NameOption = Annotated[
-    str | None,
-    typer.Option("--name", "--sheet", help="The worksheet, or the object of an R workspace."),
-]
 
 
 def command(

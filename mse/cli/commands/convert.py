@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.commands.check import NameOption
 from mse.cli.options import (
+    NameOption,
     OverwriteOption,
 )
 
@@ -26,10 +26,11 @@ def command(
     openMSE can read the .xlsx and .csv files. TOML keeps large arrays in a NetCDF file beside it.
     """
     from mps.data import Data
-    from mse.files.atomic import refuse_to_replace
+    from mse.files.atomic import refuse_to_replace, user_path
     from mse.files.loading import announced, read
     from mse.files.saving import save_data, save_om
 
+    target = user_path(target)
     if not overwrite:
         refuse_to_replace(target)
     value = announced(read(source, name=name))

@@ -121,6 +121,8 @@ def _pairs(items):
 
 
 def _serialised(value):
+    if isinstance(value, bytes):  # Already in R's format.
+        return value
     if value is FUNCTION:
         return _integers(0x403, 253, 254, 254)
     if isinstance(value, S4):

@@ -55,7 +55,7 @@ def test_old_custom_parameters_are_converted(opened):
     by_age, deviations = np.full((3, 4, 55), 0.5), np.full((3, 58), 2.0)
     cpars = {"V": by_age, "M_ageArray": by_age, "Perr": deviations, "dep": [0.2] * 3, "SSB0": 1.0}
     om, warnings = opened(rds(r_model(cpars=cpars | {"Vee": 1.0})))
-    assert set(om.cpars) == {"V", "M_ageArray", "Perr_y", "D", "plusgroup"}
+    assert set(om.cpars) == {"V", "M_ageArray", "Perr_y", "D", "plusgroup", "first_age"}
     assert om.cpars["V"][0, :, 0].tolist() == [0, 0.5, 0.5, 0.5, 0.5]
     assert_close(om.cpars["M_ageArray"][:, 0].max(), 1.22e-15, 0.01)
     assert om.cpars["Perr_y"][0].tolist() == [2] * 58 + [1]
@@ -90,7 +90,9 @@ def test_real_data_with_several_rows_of_effort_are_a_batch_of_one(opened):
     ("make", "message"),
     [
         (lambda: S4("MOM"), "class 'MOM'"),
-        (lambda: {"OM": r_model()}, "class 'list'.*save the OM"),
+        (lambda: {"M": 0.2}, "class 'list'"),
+        (lambda: S4("MSE", Hist=S4("Hist", OM=S4("OM", maxage=None))), "class 'MSE'.*extended"),
+        (lambda: {"a": r_model(), "b": r_model()}, "several of the kind: a, b"),
         (
             lambda: r_model(cpars={"SRR": {"SRRfun": FUNCTION}}),
             "cpars.SRR.SRRfun holds an R function",
