@@ -27,6 +27,7 @@ class Errors:
         self._draws = draws = Sampler(past.frame, past.sims)
         self.values = draws.parameters
         self.yearly_errors: dict[str, Array] = {}
+        self.own_biases: dict[str, Array] = {}  # Of quantities that otherwise share one.
         for name, row in Obs.slots().items():
             if row.kind == "range" and name != "index_exponent":
                 draws.parameter(name)

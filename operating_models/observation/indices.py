@@ -26,6 +26,18 @@ def true_series(truth: AtAge, source: str) -> Array:
     return sampled_total(truth, source, _FOLLOWS[source])
 
 
+def power(values: Array, exponent: Array) -> Array:
+    """Each series to its own power. `**` treats a lone exponent apart, which moves last bits."""
+    return np.exp(exponent[..., None] * np.log(values))
+
+
+def anchored(real: Array, unscaled: Array) -> Array:
+    """The factor that joins an index to a real one, in the last year that both have."""
+    ratio = real / unscaled
+    anchor = np.where(np.isfinite(ratio) & (ratio > 0), np.arange(ratio.shape[-1]), 0)
+    return np.take_along_axis(ratio, anchor.max(axis=-1, keepdims=True), -1)
+
+
 def observed_catch(frame: Frame) -> str:
     """The recorded series that catch data measure."""
     return "removals" if frame.control.observed_catch.lower() == "removals" else "catch"

@@ -46,5 +46,6 @@ def observed_life_history(past: Past, errors: Errors, name: str, year: int) -> A
         above = observed_life_history(
             past, errors, "linf" if name == "maturity_l95" else "maturity_l95", year
         )
-        return np.minimum(true * errors.values["maturity_bias"], margin * above)
+        bias = errors.own_biases.get(name, errors.values["maturity_bias"])
+        return np.minimum(true * bias, margin * above)
     return true * errors.values.get(f"{name}_bias", 1.0)
