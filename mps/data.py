@@ -88,6 +88,8 @@ class Data(DataFields):
     def replace(self, **fields: Any) -> "Data":
         """A copy with some fields changed; None removes one."""
         changes = {field_named(name).name: value for name, value in fields.items()}
+        if changes.get("length_bins") is not None:  # The old midpoints are not theirs.
+            changes.setdefault("length_midpoints", None)
         values, nsim = checked_values(self.to_dict() | changes)
         return on_demand(values.get, nsim).lagged(**self.lags)
 

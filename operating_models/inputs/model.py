@@ -3,13 +3,14 @@
 import datetime
 import functools
 import json
+import warnings
 from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any, ClassVar, Self
 
 import pydantic
 
-from mps.errors import InputError, did_you_mean
+from mps.errors import InputError, InputWarning, did_you_mean
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.component import (
     Component,
@@ -34,6 +35,7 @@ from operating_models.inputs.limits import (
     Limits,
 )
 from operating_models.inputs.obs import Lags, Obs
+from operating_models.inputs.precedence import changed_inputs, idle_inputs, with_reasons
 from operating_models.inputs.stock import Stock
 from operating_models.presets import preset_values
 
@@ -138,7 +140,7 @@ class OperatingModel(Component):
         return cls(**settings, **parts, **nested)
 
     def to_openmse(self) -> dict[str, Any]:
-        """Every slot of an openMSE `OM` as plain lists and numbers; `lags` and `corrected` if set."""
+        """Every slot of an openMSE `OM` as plain values; `lags` and `corrected` if set."""
         slots: dict[str, Any] = {}
         for part in (self.stock, self.fleet, self.obs, self.imp, self):
             slots |= part._as_slots(part.slots())
@@ -155,7 +157,8 @@ class OperatingModel(Component):
         """A copy with changes to any field of any part: `replace(steepness=0.6, nsim=200)`.
 
         A name may be dotted, as in `**{"lags.index": 1, "cpars.initD": [0.8]}`. Changing a field
-        drops the custom parameter of the same name, and None removes a value.
+        drops the custom parameter of the same name, and None removes a value. A change that the
+        rest of the model would hide is refused, or warned of.
         """
         sections = _by_section(changes)
         values = self.given() | self._under_own_names(sections.pop(""))
@@ -172,7 +175,16 @@ class OperatingModel(Component):
             entry = custom_parameters.custom_label(model.overridden[name])
             if not any(custom_parameters.NAMES.get(key) == name for key in sections["cpars"]):
                 raise InputError(f"Changing {name} would have no effect: {entry} overrides it.")
+        self._warn_of_idle_changes(model)
         return model
+
+    def _warn_of_idle_changes(self, model: Self) -> None:
+        idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})
+        arrays = custom_parameters.by_own_name(self._cut_to(model.projection_years, self.cpars))
+        changed = changed_inputs(self._inputs() | arrays, model._inputs())
+        if hidden := [name for name in changed if name in idle]:
+            message = f"Changing these has little or no effect: {with_reasons(hidden, idle)}."
+            warnings.warn(message, InputWarning, stacklevel=3)
 
     def _cut_to(self, years: Any, cpars: dict[str, Any]) -> dict[str, Any]:
         """Yearly arrays lose the years that a shorter projection does not reach."""
@@ -180,6 +192,15 @@ class OperatingModel(Component):
         if not (history and isinstance(years, Real) and years in range(1, projected)):
             return cpars
         return custom_parameters.shortened(cpars, history, projected, projected - int(float(years)))
+
+    def _inputs(self) -> dict[str, Any]:
+        """Every value by its name, with custom parameters in the place of their fields."""
+        values = {name: value for name, value in self if name in self.slots()}
+        for part in (self.stock, self.fleet, self.obs, self.imp):
+            values |= dict(part)
+        for prefix, part in (("lags", self.lags), ("control", self.custom["control"])):
+            values |= {f"{prefix}.{name}": value for name, value in part}
+        return values | self.custom
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OperatingModel) and self.to_openmse() == other.to_openmse()

@@ -5,8 +5,9 @@ import numpy as np
 from mps.arrays import TINY, Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from operating_models.at_age import AtAge
+from operating_models.inputs.obs import Obs
 from operating_models.observation.errors import EXPONENTS, Errors
-from operating_models.observation.indices import true_additional, true_series
+from operating_models.observation.indices import anchored, power, true_additional, true_series
 from operating_models.observation.lengths import expected_lengths
 from operating_models.observation.life_history import true_life_history
 from operating_models.observation.real_data import RealData
@@ -17,12 +18,19 @@ _RECENT_YEARS = 11
 
 
 class Conditioning:
-    """Builds `errors`, a copy of the simulated errors with those that real data pin down."""
+    """Builds `errors`, a copy of the simulated errors with those that real data pin down.
+
+    Attributes:
+        implied: in a corrected model, the single values that follow from real ones, by (sim,).
+    """
 
     def __init__(self, history: AtAge, simulated: Errors, real: RealData) -> None:
         self.errors, self.notes = simulated.copy(), list(real.notes)
         self._history, self._simulated, self._real = history, simulated, real
         self._draws = Sampler(history.past.frame, history.past.sims)
+        self._corrected = history.past.frame.om.corrected
+        self._displaced: list[str] = []
+        self.implied: dict[str, Array] = {}
         self._fit_life_history()
         for source in real.series:
             if source in ("catch", "recruitment"):
@@ -32,6 +40,23 @@ class Conditioning:
         if "additional_indices" in real.series:
             self._fit_additional()
         self._fit_samples()
+        if self._corrected:
+            self._carry_on_depletion()
+            self._carry_on_l95()
+            self._place_reference_index()
+        self._note_displaced()
+
+    def _note_displaced(self) -> None:
+        """Name the fields whose errors were refitted, and the custom parameters that stand in."""
+        custom, names = self._draws.frame.custom, dict.fromkeys(self._displaced)
+        labels = [f"cpars.{name}" for name in names if name in custom]
+        labels += [f"obs.{name}" for name in names if name in Obs.slots() and name not in custom]
+        if labels:
+            hint = " A real index takes its exponent from cpars, such as total_index_exponent."
+            self.notes.append(
+                "For the quantities in cpars.data, errors come from those data and not from "
+                f"{', '.join(labels)}.{hint * ('index_exponent' in names)}"
+            )
 
     def _fit_life_history(self) -> None:
         past, values = self._history.past, self.errors.values
@@ -48,6 +73,7 @@ class Conditioning:
                 values[f"{name}_bias"] = (
                     real - true if name == "t0" else real / np.maximum(true, TINY)
                 )
+                self._displaced += [f"{name}_bias", f"{name}_bias_{'sd' if name == 't0' else 'cv'}"]
         for name, bias in [
             ("maturity_l50", "maturity"),
             ("steepness", "steepness"),
@@ -55,6 +81,44 @@ class Conditioning:
         ]:
             if (real := self._real.value(name)) is not None:
                 values[f"{bias}_bias"] = real / np.maximum(past.values[name], TINY)
+                self._displaced += [f"{bias}_bias", f"{bias}_bias_cv", f"observed_{name}"]
+        if self._real.value("reference_index") is not None:
+            self._displaced += ["reference_index_bias", "reference_index_bias_cv"]
+
+    def _carry_on_depletion(self) -> None:
+        if (real := self._real.value("depletion")) is None:
+            return
+        past, frame = self._history.past, self._draws.frame
+        self.implied["period_depletion"] = np.full(self._draws.nsim, real)
+        if "depletion_errors" not in frame.custom:
+            ssb = past.record.get("ssb")[:, frame.historical_years - 1 - frame.om.lags.depletion]
+            bias = real / np.maximum(ssb / past.values["ssb0"], TINY)
+            change = bias / self._simulated.values["depletion_bias"]
+            self.errors.values["depletion_bias"] = bias
+            self.errors.yearly_errors["depletion"] = change[:, None] * self._simulated.yearly(
+                "depletion"
+            )
+            self._displaced += ["depletion_bias", "depletion_bias_cv"]
+
+    def _carry_on_l95(self) -> None:
+        if (real := self._real.value("maturity_l95")) is not None:
+            past = self._history.past
+            true = true_life_history(past, "maturity_l95", past.frame.historical_years - 1)
+            self.errors.own_biases = {"maturity_l95": real / true}
+
+    def _place_reference_index(self) -> None:
+        """BMSY on the scale of the real index, which is joined on in its last observed year."""
+        real = self._real.series.get("index")
+        if real is None or self._real.value("reference_index") is not None:
+            return
+        past, values, years = self._history.past, self.errors.values, self._history.years
+        true, exponent = true_series(self._history, "index"), values["total_index_exponent"]
+        scale = anchored(
+            real[:, years], power(true, exponent) * self.errors.yearly("index")[:, years]
+        )
+        sampled = true.mean(axis=1) / self._history.series("biomass").mean(axis=1)
+        at_msy = scale * power((sampled * past.values["b_msy"])[:, None], exponent)
+        self.implied["reference_index"] = values["reference_index_bias"] * at_msy[:, 0]
 
     def _fit_level(self, source: str) -> None:
         """A lasting bias from the whole history, and the noise of its last years."""
@@ -71,6 +135,8 @@ class Conditioning:
             sd = log_sd(self.errors.values[f"{source}_cv"])[:, None]
         else:
             sd = np.log(noise.compress(recent, axis=1)).std(axis=1, ddof=1, keepdims=True)
+            self._displaced.append(f"{source}_cv")
+        self._displaced += [f"{source}_{part}" for part in ("bias_cv", "bias", "noise")]
         future = unit_lognormal(self._future_normal(source), sd)
         self.errors.values[f"{source}_bias"] = bias[:, 0]
         self.errors.yearly_errors[source] = bias * np.hstack([noise, future])
@@ -80,9 +146,10 @@ class Conditioning:
             exponent = either(self._draws.given(EXPONENTS[source]), np.ones(self._draws.nsim))
             real, true = self._real.series[source][0], true_series(self._history, source)
             self.errors.values[EXPONENTS[source]] = exponent
-            self.errors.yearly_errors[source] = self._index_errors(
-                source, real, true, self.errors.yearly(source)
-            )
+            fallback = self.errors.yearly(source)
+            errors = self._index_errors(source, real, self._followed(true, exponent), fallback)
+            self.errors.yearly_errors[source] = errors
+            self._displaced += ["index_cv"] * (errors is not fallback) + ["index_exponent"]
 
     def _fit_additional(self) -> None:
         real = self._real.series["additional_indices"][0]
@@ -92,14 +159,22 @@ class Conditioning:
                 true_additional(self._history, self._real.data),
                 self._simulated.yearly("index"),
             )
+            if (exponents := self._draws.given("additional_index_exponents")) is not None:
+                true = self._followed(true, exponents)
             fitted = [
                 self._index_errors(
                     f"additional index {index + 1}", real[index], true[:, index], fallback
                 )
                 for index in range(len(real))
             ]
+            self._displaced += ["index_cv"] * any(each is not fallback for each in fitted)
             errors = np.stack(fitted, axis=1)
         self.errors.yearly_errors["additional_indices"] = errors
+        self._displaced.append("index_exponent")
+
+    def _followed(self, true: Array, exponent: Array) -> Array:
+        """What an index's residuals are measured from. openMSE leaves out the exponent."""
+        return power(np.maximum(true, TINY), exponent) if self._corrected else true
 
     def _index_errors(self, name: str, real: Array, true: Array, fallback: Array) -> Array:
         """The residuals of the history, continued with their own sd and autocorrelation."""
@@ -135,16 +210,15 @@ class Conditioning:
         for kind in ("age", "length"):
             if (sample := self._real.series.get(f"catch_at_{kind}")) is not None:
                 totals = np.nansum(sample[0, years], axis=1)
-                counted = (
-                    totals if kind == "length" else totals[~np.isnan(sample[0, years]).all(axis=1)]
-                )
-                values[f"{kind}_sample_size"] = np.full(
-                    self._draws.nsim, np.ceil(counted.mean()) if counted.size else 0.0
-                )
+                if totals.any():  # A year without fish is a gap, not a small sample.
+                    size = np.ceil(totals[totals > 0].mean())
+                    values[f"{kind}_sample_size"] = np.full(self._draws.nsim, size)
+                    self._displaced.append(f"{kind}_sample_size")
         if (sample := self._real.series.get("catch_at_length")) is not None:
             complete = np.flatnonzero(sample[0, years].sum(axis=1) > 0)
             if complete.size:
                 values["length_effective_size"] = self._effective_size(sample[0], int(complete[-1]))
+                self._displaced.append("length_effective_size")
 
     def _effective_size(self, sample: Array, year: int) -> Array:
         """The multinomial size that scatters as far from the expected lengths as this sample."""

@@ -4,8 +4,11 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.data import Data
+from mps.data_fields import FIELDS
 from mps.errors import InputError
 from operating_models.inputs.limits import Limits
+from operating_models.observation.errors import EXPONENTS
+from operating_models.observation.lengths import SUMMARIES, summarise_lengths
 from operating_models.sampling.frame import Frame
 
 SERIES = (
@@ -16,6 +19,25 @@ SERIES = (
     "vulnerable_index",
     "additional_indices",
 )
+
+# fmt: off
+_VALUES = (
+    "natural_mortality", "linf", "growth_rate", "t0", "weight_scale", "weight_exponent",
+    "steepness", "recruitment_sd", "maturity_l50", "maturity_l95", "length_cv", "selection_l5",
+    "selection_full", "depletion", "reference_index", "previous_tac",
+)
+# fmt: on
+_READ_WITH = {
+    **{f"{name}_cv": name for name in SERIES},
+    **{
+        f"additional_index_{part}": "additional_indices" for part in ("selection", "units", "types")
+    },
+    **dict.fromkeys(
+        ("length_bins", "length_midpoints", "length_sample_selection"), "catch_at_length"
+    ),
+}
+_SAMPLES = ("catch_at_age", "catch_at_length")
+_FURTHER_EXPONENTS = "additional_index_exponents"
 
 
 class RealData:
@@ -39,6 +61,8 @@ class RealData:
             self._read_ages()
             self._read_lengths()
             self._note_mismatches()
+            self._note_unread()
+            self._note_oddities()
 
     def value(self, name: str) -> float | None:
         """A single value, if the data have it."""
@@ -116,7 +140,11 @@ class RealData:
         real = self.data.padded("catch_at_length")[:, : self._frame.historical_years]
         sample = np.pad(real, [(0, 0), (0, 0), widths])
         sample[np.isnan(real).all(axis=2)] = np.nan
-        self.series["catch_at_length"] = self._to_all_years(sample, 1)
+        self.series["catch_at_length"] = sample = self._to_all_years(sample, 1)
+        if self._frame.om.corrected:
+            counts = np.nan_to_num(sample)
+            for name, values in summarise_lengths(counts, self._frame.length_midpoints).items():
+                self.series[name] = np.where(counts.any(axis=2), values, np.nan)
         if self.data.has("length_sample_selection")[0]:
             self.length_selection = np.pad(
                 np.nan_to_num(self.data.length_sample_selection[0]), widths
@@ -131,17 +159,72 @@ class RealData:
                 frame.calendar[0],
             ),
             (
-                "last historical year",
+                "last historical year (last_historical_year)",
                 data.last_historical_year,
                 frame.calendar[frame.historical_years - 1],
             ),
-            ("maximum age", data.max_age, frame.max_age),
+            ("maximum age (max_age)", data.max_age, frame.max_age),
+            ("number of areas", None if data.areas == 2 else data.areas, frame.areas),
         ]:
             if real not in (None, own):
                 self.notes.append(f"The real data's {what} is {real}; the model's, {own}, is used.")
-        if "index" in self.series and self.value("reference_index") is None:
+        usual = FIELDS["length_cv"].default
+        own_cv = frame.custom.get("length_cv", frame.setting("length_cv"))
+        if self.value("length_cv") == usual and not np.allclose(own_cv, usual):
             self.notes.append(
-                "The index is real but reference_index is simulated, so their units differ."
+                f"MPs are told a length_cv of {usual}, that of cpars.data and the default of any "
+                "data, and not the stock's."
+            )
+
+    def _note_unread(self) -> None:
+        data, frame = self.data, self._frame
+        if unread := [name for name in FIELDS if self._is_stated(name) and not self._is_read(name)]:
+            self.notes.append(f"These fields of cpars.data are not read: {', '.join(unread)}.")
+        for name in _SAMPLES:
+            if name in self.series and np.nansum(data.padded(name)[:, frame.historical_years :]):
+                self.notes.append(f"cpars.data.{name} is not read beyond the historical years.")
+        batch = frame.custom["data"]
+        for name, values in batch.to_dict().items():
+            if "sim" in FIELDS[name].dims and np.nan_to_num(values - values[:1]).any():
+                self.notes.append("The simulations of cpars.data differ; only the first is read.")
+                break
+
+    def _is_stated(self, name: str) -> bool:
+        """Whether a field of numbers holds more than the default of any data."""
+        field, values = FIELDS[name], getattr(self.data, name)
+        if not field.dims or name == "year":
+            return False
+        return bool((values[~np.isnan(values)] != field.default).any())
+
+    def _is_read(self, name: str) -> bool:
+        if name == "additional_index_units" and name in self._frame.custom:
+            return False
+        if name in _READ_WITH:
+            return bool(self.data.has(_READ_WITH[name])[0])
+        spread = self._frame.om.reps > 1 and name.removesuffix("_cv") in _VALUES
+        return spread or name in (*_VALUES, *SERIES, *_SAMPLES)
+
+    def _note_oddities(self) -> None:
+        """What an uncorrected model leaves at odds with the real data, as openMSE does."""
+        if self._frame.om.corrected:
+            return
+        custom, series, oddities = self._frame.custom, self.series, []
+        if "index" in series and self.value("reference_index") is None:
+            oddities.append("the index is real but reference_index is simulated, in other units")
+        if "catch" in series:
+            oddities.append("the first average_catch is not that of the real catch")
+        if "catch_at_length" in series:
+            oddities.append(f"{', '.join(SUMMARIES)} are not those of the real length samples")
+        for name in ("depletion", "maturity_l95"):
+            if self.value(name) is not None:
+                oddities.append(f"the real {name} is forgotten after the first update")
+        for source, name in (EXPONENTS | {"additional_indices": _FURTHER_EXPONENTS}).items():
+            errors = "additional_index_errors" if name == _FURTHER_EXPONENTS else f"{source}_errors"
+            if source in series and errors not in custom and np.any(custom.get(name, 1) != 1):
+                oddities.append(f"errors are fitted without cpars.{name}")
+        if oddities:
+            self.notes.append(
+                f"As in openMSE, {'; '.join(oddities)}. Set corrected = true to mend this."
             )
 
     def _to_all_years(self, values: Array, axis: int) -> Array:

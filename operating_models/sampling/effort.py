@@ -3,6 +3,7 @@
 import numpy as np
 
 from mps.arrays import TINY, Array
+from operating_models.sampling.frame import Frame
 from operating_models.sampling.sampler import Sampler
 
 
@@ -30,18 +31,34 @@ def catchability_drift(draws: Sampler) -> Array:
     return noise * np.exp(np.log1p(draws.parameter("catchability_trend") / 100)[:, None] * years)
 
 
+def lowest_effort(frame: Frame) -> float:
+    """The share of the highest stated effort that scaling turns into none."""
+    least, most = _span(frame)
+    return least / most
+
+
 def _trend(draws: Sampler) -> Array:
     """Straight lines between draws at the turning points, scaled so that the bounds span 0 to 1."""
-    fleet = draws.frame.om.fleet
-    lower, upper = np.sort(np.array([fleet.effort_lower, fleet.effort_upper]), axis=0)
-    weights = _interpolation(np.array(fleet.effort_years), draws.frame.historical_years)
+    lower, upper = _bounds(draws.frame)
     at_knots = lower + (upper - lower) * draws.uniform("effort_trend", len(lower))
-    trend, least, most = (
-        (values[..., None, :] * weights).sum(axis=-1) for values in (at_knots, lower, upper)
-    )
-    if most.max() - least.min() > 1e-12 * most.max():
-        trend = (trend - least.min()) / (most.max() - least.min())
-    return np.maximum(trend, TINY)
+    least, most = _span(draws.frame)
+    return np.maximum((_by_year(draws.frame, at_knots) - least) / (most - least), TINY)
+
+
+def _bounds(frame: Frame) -> Array:
+    return np.sort(np.array([frame.om.fleet.effort_lower, frame.om.fleet.effort_upper]), axis=0)
+
+
+def _span(frame: Frame) -> tuple[float, float]:
+    """The efforts that are scaled to 0 and 1. A constant effort stays as it is."""
+    lower, upper = _by_year(frame, _bounds(frame))
+    least, most = lower.min(), upper.max()
+    return (least, most) if most - least > 1e-12 * most else (0.0, 1.0)
+
+
+def _by_year(frame: Frame, at_knots: Array) -> Array:
+    weights = _interpolation(np.array(frame.om.fleet.effort_years), frame.historical_years)
+    return (at_knots[..., None, :] * weights).sum(axis=-1)
 
 
 def _interpolation(points: Array, years: int) -> Array:

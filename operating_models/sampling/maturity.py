@@ -1,16 +1,19 @@
 """Maturity at age, from lengths at maturity or from a given schedule."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mps.arrays import Array
 from mps.biology import age_at_length, logistic
+from operating_models.inputs.precedence import LANDMARKS
+from operating_models.inputs.stock import Stock
 from operating_models.sampling.growth import Growth
-from operating_models.sampling.sampler import Sampler
+from operating_models.sampling.sampler import Sampler, either
 
 _CANDIDATES = 50
-_LANDMARKS = [f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95")]
+_NOTABLE_SHARE = 0.05
 
 
 class Maturity(NamedTuple):
@@ -28,11 +31,62 @@ def sample_maturity(draws: Sampler, growth: Growth) -> Maturity:
     at_age = draws.schedule("maturity_at_age")
     if at_age is None:
         return _from_lengths(draws, growth)
-    given = [values for name in _LANDMARKS if (values := draws.given(name)) is not None]
+    given = [values for name in LANDMARKS if (values := draws.given(name)) is not None]
     age50, age95, l50, l95 = given if len(given) == 4 else _landmarks(draws, growth, at_age)
     now = draws.frame.historical_years - 1
     draws.parameters.update(maturity_l50=l50[:, now], maturity_l95=l95[:, now])
     return Maturity(*_within_life(age50, age95, draws.frame.max_age), l50, l95, at_age)
+
+
+def maturity_notes(draws: Sampler, growth: Growth, maturity: Maturity) -> Iterator[str]:
+    """How the maturity used departs from that stated: in each simulation, the first way."""
+    if (given := draws.frame.custom.get("maturity_at_age")) is not None:
+        if given[:, 0].max() > _NOTABLE_SHARE:
+            yield "cpars.maturity_at_age (Mat_age) has mature fish of age 0, but they never spawn."
+        return
+    unexplained = np.ones(draws.nsim, bool)
+    for cause, remedy, flags in _departures(draws, growth, maturity):
+        if (flags & unexplained).any():
+            yield f"{cause} in some or all simulations, where {remedy}."
+        unexplained &= ~flags
+
+
+def _departures(draws: Sampler, growth: Growth, used: Maturity) -> list[tuple[str, str, Array]]:
+    """Each cause, what is done about it, and the simulations in which it arises."""
+    linf, oldest = draws.parameter("linf"), draws.frame.max_age
+    l50, gap = (
+        either(draws.given(name), draws.between(name)[:, 0])
+        for name in ("maturity_l50", "maturity_l50_to_l95")
+    )
+    used_l50, used_gap = _draw_lengths(draws, linf[:, None])
+    start, step = Stock.label("maturity_l50"), Stock.label("maturity_l50_to_l95")
+    if (l95 := draws.given("maturity_l95")) is None:
+        l95 = l50 + gap
+    else:
+        step, used_gap = "cpars.maturity_l95 (L95)", gap
+    return [
+        (
+            f"{start} is above 95% of Linf",
+            "a shorter length takes its place. Check that both are in one unit",
+            (used_l50 != l50) | (l50 >= linf),
+        ),
+        (
+            f"{step} puts 95% maturity at about Linf or beyond",
+            "another length takes its place",
+            (l95 > linf) | (used_gap != gap),
+        ),
+        (f"{step} is below {start}", "maturity is a knife edge", l95 < l50),
+        (
+            f"{start} or {step} is reached too late for {Stock.label('max_age')}",
+            "fish mature younger",
+            ((used.age50 >= oldest - 1) | (used.age95 >= oldest)).any(axis=1),
+        ),
+        (
+            f"{start} is below the length at age 0",
+            "fish mature in their first year. Check that it is in the unit of Linf",
+            (age_at_length(used.l50, growth.linf, growth.rate, growth.t0) < 0).any(axis=1),
+        ),
+    ]
 
 
 def _from_lengths(draws: Sampler, growth: Growth) -> Maturity:

@@ -1,0 +1,149 @@
+"""Which inputs give way to others, so that none is passed over in silence."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from operating_models.inputs.consistency import CURVE_ARRAYS
+from operating_models.inputs.custom import NAMES, by_own_name
+from operating_models.inputs.custom_table import CUSTOM, NEVER_READ
+from operating_models.inputs.fleet import Fleet
+from operating_models.inputs.imp import Imp
+from operating_models.inputs.obs import Obs
+from operating_models.inputs.stock import Stock
+
+_FIELDS = {*Stock.slots(), *Fleet.slots(), *Obs.slots(), *Imp.slots()}
+_GROWTH = {"linf", "growth_rate", "t0"}
+_GROWTH_NOISE = "linf_sd growth_rate_sd linf_multipliers growth_rate_multipliers"
+LANDMARKS = [f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95")]
+_FIT = "depletion control.redraws control.unreached_share"
+_SOLVER_SETTINGS = ("tolF", "maxiterF", "progress")
+
+
+def _curve(curve: str, *endings: str) -> str:
+    parts = ("l5", "full", "at_linf")
+    return " ".join(f"{curve}_{part}{ending}" for part in parts for ending in endings)
+
+
+# Beyond the table's `overrides`: what each entry displaces, wholly or in its main use.
+_DISPLACES = {
+    "mortality_at_age": "mortality_by_year mortality_multipliers",
+    "mortality_by_year": "mortality_multipliers",
+    "linf_by_year": "linf_multipliers",
+    "growth_rate_by_year": "growth_rate_multipliers",
+    "maturity_at_age": "maturity_l95",
+    "fecundity_at_age": "maturity_l50 maturity_l50_to_l95",
+    "catchability": _FIT,
+    **{name: _curve(name.split("_")[0], "_by_year") for name in CURVE_ARRAYS},
+    "discard_mortality_at_age": "discard_mortality",
+    "landed_at_age": f"discard_rate {_curve('retention', '')}",
+    "killed_at_age": f"discard_mortality {_curve('selection', '')}",
+    "observed_steepness": "steepness_bias",
+    "total_index_exponent": "index_exponent",
+    "catch_noise": "catch_cv",
+    "effort_noise": "effort_cv",
+    **{
+        f"{source}_errors": f"{source}_cv {source}_bias_cv {source}_bias {source}_noise"
+        for source in ("catch", "effort", "depletion", "abundance", "index", "recruitment")
+    },
+}
+
+# Entries that are read only in this company.
+_NEEDS = {
+    **{name: ["maturity_at_age", *LANDMARKS] for name in LANDMARKS},
+    "reported_weight_scale": ["weight_at_age", "reported_weight_exponent"],
+    "reported_weight_exponent": ["weight_at_age", "reported_weight_scale"],
+    **dict.fromkeys(
+        (
+            "additional_index_exponents",
+            "additional_index_errors",
+            "additional_index_units",
+            "lags.additional_indices",
+        ),
+        ("data.additional_indices",),
+    ),
+}
+
+
+def idle_inputs(custom: Mapping[str, Any]) -> dict[str, str]:
+    """The inputs that count for little or nothing beside these custom parameters, and why."""
+    idle = {"final_effort_slope": "it is only reported"}
+    idle["maturity_age95_by_year"] = "nothing depends on it"
+    for entry in custom:
+        for name in _displaced_by(entry, custom):
+            idle[name] = f"cpars.{entry} is given"
+    if custom["control"].unfished:
+        unused = f"{_FIT} catchability historical_effort effort_sd effort_years"
+        unused += " effort_lower effort_upper"
+        idle |= dict.fromkeys(unused.split(), "cpars.control.unfished is set")
+    present = set(custom)
+    if "data" in custom and custom["data"].has("additional_indices")[0]:
+        present.add("data.additional_indices")
+    for name, needs in _NEEDS.items():
+        if absent := [need for need in needs if need not in present]:
+            idle[name] = f"cpars.{absent[0]} is not given"
+    return idle
+
+
+def _displaced_by(entry: str, custom: Mapping[str, Any]) -> list[str]:
+    if entry == "length_at_age":  # A curve is fitted to it, unless one is given whole.
+        return [] if custom.keys() >= _GROWTH else [*_GROWTH, *_GROWTH_NOISE.split()]
+    if entry == "length_midpoints" and "length_bins" in custom:
+        edges, midpoints = custom["length_bins"], custom[entry]
+        implied = (edges[1:] + edges[:-1]) / 2
+        agree = len(implied) == len(midpoints) and np.allclose(implied, midpoints)
+        return [] if agree else ["length_bins"]
+    return [
+        *(CUSTOM[entry].overrides if entry in CUSTOM else ()),
+        *_DISPLACES.get(entry, "").split(),
+        *(["relative_lengths"] if entry in CURVE_ARRAYS else ()),
+    ]
+
+
+def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
+    """The custom parameters that are given in vain, and why.
+
+    Fields are left out, also when given by simulation: files describe their arrays with them.
+    """
+    custom = by_own_name(cpars)
+    idle = idle_inputs(custom)
+    del idle["final_effort_slope"]
+    found = {name: idle[name] for name in custom if name in idle and name not in _FIELDS}
+    first_spelling: dict[str, str] = {}
+    for key, value in cpars.items():
+        other = first_spelling.setdefault(NAMES[key], key)
+        if key in NEVER_READ:
+            found[key] = "openMSE does not read it either"
+        elif NAMES[key] in CUSTOM and not _same(value, cpars[other]):
+            spellings = (NAMES[key], *CUSTOM[NAMES[key]].openmse)
+            winner, loser = sorted((key, other), key=spellings.index)
+            found[loser] = f"cpars.{winner} is given"
+    control = cpars.get("control", {})
+    for key in _SOLVER_SETTINGS:
+        if key in control:
+            found[f"control.{key}"] = "it is a setting of openMSE's own program"
+    if "removals" not in str(control.get("TAC", "removals")).lower():
+        found["control.TAC"] = "a TAC always limits removals"
+    return {f"cpars.{name}": reason for name, reason in found.items()}
+
+
+def changed_inputs(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
+    """The names that hold a new value."""
+    for name, value in after.items():
+        if value is not None and not _same(value, before.get(name)):
+            yield name
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return first is second or np.array_equal(first, second, equal_nan=True)
+    return type(first) is type(second) and bool(first == second)
+
+
+def with_reasons(names: Iterable[str], reasons: Mapping[str, str]) -> str:
+    """The names in groups, as in `a, b (one reason); c (another)`."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(reasons[name], []).append(name)
+    return "; ".join(f"{', '.join(group)} ({reason})" for reason, group in groups.items())
