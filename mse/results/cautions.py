@@ -7,6 +7,7 @@ import numpy as np
 from mps.arrays import Array
 from mps.errors import InputError
 from operating_models.sampling.frame import Frame
+from operating_models.substitutions import doubtful_lengths
 
 
 def check_depletion(frame: Frame, missed: int, nsim: int) -> None:
@@ -20,6 +21,7 @@ def check_depletion(frame: Frame, missed: int, nsim: int) -> None:
             f"A low one may need a higher {om.label('max_f')}, now {om.max_f:g}, more years of "
             "effort, lower steepness, or selectivity that takes spawners or younger fish. "
             "A high one may be more than the stock reaches without any fishing."
+            + "".join(f" {note}" for note in doubtful_lengths(frame))
         )
 
 

@@ -7,7 +7,7 @@ from operating_models.at_age import AtAge
 from operating_models.observation.ages import sample_ages
 from operating_models.observation.conditioning import Conditioning
 from operating_models.observation.errors import EXPONENTS, Errors
-from operating_models.observation.indices import true_additional, true_series
+from operating_models.observation.indices import anchored, power, true_additional, true_series
 from operating_models.observation.lengths import (
     SUMMARIES,
     expected_lengths,
@@ -17,6 +17,7 @@ from operating_models.observation.lengths import (
 from operating_models.observation.real_data import RealData
 from operating_models.past import Past
 from operating_models.sampling.sampler import Sampler, either
+from operating_models.substitutions import substitutions
 
 SOURCES = {
     **{name: name for name in ("catch", "effort", "recruitment", *EXPONENTS)},
@@ -39,9 +40,12 @@ class Monitoring:
         self.past, self.real = past, real
         self.errors = self.simulated = Errors(past)
         self.notes: list[str] = []
+        self.implied: dict[str, Array] = {}
         if "data" in past.frame.custom:
             conditioning = Conditioning(self._history(), self.simulated, real)
             self.errors, self.notes = conditioning.errors, conditioning.notes
+            self.implied = conditioning.implied
+        self.notes += substitutions(past, self.errors)
         self._historical: dict[str, dict[str, Array]] = {}
         self._scales: dict[str, Array] = {}
 
@@ -84,9 +88,7 @@ class Monitoring:
         if source not in self._scales:
             unscaled = self._unscaled_index(source, self._history())
             if source in self.real.series:
-                ratio = self.real.series[source][..., : unscaled.shape[-1]] / unscaled
-                anchor = np.where(np.isfinite(ratio) & (ratio > 0), np.arange(ratio.shape[-1]), 0)
-                scale = np.take_along_axis(ratio, anchor.max(axis=-1, keepdims=True), -1)
+                scale = anchored(self.real.series[source][..., : unscaled.shape[-1]], unscaled)
             else:
                 seen = unscaled[:, : unscaled.shape[1] - getattr(self.past.frame.om.lags, source)]
                 scale = (~np.isnan(seen)).sum(axis=1, keepdims=True) / np.nansum(
@@ -94,8 +96,3 @@ class Monitoring:
                 )
             self._scales[source] = scale
         return self._scales[source]
-
-
-def power(values: Array, exponent: Array) -> Array:
-    """Each series to its own power. `**` treats a lone exponent apart, which moves last bits."""
-    return np.exp(exponent[..., None] * np.log(values))

@@ -87,9 +87,9 @@ class Observer:
         return np.full((self._nsim, 1 if name in _ONE_COLUMN else years), cv)
 
     def _average_catch(self, years: int) -> Array:
-        """At first it is that of the simulated catch even with real data, as in openMSE."""
+        """Unless corrected, the first is that of the simulated catch even with real data."""
         catch = self._simulated("catch", years)
-        if years > self._frame.historical_years:
+        if years > self._frame.historical_years or self._frame.om.corrected:
             catch = self._monitoring.real.laid_over("catch", catch)
         return np.nansum(catch, axis=1) / (~np.isnan(catch)).sum(axis=1)
 

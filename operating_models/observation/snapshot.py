@@ -7,9 +7,9 @@ import numpy as np
 from mps.arrays import TINY, Array
 from mps.data_fields import FIELDS
 from operating_models.at_age import AtAge
-from operating_models.observation.indices import observed_catch
+from operating_models.observation.indices import observed_catch, power
 from operating_models.observation.life_history import LIFE_HISTORY, observed_life_history
-from operating_models.observation.monitoring import Monitoring, power
+from operating_models.observation.monitoring import Monitoring
 from operating_models.projection import Projection
 from operating_models.sampling.biology import weight_parameters
 from operating_models.sampling.sampler import Sampler
@@ -57,6 +57,8 @@ class Snapshot:
         can_be_real = name in _REAL_THROUGHOUT or (self._first and name in _REAL_AT_FIRST)
         if can_be_real and (real := self._monitoring.real.value(name)) is not None:
             return self._for_all(real)
+        if name in self._monitoring.implied and (self._first or name in _REAL_THROUGHOUT):
+            return self._monitoring.implied[name]
         if name in LIFE_HISTORY:
             return observed_life_history(self._past, self._errors, name, self._now)
         if name in _BIASED_TRUTH:
