@@ -3,6 +3,7 @@
 import functools
 import gzip
 import json
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,36 @@ def assert_close(actual, expected, relative, absolute=0.0, name=""):
     """Compare arrays or nested lists, with None as NaN."""
     actual, expected = np.array(actual, dtype=float), np.array(expected, dtype=float)
     np.testing.assert_allclose(actual, expected, rtol=relative, atol=absolute, err_msg=name)
+
+
+@dataclass(eq=False)
+class Tolerance:
+    """A row of docs/validation.md, which counts the numbers that it compares.
+
+    `worst` is the largest error seen, on the scale of `relative`, or without it of `absolute`.
+    """
+
+    name: str
+    relative: float = 0.0
+    absolute: float = 0.0
+    unit: str = ""
+    count: int = 0
+    worst: float = 0.0
+
+    def check(self, actual, expected, name=""):
+        actual, expected = np.array(actual, dtype=float), np.array(expected, dtype=float)
+        assert_close(actual, expected, self.relative, self.absolute, f"{self.name}: {name}")
+        with np.errstate(invalid="ignore"):
+            error = np.abs(actual - expected)
+            self.count += int(np.isfinite(error).sum())
+            if self.relative:
+                error = error / (np.abs(expected) + self.absolute / self.relative)
+        self.worst = max(self.worst, np.nan_to_num(error).max(initial=0))
+
+    def check_equal(self, actual, expected):
+        """Compare two lists or dicts of any values."""
+        assert actual == expected, f"{self.name}: {actual} is not {expected}"
+        self.count += len(expected)
 
 
 def run_command(capsys, *arguments):

@@ -13,6 +13,7 @@ from mps.catch_msy.estimation import ALIASES
 from mps.catch_msy.model import run_model
 from mps.catch_msy.results import BY_DRAW, as_dataset
 from mps.catch_msy.settings import checked_settings
+from tests import tolerances
 from tests.support import PEER_FILES, assert_close, needs_peer_files, read_json, reference
 
 CASES = [
@@ -44,29 +45,31 @@ def replayed(case):
     return as_dataset(chosen, run_model(chosen, numbers), seed=0)
 
 
-def assert_same_biomass(actual, expected, k):
+def assert_same_biomass(actual, expected, k, tolerance=tolerances.CATCH_MSY_BIOMASS):
     expected = np.array(expected, dtype=float)
     known = ~np.isnan(expected)
-    assert_close((actual.T / k).T[known], (expected.T / k).T[known], 0, 1e-7)
+    tolerance.check((actual.T / k).T[known], (expected.T / k).T[known])
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", CASES)
 def test_recorded_random_numbers_give_the_same_runs(name):
     case = case_of(name)
     draws, expected = replayed(case), case["draws"]
     values, k = mps.catchmsy_tables(draws)["Values"], draws.k.values
     assert list(values) == list(expected["Values"])
-    assert values["likeli"].tolist() == expected["Values"]["likeli"]
+    tolerances.ACCEPTED.check_equal(values["likeli"].tolist(), expected["Values"]["likeli"])
     for column in ("l0", "k", "r", "M", "MSY", "Bmsy", "Fmsy", "Umsy"):
-        assert_close(values[column], expected["Values"][column], 1e-8, name=column)
-    assert_close(values["Btk"], expected["Values"]["Btk"], 0, 1e-7)
+        tolerances.CATCH_MSY.check(values[column], expected["Values"][column], column)
+    tolerances.CATCH_MSY_BIOMASS.check(values["Btk"], expected["Values"]["Btk"])
     assert_same_biomass(draws.ofl.values, expected["Values"]["OFL"], k)
     assert_same_biomass(draws.biomass.values[:, -1], expected["B_last"], k)
     assert_same_biomass(draws.biomass.values[:40], expected["B_first40"], k[:40])
     if "catch_first40" in expected:
-        assert_close(draws.resampled_catch[:40, :-1], expected["catch_first40"], 1e-8)
+        tolerances.CATCH_MSY.check(draws.resampled_catch[:40, :-1], expected["catch_first40"])
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", CASES)
 def test_tables_match_to_their_last_decimal(name):
     case = case_of(name)
@@ -75,10 +78,11 @@ def test_tables_match_to_their_last_decimal(name):
     for table in ("Parameters", "Estimates"):
         assert list(tables[table].index) == list(case["draws"][table])
         for row, expected in case["draws"][table].items():
-            error = np.abs(tables[table].loc[row].values - [*expected.values()])
-            assert (error <= np.array([1e-3, 1e-4, 1e-4, 1e-4]) + 1e-9).all(), (table, row)
+            error = (tables[table].loc[row].values - [*expected.values()]) * [1e3, 1e4, 1e4, 1e4]
+            tolerances.CATCH_MSY_TABLES.check(error.round(5), 0, f"{table} {row}")
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", CASES)
 def test_projections_match(name):
     case = case_of(name)
@@ -87,24 +91,29 @@ def test_projections_match(name):
         projection = mps.dlproj(dlobj=draws, **expected["args"])
         assert projection.year[0] == case["summary"]["end1yr"]
         biomass = np.transpose(expected["ProjBio"])
-        assert_same_biomass(projection.biomass.values, biomass, projection.k.values)
+        assert_same_biomass(
+            projection.biomass.values, biomass, projection.k.values, tolerances.DLPROJ
+        )
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", CASES)
 def test_own_random_numbers_give_the_same_distributions(name):
     case = case_of(name)
     expected = case["summary"]
     draws = mps.catchmsy(**case["args"], nsims=10 * expected["nsims"], seed=1)
     share, probs = expected["share"], np.array(expected["probs"])
-    assert abs(draws.accepted.mean() - share) < 5 * np.sqrt(share * (1 - share) / expected["nsims"])
+    error = np.sqrt(share * (1 - share) / expected["nsims"])
+    tolerances.OWN_DRAWS.check(draws.accepted.mean() / error, share / error)
     size = expected["accepted"] * expected["nsims"] / expected["rows"]
-    margin = 5 * np.sqrt(probs * (1 - probs) / size)
+    errors = np.sqrt(probs * (1 - probs) / size)
     for variable in BY_DRAW.keys() - {"accepted"}:
         values = draws[variable].values[draws.accepted.values, None]
         quantiles = np.array(expected["quantiles"][BY_DRAW[variable].published])
         # A quantile of a fixed or stepped value is a tie, which lies between these two shares.
-        assert ((values < quantiles * (1 - 1e-8)).mean(axis=0) <= probs + margin).all(), variable
-        assert ((values <= quantiles * (1 + 1e-8)).mean(axis=0) >= probs - margin).all(), variable
+        below = (values < quantiles * (1 - 1e-8)).mean(axis=0)
+        up_to = (values <= quantiles * (1 + 1e-8)).mean(axis=0)
+        tolerances.OWN_DRAWS.check(np.clip(probs, below, up_to) / errors, probs / errors, variable)
 
 
 def test_a_stock_at_bmsy_stays_there_under_msy():

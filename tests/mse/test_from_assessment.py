@@ -3,6 +3,7 @@ import pytest
 
 import mse
 from mse.from_assessment import history_gap, parameters
+from tests import tolerances
 from tests.support import assert_close, reference
 
 CASES = ["defaults", "altinit2", "bh_phi0_fec_spawntime", "ricker_phi0", "recind1_zeroF"]
@@ -30,6 +31,7 @@ def cohorts(ages=8, years=12):
     return {"numbers": numbers, "fishing_mortality": f, "maturity": maturity, **rates}
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("case", CASES)
 def test_the_model_is_that_of_assess2om(case, monkeypatch):
     stored = reference(f"assess2om/{case}.json")
@@ -39,11 +41,11 @@ def test_the_model_is_that_of_assess2om(case, monkeypatch):
     cpars = expected.pop("cpars")
     assert slots["cpars"].keys() == cpars.keys()
     for name, value in cpars.items():
-        assert_close(slots["cpars"][name], value, 1e-8, name=name)
+        tolerances.FROM_ASSESSMENT.check(slots["cpars"][name], value, name)
     assert slots["isRel"] == "FALSE"
     for name, value in expected.items():
         if value and name not in ("_class", "isRel"):
-            assert_close(slots[name], value, 1e-8, name=name)
+            tolerances.FROM_ASSESSMENT.check(slots[name], value, name)
 
 
 def test_own_and_published_names_give_the_same_model():

@@ -6,6 +6,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from tests import tolerances
 from tests.support import reference
 
 DIMS = ("mp", "sim", "year")
@@ -80,6 +81,12 @@ def medium():
     result["mp_family"] = ("mp", [types["Type"][row].lower() for row in rows])
     result["mp_needs"] = ("mp", inputs["Required"]["Data"])
     return result
+
+
+def check_printed(actual, printed, last_digit):
+    """Compare with what openMSE has rounded."""
+    error = (np.array(actual, dtype=float) - printed) / last_digit
+    tolerances.ROUNDED.check(error.round(9), 0)
 
 
 def invented(mps=3, nsim=40, years=15, first_year=2025, seed=1):

@@ -7,35 +7,32 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import performance
-from tests.performance.results import exact, invented, medium, result_of
+from tests import tolerances
+from tests.performance.results import check_printed, exact, invented, medium, result_of
 from tests.support import assert_close, reference
 
 EXACT = reference("closed-loop/exact-a.expected.json")
 
 
-def comparable(name):
-    """The MPs for which the metric is not a ratio of negligible numbers."""
-    fishing = (exact().catch >= 1e-6).all(["sim", "year"]).values
-    return fishing if name.startswith("AAV") else np.full(len(fishing), True)
-
-
 def check(metric, expected, name):
-    kept = comparable(name)
-    assert kept.sum() > 60
-    scores = np.array(expected["Prob"], dtype=float).T
-    assert_close(metric.by_simulation(exact())[kept], scores[kept], 1e-7, 1e-8)
-    assert_close(metric(exact())[kept], np.array(expected["Mean"], dtype=float)[kept], 1e-7, 1e-8)
+    kept = (exact().catch >= 1e-6).all("year").values | (not name.startswith("AAV"))
+    assert (~kept).sum() <= 4  # Without fishing, openMSE takes a ratio of negligible numbers.
+    scores, whole = np.array(expected["Prob"], dtype=float).T, kept.all(axis=1)
+    tolerances.METRICS.check(metric.by_simulation(exact()).values[kept], scores[kept])
+    tolerances.METRICS.check(metric(exact())[whole], np.array(expected["Mean"], dtype=float)[whole])
     return kept
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", EXACT["metrics"])
 def test_the_ten_metrics_match_openmse(name):
     metric, expected = performance.get_metric(name), EXACT["metrics"][name]
     kept = check(metric, expected, name)
     statistic = np.array(expected["Stat"], dtype=float).swapaxes(0, 1)
-    assert_close(metric.statistic(exact())[kept], statistic[kept], 1e-7, 1e-8)
+    tolerances.METRICS.check(metric.statistic(exact()).values[kept], statistic[kept])
 
 
+@pytest.mark.validation
 @pytest.mark.filterwarnings("ignore:The window")
 @pytest.mark.parametrize("case", EXACT["metric_variants"], ids=lambda case: case["Caption"])
 def test_other_thresholds_and_windows_match_openmse(case):
@@ -44,15 +41,19 @@ def test_other_thresholds_and_windows_match_openmse(case):
     assert performance.get_metric(metric.name) == metric
 
 
-def test_summary_matches_openmse():
-    expected = dict(reference("closed-loop/stat-medium.reports.json")["summary"])
+@pytest.mark.validation
+@pytest.mark.parametrize(
+    ("result", "case"), [(medium, "stat-medium.reports"), (exact, "exact-a.expected")]
+)
+def test_summary_matches_openmse(result, case):
+    expected = dict(reference(f"closed-loop/{case}.json")["summary"])
     mps = expected.pop("MP")
-    table = performance.summary(medium(), list(expected))
+    table = performance.summary(result(), list(expected))
     assert (list(table.index), list(table.columns)) == (mps, list(expected))
     for name, values in expected.items():
-        last_digit = 10 ** (np.floor(np.log10(table[name])) - 1)
-        assert (abs(table[name] - values) <= last_digit / 2 + 1e-12).all(), name
-    assert list(performance.summary(medium())) == ["PNOF", "P50", "AAVY", "LTY"]
+        last_digit = 10 ** (np.floor(np.log10(table[name].clip(lower=1e-9))) - 1)
+        check_printed(table[name], values, last_digit)
+    assert list(performance.summary(result())) == ["PNOF", "P50", "AAVY", "LTY"]
 
 
 def test_ices_risks():

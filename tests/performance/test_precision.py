@@ -6,6 +6,7 @@ from scipy import stats
 
 import mse
 import performance
+from tests import tolerances
 from tests.performance.results import invented, result_of, sweep_of
 from tests.support import assert_close
 
@@ -75,6 +76,7 @@ def test_one_simulation_has_no_interval():
     assert table[["standard_error", "low", "high"]].isna().all(axis=None)
 
 
+@pytest.mark.validation
 @pytest.mark.slow
 def test_intervals_cover_a_long_runs_value():
     short, batches, metrics = 48, 100, performance.available_metrics()
@@ -86,10 +88,10 @@ def test_intervals_cover_a_long_runs_value():
         batch = long.isel(sim=slice(start, start + short))
         covered.append(covers(performance.intervals(batch, metrics), truth))
         paired.append(covers(performance.differences(batch, "DCAC", metrics), gaps))
-    # From 100 batches each share has a standard error of 0.02.
-    for shares in (np.mean(covered, axis=0), np.mean(paired, axis=0)):
-        assert shares.min() >= 0.87
-        assert 0.93 <= np.median(shares) <= 0.97
+    # From 100 batches each percentage has a standard error of 2.
+    for percent in (100 * np.sum(each, axis=0) / batches for each in (covered, paired)):
+        tolerances.LOWEST_COVERAGE.check(np.minimum(percent, 95), 95)
+        tolerances.MEDIAN_COVERAGE.check(np.median(percent), 95)
 
 
 def covers(table, truth):

@@ -9,7 +9,8 @@ import pytest
 
 import performance
 from performance.yearly import QUANTILES, runs_of, weighted_quantiles
-from tests.performance.results import invented, medium, result_of, sweep_of
+from tests import tolerances
+from tests.performance.results import check_printed, invented, medium, result_of, sweep_of
 from tests.support import assert_close, reference
 
 REPORTS = reference("closed-loop/stat-medium.reports.json")
@@ -18,13 +19,14 @@ PARTS = {"a": invented(), "b": invented(3, 25, 20, 2022, seed=2), "c": invented(
 SWEEP = sweep_of(PARTS, [1.0, 3.0, 5.0], ["reference", "reference", "robustness"])
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("preset", ["Tplot", "TradePlot"])
 def test_presets_match_openmse(preset):
     expected = dict(REPORTS[preset])
     table = performance.satisficing(medium(), preset)
     assert table.index.tolist() == expected.pop("MP")
-    assert table.satisficed.tolist() == expected.pop("Satisificed")
-    assert_close(table[list(expected)].T, list(expected.values()), 0, 0.005 + 1e-12)
+    tolerances.VERDICTS.check_equal(table.satisficed.tolist(), expected.pop("Satisificed"))
+    check_printed(table[list(expected)].T, list(expected.values()), 0.01)
 
 
 def test_limits_know_their_direction_and_can_fail_everyone():
@@ -40,12 +42,14 @@ def test_limits_know_their_direction_and_can_fail_everyone():
         passing({"P50": 80})
 
 
+@pytest.mark.validation
 def test_dominance_matches_openmse():
     expected = REPORTS["Dom"]
     table = performance.dominance(medium(), expected["PMs"], within_type=True)
-    assert sorted(table.index[table.undominated], key=str.lower) == expected["MPs"]
+    standing = sorted(table.index[table.undominated], key=str.lower)
+    tolerances.VERDICTS.check_equal(standing, expected["MPs"])
     beaten = table.dominated_by[~table.undominated].map(", ".join).to_dict()
-    assert beaten == dict(zip(*expected["DomMPs"].values(), strict=True))
+    tolerances.VERDICTS.check_equal(beaten, dict(zip(*expected["DomMPs"].values(), strict=True)))
 
 
 def test_ties_stand_and_reference_policies_beat_no_one():
@@ -56,30 +60,33 @@ def test_ties_stand_and_reference_policies_beat_no_one():
     assert table.dominated_by["MP3"] == ["MP1", "MP2"]
 
 
+@pytest.mark.validation
 def test_worm_shares_and_noaa_percentages_match_openmse():
-    assert_close(performance.by_year(medium(), "P50"), REPORTS["wormplot"], 1e-9)
+    tolerances.WORMS.check(performance.by_year(medium(), "P50"), REPORTS["wormplot"])
     expected = REPORTS["NOAA_plot"]
     table = performance.noaa_summary(medium())
-    assert_close(table[list(expected)].T, list(expected.values()), 0, 0.05 + 1e-9)
+    check_printed(table[list(expected)].T, list(expected.values()), 0.1)
 
 
+@pytest.mark.validation
 def test_convergence_matches_openmse():
     expected = REPORTS["Converge"]
     counts = performance.convergence(medium()).groupby("metric").sum().loc[expected["PMs"]]
-    assert counts.not_converging.tolist() == expected["not_converging"]
-    assert counts.unstable.tolist() == expected["unstable"]
+    for name in ("not_converging", "unstable"):
+        tolerances.VERDICTS.check_equal(counts[name].tolist(), expected[name])
 
 
+@pytest.mark.validation
 def test_value_of_information_matches_openmse():
     best, every = (performance.value_of_information(medium(), top=top).score for top in (6, None))
     best, every = best.to_dict(), every.to_dict()
     for mp in REPORTS["MPs"]:
         model, observation = REPORTS["VOI"]["OM"][mp], REPORTS["VOI"]["Obs"][mp]
         found = {key[2]: each for key, each in best.items() if key[:2] == (mp, "operating model")}
-        assert list(found) == model["names"]
-        assert_close(list(found.values()), model["scores"], 0, 0.005)
+        tolerances.VERDICTS.check_equal(list(found), model["names"])
+        check_printed(list(found.values()), model["scores"], 0.01)
         scores = [every[mp, "observation", name] for name in observation["names"]]
-        assert_close(scores, observation["scores"], 0, 0.005)
+        check_printed(scores, observation["scores"], 0.01)
     assert {key[2] for key in every if key[:2] == ("AvC", "observation")} == {"Cbias", "Csd"}
 
 

@@ -1,11 +1,13 @@
 """The models at stated parameters, against SAMtool 1.9.2."""
 
 import numpy as np
+import pytest
 
+from tests import tolerances
 from tests.mps.assessments.cases import fit_at, fits, problem_of, renamed, stored
-from tests.support import assert_close
 
-EXACT = {"relative": 1e-8, "absolute": 1e-8}
+pytestmark = pytest.mark.validation
+
 COMPONENTS = {"CAA": "ages", "Dev": "deviations"}
 
 
@@ -24,11 +26,11 @@ def test_data_are_prepared_alike(case, name):
     for key, expected in record["prepared"].items():
         if key == "I_sd":
             seen = ours["index_seen"]
-            assert_close(ours["index_sd"][seen], np.array(expected, float)[seen], **EXACT)
+            tolerances.PREPARED.check(ours["index_sd"][seen], np.array(expected, float)[seen])
         elif key == "est_B_dev" and "deviation_on" not in ours:
             assert not np.any(expected)
         elif key not in ("rescale", "fix_sigma"):
-            assert_close(ours[names.get(key, key)], expected, **EXACT, name=key)
+            tolerances.PREPARED.check(ours[names.get(key, key)], expected, key)
 
 
 @fits()
@@ -38,7 +40,7 @@ def test_fixed_parameters_and_selection_start_alike(case, name):
     for key, expected in renamed(record["start"], problem).items():
         parameter = problem.parameters[key]
         if key == "selection_shape" or not parameter.estimated.any():
-            assert_close(np.atleast_1d(parameter.start[0]), expected, **EXACT, name=key)
+            tolerances.PREPARED.check(np.atleast_1d(parameter.start[0]), expected, key)
 
 
 @fits(lambda record: record["conv"])
@@ -46,16 +48,16 @@ def test_objective_components_and_gradient(case, name):
     record = stored(case, "fits")[name]
     for point in record["fixed"]:
         fit = fit_at(case, record, point["par"])
-        assert_close(fit.objective[0], point["objective"], **EXACT)
+        tolerances.OBJECTIVES.check(fit.objective[0], point["objective"])
         for key, expected in point["components"].items():
             actual = fit.components.get(COMPONENTS.get(key, key.lower()), [0.0])[0]
-            assert_close(actual, expected, **EXACT, name=key)
+            tolerances.OBJECTIVES.check(actual, expected, key)
         series = {"q": fit.catchability, "SSB": fit.ssb, "FMort": fit.f, "Catch": fit.catch}
         for key, actual in series.items():
-            assert_close(actual[0], point[key], **EXACT, name=key)
+            tolerances.OBJECTIVES.check(actual[0], point[key], key)
         solution = fit._fitted.solution
         for key, expected in renamed(point["gradient"], solution.problem).items():
             actual = solution.gradients[0, solution.problem.tape.inputs[key]]
             if key == "log_f":  # SAMtool's middle year scales all the others.
                 actual[len(actual) // 2] = actual.sum()
-            assert_close(actual, expected, **EXACT, name=key)
+            tolerances.OBJECTIVES.check(actual, expected, key)

@@ -6,21 +6,29 @@ import numpy as np
 import pytest
 
 import mps
+from tests import tolerances
 from tests.mps.assessments.cases import fit_at, fits, own_fit, renamed, stored
-from tests.support import assert_close
+
+pytestmark = pytest.mark.validation
 
 SERIES = ("SSB", "B", "VB", "FMort", "U", "R", "N", "Catch", "Index", "dynamic_SSB0")
 LEVELS = ("B0", "R0", "N0", "SSB0", "VB0", "h")
-# This likelihood has many minima for these data, and SAMtool's is not the lowest.
-MANY_MINIMA = ("dome_gaps", "SCA_lognormal_comps")
+# SAMtool's minimum is not the lowest, or the data leave the size of the stock open.
+OTHER_OPTIMA = {
+    ("short_ricker", "SCA_lognormal_comps"),
+    ("dome_gaps", "SCA_lognormal_comps"),
+    ("dome_gaps", "SP_surveys"),
+    ("dome_gaps", "SP_free_dep"),
+    ("dome_gaps", "DD_TMB_Ricker_dep"),
+}
+DERIVED = {
+    **{"q": "catchability", "R0": "r0", "h": "steepness", "M0": "natural_mortality"},
+    **{"MSY": "msy", "FMSY": "fmsy", "K": "b0"},
+}
 
 
-def is_target(record):
-    return record["well_determined"]
-
-
-def has_reference_points(record):
-    return record["conv"] and record["Assessment"].get("FMSY", 1) > 1e-3
+def has_converged(record):
+    return record["conv"]
 
 
 @functools.cache
@@ -31,81 +39,94 @@ def at_their_optimum(case, name):
     return fit
 
 
-@fits(is_target)
+@fits()
 def test_own_optimum(case, name):
     record, fit = stored(case, "fits")[name], own_fit(case, name)
-    assert fit.converged[0]
-    assert fit.objective[0] <= record["optimum"]["objective"] + 1e-4
-    if (case, name) == MANY_MINIMA:
+    excess = np.maximum(fit.objective[0] - record["optimum"]["objective"], 0)
+    tolerances.OWN_OBJECTIVE.check(excess, 0)
+    assert fit.converged[0] or not record["conv"]
+    if (case, name) in OTHER_OPTIMA:
         return
     slots = fit.to_openmse()
     for key in record["Assessment"].keys() & {*SERIES, *LEVELS, "MSY", "SSBMSY", "FMSY"}:
-        assert_close(slots[key], record["Assessment"][key], 1e-3, name=key)
+        tolerances.OWN_OPTIMUM.check(slots[key], record["Assessment"][key], key)
     for rule in record["rules"] if name != "SCA_Pope" else []:
         tac = getattr(mps, rule["rule"])(fit, **rule["args"]).tac
-        assert_close(tac[0, 0], rule["TAC"], 2e-3, name=str(rule))
+        tolerances.OWN_RULES.check(tac[0, 0], rule["TAC"], str(rule))
 
 
-@fits(is_target)
+@fits(has_converged)
 def test_slots_at_their_optimum(case, name):
-    expected, fit = stored(case, "fits")[name]["Assessment"], at_their_optimum(case, name)
-    slots = fit.to_openmse()
+    record, fit = stored(case, "fits")[name], at_their_optimum(case, name)
+    expected, slots = record["Assessment"], fit.to_openmse()
     slots |= {"vul": fit.selection[0], "N_at_age_last": fit.numbers_at_age[0, -1]}
     for key in expected.keys() - {"per_recruit"}:
         if key in ("FMSY", "UMSY"):
-            assert_close(slots[key], expected[key], 0, 1.5e-4)
-        elif key.startswith("SE_"):
-            assert_close(slots[key], expected[key], 0.02, name=key)
+            tolerances.FITTED_FMSY.check(slots[key], expected[key])
+        elif key in ("BMSY", "SSBMSY", "VBMSY"):
+            tolerances.FITTED_BMSY.check(slots[key], expected[key], key)
+        elif not key.startswith("SE_"):
+            tolerances.AT_THEIR_OPTIMUM.check(slots[key], expected[key], key)
         else:
-            is_loose = key in ("BMSY", "SSBMSY", "VBMSY")
-            assert_close(slots[key], expected[key], 1e-3 if is_loose else 1e-6, name=key)
+            tolerances.STANDARD_ERRORS.check(slots[key], expected[key], key)
+    tolerances.AT_THEIR_OPTIMUM.check(fit.objective[0], record["optimum"]["objective"])
+    tolerances.AT_THEIR_OPTIMUM.check(fit.catchability[0], record["optimum"]["q"])
 
 
-@fits(is_target)
+@fits(has_converged)
 def test_standard_errors_of_parameters(case, name):
     optimum, fit = stored(case, "fits")[name]["optimum"], at_their_optimum(case, name)
     for key, expected in renamed(optimum["se"], fit._fitted.problem).items():
         actual, middle = fit.standard_error(key)[0], len(expected) // 2
         kept = slice(middle, middle + 1) if key == "log_f" else slice(None)
-        assert_close(actual[kept], np.nan_to_num(expected[kept]), 0.02, name=key)
-    assert_close(fit.standard_error("catchability")[0], optimum["derived"]["q"]["se"], 0.02)
+        tolerances.STANDARD_ERRORS.check(actual[kept], np.nan_to_num(expected[kept]), key)
+    for key, field in DERIVED.items():
+        if derived := optimum["derived"].get(key):
+            tolerances.STANDARD_ERRORS.check(fit.standard_error(field)[0], derived["se"], key)
 
 
-@fits(lambda record: has_reference_points(record) and "projections" in record)
+@fits(lambda record: has_converged(record) and "FMSY" in record["Assessment"])  # Not Pope's.
 def test_rules_from_their_parameters_and_fmsy(case, name):
     record, fit = stored(case, "fits")[name], at_their_optimum(case, name)
     theirs = record["Assessment"]
     fit = fit.replace(fmsy=theirs["FMSY"], ssb_msy=theirs["SSBMSY"], converged=True)
     for rule in record["rules"]:
         tac = getattr(mps, rule["rule"])(fit, **rule["args"]).tac
-        assert_close(tac[0, 0], rule["TAC"], 1e-6, name=str(rule))
+        tolerances.RULES.check(tac[0, 0], rule["TAC"], str(rule))
     for column, expected in theirs.get("per_recruit", {}).items():
-        assert_close(fit.to_openmse()["forecast"]["per_recruit"][column], expected, 1e-6, 1e-12)
+        ours = fit.to_openmse()["forecast"]["per_recruit"][column]
+        tolerances.AT_THEIR_OPTIMUM.check(ours, expected, column)
 
 
-@fits(lambda record: is_target(record) and "reps12" in record)
+@fits(lambda record: "reps12" in record)
 def test_replicate_tacs(case, name, monkeypatch):
     expected = stored(case, "fits")[name]["reps12"]
     monkeypatch.setattr(mps.Context, "normal", lambda *_: np.array([expected["z"]]))
     tac = getattr(mps, expected["rule"])(own_fit(case, name), reps=12).tac
-    assert_close(tac[0], expected["TAC"], 2e-3)
+    tolerances.OWN_RULES.check(tac[0], expected["TAC"])
 
 
 @pytest.mark.filterwarnings("ignore:Projecting a fit")
-@fits(lambda record: has_reference_points(record) and "projections" in record)
+@fits(lambda record: has_converged(record) and "projections" in record)
 def test_projections(case, name):
     for expected in stored(case, "fits")[name]["projections"]:
         slots = mps.projection(at_their_optimum(case, name), **expected["args"]).to_openmse()
-        tolerance = 1e-6 if expected["args"]["constrain"] == "F" else 1e-3
+        by_f = expected["args"]["constrain"] == "F"
+        tolerance = tolerances.AT_CONSTANT_F if by_f else tolerances.AT_CONSTANT_CATCH
         for key in expected.keys() - {"args"}:
-            assert_close(slots[key], expected[key], tolerance, name=key)
+            tolerance.check(slots[key], expected[key], key)
 
 
-@fits(lambda record: is_target(record) and "retrospective" in record)
+def has_retrospective(record):
+    """SAMtool stops short of the minimum in the loosely determined fits of DD_SS."""
+    return "retrospective" in record and (record["well_determined"] or record["model"] != "DD_SS")
+
+
+@fits(has_retrospective)
 def test_retrospective(case, name):
     expected = stored(case, "fits")[name]["retrospective"]
     slots = mps.retrospective(own_fit(case, name), nyr=expected["nyr"]).to_openmse()
     assert slots["TS"].keys() == expected["TS"].keys()
     for key in expected["TS"].keys() - ({"B_B0"} if name.startswith("DD") else set()):
-        assert_close(slots["TS"][key], expected["TS"][key], 2e-3, name=key)
-        assert_close(slots["rho"][key], expected["rho"][key], 0, 0.002, name=key)
+        tolerances.RETROSPECTIVES.check(slots["TS"][key], expected["TS"][key], key)
+        tolerances.MOHNS_RHO.check(slots["rho"][key], expected["rho"][key], key)

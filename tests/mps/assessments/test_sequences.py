@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mps
+from tests import tolerances
 from tests.mps.assessments.cases import CASES, cut, data_of, stored
 from tests.support import assert_close
 
@@ -31,6 +32,7 @@ def advice(mp, case, steps):
         yield mp(cut(data_of(case), year), mps.Context(year=year + 1, memory=memory)), dict(memory)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(
     ("case", "name"),
     [(c, name) for c in CASES for name, each in stored(c, "mps").items() if "peer_bug" not in each],
@@ -39,11 +41,17 @@ def test_sequence(case, name):
     record, assessed = stored(case, "mps")[name], []
     steps = record["steps"]
     for step, (rec, memory) in zip(steps, advice(made(record), case, steps), strict=True):
-        assert_close(rec.tac[0, 0], step["TAC"], 2e-3, name=str(step["last_data_year"]))
+        tolerances.SEQUENCES.check(rec.tac[0, 0], step["TAC"], str(step["last_data_year"]))
         assert (rec.failure[0] != "") == (step["TAC"] is None)
         assessed += [step["last_data_year"]] * ("converged" in rec.diagnostics)
         if (state := step.get("interim")) and state.get("Iref"):
-            assert_close(memory["reference_index"][0], state["Iref"], 2e-3)
+            tolerances.SEQUENCES.check(memory["reference_index"][0], state["Iref"])
+            tolerances.SEQUENCES.check(memory["reference_tac"][0, 0], state["Cref"])
+            if record["args"].get("type", "buffer") == "buffer":
+                tolerances.SEQUENCES.check(memory["residual_sd"][0], state["s"])
+            assert memory["next_assessment"][0] == state["next_assess_yr"]
+        if (state := step.get("proj")) and step["TAC"] is not None:
+            tolerances.SEQUENCES.check(memory["schedule"][0], state["TACvec"])
             assert memory["next_assessment"][0] == state["next_assess_yr"]
     if record.get("diagnostic"):
         assert assessed == np.atleast_1d(record["diagnostic"]["Year"]).tolist()

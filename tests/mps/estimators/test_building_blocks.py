@@ -13,6 +13,7 @@ from mps.numerics.logarithm import fast_log
 from mps.numerics.lognormal import log_sd
 from mps.procedures.advice import filter_tac
 from mps.procedures.draws import beta, draw_steepness
+from tests import tolerances
 from tests.mps.procedures.cases import CASES, assert_same_distribution, case_data
 from tests.support import assert_close, reference
 
@@ -25,24 +26,26 @@ def life_history(row):
     return {name: row[slot] for slot, name in names.items()}
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("row", BLOCKS["iVB"])
 def test_age_at_length(row):
-    assert_close(
-        maturity_age(np.array(row["L"]), row["Linf"], row["K"], row["t0"]), row["age"], 1e-7
-    )
+    age = maturity_age(np.array(row["L"]), row["Linf"], row["K"], row["t0"])
+    tolerances.CLOSED_STEPS.check(age, row["age"])
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("row", BLOCKS["getr"])
 def test_demographic_r(row):
     age = maturity_age(row["L50"], row["vbLinf"], row["vbK"], row["vbt0"])
     r = mps.demographic_r(**life_history(row), age_at_maturity=age, steepness=row["steep"])
-    assert_close(r, row["r"], 1e-3)
+    tolerances.FITTED_STEPS.check(r, row["r"])
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("row", BLOCKS["YPRopt"])
 def test_f01(row):
     rate = mps.f01(**life_history(row), weight_scale=row["wla"], selection_full=row["LFS"])
-    assert_close(rate, row["F0.1"], 1e-7)
+    tolerances.CLOSED_STEPS.check(rate, row["F0.1"])
 
 
 def test_yield_per_recruit_sums_the_survivors_of_each_age():
@@ -50,6 +53,7 @@ def test_yield_per_recruit_sums_the_survivors_of_each_age():
     assert_close(yields[0], (1 - np.exp(-F_GRID)) * (2 + 3 * np.exp(-F_GRID)), 1e-12)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("row", BLOCKS["FilterSmooth"])
 def test_kalman_smoother(row):
     smoothed = mps.kalman_smooth(
@@ -58,16 +62,17 @@ def test_kalman_smoother(row):
         step_variance=row["Q"],
         initial_variance=row["Int"],
     )
-    assert_close(smoothed, row["smoothed"], 1e-7)
+    tolerances.CLOSED_STEPS.check(smoothed, row["smoothed"])
 
 
 def test_kalman_smoother_leaves_a_lone_value():
     assert_close(mps.kalman_smooth([None, 0.3, None]), [None, 0.3, None], 0)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("row", BLOCKS["loess"])
 def test_loess(row):
-    assert_close(loess(np.array([row["y"]]))[0], row["fitted"], 1e-7)
+    tolerances.CLOSED_STEPS.check(loess(np.array([row["y"]]))[0], row["fitted"])
 
 
 @pytest.mark.parametrize("row", BLOCKS["TACfilter"])
@@ -89,6 +94,7 @@ def test_moments(row):
         assert_close(draws.std(), row["mean"] * row["cv"], 0.05)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("row", BLOCKS["steepness"])
 def test_steepness_draws(row):
     data = mps.Data(steepness=row["mean"], steepness_cv=row["cv"])
@@ -96,6 +102,7 @@ def test_steepness_draws(row):
     assert_same_distribution("steepness", draws, row["draws"], [0.05, 0.25, 0.5, 0.75, 0.95])
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("row", BLOCKS["CSRA"])
 def test_constant_f_from_mean_length(row):
     ages = np.arange(row["MaxAge"] + 1)[None]
@@ -110,48 +117,54 @@ def test_constant_f_from_mean_length(row):
         selection=np.array([row["vuln"]]),
         first_recruits=np.exp(row["Mort"]),
     )
-    assert_close([f[0], depletion[0]], [row["F"], row["Dep"]], 1e-3)
+    tolerances.FITTED_STEPS.check([f[0], depletion[0]], [row["F"], row["Dep"]])
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("case", CASES)
 def test_catch_curve(case):
     curve = mps.catch_curve(case_data(case).catch_at_age[0, -3:].sum(axis=0))
-    assert_close(curve[:2], list(BLOCKS["by_case"][case]["CC"].values()), 1e-7)
+    tolerances.CLOSED_STEPS.check(curve[:2], list(BLOCKS["by_case"][case]["CC"].values()))
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("case", CASES)
 def test_mean_length_estimators(case):
     data, expected = case_data(case), BLOCKS["by_case"][case]["mean_length"]
     lengths = data.mean_length_above_mode[0]
     growth = {"cutoff": expected["Lc"], "linf": data.linf[0], "growth_rate": data.growth_rate[0]}
     z = mps.equilibrium_z(np.nanmean(lengths[-3:]), **growth)
-    assert_close(z, expected["Z_equilibrium"], 1e-7)
+    tolerances.CLOSED_STEPS.check(z, expected["Z_equilibrium"])
     if not expected.get("two_period_unstable"):
         sizes = np.ceil(data.catch_at_length[0].sum(axis=1) / 2)
         fit = mps.two_period_z(
             lengths, sample_size=sizes, start=data.natural_mortality[0], **growth
         )
-        assert_close(fit[:2], expected["Z_two_period"], 1e-3)
+        tolerances.FITTED_STEPS.check(fit[:2], expected["Z_two_period"])
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("case", CASES)
 def test_fits(case):
     data, expected = case_data(case), BLOCKS["by_case"][case]
-    fit = mps.DD(data, reps=1).details
-    assert_close(fit["depletion"][0, 0], expected["DD"]["dep"], 1e-3)
+    rec, tolerance = mps.DD(data, reps=1), tolerances.DELAY_DIFFERENCE
+    tolerance.check(rec.tac[0, 0], expected["DD"]["TAC"])
+    tolerance.check(rec.details["depletion"][0, 0], expected["DD"]["dep"])
     for key, slot in (("biomass", "B"), ("predicted_catch", "Cpred")):
-        assert_close(fit[key][0, -len(expected["DD"][slot]) :], expected["DD"][slot], 1e-3)
+        tolerance.check(rec.details[key][0, -len(expected["DD"][slot]) :], expected["DD"][slot])
     fit = mps.CompSRA(data, reps=1).details
     found = fit["biomass"][0, 0, -1], fit["depletion"][0, 0], fit["fishing_rate"][0, 0]
-    assert_close(found, list(expected["CompSRA"].values()), 1e-3)
-    assert_close(mps.DBSRA(data, reps=1).details["biomass"][0, 0], expected["DBSRA"]["B"], 1e-2)
+    tolerances.COMP_SRA.check(found, list(expected["CompSRA"].values()))
+    fit = mps.DBSRA(data, reps=1).details
+    tolerances.DB_SRA.check(fit["biomass"][0, 0], expected["DBSRA"]["B"])
     r, unfished = expected["SPSRA_without_noise"].values()
     biomass = reduce_schaefer(
         data.catch.T, np.ones(data.catch.T.shape), np.array([r]), data.depletion
     )
-    assert_close(biomass[0, 0], unfished, 1e-3)
+    tolerances.FITTED_STEPS.check(biomass[0, 0], unfished)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("labels", ["numbered", "calendar"])
 def test_lbspr_remembers_each_year_once(case, labels):
@@ -168,11 +181,16 @@ def test_lbspr_remembers_each_year_once(case, labels):
             catch_at_length=whole["catch_at_length"][:, :years],
         )
         rec, tables = mps.LBSPR(data, ctx), expected["rec"]["Misc"]
-        assert_close(rec.effort, expected["rec"]["Effort"], 1e-3)
-        for key, table in (("spr", "Ests"), ("smoothed_spr", "Ests_smooth")):
-            assert_close(
-                rec.details[key][0, -len(tables[table]["SPR"]) :], tables[table]["SPR"], 1e-3
-            )
+        tolerances.LB_SPR.check(rec.effort, expected["rec"]["Effort"])
+        fitted = tables["Ests"]
+        for key, values in {
+            "sl50": fitted["SL50"],
+            "sl95": fitted["SL95"],
+            "f_m": fitted["FM"],
+            "spr": fitted["SPR"],
+            "smoothed_spr": tables["Ests_smooth"]["SPR"],
+        }.items():
+            tolerances.LB_SPR.check(rec.details[key][0, -len(values) :], values, key)
 
 
 def test_two_period_fit_recovers_a_known_change():

@@ -3,18 +3,28 @@
 import numpy as np
 
 import mps
-from tests.support import assert_close, reference
+from tests import tolerances
+from tests.support import reference
 
 CASES = ["short_depleted", "long_healthy", "mid_projection", "gaps_calendar"]
 CATALOGUE = {entry["name"]: entry for entry in reference("procedures/catalogue.json")}
 TINY_CV = 1e-15
 
-_FITTED = ("Fdem", "Rcontrol", "CompSRA", "DD", "DCAC_ML", "LBSPR")
+_FITTED = {
+    "Fdem": tolerances.DEMOGRAPHIC,
+    "Rcontrol": tolerances.DEMOGRAPHIC,
+    "CompSRA": tolerances.COMP_SRA,
+    "DBSRA": tolerances.DB_SRA,
+    "DD": tolerances.DELAY_DIFFERENCE,
+    "DCAC_ML": tolerances.DCAC_ML,
+    "LBSPR": tolerances.LB_SPR,
+}
 _SERIES = {field.openmse for field in mps.data.FIELDS.values() if "year" in field.dims}
 
 
 def tolerance(name):
-    return 1e-2 if name.startswith("DBSRA") else 1e-3 if name.startswith(_FITTED) else 1e-7
+    fitted = (each for family, each in _FITTED.items() if name.startswith(family))
+    return next(fitted, tolerances.CLOSED_FORMS)
 
 
 def slots_of(case):
@@ -58,19 +68,19 @@ def assert_same_advice(name, rec, expected):
     actual = rec.to_openmse()
     assert actual.keys() == slots.keys(), name
     for key, value in slots.items():
-        assert_close(actual[key], value, tolerance(name), absolute=1e-9, name=f"{name} {key}")
+        tolerance(name).check(actual[key], value, f"{name} {key}")
 
 
 def assert_same_distribution(name, sample, expected, probabilities):
     values = sample[~np.isnan(sample)]
-    assert abs(1 - values.size / sample.size - expected["na_share"]) <= 0.06, name
+    tolerances.MISSING_SHARES.check(1 - values.size / sample.size, expected["na_share"], name)
     count = expected["n"] * (1 - expected["na_share"])
     if not count or not values.size:
         return
     for p, quantile in zip(probabilities, expected["quantiles"], strict=True):
-        allowed = 4.5 * np.sqrt(p * (1 - p) * (1 / count + 1 / values.size))
+        error = np.sqrt(p * (1 - p) * (1 / count + 1 / values.size))
         below, up_to = np.mean(values < 0.999 * quantile), np.mean(values <= 1.001 * quantile)
-        assert below - allowed <= p <= up_to + allowed, f"{name}: {below}, {up_to} at {p}"
+        tolerances.QUANTILES.check(np.clip(p, below, up_to) / error, p / error, f"{name} at {p}")
 
 
 def check_exact(name, slots, entry):

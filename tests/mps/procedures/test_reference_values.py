@@ -5,6 +5,7 @@ import pytest
 import mps
 from mps.data_checks import field_named
 from mps.rec import CONTROLS
+from tests import tolerances
 from tests.mps.procedures.cases import (
     CASES,
     CATALOGUE,
@@ -55,12 +56,14 @@ def test_declaration_matches_the_catalogue(name):
     assert ("corrected" in mp.arguments) == ("corrected=True" in mp.description)
 
 
+@pytest.mark.validation
 @each_procedure
 @pytest.mark.parametrize("case", CASES)
 def test_single_advice(case, name):
     check_exact(name, slots_of(case), reference(f"procedures/{case}.expected.json")["MPs"][name])
 
 
+@pytest.mark.validation
 @each_procedure
 @pytest.mark.parametrize("case", CASES)
 def test_variants(case, name):
@@ -70,6 +73,7 @@ def test_variants(case, name):
             assert_same_advice(f"{name} ({label})", rec, entries[name])
 
 
+@pytest.mark.validation
 @each_procedure
 @pytest.mark.parametrize("case", CASES)
 def test_distributions(case, name):
@@ -77,6 +81,7 @@ def test_distributions(case, name):
     check_sample(name, slots_of(case), expected["MPs"][name], expected["probs"])
 
 
+@pytest.mark.validation
 @needs_peer_files
 @pytest.mark.filterwarnings("ignore::mps.InputWarning")
 @each_procedure
@@ -85,6 +90,7 @@ def test_real_stocks(case, name):
     expected, slots = stock(case, "expected"), stock(case, "data")
     # DLMtool cannot run LBSPR_MLL on real data with an SPR above the target.
     can_run = name in expected["Can"] or (case, name) == ("ourReefFish", "LBSPR_MLL")
-    assert (mps.get(name)(mps.Data.from_openmse(slots), reps=5).failure[0] == "") == can_run
+    failure = mps.get(name)(mps.Data.from_openmse(slots), reps=5).failure[0]
+    tolerances.FEASIBLE.check_equal([failure == ""], [can_run])
     check_exact(name, slots, expected["MPs"][name])
     check_sample(name, slots, expected["MPs"][name], expected["probs"])

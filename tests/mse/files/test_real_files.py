@@ -8,6 +8,7 @@ import pytest
 import mse
 from mse.files.legacy_names import FEATURES, RENAMED, RETIRED, TRENDS
 from mse.files.loading import read
+from tests import tolerances
 from tests.support import PEER_FILES, assert_close, needs_peer_files, read_json
 
 pytestmark = needs_peer_files
@@ -53,14 +54,16 @@ def assert_slots(actual, wanted, stored=False):
             value = value[:1] if np.ndim(found) == 0 else value
             value = value * 2 if len(value) == 1 and np.shape(found) == (2,) else value
             assert np.shape(np.atleast_1d(found)) == np.shape(value), slot
-            assert_close(np.atleast_1d(found), value, 1e-9, name=slot)
+            tolerances.REAL_SLOTS.check(np.atleast_1d(found), value, slot)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", [name for name in FILES if "DLMtool" not in name])
 def test_each_file_gives_its_right_reading(name):
     assert_slots(reading(name).value.to_openmse(), expected(name)["slots"], ".rd" in name)
 
 
+@pytest.mark.validation
 def test_data_of_dlmtool_5_gain_an_age_0():
     name = "Cobia_DLMtool5.RData"
     slots, data = dict(expected(name)["slots"]), reading(name).value
@@ -69,6 +72,7 @@ def test_data_of_dlmtool_5_gain_an_age_0():
     assert_slots(data.to_openmse(), slots)
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize("name", ["Cod_5ZJM_DLMtool5.RData", "Longtail_tuna_DLMtool4.Rdata"])
 def test_old_models_are_read_under_present_names(name):
     slots = {NEW_NAMES.get(k, k): v for k, v in expected(name)["slots"].items() if k not in GONE}
@@ -131,11 +135,18 @@ def test_each_complete_model_runs(name):
     assert not result.failed.any()
 
 
+@pytest.mark.validation
 @pytest.mark.filterwarnings("ignore::mps.errors.InputWarning")
 @pytest.mark.parametrize("name", ["Black_sea_bass_BAM.rds", "Blue_shark_SS.rds", "NAFO_cod.rds"])
 def test_assessment_models_have_the_history_of_openmse(name):
     wanted = read_json(FILES[name].with_name(f"{name}.history.json"))
     history = mse.simulate(reading(name).value, nsim=3).to_dataset()
-    tolerances = {"ssb0": 1e-8, "msy": 1e-7}
-    for series in ("hist_ssb", "hist_removals", "ssb0", "msy", "fmsy", "ssb_msy"):
-        assert_close(history[series], wanted[series], tolerances.get(series, 2e-4), 1e-9, series)
+    for series, tolerance in {
+        "hist_ssb": tolerances.REAL_HISTORY,
+        "hist_removals": tolerances.REAL_HISTORY,
+        "ssb0": tolerances.REAL_SSB0,
+        "msy": tolerances.REAL_MSY,
+        "fmsy": tolerances.REAL_AT_FMSY,
+        "ssb_msy": tolerances.REAL_AT_FMSY,
+    }.items():
+        tolerance.check(history[series], wanted[series], series)

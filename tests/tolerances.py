@@ -1,0 +1,88 @@
+"""The rows of the tables in docs/validation.md. Tests marked `validation` compare through them."""
+
+from tests.support import Tolerance
+
+# Operating model and closed loop
+SCHEDULES = Tolerance("Schedules, unfished levels, grid-based reference points", 1e-8, 1e-9)
+MSY = Tolerance("MSY", 1e-7, 1e-9)
+AT_FMSY = Tolerance("FMSY and the biomasses at MSY; reference yield", 2e-4, 1e-9)
+MOVEMENT = Tolerance("Movement", 1e-4, 1e-9)
+HISTORY = Tolerance("Catchability and the historical series", 2e-4, 1e-9)
+NUMBERS_AT_AGE = Tolerance("Historical numbers at age", 1e-3, 1e-9)
+B_LOW = Tolerance("Blow", 2e-3, 1e-9)
+F_MED = Tolerance("Fmed", 2e-3, 1e-9)
+PROJECTIONS = Tolerance("Projections under given advice", 1e-3, 1e-9)
+LOOP_HISTORY = Tolerance("History, parameters and true series behind the data", 5e-4, 1e-8)
+DATA = Tolerance("Data at the first and the last update", 5e-4, 1e-8)
+CONDITIONED = Tolerance("Data and errors conditioned on real data", 5e-4, 1e-8)
+TRAJECTORIES = Tolerance("Trajectories of 76 MPs", absolute=1e-4, unit="of the series' peak")
+LOOP_METRICS = Tolerance("The ten metrics of those runs, by simulation and in all", 2e-3, 1e-6)
+# A chance of 1 in 37,000 each, and so of about 1% among 400 comparisons.
+DISTRIBUTIONS = Tolerance(
+    "Two-sample tests of parameters, data and 15 MPs' outcomes",
+    absolute=4.2,
+    unit="normal deviates",
+)
+
+# Procedures
+CLOSED_FORMS = Tolerance("Closed-form procedures", 1e-7, 1e-9)
+DEMOGRAPHIC = Tolerance("Fdem and Rcontrol forms", 1e-3, 1e-9)
+COMP_SRA = Tolerance("CompSRA forms", 1e-3, 1e-9)
+DB_SRA = Tolerance("DBSRA forms", 1e-2, 1e-9)
+DELAY_DIFFERENCE = Tolerance("DD and DDe forms", 1e-3, 1e-9)
+DCAC_ML = Tolerance("DCAC_ML", 1e-3, 1e-9)
+LB_SPR = Tolerance("LBSPR and LBSPR_MLL", 1e-3, 1e-9)
+CLOSED_STEPS = Tolerance("Steps alone: smoothers, catch curve, F0.1, equilibrium Z", 1e-7)
+FITTED_STEPS = Tolerance("Steps alone: demographic r, two-period Z, stock reductions", 1e-3)
+QUANTILES = Tolerance("Quantiles of random samples", absolute=4.5, unit="standard errors")
+MISSING_SHARES = Tolerance("Shares of NA in those samples", absolute=0.06)
+FEASIBLE = Tolerance("Which procedures can run on five real stocks")
+
+# Assessments
+PREPARED = Tolerance("Prepared data and fixed parameters", 1e-8, 1e-8)
+OBJECTIVES = Tolerance("Objective, components, gradient and series at given parameters", 1e-8, 1e-8)
+AT_THEIR_OPTIMUM = Tolerance("Series, MSY and unfished levels at SAMtool's optimum", 1e-6, 1e-12)
+FITTED_FMSY = Tolerance("FMSY at that optimum", absolute=1.5e-4)
+FITTED_BMSY = Tolerance("Biomass at MSY at that optimum", 1e-3)
+STANDARD_ERRORS = Tolerance("Standard errors at that optimum", 0.02)
+OWN_OBJECTIVE = Tolerance("Excess of our own minimum over SAMtool's", absolute=1e-4)
+OWN_OPTIMUM = Tolerance("Series and levels at our own optimum", 1e-3)
+RULES = Tolerance("Control rules: TAC from SAMtool's parameters and FMSY", 1e-6)
+OWN_RULES = Tolerance("Control rules: TAC from our own optimum", 2e-3)
+AT_CONSTANT_F = Tolerance("Assessment projections at constant F", 1e-6)
+AT_CONSTANT_CATCH = Tolerance("Assessment projections at constant catch", 1e-3)
+RETROSPECTIVES = Tolerance("Retrospective series", 2e-3)
+MOHNS_RHO = Tolerance("Mohn's rho", absolute=0.002)
+SEQUENCES = Tolerance("Interim, projection and plain MPs: yearly TACs and what they keep", 2e-3)
+
+# Catch-MSY
+ACCEPTED = Tolerance("Which runs are accepted")
+CATCH_MSY = Tolerance("Parameters, resampled catches and MSY quantities", 1e-8)
+CATCH_MSY_BIOMASS = Tolerance("Biomass and OFL", absolute=1e-7, unit="of k")
+DLPROJ = Tolerance("`dlproj`", absolute=1e-7, unit="of k")
+CATCH_MSY_TABLES = Tolerance("Rounded tables", absolute=1, unit="in the last decimal")
+OWN_DRAWS = Tolerance(
+    "With our own random numbers: accepted share and quantiles", absolute=5, unit="standard errors"
+)
+
+# Metrics and studies
+METRICS = Tolerance("The ten metrics, and variants with other thresholds and windows", 1e-7, 1e-8)
+ROUNDED = Tolerance(
+    "`summary`, `Tplot`, `TradePlot`, `NOAA_plot` and `VOI` scores",
+    absolute=0.5,
+    unit="in the last printed digit",
+)
+VERDICTS = Tolerance("Satisficing flags, `Dom` sets, `Converge` counts, `VOI` ranks of the model")
+WORMS = Tolerance("`wormplot` matrix", 1e-9)
+LOWEST_COVERAGE = Tolerance("Coverage: largest shortfall from 95%", absolute=8, unit="points")
+MEDIAN_COVERAGE = Tolerance("Coverage: distance of the median from 95%", absolute=2, unit="points")
+
+# Files
+REAL_SLOTS = Tolerance("Numbers in real data sheets, workbooks, part CSVs and R objects", 1e-9)
+FROM_ASSESSMENT = Tolerance("`om_from_assessment` against `Assess2OM`, five cases", 1e-8)
+REAL_HISTORY = Tolerance("Three real assessment-based models: SSB and removals", 2e-4, 1e-9)
+REAL_SSB0 = Tolerance("Their SSB0", 1e-8, 1e-9)
+REAL_MSY = Tolerance("Their MSY", 1e-7, 1e-9)
+REAL_AT_FMSY = Tolerance("Their FMSY and SSBMSY", 2e-4, 1e-9)
+
+ROWS = {each.name: each for each in list(globals().values()) if isinstance(each, Tolerance)}
