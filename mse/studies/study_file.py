@@ -21,7 +21,7 @@ from performance import Metric
 from performance.catalogue import get_metrics
 
 # What each key of each kind of table may hold.
-_MODEL: dict[str, Any] = {"om": str, "changes": dict, "grid": dict, "weights": dict}
+_MODEL: dict[str, Any] = {"om": str, "sheet": str, "changes": dict, "grid": dict, "weights": dict}
 _SETTINGS = {"name": str, "nsim": int, "seed": int, "keep": (str, list), "chunk_size": int}
 _STUDY = _MODEL | _SETTINGS | {"scenarios": dict, "mps": (list, str), "metrics": (list, str)}
 _SCENARIO = _MODEL | {"weight": (int, float), "set": str, "factors": dict}
@@ -125,8 +125,12 @@ def _model(table: Mapping[str, Any], base: OperatingModel | None, folder: Path) 
         path = folder / table["om"].replace("\\", "/")
         is_example = table["om"] in preset_table("model") and not path.is_file()
         base = (
-            OperatingModel(**preset_table("model")[table["om"]]) if is_example else load_model(path)
+            OperatingModel(**preset_table("model")[table["om"]])
+            if is_example
+            else load_model(path, table.get("sheet"))
         )
+    elif "sheet" in table:
+        raise InputError("sheet picks from the file that om names, so it needs om beside it.")
     if base is None:
         raise InputError("No model is given. Name a file or a bundled example with om.")
     return base.replace(**_dotted(table["changes"])) if "changes" in table else base

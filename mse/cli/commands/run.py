@@ -10,6 +10,7 @@ from mse.cli.options import (
     JobsOption,
     JsonOption,
     MetricsOption,
+    NameOption,
     OverwriteOption,
     SchedulerOption,
 )
@@ -25,6 +26,10 @@ def command(
     ] = None,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the model's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the model's.")] = None,
+    projection_years: Annotated[
+        int | None, typer.Option(help="Years to project. Default: the model's.")
+    ] = None,
+    name: NameOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,
     metrics: MetricsOption = None,
@@ -44,7 +49,9 @@ def command(
     from mse.files.atomic import check_folder
     from mse.files.loading import load_model
 
-    model, scored = load_model(om), reporting.checked_metrics(metrics)
+    model, scored = load_model(om, name), reporting.checked_metrics(metrics)
+    if projection_years is not None:
+        model = model.replace(projection_years=projection_years)
     if missing := model.missing():
         raise mse.InputError(f"{om} cannot run until these are filled in: {', '.join(missing)}.")
     if out is not None:
@@ -62,6 +69,8 @@ def command(
         "mps": mps,
         "nsim": result.nsim,
         "seed": result.seed,
+        "projection-years": projection_years,
+        "name": name,
         "metrics": metrics,
         "keep": keep,
     }

@@ -10,6 +10,7 @@ from mse.cli.options import (
     JobsOption,
     JsonOption,
     LimitOption,
+    NameOption,
     OverwriteOption,
     SchedulerOption,
     parsed_limits,
@@ -38,6 +39,7 @@ def command(
     check: Annotated[bool, typer.Option(help="Check the answer on fresh simulations.")] = True,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the file's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the file's.")] = None,
+    name: NameOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the answer and the trials.")] = None,
@@ -52,7 +54,7 @@ def command(
     from mse.cli.saving import write_all
     from mse.files.atomic import check_folder
 
-    bounds, (scenarios, named, settings) = _bounds(argument), _read(om)
+    bounds, (scenarios, named, settings) = _bounds(argument), _read(om, name)
     if out is not None:
         check_folder(out, [] if overwrite else _FILES)
     with warnings.catch_warnings():
@@ -80,13 +82,13 @@ def command(
         raise mse.InputError(f"The goal was not met: {tuned.status}.")
 
 
-def _read(source: str) -> tuple[Any, dict[str, Any], dict[str, Any]]:
+def _read(source: str, name: str | None) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     """The scenarios, and the MPs and settings of a study."""
     from mse.files.loading import load_model
     from mse.studies.study_file import is_study, read_study
 
-    if not is_study(Path(source)):
-        return load_model(source), {}, {}
+    if name is not None or not is_study(Path(source)):
+        return load_model(source, name), {}, {}
     study = read_study(Path(source))
     return study.scenarios, study.mps, study.settings
 
