@@ -11,7 +11,7 @@ import numpy as np
 from mps.arrays import Array
 from mps.errors import InputError
 from mse.files.model_objects import model_from_object
-from mse.files.notes import note
+from mse.files.notes import note, parsing
 from mse.files.r_objects import Saved, is_blank
 from operating_models import OperatingModel
 from operating_models.inputs.custom import NAMES, check_arrays, is_by_simulation
@@ -23,7 +23,7 @@ _SIMULATED = {
     "Karray t0array M_ageArray Len_age LatASD Wt_age Mat_age Fec_age ageMarray age95array "
     "L50array L95array Wa Wb CAL_bins mov Asize initdist",
     "Fleet": "qs Find qinc qcv qvar Spat_targ MPA Wt_age_C V retA SLarray retL DR_y V_real "
-    "retA_real SLarray_real retL_real Fdisc_array1 Fdisc_array2",
+    "retA_real SLarray_real retL_real Fdisc_array1 Fdisc_array2 V2 SLarray2",
 }
 _RENAMED = {"Fec_Age": "Fec_age", "a": "Wa", "b": "Wb"}
 
@@ -35,7 +35,8 @@ def model_from_run(model: Saved, run: Saved) -> OperatingModel:
     if own.keys() - {"Data", "control"}:
         return model_from_object(slots)
     groups = members["SampPars"].members() if "SampPars" in members else {}
-    cpars = _dynamics(groups)
+    with parsing("a saved Hist"):
+        cpars = _dynamics(groups)
     if not cpars:
         note("It holds no simulated values, so any cpars that its model had are lost.")
         return model_from_object(slots)
@@ -43,7 +44,7 @@ def model_from_run(model: Saved, run: Saved) -> OperatingModel:
     misc = members["Misc"].members() if "Misc" in members else {}
     cpars |= {k: v for k, v in _values(misc.get("BioEco")).items() if k in UNSUPPORTED}
     bare = model_from_object(slots | {"cpars": cpars | own})
-    return bare.replace(**{f"cpars.{k}": v for k, v in _errors(groups, bare).items()})
+    return model_from_object(slots | {"cpars": cpars | _errors(groups, bare) | own})
 
 
 def _values(group: Saved | None) -> dict[str, Any]:
@@ -59,6 +60,12 @@ def _dynamics(groups: dict[str, Saved]) -> dict[str, Any]:
         for name, value in _values(groups.get(group)).items()
         if name in names.split() and isinstance(value, np.ndarray)
     }
+    # Early releases stored the gear's curve as V2, and under V and retA the fish killed and landed.
+    for selection, retention in (("V", "retA"), ("SLarray", "retL")):
+        gear = cpars.pop(f"{selection}2", None)
+        if gear is not None and retention in cpars and f"{selection}_real" not in cpars:
+            cpars[selection] = gear
+            cpars[retention] = cpars[retention] / np.where(gear > 0, gear, 1)
     # The stored retention is what remains after general discarding.
     if "DR_y" in cpars:
         kept = 1 - cpars["DR_y"][..., None, :]

@@ -1,15 +1,17 @@
 import bz2
 import gzip
 import lzma
+import struct
 
 import numpy as np
 import pytest
 
 import mse
-from mps import InputError
+from mps import InputError, Rec
+from mse.files.r_objects import saved_objects
 from operating_models import OperatingModel, Stock
 from tests.mse.files.samples import FUNCTION, S4, r_data, r_model, rds, workspace, write
-from tests.support import assert_close
+from tests.support import assert_close, reference
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
@@ -104,3 +106,111 @@ def test_real_data_with_several_rows_of_effort_are_a_batch_of_one(opened):
 def test_what_cannot_be_used_is_named(opened, make, message):
     with pytest.raises(InputError, match=message):
         opened(rds(make()))
+
+
+def words(*values):
+    return struct.pack(f">{len(values)}i", *values)
+
+
+NULL, GLOBAL, UNBOUND = words(254), words(253), words(252)
+SYMBOL = words(1, 9, 1) + b"f"
+CALL = words(244, 0, 6) + NULL + words(0) + SYMBOL + words(0) + NULL
+INNER_CODE = words(13, 1, 12, 1, 243, 0)
+CODE = words(21, 1, 13, 1, 12, 2) + CALL + words(21) + INNER_CODE
+
+
+def compact(form, state):
+    symbol = words(1, 9, len(form)) + form
+    return words(238, 2) + symbol + NULL + state + NULL
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        words(0x403) + GLOBAL + NULL + CODE,
+        words(4, 0) + GLOBAL + words(0x402) + SYMBOL + words(0x405) + GLOBAL + UNBOUND + NULL * 4,
+        words(24, 3) + b"abc",
+        words(22) + NULL * 2,
+        words(15, 1, 0, 0, 0, 0),
+        words(19, 1) * 5000 + NULL,
+        compact(b"compact_intseq", words(14, 3) + struct.pack(">3d", 1e12, 1, 1)),
+        compact(b"vroom_dbl", NULL),
+        S4("Hist", OM=r_model(maxage=9)),
+        S4("Stock", M=-5.0),
+    ],
+    ids="compiled promise raw pointer complex deep sequence foreign history part".split(),
+)
+def test_other_objects_in_a_workspace_do_not_matter(opened, other):
+    om, warnings = opened(workspace(before=other, OM=r_model(), after=other))
+    assert (om.stock.max_age, warnings) == (4, "")
+
+
+def test_compact_vectors_are_expanded(opened):
+    years = compact(b"compact_intseq", words(14, 3) + struct.pack(">3d", 2, 2001, 1))
+    wrapped = compact(b"wrap_integer", words(2) + years + NULL)
+    assert opened(rds(r_data(Year=wrapped)))[0].year.tolist() == [2001, 2002]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"A\n2\n1\n1\n19\n2\n16\n1\n9\n4\na\\040\\?b\n14\n2\n0.5\nNA\n",
+        b"B\n" + struct.pack("<9i4s2i2d", 2, 1, 1, 19, 2, 16, 1, 9, 4, b"a ?b", 14, 2, 0.5, np.nan),
+    ],
+)
+def test_text_and_native_streams_are_read(content):
+    text, numbers = saved_objects(content)[""].value().values()
+    assert text == ["a ?b"]
+    assert_close(numbers, [0.5, np.nan], 0)
+
+
+def test_a_model_is_found_inside_another_object(opened, tmp_path):
+    model = r_model(cpars={"D": [0.2, 0.3, 0.4]})
+    for holder in (S4("Hist", OM=model), S4("MSE", Hist=S4("Hist", OM=model)), {"OM": model}):
+        assert opened(rds(holder))[0] == opened(rds(model))[0]
+    path = write(tmp_path, "a.rda", workspace(grid={"low": model, "high": r_model(maxage=9)}))
+    assert mse.load_om(path, name="grid$high").stock.max_age == 9
+
+
+@pytest.mark.filterwarnings("ignore::mps.InputWarning")
+@pytest.mark.parametrize("case", ["long_dome_discards", "three_areas", "age_arrays"])
+def test_a_saved_history_gives_the_model_that_was_simulated(opened, case):
+    slots, stored = (reference(f"operating-model/{case}.{x}.json") for x in ("om", "expected"))
+    given = {k: v for k, v in slots["cpars"].items() if k != "control"}
+    simulated = {
+        group: {k: np.array(v, float) for k, v in (given | stored[group]).items()}
+        for group in ("Stock", "Fleet")
+    }
+    for values in simulated.values():
+        values |= {"hs": values["h"]} if "h" in values else {}
+    simulated["Stock"]["mov"] = np.array(stored["Stock"]["mov"])
+    if "DR" in given:
+        simulated["Fleet"]["DR_y"] = np.outer(given["DR"], np.ones(len(stored["Fleet"]["V"][0][0])))
+    simulated["Obs"] = {"Cbias": [0.8, 0.9, 1.1], "Ierr_y": np.ones((3, 2)), "Working": 1.0}
+    simulated["Imp"] = {"E_y": given.get("E_y")}
+    emptied = S4("OM", **{k: v for k, v in slots.items() if k not in ("cpars", "_class")})
+    om, warnings = opened(rds(S4("Hist", OM=emptied, SampPars=simulated)))
+    assert om.custom["catch_bias"].tolist() == [0.8, 0.9, 1.1] and "Ierr_y do not fit" in warnings
+    result = mse.run(om, ["curEref"])
+    assert_close(result.hist_ssb, np.sum(stored["TSdata"]["SBiomass"], axis=2), 1e-6)
+    assert_close(result.catch.squeeze("mp"), stored["projections"]["curEref"]["Catch"], 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::mps.InputWarning")
+def test_an_added_age_0_neither_dies_nor_weighs(opened):
+    fixed = {"M": 0.7, "Msd": 0, "Linf": 20, "Linfsd": 0, "K": 0.4, "Ksd": 0, "t0": -1, "L50": 9}
+    gear = {"isRel": False, "L5": 1, "LFS": 5, "R0": 5000, "a": 1e-5, "b": 3, "D": 0.7}
+    maturity = np.array([0, 0.5, 1, 1])
+    cpars = {"Mat_age": np.tile(maturity[:, None], (3, 1, 55)), "Perr_y": np.ones((3, 58))}
+    om, _ = opened(rds(r_model(cpars=cpars, **fixed | gear)))
+
+    def finer_mesh(data, ctx):
+        return Rec(selection_l5=0.5, selection_full=2)
+
+    result = mse.run(om, [finer_mesh], keep="at_age")
+    ages = np.arange(1, 5)
+    weights = 5000 * np.exp(-0.7 * (ages - 1)) * 1e-5 * (20 * (1 - np.exp(-0.4 * (ages + 1)))) ** 3
+    assert_close(result.ssb0, [weights @ maturity] * 3, 1e-9)
+    assert_close(result.b0, [weights.sum()] * 3, 1e-9)
+    numbers = result.numbers.sum("area").squeeze("mp").transpose("age", "year", "sim").values
+    assert_close(numbers[1, 1:], numbers[0, :-1], 1e-9)
