@@ -99,6 +99,11 @@ def fit_at(case, record, parameters):
     return assessment_of(solution_at(problem, inputs))
 
 
+def component(fit, key):
+    """The part of the objective that SAMtool calls `key`."""
+    return fit.components.get({"CAA": "ages", "Dev": "deviations"}.get(key, key.lower()), [0.0])[0]
+
+
 def cut(data, last_year):
     """The data as they stood in an earlier year."""
     years = last_year - data.year[0] + 1

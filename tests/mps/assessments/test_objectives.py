@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 from tests import tolerances
-from tests.mps.assessments.cases import fit_at, fits, problem_of, renamed, stored
+from tests.mps.assessments.cases import component, fit_at, fits, problem_of, renamed, stored
 
 pytestmark = pytest.mark.validation
-
-COMPONENTS = {"CAA": "ages", "Dev": "deviations"}
 
 
 @fits()
@@ -50,8 +48,7 @@ def test_objective_components_and_gradient(case, name):
         fit = fit_at(case, record, point["par"])
         tolerances.OBJECTIVES.check(fit.objective[0], point["objective"])
         for key, expected in point["components"].items():
-            actual = fit.components.get(COMPONENTS.get(key, key.lower()), [0.0])[0]
-            tolerances.OBJECTIVES.check(actual, expected, key)
+            tolerances.OBJECTIVES.check(component(fit, key), expected, key)
         series = {"q": fit.catchability, "SSB": fit.ssb, "FMort": fit.f, "Catch": fit.catch}
         for key, actual in series.items():
             tolerances.OBJECTIVES.check(actual[0], point[key], key)

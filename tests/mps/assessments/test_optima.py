@@ -7,7 +7,7 @@ import pytest
 
 import mps
 from tests import tolerances
-from tests.mps.assessments.cases import fit_at, fits, own_fit, renamed, stored
+from tests.mps.assessments.cases import component, fit_at, fits, own_fit, renamed, stored
 
 pytestmark = pytest.mark.validation
 
@@ -71,6 +71,8 @@ def test_slots_at_their_optimum(case, name):
             tolerances.STANDARD_ERRORS.check(slots[key], expected[key], key)
     tolerances.AT_THEIR_OPTIMUM.check(fit.objective[0], record["optimum"]["objective"])
     tolerances.AT_THEIR_OPTIMUM.check(fit.catchability[0], record["optimum"]["q"])
+    for key, value in record["optimum"]["components"].items():
+        tolerances.AT_THEIR_OPTIMUM.check(component(fit, key), value, key)
 
 
 @fits(has_converged)
