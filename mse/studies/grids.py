@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from typing import Any, NamedTuple
 
 from mps.contract import Procedure
@@ -11,6 +11,8 @@ from mps.errors import InputError, did_you_mean
 from mse.choosing import choose_mp
 from mse.studies.scenarios import Scenario, as_scenarios, checked_weight, level_text
 from operating_models import OperatingModel
+
+_MOST_CELLS = 1_000_000
 
 
 class _Level(NamedTuple):
@@ -42,13 +44,28 @@ def grid(
         raise InputError(f"weights is {weights!r:.60}; it must give a list for each factor.")
     for name in weights.keys() - factors.keys():
         raise InputError(f"weights names no factor: {name!r}.{did_you_mean(name, factors)}")
+    bases = None if isinstance(base, str) or callable(base) else as_scenarios(base)
+    _check_size([len(each) for each in (*factors.values(), bases) if _is_counted(each)])
     levels = [_levels(name, values, weights.get(name)) for name, values in factors.items()]
+    _check_size([*map(len, levels), len(bases or [base])])  # Generators are counted only now.
     cells = {_name(cell): cell for cell in itertools.product(*levels)}
-    if not (isinstance(base, str) or callable(base)):
-        return dict(_scenarios(as_scenarios(base), cells))
+    if bases is not None:
+        return dict(_scenarios(bases, cells))
     if weights:
         raise InputError("Only scenarios have weights; an MP's settings do not.")
     return _settings(choose_mp(base), cells)
+
+
+def _is_counted(values: Any) -> bool:
+    return isinstance(values, Sized) and not isinstance(values, str)
+
+
+def _check_size(counts: list[int]) -> None:
+    if (size := math.prod(counts)) > _MOST_CELLS:
+        raise InputError(
+            f"The grid has {size:,} combinations, too many to hold in memory; the most is "
+            f"{_MOST_CELLS:,}. Take fewer factors or levels, or give a field a range to draw from."
+        )
 
 
 def _levels(factor: str, values: Any, weights: Any) -> list[_Level]:
