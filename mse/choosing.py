@@ -1,15 +1,14 @@
 """From the many ways of naming MPs to procedures with distinct names."""
 
 import dataclasses
-import sys
-import traceback
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import mps
 from mps.contract import Procedure, procedure
 from mps.errors import InputError, did_you_mean
+from mse.files.atomic import user_path
+from mse.user_files import check_late_imports, load_file
 from operating_models.policies import POLICIES
 
 Spec = str | Callable[..., Any]
@@ -37,7 +36,8 @@ def choose_mps(specs: Specs) -> dict[str, Procedure]:
         chosen = [choose_mp(each) for spec in listed for each in _expanded(spec)]
         pairs = [(_distinct_name(mp, chosen), mp) for mp in dict.fromkeys(chosen)]
     names = [name for name, _ in pairs]
-    for name in names:
+    for name, mp in pairs:
+        check_late_imports(mp.function)
         if names.count(name) > 1:
             raise InputError(f"Two MPs are called {name!r}. Give them names in a dict.")
     if not pairs:
@@ -85,30 +85,15 @@ def _named(name: str) -> Procedure:
 
 
 def _from_file(spec: str) -> Any:
-    """Run the user's file as a script would be, so that its functions travel to workers whole."""
     stem, _, name = spec.rpartition(".py:")
-    path = Path(f"{stem}.py")
+    path = user_path(f"{stem}.py")
     if not stem or not name:
         raise InputError(f"{spec} names no function; write it as file.py:function.")
     if not path.is_file():
         raise InputError(f"There is no file {path}, for the MP {spec}.")
-    defined = _run_file(path)
+    defined = vars(load_file(path))
     if not callable(defined.get(name)):
         functions = [key for key, value in defined.items() if callable(value)]
         raise InputError(f"{path} has no function {name!r}.{did_you_mean(name, functions)}")
     chosen = defined[name]
     return dataclasses.replace(chosen, name=name) if isinstance(chosen, Procedure) else chosen
-
-
-def _run_file(path: Path) -> dict[str, Any]:
-    namespace = {"__name__": f"user_{path.stem}", "__file__": str(path)}
-    folder = str(path.resolve().parent)
-    if folder not in sys.path:
-        sys.path.append(folder)  # The file may import its neighbours.
-    try:
-        exec(compile(path.read_bytes(), str(path), "exec"), namespace)
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        raise InputError(f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from error
-    return namespace

@@ -1,12 +1,14 @@
 """Running tasks here, in joblib's processes or on a Dask cluster."""
 
 import collections
+import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from mps.contract import whole_number
+from mse.interrupts import ctrl_c_heeded, ctrl_c_held
 
 if TYPE_CHECKING:
     from mse.pools import DaskPool, LocalPool
@@ -35,11 +37,14 @@ class Workers:
             self.count = self._pool.size()
 
     def __enter__(self) -> "Workers":
+        self._exits = contextlib.ExitStack()
+        if self._pool:
+            self._exits.callback(self._pool.close, self._running)
+        self._check_ctrl_c = self._exits.enter_context(ctrl_c_heeded())
         return self
 
-    def __exit__(self, kind: object, error: object, trace: object) -> None:
-        if self._pool:
-            self._pool.close(self._running)
+    def __exit__(self, kind: Any, error: Any, trace: Any) -> None:
+        self._exits.__exit__(kind, error, trace)
         if self._is_cluster and isinstance(error, CancelledError):
             raise ConnectionError(f"The Dask scheduler stopped or dropped the work: {error}")
 
@@ -55,10 +60,16 @@ class Workers:
         A task that keeps killing its worker raises an error, or gives `if_fatal(task, reason)`.
         """
         if self._pool is None or len(tasks) <= (0 if self._is_cluster else 1):
-            return (task() for task in tasks)
+            return self.heeding(task() for task in tasks)
         if warm_up:
             list(self._results(self._pool, iter([warm_up]), lambda *_: None))
-        return self._results(self._pool, iter(tasks), if_fatal or _give_up)
+        return self.heeding(self._results(self._pool, iter(tasks), if_fatal or _give_up))
+
+    def heeding(self, results: Iterable[Result]) -> Iterator[Result]:
+        """The results, up to a Ctrl-C. One that was swallowed may have spoilt the latest."""
+        for result in results:
+            self._check_ctrl_c()
+            yield result
 
     def _results(
         self,
@@ -72,10 +83,10 @@ class Workers:
             if not suspects and all(attempt == 1 for _, attempt in running.values()):
                 room = max(_TASKS_PER_WORKER * pool.size() - len(running), 0)
                 for task in itertools.islice(waiting, room):
-                    running[pool.submit(task)] = task, 1
+                    self._start(pool, task, 1)
             elif not running:  # One death fails a pool's every task, so each is retried alone.
                 task, attempt = suspects.popleft()
-                running[pool.submit(task)] = task, attempt + 1
+                self._start(pool, task, attempt + 1)
             if not running:
                 return
             future = pool.finished(running)
@@ -87,6 +98,10 @@ class Workers:
                     suspects.append((task, attempt))
                 else:
                     yield if_fatal(task, _FATAL)
+
+    def _start(self, pool: "LocalPool | DaskPool", task: Task[Any], attempt: int) -> None:
+        with ctrl_c_held():  # A task that is not on the list would never be stopped.
+            self._running[pool.submit(task)] = task, attempt
 
 
 _FATAL = (

@@ -1,13 +1,14 @@
 """The two kinds of worker pool: joblib's processes on this machine, and a Dask cluster."""
 
 import concurrent.futures
-import functools
+import contextlib
 import importlib
 import os
 import signal
 import sys
 import threading
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -18,6 +19,9 @@ from mse.user_code import packed, run_packed
 
 _IDLE_SECONDS = 300
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+_spare: dict[tuple[Any, ...], Any] = {}
+"""The processes of the last call, by their surroundings. A call in progress has its own."""
 
 
 class LocalPool:
@@ -30,7 +34,10 @@ class LocalPool:
     attempts = 3
 
     def __init__(self, count: int) -> None:
-        self._count = count
+        self._count, self._call = count, uuid.uuid4().hex
+        # Workers keep the folder and import path that they start with, so a change brings new ones.
+        self._surroundings = count, Path.cwd(), *sys.path
+        self._executor: Any = None
 
     def size(self) -> int:
         """How many tasks can run at once."""
@@ -38,12 +45,14 @@ class LocalPool:
 
     def submit(self, task: Callable[[], Any]) -> Any:
         """Start a task, and give its future."""
-        arguments = packed(task)
-        try:
-            return self._executor().submit(run_packed, *arguments)
-        except concurrent.futures.BrokenExecutor:
-            _executor.cache_clear()
-            return self._executor().submit(run_packed, *arguments)
+        arguments = packed(task, self._call)
+        self._executor = self._executor or _spare.pop(self._surroundings, None)
+        if self._executor:
+            with contextlib.suppress(concurrent.futures.BrokenExecutor):
+                return self._executor.submit(run_packed, *arguments)
+        _spare.clear()
+        self._executor = _new_executor(self._count)
+        return self._executor.submit(run_packed, *arguments)
 
     def finished(self, futures: Collection[Any]) -> Any:
         """Wait until one of these has finished, and give it."""
@@ -52,16 +61,13 @@ class LocalPool:
     def close(self, unfinished: Collection[Any]) -> None:
         """Stop whatever is still running."""
         if unfinished:
-            self._executor().shutdown(kill_workers=True)
-            _executor.cache_clear()
+            self._executor.shutdown(kill_workers=True)
+        elif self._executor:
+            _spare.clear()
+            _spare[self._surroundings] = self._executor
 
-    def _executor(self) -> Any:
-        return _executor(self._count, Path.cwd(), *sys.path)
 
-
-@functools.lru_cache(maxsize=1)
-def _executor(count: int, *surroundings: object) -> Any:
-    """Workers keep the folder and import path that they start with, so a change brings new ones."""
+def _new_executor(count: int) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(
@@ -102,6 +108,7 @@ class DaskPool:
                 "A scheduler needs Dask, the cluster extra: pip install distributed."
             ) from None
         self.death: type[BaseException] = distributed.KilledWorker
+        self._call = uuid.uuid4().hex
         self._is_borrowed = isinstance(scheduler, distributed.Client)
         self._client = scheduler if self._is_borrowed else _connected(scheduler)
         if self._client.status != "running":
@@ -119,7 +126,7 @@ class DaskPool:
         with warnings.catch_warnings():
             # Scattering a history, as Dask advises, would lose it with the worker that holds it.
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(run_packed, *packed(task), pure=False)
+            return self._client.submit(run_packed, *packed(task, self._call), pure=False)
 
     def finished(self, futures: Collection[Any]) -> Any:
         """Wait until one of these has finished, and give it."""

@@ -10,6 +10,7 @@ from mps.contract import Procedure, whole_number
 from mps.errors import InputError
 from mse.choosing import DEFAULT_MPS, Specs, choose_mps
 from mse.history import History
+from mse.memory import check_history, check_result
 from mse.parallel import Workers
 from mse.progress import progress_bar
 from mse.results.assembly import Assembly
@@ -48,10 +49,12 @@ def run(
     """
     frame, nsim = prepare(om, nsim, seed)
     chosen, keep = scheduled(om, mps), checked_keep(keep)
+    check_result(frame, nsim, len(chosen), keep)
     with Workers(jobs, scheduler) as workers:
         parts = chunks(frame, nsim, workers.count, chunk_size)
         if scheduler is None and workers.count == 1:
-            pieces = _in_turn((simulate_batch(frame, sims) for sims in parts), chosen, keep)
+            batches = (simulate_batch(frame, sims) for sims in parts)
+            pieces = workers.heeding(_in_turn(batches, chosen, keep))
         else:
             tasks = [partial(run_batch, frame, sims, chosen, keep) for sims in parts]
             pieces = workers.run(tasks, warm_up=partial(run_batch, frame, range(1), chosen, keep))
@@ -70,6 +73,7 @@ def simulate(
 ) -> History:
     """Simulate the historical years and find the reference points. The arguments are `run`'s."""
     frame, nsim = prepare(om, nsim, seed)
+    check_history([(frame, nsim)])
     batches, missed = [], 0
     with Workers(jobs, scheduler) as workers, progress_bar("Simulating", nsim, progress) as advance:
         tasks = [
@@ -99,6 +103,7 @@ def project(
             f"project takes the History from mse.simulate, not {type(history).__name__}."
         )
     frame, chosen, keep = history._frame, scheduled(history.om, mps), checked_keep(keep)
+    check_result(frame, history.nsim, len(chosen), keep)
     with Workers(jobs, scheduler) as workers:
         shares = _shared_out(chosen, -(-workers.count // len(history._batches)))
         tasks = [

@@ -15,7 +15,9 @@ from mse.advice.calling import attempt, gives_advice, lacking
 from mse.advice.sensitivity import CHANGES, sensitivity
 from mse.advice.text import advice_text
 from mse.choosing import Specs, choose_mps
-from mse.files.atomic import PathLike
+from mse.files.atomic import PathLike, user_path
+from mse.interrupts import ctrl_c_heeded
+from mse.memory import check_memory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -111,9 +113,11 @@ def advise(
     chosen = _built_in(assessing=False) if mps is None else choose_mps(mps)
     if assessments:
         chosen |= {name: mp for name, mp in _built_in(assessing=True).items() if name not in chosen}
+    check_memory(8 * reps * len(chosen), f"Samples of {reps:,} TACs", "Lower reps.")
     recs, reasons, cautions = {}, {}, {}
     for name, mp in chosen.items():
-        rec, doubts = attempt(mp, data, reps, seed)
+        with ctrl_c_heeded():
+            rec, doubts = attempt(mp, data, reps, seed)
         if not gives_advice(rec):
             reasons[name] = rec.failure[0]
             continue
@@ -132,7 +136,7 @@ def _one_fishery(data: Any) -> Data:
     if isinstance(data, str | os.PathLike):
         from mse.files.loading import load_data
 
-        data = load_data(data)
+        data = load_data(user_path(data))
     if not isinstance(data, Data):
         raise InputError(f"advise takes an mps.Data or a path, not {type(data).__name__}.")
     if data.nsim > 1:

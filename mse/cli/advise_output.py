@@ -42,10 +42,7 @@ def write_files(
         contents |= dict(zip(_SENSITIVITY_FILES, [table, figure], strict=True))
     if diagnostics:
         contents |= _diagnostics(advice)
-    write_all({out / name: each for name, each in contents.items() if each is not None}, overwrite)
-    for name, each in contents.items():
-        if each is None and overwrite:  # An earlier plot would pass for that of these tables.
-            (out / name).unlink(missing_ok=True)
+    write_all({out / name: each for name, each in contents.items()}, overwrite)
 
 
 def for_programs(advice: Advice, varied: Mapping[str, pd.DataFrame]) -> dict[str, Any]:

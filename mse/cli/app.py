@@ -3,11 +3,15 @@
 A subcommand imports the heavy libraries inside its function, so that `mse --help` is quick.
 """
 
+import contextlib
 import importlib
+import io
+import os
 import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -36,7 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. It always ends by raising SystemExit."""
     from mps.errors import InputError
 
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    arguments = [_at_home(word) for word in (sys.argv[1:] if arguments is None else arguments)]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a letter of a name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
@@ -44,6 +50,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (InputError, OSError) as error:
             typer.echo(f"Error: {error}", err=True)
             raise SystemExit(1) from None
+        except MemoryError as error:
+            typer.echo(f"Error: There is too little memory for this. {error}".strip(), err=True)
+            raise SystemExit(1) from None
+
+
+def _at_home(word: str) -> str:
+    """A shell leaves the ~ in `--out=~/study`, and in quotes."""
+    option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
+    is_home = value == "~" or value.startswith(("~/", f"~{os.sep}"))
+    return f"{option}{equals}{Path(value).expanduser()}" if is_home else word
 
 
 def _describe() -> None:
@@ -51,4 +67,5 @@ def _describe() -> None:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    typer.echo(f"Warning: {message}", err=True)
+    with contextlib.suppress(OSError):  # A closed pipe must not stop the work.
+        typer.echo(f"Warning: {message}", err=True)

@@ -16,7 +16,7 @@ from mps.catch_msy.tables import statistics
 from mse.advice.text import number_text
 from mse.cli.output import print_json, print_table
 from mse.cli.saving import write_all
-from mse.files.atomic import refuse_to_replace
+from mse.files.atomic import check_folder
 
 _FEW_RUNS = 100
 
@@ -29,10 +29,10 @@ def planned_files(
     names += ["projection.csv", "projection.png"] if projects else []
     names += ["biomass.csv"] if trajectories else []
     names += ["resampled-catch.csv"] if trajectories and not catch_error.startswith("none") else []
-    paths = [] if out is None else [out / name for name in names]
-    if not overwrite:
-        refuse_to_replace(*paths)
-    return paths
+    if out is None:
+        return []
+    check_folder(out, [] if overwrite else names)
+    return [out / name for name in names]
 
 
 def write_files(paths: Sequence[Path], draws: xr.Dataset, projection: Any, overwrite: bool) -> None:
@@ -46,7 +46,7 @@ def write_files(paths: Sequence[Path], draws: xr.Dataset, projection: Any, overw
         "biomass.csv": lambda: _by_run(draws, "biomass"),
         "resampled-catch.csv": lambda: _by_run(draws, "resampled_catch").iloc[:, :-1],
     }
-    write_all({path: makers[path.name]() for path in paths}, overwrite)
+    write_all({path: makers[path.name] for path in paths}, overwrite)
 
 
 def print_as_text(draws: xr.Dataset, projection: xr.Dataset | None) -> None:

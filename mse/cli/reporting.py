@@ -1,6 +1,8 @@
 """What `mse run` and `mse sweep` print and write about a result."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import typer
@@ -9,8 +11,6 @@ import xarray as xr
 import performance
 from mps.errors import InputError
 from mse.cli.output import print_json, print_table
-from mse.cli.saving import write_all
-from mse.files.results import save
 from performance.appearance import shown
 from performance.catalogue import get_metrics
 from performance.tables import FAILED
@@ -28,7 +28,11 @@ def checked_metrics(names: str | None) -> list[performance.Metric]:
 
 def summary_table(result: xr.Dataset, metrics: list[performance.Metric]) -> pd.DataFrame:
     """The metrics by MP; and each MP's share of failed updates, if any failed."""
-    table, failed = performance.summary(result, metrics), performance.failure_share(result)
+    try:
+        table = performance.summary(result, metrics)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    failed = performance.failure_share(result)
     return table.assign(failed_updates=failed) if failed.any() else table
 
 
@@ -47,15 +51,19 @@ def print_summary(table: pd.DataFrame, metrics: list[performance.Metric], as_jso
     typer.echo("\n" + "\n".join(f"{name}: {meaning}" for name, meaning in meanings.items()))
 
 
-def write_result(
-    result: xr.Dataset, table: pd.DataFrame, metrics: list[performance.Metric], out: Path
-) -> None:
-    """Write the RESULT_FILES, the result itself first. The caller has checked that it may."""
-    save(result, out / "result.nc", overwrite=True)
+def result_files(
+    result: xr.Dataset,
+    table: Callable[[], pd.DataFrame],
+    metrics: list[performance.Metric],
+    out: Path,
+) -> dict[Path, Any]:
+    """The RESULT_FILES for `write_all`. The result is safe before anything is made from it."""
     names = {metric.name for metric in metrics}
     x, y = ("P50", "LTY") if {"P50", "LTY"} <= names or len(names) < 2 else metrics[:2]
-    contents = table, performance.plot_tradeoff(result, x, y), performance.report(result, metrics)
-    typer.echo(f"Wrote {out / RESULT_FILES[0]}", err=True)
-    write_all(
-        {out / name: each for name, each in zip(RESULT_FILES[1:], contents, strict=True)}, True
+    contents = (
+        result,
+        table,
+        lambda: performance.plot_tradeoff(result, x, y),
+        lambda: performance.report(result, metrics),
     )
+    return {out / name: each for name, each in zip(RESULT_FILES, contents, strict=True)}

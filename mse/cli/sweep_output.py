@@ -1,10 +1,10 @@
 """What `mse sweep` prints and writes once its pieces are all there."""
 
-import itertools
 import json
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import typer
@@ -14,7 +14,7 @@ import performance
 from mps.errors import InputError, InputWarning
 from mse.cli import reporting
 from mse.cli.saving import write_all
-from mse.files.atomic import check_folder
+from mse.files.atomic import check_folder, numbered_folder
 from mse.studies.manifest import MANIFEST
 from mse.studies.plans import cautions_of
 from mse.studies.stored import StoredSweep
@@ -44,21 +44,22 @@ def deliver(
     about, folder = stored.scenarios, stored.folder
     finished = about[about["scenario_error"] == ""]
     table = _weighted(each.loc[finished.index], updates, finished, metrics)
-    typer.echo(_heading(about, finished), err=True)
-    reporting.print_summary(table, metrics, as_json)
-
     rows = each.assign(failed_updates=updates["failed"] / updates["due"]).join(about)
     tables = {folder / "scenarios.csv": rows, folder / "summary.csv": table}
-    _clear_away(folder, tables, overwrite)
-    if not tables_only and stored.nbytes > _LARGEST_LOADED:
-        tables_only = True
-        typer.echo("The result is too large to load. Read its parts with mse.open_sweep.", err=True)
-    write_all(tables if tables_only else {folder / "scenarios.csv": rows}, overwrite=True)
     failures = [f"{name!r}" for name in about.index.difference(finished.index, sort=False)]
     note = f"These scenarios failed, and the summary is without them: {', '.join(failures)}."
-    if not tables_only:
+    is_too_large = not tables_only and stored.nbytes > _LARGEST_LOADED
+    others = {}
+    if not (tables_only or is_too_large):
         result = _loaded(stored, list(finished.index), [note] if failures else [])
-        reporting.write_result(result.assign_attrs(command=command), table, metrics, folder)
+        result.attrs["command"] = command
+        others = reporting.result_files(result, lambda: table, metrics, folder)
+    _write(folder, tables, others, overwrite)
+
+    if is_too_large:
+        typer.echo("The result is too large to load. Read its parts with mse.open_sweep.", err=True)
+    typer.echo(_heading(about, finished), err=True)
+    reporting.print_summary(table, metrics, as_json)
     if failures:
         raise InputError(note)
     if each.isna().all(axis=None):
@@ -85,25 +86,19 @@ def _heading(about: pd.DataFrame, finished: pd.DataFrame) -> str:
     return f"Weighted mean over the {counted} of {len(about)} scenarios:"
 
 
-def _clear_away(folder: Path, tables: Mapping[Path, pd.DataFrame], overwrite: bool) -> None:
+def _write(
+    folder: Path, tables: Mapping[Path, pd.DataFrame], others: Mapping[Path, Any], overwrite: bool
+) -> None:
     """Outputs that say something else than the new ones are moved aside, unless they may go."""
-    stale = [
-        path
+    is_stale = any(
+        path.is_file() and path.read_bytes() != performance.to_csv(table).encode()
         for path, table in tables.items()
-        if path.exists() and path.read_bytes() != performance.to_csv(table).encode()
-    ]
-    if not stale:
-        return
-    places = (folder / f"earlier-{number}" for number in itertools.count(1))
-    place = next(place for place in places if not place.exists())
-    for path in (folder / name for name in _OUTPUTS if (folder / name).exists()):
-        if overwrite:
-            path.unlink()
-        else:
-            place.mkdir(exist_ok=True)
-            path.rename(place / path.name)
-    if not overwrite:
-        typer.echo(f"The earlier results were different, and are now in {place}", err=True)
+    )
+    outdated = dict.fromkeys(folder / name for name in _OUTPUTS if is_stale)
+    archive = numbered_folder(folder, "earlier") if is_stale and not overwrite else None
+    write_all({**outdated, **others, **tables}, overwrite=True, archive=archive)
+    if archive:
+        typer.echo(f"The earlier results were different, and are now in {archive}", err=True)
 
 
 def _loaded(stored: StoredSweep, scenarios: list[str], notes: list[str]) -> xr.Dataset:

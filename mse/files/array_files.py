@@ -9,6 +9,7 @@ import numpy as np
 
 from mps.arrays import Array, as_floats
 from mps.errors import InputError
+from mse.files.atomic import netcdf_turn
 from mse.files.contents import check_shape
 from mse.files.notes import naming, parsing
 
@@ -35,7 +36,7 @@ def write_arrays(path: Path, variables: Mapping[str, Variable]) -> None:
     """Write compressed variables with named dimensions."""
     import netCDF4
 
-    with netCDF4.Dataset(path, "w") as file:
+    with netcdf_turn(), netCDF4.Dataset(path, "w") as file:
         for name, (values, dims, unit, meaning) in variables.items():
             used: list[str] = []
             for dim, size in zip(dims, values.shape, strict=True):
@@ -55,7 +56,7 @@ def read_arrays(path: Path) -> dict[str, Array]:
 
     if not path.is_file():
         raise InputError(f"Its arrays are in {path}, which is not there; keep the two together.")
-    with naming(path.name), parsing("NetCDF"), netCDF4.Dataset(path) as file:
+    with naming(path.name), parsing("NetCDF"), netcdf_turn(), netCDF4.Dataset(path) as file:
         variables = {k: v for k, v in file.variables.items() if k not in file.dimensions}
         check_shape([sum(int(np.prod(v.shape, dtype=float)) for v in variables.values())], "It")
         return {name: as_floats(variable[:], name) for name, variable in variables.items()}

@@ -1,44 +1,62 @@
 """Result files: NetCDF4 that xarray and R's ncdf4 open without this package."""
 
+import itertools
+from collections.abc import Hashable, Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from mps.errors import InputError
-from mse.files.atomic import PathLike, whole_file
+from mse.files.atomic import PathLike, netcdf_turn, user_path, whole_file
+from mse.memory import check_memory
 from mse.results.provenance import FORMAT_VERSION
+
+_BYTES_IN_A_TURN = 2**26
+"""Ctrl-C and other threads wait for about this much, or for one larger variable."""
 
 
 def save(result: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a result, whole or not at all. An existing file is replaced only with `overwrite`."""
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save takes a result Dataset, not {type(result).__name__}.")
+    with whole_file(path, overwrite=overwrite) as partial:
+        write_netcdf(result, partial)
+
+
+def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    """Write a result straight to the path, which is a draft."""
     stored = result.drop_encoding().assign_attrs(format_version=FORMAT_VERSION)
     for name, value in stored.attrs.items():
         if isinstance(value, int | np.integer) and abs(int(value)) < 2**31:
             stored.attrs[name] = np.int32(value)  # R warns of every 64-bit attribute.
-    # Diagnostics are mostly gaps, which shrink to nothing. The rest would only be slowed.
-    encoding = {
-        name: {"zlib": True, "complevel": 1}
-        for name in stored
-        if str(name).startswith("diagnostic_")
-    }
-    with whole_file(path, overwrite=overwrite) as partial:
+    for turn, names in enumerate(list(_turns(stored)) or [[]]):
+        part = stored[names] if turn else stored.drop_vars(stored.keys() - {*names})
+        # Diagnostics are mostly gaps, which shrink to nothing. The rest would only be slowed.
+        encoding = {
+            name: {"zlib": True, "complevel": 1}
+            for name in names
+            if str(name).startswith("diagnostic_")
+        }
         try:
-            stored.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+            with netcdf_turn():
+                part.to_netcdf(path, "a" if turn else "w", engine="netcdf4", encoding=encoding)
         except RuntimeError as error:  # This is how netCDF4 reports a full disk.
-            raise OSError(f"Could not write {path}: {error}. Is the disk full?") from error
+            raise OSError(
+                f"Could not write the result in {path.parent}: {error}. Is the disk full?"
+            ) from error
 
 
 def open(path: PathLike) -> xr.Dataset:
     """Read a result into memory, leaving the file closed."""
-    if Path(path).is_dir():
+    path = user_path(path)
+    if path.is_dir():
         raise InputError(f"{path} is a folder. Name its result.nc, or use mse.open_sweep.")
-    if not Path(path).is_file():
+    if not path.is_file():
         raise InputError(f"There is no file {path}.")
+    check_memory(path.stat().st_size, str(path), "Read parts of it with xarray.open_dataset.")
     try:
-        result = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        result = _read_netcdf(path)
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path} is not a NetCDF file, or is cut short.") from error
     version = result.attrs.get("format_version")
@@ -50,3 +68,23 @@ def open(path: PathLike) -> xr.Dataset:
             "Upgrade fishmse."
         )
     return result
+
+
+def _read_netcdf(path: Path) -> xr.Dataset:
+    with netcdf_turn():
+        result = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    try:
+        for variable in result.variables.values():
+            with netcdf_turn():
+                variable.load()
+    finally:
+        with netcdf_turn():
+            result.close()
+    return result
+
+
+def _turns(result: xr.Dataset) -> Iterator[list[Hashable]]:
+    """The names of the variables, in groups that are quick to write."""
+    ends = itertools.accumulate(variable.nbytes for variable in result.values())
+    turns = {name: end // _BYTES_IN_A_TURN for name, end in zip(result, ends, strict=True)}
+    return (list(names) for _, names in itertools.groupby(turns, turns.get))

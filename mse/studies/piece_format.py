@@ -11,12 +11,14 @@ import netCDF4
 import numpy as np
 
 from mps.arrays import Array
+from mse.files.atomic import netcdf_turn
 from mse.results.variables import describe
 
 Contents = tuple[dict[str, Array], dict[str, Any]]
 """Arrays, each with the simulation first; and facts that JSON can hold."""
 
 
+@netcdf_turn()
 def encoded(arrays: dict[str, Array], sims: range, facts: dict[str, Any]) -> bytes:
     stacked = [name for name, each in arrays.items() if each.ndim == 1 and each.dtype == float]
     variables = {"sim": (["sim"], np.array(sims))} | {
@@ -37,6 +39,7 @@ def encoded(arrays: dict[str, Array], sims: range, facts: dict[str, Any]) -> byt
     return bytes(content)
 
 
+@netcdf_turn()
 def decoded(content: bytes) -> Contents:
     with netCDF4.Dataset("piece", memory=content) as file:
         file.set_auto_maskandscale(False)

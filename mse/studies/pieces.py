@@ -43,9 +43,9 @@ class Pieces:
         found = self._sound(_stem(key, sims))
         return found is not None and _PROVISIONAL not in found[0].name
 
-    def size(self) -> int:
-        """The bytes of the plan's pieces, which is about what its result takes in memory."""
-        keys = HISTORY, *self.plan.mp_keys.values()
+    def size(self, mps: Iterable[str] | None = None) -> int:
+        """The bytes of the pieces of all MPs or of these: about what they take in memory."""
+        keys = HISTORY, *(self.plan.mp_keys[name] for name in mps or self.plan.mp_keys)
         stems = [_stem(key, sims) for key in keys for sims in self.plan.chunks]
         return sum(path.stat().st_size for stem in stems for path in self._files[stem])
 

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from mps.errors import InputError, did_you_mean
-from mse.files.atomic import PathLike
+from mse.files.atomic import PathLike, user_path
+from mse.memory import check_memory
 from mse.studies import joining
 from mse.studies.manifest import read_manifest
 from mse.studies.pieces import Pieces
@@ -23,8 +24,9 @@ _BYTES_AT_ONCE = 2**28
 
 def open_sweep(folder: PathLike) -> "StoredSweep":
     """The latest sweep in a folder, finished or not. It needs neither the models nor the MPs."""
-    plans, name, version = read_manifest(Path(folder))
-    return StoredSweep(Path(folder), [Pieces(Path(folder), plan) for plan in plans], name, version)
+    folder = user_path(folder)
+    plans, name, version = read_manifest(folder)
+    return StoredSweep(folder, [Pieces(folder, plan) for plan in plans], name, version)
 
 
 class StoredSweep:
@@ -55,6 +57,8 @@ class StoredSweep:
         """The result that `mse.sweep` gives; or only some of its scenarios and MPs."""
         plans = [self._plans[name] for name in _picked(scenarios, list(self._plans), "scenario")]
         names = _picked(mps, self.mps, "MP")
+        size = sum(self._stores[plan.name].size(names) for plan in plans)
+        check_memory(size, "The result", "Load fewer scenarios or MPs, or use summary.")
         results = {plan.name: each for plan in plans for each in self._read(plan, [names])}
         result = joining.joined([_with_mps(plan, names) for plan in plans], results, self.name)
         joining.announce(cautions_of(result))

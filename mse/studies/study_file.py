@@ -8,6 +8,7 @@ from typing import Any
 from mps.contract import Procedure
 from mps.errors import InputError, did_you_mean
 from mse.choosing import DEFAULT_MPS, choose_mp, choose_mps
+from mse.files.atomic import user_path
 from mse.files.contents import read_bytes
 from mse.files.documents import parsed
 from mse.files.loading import load_model
@@ -122,7 +123,7 @@ def _scenarios(study: Mapping[str, Any], folder: Path) -> Iterator[tuple[str, Sc
 
 def _model(table: Mapping[str, Any], base: OperatingModel | None, folder: Path) -> OperatingModel:
     if "om" in table:
-        path = folder / table["om"].replace("\\", "/")
+        path = folder / user_path(table["om"].replace("\\", "/"))
         is_example = table["om"] in preset_table("model") and not path.is_file()
         base = (
             OperatingModel(**preset_table("model")[table["om"]])
@@ -190,4 +191,4 @@ def _set_up(table: Any, folder: Path) -> dict[str, Procedure]:
 
 
 def _located(spec: str, folder: Path) -> str:
-    return str(folder / spec.strip()) if ".py" in spec else spec.strip()
+    return str(folder / user_path(spec.strip())) if ".py" in spec else spec.strip()

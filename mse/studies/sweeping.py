@@ -15,7 +15,8 @@ import mse
 from mps.contract import Procedure
 from mps.errors import InputError
 from mse.choosing import DEFAULT_MPS, Specs, choose_mps
-from mse.files.atomic import PathLike
+from mse.files.atomic import PathLike, user_path
+from mse.memory import check_memory, result_bytes
 from mse.parallel import Workers
 from mse.progress import progress_bar
 from mse.results.cautions import check_depletion
@@ -67,19 +68,30 @@ def sweep(
     plans = [plan(*pair, chosen, nsim, seed, chunk_size) for pair in named.items()]
     if out is None and not load:
         raise InputError("load=False needs out=, a folder in which to leave the results.")
+    _check_size(plans, keep, load)
     with Workers(jobs, scheduler) as workers:
         if out is None:
             result = _in_memory(plans, keep, workers, progress, name)
             joining.announce(cautions_of(result))
             return result
-        check_sweep_folder(Path(out))
+        check_sweep_folder(folder := user_path(out))
         add_keys(plans, chosen, keep)
-        stores = [Pieces(Path(out), each, hold=load) for each in plans]
-        _fill(Path(out), stores, keep, workers, progress, name)
-    stored = StoredSweep(Path(out), stores, name, mse.__version__)
+        stores = [Pieces(folder, each, hold=load) for each in plans]
+        _fill(folder, stores, keep, workers, progress, name)
+    stored = StoredSweep(folder, stores, name, mse.__version__)
     if not load:
         joining.announce(joining.study_cautions(plans, {}))
     return stored.load() if load else stored
+
+
+def _check_size(plans: Sequence[Plan], keep: tuple[str, ...], load: bool) -> None:
+    """What is left on the disk is read one scenario and MP at a time, if it must be."""
+    if load:
+        size = sum(result_bytes(each.frame, each.nsim, len(each.chosen), keep) for each in plans)
+        check_memory(size, "The result", "Lower nsim, or give out= and load=False.")
+    else:
+        size = max(result_bytes(each.frame, each.nsim, 1, keep) for each in plans)
+        check_memory(size, "One MP's result in one scenario", "Lower nsim, or keep less.")
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import performance
 from mps.contract import Procedure
 from mps.errors import InputError
 from mse.history import History
+from mse.memory import check_history
 from mse.parallel import Workers
 from mse.results.cautions import check_depletion
 from mse.running import scheduled
@@ -32,6 +33,7 @@ class Bench:
 
     def __init__(self, plans: Sequence[Plan], workers: Workers, mp: Procedure | None) -> None:
         """With `mp`, the workers are first warmed up on it."""
+        check_history((plan.frame, plan.nsim) for plan in plans)
         self._plans, self._workers = plans, workers
         self._batches: list[tuple[str, Monitoring]] = []
         share, tasks = -(-workers.count // len(plans)), []

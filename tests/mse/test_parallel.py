@@ -123,6 +123,49 @@ def test_the_users_modules_travel_as_they_are_in_memory(workers, tmp_path, monke
             del sys.modules[name]
 
 
+TOOLS = """
+import sqlite3, threading
+LOCK, LINK, EXTRA = threading.Lock(), sqlite3.connect(":memory:"), 0
+def level():
+    with LOCK:
+        return {} + EXTRA
+"""
+
+
+def test_a_module_with_a_connection_is_never_stale(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "own_tools.py").write_text(TOOLS.format(10), encoding="utf-8")
+    tools = importlib.import_module("own_tools")
+
+    def early(data, ctx):
+        return mps.Rec(tac=tools.level() * bool(tools.LINK))
+
+    def late(data, ctx):
+        return mps.Rec(tac=importlib.import_module("own_tools").level())
+
+    def tacs():
+        return mse.run(small_model(), [early, late], jobs=2).tac.mean(["sim", "year"]).values
+
+    try:
+        assert list(tacs()) == [10, 10]
+        (tmp_path / "own_tools.py").write_text(TOOLS.format(200), encoding="utf-8")
+        importlib.reload(tools)
+        assert list(tacs()) == [200, 200]
+        tools.EXTRA = 1
+        assert tacs()[0] == 201
+    finally:
+        del sys.modules["own_tools"]
+
+
+def test_a_call_that_is_stopped_leaves_the_workers_of_another():
+    with Workers(2) as first:
+        results = first.run([os.getpid] * 6)
+        next(results)
+        with Workers(2) as second:
+            next(second.run([os.getpid] * 6))
+        assert len(list(results)) == 5
+
+
 def test_only_a_few_tasks_run_ahead_of_the_reader(workers, tmp_path):
     tasks = [(tmp_path / str(number)).touch for number in range(30)]
     with Workers(**workers) as pool:
@@ -206,8 +249,8 @@ def test_no_worker_outlives_a_stopped_sweep(tmp_path, stop):
 
 
 def test_what_cannot_be_sent_is_refused():
-    with pytest.raises(mse.InputError, match=r"cannot be sent.*lock"):
-        user_code.packed(partial(print, threading.Lock()))
+    with pytest.raises(mse.InputError, match=r"cannot be sent.*generator"):
+        user_code.packed(partial(print, (each for each in "ab")))
 
 
 def test_a_worker_of_another_release_refuses_the_work():

@@ -1,5 +1,6 @@
 """`mse run`: test MPs on one operating model."""
 
+import functools
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -46,6 +47,7 @@ def command(
     import mse
     from mse.choosing import DEFAULT_MPS
     from mse.cli import reporting
+    from mse.cli.saving import write_all
     from mse.files.atomic import check_folder
     from mse.files.loading import load_model
 
@@ -81,11 +83,11 @@ def command(
     ]
     result.attrs["command"] = " ".join(["mse run", shlex.quote(om), *words])
 
-    table = reporting.summary_table(result, scored)
-    reporting.print_summary(table, scored, json)
+    table = functools.cache(lambda: reporting.summary_table(result, scored))
+    if out is not None:
+        write_all(reporting.result_files(result, table, scored, out), overwrite)
+    reporting.print_summary(table(), scored, json)
     if out is None:
         typer.echo("Nothing was saved. Add --out FOLDER for the result, plot and report.", err=True)
-    else:
-        reporting.write_result(result, table, scored, out)
     if result.ssb.isnull().all():
         raise mse.InputError("No MP gave any results.")

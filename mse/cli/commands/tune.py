@@ -74,10 +74,12 @@ def command(
             jobs=jobs,
             scheduler=scheduler,
         )
-    _show(tuned, json)
-    if out is not None:
-        answer = tuned.scores.assign(mp=repr(tuned.mp), status=tuned.status)
-        write_all({out / _FILES[0]: tuned.trials, out / _FILES[1]: answer}, overwrite)
+    try:
+        if out is not None:
+            answer = tuned.scores.assign(mp=repr(tuned.mp), status=tuned.status)
+            write_all({out / _FILES[0]: tuned.trials, out / _FILES[1]: answer}, overwrite)
+    finally:  # Neither a full disk nor a closed pipe costs the answer.
+        _show(tuned, json)
     if tuned.status != "met":
         raise mse.InputError(f"The goal was not met: {tuned.status}.")
 

@@ -1,0 +1,75 @@
+"""Refusing, before it starts, work that cannot fit in memory."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from mps.errors import InputError
+from mse.results.variables import VARIABLES
+from operating_models.sampling.frame import Frame
+
+_ALWAYS_FITS = 2**26
+_BYTES_OF_HISTORY = 24
+"""At least, for each simulation, year and age."""
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_memory(size: int, what: str, remedy: str) -> None:
+    """Stop if this many bytes are more than the process could ever hold."""
+    if size > _ALWAYS_FITS and size > (limit := memory_limit()):
+        raise InputError(
+            f"{what} would need about {size / 1e9:,.1f} GB of memory, "
+            f"and there are {limit / 1e9:,.1f} GB. {remedy}"
+        )
+
+
+def check_result(frame: Frame, nsim: int, mps: int, keep: Collection[str]) -> None:
+    """Stop if the result of a run cannot fit."""
+    check_memory(
+        result_bytes(frame, nsim, mps, keep),
+        f"The result of {nsim:,} simulations",
+        "Lower nsim, take fewer MPs, or sweep to a folder (mse sweep; in Python, load=False).",
+    )
+
+
+def check_history(models: Iterable[tuple[Frame, int]]) -> None:
+    """Stop if the histories of these models, each with its nsim, cannot all be held."""
+    cells = sum(nsim * frame.years * len(frame.ages) for frame, nsim in models)
+    check_memory(_BYTES_OF_HISTORY * cells, "The simulated history", "Lower nsim.")
+
+
+def result_bytes(frame: Frame, nsim: int, mps: int, keep: Collection[str]) -> int:
+    """About the size of a result, without the diagnostics that its MPs may record."""
+    sizes = {
+        "mp": mps,
+        "sim": nsim,
+        "year": frame.projection_years,
+        "hist_year": frame.historical_years,
+        "model_year": frame.years,
+        "data_year": frame.years,
+        "age": frame.max_age + 1,
+        "area": frame.areas,
+        "length": len(frame.length_midpoints),
+    }
+    rows = [row for row in VARIABLES.values() if not row.keep or row.keep in keep]
+    return 8 * sum(math.prod(sizes.get(dim, 1) for dim in row.dims) for row in rows)
+
+
+def memory_limit() -> int:
+    """The machine's memory with its swap, or any lower limit on this process or its container."""
+    import psutil
+
+    swap = psutil.swap_memory().total
+    limits = [psutil.virtual_memory().total + swap]
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_bytes()) + swap)
+    if sys.platform != "win32":
+        import resource
+
+        limits += [
+            resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+        ]
+    return min(limit for limit in limits if limit > 0)
