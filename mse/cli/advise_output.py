@@ -14,16 +14,16 @@ from mse.advice.advising import Advice
 from mse.advice.calling import advised
 from mse.advice.plots import plot_sensitivity
 from mse.cli.saving import write_all
-from mse.files.atomic import refuse_to_replace
+from mse.files.atomic import check_folder
 
 _FILES = ("status.csv", "tac.csv", "tac-samples.csv", "controls.csv", "tac.png")
 _SENSITIVITY_FILES = ("sensitivity.csv", "sensitivity.png")
 
 
-def check_folder(out: Path, with_sensitivity: bool) -> None:
-    """Stop if the folder already holds advice."""
+def check_outputs(out: Path, with_sensitivity: bool, overwrite: bool) -> None:
+    """Stop if the folder cannot be written to, or holds advice that must stay."""
     names = _FILES + (_SENSITIVITY_FILES if with_sensitivity else ())
-    refuse_to_replace(*(out / name for name in names))
+    check_folder(out, () if overwrite else names)
 
 
 def write_files(

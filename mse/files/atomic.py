@@ -29,11 +29,6 @@ def netcdf_turn() -> Iterator[None]:
         yield
 
 
-def user_path(path: PathLike) -> Path:
-    """The path, with a leading ~ as the home folder."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own refuses a name like ~old.nc)
-
-
 def refuse_to_replace(*paths: Path) -> None:
     """Stop if any of these files exists. Call it before the work whose result they would hold."""
     for path in paths:

@@ -50,22 +50,22 @@ def command(
     out = None if out is None else user_path(out)
     if diagnostics and out is None:
         raise mse.InputError("--diagnostics needs --out, the folder to write them in.")
-    if out is not None and not overwrite:
-        report.check_folder(out, sensitivity is not None)
+    if out is not None:
+        report.check_outputs(out, sensitivity is not None, overwrite)
     fishery = mse.load_data(data, name=name)
     if sim is not None and not 0 <= sim < fishery.nsim:
         raise mse.InputError(f"--sim is {sim}; for {data} it must be 0 to {fishery.nsim - 1}.")
     fishery = fishery if sim is None else fishery.select(sim)
     advice = mse.advise(fishery, mps, assessments=assessments, reps=reps, seed=seed)
     varied = {} if sensitivity is None else {sensitivity: advice.sensitivity(sensitivity)}
+    if out is not None:
+        report.write_files(out, advice, varied, diagnostics, overwrite)
     if as_json:
         print_json(report.for_programs(advice, varied))
     else:
         typer.echo(
             "\n\n".join([str(advice), *(sensitivity_text(*each) for each in varied.items())])
         )
-    if out is not None:
-        report.write_files(out, advice, varied, diagnostics, overwrite)
     if not as_json:
         report.print_hints(has_chosen=mps is not None or assessments, has_written=out is not None)
     if not advice.recs:
