@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from operating_models.inputs.consistency import CURVE_ARRAYS
+from operating_models.inputs.consistency import CURVE_ARRAYS, CURVE_LENGTHS
 from operating_models.inputs.custom import NAMES, by_own_name
 from operating_models.inputs.custom_table import CUSTOM, NEVER_READ
 from operating_models.inputs.fleet import Fleet
@@ -13,12 +13,18 @@ from operating_models.inputs.imp import Imp
 from operating_models.inputs.obs import Obs
 from operating_models.inputs.stock import Stock
 
-_FIELDS = {*Stock.slots(), *Fleet.slots(), *Obs.slots(), *Imp.slots()}
+_DESCRIPTIVE = {*Stock.slots(), *Fleet.slots(), *Obs.slots(), *Imp.slots(), "maturity_at_age"}
+"""What files hold as a matter of course beside the arrays that displace it."""
 _GROWTH = {"linf", "growth_rate", "t0"}
 _GROWTH_NOISE = "linf_sd growth_rate_sd linf_multipliers growth_rate_multipliers"
 LANDMARKS = [f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95")]
 _FIT = "depletion control.redraws control.unreached_share"
 _SOLVER_SETTINGS = ("tolF", "maxiterF", "progress")
+_SLIGHT = {
+    "final_effort_slope": "it is only reported",
+    "maturity_age50_by_year": "it only sets the years over which reference points are averaged",
+    "maturity_age95_by_year": "nothing depends on it",
+}
 
 
 def _curve(curve: str, *endings: str) -> str:
@@ -33,10 +39,11 @@ _DISPLACES = {
     "linf_by_year": "linf_multipliers",
     "growth_rate_by_year": "growth_rate_multipliers",
     "maturity_at_age": "maturity_l95",
-    "fecundity_at_age": "maturity_l50 maturity_l50_to_l95",
+    "fecundity_at_age": "maturity_l50 maturity_l50_to_l95 maturity_at_age",
     "catchability": _FIT,
     **{name: _curve(name.split("_")[0], "_by_year") for name in CURVE_ARRAYS},
     "discard_mortality_at_age": "discard_mortality",
+    "killed_at_length": "discard_mortality_at_length",
     "landed_at_age": f"discard_rate {_curve('retention', '')}",
     "killed_at_age": f"discard_mortality {_curve('selection', '')}",
     "observed_steepness": "steepness_bias",
@@ -68,8 +75,7 @@ _NEEDS = {
 
 def idle_inputs(custom: Mapping[str, Any]) -> dict[str, str]:
     """The inputs that count for little or nothing beside these custom parameters, and why."""
-    idle = {"final_effort_slope": "it is only reported"}
-    idle["maturity_age95_by_year"] = "nothing depends on it"
+    idle = dict(_SLIGHT)
     for entry in custom:
         for name in _displaced_by(entry, custom):
             idle[name] = f"cpars.{entry} is given"
@@ -77,6 +83,11 @@ def idle_inputs(custom: Mapping[str, Any]) -> dict[str, str]:
         unused = f"{_FIT} catchability historical_effort effort_sd effort_years"
         unused += " effort_lower effort_upper"
         idle |= dict.fromkeys(unused.split(), "cpars.control.unfished is set")
+    if custom["control"].measured_fish.lower() != "removals":
+        unused = "killed_at_length discard_mortality_at_length"
+        idle |= dict.fromkeys(unused.split(), "lengths are sampled from landings")
+    if all(f"{name}_by_year" in custom for name in CURVE_LENGTHS):
+        idle["relative_lengths"] = "lengths by year are never relative"
     present = set(custom)
     if "data" in custom and custom["data"].has("additional_indices")[0]:
         present.add("data.additional_indices")
@@ -88,7 +99,9 @@ def idle_inputs(custom: Mapping[str, Any]) -> dict[str, str]:
 
 def _displaced_by(entry: str, custom: Mapping[str, Any]) -> list[str]:
     if entry == "length_at_age":  # A curve is fitted to it, unless one is given whole.
-        return [] if custom.keys() >= _GROWTH else [*_GROWTH, *_GROWTH_NOISE.split()]
+        if custom.keys() >= _GROWTH:
+            return ["t0"] if "t0_by_year" in custom else []
+        return [*_GROWTH, *_GROWTH_NOISE.split()]
     if entry == "length_midpoints" and "length_bins" in custom:
         edges, midpoints = custom["length_bins"], custom[entry]
         implied = (edges[1:] + edges[:-1]) / 2
@@ -102,14 +115,14 @@ def _displaced_by(entry: str, custom: Mapping[str, Any]) -> list[str]:
 
 
 def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
-    """The custom parameters that are given in vain, and why.
-
-    Fields are left out, also when given by simulation: files describe their arrays with them.
-    """
+    """The custom parameters that are given in vain, and why."""
     custom = by_own_name(cpars)
     idle = idle_inputs(custom)
-    del idle["final_effort_slope"]
-    found = {name: idle[name] for name in custom if name in idle and name not in _FIELDS}
+    found = {
+        name: idle[name]
+        for name in custom
+        if name not in _DESCRIPTIVE and idle.get(name) != _SLIGHT.get(name)
+    }
     first_spelling: dict[str, str] = {}
     for key, value in cpars.items():
         other = first_spelling.setdefault(NAMES[key], key)

@@ -132,10 +132,12 @@ class RealData:
         matching = own[first : first + len(edges)]
         if not len(edges) or len(matching) != len(edges) or not np.allclose(matching, edges):
             self.notes.append(
-                "The real length samples are not used, since their bins are not the model's. "
-                "Set cpars.length_bins to theirs."
+                "The real length samples (catch_at_length) are not used, since their bins are not "
+                "the model's. Set cpars.length_bins to theirs."
             )
             return
+        if not np.allclose(self.data.length_midpoints, (edges[1:] + edges[:-1]) / 2):
+            self.notes.append("cpars.data.length_midpoints is not read; length_bins sets them.")
         widths = (first, len(own) - first - len(edges))
         real = self.data.padded("catch_at_length")[:, : self._frame.historical_years]
         sample = np.pad(real, [(0, 0), (0, 0), widths])
@@ -190,10 +192,10 @@ class RealData:
                 break
 
     def _is_stated(self, name: str) -> bool:
-        """Whether a field of numbers holds more than the default of any data."""
+        """Whether a field that is no label or dimension holds more than its default."""
         field, values = FIELDS[name], getattr(self.data, name)
         if not field.dims or name == "year":
-            return False
+            return name == "reference_ofl_type" and bool(values)
         return bool((values[~np.isnan(values)] != field.default).any())
 
     def _is_read(self, name: str) -> bool:
