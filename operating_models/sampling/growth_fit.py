@@ -1,12 +1,13 @@
 """Von Bertalanffy parameters for a model that gives only lengths at age."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mps.arrays import Array
-from mps.errors import InputError
+from mps.errors import InputError, InputWarning
 from mps.numerics.brent import minimise_each
 from operating_models.inputs.custom import custom_label
 
@@ -18,12 +19,10 @@ def fitted_growth(custom: Mapping[str, Any], historical_years: int) -> dict[str,
     lengths = custom["length_at_age"].transpose(0, 2, 1)
     distinct, which = np.unique(lengths.reshape(-1, lengths.shape[2]), axis=0, return_inverse=True)
     with np.errstate(all="ignore"):
-        linf, rate, t0 = (fit[which].reshape(lengths.shape[:2]) for fit in _fit(distinct))
-    if not (np.isfinite(t0).all() and (linf > 0).all()):
-        raise InputError(
-            f"No growth curve fits {custom_label('length_at_age')}; "
-            "give linf, growth_rate and t0 as custom parameters too."
-        )
+        fits = np.array(_fit(distinct))
+    if (failed := ~(np.isfinite(fits[2]) & (fits[0] > 0))).any():
+        fits[:, failed] = _through_ends(distinct[failed])
+    linf, rate, t0 = (fit[which].reshape(lengths.shape[:2]) for fit in fits)
     linf, rate, now = linf.round(3), rate.round(3), historical_years - 1
     return {
         "linf_by_year": custom.get("linf_by_year", linf),
@@ -32,6 +31,17 @@ def fitted_growth(custom: Mapping[str, Any], historical_years: int) -> dict[str,
         "growth_rate": rate[:, now],
         "t0": t0.mean(axis=1),
     }
+
+
+def _through_ends(lengths: Array) -> tuple[Array, Array, Array]:
+    """For lengths that do not rise: a curve from the first towards the longest, with t0 = -1."""
+    problem = f"No growth curve fits {custom_label('length_at_age')}"
+    remedy = "give linf, growth_rate and t0 as custom parameters too."
+    if not (linf := lengths.max(axis=1)).all():
+        raise InputError(f"{problem}; {remedy}")
+    message = f"{problem} in some years, so Linf is the longest length there. To choose, {remedy}"
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return linf, -np.log1p(-np.clip(lengths[:, 0] / linf, 0.01, 0.99)), np.full(len(linf), -1.0)
 
 
 def _fit(lengths: Array) -> tuple[Array, Array, Array]:

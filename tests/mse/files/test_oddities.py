@@ -79,6 +79,12 @@ def test_sizes_below_0_before_t0_are_0(model):
     assert_close(ssb(om), ssb(model()[0]), 1e-9)
 
 
+def test_lengths_that_no_curve_fits_leave_the_dynamics_alone(model):
+    with pytest.warns(InputWarning, match="No growth curve fits"):
+        flat = ssb(model(Len_age=schedule([1] * 5))[0])
+    assert_close(flat, ssb(model()[0]), 1e-12)
+
+
 def test_shared_values_may_be_repeated_for_each_simulation(model):
     om, _ = model(plusgroup=ZEROS, CAL_bins=np.tile(np.arange(30.0), (3, 1)))
     assert_close(ssb(om), ssb(model(plusgroup=0, CAL_bins=np.arange(30.0))[0]), 0)
