@@ -91,7 +91,9 @@ def _unwrapped(node: Node) -> Node:
 def _expanded(node: Node) -> Node:
     """R stores 1:n as three numbers, and as.character(x) as x."""
     node = _unwrapped(node)
-    form, state = node.value if node.kind == "compact" else (None, None)
+    if node.kind != "compact":
+        return node
+    form, state = node.value
     if form in (b"compact_intseq", b"compact_realseq"):
         count, first, step = state.value
         _SEQUENCE_LENGTH.check("The length of a sequence", count)

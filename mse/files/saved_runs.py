@@ -50,7 +50,7 @@ def model_from_run(model: Saved, run: Saved) -> OperatingModel:
 def _values(group: Saved | None) -> dict[str, Any]:
     values = group.value() if group else None
     named = values.items() if isinstance(values, dict) else ()
-    return {_RENAMED.get(name, name): value for name, value in named if not is_blank(value)}
+    return {_RENAMED.get(name) or name: value for name, value in named if not is_blank(value)}
 
 
 def _dynamics(groups: dict[str, Saved]) -> dict[str, Any]:

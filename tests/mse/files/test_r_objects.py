@@ -138,7 +138,7 @@ def compact(form, state):
         S4("Hist", OM=r_model(maxage=9)),
         S4("Stock", M=-5.0),
     ],
-    ids="compiled promise raw pointer complex deep sequence foreign history part".split(),
+    ids=["code", "promise", "raw", "pointer", "complex", "deep", "range", "alien", "Hist", "Stock"],
 )
 def test_other_objects_in_a_workspace_do_not_matter(opened, other):
     om, warnings = opened(workspace(before=other, OM=r_model(), after=other))
