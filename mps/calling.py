@@ -88,6 +88,11 @@ def _finished(rec: Rec, data: Data, ctx: Context) -> Rec:
         if not _all_possible(name, values):
             reason = f"the advice for {name} is not a number or is out of range"
             ctx.fail(_blank_impossible(name, values), reason)
+    for curve in ("retention", "selection"):
+        if (l5 := controls.get(f"{curve}_l5")) is not None and f"{curve}_full" in controls:
+            inverted = np.ma.filled(l5 > controls[f"{curve}_full"], False)
+            ctx.fail(inverted, f"the advice for {curve}_l5 is above that for {curve}_full")
+            l5[inverted] = controls[f"{curve}_full"][inverted] = np.nan
     return Rec(
         **controls,
         failure=ctx._failure,

@@ -56,12 +56,7 @@ def manage(batch: Monitoring, mp: Procedure, keep: Collection[str] = ()) -> Outc
 
 def _first_memory(batch: Monitoring, mp: Procedure) -> dict[str, Array]:
     """Only a reference policy is told anything of the truth."""
-    if not isinstance(mp, Policy):
-        return {}
-    past = batch.past
-    return {
-        EFFORT_AT_FMSY: past.yearly["fmsy"][:, past.frame.historical_years :] / past.catchability
-    }
+    return {EFFORT_AT_FMSY: batch.past.effort_at_fmsy()} if isinstance(mp, Policy) else {}
 
 
 def _log_update(outcome: Outcome, rec: Rec, year: int, all_years: int) -> None:

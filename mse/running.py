@@ -20,6 +20,7 @@ from mse.tasks import Piece, chunks, project_batch, run_batch, simulate_batch
 from operating_models import OperatingModel
 from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.real_data import RealData
+from operating_models.policies import follows_fmsy
 from operating_models.sampling.frame import Frame
 
 
@@ -129,10 +130,16 @@ def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[Fra
 
 
 def scheduled(om: OperatingModel, mps: Specs) -> dict[str, Procedure]:
-    """The MPs by name, each with its interval: its own, or else the model's."""
+    """The MPs by name, each with its interval: its own, or else the model's.
+
+    In a corrected model the FMSY policies follow catchability from year to year.
+    """
     chosen = choose_mps(mps)
     for mp in chosen.values():
         mp._check_complete()
+    for name, mp in chosen.items():
+        if om.corrected and follows_fmsy(mp) and not mp.interval:
+            chosen[name] = mp.every(1)
     return {
         name: mp if mp.interval else mp.every(om.interval[position % len(om.interval)])
         for position, (name, mp) in enumerate(chosen.items())

@@ -36,7 +36,9 @@ class AtAge:
     def fishing(self, curve: Array) -> Array:
         """F on the fish that a curve selects: the gear's `killed` or `landed`."""
         pressure = self._record.pressure[:, self._rows, :, None]
-        return np.minimum(pressure * self.schedule(curve), self.past.frame.max_f)
+        max_f = self.past.frame.max_f
+        cut = max_f / np.maximum(pressure * self.schedule(self.gear.killed), max_f)
+        return np.minimum(pressure * self.schedule(curve) * cut, max_f)
 
     @functools.cached_property
     def total_mortality(self) -> Array:
@@ -51,6 +53,7 @@ class AtAge:
     def parts(self, name: str) -> Array:
         """The terms that add up to a recorded series."""
         schedules, gear, is_recruit = self._schedules, self.gear, self.past.frame.ages == 0
+        corrected = self.past.frame.corrected
         match name:
             case "biomass":
                 return self.numbers * self.schedule(schedules.weight)
@@ -58,17 +61,18 @@ class AtAge:
                 return self.numbers * is_recruit
             case "ssb":
                 return self._spawners() * self.schedule(schedules.fecundity) * ~is_recruit
-            case "vulnerable_biomass" if self.projected:
+            case "vulnerable_biomass" if self.projected and not corrected:
                 return (
                     self.numbers
                     * self.schedule(schedules.catch_weight)
                     * self.schedule(gear.selection)
                 )
             case "vulnerable_biomass":
-                counted = ~is_recruit | self._is_first_year()
+                counted = ~is_recruit | self._is_first_year() | corrected
                 return self.parts("biomass") * self.schedule(gear.killed) * counted
         caught = self.caught(gear.killed if name == "removals" else gear.landed)
-        return caught * self.schedule(schedules.catch_weight) * ~(is_recruit & self.projected)
+        uncounted = is_recruit & (self.projected and not corrected)
+        return caught * self.schedule(schedules.catch_weight) * ~uncounted
 
     def _spawners(self) -> Array:
         spawning_time = self.past.fishery.recruitment.spawning_time[:, None, None, None]

@@ -54,7 +54,7 @@ def _attempt(frame: Frame, sims: Array, attempts: Array) -> Fishery:
 def _fit(frame: Frame, fishery: Fishery, depletion: Array) -> Array:
     years, measure = np.arange(frame.historical_years), frame.control.depletion_of.lower()
     plan = plan_for(frame, fishery, years, fishery.effort, first_reported=len(years) - 1)
-    run = PlannedRun(fishery.world, plan, fishery.first_numbers)
+    run = PlannedRun(fishery.world(frame), plan, fishery.first_numbers)
     series = "vulnerable_biomass" if measure == "vb" else "ssb"
     if measure == "sbmsy":
         target = depletion * current_msy(frame, fishery, yearly_msy(frame, fishery))["ssb_msy"]

@@ -4,6 +4,7 @@ import numpy as np
 
 from mps.arrays import Array
 from operating_models.past import Past
+from operating_models.reference_points.unfished import survivorship
 
 
 def dynamic_spr(past: Past, total_mortality: Array) -> Array:
@@ -15,32 +16,27 @@ def dynamic_spr(past: Past, total_mortality: Array) -> Array:
 
 
 def _spawning(past: Past, natural: Array, total: Array) -> Array:
-    """Spawning biomass if one recruit arrived every year, starting from the unfished state."""
-    fishery, plus_group = past.fishery, past.frame.plus_group
+    """Spawning biomass if one recruit arrived every year, starting from the unfished state.
+
+    openMSE counts the fish at spawning time, and so spares recruits the fishing before it.
+    """
+    fishery, frame = past.fishery, past.frame
     time = fishery.recruitment.spawning_time[:, None, None]
-    alive = _recruits(past, natural[:, 0])
-    alive[..., 1:] = alive[..., :1] * np.exp(
-        -(1 - time) * natural[:, 0, :, :-1] - time * natural[:, 0, :, 1:]
-    ).cumprod(axis=2)
-    if plus_group:
-        alive[..., -1] /= -np.expm1(-natural[:, 0, :, -1])
+    settlement, movement = fishery.space.settlement, fishery.space.movement
+    alive = settlement[..., None] * survivorship(natural[:, 0], frame.plus_group)
+    alive *= np.exp(-time * natural[:, 0])
     spawning = np.empty(total.shape[:2])
     for year in range(total.shape[1]):
         if year:
             before, now = total[:, year - 1], total[:, year]
-            aged = alive[..., :-1] * np.exp(-(1 - time) * before[..., :-1] - time * now[..., 1:])
-            aged[..., -1] += plus_group * alive[..., -1] * np.exp(-before[..., -1])
-            movement = fishery.space.movement[:, year % fishery.space.movement.shape[1]]
-            alive = _recruits(past, natural[:, year])
-            alive[..., 1:] = (aged[:, :, None] * movement[..., 1:]).sum(axis=1)
-        spawning[:, year] = (alive.sum(axis=1) * fishery.biology.schedules.fecundity[:, year]).sum(
-            axis=1
-        )
+            moving = movement[:, year % movement.shape[1], ..., 1:]
+            survivors = alive * np.exp(-(1 - time) * before)
+            aged = survivors[..., :-1] * np.exp(-time * now[..., 1:])
+            last_part = (now if frame.corrected else before)[..., -1]
+            aged[..., -1] += frame.plus_group * survivors[..., -1] * np.exp(-time[:, 0] * last_part)
+            alive[..., 1:] = (aged[:, :, None] * moving).sum(axis=1)
+            first_part = (total if frame.corrected else natural)[:, year, :, 0]
+            alive[..., 0] = settlement * np.exp(-time[:, 0] * first_part)
+        fecundity = fishery.biology.schedules.fecundity[:, year]
+        spawning[:, year] = (alive.sum(axis=1) * fecundity).sum(axis=1)
     return spawning
-
-
-def _recruits(past: Past, natural: Array) -> Array:
-    alive = np.zeros(natural.shape)
-    time = past.fishery.recruitment.spawning_time[:, None]
-    alive[..., 0] = past.fishery.space.settlement * np.exp(-time * natural[..., 0])
-    return alive

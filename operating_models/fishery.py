@@ -35,12 +35,10 @@ class Fishery(NamedTuple):
     first_numbers: Array
     """(sim, area, age)."""
 
-    @property
-    def world(self) -> World:
+    def world(self, frame: Frame) -> World:
         """The part that the kernels read."""
-        return World(
-            self.biology.schedules, self.recruitment, self.space, self.gear.killed, self.gear.landed
-        )
+        curves = self.gear.killed, self.gear.landed
+        return World(self.biology.schedules, self.recruitment, self.space, *curves, frame.corrected)
 
     def complete(self, record: Record) -> None:
         """Add biomass, and the first year's spawners and recruits, to a run from the first year."""
@@ -74,7 +72,10 @@ def sample_fishery(draws: Sampler) -> Fishery:
     survivors = survivorship(biology.schedules.mortality[:, 0], frame.plus_group)
     multipliers = sample_multipliers(draws)
     unfished = recruits[:, None] * survivors
-    _deplete_first_year(draws, multipliers, unfished * biology.schedules.fecundity[:, 0])
+    spawning = unfished * biology.schedules.fecundity[:, 0]
+    if frame.corrected:
+        spawning *= np.exp(-spawning_time[:, None] * biology.schedules.mortality[:, 0])
+    _deplete_first_year(draws, multipliers, spawning)
     space, distribution = sample_space(draws, biology, survivors)
     first_numbers = dense((unfished * multipliers[:, frame.max_age :: -1])[:, None] * distribution)
     curve = sample_curve(draws, values["ssb0"])
@@ -107,7 +108,8 @@ def plan_for(
 ) -> Plan:
     """A plan to run these years with their own closures, movement and deviations."""
     open_areas = frame.open_areas[years]
-    open_areas[0] = 1.0
+    if not frame.corrected:
+        open_areas[0] = 1.0
     return Plan(
         years=years,
         movement_years=years + 1,

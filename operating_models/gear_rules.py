@@ -1,8 +1,4 @@
-"""How advice on sizes, gear and discarding reshapes the fleet's curves, year by year.
-
-The rules are openMSE's. Any change rebuilds both curves from their parameters, replacing given
-schedules; retention at age then stays as it was built, while selection keeps following growth.
-"""
+"""How advice on sizes, gear and discarding reshapes the fleet's curves, year by year."""
 
 from collections.abc import Mapping
 
@@ -21,32 +17,116 @@ _FOLLOW_THE_ERROR = ("retention_l5", "selection_l5", "selection_full")
 
 
 class GearRules:
-    """One MP's own copy of the gear.
+    """One MP's own copy of the gear. Advice changes the curve that it names, and persists.
 
     Attributes:
         gear: the curves in force, after each year's advice.
         expected_selection, expected_killed: the curves as each year began, before its advice.
-        departs: by (sim, year), whether those differed from the operating model's.
+        departs: by (sim, year), whether the MP's MSY points differ from the operating model's.
     """
 
     def __init__(self, past: Past, size_error: Array) -> None:
         self._past, self._size_error = past, size_error
-        is_new = np.diff(size_error, axis=1, prepend=np.nan) != 0
-        self._error_steady_from = (is_new * np.arange(is_new.shape[1])).max(axis=1)
         own, nsim, years = past.fishery.gear, len(past.sims), past.frame.years
         self.gear = Gear(
             *(np.broadcast_to(curve, (nsim, years, curve.shape[2])).copy() for curve in own)
         )
         self.expected_selection, self.expected_killed = own.selection.copy(), own.killed.copy()
         self.departs = np.zeros((nsim, years), bool)
+        self._none = np.full(nsim, np.nan)
+        self._in_force: dict[str, Array] = {}
 
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def follow(self, advice: Mapping[str, Array], span: slice) -> None:
+        """Apply the advice in some projected years, and carry the curves into the next."""
+        for name, value in advice.items():
+            self._in_force[name] = or_else(value, self._in_force.get(name, self._none))
+        frame = self._past.frame
+        projected = np.arange(span.start, min(span.stop + 1, frame.projection_years))
+        years = frame.historical_years + projected
+        advised = ~np.isnan(list(self._in_force.values())).all(axis=0)
+        curves = self._curves(years, self._size_error[:, projected])
+        for target, curve in zip(self.gear, curves, strict=True):
+            target[:, years] = np.where(advised[:, None, None], curve, target[:, years])
+        self.expected_killed[:, years[1:]] = self.gear.killed[:, years[1:]]
+        self.departs[:, years] = advised[:, None]
+
+    def _curves(self, years: Array, error: Array) -> Gear:
+        past = self._past
+        inputs, midpoints = past.fishery.gear_inputs, past.frame.length_midpoints
+        selection, selection_at_length = self._curve(
+            "selection", years, 1.0, past.fishery.gear.selection, inputs.selection_at_length
+        )
+        retention, retention_at_length = self._curve(
+            "retention", years, error, inputs.retention, inputs.retention_at_length
+        )
+        slot = self._advised("max_length") * error[..., None]
+        kept = 1 - or_else(
+            self._advised("discard_rate"), _in_year(inputs.discard_rate, years)[..., None]
+        )
+        retention = retention * kept * ~(past.fishery.biology.growth.length[:, years] > slot)
+        retention_at_length = retention_at_length * kept * ~(midpoints >= slot)
+        mortality, mortality_at_length = (
+            or_else(self._advised("discard_mortality"), _in_year(own, years))
+            for own in (inputs.discard_mortality, inputs.discard_mortality_at_length)
+        )
+        landed, landed_at_length = selection * retention, selection_at_length * retention_at_length
+        return Gear(
+            selection,
+            retention,
+            landed,
+            share_killed(selection, landed, mortality),
+            landed_at_length,
+            share_killed(selection_at_length, landed_at_length, mortality_at_length),
+        )
+
+    def _curve(
+        self, curve: str, years: Array, error: Array | float, at_age: Array, at_length: Array
+    ) -> tuple[Array, Array]:
+        """Selection or retention at age and at length: the model's own, unless it is advised."""
+        past, names = self._past, [name for name in CURVE_PARAMETERS if name.startswith(curve)]
+        at_age, at_length = at_age[:, years], _in_year(at_length, years)
+        advice = [self._advised(name)[..., 0] for name in names]
+        advised = ~np.isnan(advice).all(axis=0)[..., None]
+        if not advised.any():
+            return at_age, at_length
+        tracks = past.fishery.gear_inputs.curves
+        l5, full, at_linf = (
+            or_else(value * factor, _in_year(tracks[:, CURVE_PARAMETERS.index(name)], years))
+            for name, value, factor in zip(names, advice, (error, error, 1.0), strict=True)
+        )
+        l5, full = in_order(l5, full, advice[0], advice[1])
+        frame, growth = past.frame, past.fishery.biology.growth
+        on_key, on_bins = (
+            double_normal(lengths, l5, full, at_linf, past.values["linf"][:, None])
+            for lengths in (frame.key_lengths, frame.length_midpoints)
+        )
+        sizes = growth.length[:, years], growth.length_sd[:, years]
+        new = from_first_age(frame, curves_at_age(on_key, on_key, *sizes, frame.key_lengths)[0])
+        return np.where(advised, new, at_age), np.where(advised, on_bins, at_length)
+
+    def _advised(self, name: str) -> Array:
+        return self._in_force.get(name, self._none)[:, None, None]
+
+
+class RebuildingGearRules(GearRules):
+    """openMSE's rules, in which any change rebuilds both curves from their parameters.
+
+    That replaces given schedules. Retention at age then stays as it was built, while selection
+    keeps following growth.
+    """
+
+    def __init__(self, past: Past, size_error: Array) -> None:
+        super().__init__(past, size_error)
+        is_new = np.diff(size_error, axis=1, prepend=np.nan) != 0
+        self._error_steady_from = (is_new * np.arange(is_new.shape[1])).max(axis=1)
+        own, nsim = past.fishery.gear, len(past.sims)
         tracks = past.fishery.gear_inputs.curves
         tracks = tracks[:, :, min(past.frame.historical_years, tracks.shape[2]) - 1 :]
         self._parameters = dict(zip(CURVE_PARAMETERS, tracks[:, :, 0].T, strict=True))
         self._planned_change = dict(
             zip(CURVE_PARAMETERS, np.ptp(tracks, axis=2).T > 0, strict=True)
         )
-        self._none = np.full(nsim, np.nan)
         self._last_advice: Mapping[str, Array] = {}
         self._discard_rate = self._discard_mortality = self._none
         self._rebuilt = np.zeros(nsim, bool)
@@ -56,8 +136,11 @@ class GearRules:
         self._retention = np.zeros_like(own.retention[:, 0])
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-    def apply(self, advice: Mapping[str, Array], projected: int) -> None:
-        """Apply the advice in one projected year, and carry the curves into the next."""
+    def follow(self, advice: Mapping[str, Array], span: slice) -> None:
+        for projected in range(span.start, span.stop):
+            self._apply(advice, projected)
+
+    def _apply(self, advice: Mapping[str, Array], projected: int) -> None:
         year = self._past.frame.historical_years + projected
         due = self._update_parameters(advice, projected)
         if due.any():
@@ -84,6 +167,13 @@ class GearRules:
                     changes &= value != self._last_advice.get(name, self._none)
                 due |= advised & changes
                 self._parameters[name] = np.where(advised, new, self._parameters[name])
+        for curve in ("selection", "retention"):
+            names = f"{curve}_l5", f"{curve}_full"
+            l5, full = (self._parameters[name] for name in names)
+            advised_l5, advised_full = (advice.get(name, self._none) for name in names)
+            self._parameters.update(
+                zip(names, in_order(l5, full, advised_l5, advised_full), strict=True)
+            )
         self._last_advice = dict(advice)
         self._discard_rate = or_else(advice.get("discard_rate", self._none), self._discard_rate)
         self._discard_mortality = or_else(
@@ -146,5 +236,11 @@ class GearRules:
         return from_first_age(self._past.frame, curves[:, :, 0])
 
 
-def _in_year(values: Array, year: int) -> Array:
+def in_order(l5: Array, full: Array, advised_l5: Array, advised_full: Array) -> tuple[Array, Array]:
+    """Where advice on one length passes the other, that one moves with it to a knife edge."""
+    full = np.where(np.isnan(advised_l5), full, np.maximum(full, l5))
+    return np.where(np.isnan(advised_full), l5, np.minimum(l5, full)), full
+
+
+def _in_year(values: Array, year: Array | int) -> Array:
     return values[:, year % values.shape[1]]

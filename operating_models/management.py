@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import TINY, Array
+from mps.arrays import Array
 from mps.rec import CONTROLS, Rec
 
 GEAR_CONTROLS = tuple(
@@ -42,7 +42,7 @@ class Management:
         if sample is not None:
             if self._first_fallback is not None:  # Before any TAC, last year's landings stand in.
                 standing = np.where(np.ma.getmaskarray(sample)[:, 0], np.nan, self._first_fallback)
-            tac = np.maximum(_quantile(np.ma.filled(sample, np.nan), self._pstar), TINY)
+            tac = _quantile(np.ma.filled(sample, np.nan), self._pstar)
             standing = or_else(tac, standing)
         self.tac, self._first_fallback = standing, None
 

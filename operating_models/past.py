@@ -9,7 +9,7 @@ from operating_models.catchability import fitted_fishery
 from operating_models.dynamics.planned import PlannedRun
 from operating_models.dynamics.state import Record
 from operating_models.fishery import Fishery, plan_for
-from operating_models.reference_points.equilibrium import per_recruit
+from operating_models.reference_points.equilibrium import is_at_bound, per_recruit
 from operating_models.reference_points.long_runs import low_biomass, reference_yield
 from operating_models.reference_points.msy import current_msy, yearly_msy
 from operating_models.reference_points.proxies import proxy_points
@@ -38,6 +38,12 @@ class Past:
     """(sim, projected year): F for the effort of the last historical year."""
     compliance: Compliance
 
+    def effort_at_fmsy(self) -> Array:
+        """By (sim, projected year). openMSE's is short by the peak of the curve of fish killed."""
+        years = slice(self.frame.historical_years, None)
+        peak = self.fishery.gear.killed[:, years].max(axis=2) if self.frame.corrected else 1.0
+        return self.yearly["fmsy"][:, years] / (self.catchability * np.maximum(peak, TINY))
+
     def series(self) -> dict[str, Array]:
         """The reported series, by (sim, historical year)."""
         record, years = self.record, slice(self.frame.historical_years)
@@ -47,8 +53,13 @@ class Past:
         with np.errstate(divide="ignore", invalid="ignore"):
             return record.reported(self.spr_scale[:, years]) | {
                 "sb_sbmsy": record.get("ssb") / self.yearly["ssb_msy"][:, years],
-                "f_fmsy": apical / self.yearly["fmsy"][:, years],
+                "f_fmsy": f_over_fmsy(apical, self.yearly["fmsy"][:, years]),
             }
+
+
+def f_over_fmsy(f: Array, fmsy: Array) -> Array:
+    """No fishing is not overfishing, even of a stock that can bear none."""
+    return np.where(f > TINY, f / fmsy, f / np.where(fmsy > 0, fmsy, 1.0))
 
 
 @np.errstate(all="ignore")  # Branches that np.where discards may divide by zero.
@@ -80,7 +91,9 @@ def simulate_past(frame: Frame, sims: Array) -> Past:
 def _run_history(frame: Frame, fishery: Fishery) -> Record:
     plan = plan_for(frame, fishery, np.arange(frame.historical_years), fishery.effort)
     catchability = fishery.parameters["catchability"]
-    record = PlannedRun(fishery.world, plan, fishery.first_numbers, keep_numbers=True)(catchability)
+    record = PlannedRun(fishery.world(frame), plan, fishery.first_numbers, keep_numbers=True)(
+        catchability
+    )
     fishery.complete(record)
     record.get("f")[:] = catchability[:, None] * fishery.effort
     record.get("effort")[:] = fishery.effort / np.maximum(fishery.effort[:, -1:], TINY)
@@ -95,7 +108,10 @@ def _reference_points(
     proxies = proxy_points(frame, fishery, record, slice(now, now + 1))
     points |= {name: values[:, 0] for name, values in proxies.items()}
     points["generation_time"] = generation_time(fishery.biology, now)
-    points["ref_yield"] = reference_yield(frame, fishery, record.numbers[:, now], points["fmsy"])
+    points["ref_yield"], points["ref_yield_at_bound"] = reference_yield(
+        frame, fishery, record, points["fmsy"]
+    )
+    points["fmsy_at_bound"] = is_at_bound(yearly["fmsy"][:, now:]).any(axis=1)
     points["b_low"], points["b_low_unreached"] = low_biomass(
         frame, fishery, points["ssb_msy"], points["generation_time"]
     )
@@ -110,11 +126,13 @@ def _reference_points(
 
 def _spr_scale(frame: Frame, fishery: Fishery) -> Array:
     schedules, spawning_time = fishery.biology.schedules, fishery.recruitment.spawning_time
-    _, unfished = per_recruit(
+    *_, unfished = per_recruit(
         schedules,
         fishery.gear.killed,
         spawning_time,
         frame.plus_group,
         np.zeros(1),
     )
+    if frame.corrected:
+        return 1 / unfished[..., 0]
     return np.exp(-spawning_time[:, None] * schedules.mortality[:, :, 0]) / unfished[..., 0]

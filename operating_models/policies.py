@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from mps.arrays import TINY
 from mps.context import Context
 from mps.contract import Procedure
 from mps.data import Data
@@ -31,8 +30,13 @@ def _fish_at_fmsy(data: Data, ctx: Context, *, fraction: float = 1.0) -> Rec:
     )
 
 
+def follows_fmsy(mp: Procedure) -> bool:
+    """Whether it is FMSYref, at any fraction."""
+    return mp.function is _fish_at_fmsy
+
+
 def _close(data: Data, ctx: Context) -> Rec:
-    return Rec(tac=TINY)
+    return Rec(tac=0.0)
 
 
 def _keep_effort(data: Data, ctx: Context) -> Rec:
@@ -45,7 +49,7 @@ FMSYref = Policy(
     controls=("effort",),
     description="Fish at the true FMSY.\n\n"
     "Effort = fraction x FMSY / catchability in the year of the update, held until the next, "
-    "without implementation error.",
+    "without implementation error. In a corrected model it is set every year, for the fish killed.",
 )
 FMSYref50 = FMSYref.variant("FMSYref50", "Fish at half the true FMSY.", fraction=0.5)
 FMSYref75 = FMSYref.variant("FMSYref75", "Fish at three quarters of the true FMSY.", fraction=0.75)

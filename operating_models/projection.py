@@ -7,11 +7,11 @@ from mps.rec import Rec
 from operating_models.dynamics.managed import Future, Orders, run_years
 from operating_models.dynamics.state import Gear, new_record
 from operating_models.dynamics.year import new_work
-from operating_models.gear_rules import GearRules
+from operating_models.gear_rules import GearRules, RebuildingGearRules
 from operating_models.management import Management, or_else
-from operating_models.past import Past
-from operating_models.reference_points.equilibrium import msy_points
-from operating_models.reference_points.msy import equilibrium_curve
+from operating_models.past import Past, f_over_fmsy
+from operating_models.reference_points.equilibrium import is_at_bound, msy_points
+from operating_models.reference_points.msy import equilibrium_curve, msy_of_killed
 from operating_models.sampling.compliance import Compliance
 
 
@@ -27,6 +27,8 @@ class Projection:
             past.record.get("catch")[:, -1], frame.areas, frame.om.pstar or 0
         )
         self.tac, self.tae = np.empty(shape), np.empty(shape)
+        self.closed = np.zeros(shape, bool)
+        """Whether the TAC or the effort limit was 0."""
         self._compliance = (
             Compliance(*np.ones((3, *shape))) if exact_compliance else past.compliance
         )
@@ -47,6 +49,11 @@ class Projection:
         """The gear's curve as each year began, before its advice, by (sim, year, age)."""
         return self._rules.expected_selection if self._rules else self.gear.selection
 
+    @property
+    def expected_killed(self) -> Array:
+        """The curve of fish killed, likewise."""
+        return self._rules.expected_killed if self._rules else self.gear.killed
+
     def follow(self, rec: Rec, years: int) -> None:
         """Put finished advice in force, and run the stock under it for some years."""
         span = slice(
@@ -60,48 +67,56 @@ class Projection:
 
     def series(self) -> dict[str, Array]:
         """The reported series, by (sim, projected year)."""
-        record, points = self.record, self.msy_points()
+        series = self.record.reported(self.past.spr_scale[:, -self.years_done :])
+        for name in ("f", "effort", "catch", "removals"):
+            series[name] = np.where(self.closed, 0.0, series[name])
+        points = self.msy_points()
         with np.errstate(divide="ignore", invalid="ignore"):
-            return record.reported(self.past.spr_scale[:, -self.years_done :]) | {
+            return series | {
                 "tac": self.tac,
                 "tae": self.tae,
-                "sb_sbmsy": record.get("ssb") / points["ssb_msy"],
-                "f_fmsy": record.get("f") / points["fmsy"],
-                "limit": record.get("limit").astype(np.int8),
+                "sb_sbmsy": series["ssb"] / points["ssb_msy"],
+                "f_fmsy": f_over_fmsy(series["f"], points["fmsy"]),
+                "limit": self.record.get("limit").astype(np.int8),
+                "managed_fmsy_at_bound": is_at_bound(points["fmsy"]).any(axis=1),
             }
 
     def msy_points(self) -> dict[str, Array]:
-        """MSY points by (sim, projected year).
+        """MSY points by (sim, projected year), with the gear as advice has changed it.
 
-        Once advice has changed the gear they are those of its unscaled selection curve, blind to
-        retention, as in openMSE.
+        openMSE's are then those of the unscaled selection curve, blind to retention.
         """
         past, points = self.past, self.past.yearly
+        frame, fishery = past.frame, past.fishery
         if self._rules:
-            departs, schedules = self._rules.departs, past.fishery.biology.schedules
-            own = msy_points(
-                schedules,
-                self.expected_selection,
-                equilibrium_curve(past.fishery),
-                past.frame.plus_group,
-                departs,
-            )
+            departs = self._rules.departs
+            if frame.corrected:
+                own = msy_of_killed(frame, fishery, self.gear.killed, departs)
+            else:
+                schedules, curve = fishery.biology.schedules, equilibrium_curve(frame, fishery)
+                selection = self.expected_selection
+                own = msy_points(schedules, selection, curve, frame.plus_group, departs)
             points = {name: np.where(departs, own[name], points[name]) for name in points}
-        return {name: values[:, past.frame.historical_years :] for name, values in points.items()}
+        return {name: values[:, frame.historical_years :] for name, values in points.items()}
 
     def _change_gear(self, span: slice) -> None:
         if self.management.gear:
-            self._rules = self._rules or GearRules(self.past, self._compliance.size_limit)
-            for projected in range(span.start, span.stop):
-                self._rules.apply(self.management.gear, projected)
+            rules = GearRules if self.past.frame.corrected else RebuildingGearRules
+            self._rules = self._rules or rules(self.past, self._compliance.size_limit)
+            self._rules.follow(self.management.gear, span)
 
     def _issue_orders(self, span: slice) -> None:
         advice, orders, frame = self.management, self._orders, self.past.frame
         self.tac[:, span], self.tae[:, span] = advice.tac[:, None], advice.effort[:, None]
-        orders.removals[:, span] = advice.tac[:, None] * self._compliance.tac[:, span]
-        # A closed fishery keeps a negligible catch, so that its yearly changes are not 0/0.
+        removals = advice.tac[:, None] * self._compliance.tac[:, span]
         effort = advice.effort[:, None] * self._compliance.effort[:, span]
-        orders.effort[:, span] = np.maximum(effort, TINY)
+        self.closed[:, span] = (removals == 0) | (effort == 0)
+        # In openMSE a closed fishery keeps a negligible catch, which some MPs take logarithms of.
+        least = 0.0 if frame.corrected else TINY
+        orders.removals[:, span] = np.where(removals == 0, np.nan, removals)
+        orders.effort[:, span] = np.where(
+            removals == 0, least / self.past.catchability[:, span], np.maximum(effort, least)
+        )
         standing_closures = frame.open_areas[frame.historical_years :][span]
         orders.open_areas[:, span] = or_else(advice.open_areas[:, None], standing_closures)
         orders.reallocation[:, span] = advice.reallocation[:, None]
@@ -112,10 +127,10 @@ class Projection:
             past.catchability,
             self._multipliers,
             gear.selection,
-            self._rules.expected_killed if self._rules else gear.killed,
+            gear.killed if frame.corrected else self.expected_killed,
             frame.historical_years,
             frame.plus_group,
             frame.max_f,
         )
-        world = past.fishery.world._replace(killed=gear.killed, landed=gear.landed)
+        world = past.fishery.world(frame)._replace(killed=gear.killed, landed=gear.landed)
         run_years(world, future, self._orders, span.start, span.stop, self.record, self._work)

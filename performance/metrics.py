@@ -30,7 +30,8 @@ def _spawning_biomass(result: xr.Dataset, basis: str = "ssb_msy") -> xr.DataArra
 def yearly_changes(result: xr.Dataset, name: str) -> Array:
     """Each year's change relative to the later year, as openMSE has it: (mp, sim, year - 1)."""
     values = series(result, name)
-    return ratio(np.abs(np.diff(values)), values[..., 1:])
+    changes = np.abs(np.diff(values))
+    return np.where(changes == 0, 0.0, ratio(changes, values[..., 1:]))
 
 
 def _variability(name: str) -> Callable[[xr.Dataset], xr.DataArray]:

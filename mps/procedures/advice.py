@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import TINY, Array
+from mps.arrays import Array
 from mps.context import Context
 from mps.data import Data
 from mps.procedures.windows import mean_present
@@ -54,7 +54,7 @@ def first_area_closed(data: Data) -> Array:
 
 def forty_ten(depletion: Array) -> Array:
     """The 40-10 multiplier: 1 from a depletion of 0.4 up, falling in a line to nothing at 0.1."""
-    return np.clip((depletion - 0.1) / 0.3, TINY, 1.0)
+    return np.clip((depletion - 0.1) / 0.3, 0.0, 1.0)
 
 
 def toward_target(level: Array, floor: Array, target: Array, at_floor: float = 0.5) -> Array:

@@ -3,7 +3,7 @@
 import collections
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,11 @@ from mps.contract import Procedure
 from mps.errors import InputWarning
 from mps.rec import CONTROLS
 from mse.loop import Outcome
-from mse.results.cautions import check_depletion, failure_caution, history_cautions
+from mse.results.cautions import FMSY_AT_BOUND, check_depletion, failure_caution, history_cautions
 from mse.results.provenance import provenance
 from mse.results.variables import COORDINATES, VARIABLES, describe
 from mse.tasks import Piece
+from operating_models.oddities import advice_oddities
 from operating_models.reference_points.proxies import SPR_TARGETS
 from operating_models.sampling.frame import Frame
 
@@ -54,6 +55,7 @@ class Assembly:
         cautions = [
             *sorted(self._notes),
             *history_cautions(self._frame, self._history),
+            *self._advice_cautions(),
             *self._failures(),
         ]
         arrays = self._projected | self._about_mps() | self._history
@@ -82,6 +84,13 @@ class Assembly:
                 if name not in VARIABLES:  # Only some MPs and batches record it.
                     self._projected[name].fill(np.nan)
             self._projected[name][row, sims] = values
+
+    def _advice_cautions(self) -> Iterator[str]:
+        for row, (name, mp) in enumerate(self._chosen.items()):
+            arrays = self._history | {key: values[row] for key, values in self._projected.items()}
+            if (arrays["managed_fmsy_at_bound"] & ~arrays["fmsy_at_bound"]).any():
+                yield f"With the gear as {name} leaves it, some simulations {FMSY_AT_BOUND}."
+            yield from advice_oddities(self._frame, name, mp, self._totals[name].controls, arrays)
 
     def _failures(self) -> list[str]:
         """Say which MPs failed. One that only ever raised has no results, so they are blanked."""

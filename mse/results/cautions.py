@@ -9,6 +9,10 @@ from mps.errors import InputError
 from operating_models.sampling.frame import Frame
 from operating_models.substitutions import doubtful_lengths
 
+FMSY_AT_BOUND = (
+    "have an FMSY that is only a bound of its search, 0.0001 to 3, so F/FMSY means little"
+)
+
 
 def check_depletion(frame: Frame, missed: int, nsim: int) -> None:
     """Stop if more simulations than the model tolerates cannot reach their depletion."""
@@ -39,6 +43,9 @@ def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]
         "have no surplus yield in some year, so ratios to MSY points are infinite": ~np.isfinite(
             arrays["hist_sb_sbmsy"]
         ).all(axis=1),
+        f"{FMSY_AT_BOUND} (see `fmsy_at_bound`)": arrays["fmsy_at_bound"],
+        "have an FMSY above max_f, so overfishing cannot show in F/FMSY": ~arrays["fmsy_at_bound"]
+        & (arrays["fmsy"] > frame.max_f),
     }
     if "area_1_share" in arrays:
         share, staying = arrays["area_1_share"], arrays["area_1_staying"]

@@ -138,7 +138,14 @@ def _always() -> dict[str, Variable]:
             ).items()
         },
         "f_spr": _row("sim spr_target", "1/year", "F that gives each spawning potential ratio"),
-        "b_low_unreached": _row("sim", "1", "Whether b_low is only the lowest reachable biomass"),
+        "b_low_unreached": _row("sim", "1", "Whether b_low is only the nearest reachable biomass"),
+        **{
+            f"{name}_at_bound": _row("sim", "1", f"Whether {name} is only a bound of its search")
+            for name in ("fmsy", "ref_yield", "f01", "f_max", "f_med", "f_crash")
+        },
+        "managed_fmsy_at_bound": _row(
+            "mp sim", "1", "Whether FMSY, with the gear as the MP left it, is ever such a bound"
+        ),
         "depletion_missed": _row("sim", "1", "Whether the history missed its stated depletion"),
         "redraws": _row("sim", "1", "Times drawn again to reach the stated depletion"),
     }

@@ -2,21 +2,30 @@
 
 import math
 
-from mps.arrays import TINY, Array
+from mps.arrays import Array
 from mps.compiling import step, summing_step
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.stock import weigh
 from operating_models.dynamics.year import Work, Year
 
+_FEWEST = 1e-290
+"""Below this, sums of fish lose their digits."""
+
 
 @step
 def find_fish(
-    numbers: Array, weight: Array, killed: Array, targeting: float, pattern: Array
+    year: Year, weight: Array, killed: Array, habitat: Array, targeting: float, pattern: Array
 ) -> None:
-    """Fill `pattern` with each area's appeal: its vulnerable biomass, raised to `targeting`."""
+    """Fill `pattern` with each area's appeal: habitat x (vulnerable biomass on it)^targeting."""
+    densest = 0.0
     for area in range(len(pattern)):
-        appeal = weigh(numbers[area], weight, killed)
-        pattern[area] = appeal**targeting if targeting != 1.0 and appeal > 0.0 else appeal
+        pattern[area] = weigh(year.numbers[area], weight, killed)
+        densest = pattern[area] if pattern[area] > densest else densest
+    if targeting != 1.0:
+        for area in range(len(pattern)):
+            if pattern[area] > 0.0:
+                size = habitat[area] if year.corrected else 1.0
+                pattern[area] = size * (pattern[area] / (densest * size)) ** targeting
 
 
 @step
@@ -24,16 +33,21 @@ def spread_effort(
     pattern: Array, open_areas: Array, reallocation: float, area_size: Array
 ) -> float:
     """Turn appeal into effort per unit of habitat. Returns the share of effort that is spent."""
-    everywhere = in_open_areas = 0.0
+    everywhere = in_open_areas = habitat = open_habitat = 0.0
     for area in range(len(pattern)):
         everywhere += pattern[area]
-        pattern[area] *= open_areas[area]
-        in_open_areas += pattern[area]
-    if not in_open_areas > 0.0:
-        return 0.0
+        in_open_areas += pattern[area] * open_areas[area]
+        habitat += area_size[area]
+        open_habitat += area_size[area] * open_areas[area]
+    if not everywhere > _FEWEST:  # With no fish to guide it, the fleet spreads evenly.
+        for area in range(len(pattern)):
+            pattern[area] = area_size[area]
+        everywhere, in_open_areas = habitat, open_habitat
     spent = 1.0 - (1.0 - in_open_areas / everywhere) * (1.0 - reallocation)
+    spent = spent if in_open_areas > 0.0 else 0.0
     for area in range(len(pattern)):
-        pattern[area] *= spent / (in_open_areas * area_size[area])
+        share = pattern[area] * open_areas[area] / in_open_areas if spent > 0.0 else 0.0
+        pattern[area] = share * spent / area_size[area]
     return spent
 
 
@@ -57,9 +71,10 @@ def catches(year: Year, work: Work, max_f: float, pressure: Array) -> tuple[floa
         for age in range(len(year.killed)):
             dying = year.numbers[area, age] * (1.0 - work.survival[area, age])
             per_unit_f = dying * year.catch_weight[age] / (year.mortality[age] + work.f[area, age])
-            uncapped = pressure[area] * year.landed[age]
+            uncapped = pressure[area] * year.killed[age]
+            cut = 1.0 if uncapped < max_f else max_f / uncapped
             removals += per_unit_f * work.f[area, age]
-            landings += per_unit_f * (uncapped if uncapped < max_f else max_f)
+            landings += per_unit_f * pressure[area] * year.landed[age] * cut
     return removals, landings
 
 
@@ -72,8 +87,10 @@ def solve_rate(year: Year, pattern: Array, target: float, ceiling: float) -> flo
     exposed = 0.0
     for area in range(len(pattern)):
         exposed += pattern[area] * weigh(year.numbers[area], year.catch_weight, year.killed)
-    if target <= 1e-9 or target <= 1e-9 * exposed:
-        return TINY
+    if not exposed > _FEWEST:
+        return ceiling
+    if not target > _FEWEST * exposed:
+        return 0.0
     low, high = target / exposed, math.inf
     rate = 1.25 * low
     for _ in range(100):
@@ -85,7 +102,7 @@ def solve_rate(year: Year, pattern: Array, target: float, ceiling: float) -> flo
             break
         else:
             low = rate
-        proposal = rate / (1.0 + (removed / target - 1.0) * removed / (rate * slope))
+        proposal = rate / (1.0 + (removed / target - 1.0) * (removed / slope) / rate)
         if abs(proposal - rate) < 1e-6 * rate:  # The error left is about the square of this.
             return proposal if proposal < ceiling else ceiling
         rate = proposal if low < proposal < high else 0.5 * (low + high)

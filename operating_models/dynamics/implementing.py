@@ -21,36 +21,36 @@ def implement(
     pattern, spent, catchability, max_f = fleet
     if math.isnan(removals):
         return catchability * (1.0 if math.isnan(effort) else effort), UNLIMITED
-    if spent == 0.0:
+    peak = _largest(year.killed)
+    if spent == 0.0 or peak == TINY:
         return 0.0, BY_BIOMASS if _largest(open_areas) > TINY else BY_CLOSURE
-    available, limit = 0.0, BY_CLOSURE if spent < 1.0 else UNLIMITED
+    available, limit = 0.0, BY_CLOSURE if spent < 1.0 and not year.corrected else UNLIMITED
     for area in range(len(pattern)):
         in_area, _ = weigh_all(year.numbers[area : area + 1], year.catch_weight, year.killed)
         available += open_areas[area] * in_area
     if removals > available:
         removals, limit = 0.999 * available, BY_BIOMASS
-    # The rate is set as if all effort were spent, so a closed area's share goes uncaught.
-    peak = _largest(year.killed)
     ceiling = max_f / (peak * spent)
-    rate = solve_rate(year, pattern, removals, ceiling)
-    if catchability * effort < rate * spent:
+    needed = solve_rate(year, pattern, removals, ceiling)
+    # openMSE sets the rate as if all effort were spent, so a closed area's share goes uncaught.
+    rate = needed if year.corrected else needed * spent
+    if catchability * effort < rate:
         return catchability * effort, BY_EFFORT
-    is_capped = rate == ceiling or rate * spent * _largest(pattern) * peak > max_f
-    return rate * spent, BY_MAX_F if is_capped else limit
+    is_capped = needed == ceiling or rate * _largest(pattern) * peak > max_f
+    return rate, BY_MAX_F if is_capped else limit
 
 
 @step
 def f_and_effort(year: Year, fleet: Fleet, rate: float, removals: float) -> tuple[float, float]:
     """The apical F and relative effort that would take these removals, each up to the ceiling."""
     pattern, spent, catchability, max_f = fleet
-    if removals <= 1e-9:
-        return TINY, TINY
     peak = _largest(year.killed)
     if rate * _largest(pattern) * peak > max_f:
         rate = solve_rate(year, pattern, removals, max_f / (spent * (peak if peak < 1.0 else 1.0)))
     rate *= spent
-    effort = (rate if rate < max_f else max_f) / catchability
-    return rate * peak if rate * peak < max_f else max_f, effort if rate > 0.001 else TINY
+    saturated = max_f / peak if year.corrected else max_f
+    effort = (rate if rate < saturated else saturated) / catchability
+    return rate * peak if rate * peak < max_f else max_f, effort
 
 
 @step

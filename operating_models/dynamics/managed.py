@@ -1,5 +1,6 @@
 """Projected years, in which the fleet follows advice."""
 
+import math
 from typing import NamedTuple
 
 from mps.arrays import Array
@@ -76,32 +77,42 @@ def run_years(
                 orders.open_areas[sim, now],
             )
 
-            find_fish(numbers, year.catch_weight, expected_killed, space.targeting[sim], pattern)
-            spent = spread_effort(
-                pattern, open_areas, orders.reallocation[sim, now], space.area_size[sim]
-            )
+            area_size, targeting = space.area_size[sim], space.targeting[sim]
+            find_fish(year, year.catch_weight, expected_killed, area_size, targeting, pattern)
+            spent = spread_effort(pattern, open_areas, orders.reallocation[sim, now], area_size)
             fleet = pattern, spent, future.catchability[sim, now], max_f
             tac, effort = orders.removals[sim, now], orders.effort[sim, now]
-            rate, series[LIMIT, now] = implement(year, fleet, tac, effort, open_areas)
 
-            fish(year, work, rate, max_f, pressure)
+            # Where this year's recruits are caught they bear on the F that takes a TAC, and with
+            # late spawning that F bears on them. Starting from none, the two settle in turn.
+            recruits = 0.0
+            for attempt in range(100):
+                rate, series[LIMIT, now] = implement(year, fleet, tac, effort, open_areas)
+                fish(year, work, rate, max_f, pressure)
+                if spawning_time > 0.0 or now == start:
+                    survive(year.mortality, work.f, spawning_time, work.to_spawning)
+                series[SSB, now], expected = spawn(year, work, world.recruitment, sim)
+                before, recruits = recruits, expected * future.multipliers[sim, now]
+                if not world.corrected:
+                    break
+                settle(numbers, recruits, settlement)
+                if math.isnan(tac) or (attempt and abs(recruits - before) <= 1e-11 * recruits):
+                    break
+
             series[REMOVALS, now], series[CATCH, now] = catches(year, work, max_f, pressure)
             series[F, now], series[EFFORT, now] = f_and_effort(
                 year, fleet, rate, series[REMOVALS, now]
             )
-
-            if spawning_time > 0.0 or now == start:
-                survive(year.mortality, work.f, spawning_time, work.to_spawning)
-            series[SSB, now], expected = spawn(year, work, world.recruitment, sim)
-            series[RECRUITS, now] = expected * future.multipliers[sim, now]
-            settle(numbers, series[RECRUITS, now], settlement)
+            series[RECRUITS, now] = recruits
+            settle(numbers, recruits, settlement)
 
             selection = future.selection[sim, when]
             series[BIOMASS, now], _ = weigh_all(numbers, year.weight, selection)
-            _, series[VULNERABLE, now] = weigh_all(numbers, year.catch_weight, selection)
-            series[PER_RECRUIT, now] = spawners_per_recruit(
-                year.fecundity, work, settlement, plus_group
-            )
+            if world.corrected:
+                _, series[VULNERABLE, now] = weigh_all(numbers, year.weight, year.killed)
+            else:
+                _, series[VULNERABLE, now] = weigh_all(numbers, year.catch_weight, selection)
+            series[PER_RECRUIT, now] = spawners_per_recruit(year, work, settlement, plus_group)
 
             movement = space.movement[sim, when + 1 if when + 1 < space.movement.shape[1] else 0]
             age_and_move(numbers, work.survival, movement, plus_group, record.numbers[sim, now + 1])

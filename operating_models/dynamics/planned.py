@@ -28,7 +28,7 @@ from operating_models.dynamics.year import Work, new_work, year_of
 
 
 class Plan(NamedTuple):
-    """A run of years. Its first year starts with recruits in place, and has no closures."""
+    """A run of years."""
 
     years: Array
     """(step,): the year whose schedules apply."""
@@ -46,6 +46,7 @@ class Plan(NamedTuple):
     """The step from which to record more than spawning biomass and recruits."""
     plus_group: bool
     max_f: float
+    starts_with_recruits: bool = True
 
 
 class PlannedRun:
@@ -83,24 +84,28 @@ def _run_plan(world: World, plan: Plan, catchability: Array, record: Record, wor
                 now >= plan.first_reported,
             )
 
-            find_fish(numbers, year.weight, year.killed, space.targeting[sim], work.pattern)
-            spread_effort(work.pattern, plan.open_areas[now], 1.0, space.area_size[sim])
+            weight = year.catch_weight if world.corrected else year.weight
+            area_size = space.area_size[sim]
+            find_fish(year, weight, year.killed, area_size, space.targeting[sim], work.pattern)
+            spread_effort(work.pattern, plan.open_areas[now], 1.0, area_size)
             fish(year, work, catchability[sim] * plan.effort[sim, now], plan.max_f, pressure)
             if reported:
                 _, series[VULNERABLE, now] = weigh_all(numbers, year.weight, year.killed)
 
             if spawning_time > 0.0 or now == 0:
                 survive(year.mortality, work.f, spawning_time, work.to_spawning)
-            if now > 0:
+            if now > 0 or not plan.starts_with_recruits:
                 series[SSB, now], expected = spawn(year, work, world.recruitment, sim)
                 series[RECRUITS, now] = expected * plan.multipliers[sim, now]
                 settle(numbers, series[RECRUITS, now], space.settlement[sim])
             if reported:
+                if world.corrected:
+                    _, series[VULNERABLE, now] = weigh_all(numbers, year.weight, year.killed)
                 series[REMOVALS, now], series[CATCH, now] = catches(
                     year, work, plan.max_f, pressure
                 )
                 series[PER_RECRUIT, now] = spawners_per_recruit(
-                    year.fecundity, work, space.settlement[sim], plan.plus_group
+                    year, work, space.settlement[sim], plan.plus_group
                 )
 
             movement = space.movement[sim, plan.movement_years[now]]

@@ -62,6 +62,7 @@ class World(NamedTuple):
     space: Space
     killed: Array
     landed: Array
+    corrected: bool
 
 
 SERIES = (

@@ -75,17 +75,16 @@ def age_and_move(
 
 
 @step
-def spawners_per_recruit(
-    fecundity: Array, work: Work, settlement: Array, plus_group: bool
-) -> float:
+def spawners_per_recruit(year: Year, work: Work, settlement: Array, plus_group: bool) -> float:
     """What a recruit would spawn if this year's mortality lasted and nothing moved.
 
-    As in openMSE, the count starts at spawning time; the caller allows for natural deaths to then.
+    Uncorrected, the count starts at spawning time; the caller allows for natural deaths to then.
     """
+    fecundity = year.fecundity
     total, oldest = 0.0, len(fecundity) - 1
     for area in range(len(settlement)):
         survival, to_spawning = work.survival[area], work.to_spawning[area]
-        alive = settlement[area] / to_spawning[0]
+        alive = settlement[area] / (1.0 if year.corrected else to_spawning[0])
         for age in range(oldest):
             total += alive * to_spawning[age] * fecundity[age]
             alive *= survival[age]

@@ -30,6 +30,7 @@ class Year(NamedTuple):
     fecundity: Array
     killed: Array
     landed: Array
+    corrected: bool
 
 
 def new_work(areas: int, ages: int) -> Work:
@@ -49,4 +50,5 @@ def year_of(world: World, sim: int, year: int, numbers: Array) -> Year:
         fecundity[sim, year],
         world.killed[sim, year],
         world.landed[sim, year],
+        world.corrected,
     )

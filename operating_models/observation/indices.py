@@ -67,7 +67,8 @@ def _at_age(truth: AtAge, kind: int, in_weight: bool) -> Array:
         return truth.parts({1: "biomass", 2: "ssb", 3: "vulnerable_biomass"}[kind])
     if kind == 1:
         return truth.numbers
-    vulnerable = truth.gear.selection if truth.projected else truth.gear.killed
+    by_gear = truth.projected and not truth.past.frame.corrected
+    vulnerable = truth.gear.selection if by_gear else truth.gear.killed
     return truth.numbers * truth.schedule(
         truth.past.fishery.biology.maturity.at_age if kind == 2 else vulnerable
     )

@@ -15,6 +15,7 @@ from operating_models.observation.lengths import (
     summarise_lengths,
 )
 from operating_models.observation.real_data import RealData
+from operating_models.oddities import model_oddities
 from operating_models.past import Past
 from operating_models.sampling.sampler import Sampler, either
 from operating_models.substitutions import substitutions
@@ -45,7 +46,7 @@ class Monitoring:
             conditioning = Conditioning(self._history(), self.simulated, real)
             self.errors, self.notes = conditioning.errors, conditioning.notes
             self.implied = conditioning.implied
-        self.notes += substitutions(past, self.errors)
+        self.notes += substitutions(past, self.errors) + model_oddities(past)
         self._historical: dict[str, dict[str, Array]] = {}
         self._scales: dict[str, Array] = {}
 
@@ -70,6 +71,13 @@ class Monitoring:
         if source in EXPONENTS or source == "additional_indices":
             return {source: self._scale(source) * self._unscaled_index(source, truth)}
         return {source: true_series(truth, source) * errors.yearly(source)[:, truth.years]}
+
+    def index_at(self, biomass: Array) -> Array:
+        """What the index of total biomass would be, without error, at a biomass by (sim,)."""
+        history = self._history()
+        sampled = true_series(history, "index").sum(axis=1) / history.series("biomass").sum(axis=1)
+        index = power((sampled * biomass)[:, None], self.errors.values[EXPONENTS["index"]])
+        return (self._scale("index") * index)[:, 0]
 
     def _history(self) -> AtAge:
         return AtAge(self.past, 0, self.past.frame.historical_years)

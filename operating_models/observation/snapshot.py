@@ -49,7 +49,8 @@ class Snapshot:
         self._frame, self._lags = self._past.frame, self._past.frame.om.lags
         self._projected, self._first = projected, projected == 0
         self._now = self._frame.historical_years + projected - self._first
-        self._previous = self._now if self._first else self._frame.historical_years + previous
+        is_late = not (self._first or self._frame.corrected)
+        self._previous = self._frame.historical_years + previous if is_late else self._now
         self._errors = monitoring.simulated if self._first else monitoring.errors
 
     def value(self, name: str) -> Any:
@@ -75,8 +76,9 @@ class Snapshot:
         return self._for_all(weight_parameters(Sampler(self._frame, self._past.sims))[1])
 
     def period(self) -> Array:
-        """As in openMSE, later updates count the year being advised on."""
-        return self._for_all(self._now + 1 - self._lags.catch)
+        """Uncorrected, later updates count the year being advised on."""
+        counts_now = self._first or not self._frame.corrected
+        return self._for_all(self._now + counts_now - self._lags.catch)
 
     def previous_tac(self) -> Array:
         """At first the true catch stands in."""
@@ -88,15 +90,14 @@ class Snapshot:
 
     def previous_effort(self) -> Array:
         """The effort realised, not that advised, as in openMSE."""
-        return (
-            self._for_all(1)
-            if self._first
-            else self._projection.record.get("effort")[:, self._projected - 1]
-        )
+        if self._first:
+            return self._for_all(1)
+        projection, year = self._projection, self._projected - 1
+        return np.where(projection.closed[:, year], 0.0, projection.record.get("effort")[:, year])
 
     def depletion(self) -> Array:
         year = self._now - self._lags.depletion
-        ratio = self._at_age("ssb", year).sum(axis=1) / self._past.values["ssb0"]
+        ratio = self._ssb(year) / self._past.values["ssb0"]
         return np.maximum(ratio, TINY) * self._errors.yearly("depletion")[:, year]
 
     period_depletion = depletion
@@ -112,15 +113,17 @@ class Snapshot:
         return self._mid_year("vulnerable_biomass", year) * -np.expm1(-self._past.values["fmsy"])
 
     def reference_index(self) -> Array:
-        """BMSY on the index's scale, taking the first five years as unfished, as openMSE does."""
+        """BMSY on the index's scale. openMSE takes the first five years as unfished."""
         values, past = self._monitoring.simulated.values, self._past
+        if self._frame.corrected:
+            return values["reference_index_bias"] * self._monitoring.index_at(past.values["b_msy"])
         seen = self._frame.historical_years - self._lags.index
         index = power(past.record.get("biomass")[:, :seen], values["total_index_exponent"])
         unfished = index[:, :5].mean(axis=1) / index.mean(axis=1)
         return values["reference_index_bias"] * past.values["b_msy_b0"] * unfished
 
     def _observed_abundance(self, series: str) -> Array:
-        """The error is that of the previous update's year, as in openMSE."""
+        """Uncorrected, the error is that of the previous update's year."""
         lag = self._lags.abundance
         return (
             self._mid_year(series, self._now - lag)
@@ -131,20 +134,34 @@ class Snapshot:
         mortality = self._past.fishery.biology.schedules.mortality[:, year]
         return (self._at_age(series, year) * np.exp(-mortality / 2)).sum(axis=1)
 
+    def _ssb(self, year: int) -> Array:
+        """At spawning time. The year being advised on has only its natural deaths to then."""
+        past, projected = self._past, year - self._frame.historical_years
+        if projected < 0:
+            return past.record.get("ssb")[:, year]
+        if projected < self._projected:
+            return self._projection.record.get("ssb")[:, projected]
+        mortality = past.fishery.biology.schedules.mortality[:, year]
+        to_spawning = np.exp(-past.fishery.recruitment.spawning_time[:, None] * mortality)
+        return (self._at_age("ssb", year) * to_spawning).sum(axis=1)
+
     def _at_age(self, series: str, year: int) -> Array:
-        """Spawning or vulnerable biomass by (sim, age)."""
-        if year < self._frame.historical_years:
-            return AtAge(self._past, year, year + 1).parts(series)[:, 0].sum(axis=1)
-        schedules = self._past.fishery.biology.schedules
-        numbers = self._projection.record.numbers[:, year - self._frame.historical_years].sum(
-            axis=1
+        """Spawning or vulnerable biomass by (sim, age), before the year's recruits arrive."""
+        past, projection, projected = (
+            self._past,
+            self._projection,
+            year - self._frame.historical_years,
         )
+        if projected < 0 and not self._frame.corrected:
+            return AtAge(past, year, year + 1).parts(series)[:, 0].sum(axis=1)
+        record, row = (past.record, year) if projected < 0 else (projection.record, projected)
+        schedules, numbers = past.fishery.biology.schedules, record.numbers[:, row].sum(axis=1)
         numbers[:, 0] = 0.0
         if series == "ssb":
             return numbers * schedules.fecundity[:, year]
-        return (
-            numbers * schedules.catch_weight[:, year] * self._projection.expected_selection[:, year]
-        )
+        if self._frame.corrected:
+            return numbers * schedules.weight[:, year] * projection.expected_killed[:, year]
+        return numbers * schedules.catch_weight[:, year] * projection.expected_selection[:, year]
 
     def _cv(self, name: str) -> Array | None:
         """How widely an MP should spread its TAC sample. It is unrelated to the true error."""

@@ -13,7 +13,8 @@ from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.state import Recruitment, Schedules
 
 MSY_POINTS = ("fmsy", "msy", "ssb_msy", "b_msy", "vb_msy")
-_LOWEST_LOG_F, _HIGHEST_LOG_F = math.log(1e-4), math.log(3.0)
+LOWEST_F, HIGHEST_F = 1e-4, 3.0
+_LOWEST_LOG_F, _HIGHEST_LOG_F = math.log(LOWEST_F), math.log(HIGHEST_F)
 _SCAN_POINTS = 16
 
 Year = tuple[Array, Array, Array, Array, Array, float, bool]
@@ -32,25 +33,30 @@ def msy_points(
     return dict(zip(MSY_POINTS, points, strict=True))
 
 
+def is_at_bound(fmsy: Array) -> Array:
+    """Whether yield was still rising where the search for FMSY ended."""
+    return np.isclose(fmsy, HIGHEST_F, rtol=1e-8) | np.isclose(fmsy, LOWEST_F, rtol=1e-8, atol=0)
+
+
 def per_recruit(
     schedules: Schedules,
     selection: Array,
     spawning_time: Array,
     plus_group: bool,
     rates: Array,
-) -> tuple[Array, Array]:
-    """Yield and spawning biomass per recruit, by (sim, year, rate)."""
-    table = np.empty((2, *selection.shape[:2], len(rates)))
+) -> tuple[Array, Array, Array]:
+    """Yield per recruit, its slope in F, and spawning biomass per recruit, by (sim, year, rate)."""
+    table = np.empty((3, *selection.shape[:2], rates.shape[-1]))
     _fill_per_recruit(
         schedules,
         selection,
         spawning_time,
         plus_group,
-        rates,
+        dense(np.broadcast_to(rates, table.shape[1:])),
         table,
         np.empty(selection.shape[2]),
     )
-    return table[0], table[1]
+    return table[0], table[1], table[2]
 
 
 def peaking_at_one(killed: Array) -> Array:
@@ -71,9 +77,10 @@ def _fill_per_recruit(
     for sim in range(len(selection)):
         for column in range(selection.shape[1]):
             year = _year(schedules, selection, sim, column, spawning_time[sim], plus_group)
-            for rate in range(len(rates)):
-                totals = _per_recruit(rates[rate], year, work)
-                table[0, sim, column, rate], table[1, sim, column, rate] = totals[0], totals[2]
+            for rate in range(rates.shape[2]):
+                totals = _per_recruit(rates[sim, column, rate], year, work)
+                for total in range(3):
+                    table[total, sim, column, rate] = totals[total]
 
 
 @in_place_kernel

@@ -11,9 +11,11 @@ from operating_models.sampling.frame import Frame
 from operating_models.sampling.recruitment import stock_recruit_curve
 
 
-def equilibrium_curve(fishery: Fishery) -> Recruitment:
-    """The stock-recruit curve, with Beverton-Holt steepness held just below 1."""
+def equilibrium_curve(frame: Frame, fishery: Fishery) -> Recruitment:
+    """The stock-recruit curve; uncorrected, with Beverton-Holt steepness held just below 1."""
     curve, values = fishery.recruitment, fishery.parameters
+    if frame.corrected:
+        return curve
     steepness = np.where(curve.ricker, values["steepness"], np.minimum(values["steepness"], 0.999))
     return stock_recruit_curve(
         steepness, values["unfished_recruits"], values["ssb0"], curve.ricker, curve.spawning_time
@@ -22,15 +24,17 @@ def equilibrium_curve(fishery: Fishery) -> Recruitment:
 
 def yearly_msy(frame: Frame, fishery: Fishery) -> dict[str, Array]:
     """FMSY, MSY and the biomasses at MSY, by (sim, year)."""
-    selection = peaking_at_one(fishery.gear.killed)
-    everywhere = np.ones(selection.shape[:2], bool)
-    return msy_points(
-        fishery.biology.schedules,
-        selection,
-        equilibrium_curve(fishery),
-        frame.plus_group,
-        everywhere,
-    )
+    killed = fishery.gear.killed
+    return msy_of_killed(frame, fishery, killed, np.ones(killed.shape[:2], bool))
+
+
+def msy_of_killed(frame: Frame, fishery: Fishery, killed: Array, wanted: Array) -> dict[str, Array]:
+    """The same for any curve of fish killed, in the years that are wanted."""
+    schedules, curve = fishery.biology.schedules, equilibrium_curve(frame, fishery)
+    points = msy_points(schedules, peaking_at_one(killed), curve, frame.plus_group, wanted)
+    if frame.corrected:  # Vulnerable biomass is then that of the curve as it is.
+        points["vb_msy"] *= killed.max(axis=2)
+    return points
 
 
 def current_msy(frame: Frame, fishery: Fishery, yearly: dict[str, Array]) -> dict[str, Array]:

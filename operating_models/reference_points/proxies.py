@@ -1,50 +1,96 @@
-"""Per-recruit stand-ins for FMSY, read off the same coarse grid of F as in openMSE."""
+"""Per-recruit stand-ins for FMSY. Uncorrected, they are read off openMSE's coarse grid of F."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from mps.arrays import Array
+from mps.numerics.roots import first_root
 from operating_models.dynamics.state import Record, Schedules
 from operating_models.fishery import Fishery
-from operating_models.reference_points.equilibrium import peaking_at_one, per_recruit
+from operating_models.reference_points.equilibrium import HIGHEST_F, peaking_at_one, per_recruit
 from operating_models.sampling.frame import Frame
 
 SPR_TARGETS = np.arange(20, 61, 5) / 100
-_GRID = np.exp(np.linspace(np.log(0.001), np.log(3.0), 50))
+_GRID = np.exp(np.linspace(np.log(0.001), np.log(HIGHEST_F), 50))
+_LOWEST_F = 1e-9
+
+PerRecruit = Callable[[Array], tuple[Array, Array, Array]]
+"""Yield, its slope and spawning biomass per recruit, at rates by (sim, year, rate)."""
 
 
 def proxy_points(frame: Frame, fishery: Fishery, history: Record, years: slice) -> dict[str, Array]:
-    """Each point by (sim, year); `f_spr` has a last axis of SPR_TARGETS."""
+    """Each point by (sim, year); `f_spr` has a last axis of SPR_TARGETS.
+
+    A point at or beyond the highest F searched is flagged, but `f_spr` is then NaN.
+    """
     schedules = Schedules(
         *(np.ascontiguousarray(each[:, years]) for each in fishery.biology.schedules)
     )
-    selection = peaking_at_one(fishery.gear.killed[:, years])
-    yields, spawners = per_recruit(
-        schedules,
-        selection,
-        fishery.recruitment.spawning_time,
-        frame.plus_group,
-        np.append(0.0, _GRID),
-    )
-    yields, spr, replacement = (
-        yields[..., 1:],
-        spawners[..., 1:] / spawners[..., :1],
-        1 / spawners[..., 1:],
-    )
-    slopes = np.diff(yields) / np.diff(_GRID)
+    selection, curve = peaking_at_one(fishery.gear.killed[:, years]), fishery.recruitment
+
+    def at(rates: Array) -> tuple[Array, Array, Array]:
+        return per_recruit(schedules, selection, curve.spawning_time, frame.plus_group, rates)
+
     median_survival = np.median(history.get("recruits") / history.get("ssb"), axis=1)[:, None]
+    most_survival = np.where(curve.ricker, curve.gain, curve.gain / curve.base)[:, None]
+    points = (_solved if frame.corrected else _from_grid)(at, median_survival, most_survival)
+    flags = {
+        f"{name}_at_bound": points[name] >= HIGHEST_F * (1 - 1e-9)
+        for name in ("f01", "f_max", "f_med", "f_crash")
+    }
+    return points | flags
+
+
+def _solved(at: PerRecruit, median_survival: Array, most_survival: Array) -> dict[str, Array]:
+    """Each point is the first F at which spawners, or the slope of yield, fall to a level."""
+    _, first_slope, unfished = at(np.zeros(1))
+    replacing = 1 / np.stack([median_survival, most_survival], axis=-1) * np.ones_like(unfished)
+    spawners = np.concatenate([unfished * SPR_TARGETS, replacing], axis=-1)
+    slopes = first_slope * np.array([0.1, 0.0])
+    shape, count = (*unfished.shape[:2], -1), spawners.shape[-1]
+
+    def excess(rates: Array, _: Array) -> Array:
+        _, slope, spawning = at(rates.reshape(shape))
+        return np.concatenate(
+            [
+                (spawning[..., :count] - spawners) / unfished,
+                (slope[..., count:] - slopes) / first_slope,
+            ],
+            axis=-1,
+        ).ravel()
+
+    start = np.full(unfished.size * (count + 2), 0.05)
+    rates = first_root(excess, (_LOWEST_F, HIGHEST_F), start, 2.0).reshape(shape)
+    rates[rates == _LOWEST_F] = 0.0
+    f_spr, (f_med, f_crash, f01, f_max) = rates[..., :-4], np.moveaxis(rates[..., -4:], -1, 0)
     return {
-        "f_spr": _read(_GRID, spr[..., None, :].repeat(len(SPR_TARGETS), axis=-2), SPR_TARGETS),
-        "f01": _read(_GRID[:-1], slopes, 0.1 * slopes[..., 0]),
-        "f_max": _GRID[yields.argmax(axis=-1)],
-        "f_med": _read(_GRID, replacement, median_survival),
-        **_crash(fishery, spr, replacement),
+        "f_spr": np.where((f_spr > 0) & (f_spr < HIGHEST_F), f_spr, np.nan),
+        "f01": f01,
+        "f_max": f_max,
+        "f_med": f_med,
+        "f_crash": f_crash,
+        "spr_crash": np.minimum(1 / (most_survival * unfished[..., 0]), 1.0),
     }
 
 
-def _crash(fishery: Fishery, spr: Array, replacement: Array) -> dict[str, Array]:
+def _from_grid(at: PerRecruit, median_survival: Array, most_survival: Array) -> dict[str, Array]:
+    yields, _, spawners = at(np.append(0.0, _GRID))
+    yields, replacement = yields[..., 1:], 1 / spawners[..., 1:]
+    spr = spawners[..., 1:] / spawners[..., :1]
+    slopes = np.diff(yields) / np.diff(_GRID)
+    f_spr = _read(_GRID, spr[..., None, :].repeat(len(SPR_TARGETS), axis=-2), SPR_TARGETS)
+    return {
+        "f_spr": np.where((spr[..., -1:] <= SPR_TARGETS) & (f_spr > 0), f_spr, np.nan),
+        "f01": _read(_GRID[:-1], slopes, 0.1 * slopes[..., 0]),
+        "f_max": _GRID[yields.argmax(axis=-1)],
+        "f_med": _read(_GRID, replacement, median_survival),
+        **_crash(most_survival, spr, replacement),
+    }
+
+
+def _crash(most: Array, spr: Array, replacement: Array) -> dict[str, Array]:
     """Where the recruits needed per spawner reach the most that the curve can give."""
-    curve = fishery.recruitment
-    most = np.where(curve.ricker, curve.gain, curve.gain / curve.base)[:, None]
     always, never = replacement.min(axis=-1) >= most, replacement.max(axis=-1) <= most
     trend = (spr[..., -1] - spr[..., -2]) / (replacement[..., -1] - replacement[..., -2])
     beyond = np.fmax(0.01, spr[..., -1] + trend * (most - replacement[..., -1]))

@@ -16,7 +16,8 @@ from operating_models.reference_points.unfished import unfished_per_recruit
 def all_yearly_points(past: Past) -> dict[str, Array]:
     """By (sim, year): `yearly_` points from each year's schedules, and `dynamic_` unfished ones."""
     proxies = proxy_points(past.frame, past.fishery, past.record, slice(None))
-    yearly = past.yearly | _unfished_equilibrium(past) | proxies
+    yearly = past.yearly | _unfished_equilibrium(past)
+    yearly |= {name: values for name, values in proxies.items() if values.dtype != bool}
     dynamic = dynamic_unfished(past.frame, past.fishery)
     return {
         **{f"yearly_{name}": values for name, values in yearly.items()},
@@ -26,15 +27,15 @@ def all_yearly_points(past: Past) -> dict[str, Array]:
 
 def _unfished_equilibrium(past: Past) -> dict[str, Array]:
     """Where the stock would settle on the fixed stock-recruit curve; 0 if it would die out."""
-    fishery = past.fishery
+    fishery, killed = past.fishery, past.fishery.gear.killed
     totals = unfished_per_recruit(
         fishery.biology,
-        peaking_at_one(fishery.gear.killed),
+        killed if past.frame.corrected else peaking_at_one(killed),
         fishery.recruitment.spawning_time,
         past.frame.plus_group,
         slice(None),
     )
-    curve = Recruitment(*(values[:, None] for values in equilibrium_curve(fishery)))
+    curve = Recruitment(*(values[:, None] for values in equilibrium_curve(past.frame, fishery)))
     best = curve.gain * totals["ssb0"]
     ssb0 = np.where(curve.ricker, np.log(best), best - curve.base) / curve.crowding
     recruits = ssb0 / totals["ssb0"]

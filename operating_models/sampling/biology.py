@@ -37,6 +37,8 @@ def sample_biology(draws: Sampler) -> Biology:
     growth = sample_growth(draws)
     maturity = sample_maturity(draws, growth)
     fecundity = either(draws.schedule("fecundity_at_age"), growth.weight * maturity.at_age)
+    if draws.frame.corrected:
+        fecundity[:, :, 0] = 0.0  # It never spawns, so it must not count in any equilibrium.
     yearly_mortality, mortality = _mortality(draws, maturity.at_age)
     mortality = from_first_age(draws.frame, mortality, NO_MORTALITY)
     maturity.at_age[:, :, 0] = 0.0

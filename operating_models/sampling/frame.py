@@ -16,7 +16,9 @@ from operating_models.inputs.control import Control
 from operating_models.inputs.custom import is_by_simulation
 from operating_models.inputs.model import PARTS, OperatingModel
 from operating_models.sampling.growth_fit import fitted_growth
-from operating_models.sampling.length_bins import length_bins
+from operating_models.sampling.length_bins import length_bins, unit_free_lengths
+
+_CURVES_AT_LENGTH = {"selection_at_length", "retention_at_length"}
 
 
 class Frame:
@@ -29,6 +31,7 @@ class Frame:
             )
         assert om.stock.max_age and om.fleet.historical_years and om.max_f
         self.om, self.seed, self.max_f = om, seed, om.max_f
+        self.corrected = om.corrected
         self.max_age = om.stock.max_age
         self.ages = np.arange(self.max_age + 1.0)
         self.historical_years = om.fleet.historical_years
@@ -43,6 +46,10 @@ class Frame:
         self.areas = self.custom["movement"].shape[2] if "movement" in self.custom else 2
         self.length_bins = length_bins(om.stock, self.custom)
         self.length_midpoints = (self.length_bins[1:] + self.length_bins[:-1]) / 2
+        self.key_lengths = self.length_midpoints
+        """Where curves at length are read to average them over each age."""
+        if self.corrected and not self.custom.keys() & _CURVES_AT_LENGTH:
+            self.key_lengths = unit_free_lengths(om.stock, self.custom)
 
     def setting(self, name: str) -> Any:
         """A field of the stock, fleet, observation or implementation model."""

@@ -13,17 +13,17 @@ from operating_models.inputs.stock import Stock
 
 _NOISE_ALLOWANCE = 2.5
 """Standard deviations of yearly noise in Linf that the default bins make room for."""
+_LEAST_TOP = 17
+"""Bins are whole units wide. For smaller fish the unit is a tenth, or a hundredth and so on."""
+_KEY_LENGTHS = 48
 
 
 def length_bins(stock: Stock, custom: Mapping[str, Any]) -> Array:
     """The edges: those given, or about 34 even bins that cover the longest fish."""
-    longest, noise = _longest_linf(stock, custom)
+    longest, _ = _longest_linf(stock, custom)
     edges = _given_edges(custom)
     if edges is None:
-        reach = longest * math.exp(_NOISE_ALLOWANCE * noise)
-        top = math.ceil(reach + 2 * reach * np.max(custom.get("length_cv", stock.length_cv)))
-        width = math.ceil(0.03 * top)
-        edges = width * np.arange(top // width + 2.0)
+        edges = _default_edges(_longest_fish(stock, custom))
     elif longest > edges[-1]:
         raise InputError(
             f"The length bins end at {edges[-1]:g}; they must reach Linf, {longest:g}."
@@ -36,6 +36,25 @@ def length_bins(stock: Stock, custom: Mapping[str, Any]) -> Array:
                 f"{len(edges) - 1}. Give their edges as {custom_label('length_bins')}."
             )
     return edges
+
+
+def unit_free_lengths(stock: Stock, custom: Mapping[str, Any]) -> Array:
+    """Evenly spaced lengths that are the same share of the longest fish in any unit."""
+    return _longest_fish(stock, custom) * (np.arange(_KEY_LENGTHS) + 0.5) / (_KEY_LENGTHS - 2)
+
+
+def _default_edges(longest: float) -> Array:
+    parts = 1
+    while (top := math.ceil(longest * parts)) < _LEAST_TOP:
+        parts *= 10
+    width = math.ceil(0.03 * top)
+    return width * np.arange(top // width + 2.0) / parts
+
+
+def _longest_fish(stock: Stock, custom: Mapping[str, Any]) -> float:
+    linf, noise = _longest_linf(stock, custom)
+    reach = linf * math.exp(_NOISE_ALLOWANCE * noise)
+    return reach + 2 * reach * np.max(custom.get("length_cv", stock.length_cv))
 
 
 def _longest_linf(stock: Stock, custom: Mapping[str, Any]) -> tuple[float, float]:

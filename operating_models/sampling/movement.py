@@ -98,7 +98,7 @@ def _unfished_distribution(
     )
     unfished = np.zeros_like(schedules.weight)
     run = PlannedRun(
-        World(schedules, curve, space, unfished, unfished),
+        World(schedules, curve, space, unfished, unfished, frame.corrected),
         plan,
         space.settlement[..., None] * numbers[:, None],
     )

@@ -28,19 +28,24 @@ class GearInputs(NamedTuple):
     discard_mortality: Array
     """(sim, year, age)."""
     discard_mortality_at_length: Array
+    selection_at_length: Array
+    retention_at_length: Array
+    """Before the discard rate, like the next."""
+    retention: Array
 
 
 def sample_gear(draws: Sampler, growth: Growth) -> tuple[Gear, GearInputs]:
     """The fleet's curves in every year, and the parameters behind them."""
     selection_tracks, selection_at_length = _curve(draws, growth, "selection")
     retention_tracks, retention_at_length = _curve(draws, growth, "retention")
-    curves = curves_at_age(
-        selection_at_length,
-        retention_at_length,
-        growth.length,
-        growth.length_sd,
-        draws.frame.length_midpoints,
-    )
+    on_key, lengths = [selection_at_length, retention_at_length], draws.frame.key_lengths
+    if lengths is not draws.frame.length_midpoints:
+        linf = draws.parameter("linf")[:, None]
+        on_key = [
+            double_normal(lengths, l5, full, at_linf, linf)
+            for l5, full, at_linf in (selection_tracks, retention_tracks)
+        ]
+    curves = curves_at_age(on_key[0], on_key[1], growth.length, growth.length_sd, lengths)
     selection, retention = from_first_age(draws.frame, curves)
     mortality = draws.parameter("discard_mortality")[:, None, None]
     inputs = GearInputs(
@@ -48,10 +53,13 @@ def sample_gear(draws: Sampler, growth: Growth) -> tuple[Gear, GearInputs]:
         _track(draws, "discard_rate"),
         either(draws.schedule("discard_mortality_at_age"), mortality),
         either(draws.schedule("discard_mortality_at_length"), mortality),
+        selection_at_length,
+        retention_at_length,
+        either(draws.schedule("retention_at_age"), retention),
     )
     kept = 1.0 - inputs.discard_rate[..., None]
     selection = either(draws.schedule("selection_at_age"), selection)
-    retention = kept * either(draws.schedule("retention_at_age"), retention)
+    retention = kept * inputs.retention
     gear = Gear(
         selection,
         retention,

@@ -67,7 +67,8 @@ def test_the_history_ends_at_the_stated_depletion():
     ],
 )
 def test_removals_equal_the_tac_unless_a_limit_is_flagged(controls, limit):
-    history = mse.simulate(small(imp="perfect", nsim=40, fleet="discarding", targeting=[0.5, 2]))
+    om = small(imp="perfect", nsim=40, fleet="discarding", targeting=[0.5, 2], corrected=False)
+    history = mse.simulate(om)
     tac = history.to_dataset().msy.to_numpy() * np.geomspace(0.01, 30, 40)
     result = mse.project(history, fixed(tac=tac, **controls)).isel(mp=0)
     flagged, share = result.limit.to_numpy() > 0, (result.removals / result.tac).to_numpy()
