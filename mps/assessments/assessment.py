@@ -9,6 +9,7 @@ from mps.arrays import Array, as_floats, read_only
 from mps.assessments.fields import FIELDS, RATIOS, AssessmentFields
 from mps.assessments.fitted import Fitted
 from mps.assessments.fitting.solution import Solution
+from mps.assessments.fitting.staggering import Staggered
 from mps.data_fields import Field
 from mps.errors import InputError, did_you_mean
 
@@ -90,13 +91,9 @@ class Assessment(AssessmentFields):
     def standard_error(self, name: str) -> Array:
         """Of a field or a parameter, by the delta method; NaN for a field that has none."""
         fitted = self._fitted
-        nodes = {} if fitted is None else {
-            **{each: fitted.problem.tape.inputs[each] for each in fitted.problem.parameters},
-            **fitted.problem.tape.results,
-        }  # fmt: skip
-        if fitted is None or name not in nodes:
+        if fitted is None or name not in {*fitted.problem.parameters, *fitted.problem.tape.results}:
             return np.full(np.shape(getattr(self, _field_named(name).name)), np.nan)
-        return fitted.solution.standard_errors(nodes[name])
+        return fitted.solution.errors_of(name)
 
     def catch_at(self, f: Any) -> Array:
         """Next year's TAC by (sim, rep), at an F that is one number, (sim,) or (sim, rep)."""
@@ -152,10 +149,10 @@ class Assessment(AssessmentFields):
         )
 
 
-def assessment_of(solution: Solution, name: str = "") -> Assessment:
+def assessment_of(solution: Solution | Staggered, name: str = "") -> Assessment:
     """The assessment whose fields come from a fitted model."""
     fit = Assessment(year=solution.problem.year, model=solution.problem.options.label, name=name)
-    vars(fit).update(nsim=len(solution.inputs), _given={}, _fitted=Fitted(solution))
+    vars(fit).update(nsim=len(solution.reports), _given={}, _fitted=Fitted(solution))
     return fit
 
 

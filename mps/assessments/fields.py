@@ -20,6 +20,9 @@ class AssessmentFields:
     evaluations = _field("", "", "1", "Evaluations of the objective")
     hit_limit = _field("", "", "1", "Whether the search ran out of steps")
     scale_error = _field("", "", "1", "Standard error of ln R0, or of ln MSY")
+    minima = _field("", "", "1", "Different minima that the starts reached; NaN in a closed loop")
+    rival_objective = _field("", "", "1", "Objective at the next best minimum")
+    rival_ssb = _field("", "", "weight", "Latest spawning biomass at the next best minimum")
 
     fmsy = _field("", "FMSY", "1/year", "F that gives the maximum sustainable yield")
     msy = _field("", "MSY", "weight", "Maximum sustainable yield")

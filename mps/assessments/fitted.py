@@ -7,9 +7,13 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.assessments.fitting import newton
+from mps.assessments.fitting.problem import Problem
 from mps.assessments.fitting.solution import Solution
+from mps.assessments.fitting.staggering import Staggered
 from mps.assessments.models.stock import State, Stock
 from mps.numerics.brent import minimise_each
+
+LEAST_FMSY = 1e-4
 
 _UNFISHED = {"b0": "biomass", "ssb0": "ssb", "vb0": "vulnerable_biomass", "n0": "numbers"}
 _AT_MSY = {"msy": "catch", "bmsy": "biomass", "ssb_msy": "ssb", "vb_msy": "vulnerable_biomass"}
@@ -18,7 +22,7 @@ _AT_MSY = {"msy": "catch", "bmsy": "biomass", "ssb_msy": "ssb", "vb_msy": "vulne
 class Fitted:
     """A solution, seen as a fish stock."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution | Staggered) -> None:
         self.solution, self.problem = solution, solution.problem
 
     @functools.cached_property
@@ -29,6 +33,12 @@ class Fitted:
     def state(self) -> State:
         """At the start of the year after the last."""
         return [self.solution.results[name][:, None] for name in self.stock.state_names]
+
+    @property
+    def problems(self) -> list[Problem]:
+        """One for each year in which some of the batch's catches start, earliest first."""
+        parts = self.solution.parts if isinstance(self.solution, Staggered) else [self.solution]
+        return [part.problem for part in parts]
 
     @property
     def has_recruits(self) -> bool:
@@ -47,7 +57,8 @@ class Fitted:
     @functools.cached_property
     def _plain(self) -> dict[str, Array]:
         solution, series = self.solution, self.problem.series
-        plain = solution.results | {
+        plain = solution.results | solution.rivals
+        plain |= {
             "converged": solution.converged,
             "max_gradient": solution.reports[:, newton.MAX_GRADIENT],
             "iterations": solution.reports[:, newton.ITERATIONS],
@@ -73,7 +84,7 @@ class Fitted:
             return -self._totals(f[:, None, None])["catch"]
 
         converged = self.solution.converged
-        lowest, highest = np.outer([1e-4, self.stock.highest_fmsy], np.ones(len(converged)))
+        lowest, highest = np.outer([LEAST_FMSY, self.stock.highest_fmsy], np.ones(len(converged)))
         fmsy = np.where(converged, minimise_each(loss, lowest, highest, 1e-7)[0], np.nan)
         totals = self._totals(fmsy[:, None, None])
         return {"fmsy": fmsy} | {name: totals[source] for name, source in _AT_MSY.items()}

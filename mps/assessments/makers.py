@@ -11,7 +11,8 @@ from mps.assessments import advising, rules
 from mps.assessments.arguments import PUBLISHED, checked, spelt_out
 from mps.assessments.models import named
 from mps.assessments.models.observations import index_field
-from mps.assessments.parts import IGNORED, ControlRule, Model, Part
+from mps.assessments.parts import IGNORED, ControlRule, Model, Part, caution_of_ignored
+from mps.circumstances import caution, noting_loop
 from mps.context import Context
 from mps.contract import Procedure
 from mps.data import Data
@@ -71,6 +72,8 @@ class Adviser:
         own |= checked({name: value for name, value in own.items() if name != "target_f"})
         if "type" in own:
             advising.interim_parameter(own["type"], own["type_parameter"])
+            is_idle = own["type"] == "none" and own["type_parameter"] is not None
+            caution(is_idle, 'type_parameter has no effect, since the type is "none"')
         if "projection_arguments" in own:
             advising.schedule_outlook(own["target_f"], own["projection_arguments"])
         given = {name: value for name, value in arguments.items() if name not in own}
@@ -91,10 +94,15 @@ class Adviser:
 class AssessedProcedure(Procedure):
     """A procedure that checks its arguments at once, and whose needs follow from them."""
 
+    __call__ = noting_loop(Procedure.__call__)
+
     def using(self, **arguments: Any) -> Procedure:
         known = {k: v for k, v in arguments.items() if k not in IGNORED or k in self.arguments}
         made: Any = super().using(**known)
-        own, model, _ = made.function.divided(made.settings)
+        own, model, rule = made.function.divided(made.settings)
+        caution_of_ignored(arguments.keys() - known.keys())
+        for part in filter(None, (model, rule)):
+            part.caution_of_idle()
         interim = [index_field(own["indices"][0])] if "indices" in own else []
         return dataclasses.replace(made, needs=tuple(dict.fromkeys([*model.needs, *interim])))
 
@@ -131,6 +139,8 @@ def make_projection_MP(model: Any = "SCA", rule: Any = None, **arguments: Any) -
 def _made(advise: Callable[..., Rec], parts: dict[str, Any], given: dict[str, Any]) -> Procedure:
     arguments = parts | spelt_out(given, _PARTS, "The MP")
     model, rule = _part(arguments.pop("model"), Model, named), arguments.pop("rule")
+    if advise is advising.by_projection:
+        caution(rule is not None, "A projection MP does not use its rule; set target_f instead")
     rule = None if advise is advising.by_projection else _part(rule, ControlRule, rules)
     adviser, name = Adviser(advise, model, rule), arguments.pop("name", None)
     made = AssessedProcedure(

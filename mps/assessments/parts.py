@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,8 +12,9 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.assessments.arguments import PUBLISHED, checked, spelt_out
-from mps.assessments.assessment import Assessment, assessment_of
-from mps.assessments.fitting.solution import solve
+from mps.assessments.assessment import Assessment
+from mps.assessments.solving import caution_of_bounds, caution_of_rivals, solved
+from mps.circumstances import caution, in_loop
 from mps.context import Context
 from mps.contract import whole_number
 from mps.data import Data
@@ -22,6 +23,12 @@ from mps.rec import Rec
 
 IGNORED = frozenset({"rescale", "silent", "opt_hess", "n_restart", "control"})
 """Published arguments that steer only SAMtool's optimiser."""
+
+
+def caution_of_ignored(names: Iterable[str]) -> None:
+    """Warn of those among the names that would have changed SAMtool's search."""
+    for name in sorted(IGNORED.intersection(names) - {"silent"}):
+        caution(True, f"{name} steers only SAMtool's optimiser, and has no effect here")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +82,7 @@ class Part:
         for name in given.keys() - changes.keys() - IGNORED:
             hint = f"{did_you_mean(name, [*known, *self.aliases])} It takes: {', '.join(known)}"
             raise InputError(f"{self.name} has no argument {name!r}.{hint}.")
+        caution_of_ignored(given.keys() - changes.keys())
         part = dataclasses.replace(self, settings={**self.settings, **changes}) if changes else self
         part.bound()  # A bad value is refused now, and not in the middle of a run.
         return part
@@ -88,6 +96,18 @@ class Part:
         if self.built_in:
             return self.function(**checked(self.arguments))
         return functools.partial(self.function, **self.settings)
+
+    def caution_of_idle(self) -> None:
+        """Warn of each argument that was set, and has no effect beside the others."""
+        if in_loop() or not self.built_in:
+            return
+        options = self.bound()
+        for path, reason in options.idle().items():
+            name, _, key = path.partition(".")
+            value = getattr(options, name)
+            is_set = key in value if key else value != self.parameters[name]
+            label = f"{name}[{key!r}]" if key else name
+            caution(is_set, f"{label} has no effect on {self.name}, since {reason}")
 
     def __repr__(self) -> str:
         return f"{self.name}({', '.join(f'{k}={v!r}' for k, v in self.arguments.items())})"
@@ -119,7 +139,11 @@ class Model(Part):
         if not self.built_in:
             return self._from_user(data)
         with np.errstate(all="ignore"):
-            fit = assessment_of(solve(self.bound().problem(data), previous), data.name)
+            fit = solved(self.bound().problems(data), data.name, previous)
+            if not in_loop():
+                self.caution_of_idle()
+                caution_of_rivals(fit, self.name)
+                caution_of_bounds(fit, self.name)
         if (fit.scale_error > 1).any():
             warnings.warn(
                 f"In some fits of {self.name} the data say almost nothing of the stock's size: the"
@@ -156,7 +180,9 @@ class ControlRule(Part):
         if ctx is None:
             reps, seed = whole_number(reps, "reps"), whole_number(seed, "seed", least=0)
             ctx = Context(np.arange(fit.nsim), reps=reps, year=int(fit.year[-1]) + 1, seed=seed)
-        rule = (self.using(**arguments) if arguments else self).bound()
+        part = self.using(**arguments) if arguments else self
+        part.caution_of_idle()
+        rule = part.bound()
         takes_context = self.built_in or "ctx" in self.parameters
         with np.errstate(all="ignore"):
             advice = rule(fit, ctx=ctx) if takes_context else rule(fit)

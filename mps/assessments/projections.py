@@ -13,6 +13,7 @@ from mps.assessments.fields import FIELDS
 from mps.assessments.models.stock import State, Stock
 from mps.assessments.models.terms import MAX_F, SMALLEST
 from mps.assessments.slots import plain
+from mps.circumstances import caution
 from mps.context import Context
 from mps.contract import whole_number
 from mps.errors import InputError, InputWarning, did_you_mean
@@ -135,6 +136,9 @@ def project(fit: Assessment, outlook: Outlook, ctx: Context) -> Projection:
         years.append(stock.projected(state, f, year) | {"index": index})
         state = stock.advance(state, f, errors[:, :, (year + 1) % outlook.years])
     series = {name: np.stack([each[name] for each in years], axis=2) for name in years[0]}
+    if (by_f and (targets > ceiling).any()) or (not by_f and (series["f"] > 0.999 * ceiling).any()):
+        asked = "target_f" if by_f else "catch"
+        caution(True, f"In some projected years {asked} is cut to what max_f allows")
     for name, error in zip(("index", "catch"), outlook.observation_error, strict=True):
         series[name] *= _multipliers(error, f"{name} error", series[name].shape, ctx)
     single = {name: v[..., 0] for name, v in series.items() if len(FIELDS[name].dims) == 2}

@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mps.arrays import Array
-from mps.assessments.assessment import Assessment, assessment_of
+from mps.assessments.assessment import Assessment
 from mps.assessments.fields import FIELDS
-from mps.assessments.fitting.solution import solve
+from mps.assessments.models.observations import FEWEST_YEARS
 from mps.assessments.slots import plain
+from mps.assessments.solving import solved
+from mps.circumstances import caution
 from mps.contract import whole_number
 from mps.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST_YEARS = 3
 _BIOMASS = ("f", "f_fmsy", "biomass", "b_bmsy", "b_b0")
 _SERIES = {
     "SCA": ("f", "f_fmsy", "ssb", "ssb_ssbmsy", "ssb_ssb0", "recruits", "vulnerable_biomass"),
@@ -72,12 +73,14 @@ def retrospective(fit: Assessment, peels: int = 5, *, nyr: int | None = None) ->
     deviations to leave out, is kept.
     """
     count = whole_number(peels if nyr is None else nyr, "peels")
-    if len(fit.year) - count < _FEWEST_YEARS:
-        raise InputError(f"peels is {count}; it can be at most {len(fit.year) - _FEWEST_YEARS}.")
-    problem = fit._model("model to fit again").problem
-    with np.errstate(all="ignore"):
-        solutions = [solve(problem.shortened(years)) for years in range(1, count + 1)]
-    fits = (fit, *(assessment_of(solution, fit.name) for solution in solutions))
+    caution(peels not in (5, count), f"peels is ignored, as nyr is given too ({count})")
+    problems = fit._model("model to fit again").problems
+    if count > (most := len(problems[-1].year) - FEWEST_YEARS):
+        raise InputError(f"peels is {count}; it can be at most {most}.")
+    peeled = ([each.shortened(years) for each in problems] for years in range(1, count + 1))
+    fits = (fit, *(solved(each, fit.name) for each in peeled))
+    torn = [peel for peel, each in enumerate(fits) if (each.minima > 1).any()]
+    caution(bool(torn), f"In these peels the starts ended in different minima: {torn}")
     if failed := [peel for peel, each in enumerate(fits) if not each.converged.all()]:
         warnings.warn(f"These peels did not converge: {failed}.", InputWarning, stacklevel=2)
     return Retrospective(fits)

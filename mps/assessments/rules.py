@@ -7,7 +7,9 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.assessments.assessment import Assessment
+from mps.assessments.models.terms import MAX_F
 from mps.assessments.parts import ControlRule
+from mps.circumstances import caution, in_loop
 from mps.context import Context
 from mps.errors import InputError
 from mps.numerics.lognormal import log_sd, unit_lognormal
@@ -22,11 +24,18 @@ class _Rule:
     def target(self, fit: Assessment) -> Array:
         raise NotImplementedError
 
+    def idle(self) -> dict[str, str]:
+        """The arguments that have no effect, and why."""
+        return {}
+
     def __call__(self, fit: Assessment, ctx: Context) -> Rec:
         f = np.repeat(self.target(fit)[:, None], ctx.reps, axis=1)
         if ctx.reps > 1 and getattr(self, "base_f", "FMSY") == "FMSY":
             sd = np.nan_to_num(log_sd(fit.standard_error("fmsy") / fit.fmsy))
             f *= unit_lognormal(ctx.normal("fmsy"), sd[:, None])
+        if not in_loop() and fit._fitted and getattr(fit._fitted.stock, "corrected", True):
+            is_capped = np.median(f, axis=1) > fit._fitted.stock.own_rate(MAX_F)
+            caution(is_capped, f"The target F is above {MAX_F:g}, at which the TAC is taken")
         tac = filter_tac(np.where(fit.converged[:, None], fit.catch_at(f), np.nan))
         unexplained = np.isnan(tac).all(axis=1) & fit.converged
         reason = "the assessment has no usable status, reference F or biomass"
@@ -74,6 +83,10 @@ class _StatusRule(_Rule):
                 f"The control points are {points} and their multipliers {multipliers};"
                 " the points must not fall, and each must have one multiplier."
             )
+
+    def idle(self) -> dict[str, str]:
+        idle = {} if self.status == "F_FSPR" else {"status_spr": 'the status is not "F_FSPR"'}
+        return idle | ({} if self.base_f == "FSPR" else {"target_spr": 'base_f is not "FSPR"'})
 
     def target(self, fit: Assessment) -> Array:
         status = _status(fit, self.status, self.status_spr)
@@ -130,10 +143,17 @@ def _reference_f(fit: Assessment, kind: str, spr: float) -> Array:
     if kind == "FMSY":
         return fit.fmsy
     table = fit.per_recruit
+    f = _per_recruit_f(table, kind, spr)
+    message = f"{kind} lies at or beyond the end of the per-recruit table, and is only a guess"
+    caution(f >= table["f"][:, -1], message)
+    return f
+
+
+def _per_recruit_f(table: dict[str, Array], kind: str, spr: float) -> Array:
     if kind == "Fmax":
         return _at(table["f"], table["ypr"].argmax(axis=1))
     if kind == "FSPR":
-        return _read_off(table["spr"], table["f"], np.full(fit.nsim, spr))
+        return _read_off(table["spr"], table["f"], np.full(len(table["f"]), spr))
     slopes = np.diff(table["ypr"], axis=1) / np.diff(table["f"], axis=1)
     return _read_off(slopes, table["f"], 0.1 * slopes[:, 0])
 

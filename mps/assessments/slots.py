@@ -56,7 +56,8 @@ def _deviations(fit: Assessment) -> dict[str, Array]:
         return {}
     values = np.hstack([fit.parameters[name][:, :: orders[name]] for name in names])
     errors = np.hstack([fit.standard_error(name)[:, :: orders[name]] for name in names])
-    first = (values != 0).any(axis=0).argmax() if fit.model == "SCA" else 0
+    values, errors = _closed_up(values, values), _closed_up(errors, values)
+    first = (np.abs(values) > 0).any(axis=0).argmax() if fit.model == "SCA" else 0
     return {"Dev": values[:, first:], "SE_Dev": errors[:, first:]}
 
 
@@ -71,4 +72,10 @@ def _by_age(fit: Assessment) -> dict[str, Array]:
         return {}
     earlier = fit._model("cohorts").solution.results["earlier_recruits"]
     selection = np.repeat(fit.selection[:, None], len(fit.year), axis=1)
-    return {"R": np.hstack([earlier, fit.recruits]), "Selectivity": selection}
+    recruits = np.hstack([earlier, fit.recruits])
+    return {"R": _closed_up(recruits, recruits), "Selectivity": selection}
+
+
+def _closed_up(series: Array, like: Array) -> Array:
+    """The earlier cohorts of a simulation that starts late, moved up to its first year."""
+    return np.take_along_axis(series, np.argsort(~np.isnan(like), axis=1, kind="stable"), axis=1)

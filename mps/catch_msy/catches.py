@@ -11,6 +11,7 @@ import numpy as np
 from mps.arrays import Array, as_floats
 from mps.catch_msy.distributions import Distribution
 from mps.catch_msy.priors import LEAST_SHARE, by_year, distribution_name, entries
+from mps.circumstances import caution
 from mps.errors import InputError, InputWarning
 from mps.numerics.lognormal import log_sd
 
@@ -47,6 +48,9 @@ def checked_catches(year: Any, catch: Any, cv: Any, error: Any) -> Catches:
         message = 'catch_cv is used only if catch_error (catargs) is "norm" or "lnorm".'
         warnings.warn(message, InputWarning, stacklevel=4)
     if dist == "none":
+        for key in ("low", "up"):
+            is_set = given[key] is not None and np.any(given[key] != _ERROR_DEFAULTS[key])
+            caution(is_set, f"The {key} of catch_error has no effect, since its dist is 'none'")
         return Catches(years, catches, unit, None)
     low = by_year(given["low"], "The low of catch_error", len(years))
     up = math.inf if given["up"] is None else given["up"]

@@ -10,6 +10,7 @@ import numpy as np
 
 from mps.arrays import Array, as_floats
 from mps.catch_msy.distributions import SHAPED, Distribution
+from mps.circumstances import caution
 from mps.errors import InputError, InputWarning, did_you_mean
 
 RESILIENCE = {
@@ -88,6 +89,12 @@ def prior(value: Any, name: str, default: Distribution, positive: bool = True) -
         low = up = number(given["mean"], f"The mean of {name}")
     else:
         low, up = bounds(given, name)
+    stated = value if isinstance(value, Mapping) else {}
+    for key in stated.keys() & ({"low", "up", "sd"} if dist == "none" else {"mean", "sd"}):
+        is_placeholder = stated[key] is None or np.isin(stated[key], (0, low, up)).all()
+        caution(
+            not is_placeholder, f"The {key} of {name} has no effect, since its dist is {dist!r}"
+        )
     if positive and up == 0:
         raise InputError(f"{name} is fixed at 0; it must be above zero.")
     return Distribution(dist, low, up, mean=low if dist == "none" else 0.0)

@@ -11,6 +11,7 @@ from mps.catch_msy.model import production
 from mps.catch_msy.results import accepted_runs, described, padded
 from mps.catch_msy.settings import spelt_out
 from mps.catch_msy.tables import PUBLISHED_DECIMALS, statistics
+from mps.circumstances import caution
 from mps.contract import whole_number
 from mps.errors import InputError, InputWarning
 
@@ -76,6 +77,8 @@ def _chosen_catch(given: Mapping[str, Any]) -> Any:
         raise InputError(f"projtype is {kind!r}; use 0 (median MSY), 1 (mean) or 2 (projcatch).")
     if kind == 2 and "catch" not in given:
         raise InputError("projtype 2 needs projcatch: one catch, or one for each year.")
+    is_idle = kind != 2 and not np.array_equal(given.get("catch", 0), 0)
+    caution(is_idle, f"catch (projcatch) has no effect, since projtype is {kind}")
     return given["catch"] if kind == 2 else "mean" if kind else "median"
 
 
@@ -85,6 +88,7 @@ def _catches(catch: Any, years: int, msy: Array) -> Array:
     catches = as_floats(catch, "The projected catch").ravel()
     if catches.size != 1 and catches.size < years:
         raise InputError(f"The projected catch has {catches.size} values; give 1 or {years}.")
+    caution(catches.size > years, f"Only the first {years} projected catches are used")
     catches = np.resize(catches, years)
     if not ((catches >= 0) & (catches < np.inf)).all():
         raise InputError(f"The projected catch is {catch!r:.60}; it must be finite and at least 0.")

@@ -13,6 +13,7 @@ from mps.arrays import Array
 from mps.catch_msy.catches import Catches, checked_catches
 from mps.catch_msy.distributions import Distribution
 from mps.catch_msy.priors import bounds, entries, growth_prior, number, prior
+from mps.circumstances import caution
 from mps.errors import InputError, InputWarning, did_you_mean
 
 _DRAWING = ("grout", "graphs", "grargs", "pstats", "grtif")
@@ -109,7 +110,10 @@ def _initial_depletion(value: Any) -> tuple[Distribution, float]:
     low, up = bounds(given, "initial_depletion", most=1)
     if up == 0:
         raise InputError("initial_depletion is 0, which leaves no stock; an unfished stock has 1.")
-    return Distribution("unif", low, up), number(given["step"], "The step of initial_depletion")
+    step = number(given["step"], "The step of initial_depletion")
+    message = "The step of initial_depletion exceeds its range, so only its low is used"
+    caution(0 < up - low < step - 1e-10, message)
+    return Distribution("unif", low, up), step
 
 
 def _depletion(value: Any, years: Array) -> tuple[Distribution, float]:

@@ -40,6 +40,7 @@ class Reduction(NamedTuple):
     vulnerable_biomass: Array
     depletion: Array
     age_shares: Array
+    is_at_bound: Array
 
 
 def reduce_by_ages(model: AgeModel, catch: Array, ages: Array, delay: int) -> Reduction:
@@ -67,6 +68,7 @@ def reduce_by_ages(model: AgeModel, catch: Array, ages: Array, delay: int) -> Re
         (numbers * vulnerable).sum(axis=1),
         (numbers * model.mature_weight).sum(axis=1) / unfished,
         numbers * selected / (numbers * selected).sum(axis=1, keepdims=True),
+        np.abs(best - guess) > 0.99 * math.log(1e3),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mps.arrays import Array, as_floats
 from mps.biology import age_at_length, length_at_age
+from mps.circumstances import caution
 from mps.contract import whole_number
 from mps.errors import InputError, InputWarning
 from mps.estimators.production_models import BRENT_TOLERANCE
@@ -22,6 +23,7 @@ _RANGES = ("M", "h", "Linf", "K", "t0", "L50", "L5", "LFS", "Vmaxlen", "b")
 _SCHEDULES = ("hs", "M_ageArray", "Len_age", "Wt_age", "Mat_age", "V", "SLarray")
 _DRAWS_EACH = 10
 _MOST_F = 2.5
+_USUAL_LIMITS = (0.05, 0.6)
 
 
 def ML2D(
@@ -29,7 +31,7 @@ def ML2D(
     mean_length: Any = None,
     *,
     nsim: int = 100,
-    depletion_limits: Any = (0.05, 0.6),
+    depletion_limits: Any = _USUAL_LIMITS,
     ML: Any = None,
     Dlim: Any = None,
 ) -> Model:
@@ -43,6 +45,9 @@ def ML2D(
     """
     if not hasattr(om, "to_openmse") or "cpars" not in (slots := om.to_openmse()):
         raise InputError(f"ML2D takes an operating model, not {type(om).__name__}.")
+    caution(ML is not None and mean_length is not None, "mean_length is ignored, as ML is given")
+    is_twice = Dlim is not None and not np.array_equal(depletion_limits, _USUAL_LIMITS)
+    caution(is_twice, "depletion_limits is ignored, as Dlim is given")
     lengths = _range(mean_length if ML is None else ML, "mean_length", least=0.0)
     limits = _range(depletion_limits if Dlim is None else Dlim, "depletion_limits", least=0.0)
     kept = _kept_depletions(slots, lengths, limits, _DRAWS_EACH * whole_number(nsim, "nsim"))

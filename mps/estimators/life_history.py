@@ -7,6 +7,7 @@ import numpy as np
 
 from mps.arrays import Array, dense
 from mps.biology import age_at_length, length_at_age
+from mps.circumstances import caution_of_draws
 from mps.compiling import in_place_kernel
 from mps.contract import whole_number
 from mps.errors import InputWarning
@@ -58,7 +59,10 @@ def demographic_r(
     maturing = np.exp(-0.5 * (np.log(ages / maturity) / 0.2) ** 2) / ages * (ages > 1)
     eggs = _cohort_weight(ages, mortality, linf, rate, t0, exponent) * maturing.cumsum(axis=-1)
     compensation = 4 * steepness / np.maximum(1 - steepness, 1e-12)
-    return _euler_lotka(compensation * eggs / eggs.sum(axis=-1, keepdims=True), ages)
+    r = _euler_lotka(compensation * eggs / eggs.sum(axis=-1, keepdims=True), ages)
+    is_held = (r <= _R_LIMITS[0]) | (r >= _R_LIMITS[1])
+    caution_of_draws(is_held, "The rate of increase r is at an end of its search, 0.0001 to 1.4")
+    return r
 
 
 @np.errstate(all="ignore")
@@ -93,6 +97,7 @@ def f01(
     )
     ages = np.arange(1.0, whole_number(max_age, "max_age") + 1)
     first_age = age_at_length(np.minimum(selected, 0.8 * linf), linf, rate, t0)[..., 0]
+    caution_of_draws((selected > 0.8 * linf)[..., 0], "selection_full is lowered to 0.8 linf")
     weight = scale * _cohort_weight(ages, mortality, linf, rate, t0, exponent)
     slopes = np.diff(yield_per_recruit(weight, np.clip(first_age.round(), 1, max_age))) / F_GRID[1]
     target = 0.1 * slopes[..., :1]
@@ -100,6 +105,7 @@ def f01(
         target, slopes[..., 1:] = target.round(2), slopes[..., 1:].round(2)
         if (target == 0).any():
             warnings.warn(_TOO_LIGHT, InputWarning, stacklevel=3)
+    caution_of_draws(slopes[..., -1] > target[..., 0], "F0.1 is at the end of its search, 3")
     return np.where(slopes[..., 0] > 0, F_GRID[np.abs(slopes - target).argmin(axis=-1)], np.nan)
 
 

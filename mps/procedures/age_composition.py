@@ -5,6 +5,7 @@ import numpy as np
 from mps.arrays import Array, dense
 from mps.biology import age_at_length, length_at_age
 from mps.calling import NoAdviceError
+from mps.circumstances import caution, caution_of_draws
 from mps.context import Context
 from mps.data import Data
 from mps.estimators.age_reduction import AgeModel, fmsy, reduce_by_ages
@@ -73,6 +74,10 @@ def _reduce(data: Data, ctx: Context, corrected: bool) -> tuple[Array, Array]:
     ctx.fail(~telling, "catch_at_age has no selected fish in the last 3 years")
     fit = reduce_by_ages(model, catch.repeat(reps, 0), samples.repeat(reps, 0), int(not corrected))
     rate = _fmsy(ctx, model, corrected).reshape(-1, reps)
+    message = "Unfished recruitment is at the end of its search: the ages do not bound the stock"
+    caution_of_draws(fit.is_at_bound.reshape(-1, reps), message)
+    highest = np.minimum(2.99, 3 * model.mortality).reshape(-1, reps)
+    caution_of_draws(rate >= highest, "FMSY is at its cap, the lesser of 3 M and 3")
     total = rate.ravel() + model.mortality
     mean_vulnerable = fit.vulnerable_biomass * -np.expm1(-total) / total
     abundance = (mean_vulnerable if corrected else fit.biomass[:, -1]).reshape(-1, reps)
@@ -100,7 +105,11 @@ def _model(data: Data, ctx: Context, corrected: bool) -> AgeModel:
     if not corrected:
         ctx.fail(data.t0 > 0, "t0 is positive, so age 0 has no weight; corrected=True allows it")
     weight = scale * np.maximum(0.0, length) ** exponent
+    for name in ("selection_l5", "selection_full"):
+        caution(getattr(data, name) > 0.99 * data.linf, f"{name} is lowered to 0.99 linf")
     first, full = (age_at_length(np.minimum(x, 0.99 * linf), linf, rate, t0) for x in (first, full))
+    is_late = ((first > 0.7 * max_age) | (full > 0.9 * max_age)).reshape(data.nsim, -1)
+    caution_of_draws(is_late, "The ages of selection_l5 and selection_full are capped by max_age")
     first, full = np.minimum(first, 0.7 * max_age), np.minimum(full, 0.9 * max_age)
     selected = np.fmax(1, full) if corrected else np.fmax(2, (first + full) / 2)
     return AgeModel(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mps.arrays import Array
+from mps.circumstances import caution_of_draws
 from mps.context import Context
 from mps.data import Data
 from mps.procedures.advice import require
@@ -29,6 +30,8 @@ def by_catch_curve(
     (f,) = first_accepted(pool > (least_f or min_f), stride * ctx.reps, pool)
     f = f[:, stride - 1 :: stride]
     if not corrected:
+        message = "The catch curve gives too little mortality, so F is min_f and abundance a guess"
+        caution_of_draws(np.isnan(f) & np.isfinite(pool[:, :1]), message)
         f = np.where(np.isnan(f), min_f, f)
     ctx.note(current_f=require(ctx, f, "the catch curve gives no fishing mortality above min_f"))
     if not mean:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mps.arrays import Array
+from mps.circumstances import caution
 from mps.context import Context
 from mps.data import Data
 from mps.procedures.advice import forty_ten, require, tac_advice
@@ -119,6 +120,7 @@ def DCAC_ML(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
 
 
 def _depletion(data: Data, ctx: Context) -> Array:
+    caution(data.period_depletion > 1, "period_depletion is lowered to 1")
     return np.clip(draw(data, ctx, "period_depletion"), 0.0, 1.0)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mps.arrays import Array, dense
 from mps.biology import length_at_age
+from mps.circumstances import caution
 from mps.context import Context
 from mps.data import Data
 from mps.errors import InputWarning
@@ -123,6 +124,7 @@ def _effort_at_msy(data: Data, ctx: Context, corrected: bool) -> Array:
     effort = history(data, problem.effort)[:, -1]
     ctx.fail(~(effort > 0), "there is no catch or no index by the last historical year")
     ratio = np.log1p(np.exp(best[:, 0])) / (np.exp(best[:, 2]) * effort)
+    caution(ratio > 1e5, "The fit does not bound the effort at MSY, which is taken as 0.01")
     return np.where(ratio <= 1e5, ratio, LEAST_EFFORT)
 
 
@@ -167,6 +169,8 @@ def _stock(data: Data, ctx: Context, corrected: bool) -> Array:
     """The constants of the model, in the columns of `Problem.stock`."""
     half_life = oldest_age(data) / 2
     delay = np.fmax(1, np.ceil(age_at_maturity(data, ctx)))
+    message = "maturity_l50 is reached after half of max_age, so fish recruit at that half"
+    caution(delay > math.ceil(half_life), message)
     delay = np.where(delay > half_life, math.ceil(half_life), delay)
     ages = delay + np.array([[np.inf], [0], [1], [0 if corrected else -1]])
     lengths = length_at_age(ages, data.linf, data.growth_rate, data.t0)

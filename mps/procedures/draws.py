@@ -3,6 +3,7 @@
 import numpy as np
 
 from mps.arrays import Array
+from mps.circumstances import caution
 from mps.context import Context
 from mps.data import Data
 from mps.numerics.lognormal import log_sd, unit_lognormal
@@ -79,6 +80,7 @@ def starting_catch(data: Data, ctx: Context, years: int, reduction: float) -> Ar
 def draw_depletion(data: Data, ctx: Context) -> Array:
     """Beta draws of depletion, within 0.01 to 0.99."""
     mean = np.clip(data.depletion, 0.01, 0.99)
+    caution(np.abs(mean - data.depletion) > 0, "depletion is moved into 0.01 to 0.99")
     sd = np.minimum(mean, 1 - mean) * data.depletion_cv
     draws = beta(ctx, "depletion", mean, sd, (0.01, 0.99))
     ctx.note(depletion=draws)
@@ -88,6 +90,8 @@ def draw_depletion(data: Data, ctx: Context) -> Array:
 def draw_peak(data: Data, ctx: Context, limits: tuple[float, float] = (0.0, 1.0)) -> Array:
     """Beta draws of BMSY/B0, the relative biomass at which production peaks."""
     draws = beta(ctx, "bmsy_b0", data.bmsy_b0, data.bmsy_b0 * data.bmsy_b0_cv, limits)
+    is_outside = (data.bmsy_b0 < limits[0]) | (data.bmsy_b0 > limits[1])
+    caution(is_outside, f"bmsy_b0 is moved into {limits[0]:g} to {limits[1]:g}")
     return require(ctx, draws, "bmsy_b0 and its CV fit no beta distribution")
 
 
@@ -98,6 +102,8 @@ def draw_steepness(data: Data, ctx: Context) -> Array:
         return data.steepness[:, None]
     mean, sd = (data.steepness - 0.2) / 0.8, data.steepness * data.steepness_cv / 0.8
     narrowings = np.floor(np.log(np.sqrt(mean * (1 - mean)) / sd) / np.log(0.95)) + 1
+    caution(data.steepness > 0.99, "steepness is lowered to 0.99")
+    caution((narrowings > 0) & (mean < 1), "steepness_cv is too large for a beta, and is narrowed")
     draws = beta(ctx, "steepness", mean, sd * 0.95 ** np.maximum(0, narrowings))
     return np.minimum(0.99, 0.2 + 0.8 * draws)
 
@@ -109,6 +115,8 @@ def draw_t0(data: Data, ctx: Context, keep_positive: bool = False) -> Array:
         return t0
     draws = np.sign(t0) * lognormal(ctx, "t0", np.abs(data.t0), data.t0_cv)
     is_fixed = (t0 == 0) | (log_sd(data.t0_cv) == 0)[:, None]
+    if not keep_positive:
+        caution(((t0 > 0) & ~is_fixed)[:, 0], "t0 is positive, and is sampled as 0")
     return np.where(is_fixed, t0, draws if keep_positive else np.minimum(draws, 0.0))
 
 
@@ -133,6 +141,7 @@ def beta(
 def lognormal_below(ctx: Context, name: str, mean: Array, cv: Array, limit: float) -> Array:
     """Lognormal draws truncated at a limit; the limit itself if almost none would be below it."""
     draws = np.repeat(np.minimum(mean, limit)[:, None], ctx.reps, axis=1)
+    caution(mean > limit, f"{name} is above {limit:g}, and is drawn below that")
     sd = log_sd(cv)[:, None]
     if sd.any():
         from scipy.special import ndtr, ndtri

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mps.arrays import Array
+from mps.circumstances import caution
 from mps.context import Context
 from mps.data import Data
 from mps.procedures.advice import require
@@ -37,10 +38,10 @@ def rfb(
     """
     status = _length_status(data, ctx, reference_length, years=1)[:, -1]
     require(ctx, status, "the latest year has no length sample from Lc up")
-    caution = np.where(data.growth_rate < 0.2, 0.95, 0.9) if multiplier is None else multiplier
+    precaution = np.where(data.growth_rate < 0.2, 0.95, 0.9) if multiplier is None else multiplier
     ctx.note(f=status)
     previous = _previous_advice(data, ctx)
-    tac = previous * _index_ratio(data, ctx) * status * caution
+    tac = previous * _index_ratio(data, ctx) * status * precaution
     return _safeguarded(data, ctx, tac, previous, index_trigger, stability)
 
 
@@ -87,6 +88,8 @@ def chr(
 
     Data: catch and an index; lengths and Linf, unless the harvest rate is given. ICES (2025).
     """
+    is_idle = harvest_rate is not None and reference_length is not None
+    caution(is_idle, "reference_length has no effect on chr, since harvest_rate is given")
     rate = np.full(data.nsim, harvest_rate or np.nan)
     if harvest_rate is None:
         rate = ctx.memory.get("harvest_rate", rate)
@@ -116,15 +119,19 @@ def _index_ratio(data: Data, ctx: Context) -> Array:
 def _safeguarded(
     data: Data, ctx: Context, tac: Array, previous: Array, trigger: float | None, stability: Pair
 ) -> Rec:
-    """Cut the TAC when the index is below its trigger, and limit its change only otherwise."""
+    """Cut the TAC when the index is below its trigger, and limit its change only otherwise.
+
+    No limit applies after a closure, which could else never end.
+    """
     lowest = np.fmin.reduce(np.where(data.index > 0, data.index, np.nan), axis=1)
     level = np.full(data.nsim, trigger) if trigger else _remembered(ctx, "trigger", 1.4 * lowest)
     latest = require(ctx, data.index[:, -1], "the latest index is missing")
     safeguard = require(ctx, np.minimum(1.0, latest / level), "index is zero in every year")
+    caution((previous == 0) & (tac == 0), "The rule scales a previous advice of 0, so it stays 0")
     tac = tac * safeguard
     ctx.note(b=safeguard, trigger_index=level, uncapped_tac=tac)
     capped = np.clip(tac, stability[0] * previous, stability[1] * previous)
-    return Rec(tac=np.where(safeguard < 1, tac, capped)[:, None])
+    return Rec(tac=np.where((safeguard < 1) | (previous == 0), tac, capped)[:, None])
 
 
 def _length_status(data: Data, ctx: Context, reference: float | None, years: int) -> Array:

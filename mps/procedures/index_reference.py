@@ -3,6 +3,7 @@
 import numpy as np
 
 from mps.arrays import Array
+from mps.circumstances import caution
 from mps.context import Context
 from mps.data import Data
 from mps.procedures.advice import LEAST_EFFORT, require, tac_advice, toward_target
@@ -45,7 +46,7 @@ def IT5(data: Data, ctx: Context, *, years: int = 5, max_change: float = 0.05) -
 
     Data: the previous TAC, an index and its reference level.
     """
-    level = recent_level(data, ctx, "index", min(years, data.index.shape[1]))
+    level = recent_level(data, ctx, "index", _window(data, years))
     return tac_advice(ctx, data.previous_tac[:, None] * _change(data, ctx, level, max_change))
 
 
@@ -78,12 +79,18 @@ def ITe5(data: Data, ctx: Context, *, years: int = 5, max_change: float = 0.05) 
 
     Data: an index with no gap in those years, and its reference level.
     """
-    level = recent_level(data, ctx, "index", min(years, data.index.shape[1]), gaps=False)
+    level = recent_level(data, ctx, "index", _window(data, years), gaps=False)
     effort = data.previous_effort[:, None] * _change(data, ctx, level, max_change)
     return Rec(effort=np.maximum(LEAST_EFFORT, effort).mean(axis=1))
 
 
 ITe10 = ITe5.variant("ITe10", ITe5.summary.replace("5%", "10%"), max_change=0.1)
+
+
+def _window(data: Data, years: int) -> int:
+    length = data.index.shape[1]
+    caution(years > length, f"years is {years}, but index has only {length}, which are all used")
+    return min(years, length)
 
 
 def _change(data: Data, ctx: Context, level: Array, max_change: Array | float) -> Array:

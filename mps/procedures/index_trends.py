@@ -87,7 +87,7 @@ def SBT1(
     return tac_advice(ctx, last_catch(data, ctx) * (1 + change))
 
 
-@published("index", ["catch", "recruitment", *with_cv("reference_catch")])
+@published("index", ["catch", "recruitment", *with_cv("reference_catch")], idle=("exponent",))
 def SBT2(
     data: Data,
     ctx: Context,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mps.arrays import Array
+from mps.circumstances import caution_of_draws
 from mps.context import Context
 from mps.data import Data
 from mps.estimators.catch_curves import catch_curve
@@ -81,6 +82,9 @@ def length_depletion(data: Data, ctx: Context, corrected: bool) -> Array:
         catch[:, None] / -np.expm1(-np.maximum(0.05, z - mortality))
         for catch, z in zip(catches, (fit.z_before, fit.z_after), strict=True)
     )
+    is_light = np.minimum(fit.z_before, fit.z_after) - mortality < 0.05
+    caution_of_draws(is_light, "Mean lengths give an F below 0.05, which is raised to that")
+    caution_of_draws(after / before > 0.8, "Mean lengths give a depletion above its cap of 0.8")
     depletion = np.clip(after / before, 0.0, 0.8)
     ctx.note(fitted_mean_length_above_mode=fit.fitted, z=fit.z_after, depletion=depletion)
     return require(ctx, depletion, "there is no catch in the first or the last 3 years")

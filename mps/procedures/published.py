@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mps.circumstances import caution, noting_loop
 from mps.context import Context
 from mps.contract import Procedure, procedure
 from mps.data import Data
@@ -40,16 +41,23 @@ class Published(Procedure):
     """A procedure that refuses a wrong argument value as soon as it is given."""
 
     least_years: int = 1
+    idle: tuple[str, ...] = ()
+    """The arguments that DLMtool takes and never uses."""
+
+    __call__ = noting_loop(Procedure.__call__)
 
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         defaults = {each.name: each.default for each in self._parameters}
         table = ARGUMENTS | {"years": Argument(least=self.least_years, kind=int)}
-        return {
+        checked = {
             name: value
             if value is None and defaults[name] is None
             else table[name].checked(value, f"{self.name}'s {name}")
             for name, value in super()._spelt_out(arguments).items()
         }
+        for name in checked.keys() & self.idle:
+            caution(checked[name] != defaults[name], f"{name} has no effect on {self.name}")
+        return checked
 
 
 def published(

@@ -4,6 +4,7 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.biology import logistic
+from mps.circumstances import caution, in_loop
 from mps.context import Context
 from mps.data import Data
 from mps.estimators.kalman import kalman_smooth
@@ -82,6 +83,8 @@ def _current_spr(
     estimates = _updated_estimates(data, ctx, wanted, first_years)
     smoothed = kalman_smooth(estimates, observation_variance=0.2 if is_first else variance)
     ctx.note(**dict(zip(ESTIMATES, estimates.swapaxes(0, 1), strict=True)))
+    is_idle = variance != 0.2 and (is_first or not smooth)
+    caution(is_idle, "observation_variance has no effect on a first advice, or without smooth")
     ctx.note(smoothed_spr=smoothed[:, -1])
     spr = (smoothed if smooth else estimates)[:, -1, -1]
     require(ctx, np.where(wanted, spr, 0.0), "the latest year has no usable length sample")
@@ -107,7 +110,27 @@ def _updated_estimates(data: Data, ctx: Context, wanted: Array, first_years: int
     )
     fits = fit_lbspr(new[wanted], midpoints, life[wanted], maturity[wanted])
     estimates[wanted], shares[wanted] = fits
+    if new.size and not in_loop():
+        _caution_of_lengths(data, np.nansum(new, axis=1), estimates[:, -1, ESTIMATES.index("f_m")])
     if new.size:
         ctx.note(length_counts=new[:, -1], fitted_length_shares=shares[:, -1])
     ctx.memory["lbspr_estimates"] = np.concatenate([known, estimates.swapaxes(1, 2)], axis=2)
     return ctx.memory["lbspr_estimates"]
+
+
+def _caution_of_lengths(data: Data, counts: Array, f_m: Array) -> None:
+    """Warn where the fitted lengths, by (sim, bin), are not those of a stock with this Linf."""
+    shares, linf = counts / counts.sum(axis=1, keepdims=True), data.linf[:, None]
+    lower, upper = data.length_bins[:-1], data.length_bins[1:]
+    longest = linf * (1 + 2.5 * data.length_cv[:, None])  # The model has no fish beyond it.
+    is_long = (shares * (lower >= longest)).sum(axis=1) > 0.01
+    is_long |= (shares * (lower >= linf)).sum(axis=1) > 0.25
+    is_short = (shares * (upper > 0.5 * linf)).sum(axis=1) < 0.01
+    check = "so the SPR is not to be trusted; check linf, length_cv and the unit of length_bins"
+    caution(is_long, f"catch_at_length has more long fish than linf allows, {check}")
+    caution(is_short, f"catch_at_length has almost no fish above half of linf, {check}")
+    caution(
+        (f_m < 1e-3) & ~is_long,
+        "F/M is at its bound of 0, and the SPR at 1: the fish are as long as linf allows an"
+        " unfished stock, or longer",
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.calling import NoAdviceError
+from mps.circumstances import caution, caution_of_draws
 from mps.context import Context
 from mps.data import Data
 from mps.estimators.production_models import reduce_dbsra, reduce_schaefer, viable_schaefer
@@ -115,8 +116,13 @@ def SPMSY(data: Data, ctx: Context) -> Rec:
     found = viable(window, max(2, ctx.reps))
     count, found = (found[:, 0] > 0).sum(axis=1), found[..., : ctx.reps]
     if (few := (count > 1) & (count < math.ceil(ctx.reps / 10))).any():
+        caution(few, "Few draws end at a plausible depletion, so its range becomes 0.01 to 0.7")
         found[few] = viable(np.array([0.01, 0.7]))[few]
     if (none := count <= 1).any():
+        caution(
+            none & (catch >= 0).all(axis=1),
+            "No draw ends at a plausible depletion, so each is moved into its range",
+        )
         found[none] = viable(np.array([-np.inf, np.inf]))[none]
         found[none, 2] = np.clip(found[none, 2], window[none, :1], window[none, 1:])
     r, unfished, depletion = found.transpose(1, 0, 2)
@@ -164,6 +170,11 @@ def _spsra(data: Data, ctx: Context, depletion: Array, corrected: bool) -> Rec:
 def _unfished(ctx: Context, lanes: Array, depletion: Array) -> Array:
     biomass = lanes.T.reshape(*depletion.shape, -1)
     ctx.note(biomass=biomass, depletion=depletion)
+    caution_of_draws(
+        np.abs(biomass[..., -1] / biomass[..., 0] - depletion) > 0.05,
+        "The stock reduction misses the depletion by over 0.05: its search for the unfished"
+        " biomass ended at a bound, or where the catches crash the stock",
+    )
     return require(ctx, biomass[..., 0], "the stock reduction found no unfished biomass")
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mps.arrays import TINY, Array
+from mps.circumstances import caution
 from mps.context import Context
 from mps.data import Data
 from mps.numerics.loess import loess
@@ -186,6 +187,10 @@ def _production(data: Data, ctx: Context, years: int) -> _Production:
     ctx.fail((data.abundance <= 0) | (data.index[:, -1] <= 0), "abundance or the latest index is 0")
     catch, biomass = in_step(data.catch, biomass)
     end = catch.shape[1]
+    for name, series in (("catch", catch), ("index", biomass)):
+        caution(
+            (last(series, years) == 0).any(axis=1), f"A zero in {name} is read as 1 unit of weight"
+        )
     catch, biomass = (_smoothed(last(series, years)) for series in (catch, biomass))
     surplus = np.diff(biomass) + catch[:, :-1]
     require(ctx, surplus[:, 0], f"catch or index has a gap in the last {years} years")

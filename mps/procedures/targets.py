@@ -116,7 +116,7 @@ Ltarget3 = Ltarget1.variant("Ltarget3", _LENGTH_TAC.format(1.15, ""), length_mul
 Ltarget4 = Ltarget3.variant("Ltarget4", _LENGTH_TAC.format(1.15, ", from 80%"), reduction=0.2)
 
 
-@published("length", [*Ltarget1.needs, "maturity_l50", "maturity_l95"])
+@published("length", [*Ltarget1.needs, "maturity_l50", "maturity_l95"], idle=("length_multiplier",))
 def L95target(
     data: Data,
     ctx: Context,

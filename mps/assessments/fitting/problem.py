@@ -11,6 +11,9 @@ import numpy as np
 from mps.arrays import Array
 from mps.assessments.fitting.tape import Shapes, Tape, Terms, record
 
+OTHER_SPAN = "its catch starts in another year"
+"""The failure of a simulation that another problem of the same batch is to fit."""
+
 
 class Parameter(NamedTuple):
     """`start` is (sim,) or (sim, entry), and the other fields broadcast to it.

@@ -1,7 +1,7 @@
 """Fits a `Problem`, trying further starts where the first ends badly."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,9 +11,11 @@ from mps.assessments.fitting import newton
 from mps.assessments.fitting.problem import Problem
 from mps.assessments.fitting.searching import NO_STEPS, Outcome, Searcher, Stages
 
+TIE = 1e-4
+"""Objectives that differ by less are the same."""
+
 _LARGER_STOCKS = (0.0, 1.0)  # Added to the log of the scale at each fresh start.
 _ROUGH, _EXACT = (newton.MOST_STEPS, True), (newton.MOST_STEPS, False)
-_TIE = 1e-4
 _COUNTS = [newton.ITERATIONS, newton.EVALUATIONS]
 
 
@@ -26,6 +28,7 @@ class Solution:
     reports: Array
     gradients: Array
     scale_error: Array
+    rivals: dict[str, Array] = field(default_factory=dict)
 
     @property
     def converged(self) -> Array:
@@ -58,6 +61,10 @@ class Solution:
             inputs[:, tape.inputs[name]] = changes[name]
         return tape.evaluate(inputs, {result: tape.results[result]})[result]
 
+    def errors_of(self, name: str) -> Array:
+        """The standard errors of a result or a parameter."""
+        return self.standard_errors((self.problem.tape.inputs | self.problem.tape.results)[name])
+
     def standard_errors(self, nodes: Array) -> Array:
         """Of any nodes of the tape, by the delta method."""
         rows = np.flatnonzero(self.converged)
@@ -75,7 +82,7 @@ def solve(problem: Problem, previous: Array | None = None) -> Solution:
     """
     fresh = problem.inputs()
     best, pending = _unfitted(problem, fresh), problem.failure == ""
-    thorough: Stages = (_ROUGH, _EXACT) if problem.is_well_conditioned else (_EXACT,)
+    thorough = _stages(problem)
     starts = [] if previous is None else [(_resumed(problem, fresh, previous), thorough[:1])]
     starts += [
         (fresh + step * (np.arange(fresh.shape[1]) == 0), thorough) for step in _LARGER_STOCKS
@@ -90,10 +97,19 @@ def solve(problem: Problem, previous: Array | None = None) -> Solution:
     return best
 
 
+def search_from(problem: Problem, inputs: Array, rows: Array) -> Outcome:
+    """One whole search for each of these rows, with the standard error of the scale."""
+    return _search(problem, inputs, rows, np.array([0]), _stages(problem))
+
+
 def solution_at(problem: Problem, inputs: Array) -> Solution:
     """The solution that has these inputs, whether or not they are the best."""
     found = _search(problem, inputs, np.arange(len(inputs)), np.array([0]), NO_STEPS)
     return Solution(problem, found.inputs, found.report, found.gradient, found.errors[:, 0])
+
+
+def _stages(problem: Problem) -> Stages:
+    return (_ROUGH, _EXACT) if problem.is_well_conditioned else (_EXACT,)
 
 
 def _unfitted(problem: Problem, inputs: Array) -> Solution:
@@ -117,7 +133,7 @@ def _keep_better(best: Solution, attempt: Outcome, rows: Array) -> Array:
     old, new = best.reports[rows], attempt.report
     counts = old[:, _COUNTS] + new[:, _COUNTS]
     gain = np.nan_to_num(old[:, newton.OBJECTIVE], nan=np.inf) - new[:, newton.OBJECTIVE]
-    tied = np.abs(gain) < _TIE
+    tied = np.abs(gain) < TIE
     better = np.where(tied, new[:, newton.DEFINITE] > old[:, newton.DEFINITE], gain > 0)
     best.inputs[rows[better]] = attempt.inputs[better]
     best.reports[rows[better]] = new[better]

@@ -1,5 +1,6 @@
 """The options of the statistical catch-at-age model, and what it makes of the data."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from mps.arrays import Array
+from mps.assessments.arguments import Entries
 from mps.assessments.fitting.problem import Parameter, Problem
+from mps.assessments.fitting.restarts import Start, without_deviations
 from mps.assessments.models import life_history
 from mps.assessments.models.catch_at_age import UNFISHED_LOG_F, AgeStock, objective
 from mps.assessments.models.observations import (
@@ -15,11 +18,11 @@ from mps.assessments.models.observations import (
     additional_row,
     counts_numbers,
     first_given,
-    observe,
 )
 from mps.assessments.models.options import RecruitmentOptions
 from mps.assessments.models.recruitment import recruitment_parameters
 from mps.assessments.models.terms import MAX_F, SMALLEST, logit
+from mps.circumstances import caution
 from mps.data import Data
 from mps.errors import InputError
 
@@ -59,8 +62,32 @@ class CatchAtAge(RecruitmentOptions):
         is_guessed = not self.fix_steepness or "steepness" in self.start | self.prior
         return needs if is_guessed else (*needs, "steepness")
 
-    def problem(self, data: Data) -> Problem:
-        seen = observe(data, self.needs)
+    @property
+    def further_starts(self) -> tuple[Start, ...]:
+        """The lognormal term vanishes with the predicted share, so any age can be given up."""
+        size = 4 if self.selection == "dome" else 2
+        moves = [(0, 1.0), (0, -1.0), (1, 1.0), (1, -1.0), (3, 3.0), (3, -3.0)][: size + 2]
+        shapes = [{"selection_shape": by * np.eye(size)[entry]} for entry, by in moves]
+        starts = [Start({"log_r0": -1.5}), Start(shapes[0])]
+        if self.selection == "dome" or self.age_likelihood == "lognormal":
+            starts += [*map(Start, shapes[1:]), Start(simpler=without_deviations)]
+        if self.age_likelihood == "lognormal":
+            starts += [Start(simpler=_multinomial), Start({"log_r0": -0.7}), Start({"log_r0": 2.0})]
+            starts += [Start(jitter=0.7)] * 4 + [Start(shape, from_best=True) for shape in shapes]
+            starts += [Start(jitter=sd, from_best=True) for sd in (0.3, 0.5, 0.8) * 4]
+        return tuple(starts)
+
+    def idle(self) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        if self.catch_equation == "Pope":
+            names = ("fix_catch_sd", "start.catch_sd", "start.f", "weights.catch")
+            idle |= dict.fromkeys(names, "Pope's equation takes the catch exactly")
+        if self.age_likelihood == "lognormal":
+            idle["age_sample_size"] = "the lognormal likelihood has no sample size"
+        return idle
+
+    def posed(self, seen: Observations) -> Problem:
+        data = seen.data
         ages = _age_samples(seen, self.max_age)
         oldest = ages.shape[2] - 1
         known = {
@@ -68,6 +95,7 @@ class CatchAtAge(RecruitmentOptions):
             "maturity": life_history.maturity_at_age(data, oldest),
             "index_weight": self.index_weights(data),
         }
+        life_history.caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
         known |= _index_patterns(data, self.indices, known["weight"], known["maturity"])
         series = seen.common_series(self.indices, least_sd=0.05)
         series |= _age_series(ages, series["catch"], self.age_sample_size)
@@ -84,6 +112,11 @@ class CatchAtAge(RecruitmentOptions):
         )
 
 
+def _multinomial(problem: Problem) -> Problem:
+    options = dataclasses.replace(problem.options, age_likelihood="multinomial", weights=Entries())
+    return dataclasses.replace(problem, options=options)
+
+
 def _age_samples(seen: Observations, max_age: int | None) -> Array:
     """By (sim, year, age), with gaps as 0 and the oldest ages gathered in the plus group."""
     samples, stated = np.nan_to_num(seen.series("catch_at_age")), seen.data.max_age
@@ -95,6 +128,7 @@ def _age_samples(seen: Observations, max_age: int | None) -> Array:
             f" {stated + 1}, from age 0."
         )
     oldest = min(stated, max_age or stated)
+    caution((max_age or 0) > stated, f"max_age is {max_age}, but the data's, {stated}, is used")
     seen.fail(~(samples > 0).any(axis=(1, 2)), "catch_at_age has no fish in the years of catch")
     seen.fail((samples < 0).any(axis=(1, 2)), "catch_at_age has a negative number")
     return np.dstack([samples[..., :oldest], samples[..., oldest:].sum(axis=2)])
@@ -143,6 +177,11 @@ def _fishery_parameters(
     nsim, start, is_pope = seen.data.nsim, options.start, options.catch_equation == "Pope"
     selection = _selection_start(seen.data, start.get("selection"), ages)
     size = 4 if options.selection == "dome" else 2
+    caution(
+        len(start.get("selection", ())) == 4,
+        "The start for selection has four values, of which the third is never used"
+        + ("" if size == 4 else ', and the fourth only with selection="dome"'),
+    )
     initial_f = first_given(nsim, start.get("initial_f"), 0.0)
     parameters = {
         "initial_f": Parameter(initial_f, not options.fix_initial_f, lower=0.0),
@@ -151,6 +190,8 @@ def _fishery_parameters(
     if is_pope:
         return parameters
     catch, sd = seen.series("catch"), seen.first_sd("catch", least=0.01)
+    if options.fix_catch_sd and "catch_sd" not in start:
+        seen.caution_of_floor("catch_cv", seen.series("catch_cv")[:, :1], 0.01)
     usual_f = first_given(nsim, start.get("f"), 0.75 * options.mortality(seen.data))
     log_f = np.log(np.minimum(catch * (usual_f / seen.mean_catch)[:, None], 1.0))
     return parameters | {

@@ -7,9 +7,10 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.assessments.fitting.problem import Parameter, Problem
+from mps.assessments.fitting.restarts import Start, without_deviations
 from mps.assessments.models import life_history
 from mps.assessments.models.delay_difference import DelayStock, objective
-from mps.assessments.models.observations import Observations, counts_numbers, first_given, observe
+from mps.assessments.models.observations import Observations, counts_numbers, first_given
 from mps.assessments.models.options import RecruitmentOptions
 from mps.assessments.models.recruitment import recruitment_parameters
 from mps.data import Data
@@ -55,8 +56,38 @@ class DelayDifference(RecruitmentOptions):
         has_one_series = self.condition == "effort" or len(self.indices) == 1
         return has_one_series and not (self.mean_weight or self.fix_observation_sd)
 
-    def problem(self, data: Data) -> Problem:
-        seen = observe(data, self.needs)
+    @property
+    def further_starts(self) -> tuple[Start, ...]:
+        """Deviations can explain the index or leave it to its error, and F can meet its cap."""
+        starts = [Start({"log_r0": shift}) for shift in (-1.5, -0.7, 2.0)]
+        if self.process_error:
+            starts += [Start(simpler=without_deviations), *[Start(jitter=0.7)] * 2]
+            if self.estimates_observation_sd:
+                errors = [{"log_observation_sd": shift} for shift in (-1.5, -0.7, 1.5)]
+                starts += [Start(each, from_best=best) for best in (False, True) for each in errors]
+            starts += [Start(jitter=0.5, from_best=True)] * 4
+        return (*starts, Start(from_best=True))
+
+    def idle(self) -> dict[str, str]:
+        by_effort = ("f_iterations", "weights.index", "start.index_sd")
+        by_catch = ("start.f_per_effort", "start.catch_sd")
+        unused = by_effort if self.condition == "effort" else by_catch
+        idle = dict.fromkeys(unused, f"the condition is {self.condition!r}")
+        if self.condition == "catch" and not self.estimates_observation_sd:
+            idle["start.index_sd"] = "the error of an index comes from its CV"
+        if self.fix_observation_sd is False and not self.estimates_observation_sd:
+            idle["fix_observation_sd"] = "the error is estimated only when one series is fitted"
+        if not self.process_error:
+            idle |= dict.fromkeys(("fix_process_sd", "start.process_sd"), "it has no deviations")
+        if not self.mean_weight:
+            names = ("weights.mean_weight", "start.mean_weight_sd")
+            idle |= dict.fromkeys(names, "mean_weight is not fitted")
+        if self.initial_depletion == 1:
+            idle["start.initial_f"] = "initial_depletion is 1"
+        return idle
+
+    def posed(self, seen: Observations) -> Problem:
+        data = seen.data
         series = seen.common_series(self.indices)
         series["index_weight"] = _index_weights(self, data, len(seen.year))
         series["deviation_on"] = np.full(series["catch"].shape, self.process_error)
@@ -70,6 +101,8 @@ class DelayDifference(RecruitmentOptions):
                 "mean_weight": np.where(weight > 0, weight, 1),
                 "mean_weight_seen": weight > 0,
             }
+        if "recruitment_age" not in self.start:
+            life_history.caution_of_maturity(seen, data.max_age or 2, "maturity_l50")
         known = _growth(data, self.start) | {"in_numbers": counts_numbers(data, self.indices)}
         parameters = _parameters(seen, self, known)
         return Problem(objective, self, seen.year, parameters, known, series, seen.failure)

@@ -4,6 +4,8 @@ import numpy as np
 
 from mps import biology
 from mps.arrays import Array
+from mps.assessments.models.observations import Observations
+from mps.circumstances import in_loop
 from mps.data import Data
 
 GROWTH = ("max_age", "linf", "growth_rate", "t0", "weight_scale", "weight_exponent")
@@ -29,3 +31,16 @@ def maturity_at_age(data: Data, oldest: int) -> Array:
     maturity = biology.logistic(np.arange(oldest + 1), age50[:, None], age95[:, None])
     maturity[:, 0] = 0.0
     return maturity / maturity[:, -1:]
+
+
+def caution_of_maturity(seen: Observations, oldest: int, *fields: str) -> None:
+    """Warn where the age of maturity that a model uses is not that of these lengths."""
+    if in_loop():
+        return
+    data = seen.data
+    for field in fields:
+        used = "1" if field == "maturity_l50" else "half a year after that of maturity_l50"
+        message = f"{field} is not below linf, so its age is taken as {used}"
+        seen.caution(getattr(data, field) >= data.linf, message)
+    message = "maturity_l50 is reached after half of max_age, so its age is taken as that half"
+    seen.caution(age_at(data, data.maturity_l50) > oldest / 2, message)

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from mps.arrays import Array
+from mps.assessments.fitting.problem import OTHER_SPAN
+from mps.circumstances import caution
 from mps.data import Data
 from mps.errors import InputError
 from mps.numerics.lognormal import log_sd
 
 INDEX_FIELDS = {"B": "index", "VB": "vulnerable_index", "SSB": "spawning_index"}
+FEWEST_YEARS = 3
 _USUAL_INDEX_SD = 0.2
+_NEGLIGIBLE_CV = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,15 @@ class Observations:
         """Leave these simulations unfitted. The first reason counts."""
         self.failure[where & (self.failure == "")] = reason
 
+    def caution(self, where: Any, message: str) -> None:
+        """Warn of a value that is replaced, in the simulations that are to be fitted."""
+        caution(where & (self.failure == ""), message)
+
+    def caution_of_floor(self, name: str, cv: Array, least: float) -> None:
+        """A negligible CV, by (sim, year), is how simulated data state none, and so passes."""
+        is_raised = ((cv > _NEGLIGIBLE_CV) & (cv < least)).any(axis=1)
+        self.caution(is_raised, f"{name} is below {least:g}, and is raised to that")
+
     def first_sd(self, name: str, least: float) -> Array:
         """The log standard deviation from a series' first CV."""
         return np.fmax(least, log_sd(self.series(f"{name}_cv")[:, 0]))
@@ -53,10 +66,18 @@ class Observations:
             np.stack([index_series(self.data, which, suffix)[:, self.span] for which in indices], 2)
             for suffix in ("", "_cv")
         )
+        sd = log_sd(cvs)
         for place, which in enumerate(indices):
             is_empty = ~(values[..., place] > 0).any(axis=1)
             self.fail(is_empty, f"the index {which!r} has no positive value in the years of catch")
-        sd = log_sd(cvs)
+            field, is_used = index_field(which), values[..., place] > 0
+            self.caution(
+                (values[..., place] <= 0).any(axis=1),
+                f"Years when {field} is 0 or less are left out",
+            )
+            self.caution_of_floor(
+                f"{field}_cv", np.where(is_used, cvs[..., place], np.nan), least_sd
+            )
         stated = (sd > 0).any(axis=1, keepdims=True) & (np.maximum(sd, least_sd) > 0)
         return {
             "catch": np.maximum(self.series("catch"), 0.0),
@@ -66,20 +87,28 @@ class Observations:
         }
 
 
-def observe(data: Data, needs: Sequence[str]) -> Observations:
-    """Find the model's years, and the simulations whose data will not do."""
+def observe(data: Data, needs: Sequence[str]) -> list[Observations]:
+    """The batch as seen from each year in which some of its catches start, earliest first."""
     present = ~np.isnan(data.catch)
-    firsts = np.unique((present.cumsum(axis=1) == 0).sum(axis=1)[present.any(axis=1)])
-    if len(firsts) > 1:
-        raise InputError(
-            f"The simulations' catches start in different years, {data.year[firsts].tolist()};"
-            " assess them apart, with data.select(...)."
-        )
-    if len(firsts) == 0 or present.shape[1] - firsts[0] < 3:
-        raise InputError("An assessment needs catch for at least 3 years.")
-    seen = Observations(data, slice(firsts[0], present.shape[1]), np.full(data.nsim, "", object))
+    firsts, end = (present.cumsum(axis=1) == 0).sum(axis=1), present.shape[1]
+    is_short = end - firsts < FEWEST_YEARS
+    if is_short.all():
+        raise InputError(f"An assessment needs catch for at least {FEWEST_YEARS} years.")
+    firsts[is_short] = firsts.min()
+    spans = []
+    for first in np.unique(firsts):
+        seen = Observations(data, slice(first, end), np.full(data.nsim, "", object))
+        seen.fail(firsts != first, OTHER_SPAN)
+        seen.fail(is_short & present.any(axis=1), f"needs catch for at least {FEWEST_YEARS} years")
+        spans.append(_screened(seen, needs))
+    return spans
+
+
+def _screened(seen: Observations, needs: Sequence[str]) -> Observations:
+    """Fail the simulations whose data will not do."""
+    data = seen.data
     lacking = ~np.transpose([data.has(name) for name in needs])
-    for row in np.flatnonzero(lacking.any(axis=1)):
+    for row in np.flatnonzero(lacking.any(axis=1) & (seen.failure == "")):
         seen.failure[row] = f"needs {', '.join(np.array(needs)[lacking[row]])}"
     catch = seen.series("catch")
     seen.fail(np.isnan(catch).any(axis=1), "the catch has a gap; it is needed for every year")

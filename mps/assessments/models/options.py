@@ -7,8 +7,9 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.assessments.fitting.problem import Problem
+from mps.assessments.fitting.restarts import Start
 from mps.assessments.models.life_history import GROWTH
-from mps.assessments.models.observations import first_given, index_field
+from mps.assessments.models.observations import Observations, first_given, index_field, observe
 from mps.assessments.models.recruitment import check_priors
 from mps.data import Data
 from mps.errors import InputError, did_you_mean
@@ -54,7 +55,24 @@ class Options:
         """The fields of `Data` without which there is no fit."""
         return ("catch", *dict.fromkeys(map(index_field, self.indices)))
 
+    @property
+    def further_starts(self) -> tuple[Start, ...]:
+        """Those that are worth trying outside a closed loop."""
+        raise NotImplementedError
+
+    def idle(self) -> dict[str, str]:
+        """The arguments, and entries such as "start.f", that have no effect; and why."""
+        raise NotImplementedError
+
+    def problems(self, data: Data) -> list[Problem]:
+        """One for each year in which some of the batch's catches start, earliest first."""
+        return [self.posed(seen) for seen in observe(data, self.needs)]
+
     def problem(self, data: Data) -> Problem:
+        """That of the simulations whose catches start first."""
+        return self.problems(data)[0]
+
+    def posed(self, seen: Observations) -> Problem:
         """The data, parameters and starting values."""
         raise NotImplementedError
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from mps.assessments.fitting.problem import Parameter, Problem
+from mps.assessments.fitting.restarts import Start, without_deviations
 from mps.assessments.fitting.tape import Terms
 from mps.assessments.fitting.tracing import each_year, joined, total
-from mps.assessments.models import growth_prior, terms
-from mps.assessments.models.observations import Observations, first_given, observe
+from mps.assessments.models import growth_prior, life_history, terms
+from mps.assessments.models.observations import Observations, first_given
 from mps.assessments.models.options import Options
 from mps.assessments.models.stock import BiomassStock, State
 from mps.assessments.models.terms import SMALLEST, misfit, normal
-from mps.data import Data
 from mps.errors import InputError
 
 
@@ -117,11 +117,44 @@ class Production(Options):
             return not self.process_error and self.indices == ("B",)
         return not self.fix_observation_sd
 
-    def problem(self, data: Data) -> Problem:
-        seen = observe(data, self.needs)
+    @property
+    def further_starts(self) -> tuple[Start, ...]:
+        """The usual start is a large stock, from which a search can slide to an endless one."""
+        starts = [Start({"log_msy": -1.5}), Start({"log_msy": -0.7})]
+        starts.append(Start({"log_msy": -1.0, "log_fmsy": -1.5}))
+        if not self.fix_initial_depletion:
+            starts.append(Start({"log_initial_depletion": -1.0}))
+        if self.process_error:
+            starts += [Start(simpler=without_deviations), Start({"log_msy": -1.0, "log_fmsy": 1.0})]
+            if self.estimates_index_sd:
+                starts += [Start({"log_index_sd": shift}) for shift in (-1.5, 1.5)]
+        return (*starts, Start(from_best=True))
+
+    def idle(self) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        if not self.process_error:
+            names = ("early_deviations", "fix_process_sd", "start.process_sd")
+            idle |= dict.fromkeys(names, "it has no deviations")
+        if not self.estimates_index_sd:
+            idle["start.index_sd"] = "the error of an index comes from its CV"
+        if not self.derives_prior:
+            idle["stock_recruit"] = "no prior on r is built by euler_lotka"
+        if "r" in self.prior:
+            idle["euler_lotka"] = "a prior on r is given"
+        if "shape" in self.start:
+            idle["shape"] = "start has a shape too"
+        if self.seasons == 1:
+            idle["f_iterations"] = "seasons is 1"
+        return idle
+
+    def posed(self, seen: Observations) -> Problem:
+        data = seen.data
         series = seen.common_series(self.indices)
         parameters, known = _parameters(seen, self), {"index_weight": self.index_weights(data)}
         if self.derives_prior:
+            life_history.caution_of_maturity(
+                seen, data.max_age or 1, "maturity_l50", "maturity_l95"
+            )
             known["r_prior"] = growth_prior.euler_lotka(data, self.stock_recruit, self.euler_lotka)
         elif "r" in self.prior:
             known["r_prior"] = np.tile(self.prior["r"], (data.nsim, 1))

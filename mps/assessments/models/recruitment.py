@@ -60,8 +60,16 @@ def recruitment_parameters(seen: Observations, options: Any, r0: Array) -> dict[
     mortality = first_given(data.nsim, start.get("natural_mortality"), data.natural_mortality)
     seen.fail(~(mortality > 0), "natural_mortality must be above 0")
     process_sd = first_given(data.nsim, start.get("process_sd"), data.recruitment_sd, 0.6)
+    if not is_ricker and options.fix_steepness and "steepness" not in prior:
+        is_extreme = (steepness < 0.208) | (steepness > 0.992)
+        seen.caution(is_extreme, "steepness is moved into 0.208 to 0.992")
     kind, *limits = prior.get("r0", (LOGNORMAL,))
     lower, upper = (-np.inf, np.inf) if kind == LOGNORMAL else np.log(limits)
+    if "r0" in start:
+        is_outside = not lower <= math.log(start["r0"]) <= upper
+        seen.caution(is_outside, "The start for r0 is moved within the bounds of its prior")
+    if getattr(options, "process_error", True) and options.fix_process_sd:
+        seen.caution(process_sd <= 0, "recruitment_sd is 0, and is raised to 0.01")
     log_r0 = np.clip(np.log(first_given(data.nsim, start.get("r0"), r0)), lower, upper)
     return {
         "log_r0": Parameter(log_r0, lower=lower, upper=upper),
