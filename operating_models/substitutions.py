@@ -33,7 +33,7 @@ def substitutions(past: Past, errors: Errors) -> list[str]:
     fishery, draws = past.fishery, Sampler(past.frame, past.sims, past.values["redraws"])
     idle = idle_entries(past.frame.om.cpars)
     return [
-        *([f"These have little or no effect: {with_reasons(idle, idle)}."] if idle else []),
+        *([f"These have little or no effect: {with_reasons(idle)}."] if idle else []),
         *_lengths(draws, fishery.biology, fishery.gear_inputs),
         *_history(draws, past),
         *_observations(past, errors),

@@ -181,9 +181,11 @@ class OperatingModel(Component):
     def _warn_of_idle_changes(self, model: Self) -> None:
         idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})
         arrays = custom_parameters.by_own_name(self._cut_to(model.projection_years, self.cpars))
-        changed = changed_inputs(self._inputs() | arrays, model._inputs())
-        if hidden := [name for name in changed if name in idle]:
-            message = f"Changing these has little or no effect: {with_reasons(hidden, idle)}."
+        hidden = {name: idle[name] for name in changed_inputs(arrays, model.custom) if name in idle}
+        idle |= {name: f"cpars.{name} is given" for name in model.custom}
+        fields = changed_inputs(self._fields(), model._fields())
+        if hidden := hidden | {name: idle[name] for name in fields if name in idle}:
+            message = f"Changing these has little or no effect: {with_reasons(hidden)}."
             warnings.warn(message, InputWarning, stacklevel=3)
 
     def _cut_to(self, years: Any, cpars: dict[str, Any]) -> dict[str, Any]:
@@ -193,14 +195,14 @@ class OperatingModel(Component):
             return cpars
         return custom_parameters.shortened(cpars, history, projected, projected - int(float(years)))
 
-    def _inputs(self) -> dict[str, Any]:
-        """Every value by its name, with custom parameters in the place of their fields."""
+    def _fields(self) -> dict[str, Any]:
+        """The fields of the model and of all its parts, by name."""
         values = {name: value for name, value in self if name in self.slots()}
         for part in (self.stock, self.fleet, self.obs, self.imp):
             values |= dict(part)
-        for prefix, part in (("lags", self.lags), ("control", self.custom["control"])):
-            values |= {f"{prefix}.{name}": value for name, value in part}
-        return values | self.custom
+        for prefix, table in (("lags", self.lags), ("control", self.custom["control"])):
+            values |= {f"{prefix}.{name}": value for name, value in table}
+        return values
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OperatingModel) and self.to_openmse() == other.to_openmse()

@@ -1,6 +1,6 @@
 """Which inputs give way to others, so that none is passed over in silence."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -154,9 +154,9 @@ def _same(first: Any, second: Any) -> bool:
     return type(first) is type(second) and bool(first == second)
 
 
-def with_reasons(names: Iterable[str], reasons: Mapping[str, str]) -> str:
+def with_reasons(reasons: Mapping[str, str]) -> str:
     """The names in groups, as in `a, b (one reason); c (another)`."""
     groups: dict[str, list[str]] = {}
-    for name in names:
-        groups.setdefault(reasons[name], []).append(name)
+    for name, reason in reasons.items():
+        groups.setdefault(reason, []).append(name)
     return "; ".join(f"{', '.join(group)} ({reason})" for reason, group in groups.items())

@@ -64,6 +64,8 @@ def _departures(draws: Sampler, growth: Growth, used: Maturity) -> list[tuple[st
         l95 = l50 + gap
     else:
         step, used_gap = "cpars.maturity_l95 (L95)", gap
+    too_late = (used.age50 >= oldest - 1) | (used.age95 >= oldest)
+    too_early = age_at_length(used.l50, growth.linf, growth.rate, growth.t0) < 0
     return [
         (
             f"{start} is above 95% of Linf",
@@ -79,12 +81,12 @@ def _departures(draws: Sampler, growth: Growth, used: Maturity) -> list[tuple[st
         (
             f"{start} or {step} is reached too late for {Stock.label('max_age')}",
             "fish mature younger",
-            ((used.age50 >= oldest - 1) | (used.age95 >= oldest)).any(axis=1),
+            too_late.sum(axis=1) > 0,
         ),
         (
             f"{start} is below the length at age 0",
             "fish mature in their first year. Check that it is in the unit of Linf",
-            (age_at_length(used.l50, growth.linf, growth.rate, growth.t0) < 0).any(axis=1),
+            too_early.sum(axis=1) > 0,
         ),
     ]
 

@@ -79,6 +79,8 @@ def test_only_a_real_change_to_an_idle_input_is_warned_of():
     om = small(cpars={"Cobs_y": YEARLY, "Mrand": YEARLY, "Marray": YEARLY / 4})
     with pytest.warns(mps.InputWarning, match=r"catch_cv, catch_bias_cv \(cpars.catch_errors is"):
         om.replace(obs="poor")
+    with pytest.warns(mps.InputWarning, match=r"steepness \(cpars.steepness is given"):
+        small(cpars={"h": [0.7]}).replace(stock=om.stock.replace(steepness=0.5))
     with warnings.catch_warnings(action="error"):
         om.replace(**om.given())
         om.replace(projection_years=5, index_cv=0.3, catch_cv=om.obs.catch_cv)
