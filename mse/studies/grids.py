@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sized
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from mps.contract import Procedure
 from mps.errors import InputError, did_you_mean
@@ -56,7 +56,7 @@ def grid(
     return _settings(choose_mp(base), cells)
 
 
-def _is_counted(values: Any) -> bool:
+def _is_counted(values: Any) -> TypeGuard[Sized]:
     return isinstance(values, Sized) and not isinstance(values, str)
 
 
