@@ -105,7 +105,7 @@ def test_values_that_print_or_compare_alike_differ():
     assert len(set(map(fingerprint, values))) == len(values)
 
 
-def test_of_the_users_module_only_what_is_used_counts(tmp_path, monkeypatch):
+def test_the_users_module_counts_however_it_is_used(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
@@ -119,7 +119,7 @@ def test_of_the_users_module_only_what_is_used_counts(tmp_path, monkeypatch):
         return found
 
     named, whole = fingerprints("A = 1\ndef f(): return A")
-    assert fingerprints("A = 1\ndef f(): return A\nB = 2")[0] == named
+    assert fingerprints("# Note.\nA = 1\ndef f(): return A") == [named, whole]
     assert not {named, whole} & {*fingerprints("A = 2\ndef f(): return A")}
 
 
