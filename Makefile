@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LOWEST := .venv/lowest
 PACKAGES := mps mse operating_models performance
+MAIN_JOB := $(addprefix tests/mse/test_,main_job.py keeping_work.py run_command.py user_files.py)
 
-.PHONY: demo test lint test-browser test-slow fuzz docs benchmark
+.PHONY: demo test lint test-browser test-slow test-lowest fuzz docs benchmark
 
 demo: $(INSTALLED)
 	$(BIN)/mse run example --out out/demo --overwrite
@@ -22,6 +24,14 @@ test-browser: .venv/tools
 
 test-slow: .venv/tools
 	$(BIN)/pytest -q -n 2 -m slow
+
+# The main job on the lowest version of each dependency that pyproject.toml admits.
+test-lowest: .venv/tools
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		--only-binary :all: --extra cluster --requirements pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable . pytest
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/pytest -q -m "" $(MAIN_JOB)
 
 fuzz: .venv/tools
 	$(BIN)/python -m tests.fuzz.readers --seconds 180

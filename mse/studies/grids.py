@@ -45,7 +45,7 @@ def grid(
     for name in weights.keys() - factors.keys():
         raise InputError(f"weights names no factor: {name!r}.{did_you_mean(name, factors)}")
     bases = None if isinstance(base, str) or callable(base) else as_scenarios(base)
-    _check_size([len(each) for each in (*factors.values(), bases) if _is_counted(each)])
+    _check_size([len(each) for each in (*factors.values(), bases or [base]) if _is_counted(each)])
     levels = [_levels(name, values, weights.get(name)) for name, values in factors.items()]
     _check_size([*map(len, levels), len(bases or [base])])  # Generators are counted only now.
     cells = {_name(cell): cell for cell in itertools.product(*levels)}
