@@ -11,8 +11,8 @@ from mse.results.variables import VARIABLES
 from operating_models.sampling.frame import Frame
 
 _ALWAYS_FITS = 2**26
-_BYTES_OF_HISTORY = 24
-"""At least, for each simulation, year and age."""
+_BYTES_OF_HISTORY = 90
+"""For each simulation, year and age. The bundled models take 99 to 133."""
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
