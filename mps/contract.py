@@ -10,6 +10,7 @@ from typing import Any, overload
 import numpy as np
 
 from mps.calling import call_on_batch, call_on_each
+from mps.circumstances import noting_loop
 from mps.context import Context
 from mps.data import Data
 from mps.data_checks import field_named
@@ -45,6 +46,7 @@ class Procedure:
     def __post_init__(self) -> None:
         object.__setattr__(self, "__doc__", self.description)
 
+    @noting_loop
     def __call__(
         self,
         data: Data,

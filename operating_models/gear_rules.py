@@ -44,7 +44,7 @@ class GearRules:
         frame = self._past.frame
         projected = np.arange(span.start, min(span.stop + 1, frame.projection_years))
         years = frame.historical_years + projected
-        advised = ~np.isnan(list(self._in_force.values())).all(axis=0)
+        advised = np.max(~np.isnan(list(self._in_force.values())), axis=0)
         curves = self._curves(years, self._size_error[:, projected])
         for target, curve in zip(self.gear, curves, strict=True):
             target[:, years] = np.where(advised[:, None, None], curve, target[:, years])
@@ -87,7 +87,7 @@ class GearRules:
         past, names = self._past, [name for name in CURVE_PARAMETERS if name.startswith(curve)]
         at_age, at_length = at_age[:, years], _in_year(at_length, years)
         advice = [self._advised(name)[..., 0] for name in names]
-        advised = ~np.isnan(advice).all(axis=0)[..., None]
+        advised = np.max(~np.isnan(advice), axis=0)[..., None]
         if not advised.any():
             return at_age, at_length
         tracks = past.fishery.gear_inputs.curves

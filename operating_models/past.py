@@ -111,7 +111,7 @@ def _reference_points(
     points["ref_yield"], points["ref_yield_at_bound"] = reference_yield(
         frame, fishery, record, points["fmsy"]
     )
-    points["fmsy_at_bound"] = is_at_bound(yearly["fmsy"][:, now:]).any(axis=1)
+    points["fmsy_at_bound"] = np.max(is_at_bound(yearly["fmsy"][:, now:]), axis=1)
     points["b_low"], points["b_low_unreached"] = low_biomass(
         frame, fishery, points["ssb_msy"], points["generation_time"]
     )

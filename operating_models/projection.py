@@ -78,7 +78,7 @@ class Projection:
                 "sb_sbmsy": series["ssb"] / points["ssb_msy"],
                 "f_fmsy": f_over_fmsy(series["f"], points["fmsy"]),
                 "limit": self.record.get("limit").astype(np.int8),
-                "managed_fmsy_at_bound": is_at_bound(points["fmsy"]).any(axis=1),
+                "managed_fmsy_at_bound": np.max(is_at_bound(points["fmsy"]), axis=1),
             }
 
     def msy_points(self) -> dict[str, Array]:

@@ -12,7 +12,7 @@ from mps.assessments.arguments import PUBLISHED, checked, spelt_out
 from mps.assessments.models import named
 from mps.assessments.models.observations import index_field
 from mps.assessments.parts import IGNORED, ControlRule, Model, Part, caution_of_ignored
-from mps.circumstances import caution, noting_loop
+from mps.circumstances import caution
 from mps.context import Context
 from mps.contract import Procedure
 from mps.data import Data
@@ -93,8 +93,6 @@ class Adviser:
 
 class AssessedProcedure(Procedure):
     """A procedure that checks its arguments at once, and whose needs follow from them."""
-
-    __call__ = noting_loop(Procedure.__call__)
 
     def using(self, **arguments: Any) -> Procedure:
         known = {k: v for k, v in arguments.items() if k not in IGNORED or k in self.arguments}

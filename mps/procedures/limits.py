@@ -93,13 +93,19 @@ def _with_limits(inner: Procedure) -> Callable[..., Rec]:
         rec = inner(data, ctx, **arguments)
         if rec.tac is None:
             return rec
-        return dataclasses.replace(rec, tac=_held(rec.tac, data.previous_tac[:, None], *limits))
+        return dataclasses.replace(rec, tac=_held(rec.tac, _previous_tac(data), *limits))
 
     added = [inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None) for n in _LIMITS]
     own = inspect.signature(inner.function).parameters.values()
     ordered = sorted([*own, *added], key=lambda parameter: parameter.kind)
     limited.__signature__ = inspect.Signature(ordered)  # type: ignore[attr-defined]
     return limited
+
+
+def _previous_tac(data: Data) -> Any:
+    """By (sim, 1). MPs from R close a fishery with a negligible TAC, which counts as 0."""
+    largest = np.fmax.reduce(data.catch, axis=1, initial=0.0)
+    return np.where(data.previous_tac > 1e-9 * largest, data.previous_tac, 0.0)[:, None]
 
 
 def _held(tac: Any, previous: Any, *limits: float | None) -> Any:

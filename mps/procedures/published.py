@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.circumstances import caution, noting_loop
+from mps.circumstances import caution
 from mps.context import Context
 from mps.contract import Procedure, procedure
 from mps.data import Data
@@ -43,8 +43,6 @@ class Published(Procedure):
     least_years: int = 1
     idle: tuple[str, ...] = ()
     """The arguments that DLMtool takes and never uses."""
-
-    __call__ = noting_loop(Procedure.__call__)
 
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         defaults = {each.name: each.default for each in self._parameters}

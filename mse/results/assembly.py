@@ -88,7 +88,8 @@ class Assembly:
     def _advice_cautions(self) -> Iterator[str]:
         for row, (name, mp) in enumerate(self._chosen.items()):
             arrays = self._history | {key: values[row] for key, values in self._projected.items()}
-            if (arrays["managed_fmsy_at_bound"] & ~arrays["fmsy_at_bound"]).any():
+            at_bound = arrays.get("managed_fmsy_at_bound")  # Older runs lack it.
+            if at_bound is not None and (at_bound & ~arrays["fmsy_at_bound"]).any():
                 yield f"With the gear as {name} leaves it, some simulations {FMSY_AT_BOUND}."
             yield from advice_oddities(self._frame, name, mp, self._totals[name].controls, arrays)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mps.arrays import Array
 from mps.errors import InputError
+from operating_models.reference_points.equilibrium import is_at_bound
 from operating_models.sampling.frame import Frame
 from operating_models.substitutions import doubtful_lengths
 
@@ -31,6 +32,7 @@ def check_depletion(frame: Frame, missed: int, nsim: int) -> None:
 
 def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]:
     """Doubts about the operating model."""
+    at_bound = is_at_bound(arrays["fmsy"]) | arrays.get("fmsy_at_bound", False)  # Older runs.
     flagged = {
         "missed the stated depletion and are kept at the nearest that they reach": arrays[
             "depletion_missed"
@@ -43,8 +45,8 @@ def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]
         "have no surplus yield in some year, so ratios to MSY points are infinite": ~np.isfinite(
             arrays["hist_sb_sbmsy"]
         ).all(axis=1),
-        f"{FMSY_AT_BOUND} (see `fmsy_at_bound`)": arrays["fmsy_at_bound"],
-        "have an FMSY above max_f, so overfishing cannot show in F/FMSY": ~arrays["fmsy_at_bound"]
+        f"{FMSY_AT_BOUND} (see `fmsy_at_bound`)": at_bound,
+        "have an FMSY above max_f, so overfishing cannot show in F/FMSY": ~at_bound
         & (arrays["fmsy"] > frame.max_f),
     }
     if "area_1_share" in arrays:

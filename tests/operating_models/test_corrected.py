@@ -311,3 +311,14 @@ def test_an_oddity_that_matters_is_warned_of(changes, mp, words):
 
 def test_an_uncorrected_model_without_such_oddities_is_not_warned_of():
     assert "openMSE" not in said(mse.run(small(corrected=False), ["curE", "AvC"]))
+
+
+@both
+@pytest.mark.parametrize("closure", [0.0, 1e-15])
+def test_a_limited_tac_reopens(corrected, closure):
+    def one_closed_year(data, ctx):
+        return mps.Rec(tac=closure if ctx.year == 2027 else 1000.0)
+
+    mp = mps.limit_tac(one_closed_year, max_change=(1.0, 0.2))
+    result = mse.run(small(interval=1, corrected=corrected), mp)
+    assert (result.tac.sel(year=2028) == 1000).all()

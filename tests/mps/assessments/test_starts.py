@@ -72,6 +72,12 @@ def test_only_a_call_without_a_context_tries_further_starts():
         assert in_loop.objective == first and np.isnan(in_loop.minima)
 
 
+def test_a_model_inside_a_users_procedure_knows_of_the_loop():
+    mp = mps.procedure(lambda data, ctx: mps.Rec(tac=1.0, details={"fit": mps.SP(data)}))
+    assert mp(DATA).details["fit"].minima[0] == 1
+    assert np.isnan(mp(DATA, mps.Context()).details["fit"].minima[0])
+
+
 def test_further_starts_do_not_depend_on_the_batch():
     model = mps.DD_SS.using(LWT={"Index": 0.5})
     each = [noisier(data_of("dome_gaps"), seed) for seed in (0, 61)]
