@@ -11,7 +11,8 @@ import mse
 from operating_models import OperatingModel
 from operating_models.policies import POLICIES
 from operating_models.sampling.selectivity import CURVE_PARAMETERS
-from tests.support import assert_close, reference
+from tests import tolerances
+from tests.support import reference
 
 CASES = [
     "basic",
@@ -24,9 +25,9 @@ CASES = [
     "length_arrays",
 ]
 KEEP = ["at_age", "reference_points"]
-EXACT, MSY, AT_FMSY, AT_Q, PROJECTED, LOOSE = 1e-8, 1e-7, 2e-4, 2e-4, 1e-3, 2e-3
 
 pytestmark = [
+    pytest.mark.validation,
     pytest.mark.parametrize("case", CASES),
     pytest.mark.filterwarnings("ignore::mps.InputWarning"),
 ]
@@ -55,7 +56,7 @@ def check(case, path, actual, tolerance, wanted=None):
         if any(fnmatch.fnmatch(path, pattern) for pattern in skip["paths"]):
             sims -= set(skip["sims"])
     rows = sorted(sims)
-    assert_close(np.asarray(actual)[rows], np.array(wanted, float)[rows], tolerance, 1e-9, path)
+    tolerance.check(np.asarray(actual)[rows], np.array(wanted, float)[rows], path)
 
 
 def test_schedules(case):
@@ -75,7 +76,7 @@ def test_schedules(case):
         "Stock/initdist": fishery.first_numbers / fishery.first_numbers.sum(axis=1, keepdims=True),
     }
     for path, values in by_age.items():
-        check(case, path, values.transpose(0, 2, 1), EXACT)
+        check(case, path, values.transpose(0, 2, 1), tolerances.SCHEDULES)
     for path, values in {
         "Stock/ageMarray": biology.maturity.age50,
         "Stock/age95array": biology.maturity.age95,
@@ -83,15 +84,26 @@ def test_schedules(case):
         "Stock/M": past.values["natural_mortality"],
         "Stock/L50": past.values["maturity_l50"],
         "Stock/L95": past.values["maturity_l95"],
+        "Stock/SSBpR": past.values["ssb0"] / past.values["unfished_recruits"],
         "Fleet/Find": fishery.effort,
     }.items():
-        check(case, path, values, EXACT)
+        check(case, path, values, tolerances.SCHEDULES)
     tracks = np.broadcast_to(fishery.gear_inputs.curves, (3, 6, past.frame.years))
     for position, name in enumerate(CURVE_PARAMETERS):
-        check(case, f"Fleet/{mps.rec.CONTROLS[name]['openmse']}_y", tracks[:, position], EXACT)
-    assert_close(past.frame.length_bins, expected(case)["Stock"]["CAL_bins"], EXACT)
-    check(case, "Stock/mov", fishery.space.movement[:, 0].transpose(0, 3, 1, 2), 1e-4)
-    check(case, "Stock/Perr_y", fishery.multipliers, AT_Q)
+        check(
+            case,
+            f"Fleet/{mps.rec.CONTROLS[name]['openmse']}_y",
+            tracks[:, position],
+            tolerances.SCHEDULES,
+        )
+    tolerances.SCHEDULES.check(past.frame.length_bins, expected(case)["Stock"]["CAL_bins"])
+    fleet, landed = expected(case)["Fleet"], gear.landed_at_length
+    last = landed[:, (past.frame.historical_years - 1) % landed.shape[1]]
+    tolerances.SCHEDULES.check(last, np.multiply(fleet["SLarray_last"], fleet["retL_last"]))
+    check(
+        case, "Stock/mov", fishery.space.movement[:, 0].transpose(0, 3, 1, 2), tolerances.MOVEMENT
+    )
+    check(case, "Stock/Perr_y", fishery.multipliers, tolerances.HISTORY)
 
 
 def test_history(case):
@@ -103,7 +115,13 @@ def test_history(case):
         "removals": "Removals",
         "catch": "Landings",
     }.items():
-        check(case, f"TSdata/{slot}", result[f"hist_{name}"], AT_Q, np.sum(totals[slot], axis=2))
+        check(
+            case,
+            f"TSdata/{slot}",
+            result[f"hist_{name}"],
+            tolerances.HISTORY,
+            np.sum(totals[slot], axis=2),
+        )
     for path, name in {
         "TSdata/SPR/Equilibrium": "hist_spr",
         "TSdata/SPR/Dynamic": "hist_dynamic_spr",
@@ -111,21 +129,26 @@ def test_history(case):
         "Fleet/qs": "catchability",
         "Stock/Depletion": "depletion",
     }.items():
-        check(case, path, result[name], AT_Q)
+        check(case, path, result[name], tolerances.HISTORY)
     order = ("sim", "age", "hist_year", "area")
-    check(case, "AtAge/Number", result.hist_numbers.transpose(*order), 1e-3)
-    check(case, "AtAge/F.Mortality", result.hist_f_at_age.transpose(*order), AT_Q)
+    check(case, "AtAge/Number", result.hist_numbers.transpose(*order), tolerances.NUMBERS_AT_AGE)
+    check(
+        case, "TSdata/Number", result.hist_numbers.transpose(*order).sum("age"), tolerances.HISTORY
+    )
+    check(case, "AtAge/F.Mortality", result.hist_f_at_age.transpose(*order), tolerances.HISTORY)
 
 
 def test_current_reference_points(case):
-    tolerances = {"MSY": MSY, "RefY": AT_Q, "Blow": LOOSE}
+    searched = {"MSY": tolerances.MSY, "RefY": tolerances.AT_FMSY, "Blow": tolerances.B_LOW}
     by_slot = {
         each.attrs.get("openmse_name"): each
         for each in dataset(case).values()
         if each.dims == ("sim",)
     }
     for slot in expected(case)["Ref"]["ReferencePoints"]:
-        tolerance = tolerances.get(slot, AT_FMSY if "MSY" in slot else EXACT)
+        tolerance = searched.get(
+            slot, tolerances.AT_FMSY if "MSY" in slot else tolerances.SCHEDULES
+        )
         check(case, f"Ref/ReferencePoints/{slot}", by_slot[slot], tolerance)
 
 
@@ -141,20 +164,31 @@ def test_yearly_reference_points(case):
         "SPRcrash": "spr_crash",
     }
     for slot, name in exact.items():
-        check(case, f"Ref/ByYear/{slot}", result[f"yearly_{name}"], EXACT)
+        check(case, f"Ref/ByYear/{slot}", result[f"yearly_{name}"], tolerances.SCHEDULES)
     for slot, name in {
         "FMSY": "fmsy",
         "SSBMSY": "ssb_msy",
         "BMSY": "b_msy",
         "VBMSY": "vb_msy",
     }.items():
-        check(case, f"Ref/ByYear/{slot}", result[f"yearly_{name}"], AT_FMSY)
-    check(case, "Ref/ByYear/MSY", result.yearly_msy, MSY)
-    check(case, "Ref/ByYear/F_SPR", result.yearly_f_spr.transpose("sim", "spr_target", ...), EXACT)
+        check(case, f"Ref/ByYear/{slot}", result[f"yearly_{name}"], tolerances.AT_FMSY)
+    check(case, "Ref/ByYear/MSY", result.yearly_msy, tolerances.MSY)
+    check(
+        case,
+        "Ref/ByYear/F_SPR",
+        result.yearly_f_spr.transpose("sim", "spr_target", ...),
+        tolerances.SCHEDULES,
+    )
     f_med = np.array(points["Fmed"])  # MSEtool reads outside its grid below 0.001.
-    check(case, "Ref/ByYear/Fmed", result.yearly_f_med, LOOSE, np.where(f_med < 0.001, 0, f_med))
+    check(
+        case,
+        "Ref/ByYear/Fmed",
+        result.yearly_f_med,
+        tolerances.F_MED,
+        np.where(f_med < 0.001, 0, f_med),
+    )
     for slot, name in (unfished | {"Rec": "recruits0"}).items():
-        check(case, f"Ref/Dynamic_Unfished/{slot}", result[f"dynamic_{name}"], AT_Q)
+        check(case, f"Ref/Dynamic_Unfished/{slot}", result[f"dynamic_{name}"], tolerances.HISTORY)
 
 
 def staged(stages):
@@ -206,4 +240,4 @@ def test_projections(case):
                 capped = ours.f_at_age.max(["age", "area"]) >= history(case).om.max_f
                 discards = ours.catch < ours.removals * (1 - 1e-6)
                 wanted = np.where(capped & discards, np.minimum(ours.catch, wanted), wanted)
-            check(case, f"projections/{policy}/{slot}", ours[name], PROJECTED, wanted)
+            check(case, f"projections/{policy}/{slot}", ours[name], tolerances.PROJECTIONS, wanted)

@@ -79,7 +79,9 @@ def assert_same_distribution(name, sample, expected, probabilities):
         return
     for p, quantile in zip(probabilities, expected["quantiles"], strict=True):
         error = np.sqrt(p * (1 - p) * (1 / count + 1 / values.size))
-        below, up_to = np.mean(values < 0.999 * quantile), np.mean(values <= 1.001 * quantile)
+        # DLMtool closes a fishery by cutting its TAC to 1e-15 of its size, where ours is 0.
+        below = np.mean(values < 0.999 * quantile - 1e-9)
+        up_to = np.mean(values <= 1.001 * quantile)
         tolerances.QUANTILES.check(np.clip(p, below, up_to) / error, p / error, f"{name} at {p}")
 
 
