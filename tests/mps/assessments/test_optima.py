@@ -13,7 +13,7 @@ pytestmark = pytest.mark.validation
 
 SERIES = ("SSB", "B", "VB", "FMort", "U", "R", "N", "Catch", "Index", "dynamic_SSB0")
 LEVELS = ("B0", "R0", "N0", "SSB0", "VB0", "h")
-# SAMtool's minimum is not the lowest, or the data leave the size of the stock open.
+# SAMtool's minimum is not the lowest.
 OTHER_OPTIMA = {
     ("short_ricker", "SCA_lognormal_comps"),
     ("dome_gaps", "SCA_lognormal_comps"),
@@ -46,6 +46,7 @@ def test_own_optimum(case, name):
     tolerances.OWN_OBJECTIVE.check(excess, 0)
     assert fit.converged[0] or not record["conv"]
     if (case, name) in OTHER_OPTIMA:
+        assert fit.objective[0] < record["optimum"]["objective"] - 1e-4
         return
     slots = fit.to_openmse()
     for key in record["Assessment"].keys() & {*SERIES, *LEVELS, "MSY", "SSBMSY", "FMSY"}:
