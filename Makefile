@@ -5,7 +5,7 @@ LOWEST := .venv/lowest
 PACKAGES := mps mse operating_models performance
 MAIN_JOB := $(addprefix tests/mse/test_,main_job.py keeping_work.py run_command.py user_files.py)
 
-.PHONY: demo test lint test-browser test-slow test-lowest fuzz docs benchmark
+.PHONY: demo test lint test-browser test-slow test-lowest fuzz docs validation benchmark
 
 demo: $(INSTALLED)
 	$(BIN)/mse run example --out out/demo --overwrite
@@ -39,6 +39,9 @@ fuzz: .venv/tools
 docs: $(INSTALLED)
 	$(BIN)/python docs/make_reference.py
 	$(BIN)/python docs/make_gallery.py
+
+validation: .venv/tools
+	$(BIN)/python docs/make_validation.py
 
 benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/compare.py

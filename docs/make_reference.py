@@ -5,9 +5,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from mps.contract import Procedure
-from mps.data_fields import FIELDS
-from mps.rec import CONTROLS
+from mps.core.data_fields import FIELDS
+from mps.core.procedure import Procedure
+from mps.core.rec import CONTROLS
 from mse.choosing import built_in
 from mse.results.variables import COORDINATES, VARIABLES
 from operating_models import Fleet, Imp, Lags, Obs, OperatingModel, Stock
@@ -83,7 +83,7 @@ def custom_page() -> list[str]:
         cells = (
             [
                 row.name,
-                ", ".join(row.openmse),
+                ", ".join(row.openmse_names),
                 " or ".join(", ".join(shape) for shape in row.shapes),
                 row.meaning,
             ]

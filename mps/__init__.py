@@ -2,16 +2,16 @@
 
 from mps import assessments, catch_msy, estimators, procedures
 from mps.assessments import *  # noqa: F403
-from mps.calling import NoAdviceError
 from mps.catalogue import available, get
 from mps.catch_msy import *  # noqa: F403
-from mps.context import Context
-from mps.contract import Procedure, procedure
-from mps.data import Data
-from mps.errors import InputError, InputWarning
+from mps.core.calls import NoAdviceError
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.errors import InputError, InputWarning
+from mps.core.procedure import Procedure, procedure
+from mps.core.rec import Rec
 from mps.estimators import *  # noqa: F403
 from mps.procedures import *  # noqa: F403
-from mps.rec import Rec
 
 __all__ = [
     "Context",

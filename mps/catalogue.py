@@ -1,8 +1,8 @@
 """The built-in procedures, by name."""
 
 from mps import assessments, procedures
-from mps.contract import Procedure
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure
 
 
 def available() -> dict[str, Procedure]:

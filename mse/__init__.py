@@ -2,17 +2,18 @@
 
 # ruff: noqa: F401
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from mps.core.exports import lazy_getattr
 
 if TYPE_CHECKING:  # For editors and type checkers.
-    from mps.errors import InputError, InputWarning
+    from mps.core.errors import InputError, InputWarning
     from mse.advice.advising import advise
     from mse.files.loading import load_data, load_om
     from mse.files.results import open, save
     from mse.files.saving import save_data, save_om
     from mse.from_assessment import om_from_assessment
-    from mse.running import project, run, simulate
+    from mse.runs import project, run, simulate
     from mse.studies.grids import grid
     from mse.studies.scenarios import Scenario
     from mse.studies.stored import open_sweep
@@ -24,8 +25,8 @@ __version__ = "0.1.0"
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
-    "InputError": "mps.errors",
-    "InputWarning": "mps.errors",
+    "InputError": "mps.core.errors",
+    "InputWarning": "mps.core.errors",
     "OperatingModel": "operating_models",
     "Scenario": "mse.studies.scenarios",
     "advise": "mse.advice.advising",
@@ -35,23 +36,18 @@ _HOMES = {
     "om_from_assessment": "mse.from_assessment",
     "open": "mse.files.results",
     "open_sweep": "mse.studies.stored",
-    "project": "mse.running",
-    "run": "mse.running",
+    "project": "mse.runs",
+    "run": "mse.runs",
     "save": "mse.files.results",
     "save_data": "mse.files.saving",
     "save_om": "mse.files.saving",
-    "simulate": "mse.running",
+    "simulate": "mse.runs",
     "sweep": "mse.studies.sweeping",
     "tune": "mse.studies.tuning",
 }
 
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mse' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+__getattr__ = lazy_getattr(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import mps
-from mps.contract import Procedure, procedure
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure, procedure
 from mse.files.atomic import user_path
 from mse.user_files import check_late_imports, load_file
-from operating_models.policies import POLICIES
+from operating_models.management.policies import POLICIES
 
 Spec = str | Callable[..., Any]
 Specs = Spec | Iterable[Spec] | Mapping[str, Spec]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from mps.data import Data, on_demand
-from mps.data_fields import FIELDS
+from mps.core.data import Data, on_demand
+from mps.core.data_fields import FIELDS
 from mse.results.assembly import Assembly
 from mse.results.extras import checked_keep
 from mse.tasks import project_batch
@@ -15,25 +15,25 @@ from operating_models import OperatingModel
 from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.observer import Observer
 from operating_models.projection import Projection
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
     """What `mse.simulate` returns and `mse.project` takes. Projecting never changes it."""
 
-    _frame: Frame
+    _setup: ModelSetup
     _batches: list[Monitoring]
 
     @property
     def om(self) -> OperatingModel:
         """The operating model."""
-        return self._frame.om
+        return self._setup.om
 
     @property
     def seed(self) -> int:
         """The seed of its draws, and of those of any projection from it."""
-        return self._frame.seed
+        return self._setup.seed
 
     @property
     def nsim(self) -> int:
@@ -53,7 +53,7 @@ class History:
 
     def to_dataset(self, keep: str | Iterable[str] = ()) -> xr.Dataset:
         """The historical series, parameters and reference points, as they are in a result."""
-        assembly = Assembly(self._frame, self.nsim, {})
+        assembly = Assembly(self._setup, self.nsim, {})
         for batch in self._batches:
             assembly.add(project_batch(batch, {}, checked_keep(keep)))
         return assembly.dataset()

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.contract import Procedure
-from mps.rec import Rec
-from mse.asking import Adviser
+from mps.core.procedure import Procedure
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
+from mse.adviser import Adviser
 from mse.results.extras import projection_extras
+from operating_models.management.policies import EFFORT_AT_FMSY, Policy
 from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.observer import Observer
-from operating_models.policies import EFFORT_AT_FMSY, Policy
 from operating_models.projection import Projection
 
 
@@ -37,14 +37,14 @@ def manage(batch: Monitoring, mp: Procedure, keep: Collection[str] = ()) -> Outc
     is_exact = isinstance(mp, Policy) and mp.exact_compliance
     projection = Projection(past, exact_compliance=is_exact)
     observer = Observer(batch, projection)
-    adviser = Adviser(mp, past.frame, past.sims, _first_memory(batch, mp))
+    adviser = Adviser(mp, past.setup, past.sims, _first_memory(batch, mp))
     outcome = Outcome({"failed": np.zeros(projection.tac.shape, bool)})
 
-    for year in range(0, past.frame.projection_years, interval):
+    for year in range(0, past.setup.projection_years, interval):
         data = observer.observe(year)
         rec = adviser.advise(data)
         projection.follow(rec, interval)
-        _log_update(outcome, rec, year, past.frame.years)
+        _log_update(outcome, rec, year, past.setup.years)
 
     outcome.arrays |= projection.series() | projection_extras(projection, observer, keep)
     outcome.controls, outcome.raised = (

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.results.variables import VARIABLES
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 _ALWAYS_FITS = 2**26
 _BYTES_OF_HISTORY = 90
@@ -25,33 +25,33 @@ def check_memory(size: int, what: str, remedy: str) -> None:
         )
 
 
-def check_result(frame: Frame, nsim: int, mps: int, keep: Collection[str]) -> None:
+def check_result(setup: ModelSetup, nsim: int, mps: int, keep: Collection[str]) -> None:
     """Stop if the result of a run cannot fit."""
     check_memory(
-        result_bytes(frame, nsim, mps, keep),
+        result_bytes(setup, nsim, mps, keep),
         f"The result of {nsim:,} simulations",
         "Lower nsim, take fewer MPs, or sweep to a folder (mse sweep; in Python, load=False).",
     )
 
 
-def check_history(models: Iterable[tuple[Frame, int]]) -> None:
+def check_history(models: Iterable[tuple[ModelSetup, int]]) -> None:
     """Stop if the histories of these models, each with its nsim, cannot all be held."""
-    cells = sum(nsim * frame.years * len(frame.ages) for frame, nsim in models)
+    cells = sum(nsim * setup.years * len(setup.ages) for setup, nsim in models)
     check_memory(_BYTES_OF_HISTORY * cells, "The simulated history", "Lower nsim.")
 
 
-def result_bytes(frame: Frame, nsim: int, mps: int, keep: Collection[str]) -> int:
+def result_bytes(setup: ModelSetup, nsim: int, mps: int, keep: Collection[str]) -> int:
     """About the size of a result, without the diagnostics that its MPs may record."""
     sizes = {
         "mp": mps,
         "sim": nsim,
-        "year": frame.projection_years,
-        "hist_year": frame.historical_years,
-        "model_year": frame.years,
-        "data_year": frame.years,
-        "age": frame.max_age + 1,
-        "area": frame.areas,
-        "length": len(frame.length_midpoints),
+        "year": setup.projection_years,
+        "hist_year": setup.historical_years,
+        "model_year": setup.years,
+        "data_year": setup.years,
+        "age": setup.max_age + 1,
+        "area": setup.areas,
+        "length": len(setup.length_midpoints),
     }
     rows = [row for row in VARIABLES.values() if not row.keep or row.keep in keep]
     return 8 * sum(math.prod(sizes.get(dim, 1) for dim in row.dims) for row in rows)

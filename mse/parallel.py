@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from mps.contract import whole_number
+from mps.core.procedure import whole_number
 from mse.interrupts import ctrl_c_heeded, ctrl_c_held
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from mps.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning
 from mse.user_code import packed, run_packed
 
 _IDLE_SECONDS = 300

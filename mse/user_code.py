@@ -17,7 +17,7 @@ from typing import Any
 import cloudpickle
 
 import mse
-from mps.errors import InputError
+from mps.core.errors import InputError
 
 OWN_PACKAGES = ("mps", "operating_models", "performance", "mse")
 CACHED_FUNCTION = type(functools.cache(len))

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.user_code import forget, is_installed, place_of, user_modules
 
 _LOADING = threading.RLock()

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.dynamics.state import Gear, Record
 from operating_models.past import Past
 from operating_models.projection import Projection
@@ -19,7 +19,7 @@ class AtAge:
         self.past = run.past if isinstance(run, Projection) else run
         self.gear: Gear = run.gear if isinstance(run, Projection) else run.fishery.gear
         self.years = slice(start, stop)
-        offset = self.past.frame.historical_years * self.projected
+        offset = self.past.setup.historical_years * self.projected
         self._rows = slice(start - offset, stop - offset)
         self._record: Record = run.record
         self._schedules = self.past.fishery.biology.schedules
@@ -36,7 +36,7 @@ class AtAge:
     def fishing(self, curve: Array) -> Array:
         """F on the fish that a curve selects: the gear's `killed` or `landed`."""
         pressure = self._record.pressure[:, self._rows, :, None]
-        max_f = self.past.frame.max_f
+        max_f = self.past.setup.max_f
         cut = max_f / np.maximum(pressure * self.schedule(self.gear.killed), max_f)
         return np.minimum(pressure * self.schedule(curve) * cut, max_f)
 
@@ -52,8 +52,8 @@ class AtAge:
 
     def parts(self, name: str) -> Array:
         """The terms that add up to a recorded series."""
-        schedules, gear, is_recruit = self._schedules, self.gear, self.past.frame.ages == 0
-        corrected = self.past.frame.corrected
+        schedules, gear, is_recruit = self._schedules, self.gear, self.past.setup.ages == 0
+        corrected = self.past.setup.corrected
         match name:
             case "biomass":
                 return self.numbers * self.schedule(schedules.weight)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.past import Past
 from operating_models.reference_points.unfished import survivorship
 
@@ -20,10 +20,10 @@ def _spawning(past: Past, natural: Array, total: Array) -> Array:
 
     openMSE counts the fish at spawning time, and so spares recruits the fishing before it.
     """
-    fishery, frame = past.fishery, past.frame
+    fishery, setup = past.fishery, past.setup
     time = fishery.recruitment.spawning_time[:, None, None]
     settlement, movement = fishery.space.settlement, fishery.space.movement
-    alive = settlement[..., None] * survivorship(natural[:, 0], frame.plus_group)
+    alive = settlement[..., None] * survivorship(natural[:, 0], setup.plus_group)
     alive *= np.exp(-time * natural[:, 0])
     spawning = np.empty(total.shape[:2])
     for year in range(total.shape[1]):
@@ -32,10 +32,10 @@ def _spawning(past: Past, natural: Array, total: Array) -> Array:
             moving = movement[:, year % movement.shape[1], ..., 1:]
             survivors = alive * np.exp(-(1 - time) * before)
             aged = survivors[..., :-1] * np.exp(-time * now[..., 1:])
-            last_part = (now if frame.corrected else before)[..., -1]
-            aged[..., -1] += frame.plus_group * survivors[..., -1] * np.exp(-time[:, 0] * last_part)
+            last_part = (now if setup.corrected else before)[..., -1]
+            aged[..., -1] += setup.plus_group * survivors[..., -1] * np.exp(-time[:, 0] * last_part)
             alive[..., 1:] = (aged[:, :, None] * moving).sum(axis=1)
-            first_part = (total if frame.corrected else natural)[:, year, :, 0]
+            first_part = (total if setup.corrected else natural)[:, year, :, 0]
             alive[..., 0] = settlement * np.exp(-time[:, 0] * first_part)
         fecundity = fishery.biology.schedules.fecundity[:, year]
         spawning[:, year] = (alive.sum(axis=1) * fecundity).sum(axis=1)

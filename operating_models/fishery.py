@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array, dense
 from operating_models.dynamics.planned import Plan
 from operating_models.dynamics.state import Gear, Record, Recruitment, Space, World
 from operating_models.reference_points.unfished import survivorship, unfished_levels
 from operating_models.sampling.biology import Biology, sample_biology
 from operating_models.sampling.effort import sample_effort
-from operating_models.sampling.frame import Frame
 from operating_models.sampling.movement import sample_space
 from operating_models.sampling.recruitment import sample_curve, sample_multipliers
 from operating_models.sampling.sampler import Sampler, either
 from operating_models.sampling.selectivity import GearInputs, sample_gear
+from operating_models.sampling.setup import ModelSetup
 
 
 class Fishery(NamedTuple):
@@ -35,10 +35,10 @@ class Fishery(NamedTuple):
     first_numbers: Array
     """(sim, area, age)."""
 
-    def world(self, frame: Frame) -> World:
+    def world(self, setup: ModelSetup) -> World:
         """The part that the kernels read."""
         curves = self.gear.killed, self.gear.landed
-        return World(self.biology.schedules, self.recruitment, self.space, *curves, frame.corrected)
+        return World(self.biology.schedules, self.recruitment, self.space, *curves, setup.corrected)
 
     def complete(self, record: Record) -> None:
         """Add biomass, and the first year's spawners and recruits, to a run from the first year."""
@@ -52,14 +52,14 @@ class Fishery(NamedTuple):
 
 def sample_fishery(draws: Sampler) -> Fishery:
     """Draw the stock and the fleet, and set up the first year."""
-    frame, values = draws.frame, draws.parameters
+    setup, values = draws.setup, draws.parameters
     biology = sample_biology(draws)
     gear, gear_inputs = sample_gear(draws, biology.growth)
     recruits = draws.parameter("unfished_recruits")
     spawning_time = values["spawning_time"] = either(
         draws.given("spawning_time"), np.zeros(draws.nsim)
     )
-    values |= unfished_levels(biology, gear.killed, recruits, spawning_time, frame.plus_group)
+    values |= unfished_levels(biology, gear.killed, recruits, spawning_time, setup.plus_group)
     if not (
         (values["ssb0"] > 0)
         & np.isfinite(values["ssb0"] + values["b0"])
@@ -69,15 +69,15 @@ def sample_fishery(draws: Sampler) -> Fishery:
             "The unfished stock has no spawners, or infinitely many. "
             "Look at natural mortality, growth, weight, maturity and fecundity."
         )
-    survivors = survivorship(biology.schedules.mortality[:, 0], frame.plus_group)
+    survivors = survivorship(biology.schedules.mortality[:, 0], setup.plus_group)
     multipliers = sample_multipliers(draws)
     unfished = recruits[:, None] * survivors
     spawning = unfished * biology.schedules.fecundity[:, 0]
-    if frame.corrected:
+    if setup.corrected:
         spawning *= np.exp(-spawning_time[:, None] * biology.schedules.mortality[:, 0])
     _deplete_first_year(draws, multipliers, spawning)
     space, distribution = sample_space(draws, biology, survivors)
-    first_numbers = dense((unfished * multipliers[:, frame.max_age :: -1])[:, None] * distribution)
+    first_numbers = dense((unfished * multipliers[:, setup.max_age :: -1])[:, None] * distribution)
     curve = sample_curve(draws, values["ssb0"])
     return Fishery(
         values,
@@ -95,7 +95,7 @@ def sample_fishery(draws: Sampler) -> Fishery:
 def _deplete_first_year(draws: Sampler, multipliers: Array, unfished_spawning: Array) -> None:
     """Scale all cohorts born before the first year alike, to start at the initial depletion."""
     if (wanted := draws.given("initial_depletion")) is not None:
-        max_age = draws.frame.max_age
+        max_age = draws.setup.max_age
         draws.parameters["initial_depletion"] = wanted
         ssb = (unfished_spawning * multipliers[:, max_age::-1]).sum(axis=1)
         multipliers[:, :max_age] *= np.clip(wanted * draws.parameters["ssb0"] / ssb, 0.01, 10)[
@@ -104,20 +104,20 @@ def _deplete_first_year(draws: Sampler, multipliers: Array, unfished_spawning: A
 
 
 def plan_for(
-    frame: Frame, fishery: Fishery, years: Array, effort: Array, first_reported: int = 0
+    setup: ModelSetup, fishery: Fishery, years: Array, effort: Array, first_reported: int = 0
 ) -> Plan:
     """A plan to run these years with their own closures, movement and deviations."""
-    open_areas = frame.open_areas[years]
-    if not frame.corrected:
+    open_areas = setup.open_areas[years]
+    if not setup.corrected:
         open_areas[0] = 1.0
     return Plan(
         years=years,
         movement_years=years + 1,
         open_areas=open_areas,
         effort=dense(effort),
-        multipliers=dense(fishery.multipliers[:, frame.max_age + years]),
+        multipliers=dense(fishery.multipliers[:, setup.max_age + years]),
         steps=np.full(len(effort), len(years)),
         first_reported=first_reported,
-        plus_group=frame.plus_group,
-        max_f=frame.max_f,
+        plus_group=setup.plus_group,
+        max_f=setup.max_f,
     )

@@ -4,28 +4,28 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.contract import Procedure
+from mps.core.procedure import Procedure
+from mps.numerics.arrays import Array
 from operating_models.at_age import AtAge
 from operating_models.dynamics.state import BY_CLOSURE
-from operating_models.management import GEAR_CONTROLS
+from operating_models.management.advice import GEAR_CONTROLS
+from operating_models.management.policies import follows_fmsy
 from operating_models.past import Past
-from operating_models.policies import follows_fmsy
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 _NOTICEABLE = 0.01
 
 
 def model_oddities(past: Past) -> list[str]:
     """Warnings for the oddities that move some simulation's numbers by more than 1%."""
-    return [] if past.frame.corrected else [_warning(each) for each in _of_model(past)]
+    return [] if past.setup.corrected else [_warning(each) for each in _of_model(past)]
 
 
 def advice_oddities(
-    frame: Frame, name: str, mp: Procedure, controls: Collection[str], arrays: dict[str, Array]
+    setup: ModelSetup, name: str, mp: Procedure, controls: Collection[str], arrays: dict[str, Array]
 ) -> list[str]:
     """The same for one MP, from the controls that it used and its part of the result."""
-    found = () if frame.corrected else _of_advice(frame, mp, controls, arrays)
+    found = () if setup.corrected else _of_advice(setup, mp, controls, arrays)
     return [_warning(f"{name} {each}") for each in found]
 
 
@@ -34,7 +34,7 @@ def _warning(oddity: str) -> str:
 
 
 def _of_model(past: Past) -> Iterator[str]:
-    frame, values, now = past.frame, past.values, past.frame.historical_years - 1
+    setup, values, now = past.setup, past.values, past.setup.historical_years - 1
     last_year = AtAge(past, now, now + 1)
     removals = last_year.parts("removals")[:, 0].sum(axis=1)
     fecundity = past.fishery.biology.schedules.fecundity[:, 0, 0]
@@ -45,9 +45,9 @@ def _of_model(past: Past) -> Iterator[str]:
     if "initial_depletion" in values and values["spawning_time"].any():
         yield "a late spawning time leaves the first year short of initial_depletion"
     effort = past.fishery.effort
-    if (frame.open_areas[0] < 1).any() and _noticeable(effort[:, 0], effort.max(axis=1)):
+    if (setup.open_areas[0] < 1).any() and _noticeable(effort[:, 0], effort.max(axis=1)):
         yield "closed areas are fished in the first year"
-    if np.ptp(frame.open_areas, axis=0).any():
+    if np.ptp(setup.open_areas, axis=0).any():
         yield "ref_yield takes its closures from the first historical years"
     killed, landed = (last_year.series(name)[:, 0] for name in ("removals", "catch"))
     if _noticeable(killed - landed, killed):
@@ -57,11 +57,11 @@ def _of_model(past: Past) -> Iterator[str]:
 
 
 def _of_advice(
-    frame: Frame, mp: Procedure, controls: Collection[str], arrays: dict[str, Array]
+    setup: ModelSetup, mp: Procedure, controls: Collection[str], arrays: dict[str, Array]
 ) -> Iterator[str]:
     if any(control in GEAR_CONTROLS for control in controls):
         yield "changes the gear, so its F/FMSY rests on an FMSY that is blind to retention"
-        if frame.custom.keys() & {"selection_at_age", "retention_at_age"}:
+        if setup.custom.keys() & {"selection_at_age", "retention_at_age"}:
             yield "replaces the curves given at age with double-normal ones"
     if {"tac", "reallocation"} <= {*controls} and (arrays["limit"] == BY_CLOSURE).any():
         yield "leaves the closed areas' share of its TAC uncaught"
@@ -70,7 +70,7 @@ def _of_advice(
     ):
         yield "misses its share of FMSY, by the peak of selection or by changes in catchability"
     if "reference_index" in mp.needs and (
-        "initial_depletion" in frame.custom
+        "initial_depletion" in setup.custom
         or _noticeable(np.abs(arrays["total_index_exponent"] - 1), np.ones(1))
     ):
         yield "reads a reference_index that ignores index_exponent and initial_depletion"

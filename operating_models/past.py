@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mps.arrays import TINY, Array
+from mps.numerics.arrays import TINY, Array
 from operating_models.catchability import fitted_fishery
 from operating_models.dynamics.planned import PlannedRun
 from operating_models.dynamics.state import Record
@@ -16,15 +16,15 @@ from operating_models.reference_points.proxies import proxy_points
 from operating_models.reference_points.unfished import generation_time
 from operating_models.sampling.compliance import Compliance, sample_compliance
 from operating_models.sampling.effort import catchability_drift
-from operating_models.sampling.frame import Frame
 from operating_models.sampling.sampler import Sampler
+from operating_models.sampling.setup import ModelSetup
 
 
 @dataclass(frozen=True)
 class Past:
     """The history, its reference points, and the chance events still to come."""
 
-    frame: Frame
+    setup: ModelSetup
     sims: Array
     fishery: Fishery
     record: Record
@@ -40,15 +40,15 @@ class Past:
 
     def effort_at_fmsy(self) -> Array:
         """By (sim, projected year). openMSE's is short by the peak of the curve of fish killed."""
-        years = slice(self.frame.historical_years, None)
-        peak = self.fishery.gear.killed[:, years].max(axis=2) if self.frame.corrected else 1.0
+        years = slice(self.setup.historical_years, None)
+        peak = self.fishery.gear.killed[:, years].max(axis=2) if self.setup.corrected else 1.0
         return self.yearly["fmsy"][:, years] / (self.catchability * np.maximum(peak, TINY))
 
     def series(self) -> dict[str, Array]:
         """The reported series, by (sim, historical year)."""
-        record, years = self.record, slice(self.frame.historical_years)
+        record, years = self.record, slice(self.setup.historical_years)
         apical = np.minimum(
-            record.get("f") * self.fishery.gear.killed[:, years].max(axis=2), self.frame.max_f
+            record.get("f") * self.fishery.gear.killed[:, years].max(axis=2), self.setup.max_f
         )
         with np.errstate(divide="ignore", invalid="ignore"):
             return record.reported(self.spr_scale[:, years]) | {
@@ -63,35 +63,35 @@ def f_over_fmsy(f: Array, fmsy: Array) -> Array:
 
 
 @np.errstate(all="ignore")  # Branches that np.where discards may divide by zero.
-def simulate_past(frame: Frame, sims: Array) -> Past:
+def simulate_past(setup: ModelSetup, sims: Array) -> Past:
     """Draw the simulations with these numbers, and run them through the historical years."""
-    fishery = fitted_fishery(frame, sims)
-    record = _run_history(frame, fishery)
-    yearly = yearly_msy(frame, fishery)
-    draws = Sampler(frame, sims)
+    fishery = fitted_fishery(setup, sims)
+    record = _run_history(setup, fishery)
+    yearly = yearly_msy(setup, fishery)
+    draws = Sampler(setup, sims)
     present = fishery.parameters["catchability"] * fishery.effort[:, -1]
     catchability = np.maximum(present[:, None] * catchability_drift(draws), TINY)
     compliance = sample_compliance(draws)
     values = (
-        fishery.parameters | draws.parameters | _reference_points(frame, fishery, record, yearly)
+        fishery.parameters | draws.parameters | _reference_points(setup, fishery, record, yearly)
     )
     return Past(
-        frame,
+        setup,
         sims,
         fishery,
         record,
         values,
         yearly,
-        _spr_scale(frame, fishery),
+        _spr_scale(setup, fishery),
         catchability,
         compliance,
     )
 
 
-def _run_history(frame: Frame, fishery: Fishery) -> Record:
-    plan = plan_for(frame, fishery, np.arange(frame.historical_years), fishery.effort)
+def _run_history(setup: ModelSetup, fishery: Fishery) -> Record:
+    plan = plan_for(setup, fishery, np.arange(setup.historical_years), fishery.effort)
     catchability = fishery.parameters["catchability"]
-    record = PlannedRun(fishery.world(frame), plan, fishery.first_numbers, keep_numbers=True)(
+    record = PlannedRun(fishery.world(setup), plan, fishery.first_numbers, keep_numbers=True)(
         catchability
     )
     fishery.complete(record)
@@ -101,38 +101,38 @@ def _run_history(frame: Frame, fishery: Fishery) -> Record:
 
 
 def _reference_points(
-    frame: Frame, fishery: Fishery, record: Record, yearly: dict[str, Array]
+    setup: ModelSetup, fishery: Fishery, record: Record, yearly: dict[str, Array]
 ) -> dict[str, Array]:
-    now = frame.historical_years - 1
-    points = current_msy(frame, fishery, yearly)
-    proxies = proxy_points(frame, fishery, record, slice(now, now + 1))
+    now = setup.historical_years - 1
+    points = current_msy(setup, fishery, yearly)
+    proxies = proxy_points(setup, fishery, record, slice(now, now + 1))
     points |= {name: values[:, 0] for name, values in proxies.items()}
     points["generation_time"] = generation_time(fishery.biology, now)
     points["ref_yield"], points["ref_yield_at_bound"] = reference_yield(
-        frame, fishery, record, points["fmsy"]
+        setup, fishery, record, points["fmsy"]
     )
     points["fmsy_at_bound"] = np.max(is_at_bound(yearly["fmsy"][:, now:]), axis=1)
     points["b_low"], points["b_low_unreached"] = low_biomass(
-        frame, fishery, points["ssb_msy"], points["generation_time"]
+        setup, fishery, points["ssb_msy"], points["generation_time"]
     )
     series, unfished = (
         ("vulnerable_biomass", "vb0")
-        if frame.control.depletion_of.lower() == "vb"
+        if setup.control.depletion_of.lower() == "vb"
         else ("ssb", "ssb0")
     )
     points["depletion"] = record.get(series)[:, now] / fishery.parameters[unfished]
     return points
 
 
-def _spr_scale(frame: Frame, fishery: Fishery) -> Array:
+def _spr_scale(setup: ModelSetup, fishery: Fishery) -> Array:
     schedules, spawning_time = fishery.biology.schedules, fishery.recruitment.spawning_time
     *_, unfished = per_recruit(
         schedules,
         fishery.gear.killed,
         spawning_time,
-        frame.plus_group,
+        setup.plus_group,
         np.zeros(1),
     )
-    if frame.corrected:
+    if setup.corrected:
         return 1 / unfished[..., 0]
     return np.exp(-spawning_time[:, None] * schedules.mortality[:, :, 0]) / unfished[..., 0]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.inputs.consistency import CURVE_ARRAYS
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.precedence import idle_entries, with_reasons
@@ -18,11 +18,11 @@ from operating_models.observation.steepness import exceeds_beta_spread
 from operating_models.past import Past
 from operating_models.sampling.biology import Biology, sample_biology
 from operating_models.sampling.effort import lowest_effort
-from operating_models.sampling.frame import Frame
 from operating_models.sampling.maturity import maturity_notes
 from operating_models.sampling.recruitment import sample_multipliers
 from operating_models.sampling.sampler import MidrangeSampler, Sampler
 from operating_models.sampling.selectivity import CURVE_PARAMETERS, GearInputs, sample_gear
+from operating_models.sampling.setup import ModelSetup
 
 _NOTABLE_EFFORT = 0.1
 """The share of its peak above which lowering the least effort to zero reshapes a history."""
@@ -30,8 +30,8 @@ _NOTABLE_EFFORT = 0.1
 
 def substitutions(past: Past, errors: Errors) -> list[str]:
     """All that was passed over, replaced or clipped in a batch."""
-    fishery, draws = past.fishery, Sampler(past.frame, past.sims, past.values["redraws"])
-    idle = idle_entries(past.frame.om.cpars)
+    fishery, draws = past.fishery, Sampler(past.setup, past.sims, past.values["redraws"])
+    idle = idle_entries(past.setup.om.cpars)
     return [
         *([f"These have little or no effect: {with_reasons(idle)}."] if idle else []),
         *_lengths(draws, fishery.biology, fishery.gear_inputs),
@@ -41,34 +41,34 @@ def substitutions(past: Past, errors: Errors) -> list[str]:
 
 
 @np.errstate(all="ignore")
-def doubtful_lengths(frame: Frame) -> list[str]:
+def doubtful_lengths(setup: ModelSetup) -> list[str]:
     """What is amiss with lengths in the middle of their ranges, for a run that cannot finish."""
-    draws = MidrangeSampler(frame)
+    draws = MidrangeSampler(setup)
     biology = sample_biology(draws)
     return list(_lengths(draws, biology, sample_gear(draws, biology.growth)[1]))
 
 
 def _lengths(draws: Sampler, biology: Biology, gear: GearInputs) -> Iterator[str]:
     yield from maturity_notes(draws, biology.growth, biology.maturity)
-    frame, linf = draws.frame, draws.parameter("linf")[:, None]
-    arrays = [name for name in CURVE_ARRAYS if name in frame.custom]
+    setup, linf = draws.setup, draws.parameter("linf")[:, None]
+    arrays = [name for name in CURVE_ARRAYS if name in setup.custom]
     tracks = dict(zip(CURVE_PARAMETERS, gear.curves.swapaxes(0, 1), strict=True))
     for curve in ("selection", "retention"):
         if not any(name.startswith(curve) for name in arrays):
-            yield from _curve(frame, curve, tracks, linf, arrays)
+            yield from _curve(setup, curve, tracks, linf, arrays)
 
 
 def _curve(
-    frame: Frame, curve: str, tracks: dict[str, Array], linf: Array, arrays: list[str]
+    setup: ModelSetup, curve: str, tracks: dict[str, Array], linf: Array, arrays: list[str]
 ) -> Iterator[str]:
     names = f"{curve}_l5", f"{curve}_full"
     l5, full = (tracks[name] for name in names)
     start, peak = (
-        f"cpars.{name}_by_year" if f"{name}_by_year" in frame.custom else Fleet.label(name)
+        f"cpars.{name}_by_year" if f"{name}_by_year" in setup.custom else Fleet.label(name)
         for name in names
     )
     flag = Fleet.label("relative_lengths")
-    relative = frame.om.fleet.relative_lengths and peak.startswith("fleet")
+    relative = setup.om.fleet.relative_lengths and peak.startswith("fleet")
     if relative and arrays and full.any():
         yield (
             f"{flag} is ignored beside cpars.{arrays[0]}: {start} and {peak} are taken as "
@@ -89,8 +89,8 @@ def _curve(
 
 
 def _history(draws: Sampler, past: Past) -> Iterator[str]:
-    frame, fishery, om = past.frame, past.fishery, past.frame.om
-    if "movement" not in frame.custom:
+    setup, fishery, om = past.setup, past.fishery, past.setup.om
+    if "movement" not in setup.custom:
         share, wanted = past.values["area_1_share"], past.values["area_1_staying"]
         possible = share * (1 - wanted) <= 1 - share  # The others have a caution of their own.
         if (possible & (np.abs(fishery.space.movement[:, 0, 0, 0, 0] - wanted) > 1e-4)).any():
@@ -99,48 +99,48 @@ def _history(draws: Sampler, past: Past) -> Iterator[str]:
                 "held from 0.0025 to 0.9975, and lowered if area_1_share is tiny. "
                 "cpars.movement takes any movement."
             )
-    if "initial_depletion" in frame.custom:
-        unborn = slice(frame.max_age)
+    if "initial_depletion" in setup.custom:
+        unborn = slice(setup.max_age)
         scaled, drawn = fishery.multipliers[:, unborn], sample_multipliers(draws)[:, unborn]
         if np.isclose((scaled.sum(axis=1) / drawn.sum(axis=1))[:, None], (0.01, 10)).any():
             yield (
                 "cpars.initial_depletion (initD) is not reached in some or all simulations, "
                 "since the first year's numbers are scaled only by 0.01 to 10."
             )
-    if frame.control.unfished:
+    if setup.control.unfished:
         return
-    if "historical_effort" not in frame.custom and (low := lowest_effort(frame)) > _NOTABLE_EFFORT:
+    if "historical_effort" not in setup.custom and (low := lowest_effort(setup)) > _NOTABLE_EFFORT:
         yield (
             f"{om.fleet.label('effort_lower')} never falls below {low:.0%} of the highest effort, "
             "but the trend is stretched so that its lowest bound is no effort, as in openMSE. "
             "cpars.historical_effort is used as it is."
         )
-    if "catchability" in frame.custom:
-        apical = fishery.gear.killed[:, : frame.historical_years].max(axis=2)
+    if "catchability" in setup.custom:
+        apical = fishery.gear.killed[:, : setup.historical_years].max(axis=2)
         asked = past.values["catchability"][:, None] * fishery.effort * apical
-        if (asked > frame.max_f * (1 + 1e-6)).any():
+        if (asked > setup.max_f * (1 + 1e-6)).any():
             yield (
                 f"cpars.catchability (qs) asks for a historical F above {om.label('max_f')}, "
-                f"{frame.max_f:g}, in some or all simulations, where F is cut to that."
+                f"{setup.max_f:g}, in some or all simulations, where F is cut to that."
             )
 
 
 def _observations(past: Past, errors: Errors) -> Iterator[str]:
-    frame, obs = past.frame, past.frame.om.obs
+    setup, obs = past.setup, past.setup.om.obs
     effective = errors.values["length_effective_size"]
     if ((effective > 0) & (np.round(effective) == 0)).any():
         yield (
             f"{obs.label('length_effective_size')} rounds to 0 in some or all simulations, "
             "whose length samples are empty. Only for ages is a value below 1 a CV."
         )
-    if exceeds_beta_spread(frame, past.values["steepness"]).any():
+    if exceeds_beta_spread(setup, past.values["steepness"]).any():
         yield (
             f"{obs.label('steepness_bias_cv')} is lowered in some or all simulations, "
             "to the most that keeps the observed steepness from 0.2 to 1."
         )
-    is_real = "data" in frame.custom and frame.custom["data"].has("maturity_l50")[0]
-    if is_real or "maturity_bias" in frame.custom:
-        year = frame.historical_years
+    is_real = "data" in setup.custom and setup.custom["data"].has("maturity_l50")[0]
+    if is_real or "maturity_bias" in setup.custom:
+        year = setup.historical_years
         stated = true_life_history(past, "maturity_l50", year) * errors.values["maturity_bias"]
         if (observed_life_history(past, errors, "maturity_l50", year) < stated).any():
             yield (

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.assessment import Assessment
 from mps.assessments.loess import latest_smoothed
 from mps.assessments.models.observations import index_field, index_series
 from mps.assessments.parts import ControlRule, Model
 from mps.assessments.projections import Outlook, outlook_of, project
 from mps.assessments.updates import Update, assess, assess_if_due, explain, recall, remember
-from mps.context import Context
-from mps.data import Data
-from mps.errors import InputError
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.core.rec import Rec, batch_controls
+from mps.numerics.arrays import Array
 from mps.procedures.windows import mean_present
-from mps.rec import Rec, batch_controls
 
 _USUAL_PARAMETERS = {"buffer": 1.0, "mean": 3, "loess": 0.75, "none": 0.0}
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import as_floats
-from mps.contract import whole_number
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.fields import as_floats
+from mps.core.procedure import whole_number
 
 Check = Callable[[Any, str], Any]
 """Takes a value and its name. Gives the value in a standard, hashable form, or raises."""

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats, read_only
 from mps.assessments.fields import FIELDS, RATIOS, AssessmentFields
 from mps.assessments.fitted import Fitted
 from mps.assessments.fitting.solution import Solution
 from mps.assessments.fitting.staggering import Staggered
-from mps.data_fields import Field
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.fields import Field, as_floats
+from mps.numerics.arrays import Array, read_only
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

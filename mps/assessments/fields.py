@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from mps.arrays import Array
-from mps.data_fields import Field
+from mps.core.fields import Field
+from mps.numerics.arrays import Array
 
 
 def _field(dims: str, samtool: str, unit: str, meaning: str) -> Field[Array]:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting import newton
 from mps.assessments.fitting.problem import Problem
 from mps.assessments.fitting.solution import Solution
 from mps.assessments.fitting.staggering import Staggered
 from mps.assessments.models.stock import State, Stock
+from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
 
 LEAST_FMSY = 1e-4

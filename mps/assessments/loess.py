@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.compiling import in_place_kernel, step
+from mps.numerics.arrays import Array, dense
+from mps.numerics.compiling import in_place_kernel, step
 
 _MARGIN = 0.005  # R widens the range of years by this share at each end.
 

@@ -12,12 +12,12 @@ from mps.assessments.arguments import PUBLISHED, checked, spelt_out
 from mps.assessments.models import named
 from mps.assessments.models.observations import index_field
 from mps.assessments.parts import IGNORED, ControlRule, Model, Part, caution_of_ignored
-from mps.circumstances import caution
-from mps.context import Context
-from mps.contract import Procedure
-from mps.data import Data
-from mps.errors import InputError, did_you_mean
-from mps.rec import Rec
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure
+from mps.core.rec import Rec
 
 Kind = TypeVar("Kind", Model, ControlRule)
 

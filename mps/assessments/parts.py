@@ -10,16 +10,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.arguments import PUBLISHED, checked, spelt_out
 from mps.assessments.assessment import Assessment
 from mps.assessments.solving import caution_of_bounds, caution_of_rivals, solved
-from mps.circumstances import caution, in_loop
-from mps.context import Context
-from mps.contract import whole_number
-from mps.data import Data
-from mps.errors import InputError, InputWarning, did_you_mean
-from mps.rec import Rec
+from mps.core.circumstances import caution, in_loop
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.procedure import whole_number
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 
 IGNORED = frozenset({"rescale", "silent", "opt_hess", "n_restart", "control"})
 """Published arguments that steer only SAMtool's optimiser."""

@@ -9,12 +9,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mps.arrays import Array
 from mps.assessments.assessment import Assessment
 from mps.assessments.fields import FIELDS
 from mps.assessments.retrospectives import Retrospective
-from mps.contract import whole_number
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import whole_number
+from mps.numerics.arrays import Array
 from mps.plots.figures import BLUE, INK, MUTED, RED, label, panels
 
 Panel = Callable[[Axes], None]

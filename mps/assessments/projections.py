@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
 from mps.assessments.arguments import positive, spelt_out
 from mps.assessments.assessment import Assessment
 from mps.assessments.fields import FIELDS
 from mps.assessments.models.stock import State, Stock
 from mps.assessments.models.terms import MAX_F, SMALLEST
 from mps.assessments.slots import plain
-from mps.circumstances import caution
-from mps.context import Context
-from mps.contract import whole_number
-from mps.errors import InputError, InputWarning, did_you_mean
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.fields import as_floats
+from mps.core.procedure import whole_number
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import unit_lognormal
 
 PUBLISHED = {

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.assessment import Assessment
 from mps.assessments.fields import FIELDS
 from mps.assessments.models.observations import FEWEST_YEARS
 from mps.assessments.slots import plain
 from mps.assessments.solving import solved
-from mps.circumstances import caution
-from mps.contract import whole_number
-from mps.errors import InputError, InputWarning
+from mps.core.circumstances import caution
+from mps.core.errors import InputError, InputWarning
+from mps.core.procedure import whole_number
+from mps.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

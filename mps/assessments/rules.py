@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.assessment import Assessment
 from mps.assessments.models.terms import MAX_F
 from mps.assessments.parts import ControlRule
-from mps.circumstances import caution, in_loop
-from mps.context import Context
-from mps.errors import InputError
+from mps.core.circumstances import caution, in_loop
+from mps.core.context import Context
+from mps.core.errors import InputError
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from mps.procedures.advice import filter_tac
-from mps.rec import Rec
 
 
 @dataclass(frozen=True, kw_only=True)

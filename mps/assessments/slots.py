@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_lists
 from mps.assessments.assessment import Assessment
 from mps.assessments.fields import FIELDS, RATIOS
+from mps.numerics.arrays import Array, as_lists
 
 _HARVEST_RATES = {"FMort": "U", "FMSY": "UMSY", "F_FMSY": "U_UMSY"}
 _COMPONENTS = {"ages": "CAA", "deviations": "Dev", "mean_weight": "MW"}

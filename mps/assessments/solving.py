@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.assessment import Assessment, assessment_of
 from mps.assessments.fitted import LEAST_FMSY
 from mps.assessments.fitting.problem import Problem
@@ -12,7 +11,8 @@ from mps.assessments.fitting.restarts import restarted
 from mps.assessments.fitting.solution import solve
 from mps.assessments.fitting.staggering import Staggered
 from mps.assessments.models.terms import MAX_F
-from mps.circumstances import caution, in_loop
+from mps.core.circumstances import caution, in_loop
+from mps.numerics.arrays import Array
 
 
 def solved(problems: Sequence[Problem], name: str, previous: Array | None = None) -> Assessment:

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.assessment import Assessment
 from mps.assessments.parts import Model
-from mps.context import Context
-from mps.data import Data
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.numerics.arrays import Array
 
 _SEARCH = ("converged", "max_gradient", "iterations", "evaluations", "hit_limit", "scale_error")
 _ESTIMATES = ("fmsy", "msy", "ssb_msy", "ssb0", "r0", "steepness", "natural_mortality")

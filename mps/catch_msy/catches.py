@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
 from mps.catch_msy.distributions import Distribution
 from mps.catch_msy.priors import LEAST_SHARE, by_year, distribution_name, entries
-from mps.circumstances import caution
-from mps.errors import InputError, InputWarning
+from mps.core.circumstances import caution
+from mps.core.errors import InputError, InputWarning
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 
 _ERROR_DEFAULTS = {"dist": "none", "low": 0.0, "up": math.inf, "unit": "MT"}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 
 Curve = Callable[[Any], Array]
 

@@ -7,8 +7,8 @@ from mps.catch_msy.model import random_numbers, run_model
 from mps.catch_msy.rejection import why_none_accepted
 from mps.catch_msy.results import as_dataset
 from mps.catch_msy.settings import Settings, checked_settings, spelt_out
-from mps.contract import whole_number
-from mps.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning
+from mps.core.procedure import whole_number
 
 if TYPE_CHECKING:
     import xarray as xr

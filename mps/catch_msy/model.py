@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.catch_msy.settings import Settings
-from mps.streams import Streams
+from mps.numerics.arrays import Array
+from mps.numerics.streams import Streams
 
 Runs = Mapping[str, Array]
 """Quantities by name, each with the run as its first axis."""

@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mps.arrays import Array
 from mps.catch_msy.tables import statistics
+from mps.numerics.arrays import Array
 from mps.plots.figures import BLUE, MUTED, RED, label
 
 _LINES = {"median": "-", "mean": "--", "2.5%": ":", "97.5%": ":"}

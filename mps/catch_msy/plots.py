@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mps.catch_msy.results import accepted_runs, checked_result
-from mps.contract import whole_number
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import whole_number
 
 if TYPE_CHECKING:
     import xarray as xr

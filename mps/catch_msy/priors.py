@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
 from mps.catch_msy.distributions import SHAPED, Distribution
-from mps.circumstances import caution
-from mps.errors import InputError, InputWarning, did_you_mean
+from mps.core.circumstances import caution
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array
 
 RESILIENCE = {
     "very low": (0.015, 0.1),

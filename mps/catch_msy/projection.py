@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
 from mps.catch_msy.model import production
 from mps.catch_msy.results import accepted_runs, described, padded
 from mps.catch_msy.settings import spelt_out
 from mps.catch_msy.tables import PUBLISHED_DECIMALS, statistics
-from mps.circumstances import caution
-from mps.contract import whole_number
-from mps.errors import InputError, InputWarning
+from mps.core.circumstances import caution
+from mps.core.errors import InputError, InputWarning
+from mps.core.fields import as_floats
+from mps.core.procedure import whole_number
+from mps.numerics.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.catch_msy.model import faults
 from mps.catch_msy.settings import Settings
+from mps.numerics.arrays import Array
 
 
 def why_none_accepted(settings: Settings, runs: Mapping[str, Array]) -> str:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.catch_msy.settings import Settings
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.catch_msy.catches import Catches, checked_catches
 from mps.catch_msy.distributions import Distribution
 from mps.catch_msy.priors import bounds, entries, growth_prior, number, prior
-from mps.circumstances import caution
-from mps.errors import InputError, InputWarning, did_you_mean
+from mps.core.circumstances import caution
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.numerics.arrays import Array
 
 _DRAWING = ("grout", "graphs", "grargs", "pstats", "grtif")
 

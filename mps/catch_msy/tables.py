@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.catch_msy.distributions import SHAPED
 from mps.catch_msy.results import BY_DRAW, accepted_runs
+from mps.numerics.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from mps.arrays import Array
 from mps.catch_msy.model import Runs, yearly_biomass
+from mps.numerics.arrays import Array
 
 _INPUTS = ("k", "r", "initial_depletion", "resampled_catch", "process_error")
 

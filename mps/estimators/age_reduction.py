@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import TINY, Array, dense
-from mps.compiling import in_place_kernel, inlined_step
 from mps.estimators.production_models import BRENT_TOLERANCE
+from mps.numerics.arrays import TINY, Array, dense
 from mps.numerics.brent import minimise_each
+from mps.numerics.compiling import in_place_kernel, inlined_step
 from mps.numerics.logarithm import fast_log
 
 

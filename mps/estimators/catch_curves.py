@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.estimators.inputs import as_rows
+from mps.numerics.arrays import Array
 from mps.numerics.regression import fit_line
 
 

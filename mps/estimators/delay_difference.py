@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.compiling import in_place_kernel, inlined_step, step
 from mps.estimators.delay_difference_model import BIOMASS, LATEST, Problem, objective, workspace
+from mps.numerics.arrays import Array, dense
+from mps.numerics.compiling import in_place_kernel, inlined_step, step
 from mps.numerics.nash_bfgs import descend, move, reset, update
 
 _STEP = 1e-3  # Of the central differences.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import TINY, Array
-from mps.compiling import inlined_step, step
+from mps.numerics.arrays import TINY, Array
+from mps.numerics.compiling import inlined_step, step
 from mps.numerics.exponential import fast_exp
 from mps.numerics.logarithm import fast_log
 

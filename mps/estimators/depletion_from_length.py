@@ -7,14 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
-from mps.biology import age_at_length, length_at_age
-from mps.circumstances import caution
-from mps.contract import whole_number
-from mps.errors import InputError, InputWarning
+from mps.biology.growth import age_at_length, length_at_age
+from mps.core.circumstances import caution
+from mps.core.errors import InputError, InputWarning
+from mps.core.fields import as_floats
+from mps.core.procedure import whole_number
 from mps.estimators.production_models import BRENT_TOLERANCE
+from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
-from mps.streams import Streams
+from mps.numerics.streams import Streams
 
 Model = TypeVar("Model")
 Range = tuple[float, float]

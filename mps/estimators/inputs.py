@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array
 
 
 def broadcast(**values: Any) -> list[Array]:

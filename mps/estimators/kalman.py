@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.compiling import in_place_kernel
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mps.estimators.inputs import as_rows
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel
 
 
 def kalman_smooth(

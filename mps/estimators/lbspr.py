@@ -7,8 +7,6 @@ import math
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.compiling import in_place_kernel, step
 from mps.estimators.lbspr_model import (
     Population,
     empty_population,
@@ -16,7 +14,9 @@ from mps.estimators.lbspr_model import (
     set_growth,
     spawning_potential,
 )
+from mps.numerics.arrays import Array, dense
 from mps.numerics.bounded_newton import match_secant, propose
+from mps.numerics.compiling import in_place_kernel, step
 from mps.numerics.exponential import fast_exp
 from mps.numerics.logarithm import fast_log
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.compiling import inlined_step, step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import inlined_step, step
 from mps.numerics.exponential import fast_exp
 from mps.numerics.logarithm import fast_log
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.biology import age_at_length, length_at_age
-from mps.circumstances import caution_of_draws
-from mps.compiling import in_place_kernel
-from mps.contract import whole_number
-from mps.errors import InputWarning
+from mps.biology.growth import age_at_length, length_at_age
+from mps.core.circumstances import caution_of_draws
+from mps.core.errors import InputWarning
+from mps.core.procedure import whole_number
 from mps.estimators.inputs import broadcast
+from mps.numerics.arrays import Array, dense
+from mps.numerics.compiling import in_place_kernel
 
 F_GRID = np.linspace(0.0, 3.0, 200)
 _R_LIMITS = (1e-4, 1.4)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.compiling import in_place_kernel, step
 from mps.estimators.inputs import as_rows, broadcast
+from mps.numerics.arrays import Array, dense
+from mps.numerics.compiling import in_place_kernel, step
 from mps.numerics.simplex import extremes, halve, keep_if_better, through_centroid
 
 _TOLERANCE = 2.0**-26

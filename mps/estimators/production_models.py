@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.compiling import in_place_kernel
+from mps.numerics.arrays import Array, dense
 from mps.numerics.brent import minimise_each
+from mps.numerics.compiling import in_place_kernel
 from mps.numerics.exponential import fast_exp
 from mps.numerics.logarithm import fast_log
-from mps.streams import subkey, uniform_at
+from mps.numerics.streams import subkey, uniform_at
 
 BRENT_TOLERANCE = 2.0**-13
 

@@ -4,8 +4,8 @@ The caller evaluates the objective and its normal equations: curvature beside gr
 `limits` has a row of lower bound, start and upper bound for each parameter.
 """
 
-from mps.arrays import Array
-from mps.compiling import step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import step
 
 
 @step

@@ -16,8 +16,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.compiling import in_place_kernel, step
+from mps.numerics.arrays import Array, dense
+from mps.numerics.compiling import in_place_kernel, step
 
 Objective = Callable[[Array, Array], Array]
 

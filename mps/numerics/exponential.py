@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.compiling import inlined_step
+from mps.numerics.compiling import inlined_step
 
 _LOG2_E = 1.4426950408889634
 _LN2_HIGH = 6.93147180369123816490e-01

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from mps.arrays import Array, read_only
+from mps.numerics.arrays import Array, read_only
 
 _SPAN = 0.75
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mps.compiling import inlined_step
+from mps.numerics.compiling import inlined_step
 
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # The bits of the square root of one half.
 _LN2 = math.log(2.0)

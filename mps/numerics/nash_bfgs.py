@@ -1,7 +1,7 @@
 """The steps of the BFGS minimiser, in Nash's form. The caller evaluates the objective."""
 
-from mps.arrays import Array
-from mps.compiling import step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import step
 
 
 @step

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 
 
 def first_root(

@@ -3,8 +3,8 @@
 A simplex has a row for each vertex: its coordinates, then its value.
 """
 
-from mps.arrays import Array
-from mps.compiling import step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import step
 
 
 @step

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from mps.arrays import Array
-from mps.biology import logistic
+from mps.biology.growth import logistic
+from mps.core.rec import CONTROLS
+from mps.numerics.arrays import Array
 from mps.plots.figures import BLUE, GREEN, INK, MUTED, RED, label
 from mps.plots.procedure_panels import Case, Panel
-from mps.rec import CONTROLS
 
 _ESTIMATES = {
     "depletion": "Depletion",

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from mps.arrays import Array
-from mps.data import Data
-from mps.data_fields import FIELDS
+from mps.core.data import Data
+from mps.core.data_fields import FIELDS
+from mps.numerics.arrays import Array
 from mps.plots.figures import BLUE, GREEN, INK, MUTED, ORANGE, RED, label
 from mps.procedures.windows import bin_midpoints
 

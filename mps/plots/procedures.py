@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.contract import Procedure, whole_number
-from mps.data import Data
-from mps.errors import InputError
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure, whole_number
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.published import as_procedure
-from mps.rec import Rec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

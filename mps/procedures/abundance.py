@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.context import Context
-from mps.data import Data
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import forty_ten, require, tac_advice
 from mps.procedures.current_abundance import (
     POOL,
@@ -23,7 +24,6 @@ from mps.procedures.productivity import (
     max_sustainable_f,
 )
 from mps.procedures.published import published, with_cv
-from mps.rec import Rec
 
 _ABUNDANCE = with_cv("abundance")
 _FMSY = with_cv("natural_mortality", "fmsy_m")

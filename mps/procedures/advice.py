@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.context import Context
-from mps.data import Data
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.windows import mean_present
-from mps.rec import Rec
 
 LEAST_EFFORT = 0.01
 

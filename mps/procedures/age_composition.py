@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.biology import age_at_length, length_at_age
-from mps.calling import NoAdviceError
-from mps.circumstances import caution, caution_of_draws
-from mps.context import Context
-from mps.data import Data
+from mps.biology.growth import age_at_length, length_at_age
+from mps.core.calls import NoAdviceError
+from mps.core.circumstances import caution, caution_of_draws
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
 from mps.estimators.age_reduction import AgeModel, fmsy, reduce_by_ages
 from mps.estimators.life_history import maturity_age
+from mps.numerics.arrays import Array, dense
 from mps.procedures.advice import forty_ten, require, tac_advice
 from mps.procedures.draws import draw, draw_steepness, draw_t0
 from mps.procedures.productivity import age_at_maturity, oldest_age
 from mps.procedures.published import published, with_cv
 from mps.procedures.stock_reduction import whole_catch
 from mps.procedures.windows import by_year, in_step
-from mps.rec import Rec
 
 _DRAWN = (
     "natural_mortality",

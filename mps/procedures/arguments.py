@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 
 
 @dataclass(frozen=True)

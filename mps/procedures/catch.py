@@ -4,15 +4,15 @@ import warnings
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.context import Context
-from mps.data import Data
-from mps.errors import InputWarning
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.errors import InputWarning
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import forty_ten, require, size_limit, tac_advice
 from mps.procedures.draws import catch_cv, draw, draw_depletion, starting_catch
 from mps.procedures.published import CATCH, HISTORY, published, with_cv
 from mps.procedures.windows import history, mean_present
-from mps.rec import Rec
 
 
 @published("catch", [*HISTORY, "catch"])

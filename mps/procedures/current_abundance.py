@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.circumstances import caution_of_draws
-from mps.context import Context
-from mps.data import Data
+from mps.core.circumstances import caution_of_draws
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.numerics.arrays import Array
 from mps.procedures.advice import require
 from mps.procedures.draws import catch_cv, last_catch, lognormal
 from mps.procedures.mortality import catch_curve_f, mean_length_f

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.circumstances import caution
-from mps.context import Context
-from mps.data import Data
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import forty_ten, require, tac_advice
 from mps.procedures.draws import draw, draw_peak
 from mps.procedures.mortality import LENGTH_DEPLETION, length_depletion, length_series
 from mps.procedures.published import HISTORY, published, with_cv
 from mps.procedures.windows import history, mean_present, years_since_history
-from mps.rec import Rec
 
 _NEEDS = (*HISTORY, "average_catch", "period", *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))
 

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.biology import length_at_age
-from mps.circumstances import caution
-from mps.context import Context
-from mps.data import Data
-from mps.errors import InputWarning
+from mps.biology.growth import length_at_age
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.errors import InputWarning
+from mps.core.rec import Rec
 from mps.estimators import delay_difference as fitting
 from mps.estimators.delay_difference_model import Problem
+from mps.numerics.arrays import Array, dense
 from mps.procedures.advice import LEAST_EFFORT, effort_advice, forty_ten, require, tac_advice
 from mps.procedures.productivity import MATURITY, WEIGHT, age_at_maturity, oldest_age
 from mps.procedures.published import HISTORY, published
 from mps.procedures.windows import history, in_step, last, mean_present
-from mps.rec import Rec
 
 _FAMILY = "delay_difference"
 _LEAST_YEARS = 4  # One more than the parameters.

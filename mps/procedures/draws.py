@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.circumstances import caution
-from mps.context import Context
-from mps.data import Data
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from mps.procedures.advice import require
 from mps.procedures.windows import history, last, mean_present

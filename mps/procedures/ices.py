@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.circumstances import caution
-from mps.context import Context
-from mps.data import Data
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import require
 from mps.procedures.published import published
 from mps.procedures.windows import bin_midpoints, by_year, in_step, last, mean_present
-from mps.rec import Rec
 
 Pair = tuple[float, float]
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.circumstances import caution
-from mps.context import Context
-from mps.data import Data
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import LEAST_EFFORT, require, tac_advice, toward_target
 from mps.procedures.catch import near_last_catch
 from mps.procedures.draws import draw, index_error
 from mps.procedures.levels import recent_level
 from mps.procedures.published import published, with_cv
 from mps.procedures.windows import mean_present
-from mps.rec import Rec
 
 _INDEX = ("year", *with_cv("index"), "reference_index")
 

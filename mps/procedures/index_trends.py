@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.context import Context
-from mps.data import Data
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import require, tac_advice
 from mps.procedures.catch import near_last_catch
 from mps.procedures.draws import draw, errors, last_catch, mean_catch, normal
 from mps.procedures.levels import index_trend, recent_level
 from mps.procedures.published import CATCH, HISTORY, published, with_cv
 from mps.procedures.windows import last, mean_present, years_since_history
-from mps.rec import Rec
 
 
 @published("index", [*HISTORY, "index", "catch"], least_years=2)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.context import Context
-from mps.data import Data
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import effort_advice, require, tac_advice
 from mps.procedures.draws import draw, last_catch, mean_catch
 from mps.procedures.levels import historical_level, recent_level
 from mps.procedures.published import CATCH, HISTORY, published, with_cv
 from mps.procedures.simple_input import OPTIMAL_LENGTH, optimal_length
 from mps.procedures.windows import bin_midpoints, history, last, years_since_history
-from mps.rec import Rec
 
 _THRESHOLDS = (0.96, 0.98, 1.05)
 # The mean of more lengths than this is drawn from its normal limit, at a cost that does not grow.

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mps.context import Context
-from mps.contract import Procedure
-from mps.data import Data
-from mps.errors import InputError
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure
+from mps.core.rec import Rec
 from mps.procedures.arguments import ARGUMENTS
 from mps.procedures.published import Published, as_procedure
-from mps.rec import Rec
 
 _LIMITS = ("max_tac_decrease", "max_tac_increase", "min_tac", "max_tac")
 _ABOUT = """

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.circumstances import caution_of_draws
-from mps.context import Context
-from mps.data import Data
+from mps.core.circumstances import caution_of_draws
+from mps.core.context import Context
+from mps.core.data import Data
 from mps.estimators.catch_curves import catch_curve
 from mps.estimators.mean_length import equilibrium_z, two_period_z, usable_years
+from mps.numerics.arrays import Array
 from mps.procedures.advice import require
 from mps.procedures.draws import draw
 from mps.procedures.published import with_cv

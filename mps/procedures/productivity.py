@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.calling import NoAdviceError
-from mps.context import Context
-from mps.data import Data
+from mps.core.calls import NoAdviceError
+from mps.core.context import Context
+from mps.core.data import Data
 from mps.estimators.life_history import demographic_r, f01, maturity_age
+from mps.numerics.arrays import Array
 from mps.procedures.advice import require
 from mps.procedures.draws import draw, draw_steepness, draw_t0
 from mps.procedures.published import with_cv

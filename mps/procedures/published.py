@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mps.circumstances import caution
-from mps.context import Context
-from mps.contract import Procedure, procedure
-from mps.data import Data
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.procedure import Procedure, procedure
+from mps.core.rec import Rec
 from mps.procedures.arguments import ARGUMENTS, Argument
-from mps.rec import Rec
 
 HISTORY = ("year", "last_historical_year")
 CATCH = ("catch", "catch_cv")

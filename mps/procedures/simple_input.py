@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.context import Context
-from mps.data import Data
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import effort_advice, first_area_closed, size_limit
 from mps.procedures.published import published
-from mps.rec import Rec
 
 SIZE_LIMIT = ("retention_l5", "retention_full")
 OPTIMAL_LENGTH = ("natural_mortality", "linf", "growth_rate", "weight_exponent")

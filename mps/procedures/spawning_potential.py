@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.biology import logistic
-from mps.circumstances import caution, in_loop
-from mps.context import Context
-from mps.data import Data
+from mps.biology.growth import logistic
+from mps.core.circumstances import caution, in_loop
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
 from mps.estimators.kalman import kalman_smooth
 from mps.estimators.lbspr import ESTIMATES, fit_lbspr
+from mps.numerics.arrays import Array
 from mps.procedures.advice import require, size_limit
 from mps.procedures.published import HISTORY, published
 from mps.procedures.simple_input import OPTIMAL_LENGTH, SIZE_LIMIT
 from mps.procedures.windows import bin_midpoints, by_year, history
-from mps.rec import Rec
 
 _LENGTHS = ("length_bins", "catch_at_length", "length_cv", "maturity_l50", "maturity_l95")
 

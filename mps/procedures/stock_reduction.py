@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.calling import NoAdviceError
-from mps.circumstances import caution, caution_of_draws
-from mps.context import Context
-from mps.data import Data
+from mps.core.calls import NoAdviceError
+from mps.core.circumstances import caution, caution_of_draws
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
 from mps.estimators.production_models import reduce_dbsra, reduce_schaefer, viable_schaefer
+from mps.numerics.arrays import Array
 from mps.procedures.advice import forty_ten, require, tac_advice
 from mps.procedures.draws import (
     catch_cv,
@@ -23,7 +24,6 @@ from mps.procedures.mortality import LENGTH_DEPLETION, length_depletion
 from mps.procedures.productivity import DEMOGRAPHY, MATURITY, age_at_maturity, draw_r, oldest_age
 from mps.procedures.published import CATCH, published, with_cv
 from mps.procedures.windows import mean_present
-from mps.rec import Rec
 
 _FAMILY = "stock_reduction"
 _DBSRA = ("catch", *MATURITY, *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))

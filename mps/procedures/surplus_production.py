@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import TINY, Array
-from mps.circumstances import caution
-from mps.context import Context
-from mps.data import Data
+from mps.core.circumstances import caution
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import TINY, Array
 from mps.numerics.loess import loess
 from mps.numerics.regression import Line, fit_line
 from mps.procedures.advice import require, tac_advice
@@ -23,7 +24,6 @@ from mps.procedures.levels import index_trend
 from mps.procedures.productivity import DEMOGRAPHY, draw_fmsy, draw_r
 from mps.procedures.published import published, with_cv
 from mps.procedures.windows import in_step, last, mean_present
-from mps.rec import Rec
 
 Pair = tuple[float, float]
 

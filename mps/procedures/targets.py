@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.context import Context
-from mps.data import Data
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.rec import Rec
+from mps.numerics.arrays import Array
 from mps.procedures.advice import (
     effort_advice,
     first_area_closed,
@@ -14,7 +15,6 @@ from mps.procedures.advice import (
 from mps.procedures.draws import starting_catch
 from mps.procedures.levels import historical_level, recent_level
 from mps.procedures.published import CATCH, HISTORY, published
-from mps.rec import Rec
 
 _EFFORT_STEP = (0.85, 1.15)
 _FLOOR = {"index": 0.8, "mean_length": 0.9}

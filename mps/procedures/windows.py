@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.calling import NoAdviceError
-from mps.data import Data
+from mps.core.calls import NoAdviceError
+from mps.core.data import Data
+from mps.numerics.arrays import Array
 
 
 def history(data: Data, series: Array) -> Array:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mps import Data, InputError, Procedure, Rec, available
-from mps.contract import whole_number
-from mps.errors import did_you_mean
+from mps.core.errors import did_you_mean
+from mps.core.procedure import whole_number
 from mse.advice import plots, tables
 from mse.advice.calling import attempt, gives_advice, lacking
 from mse.advice.sensitivity import CHANGES, sensitivity

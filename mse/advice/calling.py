@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 from mps import Data, InputWarning, Procedure, Rec
-from mps.arrays import Array, as_floats
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array
 
 _LEAST_VALID = 0.9
 

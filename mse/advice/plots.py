@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mps import Data, InputError, Rec
-from mps.arrays import Array
+from mps.core.rec import CONTROLS
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
-from mps.rec import CONTROLS
 from mse.advice.sensitivity import inputs_of
 from mse.advice.tables import tac_quantiles, tac_samples
 from mse.advice.text import advised_text, benchmarks

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mps import Data, InputError, Procedure
-from mps.arrays import Array, as_floats
-from mps.data import on_demand
-from mps.data_fields import FIELDS
+from mps.core.data import on_demand
+from mps.core.data_fields import FIELDS
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array
 from mse.advice.calling import advised, attempt
 
 CHANGES = (-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3)

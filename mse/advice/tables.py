@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mps import InputError, Rec
-from mps.arrays import as_floats
-from mps.rec import CONTROLS
+from mps.core.fields import as_floats
+from mps.core.rec import CONTROLS
 from mse.advice.calling import advised
 
 USUAL = (0.05, 0.25, 0.5, 0.75, 0.95)

@@ -38,7 +38,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. It always ends by raising SystemExit."""
-    from mps.errors import InputError
+    from mps.core.errors import InputError
 
     arguments = [_at_home(word) for word in (sys.argv[1:] if arguments is None else arguments)]
     if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a letter of a name.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mps import Data, InputError, InputWarning
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 
 
 def catch_series(data: Data, path: Path, error: str, cv: float | None) -> dict[str, Any]:

@@ -8,10 +8,10 @@ from typing import Any
 import typer
 
 from mps import InputError, Procedure
-from mps.data_checks import field_named
-from mps.data_fields import FIELDS
-from mps.errors import did_you_mean
-from mps.rec import CONTROLS
+from mps.core.data_checks import field_named
+from mps.core.data_fields import FIELDS
+from mps.core.errors import did_you_mean
+from mps.core.rec import CONTROLS
 from mse.cli.output import print_json, print_table
 
 _KINDS = {"tac": "tac", "effort": "effort", "open_areas": "area", "reallocation": "area"}

@@ -5,7 +5,7 @@ from typing import Any
 
 import typer
 
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 from mse.cli.output import print_json, print_table
 from operating_models.presets import SECTIONS, preset_table
 

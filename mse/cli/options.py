@@ -23,7 +23,7 @@ LimitOption = Annotated[
 
 def parsed_limits(given: list[str] | None) -> dict[Any, float] | None:
     """The values of `--limit`, by metric."""
-    from mps.errors import InputError
+    from mps.core.errors import InputError
 
     if not given:
         return None

@@ -9,7 +9,7 @@ import typer
 import xarray as xr
 
 import performance
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.cli.output import print_json, print_table
 from performance.appearance import shown
 from performance.catalogue import get_metrics

@@ -11,7 +11,7 @@ import typer
 import xarray as xr
 
 import performance
-from mps.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning
 from mse.cli import reporting
 from mse.cli.saving import write_all
 from mse.files.atomic import check_folder, numbered_folder

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array
 from mse.files.atomic import netcdf_turn
 from mse.files.contents import check_shape
 from mse.files.notes import naming, parsing

@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.interrupts import ctrl_c_held
 
 PathLike = str | os.PathLike[str]

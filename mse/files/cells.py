@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 from mse.files.notes import note
 
 _GAPS = ("", "na", "n/a", "nan", "#n/a", "null")

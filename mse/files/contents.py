@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.files.notes import note, parsing
 
 MEGABYTE = 2**20

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import Limits
+from mps.numerics.arrays import Array
 from mse.files.cells import Row
 from mse.files.notes import note
-from operating_models.inputs.limits import MAX_AGE, Limits
+from operating_models.inputs.limits import MAX_AGE
 
 MAX_INDICES = 1000
 MAX_BINS = 5000

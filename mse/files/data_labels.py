@@ -2,7 +2,7 @@
 
 import re
 
-from mps.data_fields import FIELDS
+from mps.core.data_fields import FIELDS
 from mse.files.cells import simplified
 
 # Each field's label, then that of its CV if it is not "CV <label>".

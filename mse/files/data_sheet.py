@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.data import Data
-from mps.data_fields import FIELDS
-from mps.errors import InputError
+from mps.core.data import Data
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError
+from mps.core.fields import Limits
+from mps.numerics.arrays import Array
 from mse.files.cells import Row, keep_first, simplified
 from mse.files.data_arrays import additional_indices, age_samples, length_samples
 from mse.files.data_labels import LABELS, RETIRED, TITLES, field_of, numbered_field_of
 from mse.files.notes import Defaulted, Ignored, note, note_unknown
-from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, Limits
+from operating_models.inputs.limits import MAX_AGE, MAX_YEARS
 
 _MAY_BE_NEGATIVE = ("t0", "t0_cv", "year", "last_historical_year")
 

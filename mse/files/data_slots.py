@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats, as_lists
-from mps.data import Data
-from mps.data_fields import FIELDS
+from mps.core.data import Data
+from mps.core.data_fields import FIELDS
+from mps.core.fields import Limits, as_floats
+from mps.numerics.arrays import Array, as_lists
 from mse.files.contents import check_shape
 from mse.files.data_arrays import from_age_zero
 from mse.files.notes import note, note_unknown
 from mse.files.r_objects import is_blank
-from operating_models.inputs.limits import MAX_AGE, MAX_SIMULATIONS, MAX_YEARS, Limits
+from operating_models.inputs.limits import MAX_AGE, MAX_SIMULATIONS, MAX_YEARS
 
 _FIELDS = {field.openmse: field for field in FIELDS.values()} | FIELDS
 _WORKING_SLOTS = ("Log", "params", "PosMPs", "MPs", "TAC", "Sense", "OM", "Obs", "Misc")

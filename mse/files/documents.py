@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mps.data import Data
-from mps.data_checks import field_named
-from mps.data_fields import FIELDS
-from mps.errors import InputError
+from mps.core.data import Data
+from mps.core.data_checks import field_named
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError
 from mse.files.array_files import read_arrays
 from mse.files.atomic import user_path
 from mse.files.contents import decoded

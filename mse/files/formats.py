@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mps.data import Data
-from mps.errors import InputError, did_you_mean
+from mps.core.data import Data
+from mps.core.errors import InputError, did_you_mean
+from mps.core.fields import Limits
 from mse.files import documents
 from mse.files.cells import Row, simplified
 from mse.files.contents import format_of, read_bytes
@@ -27,7 +28,6 @@ from mse.files.r_objects import Saved, is_blank, saved_objects
 from mse.files.saved_runs import model_from_run
 from mse.files.sheets import MAX_ROWS, Grid, Workbook, csv_grid, labelled_rows
 from mse.files.year_table import columns_as_rows, header_of, headings
-from operating_models.inputs.limits import Limits
 from operating_models.presets import SECTIONS
 
 DESCRIPTIONS = {"OM": "an operating model", "Data": "fishery data"} | {

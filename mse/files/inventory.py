@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.data import Data
-from mps.data_fields import FIELDS
+from mps.core.data import Data
+from mps.core.data_fields import FIELDS
 from mse.files.loading import Reading
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component

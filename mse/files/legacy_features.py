@@ -8,24 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.biology import length_at_age
-from mps.errors import InputError
-from mps.streams import Streams
+from mps.biology.growth import length_at_age
+from mps.core.errors import InputError
+from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
+from mps.numerics.arrays import Array
+from mps.numerics.streams import Streams
 from mse.files.contents import check_shape
 from mse.files.legacy_names import BLOCK_BOUNDS
 from mse.files.notes import note
 from operating_models import OperatingModel
 from operating_models.inputs.custom import is_by_simulation
-from operating_models.inputs.limits import (
-    ANY,
-    FRACTION,
-    MORTALITY,
-    NO_MORTALITY,
-    NOT_NEGATIVE,
-    POSITIVE,
-    Limits,
-)
+from operating_models.inputs.limits import MORTALITY, NO_MORTALITY
 from operating_models.sampling.recruitment import autocorrelated
 
 Features = Mapping[str, Array]

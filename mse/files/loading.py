@@ -4,8 +4,8 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from mps.data import Data
-from mps.errors import InputError, InputWarning, did_you_mean
+from mps.core.data import Data
+from mps.core.errors import InputError, InputWarning, did_you_mean
 from mse.files.atomic import PathLike, user_path
 from mse.files.formats import DESCRIPTIONS, Request, read_content
 from mse.files.model_parts import Part

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 from mse.files.data_slots import data_from_object
 from mse.files.legacy_names import RETIRED
 from mse.files.model_parts import Part, assembled, part_from_slots, slot_names

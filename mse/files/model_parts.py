@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array
 from mse.files.legacy_features import with_features
 from mse.files.legacy_names import FEATURES, RENAMED, RETIRED, TRENDS
 from mse.files.notes import Defaulted, Ignored, note

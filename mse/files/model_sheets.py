@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.files.cells import Row, keep_first, simplified
 from mse.files.legacy_names import BLOCK_BOUNDS, RENAMED, RETIRED
 from mse.files.model_parts import Part, assembled, part_from_slots, slot_names

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from mps.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, InputWarning, did_you_mean
 
 
 class Defaulted(InputWarning):

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mps.core.fields import Limits
 from mse.files.contents import narrow_text
 from mse.files.notes import parsing
 from mse.files.r_parser import MISSING_INTEGER, Node, pairs, parsed_stream
-from operating_models.inputs.limits import Limits
 
 _WHAT = "a saved R object"
 _SEQUENCE_LENGTH = Limits(0, 10_000_000)

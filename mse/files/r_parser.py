@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 
 MISSING_INTEGER = -(2**31)
 

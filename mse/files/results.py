@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.files.atomic import PathLike, netcdf_turn, user_path, whole_file
 from mse.memory import check_memory
 from mse.results.provenance import FORMAT_VERSION

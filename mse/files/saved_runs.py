@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 from mse.files.model_objects import model_from_object
 from mse.files.notes import note, parsing
 from mse.files.r_objects import Saved, is_blank

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mps.data import Data
-from mps.errors import InputError, InputWarning
+from mps.core.data import Data
+from mps.core.errors import InputError, InputWarning
 from mse.files.atomic import PathLike, user_path, whole_file
 from mse.files.documents import FORMAT_VERSION
 from mse.files.loading import read

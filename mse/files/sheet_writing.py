@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.data import Data
-from mps.data_fields import FIELDS
+from mps.core.data import Data
+from mps.core.data_fields import FIELDS
 from mse.files.data_labels import LABELS, NUMBERED
 from mse.files.model_sheets import TITLES
 from operating_models import OperatingModel

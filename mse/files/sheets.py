@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.files.cells import Cell, DecimalMark, Row, trimmed
 from mse.files.contents import (
     MAX_FORMATTED_BYTES,

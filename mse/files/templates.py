@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from mps.data_fields import FIELDS
-from mps.errors import InputError
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError
 from mse.files.atomic import user_path
 from mse.files.data_labels import LABELS
 from mse.files.model_sheets import TITLES

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from mps.arrays import as_floats
-from mps.data import Data
-from mps.data_fields import FIELDS
+from mps.core.data import Data
+from mps.core.data_fields import FIELDS
+from mps.core.fields import Field, as_floats
 from mse.files.array_files import Variable, fingerprint, write_arrays
 from mse.files.atomic import refuse_to_replace, whole_file
 from mse.files.documents import FORMAT_VERSION
 from operating_models import OperatingModel
-from operating_models.inputs.component import Component, Slot
+from operating_models.inputs.component import Component
 from operating_models.inputs.custom import NAMES, row_of
 from operating_models.inputs.model import PARTS
 
@@ -139,7 +139,7 @@ def _fields(component: Component) -> list[str]:
     return lines
 
 
-def described(row: Slot) -> str:
+def described(row: Field[Any]) -> str:
     """A field's meaning, unit and openMSE name."""
     unit = f", {row.unit}" if "/" in row.unit or row.unit in ("years", "degrees") else ""
     unit = "" if row.unit in row.meaning.lower() else unit

@@ -3,13 +3,14 @@
 import math
 import re
 
-from mps.data_fields import FIELDS
-from mps.errors import InputError
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError
+from mps.core.fields import Limits
 from mse.files.cells import Cell, Row
 from mse.files.data_labels import field_of, numbered_field_of
 from mse.files.notes import note
 from mse.files.sheets import Grid
-from operating_models.inputs.limits import MAX_YEARS, Limits
+from operating_models.inputs.limits import MAX_YEARS
 
 MAX_COLUMNS = 5000
 

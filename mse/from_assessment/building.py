@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import as_floats
-from mps.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.fields import FRACTION, Limits, as_floats
 from mse.from_assessment.estimates import Estimates, checked_estimates
 from mse.from_assessment.gap import history_gap
 from mse.from_assessment.parameters import recruitment_parameters, schedules
 from operating_models import OperatingModel
-from operating_models.inputs.limits import FRACTION, MAX_SIMULATIONS, MAX_YEARS, Limits
+from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
 
 DOUBTFUL_GAP = 0.05
 

@@ -5,17 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import NOT_NEGATIVE, Limits, as_floats
+from mps.numerics.arrays import Array
 from mse.files.contents import check_shape
-from operating_models.inputs.limits import (
-    MAX_AGE,
-    MAX_YEARS,
-    MORTALITY,
-    NO_MORTALITY,
-    NOT_NEGATIVE,
-    Limits,
-)
+from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, MORTALITY, NO_MORTALITY
 
 
 class Estimates(NamedTuple):

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import as_floats
-from mps.errors import InputError
-from mse.running import simulate
+from mps.core.errors import InputError
+from mps.core.fields import as_floats
+from mse.runs import simulate
 from operating_models import OperatingModel
 
 

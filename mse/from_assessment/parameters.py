@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
-from mps.errors import InputError
-from mps.streams import Streams
+from mps.core.errors import InputError
+from mps.core.fields import POSITIVE, Limits, as_floats
+from mps.numerics.arrays import Array
+from mps.numerics.streams import Streams
 from mse.from_assessment import stock_recruit as recruitment
 from mse.from_assessment.estimates import Estimates
 from operating_models.inputs.custom_table import CUSTOM
-from operating_models.inputs.limits import POSITIVE, Limits
 from operating_models.inputs.stock import RICKER
 from operating_models.reference_points.unfished import survivorship
 from operating_models.sampling.recruitment import autocorrelated, lag_one_correlation

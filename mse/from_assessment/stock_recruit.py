@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from mse.from_assessment.estimates import Estimates
 from operating_models.sampling.maturity import first_crossing
 

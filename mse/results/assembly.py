@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mps.arrays import Array
-from mps.contract import Procedure
-from mps.errors import InputWarning
-from mps.rec import CONTROLS
+from mps.core.errors import InputWarning
+from mps.core.procedure import Procedure
+from mps.core.rec import CONTROLS
+from mps.numerics.arrays import Array
 from mse.loop import Outcome
 from mse.results.cautions import FMSY_AT_BOUND, check_depletion, failure_caution, history_cautions
 from mse.results.provenance import provenance
 from mse.results.variables import COORDINATES, VARIABLES, describe
-from mse.tasks import Piece
+from mse.tasks import PartResult
 from operating_models.oddities import advice_oddities
 from operating_models.reference_points.proxies import SPR_TARGETS
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 _Described = tuple[tuple[str, ...], Array, dict[str, Any]]
 """Dimensions, values and attributes."""
@@ -29,19 +29,19 @@ _Described = tuple[tuple[str, ...], Array, dict[str, Any]]
 class Assembly:
     """Each piece is copied straight into the final arrays, so no second copy is ever held."""
 
-    def __init__(self, frame: Frame, nsim: int, chosen: Mapping[str, Procedure]) -> None:
-        self._frame, self._nsim, self._chosen = frame, nsim, chosen
+    def __init__(self, setup: ModelSetup, nsim: int, chosen: Mapping[str, Procedure]) -> None:
+        self._setup, self._nsim, self._chosen = setup, nsim, chosen
         self._history: dict[str, Array] = {}
         self._projected: dict[str, Array] = {}
         self._totals = {name: Outcome({}) for name in chosen}
         self._notes: set[str] = set()
         self._missed = 0
 
-    def add(self, piece: Piece) -> None:
+    def add(self, piece: PartResult) -> None:
         """Take one piece."""
         if piece.history:
             self._missed += int(piece.history["depletion_missed"].sum())
-            check_depletion(self._frame, self._missed, self._nsim)
+            check_depletion(self._setup, self._missed, self._nsim)
         self._notes.update(piece.notes)
         for name, values in piece.history.items():
             if name not in self._history:
@@ -54,7 +54,7 @@ class Assembly:
         """The result. Whatever is doubtful in it is raised as a warning, and stored in it too."""
         cautions = [
             *sorted(self._notes),
-            *history_cautions(self._frame, self._history),
+            *history_cautions(self._setup, self._history),
             *self._advice_cautions(),
             *self._failures(),
         ]
@@ -64,7 +64,7 @@ class Assembly:
             rows.keys() - VARIABLES.keys()
         )
         variables = {name: (rows[name].dims, arrays[name], rows[name].attrs) for name in order}
-        attrs = provenance(self._frame, self._nsim, self._chosen) | {
+        attrs = provenance(self._setup, self._nsim, self._chosen) | {
             "warnings": json.dumps(cautions)
         }
         for caution in cautions:
@@ -91,7 +91,7 @@ class Assembly:
             at_bound = arrays.get("managed_fmsy_at_bound")  # Older runs lack it.
             if at_bound is not None and (at_bound & ~arrays["fmsy_at_bound"]).any():
                 yield f"With the gear as {name} leaves it, some simulations {FMSY_AT_BOUND}."
-            yield from advice_oddities(self._frame, name, mp, self._totals[name].controls, arrays)
+            yield from advice_oddities(self._setup, name, mp, self._totals[name].controls, arrays)
 
     def _failures(self) -> list[str]:
         """Say which MPs failed. One that only ever raised has no results, so they are blanked."""
@@ -115,7 +115,7 @@ class Assembly:
         return cautions
 
     def _updated(self, mp: Procedure) -> Array:
-        return np.arange(self._frame.projection_years) % (mp.interval or 1) == 0
+        return np.arange(self._setup.projection_years) % (mp.interval or 1) == 0
 
     def _about_mps(self) -> dict[str, Array]:
         if not self._chosen:
@@ -139,16 +139,16 @@ class Assembly:
     def _coordinates(
         self, variables: Mapping[str, _Described]
     ) -> dict[str, tuple[str, Array, dict[str, str]]]:
-        frame = self._frame
+        setup = self._setup
         known = {
             "mp": np.array(list(self._chosen), str),
             "sim": np.arange(self._nsim),
-            "year": frame.calendar[frame.historical_years :],
-            "hist_year": frame.calendar[: frame.historical_years],
-            "model_year": frame.calendar,
-            "data_year": frame.calendar,
-            "age": np.arange(frame.max_age + 1),
-            "length": frame.length_midpoints,
+            "year": setup.calendar[setup.historical_years :],
+            "hist_year": setup.calendar[: setup.historical_years],
+            "model_year": setup.calendar,
+            "data_year": setup.calendar,
+            "age": np.arange(setup.max_age + 1),
+            "length": setup.length_midpoints,
             "spr_target": SPR_TARGETS,
         }
         sizes = {

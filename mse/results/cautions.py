@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 from operating_models.reference_points.equilibrium import is_at_bound
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 from operating_models.substitutions import doubtful_lengths
 
 FMSY_AT_BOUND = (
@@ -15,22 +15,22 @@ FMSY_AT_BOUND = (
 )
 
 
-def check_depletion(frame: Frame, missed: int, nsim: int) -> None:
+def check_depletion(setup: ModelSetup, missed: int, nsim: int) -> None:
     """Stop if more simulations than the model tolerates cannot reach their depletion."""
-    if missed == nsim or (missed >= 2 and missed > (frame.control.unreached_share or 0) * nsim):
-        om = frame.om
-        stated = frame.custom.get("depletion", frame.setting("depletion"))
+    if missed == nsim or (missed >= 2 and missed > (setup.control.unreached_share or 0) * nsim):
+        om = setup.om
+        stated = setup.custom.get("depletion", setup.setting("depletion"))
         raise InputError(
             f"The stated depletion cannot be reached in at least {missed} of {nsim} simulations. "
             f"Look at {om.stock.label('depletion')}: {np.min(stated):g} to {np.max(stated):g}. "
             f"A low one may need a higher {om.label('max_f')}, now {om.max_f:g}, more years of "
             "effort, lower steepness, or selectivity that takes spawners or younger fish. "
             "A high one may be more than the stock reaches without any fishing."
-            + "".join(f" {note}" for note in doubtful_lengths(frame))
+            + "".join(f" {note}" for note in doubtful_lengths(setup))
         )
 
 
-def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]:
+def history_cautions(setup: ModelSetup, arrays: Mapping[str, Array]) -> Iterator[str]:
     """Doubts about the operating model."""
     at_bound = is_at_bound(arrays["fmsy"]) | arrays.get("fmsy_at_bound", False)  # Older runs.
     flagged = {
@@ -47,7 +47,7 @@ def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]
         ).all(axis=1),
         f"{FMSY_AT_BOUND} (see `fmsy_at_bound`)": at_bound,
         "have an FMSY above max_f, so overfishing cannot show in F/FMSY": ~at_bound
-        & (arrays["fmsy"] > frame.max_f),
+        & (arrays["fmsy"] > setup.max_f),
     }
     if "area_1_share" in arrays:
         share, staying = arrays["area_1_share"], arrays["area_1_staying"]
@@ -58,7 +58,7 @@ def history_cautions(frame: Frame, arrays: Mapping[str, Array]) -> Iterator[str]
         if flags.any():
             listed = ", ".join(map(str, np.flatnonzero(flags)[:5])) + ", ..." * int(flags.sum() > 5)
             yield f"{flags.sum()} of {len(flags)} simulations ({listed}) {what}."
-    rows = len(frame.custom.get("recruitment_multipliers", arrays["redraws"]))
+    rows = len(setup.custom.get("recruitment_multipliers", arrays["redraws"]))
     if rows < len(arrays["redraws"]):
         yield (
             f"cpars has {rows} rows of recruitment deviations, which further simulations repeat. "

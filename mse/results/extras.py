@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.numerics.arrays import Array
 from operating_models.at_age import AtAge
 from operating_models.dynamic_spr import dynamic_spr
 from operating_models.observation.monitoring import SOURCES, Monitoring
@@ -30,7 +30,7 @@ def checked_keep(keep: str | Iterable[str]) -> tuple[str, ...]:
 def history_arrays(batch: Monitoring, keep: Collection[str]) -> dict[str, Array]:
     """The result's variables that no MP affects, each with the simulation first."""
     past = batch.past
-    biology, gear, now = past.fishery.biology, past.fishery.gear, past.frame.historical_years - 1
+    biology, gear, now = past.fishery.biology, past.fishery.gear, past.setup.historical_years - 1
     schedules = {
         "length": biology.growth.length,
         "weight": biology.schedules.weight,
@@ -55,20 +55,20 @@ def projection_extras(
     projection: Projection, observer: Observer, keep: Collection[str]
 ) -> dict[str, Array]:
     """What was asked for of a finished projection."""
-    past, frame = projection.past, projection.past.frame
+    past, setup = projection.past, projection.past.setup
     arrays: dict[str, Array] = {}
     if "at_age" in keep:
         spans = (
-            AtAge(past, 0, frame.historical_years),
-            AtAge(projection, frame.historical_years, frame.years),
+            AtAge(past, 0, setup.historical_years),
+            AtAge(projection, setup.historical_years, setup.years),
         )
         mortality = np.concatenate([span.total_mortality for span in spans], axis=1)
         arrays |= _by_age(spans[1])
-        arrays["dynamic_spr"] = dynamic_spr(past, mortality)[:, frame.historical_years :]
+        arrays["dynamic_spr"] = dynamic_spr(past, mortality)[:, setup.historical_years :]
     if "reference_points" in keep:
         arrays |= {f"managed_{name}": values for name, values in projection.msy_points().items()}
     if "data" in keep:
-        data = observer.observe(frame.projection_years - 1)
+        data = observer.observe(setup.projection_years - 1)
         for name in (name for name in SOURCES if getattr(data, name).size):
             series, axis = data.padded(name), year_axis(name)
             final_year = np.full_like(series.take([0], axis), np.nan)  # It is never observed.

@@ -5,21 +5,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import mse
-from mps.contract import Procedure
-from operating_models.sampling.frame import Frame
+from mps.core.procedure import Procedure
+from operating_models.sampling.setup import ModelSetup
 
 FORMAT_VERSION = 1
 
 
-def provenance(frame: Frame, nsim: int, chosen: Mapping[str, Procedure]) -> dict[str, Any]:
+def provenance(setup: ModelSetup, nsim: int, chosen: Mapping[str, Procedure]) -> dict[str, Any]:
     """Plain values and JSON text, which any NetCDF reader can show."""
     return {
         "format_version": FORMAT_VERSION,
         "package_version": mse.__version__,
-        "seed": frame.seed,
+        "seed": setup.seed,
         "nsim": nsim,
-        "om_name": frame.om.name,
-        "om": frame.om.as_json,
+        "om_name": setup.om.name,
+        "om": setup.om.as_json,
         "mps": json.dumps({name: _described(mp) for name, mp in chosen.items()}, default=_plain),
     }
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.data_fields import FIELDS
+from mps.core.data_fields import FIELDS
 from operating_models.dynamics.state import LIMITS
 from operating_models.inputs.custom_table import CUSTOM
 from operating_models.observation.monitoring import SOURCES
@@ -96,7 +96,7 @@ _INFORMS = {
 def _parameter(name: str) -> Variable:
     row = CUSTOM[name]
     attrs = {
-        "openmse_name": "procsd" if name == "recruitment_sd" else row.openmse[0],
+        "openmse_name": "procsd" if name == "recruitment_sd" else row.openmse,
         "group": row.group,
     }
     if row.group == "obs":

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mps.arrays import Array
-from mps.contract import whole_number
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.procedure import whole_number
+from mps.numerics.arrays import Array
 from mse.studies.scenarios import is_number
 from mse.studies.searches import best_of, seek_best, seek_target
 from mse.studies.trials import Trials

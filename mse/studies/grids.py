@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from typing import Any, NamedTuple, TypeGuard
 
-from mps.contract import Procedure
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure
 from mse.choosing import choose_mp
 from mse.studies.scenarios import Scenario, as_scenarios, checked_weight, level_text
 from operating_models import OperatingModel

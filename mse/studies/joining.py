@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mps.arrays import Array
-from mps.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning
+from mps.numerics.arrays import Array
 from mse.studies.plans import Plan, cautions_of
 from mse.studies.scenarios import level_text
 
@@ -144,12 +144,12 @@ def _attributes(
     for mp, about in described.items():
         if len({plan.chosen[mp].interval for plan in plans}) > 1:
             about["interval"] = None  # It is each model's.
-    models = ", ".join(f"{json.dumps(plan.name)}: {plan.frame.om.as_json}" for plan in plans)
+    models = ", ".join(f"{json.dumps(plan.name)}: {plan.setup.om.as_json}" for plan in plans)
     cautions = {scenario: cautions_of(result) for scenario, result in results.items()}
     return attrs | {
-        "seed": one_or_each([plan.frame.seed for plan in plans]),
+        "seed": one_or_each([plan.setup.seed for plan in plans]),
         "nsim": one_or_each([plan.nsim for plan in plans]),
-        "om_name": name or plans[0].frame.om.name,
+        "om_name": name or plans[0].setup.om.name,
         "om": f"{{{models}}}",
         "mps": json.dumps(described),
         "warnings": json.dumps(study_cautions(plans, cautions)),

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import mse
-from mps.contract import Procedure
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure
 from mse.files.atomic import check_folder, whole_file
 from mse.results.provenance import provenance
 from mse.studies.plans import Plan
 from mse.studies.scenarios import Scenario
 from operating_models import OperatingModel
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 FORMAT_VERSION = 1
 """Of sweep folders. Raise it when an older release would misread a newer folder."""
@@ -39,7 +39,7 @@ def write_manifest(folder: Path, plans: Sequence[Plan], name: str) -> None:
     }
     _write(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
     for plan in plans:
-        _write(_model_path(folder, plan.key), json.dumps(plan.frame.om.to_openmse()))
+        _write(_model_path(folder, plan.key), json.dumps(plan.setup.om.to_openmse()))
 
 
 def read_manifest(folder: Path) -> tuple[list[Plan], str, str]:
@@ -88,7 +88,7 @@ def _model_path(folder: Path, key: str) -> Path:
 
 
 def _described_mps(plan: Plan) -> dict[str, Any]:
-    recorded = json.loads(provenance(plan.frame, plan.nsim, plan.chosen)["mps"])
+    recorded = json.loads(provenance(plan.setup, plan.nsim, plan.chosen)["mps"])
     return {
         name: {
             "name": mp.name,
@@ -115,7 +115,7 @@ def _described(plan: Plan) -> dict[str, Any]:
         "weight": plan.scenario.weight,
         "set": plan.scenario.set,
         "factors": plan.scenario.factors,
-        "seed": plan.frame.seed,
+        "seed": plan.setup.seed,
         "chunks": [[sims.start, sims.stop] for sims in plan.chunks],
         "mp_keys": plan.mp_keys,
         "intervals": {name: mp.interval for name, mp in plan.chosen.items()},
@@ -128,7 +128,7 @@ def _plan(folder: Path, name: str, about: Mapping[str, Any], chosen: dict[str, P
     return Plan(
         name,
         Scenario(om, about["weight"], about["set"], about["factors"]),
-        Frame(om, about["seed"]),
+        ModelSetup(om, about["seed"]),
         [range(*edges) for edges in about["chunks"]],
         {mp: each.every(about["intervals"][mp]) for mp, each in chosen.items()},
         about["key"],

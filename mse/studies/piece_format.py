@@ -10,7 +10,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from mse.files.atomic import netcdf_turn
 from mse.results.variables import describe
 

@@ -11,13 +11,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from mps.arrays import Array
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 from mse.files.atomic import whole_file
 from mse.loop import Outcome
 from mse.studies.piece_format import Contents, decoded, encoded
 from mse.studies.plans import HISTORY, Plan
-from mse.tasks import Piece
+from mse.tasks import PartResult
 
 _PROVISIONAL = "retry"
 _MISHAPS = tuple(
@@ -49,7 +49,7 @@ class Pieces:
         stems = [_stem(key, sims) for key in keys for sims in self.plan.chunks]
         return sum(path.stat().st_size for stem in stems for path in self._files[stem])
 
-    def write(self, piece: Piece) -> None:
+    def write(self, piece: PartResult) -> None:
         """Store each part of a finished task."""
         sims = range(piece.sims.start, piece.sims.stop)
         if piece.history:
@@ -63,17 +63,17 @@ class Pieces:
             }
             self._write(self.plan.mp_keys[name], sims, outcome.arrays, facts)
 
-    def read(self, mps: Iterable[str]) -> Iterator[Piece]:
+    def read(self, mps: Iterable[str]) -> Iterator[PartResult]:
         """The history and these MPs' pieces, one at a time."""
         for sims in self.plan.chunks:
             rows = slice(sims.start, sims.stop)
             arrays, facts = self._read(HISTORY, sims)
-            yield Piece(rows, arrays, facts["notes"])
+            yield PartResult(rows, arrays, facts["notes"])
             for name in mps:
                 arrays, facts = self._read(self.plan.mp_keys[name], sims)
                 reasons = collections.Counter[str](facts["reasons"])
                 outcome = Outcome(arrays, set(facts["controls"]), reasons, facts["raised"])
-                yield Piece(rows, outcomes={name: outcome})
+                yield PartResult(rows, outcomes={name: outcome})
 
     def _write(
         self, key: str, sims: range, arrays: dict[str, Array], facts: dict[str, Any]

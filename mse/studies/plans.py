@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 import mse
-from mps.contract import Procedure
-from mps.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning
+from mps.core.procedure import Procedure
 from mse.history import History
 from mse.results.assembly import Assembly
-from mse.running import prepare, scheduled
+from mse.runs import prepare, scheduled
 from mse.studies.fingerprints import OpaqueError, fingerprint, package_digest
 from mse.studies.scenarios import Scenario
-from mse.tasks import Piece, chunks
-from operating_models.sampling.frame import Frame
+from mse.tasks import PartResult, chunks
+from operating_models.sampling.setup import ModelSetup
 
 HISTORY = "history"
 """The key of a chunk's history, beside those of its MPs."""
@@ -29,7 +29,7 @@ class Plan:
 
     name: str
     scenario: Scenario
-    frame: Frame
+    setup: ModelSetup
     chunks: list[range]
     chosen: dict[str, Procedure]
     key: str = ""
@@ -40,9 +40,9 @@ class Plan:
     def nsim(self) -> int:
         return self.chunks[-1].stop
 
-    def assembled(self, pieces: Iterable[Piece]) -> xr.Dataset:
+    def assembled(self, pieces: Iterable[PartResult]) -> xr.Dataset:
         """What `mse.run` would give. Its warnings are left in its attributes."""
-        assembly = Assembly(self.frame, self.nsim, self.chosen)
+        assembly = Assembly(self.setup, self.nsim, self.chosen)
         for piece in pieces:
             assembly.add(piece)
         with warnings.catch_warnings():
@@ -68,11 +68,11 @@ def plan(
             if value not in (None, given[setting]):
                 raise InputError(f"{setting} is {value}, but the history's is {given[setting]}.")
     try:
-        frame, nsim = prepare(scenario.model, **given)
+        setup, nsim = prepare(scenario.model, **given)
     except InputError as error:
         raise InputError(f"Scenario {name!r}: {error}") from None
-    timed = scheduled(frame.om, chosen) if chosen else {}
-    return Plan(name, scenario, frame, chunks(frame, nsim, 1, chunk_size), timed)
+    timed = scheduled(setup.om, chosen) if chosen else {}
+    return Plan(name, scenario, setup, chunks(setup, nsim, 1, chunk_size), timed)
 
 
 def add_keys(plans: Iterable[Plan], chosen: Mapping[str, Procedure], keep: tuple[str, ...]) -> None:
@@ -80,7 +80,7 @@ def add_keys(plans: Iterable[Plan], chosen: Mapping[str, Procedure], keep: tuple
     engine = [mse.__version__, *map(package_digest, ("mps", "operating_models", "mse"))]
     sources = {name: _mp_key(name, mp) for name, mp in chosen.items()}
     for each in plans:
-        each.key = fingerprint(engine, each.frame.om, each.frame.seed, each.nsim, keep)
+        each.key = fingerprint(engine, each.setup.om, each.setup.seed, each.nsim, keep)
         each.mp_keys = {
             name: fingerprint(sources[name], mp.interval) for name, mp in each.chosen.items()
         }

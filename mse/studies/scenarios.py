@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 from mse.history import History
 from operating_models import OperatingModel
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 
 Gaps = Callable[[Sequence[float]], Sequence[float]]
 """The metric less its target at each point; NaN where the MP has no results."""

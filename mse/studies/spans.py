@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mps.contract import Procedure
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure
 from mse.studies.scenarios import is_number
 
 _WIDE = 100

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 from mse.files.atomic import PathLike, user_path
 from mse.memory import check_memory
 from mse.studies import joining

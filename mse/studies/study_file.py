@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mps.contract import Procedure
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure
 from mse.choosing import DEFAULT_MPS, choose_mp, choose_mps
 from mse.files.atomic import user_path
 from mse.files.contents import read_bytes

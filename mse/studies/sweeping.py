@@ -12,8 +12,8 @@ from typing import Any
 import xarray as xr
 
 import mse
-from mps.contract import Procedure
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure
 from mse.choosing import DEFAULT_MPS, Specs, choose_mps
 from mse.files.atomic import PathLike, user_path
 from mse.memory import check_memory, result_bytes
@@ -27,8 +27,8 @@ from mse.studies.pieces import Pieces
 from mse.studies.plans import HISTORY, Plan, add_keys, cautions_of, plan
 from mse.studies.scenarios import as_scenarios
 from mse.studies.stored import StoredSweep
-from mse.tasks import Piece, project_batch, simulate_batch
-from operating_models.sampling.frame import Frame
+from mse.tasks import PartResult, project_batch, simulate_batch
+from operating_models.sampling.setup import ModelSetup
 
 _MPS_PER_TASK = 25
 """More would put more at stake in one task; fewer would simulate its history more often."""
@@ -87,10 +87,10 @@ def sweep(
 def _check_size(plans: Sequence[Plan], keep: tuple[str, ...], load: bool) -> None:
     """What is left on the disk is read one scenario and MP at a time, if it must be."""
     if load:
-        size = sum(result_bytes(each.frame, each.nsim, len(each.chosen), keep) for each in plans)
+        size = sum(result_bytes(each.setup, each.nsim, len(each.chosen), keep) for each in plans)
         check_memory(size, "The result", "Lower nsim, or give out= and load=False.")
     else:
-        size = max(result_bytes(each.frame, each.nsim, 1, keep) for each in plans)
+        size = max(result_bytes(each.setup, each.nsim, 1, keep) for each in plans)
         check_memory(size, "One MP's result in one scenario", "Lower nsim, or keep less.")
 
 
@@ -99,7 +99,7 @@ class _Task:
     """Some MPs on one chunk of a scenario. An error in it is handed back, not raised."""
 
     scenario: str
-    frame: Frame
+    setup: ModelSetup
     nsim: int
     sims: range
     chosen: dict[str, Procedure]
@@ -108,8 +108,8 @@ class _Task:
 
     def __call__(self) -> "_Done":
         try:
-            batch = simulate_batch(self.frame, self.sims)
-            check_depletion(self.frame, int(batch.past.values["depletion_missed"].sum()), self.nsim)
+            batch = simulate_batch(self.setup, self.sims)
+            check_depletion(self.setup, int(batch.past.values["depletion_missed"].sum()), self.nsim)
             return self.done(project_batch(batch, self.chosen, self.keep, self.with_history))
         except InputError as error:
             return self.done(str(error))
@@ -120,7 +120,7 @@ class _Task:
     def work(self) -> int:
         return len(self.sims) * (len(self.chosen) + self.with_history)
 
-    def done(self, outcome: Piece | str) -> "_Done":
+    def done(self, outcome: PartResult | str) -> "_Done":
         return _Done(self.scenario, self.sims.start, self.work, outcome)
 
     def shared_out(self, parts: int) -> Iterator["_Task"]:
@@ -137,7 +137,7 @@ class _Done:
     scenario: str
     first_sim: int
     work: int
-    outcome: Piece | str
+    outcome: PartResult | str
 
 
 def _in_memory(
@@ -191,7 +191,7 @@ def _tasks(each: Plan, keep: tuple[str, ...], has: Callable[[str, range], bool])
         lacking = {k: mp for k, mp in each.chosen.items() if not has(each.mp_keys.get(k, ""), sims)}
         with_history = not has(HISTORY, sims)
         if lacking or with_history:
-            yield _Task(each.name, each.frame, each.nsim, sims, lacking, keep, with_history)
+            yield _Task(each.name, each.setup, each.nsim, sims, lacking, keep, with_history)
 
 
 def _balanced(tasks: list[_Task], workers: int) -> list[_Task]:
@@ -203,7 +203,7 @@ def _balanced(tasks: list[_Task], workers: int) -> list[_Task]:
 
 def _computed(
     plans: Sequence[Plan], tasks: list[_Task], workers: Workers, progress: bool | None
-) -> Iterator[tuple[str, Piece]]:
+) -> Iterator[tuple[str, PartResult]]:
     """Each piece as it finishes. A scenario's earliest error is left in its plan."""
     if not tasks:
         return

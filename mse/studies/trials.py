@@ -11,17 +11,17 @@ import pandas as pd
 import xarray as xr
 
 import performance
-from mps.contract import Procedure
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure
 from mse.history import History
 from mse.memory import check_history
 from mse.parallel import Workers
 from mse.results.cautions import check_depletion
-from mse.running import scheduled
+from mse.runs import scheduled
 from mse.studies.joining import joined
 from mse.studies.plans import Plan
 from mse.studies.spans import Span
-from mse.tasks import Piece, chunks, project_batch, run_batch, simulate_batch
+from mse.tasks import PartResult, chunks, project_batch, run_batch, simulate_batch
 from operating_models.observation.monitoring import Monitoring
 
 FAILED = "failed_updates"
@@ -33,7 +33,7 @@ class Bench:
 
     def __init__(self, plans: Sequence[Plan], workers: Workers, mp: Procedure | None) -> None:
         """With `mp`, the workers are first warmed up on it."""
-        check_history((plan.frame, plan.nsim) for plan in plans)
+        check_history((plan.setup, plan.nsim) for plan in plans)
         self._plans, self._workers = plans, workers
         self._batches: list[tuple[str, Monitoring]] = []
         share, tasks = -(-workers.count // len(plans)), []
@@ -41,11 +41,11 @@ class Bench:
             if isinstance(plan.scenario.om, History):
                 self._batches += [(plan.name, batch) for batch in plan.scenario.om._batches]
             else:
-                parts = chunks(plan.frame, plan.nsim, share)
-                tasks += [partial(_for, plan.name, simulate_batch, plan.frame, s) for s in parts]
-        frame = plans[0].frame
+                parts = chunks(plan.setup, plan.nsim, share)
+                tasks += [partial(_for, plan.name, simulate_batch, plan.setup, s) for s in parts]
+        setup = plans[0].setup
         self._warm_up = (
-            partial(run_batch, frame, range(1), scheduled(frame.om, [mp])) if mp else None
+            partial(run_batch, setup, range(1), scheduled(setup.om, [mp])) if mp else None
         )
         self._batches += self._run(tasks)
         for plan in plans:
@@ -62,7 +62,7 @@ class Bench:
                 chosen = {mp: plans[name].chosen[mp] for mp in share}
                 task = partial(_for, name, project_batch, batch, chosen, (), share is shares[0])
                 tasks.append(task)
-        pieces: dict[str, list[Piece]] = collections.defaultdict(list)
+        pieces: dict[str, list[PartResult]] = collections.defaultdict(list)
         for name, piece in self._run(tasks):
             pieces[name].append(piece)
         results = {name: plan.assembled(pieces.pop(name)) for name, plan in plans.items()}
@@ -77,7 +77,7 @@ class Bench:
         own = [batch.past.values for name, batch in self._batches if name == plan.name]
         try:
             check_depletion(
-                plan.frame, sum(int(v["depletion_missed"].sum()) for v in own), plan.nsim
+                plan.setup, sum(int(v["depletion_missed"].sum()) for v in own), plan.nsim
             )
         except InputError as error:
             raise InputError(f"Scenario {plan.name!r}: {error}") from None
@@ -89,7 +89,7 @@ def _for(scenario: str, function: Callable[..., Any], *arguments: Any) -> tuple[
 
 def _with_each_first(plan: Plan, candidates: Mapping[str, Procedure]) -> Plan:
     """A model may list an interval for each MP in turn; all trials must have the same."""
-    chosen = {name: scheduled(plan.frame.om, {name: mp})[name] for name, mp in candidates.items()}
+    chosen = {name: scheduled(plan.setup.om, {name: mp})[name] for name, mp in candidates.items()}
     return dataclasses.replace(plan, chosen=chosen)
 
 

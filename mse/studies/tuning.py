@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 import performance
-from mps.contract import Procedure
-from mps.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning
+from mps.core.procedure import Procedure
 from mse.choosing import Spec, choose_mp
 from mse.parallel import Workers
 from mse.progress import progress_bar
@@ -21,7 +21,7 @@ from mse.studies.plans import Plan, cautions_of, plan
 from mse.studies.scenarios import as_scenarios
 from mse.studies.spans import spans_of
 from mse.studies.trials import Bench, Trials
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 from performance.scenarios import shares
 
 
@@ -149,12 +149,12 @@ def _scores(
 
 def _with_fresh_seeds(plans: Sequence[Plan]) -> list[Plan]:
     """Scenarios with seeds 1 to 3 get 4 to 6, so that none meets draws that tuning has seen."""
-    seeds = [each.frame.seed for each in plans]
+    seeds = [each.setup.seed for each in plans]
     return [
         dataclasses.replace(
             each,
-            scenario=dataclasses.replace(each.scenario, om=each.frame.om),
-            frame=Frame(each.frame.om, each.frame.seed + max(seeds) - min(seeds) + 1),
+            scenario=dataclasses.replace(each.scenario, om=each.setup.om),
+            setup=ModelSetup(each.setup.om, each.setup.seed + max(seeds) - min(seeds) + 1),
         )
         for each in plans
     ]

@@ -2,8 +2,8 @@
 
 import math
 
-from mps.arrays import Array
-from mps.compiling import step, summing_step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import step, summing_step
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.stock import weigh
 from operating_models.dynamics.year import Work, Year

@@ -2,8 +2,8 @@
 
 import math
 
-from mps.arrays import TINY, Array
-from mps.compiling import step
+from mps.numerics.arrays import TINY, Array
+from mps.numerics.compiling import step
 from operating_models.dynamics.fishing import solve_rate
 from operating_models.dynamics.state import BY_BIOMASS, BY_CLOSURE, BY_EFFORT, BY_MAX_F, UNLIMITED
 from operating_models.dynamics.stock import weigh_all

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from mps.arrays import Array
-from mps.compiling import in_place_kernel
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel
 from operating_models.dynamics.fishing import catches, find_fish, fish, spread_effort
 from operating_models.dynamics.implementing import f_and_effort, implement
 from operating_models.dynamics.state import (

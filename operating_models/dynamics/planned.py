@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from mps.arrays import Array
-from mps.compiling import in_place_kernel
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel
 from operating_models.dynamics.fishing import catches, find_fish, fish, spread_effort
 from operating_models.dynamics.state import (
     CATCH,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 
 
 class Schedules(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.compiling import inlined_step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import inlined_step
 from operating_models.dynamics.state import World
 
 

@@ -4,33 +4,18 @@ import functools
 import math
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pydantic
 from pydantic import BeforeValidator
 
-from mps.errors import InputError, InputWarning, did_you_mean
-from operating_models.inputs.limits import ANY, Limits
-
-
-@dataclass(frozen=True)
-class Slot:
-    """One row of a component's table. A row whose default is None must be filled to run."""
-
-    name: str
-    openmse: str
-    kind: str
-    """One of range, number, whole, numbers, wholes, flag, text."""
-    unit: str
-    meaning: str
-    limits: Limits
-    default: Any
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.fields import ANY, Field, Limits
 
 
 def slot(openmse: str, unit: str, meaning: str, limits: Limits = ANY, default: Any = None) -> Any:
-    """Declare a field."""
+    """Declare a field. One whose default is None must be filled to run."""
     row: Any = {"openmse": openmse, "unit": unit, "limits": limits}
     return pydantic.Field(
         default, description=meaning, json_schema_extra=row, validate_default=True
@@ -120,15 +105,20 @@ class Component(pydantic.BaseModel):
 
     @classmethod
     @functools.cache
-    def slots(cls) -> dict[str, Slot]:
+    def slots(cls) -> dict[str, Field[Any]]:
         """The table of fields, by name."""
-        rows = {}
+        rows: dict[str, Field[Any]] = {}
         for name, field in cls.model_fields.items():
             row: Any = field.json_schema_extra
             if row:
                 meaning, default = field.description or "", field.default
-                rows[name] = Slot(
-                    name, kind=field.metadata[-1], meaning=meaning, default=default, **row
+                rows[name] = Field(
+                    dims=(),
+                    name=name,
+                    kind=field.metadata[-1],
+                    meaning=meaning,
+                    default=default,
+                    **row,
                 )
         return rows
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import Limits
 from operating_models.inputs.custom import check_arrays, custom_label
 from operating_models.inputs.fleet import Fleet
-from operating_models.inputs.limits import Limits
 from operating_models.inputs.obs import Lags
 from operating_models.inputs.stock import RICKER, Stock
 

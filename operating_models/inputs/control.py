@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Limits
 from operating_models.inputs.component import Component, Flag, Number, Text, Whole, slot
-from operating_models.inputs.limits import ANY, FRACTION, NOT_NEGATIVE, Limits
 
 # Solver settings and display options of openMSE. Here the catch equation is solved exactly.
 _WITHOUT_EFFECT = ("tolF", "maxiterF", "TAC", "progress")

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats, as_lists, read_only
-from mps.data import Data
-from mps.errors import InputError, InputWarning, did_you_mean
+from mps.core.data import Data
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.fields import NOT_NEGATIVE, Field, as_floats
+from mps.numerics.arrays import Array, as_lists, read_only
 from operating_models.inputs.control import Control
 from operating_models.inputs.custom_table import (
     CUSTOM,
@@ -16,21 +17,19 @@ from operating_models.inputs.custom_table import (
     SAMPLED_SOURCES,
     STRUCTURED,
     UNSUPPORTED,
-    Custom,
     custom_label,
 )
-from operating_models.inputs.limits import NOT_NEGATIVE
 from operating_models.inputs.placeholders import mended
 
 NAMES: dict[str, str] = {
-    **{openmse: name for name, row in CUSTOM.items() for openmse in row.openmse},
+    **{openmse: name for name, row in CUSTOM.items() for openmse in row.openmse_names},
     **{openmse: name for name, openmse in STRUCTURED.items()},
     **{name: name for name in (*CUSTOM, *STRUCTURED, *NEVER_READ)},
 }
 """Each entry's name, by any name that it may be given under."""
 
 _SOURCES = {key: name for name, openmse in SAMPLED_SOURCES.items() for key in (openmse, name)}
-_WEIGHTS = Custom("", (), (("sim", "year", "area"),), "obs", "1", "", NOT_NEGATIVE, ())
+_WEIGHTS = Field[Any]("", ("sim", "year", "area"), "1", "", limits=NOT_NEGATIVE, group="obs")
 
 
 def converted(cpars: Any) -> dict[str, Any]:
@@ -77,7 +76,9 @@ def by_own_name(cpars: Mapping[str, Any]) -> dict[str, Any]:
 def _renamed(cpars: Mapping[str, Any]) -> dict[str, Any]:
     custom = {}
     for name in dict.fromkeys(NAMES[key] for key in cpars if key not in NEVER_READ):
-        spellings = (name, *CUSTOM[name].openmse) if name in CUSTOM else (name, STRUCTURED[name])
+        spellings = (
+            (name, *CUSTOM[name].openmse_names) if name in CUSTOM else (name, STRUCTURED[name])
+        )
         custom[name] = next(cpars[key] for key in spellings if key in cpars)
     return custom
 
@@ -121,11 +122,11 @@ def as_openmse(cpars: Mapping[str, Any]) -> dict[str, Any]:
             value = {SAMPLED_SOURCES.get(k, k): as_lists(v) for k, v in value.items()}
         else:
             value = as_lists(value)
-        slots[CUSTOM[key].openmse[0] if key in CUSTOM else STRUCTURED.get(key, key)] = value
+        slots[CUSTOM[key].openmse if key in CUSTOM else STRUCTURED.get(key, key)] = value
     return slots
 
 
-def row_of(name: str) -> Custom:
+def row_of(name: str) -> Field[Any]:
     """The table's row for an array in `by_own_name`."""
     return CUSTOM.get(name, _WEIGHTS)
 

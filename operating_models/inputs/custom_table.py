@@ -1,30 +1,14 @@
 """The table of custom parameters (`cpars`), which replace draws and derived schedules."""
 
-from dataclasses import dataclass
+from typing import Any
 
+from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Field, Limits
 from operating_models.inputs.component import Component
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.imp import Imp
-from operating_models.inputs.limits import ANY, FRACTION, MORTALITY, NOT_NEGATIVE, POSITIVE, Limits
+from operating_models.inputs.limits import MORTALITY
 from operating_models.inputs.obs import Obs
 from operating_models.inputs.stock import Stock
-
-
-@dataclass(frozen=True)
-class Custom:
-    """One row. `year` covers history and projection; `cohort` is max_age plus those years."""
-
-    name: str
-    openmse: tuple[str, ...]
-    """Its openMSE names. If several are given, the first wins."""
-    shapes: tuple[tuple[str, ...], ...]
-    group: str
-    unit: str
-    meaning: str
-    limits: Limits
-    overrides: tuple[str, ...]
-    """The other fields that then go unused."""
-
 
 _AREA_FIELDS = "area_1_size area_1_share area_1_staying"
 _SELECTION = "selection_l5 selection_full selection_at_linf"
@@ -204,20 +188,31 @@ def _drawn(component: type[Component]) -> list[_Row]:
 
 _GROUPS: dict[type[Component], list[_Row]] = {Stock: _STOCK, Fleet: _FLEET, Obs: _OBS, Imp: _IMP}
 
-CUSTOM: dict[str, Custom] = {
-    name: Custom(
-        name,
-        tuple(openmse.split()),
-        tuple(tuple(shape.split()) for shape in shapes.split("|")),
-        component.section,
+
+def _field(group: str, row: _Row) -> Field[Any]:
+    name, names, shapes, unit, meaning, limits, overrides = row
+    openmse, *synonyms = names.split()
+    dims, *other_dims = (tuple(shape.split()) for shape in shapes.split("|"))
+    return Field(
+        openmse,
+        dims,
         unit,
         meaning,
-        limits,
-        tuple(overrides.split()),
+        name=name,
+        limits=limits,
+        group=group,
+        synonyms=tuple(synonyms),
+        other_dims=tuple(other_dims),
+        overrides=tuple(overrides.split()),
     )
+
+
+CUSTOM: dict[str, Field[Any]] = {
+    row[0]: _field(component.section, row)
     for component, rows in _GROUPS.items()
-    for name, openmse, shapes, unit, meaning, limits, overrides in _drawn(component) + rows
+    for row in _drawn(component) + rows
 }
+"""`year` covers history and projection; `cohort` is max_age plus those years."""
 
 _GROWTH = "linf_sd linf_multipliers linf_by_year growth_rate_sd growth_rate_multipliers"
 _MATURITY = " ".join(f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95"))
@@ -264,4 +259,4 @@ UNSUPPORTED = {
 
 def custom_label(name: str) -> str:
     """An entry as messages name it, such as `cpars.movement (mov)`."""
-    return f"cpars.{name}" + (f" ({CUSTOM[name].openmse[-1]})" if name in CUSTOM else "")
+    return f"cpars.{name}" + (f" ({CUSTOM[name].openmse_names[-1]})" if name in CUSTOM else "")

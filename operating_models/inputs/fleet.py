@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Collection
 from typing import ClassVar
 
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Limits
 from operating_models.inputs.component import (
     Component,
     Flag,
@@ -16,7 +17,7 @@ from operating_models.inputs.component import (
     label,
     slot,
 )
-from operating_models.inputs.limits import ANY, FRACTION, MAX_YEARS, NOT_NEGATIVE, Limits
+from operating_models.inputs.limits import MAX_YEARS
 
 
 class Fleet(Component):

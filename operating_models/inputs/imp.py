@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
+from mps.core.fields import NOT_NEGATIVE, POSITIVE
 from operating_models.inputs.component import Component, Range, Text, label, slot
-from operating_models.inputs.limits import NOT_NEGATIVE, POSITIVE
 
 
 class Imp(Component):

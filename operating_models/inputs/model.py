@@ -10,7 +10,8 @@ from typing import Any, ClassVar, Self
 
 import pydantic
 
-from mps.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.fields import ANY, FRACTION, POSITIVE, Limits
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.component import (
     Component,
@@ -26,14 +27,7 @@ from operating_models.inputs.component import (
 from operating_models.inputs.consistency import check_consistency
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.imp import Imp
-from operating_models.inputs.limits import (
-    ANY,
-    FRACTION,
-    MAX_SIMULATIONS,
-    MAX_YEARS,
-    POSITIVE,
-    Limits,
-)
+from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
 from operating_models.inputs.obs import Lags, Obs
 from operating_models.inputs.precedence import changed_inputs, idle_inputs, with_reasons
 from operating_models.inputs.stock import Stock

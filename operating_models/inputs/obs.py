@@ -2,8 +2,8 @@
 
 from typing import Any, ClassVar
 
+from mps.core.fields import NOT_NEGATIVE, Limits
 from operating_models.inputs.component import Component, Number, Range, Text, Whole, label, slot
-from operating_models.inputs.limits import NOT_NEGATIVE, Limits
 
 
 def _noise(openmse: str, of: str, default: float | None = None) -> Any:

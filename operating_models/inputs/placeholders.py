@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import TINY, Array, read_only
+from mps.numerics.arrays import TINY, Array, read_only
 from operating_models.inputs.custom_table import CUSTOM, REPORTED_WEIGHT, SUPERSEDED, custom_label
 
 _ROUNDING = 1e-9

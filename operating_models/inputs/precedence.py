@@ -129,7 +129,7 @@ def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
         if key in NEVER_READ:
             found[key] = "openMSE does not read it either"
         elif NAMES[key] in CUSTOM and not _same(value, cpars[other]):
-            spellings = (NAMES[key], *CUSTOM[NAMES[key]].openmse)
+            spellings = (NAMES[key], *CUSTOM[NAMES[key]].openmse_names)
             winner, loser = sorted((key, other), key=spellings.index)
             found[loser] = f"cpars.{winner} is given"
     control = cpars.get("control", {})

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from typing import ClassVar
 
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.fields import ANY, FRACTION, INNER_FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from operating_models.inputs.component import (
     Component,
     Number,
@@ -14,16 +15,7 @@ from operating_models.inputs.component import (
     label,
     slot,
 )
-from operating_models.inputs.limits import (
-    ANY,
-    FRACTION,
-    INNER_FRACTION,
-    MAX_AGE,
-    MORTALITY,
-    NOT_NEGATIVE,
-    POSITIVE,
-    Limits,
-)
+from operating_models.inputs.limits import MAX_AGE, MORTALITY
 
 BEVERTON_HOLT, RICKER = 1, 2
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.streams import Streams
+from mps.numerics.arrays import Array
+from mps.numerics.streams import Streams
 from operating_models.at_age import AtAge
 from operating_models.observation.areas import over_sampled_areas
 from operating_models.observation.errors import Errors
@@ -14,7 +14,7 @@ def sample_ages(truth: AtAge, errors: Errors) -> Array:
     """Fish aged, by (sim, year, age): a multinomial of the effective size, scaled and rounded."""
     landed = over_sampled_areas(truth, "catch_at_age", truth.caught(truth.gear.landed))
     size, effective = errors.values["age_sample_size"], errors.values["age_effective_size"]
-    streams = Streams(truth.past.frame.seed, truth.past.sims)
+    streams = Streams(truth.past.setup.seed, truth.past.sims)
     counts = multinomial(
         streams.keys("catch_at_age"), truth.years.start, np.floor(effective), landed
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import TINY, Array
+from mps.numerics.arrays import TINY, Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from operating_models.at_age import AtAge
 from operating_models.inputs.obs import Obs
@@ -27,8 +27,8 @@ class Conditioning:
     def __init__(self, history: AtAge, simulated: Errors, real: RealData) -> None:
         self.errors, self.notes = simulated.copy(), list(real.notes)
         self._history, self._simulated, self._real = history, simulated, real
-        self._draws = Sampler(history.past.frame, history.past.sims)
-        self._corrected = history.past.frame.om.corrected
+        self._draws = Sampler(history.past.setup, history.past.sims)
+        self._corrected = history.past.setup.om.corrected
         self._displaced: list[str] = []
         self.implied: dict[str, Array] = {}
         self._fit_life_history()
@@ -48,7 +48,7 @@ class Conditioning:
 
     def _note_displaced(self) -> None:
         """Name the fields whose errors were refitted, and the custom parameters that stand in."""
-        custom, names = self._draws.frame.custom, dict.fromkeys(self._displaced)
+        custom, names = self._draws.setup.custom, dict.fromkeys(self._displaced)
         labels = [f"cpars.{name}" for name in names if name in custom]
         labels += [f"obs.{name}" for name in names if name in Obs.slots() and name not in custom]
         if labels:
@@ -69,7 +69,7 @@ class Conditioning:
             "t0",
         ):
             if (real := self._real.value(name)) is not None:
-                true = true_life_history(past, name, past.frame.historical_years - 1)
+                true = true_life_history(past, name, past.setup.historical_years - 1)
                 values[f"{name}_bias"] = (
                     real - true if name == "t0" else real / np.maximum(true, TINY)
                 )
@@ -88,10 +88,10 @@ class Conditioning:
     def _carry_on_depletion(self) -> None:
         if (real := self._real.value("depletion")) is None:
             return
-        past, frame = self._history.past, self._draws.frame
+        past, setup = self._history.past, self._draws.setup
         self.implied["period_depletion"] = np.full(self._draws.nsim, real)
-        if "depletion_errors" not in frame.custom:
-            ssb = past.record.get("ssb")[:, frame.historical_years - 1 - frame.om.lags.depletion]
+        if "depletion_errors" not in setup.custom:
+            ssb = past.record.get("ssb")[:, setup.historical_years - 1 - setup.om.lags.depletion]
             bias = real / np.maximum(ssb / past.values["ssb0"], TINY)
             change = bias / self._simulated.values["depletion_bias"]
             self.errors.values["depletion_bias"] = bias
@@ -103,7 +103,7 @@ class Conditioning:
     def _carry_on_l95(self) -> None:
         if (real := self._real.value("maturity_l95")) is not None:
             past = self._history.past
-            true = true_life_history(past, "maturity_l95", past.frame.historical_years - 1)
+            true = true_life_history(past, "maturity_l95", past.setup.historical_years - 1)
             self.errors.own_biases = {"maturity_l95": real / true}
 
     def _place_reference_index(self) -> None:
@@ -124,7 +124,7 @@ class Conditioning:
         """A lasting bias from the whole history, and the noise of its last years."""
         real = self._real.series[source][0, self._history.years]
         seen = ~np.isnan(real)
-        if f"{source}_errors" in self._draws.frame.custom or not (real[seen] > 0).any():
+        if f"{source}_errors" in self._draws.setup.custom or not (real[seen] > 0).any():
             return
         true = np.maximum(true_series(self._history, source), TINY)
         bias = real[seen].mean() / true.compress(seen, axis=1).mean(axis=1, keepdims=True)
@@ -142,7 +142,7 @@ class Conditioning:
         self.errors.yearly_errors[source] = bias * np.hstack([noise, future])
 
     def _fit_index(self, source: str) -> None:
-        if f"{source}_errors" not in self._draws.frame.custom:
+        if f"{source}_errors" not in self._draws.setup.custom:
             exponent = either(self._draws.given(EXPONENTS[source]), np.ones(self._draws.nsim))
             real, true = self._real.series[source][0], true_series(self._history, source)
             self.errors.values[EXPONENTS[source]] = exponent
@@ -230,4 +230,4 @@ class Conditioning:
         )
 
     def _future_normal(self, name: str) -> Array:
-        return self._draws.normal(f"conditioned/{name}", self._draws.frame.projection_years)
+        return self._draws.normal(f"conditioned/{name}", self._draws.setup.projection_years)

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from operating_models.inputs.obs import Obs
 from operating_models.observation.steepness import observed_steepness
@@ -24,7 +24,7 @@ class Errors:
     """`values` holds the parameters by simulation. Yearly errors are drawn when first needed."""
 
     def __init__(self, past: Past) -> None:
-        self._draws = draws = Sampler(past.frame, past.sims)
+        self._draws = draws = Sampler(past.setup, past.sims)
         self.values = draws.parameters
         self.yearly_errors: dict[str, Array] = {}
         self.own_biases: dict[str, Array] = {}  # Of quantities that otherwise share one.
@@ -53,14 +53,14 @@ class Errors:
 
     def _draw_yearly(self, source: str) -> Array:
         cv = self._draws.parameters["index_cv" if source in EXPONENTS else f"{source}_cv"]
-        noise = self._draws.multipliers(f"{source}_noise", log_sd(cv), self._draws.frame.years)
+        noise = self._draws.multipliers(f"{source}_noise", log_sd(cv), self._draws.setup.years)
         bias = self._draws.parameters.get(f"{source}_bias")
         return noise if bias is None else bias[:, None] * noise
 
     def _bias(self, name: str, size: int = 1) -> Array:
         if (given := self._draws.given(name)) is not None:
             return given
-        sd = log_sd(self._draws.frame.setting(f"{name}_cv"))
+        sd = log_sd(self._draws.setup.setting(f"{name}_cv"))
         draws = unit_lognormal(self._draws.normal(name, size), sd)
         return draws[:, 0] if size == 1 else draws
 
@@ -68,7 +68,7 @@ class Errors:
         draws = self._draws
         shared = draws.given("index_exponent")
         if shared is None:
-            low, high = sorted(draws.frame.setting("index_exponent"))
+            low, high = sorted(draws.setup.setting("index_exponent"))
             share = draws.uniform("index_exponent")[:, 0]
             # The draw is log-uniform, which a bound of 0 does not allow.
             shared = low * np.exp(np.log(high / low) * share) if low else high * share
@@ -78,7 +78,7 @@ class Errors:
     def _t0_bias(self) -> Array:
         if (given := self._draws.given("t0_bias")) is not None:
             return given
-        return self._draws.frame.setting("t0_bias_sd") * self._draws.normal("t0_bias")[:, 0]
+        return self._draws.setup.setting("t0_bias_sd") * self._draws.normal("t0_bias")[:, 0]
 
     def _bmsy_b0_bias(self, true_ratio: Array) -> Array:
         """The first candidate that keeps the observed ratio clear of 1."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.data import Data
+from mps.core.data import Data
+from mps.numerics.arrays import Array
 from operating_models.at_age import AtAge
 from operating_models.observation.areas import sampled_total
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 _FOLLOWS = {
     "index": "biomass",
@@ -21,7 +21,7 @@ def true_series(truth: AtAge, source: str) -> Array:
     """What a series of the data measures, by (sim, year)."""
     if source == "catch":
         return np.nan_to_num(
-            sampled_total(truth, source, observed_catch(truth.past.frame)), nan=1e-15
+            sampled_total(truth, source, observed_catch(truth.past.setup)), nan=1e-15
         )
     return sampled_total(truth, source, _FOLLOWS[source])
 
@@ -38,15 +38,15 @@ def anchored(real: Array, unscaled: Array) -> Array:
     return np.take_along_axis(ratio, anchor.max(axis=-1, keepdims=True), -1)
 
 
-def observed_catch(frame: Frame) -> str:
+def observed_catch(setup: ModelSetup) -> str:
     """The recorded series that catch data measure."""
-    return "removals" if frame.control.observed_catch.lower() == "removals" else "catch"
+    return "removals" if setup.control.observed_catch.lower() == "removals" else "catch"
 
 
 def true_additional(truth: AtAge, real: Data) -> Array:
     """What each further index of real data measures, by (sim, index, year)."""
-    frame, count = truth.past.frame, real.additional_indices.shape[1]
-    units = _each(frame.custom.get("additional_index_units", real.additional_index_units), count)
+    setup, count = truth.past.setup, real.additional_indices.shape[1]
+    units = _each(setup.custom.get("additional_index_units", real.additional_index_units), count)
     kinds = _each(real.additional_index_types, count)
     totals = []
     for index in range(count):
@@ -67,7 +67,7 @@ def _at_age(truth: AtAge, kind: int, in_weight: bool) -> Array:
         return truth.parts({1: "biomass", 2: "ssb", 3: "vulnerable_biomass"}[kind])
     if kind == 1:
         return truth.numbers
-    by_gear = truth.projected and not truth.past.frame.corrected
+    by_gear = truth.projected and not truth.past.setup.corrected
     vulnerable = truth.gear.selection if by_gear else truth.gear.killed
     return truth.numbers * truth.schedule(
         truth.past.fishery.biology.maturity.at_age if kind == 2 else vulnerable

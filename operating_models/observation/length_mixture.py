@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.compiling import in_place_kernel, step, summing_step
+from mps.numerics.arrays import Array, dense
+from mps.numerics.compiling import in_place_kernel, step, summing_step
 from mps.numerics.exponential import fast_exp, single_exp2
 
 _MONTHS = 12

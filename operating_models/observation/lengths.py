@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mps.arrays import TINY, Array
-from mps.streams import Streams
+from mps.numerics.arrays import TINY, Array
+from mps.numerics.streams import Streams
 from operating_models.at_age import AtAge
 from operating_models.dynamics.state import of_years
 from operating_models.observation.areas import over_sampled_areas
@@ -20,13 +20,13 @@ def expected_lengths(truth: AtAge, own_selection: Array | None = None) -> Array:
     `own_selection`, by bin, replaces the fleet's curve.
     """
     past, years, gear = truth.past, truth.years, truth.gear
-    growth, midpoints = past.fishery.biology.growth, past.frame.length_midpoints
+    growth, midpoints = past.fishery.biology.growth, past.setup.length_midpoints
     if own_selection is not None:
         at_length = np.broadcast_to(own_selection, (len(past.sims), 1, len(midpoints)))
         at_age = curves_at_age(
             at_length, at_length, growth.length[:, years], growth.length_sd[:, years], midpoints
         )[0]
-    elif past.frame.control.measured_fish.lower() == "removals":
+    elif past.setup.control.measured_fish.lower() == "removals":
         at_age, at_length = gear.killed[:, years], of_years(gear.killed_at_length, years)
     else:
         at_age, at_length = gear.landed[:, years], of_years(gear.landed_at_length, years)
@@ -37,7 +37,7 @@ def expected_lengths(truth: AtAge, own_selection: Array | None = None) -> Array:
 
 def sample_lengths(truth: AtAge, expected: Array, size: Array, effective_size: Array) -> Array:
     """Fish measured, by (sim, year, bin): a multinomial of the effective size, scaled up."""
-    keys = Streams(truth.past.frame.seed, truth.past.sims).keys("catch_at_length")
+    keys = Streams(truth.past.setup.seed, truth.past.sims).keys("catch_at_length")
     drawn = np.round(effective_size)
     return (
         multinomial(keys, truth.years.start, drawn, expected)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.observation.errors import Errors
 from operating_models.past import Past
 from operating_models.sampling.selectivity import CURVE_PARAMETERS
@@ -42,7 +42,7 @@ def observed_life_history(past: Past, errors: Errors, name: str, year: int) -> A
     if name == "t0":
         return true + errors.values["t0_bias"]
     if name.startswith("maturity"):
-        margin = 0.95 if year < past.frame.historical_years or past.frame.corrected else 0.9
+        margin = 0.95 if year < past.setup.historical_years or past.setup.corrected else 0.9
         above = observed_life_history(
             past, errors, "linf" if name == "maturity_l95" else "maturity_l95", year
         )

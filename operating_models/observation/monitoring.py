@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.at_age import AtAge
 from operating_models.observation.ages import sample_ages
 from operating_models.observation.conditioning import Conditioning
@@ -42,7 +42,7 @@ class Monitoring:
         self.errors = self.simulated = Errors(past)
         self.notes: list[str] = []
         self.implied: dict[str, Array] = {}
-        if "data" in past.frame.custom:
+        if "data" in past.setup.custom:
             conditioning = Conditioning(self._history(), self.simulated, real)
             self.errors, self.notes = conditioning.errors, conditioning.notes
             self.implied = conditioning.implied
@@ -67,7 +67,7 @@ class Monitoring:
             )
             sizes = errors.values["length_sample_size"], errors.values["length_effective_size"]
             sample = sample_lengths(truth, expected, *sizes)
-            return {source: sample, **summarise_lengths(sample, self.past.frame.length_midpoints)}
+            return {source: sample, **summarise_lengths(sample, self.past.setup.length_midpoints)}
         if source in EXPONENTS or source == "additional_indices":
             return {source: self._scale(source) * self._unscaled_index(source, truth)}
         return {source: true_series(truth, source) * errors.yearly(source)[:, truth.years]}
@@ -80,12 +80,12 @@ class Monitoring:
         return (self._scale("index") * index)[:, 0]
 
     def _history(self) -> AtAge:
-        return AtAge(self.past, 0, self.past.frame.historical_years)
+        return AtAge(self.past, 0, self.past.setup.historical_years)
 
     def _unscaled_index(self, source: str, truth: AtAge) -> Array:
         if source == "additional_indices":
             true = true_additional(truth, self.real.data)
-            given = Sampler(self.past.frame, self.past.sims).given("additional_index_exponents")
+            given = Sampler(self.past.setup, self.past.sims).given("additional_index_exponents")
             exponent = either(given, np.ones(true.shape[:2]))
         else:
             true, exponent = true_series(truth, source), self.errors.values[EXPONENTS[source]]
@@ -98,7 +98,7 @@ class Monitoring:
             if source in self.real.series:
                 scale = anchored(self.real.series[source][..., : unscaled.shape[-1]], unscaled)
             else:
-                seen = unscaled[:, : unscaled.shape[1] - getattr(self.past.frame.om.lags, source)]
+                seen = unscaled[:, : unscaled.shape[1] - getattr(self.past.setup.om.lags, source)]
                 scale = (~np.isnan(seen)).sum(axis=1, keepdims=True) / np.nansum(
                     seen, axis=1, keepdims=True
                 )

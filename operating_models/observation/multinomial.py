@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, dense
-from mps.compiling import in_place_kernel, step
-from mps.streams import subkey, uniform_at
+from mps.numerics.arrays import Array, dense
+from mps.numerics.compiling import in_place_kernel, step
+from mps.numerics.streams import subkey, uniform_at
 
 
 def multinomial(keys: Array, first_year: int, sizes: Array, weights: Array) -> Array:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import TINY, Array
-from mps.data import Data, on_demand
-from mps.data_fields import FIELDS
+from mps.core.data import Data, on_demand
+from mps.core.data_fields import FIELDS
+from mps.numerics.arrays import TINY, Array
 from operating_models.at_age import AtAge
 from operating_models.observation.monitoring import SOURCES, Monitoring
 from operating_models.observation.real_data import year_axis
@@ -25,12 +25,12 @@ class Observer:
 
     def __init__(self, monitoring: Monitoring, projection: Projection) -> None:
         self._monitoring, self._projection = monitoring, projection
-        self._frame = frame = monitoring.past.frame
+        self._setup = setup = monitoring.past.setup
         self._nsim = len(monitoring.past.sims)
         self._collected: dict[str, Array] = {}
         self._known: dict[str, int] = {}  # The years collected from each source.
         lags = {
-            name: lag for name, source in SOURCES.items() if (lag := getattr(frame.om.lags, source))
+            name: lag for name, source in SOURCES.items() if (lag := getattr(setup.om.lags, source))
         }
         self._lags = lags | {f"{name}_cv": lag for name, lag in lags.items()}
         self._last_update = 0
@@ -38,7 +38,7 @@ class Observer:
     def observe(self, projected: int) -> Data:
         """The data for advice on this projected year: series end the year before, less a lag."""
         snapshot = Snapshot(self._monitoring, self._projection, projected, self._last_update)
-        self._last_update, years = projected, self._frame.historical_years + projected
+        self._last_update, years = projected, self._setup.historical_years + projected
 
         @np.errstate(all="ignore")
         def source(name: str) -> Any:
@@ -60,7 +60,7 @@ class Observer:
         return self._monitoring.real.laid_over(name, self._simulated(name, years))
 
     def _simulated(self, name: str, years: int) -> Array:
-        source, past = SOURCES[name], self._frame.historical_years
+        source, past = SOURCES[name], self._setup.historical_years
         years -= self._lags.get(name, 0)
         if source not in self._known:
             self._store(source, self._monitoring.historical(source), slice(0, past))
@@ -73,7 +73,7 @@ class Observer:
         for name, values in fields.items():
             if name not in self._collected:
                 shape = list(values.shape)
-                shape[year_axis(name)] = self._frame.years
+                shape[year_axis(name)] = self._setup.years
                 self._collected[name] = np.empty(shape)
             self._collected[name][_years_of(name, years)] = values
         self._known[source] = years.stop
@@ -83,21 +83,21 @@ class Observer:
             return real[..., :years].repeat(self._nsim, axis=0)
         if name == "additional_indices_cv":
             return None
-        cv = 0.2 if self._frame.om.reps > 1 or name in _NO_TRUE_CV else TINY
+        cv = 0.2 if self._setup.om.reps > 1 or name in _NO_TRUE_CV else TINY
         return np.full((self._nsim, 1 if name in _ONE_COLUMN else years), cv)
 
     def _average_catch(self, years: int) -> Array:
         """Unless corrected, the first is that of the simulated catch even with real data."""
         catch = self._simulated("catch", years)
-        if years > self._frame.historical_years or self._frame.om.corrected:
+        if years > self._setup.historical_years or self._setup.om.corrected:
             catch = self._monitoring.real.laid_over("catch", catch)
         return np.nansum(catch, axis=1) / (~np.isnan(catch)).sum(axis=1)
 
     def _description(self, name: str, years: int) -> Any:
-        frame, real = self._frame, self._monitoring.real.data
+        setup, real = self._setup, self._monitoring.real.data
         if FIELDS[name].unit == "text":
             own = {
-                "name": frame.om.name,
+                "name": setup.om.name,
                 "units": "unitless",
                 "reference_ofl_type": "Simulated OFL",
             }
@@ -106,12 +106,12 @@ class Observer:
             value = getattr(real, name)
             return value.repeat(self._nsim, axis=0) if value.ndim > 1 else value
         return {
-            "year": frame.calendar[:years].copy(),
-            "last_historical_year": int(frame.calendar[frame.historical_years - 1]),
-            "areas": frame.areas,
-            "max_age": frame.max_age,
-            "length_bins": frame.length_bins,
-            "length_midpoints": frame.length_midpoints,
+            "year": setup.calendar[:years].copy(),
+            "last_historical_year": int(setup.calendar[setup.historical_years - 1]),
+            "areas": setup.areas,
+            "max_age": setup.max_age,
+            "length_bins": setup.length_bins,
+            "length_midpoints": setup.length_midpoints,
         }.get(name)
 
 

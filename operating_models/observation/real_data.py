@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.data import Data
-from mps.data_fields import FIELDS
-from mps.errors import InputError
-from operating_models.inputs.limits import Limits
+from mps.core.data import Data
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError
+from mps.core.fields import Limits
+from mps.numerics.arrays import Array
 from operating_models.observation.errors import EXPONENTS
 from operating_models.observation.lengths import SUMMARIES, summarise_lengths
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 SERIES = (
     "catch",
@@ -48,15 +48,15 @@ class RealData:
         notes: what the user should know about how the data were used.
     """
 
-    def __init__(self, frame: Frame) -> None:
-        self._frame = frame
+    def __init__(self, setup: ModelSetup) -> None:
+        self._setup = setup
         self.data: Data = (
-            frame.custom["data"].select(0) if "data" in frame.custom else Data.from_openmse({})
+            setup.custom["data"].select(0) if "data" in setup.custom else Data.from_openmse({})
         )
         self.series: dict[str, Array] = {}
         self.notes: list[str] = []
         self.length_selection: Array | None = None
-        if "data" in frame.custom:
+        if "data" in setup.custom:
             self._read_series()
             self._read_ages()
             self._read_lengths()
@@ -68,7 +68,7 @@ class RealData:
         """A single value, if the data have it."""
         return (
             float(getattr(self.data, name)[0])
-            if "data" in self._frame.custom and self.data.has(name)[0]
+            if "data" in self._setup.custom and self.data.has(name)[0]
             else None
         )
 
@@ -78,33 +78,33 @@ class RealData:
             return simulated
         axis = year_axis(name)
         real = self.series[name].take(np.arange(simulated.shape[axis]), axis)
-        projected = np.arange(simulated.shape[axis]) >= self._frame.historical_years
+        projected = np.arange(simulated.shape[axis]) >= self._setup.historical_years
         projected = projected.reshape(-1, *[1] * (simulated.ndim - 1 - axis))
         return np.where(projected & np.isnan(real), simulated, real)
 
     def _read_series(self) -> None:
-        data, frame = self.data, self._frame
+        data, setup = self.data, self._setup
         for name in (name for name in SERIES if data.has(name)[0]):
             values = getattr(data, name)
             Limits(0, gaps=True).check(f"cpars.data.{name}", values)
-            if values.shape[-1] < frame.historical_years and name != "additional_indices":
+            if values.shape[-1] < setup.historical_years and name != "additional_indices":
                 raise InputError(
                     f"cpars.data.{name} has {values.shape[-1]} years; "
-                    f"it must cover the model's {frame.historical_years} historical years."
+                    f"it must cover the model's {setup.historical_years} historical years."
                 )
             self.series[name] = self._to_all_years(values, -1)
             self.series[f"{name}_cv"] = self._carried_on(data.padded(f"{name}_cv"), values.shape)
         selection = data.additional_index_selection
-        if data.has("additional_index_selection")[0] and selection.shape[2] != len(frame.ages):
+        if data.has("additional_index_selection")[0] and selection.shape[2] != len(setup.ages):
             raise InputError(self._wrong_ages("additional_index_selection", selection))
         Limits(1, 3, gaps=True).check(
             "cpars.data.additional_index_types", data.additional_index_types
         )
         for name in ("additional_index_exponents", "additional_index_errors"):
             count = data.additional_indices.shape[1]
-            if count and name in frame.custom and frame.custom[name].shape[1] != count:
+            if count and name in setup.custom and setup.custom[name].shape[1] != count:
                 raise InputError(
-                    f"cpars.{name} has {frame.custom[name].shape[1]} indices, not {count}."
+                    f"cpars.{name} has {setup.custom[name].shape[1]} indices, not {count}."
                 )
 
     def _carried_on(self, cv: Array, shape: tuple[int, ...]) -> Array:
@@ -112,22 +112,22 @@ class RealData:
         cv = self._to_all_years(cv if cv.shape == shape else np.full(shape, np.nan), -1)
         years = np.arange(cv.shape[-1])
         last = np.where(np.isnan(cv), 0, years).max(axis=-1, keepdims=True)
-        later = years > np.maximum(last, self._frame.historical_years - 1)
+        later = years > np.maximum(last, self._setup.historical_years - 1)
         return np.where(later, np.take_along_axis(cv, last, -1), cv)
 
     def _read_ages(self) -> None:
         if self.data.has("catch_at_age")[0]:
             sample = self.data.padded("catch_at_age")
-            if sample.shape[2] != len(self._frame.ages):
+            if sample.shape[2] != len(self._setup.ages):
                 raise InputError(self._wrong_ages("catch_at_age", sample))
             self.series["catch_at_age"] = self._to_all_years(
-                sample[:, : self._frame.historical_years], 1
+                sample[:, : self._setup.historical_years], 1
             )
 
     def _read_lengths(self) -> None:
         if not self.data.has("catch_at_length")[0]:
             return
-        own, edges = self._frame.length_bins, self.data.length_bins
+        own, edges = self._setup.length_bins, self.data.length_bins
         first = int(np.abs(own - edges[0]).argmin()) if len(edges) else 0
         matching = own[first : first + len(edges)]
         if not len(edges) or len(matching) != len(edges) or not np.allclose(matching, edges):
@@ -139,13 +139,13 @@ class RealData:
         if not np.allclose(self.data.length_midpoints, (edges[1:] + edges[:-1]) / 2):
             self.notes.append("cpars.data.length_midpoints is not read; length_bins sets them.")
         widths = (first, len(own) - first - len(edges))
-        real = self.data.padded("catch_at_length")[:, : self._frame.historical_years]
+        real = self.data.padded("catch_at_length")[:, : self._setup.historical_years]
         sample = np.pad(real, [(0, 0), (0, 0), widths])
         sample[np.isnan(real).all(axis=2)] = np.nan
         self.series["catch_at_length"] = sample = self._to_all_years(sample, 1)
-        if self._frame.om.corrected:
+        if self._setup.om.corrected:
             counts = np.nan_to_num(sample)
-            for name, values in summarise_lengths(counts, self._frame.length_midpoints).items():
+            for name, values in summarise_lengths(counts, self._setup.length_midpoints).items():
                 self.series[name] = np.where(counts.any(axis=2), values, np.nan)
         if self.data.has("length_sample_selection")[0]:
             self.length_selection = np.pad(
@@ -153,25 +153,25 @@ class RealData:
             )
 
     def _note_mismatches(self) -> None:
-        data, frame = self.data, self._frame
+        data, setup = self.data, self._setup
         for what, real, own in [
             (
                 "first year",
                 data.year[0] if len(data.year) and data.year[0] != 1 else None,
-                frame.calendar[0],
+                setup.calendar[0],
             ),
             (
                 "last historical year (last_historical_year)",
                 data.last_historical_year,
-                frame.calendar[frame.historical_years - 1],
+                setup.calendar[setup.historical_years - 1],
             ),
-            ("maximum age (max_age)", data.max_age, frame.max_age),
-            ("number of areas", None if data.areas == 2 else data.areas, frame.areas),
+            ("maximum age (max_age)", data.max_age, setup.max_age),
+            ("number of areas", None if data.areas == 2 else data.areas, setup.areas),
         ]:
             if real not in (None, own):
                 self.notes.append(f"The real data's {what} is {real}; the model's, {own}, is used.")
         usual = FIELDS["length_cv"].default
-        own_cv = frame.custom.get("length_cv", frame.setting("length_cv"))
+        own_cv = setup.custom.get("length_cv", setup.setting("length_cv"))
         if self.value("length_cv") == usual and not np.allclose(own_cv, usual):
             self.notes.append(
                 f"MPs are told a length_cv of {usual}, that of cpars.data and the default of any "
@@ -179,13 +179,13 @@ class RealData:
             )
 
     def _note_unread(self) -> None:
-        data, frame = self.data, self._frame
+        data, setup = self.data, self._setup
         if unread := [name for name in FIELDS if self._is_stated(name) and not self._is_read(name)]:
             self.notes.append(f"These fields of cpars.data are not read: {', '.join(unread)}.")
         for name in _SAMPLES:
-            if name in self.series and np.nansum(data.padded(name)[:, frame.historical_years :]):
+            if name in self.series and np.nansum(data.padded(name)[:, setup.historical_years :]):
                 self.notes.append(f"cpars.data.{name} is not read beyond the historical years.")
-        batch = frame.custom["data"]
+        batch = setup.custom["data"]
         for name, values in batch.to_dict().items():
             if "sim" in FIELDS[name].dims and np.nan_to_num(values - values[:1]).any():
                 self.notes.append("The simulations of cpars.data differ; only the first is read.")
@@ -199,18 +199,18 @@ class RealData:
         return bool((values[~np.isnan(values)] != field.default).any())
 
     def _is_read(self, name: str) -> bool:
-        if name == "additional_index_units" and name in self._frame.custom:
+        if name == "additional_index_units" and name in self._setup.custom:
             return False
         if name in _READ_WITH:
             return bool(self.data.has(_READ_WITH[name])[0])
-        spread = self._frame.om.reps > 1 and name.removesuffix("_cv") in _VALUES
+        spread = self._setup.om.reps > 1 and name.removesuffix("_cv") in _VALUES
         return spread or name in (*_VALUES, *SERIES, *_SAMPLES)
 
     def _note_oddities(self) -> None:
         """What an uncorrected model leaves at odds with the real data, as openMSE does."""
-        if self._frame.om.corrected:
+        if self._setup.om.corrected:
             return
-        custom, series, oddities = self._frame.custom, self.series, []
+        custom, series, oddities = self._setup.custom, self.series, []
         if "index" in series and self.value("reference_index") is None:
             oddities.append("the index is real but reference_index is simulated, in other units")
         if "catch" in series:
@@ -231,13 +231,13 @@ class RealData:
 
     def _to_all_years(self, values: Array, axis: int) -> Array:
         widths = [(0, 0)] * values.ndim
-        widths[axis] = (0, self._frame.years)
+        widths[axis] = (0, self._setup.years)
         return np.pad(values, widths, constant_values=np.nan).take(
-            np.arange(self._frame.years), axis
+            np.arange(self._setup.years), axis
         )
 
     def _wrong_ages(self, name: str, values: Array) -> str:
-        oldest = self._frame.max_age
+        oldest = self._setup.max_age
         return f"cpars.data.{name} has {values.shape[2]} ages; it must run from 0 to {oldest}."
 
 

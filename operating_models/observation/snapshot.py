@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import TINY, Array
-from mps.data_fields import FIELDS
+from mps.core.data_fields import FIELDS
+from mps.numerics.arrays import TINY, Array
 from operating_models.at_age import AtAge
 from operating_models.observation.indices import observed_catch, power
 from operating_models.observation.life_history import LIFE_HISTORY, observed_life_history
@@ -46,11 +46,11 @@ class Snapshot:
     ) -> None:
         """`projected` and `previous` count projected years to this update and to the one before."""
         self._monitoring, self._projection, self._past = monitoring, projection, monitoring.past
-        self._frame, self._lags = self._past.frame, self._past.frame.om.lags
+        self._setup, self._lags = self._past.setup, self._past.setup.om.lags
         self._projected, self._first = projected, projected == 0
-        self._now = self._frame.historical_years + projected - self._first
-        is_late = not (self._first or self._frame.corrected)
-        self._previous = self._frame.historical_years + previous if is_late else self._now
+        self._now = self._setup.historical_years + projected - self._first
+        is_late = not (self._first or self._setup.corrected)
+        self._previous = self._setup.historical_years + previous if is_late else self._now
         self._errors = monitoring.simulated if self._first else monitoring.errors
 
     def value(self, name: str) -> Any:
@@ -70,20 +70,20 @@ class Snapshot:
         return self._past.values["length_cv"]
 
     def weight_scale(self) -> Array:
-        return self._for_all(weight_parameters(Sampler(self._frame, self._past.sims))[0])
+        return self._for_all(weight_parameters(Sampler(self._setup, self._past.sims))[0])
 
     def weight_exponent(self) -> Array:
-        return self._for_all(weight_parameters(Sampler(self._frame, self._past.sims))[1])
+        return self._for_all(weight_parameters(Sampler(self._setup, self._past.sims))[1])
 
     def period(self) -> Array:
         """Uncorrected, later updates count the year being advised on."""
-        counts_now = self._first or not self._frame.corrected
+        counts_now = self._first or not self._setup.corrected
         return self._for_all(self._now + counts_now - self._lags.catch)
 
     def previous_tac(self) -> Array:
         """At first the true catch stands in."""
         if self._first:
-            return self._past.record.get(observed_catch(self._frame))[
+            return self._past.record.get(observed_catch(self._setup))[
                 :, self._now - self._lags.catch
             ]
         return self._projection.tac[:, self._projected - 1]
@@ -109,15 +109,15 @@ class Snapshot:
         return self._observed_abundance("ssb")
 
     def reference_ofl(self) -> Array:
-        year = self._frame.historical_years - 1 - self._lags.abundance
+        year = self._setup.historical_years - 1 - self._lags.abundance
         return self._mid_year("vulnerable_biomass", year) * -np.expm1(-self._past.values["fmsy"])
 
     def reference_index(self) -> Array:
         """BMSY on the index's scale. openMSE takes the first five years as unfished."""
         values, past = self._monitoring.simulated.values, self._past
-        if self._frame.corrected:
+        if self._setup.corrected:
             return values["reference_index_bias"] * self._monitoring.index_at(past.values["b_msy"])
-        seen = self._frame.historical_years - self._lags.index
+        seen = self._setup.historical_years - self._lags.index
         index = power(past.record.get("biomass")[:, :seen], values["total_index_exponent"])
         unfished = index[:, :5].mean(axis=1) / index.mean(axis=1)
         return values["reference_index_bias"] * past.values["b_msy_b0"] * unfished
@@ -136,7 +136,7 @@ class Snapshot:
 
     def _ssb(self, year: int) -> Array:
         """At spawning time. The year being advised on has only its natural deaths to then."""
-        past, projected = self._past, year - self._frame.historical_years
+        past, projected = self._past, year - self._setup.historical_years
         if projected < 0:
             return past.record.get("ssb")[:, year]
         if projected < self._projected:
@@ -150,23 +150,23 @@ class Snapshot:
         past, projection, projected = (
             self._past,
             self._projection,
-            year - self._frame.historical_years,
+            year - self._setup.historical_years,
         )
-        if projected < 0 and not self._frame.corrected:
+        if projected < 0 and not self._setup.corrected:
             return AtAge(past, year, year + 1).parts(series)[:, 0].sum(axis=1)
         record, row = (past.record, year) if projected < 0 else (projection.record, projected)
         schedules, numbers = past.fishery.biology.schedules, record.numbers[:, row].sum(axis=1)
         numbers[:, 0] = 0.0
         if series == "ssb":
             return numbers * schedules.fecundity[:, year]
-        if self._frame.corrected:
+        if self._setup.corrected:
             return numbers * schedules.weight[:, year] * projection.expected_killed[:, year]
         return numbers * schedules.catch_weight[:, year] * projection.expected_selection[:, year]
 
     def _cv(self, name: str) -> Array | None:
         """How widely an MP should spread its TAC sample. It is unrelated to the true error."""
         usual = FIELDS[name].default
-        if self._frame.om.reps == 1:
+        if self._setup.om.reps == 1:
             return None if usual is None else self._for_all(TINY)
         real = self._monitoring.real.value(name) if name in _REAL_CVS else None
         return None if (cv := usual if real is None else real) is None else self._for_all(cv)

@@ -4,26 +4,26 @@ import math
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.compiling import in_place_kernel
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel
 from mps.numerics.lognormal import log_sd
-from mps.streams import normal_at, subkey, uniform_at
+from mps.numerics.streams import normal_at, subkey, uniform_at
 from operating_models.inputs.stock import RICKER
-from operating_models.sampling.frame import Frame
 from operating_models.sampling.sampler import Sampler
+from operating_models.sampling.setup import ModelSetup
 
 _LEAST_SIZE = 0.01
 
 
 def observed_steepness(draws: Sampler, steepness: Array) -> Array:
     """A beta draw on (0.2, 1) around the truth; a shifted lognormal if every stock is Ricker."""
-    frame = draws.frame
-    if _all_ricker(frame):
-        sd = log_sd(frame.setting("steepness_bias_cv"))
+    setup = draws.setup
+    if _all_ricker(setup):
+        sd = log_sd(setup.setting("steepness_bias_cv"))
         return (
             0.2 + (steepness - 0.2) * np.exp(sd * draws.normal("steepness_bias")[:, 0]) - sd**2 / 2
         )
-    mean, size = _beta(frame, steepness)
+    mean, size = _beta(setup, steepness)
     size = np.maximum(size, _LEAST_SIZE)
     varies = np.isfinite(size)
     log_gammas = np.where(varies, [mean * size, (1 - mean) * size], 1.0)
@@ -32,21 +32,21 @@ def observed_steepness(draws: Sampler, steepness: Array) -> Array:
     return np.where(varies, 0.2 + 0.8 * share, steepness)
 
 
-def exceeds_beta_spread(frame: Frame, steepness: Array) -> Array:
+def exceeds_beta_spread(setup: ModelSetup, steepness: Array) -> Array:
     """For each simulation, whether the stated error is more than a beta distribution can have."""
-    is_drawn = not (_all_ricker(frame) or "steepness_bias_cv" in frame.om.overridden)
-    return _beta(frame, steepness)[1] < _LEAST_SIZE if is_drawn else np.zeros(len(steepness), bool)
+    is_drawn = not (_all_ricker(setup) or "steepness_bias_cv" in setup.om.overridden)
+    return _beta(setup, steepness)[1] < _LEAST_SIZE if is_drawn else np.zeros(len(steepness), bool)
 
 
-def _all_ricker(frame: Frame) -> bool:
-    return bool(np.all(frame.custom.get("stock_recruit", frame.setting("stock_recruit")) == RICKER))
+def _all_ricker(setup: ModelSetup) -> bool:
+    return bool(np.all(setup.custom.get("stock_recruit", setup.setting("stock_recruit")) == RICKER))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _beta(frame: Frame, steepness: Array) -> tuple[Array, Array]:
+def _beta(setup: ModelSetup, steepness: Array) -> tuple[Array, Array]:
     """The mean, and the sum of the two shapes."""
     mean = (steepness - 0.2) / 0.8
-    sd = frame.setting("steepness_bias_cv") * np.minimum(mean, 1 - mean)
+    sd = setup.setting("steepness_bias_cv") * np.minimum(mean, 1 - mean)
     return mean, mean * (1 - mean) / np.square(sd) - 1
 
 

@@ -8,7 +8,7 @@ import tomllib
 from importlib import resources
 from typing import Any
 
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 
 SECTIONS = ("stock", "fleet", "obs", "imp")
 

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from mps.arrays import TINY, Array, dense
-from mps.compiling import in_place_kernel, step
+from mps.numerics.arrays import TINY, Array, dense
+from mps.numerics.compiling import in_place_kernel, step
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.state import Recruitment, Schedules
 

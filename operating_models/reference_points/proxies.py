@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from mps.numerics.roots import first_root
 from operating_models.dynamics.state import Record, Schedules
 from operating_models.fishery import Fishery
 from operating_models.reference_points.equilibrium import HIGHEST_F, peaking_at_one, per_recruit
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 SPR_TARGETS = np.arange(20, 61, 5) / 100
 _GRID = np.exp(np.linspace(np.log(0.001), np.log(HIGHEST_F), 50))
@@ -19,7 +19,9 @@ PerRecruit = Callable[[Array], tuple[Array, Array, Array]]
 """Yield, its slope and spawning biomass per recruit, at rates by (sim, year, rate)."""
 
 
-def proxy_points(frame: Frame, fishery: Fishery, history: Record, years: slice) -> dict[str, Array]:
+def proxy_points(
+    setup: ModelSetup, fishery: Fishery, history: Record, years: slice
+) -> dict[str, Array]:
     """Each point by (sim, year); `f_spr` has a last axis of SPR_TARGETS.
 
     A point at or beyond the highest F searched is flagged, but `f_spr` is then NaN.
@@ -30,11 +32,11 @@ def proxy_points(frame: Frame, fishery: Fishery, history: Record, years: slice) 
     selection, curve = peaking_at_one(fishery.gear.killed[:, years]), fishery.recruitment
 
     def at(rates: Array) -> tuple[Array, Array, Array]:
-        return per_recruit(schedules, selection, curve.spawning_time, frame.plus_group, rates)
+        return per_recruit(schedules, selection, curve.spawning_time, setup.plus_group, rates)
 
     median_survival = np.median(history.get("recruits") / history.get("ssb"), axis=1)[:, None]
     most_survival = np.where(curve.ricker, curve.gain, curve.gain / curve.base)[:, None]
-    points = (_solved if frame.corrected else _from_grid)(at, median_survival, most_survival)
+    points = (_solved if setup.corrected else _from_grid)(at, median_survival, most_survival)
     flags = {
         f"{name}_at_bound": points[name] >= HIGHEST_F * (1 - 1e-9)
         for name in ("f01", "f_max", "f_med", "f_crash")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.dynamics.state import Recruitment
 from operating_models.past import Past
 from operating_models.reference_points.equilibrium import peaking_at_one
@@ -15,10 +15,10 @@ from operating_models.reference_points.unfished import unfished_per_recruit
 @np.errstate(all="ignore")
 def all_yearly_points(past: Past) -> dict[str, Array]:
     """By (sim, year): `yearly_` points from each year's schedules, and `dynamic_` unfished ones."""
-    proxies = proxy_points(past.frame, past.fishery, past.record, slice(None))
+    proxies = proxy_points(past.setup, past.fishery, past.record, slice(None))
     yearly = past.yearly | _unfished_equilibrium(past)
     yearly |= {name: values for name, values in proxies.items() if values.dtype != bool}
-    dynamic = dynamic_unfished(past.frame, past.fishery)
+    dynamic = dynamic_unfished(past.setup, past.fishery)
     return {
         **{f"yearly_{name}": values for name, values in yearly.items()},
         **{f"dynamic_{name}": values for name, values in dynamic.items()},
@@ -30,12 +30,12 @@ def _unfished_equilibrium(past: Past) -> dict[str, Array]:
     fishery, killed = past.fishery, past.fishery.gear.killed
     totals = unfished_per_recruit(
         fishery.biology,
-        killed if past.frame.corrected else peaking_at_one(killed),
+        killed if past.setup.corrected else peaking_at_one(killed),
         fishery.recruitment.spawning_time,
-        past.frame.plus_group,
+        past.setup.plus_group,
         slice(None),
     )
-    curve = Recruitment(*(values[:, None] for values in equilibrium_curve(past.frame, fishery)))
+    curve = Recruitment(*(values[:, None] for values in equilibrium_curve(past.setup, fishery)))
     best = curve.gain * totals["ssb0"]
     ssb0 = np.where(curve.ricker, np.log(best), best - curve.base) / curve.crowding
     recruits = ssb0 / totals["ssb0"]

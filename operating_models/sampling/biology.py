@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.dynamics.state import Schedules
 from operating_models.inputs.custom_table import REPORTED_WEIGHT
 from operating_models.inputs.limits import NO_MORTALITY
-from operating_models.sampling.frame import Frame
 from operating_models.sampling.growth import Growth, length_weight, sample_growth, yearly
 from operating_models.sampling.maturity import Maturity, sample_maturity
 from operating_models.sampling.sampler import MidrangeSampler, Sampler, either, from_first_age
+from operating_models.sampling.setup import ModelSetup
 
 
 class Biology(NamedTuple):
@@ -37,13 +37,13 @@ def sample_biology(draws: Sampler) -> Biology:
     growth = sample_growth(draws)
     maturity = sample_maturity(draws, growth)
     fecundity = either(draws.schedule("fecundity_at_age"), growth.weight * maturity.at_age)
-    if draws.frame.corrected:
+    if draws.setup.corrected:
         fecundity[:, :, 0] = 0.0  # It never spawns, so it must not count in any equilibrium.
     yearly_mortality, mortality = _mortality(draws, maturity.at_age)
-    mortality = from_first_age(draws.frame, mortality, NO_MORTALITY)
+    mortality = from_first_age(draws.setup, mortality, NO_MORTALITY)
     maturity.at_age[:, :, 0] = 0.0
     catch_weight = either(draws.schedule("catch_weight_at_age"), growth.weight)
-    now = draws.frame.historical_years - 1
+    now = draws.setup.historical_years - 1
     draws.parameters["maturity_age50"] = maturity.age50[:, now]
     schedules = Schedules(mortality, growth.weight, catch_weight, fecundity)
     return Biology(growth, maturity, yearly_mortality, schedules)
@@ -54,34 +54,34 @@ def _mortality(draws: Sampler, mature: Array) -> tuple[Array, Array]:
     at_age = draws.schedule("mortality_at_age")
     if at_age is None:
         by_year = yearly(draws, "natural_mortality", "mortality")
-        if "mortality_by_year" in draws.frame.custom:
+        if "mortality_by_year" in draws.setup.custom:
             draws.parameters.setdefault("natural_mortality", by_year.mean(axis=1))
         return by_year, by_year[..., None].repeat(mature.shape[2], axis=2)
-    now = at_age[:, draws.frame.historical_years - 1]
-    at_maturity = now.take(typical(draws.frame).ages_at_maturity, axis=1)
+    now = at_age[:, draws.setup.historical_years - 1]
+    at_maturity = now.take(typical(draws.setup).ages_at_maturity, axis=1)
     draws.parameters["natural_mortality"] = at_maturity.mean(axis=1)
     return (at_age * mature).sum(axis=2) / mature.sum(axis=2), at_age
 
 
-_typical: weakref.WeakKeyDictionary[Frame, Typical] = weakref.WeakKeyDictionary()
+_typical: weakref.WeakKeyDictionary[ModelSetup, Typical] = weakref.WeakKeyDictionary()
 
 
-def typical(frame: Frame) -> Typical:
-    """Worked out once for each frame, since the table can be large."""
-    if frame not in _typical:
-        draws = MidrangeSampler(frame)
+def typical(setup: ModelSetup) -> Typical:
+    """Worked out once for each setup, since the table can be large."""
+    if setup not in _typical:
+        draws = MidrangeSampler(setup)
         with np.errstate(all="ignore"):
             growth = sample_growth(draws)
-            age50 = sample_maturity(draws, growth).age50[:, frame.historical_years - 1]
-            _typical[frame] = Typical(np.ceil(age50).astype(int), length_weight(growth))
-    return _typical[frame]
+            age50 = sample_maturity(draws, growth).age50[:, setup.historical_years - 1]
+            _typical[setup] = Typical(np.ceil(age50).astype(int), length_weight(growth))
+    return _typical[setup]
 
 
 def weight_parameters(draws: Sampler) -> Sequence[Any]:
     """The a and b of weight = a length^b, as MPs are told them."""
-    custom, stock = draws.frame.custom, draws.frame.om.stock
+    custom, stock = draws.setup.custom, draws.setup.om.stock
     if "weight_at_age" not in custom:
         return float(stock.weight_scale or 0), float(stock.weight_exponent or 0)
     if custom.keys() >= {*REPORTED_WEIGHT}:
         return [draws.given(name) for name in REPORTED_WEIGHT]
-    return typical(draws.frame).length_weight
+    return typical(draws.setup).length_weight

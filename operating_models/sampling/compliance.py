@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 from operating_models.sampling.sampler import Sampler
 
@@ -30,5 +30,5 @@ def _multipliers(draws: Sampler, control: str, sd: str) -> Array:
     mean = draws.parameter(f"{control}_fraction")
     spread = log_sd(draws.parameter(sd) / mean)
     return mean[:, None] * draws.multipliers(
-        f"{control}_multipliers", spread, draws.frame.projection_years
+        f"{control}_multipliers", spread, draws.setup.projection_years
     )

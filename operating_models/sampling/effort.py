@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mps.arrays import TINY, Array
-from operating_models.sampling.frame import Frame
+from mps.numerics.arrays import TINY, Array
 from operating_models.sampling.sampler import Sampler
+from operating_models.sampling.setup import ModelSetup
 
 
 def sample_effort(draws: Sampler) -> Array:
@@ -24,40 +24,40 @@ def sample_effort(draws: Sampler) -> Array:
 
 def catchability_drift(draws: Sampler) -> Array:
     """Catchability over that of the history, by (sim, projected year)."""
-    years = np.arange(1, draws.frame.projection_years + 1)
+    years = np.arange(1, draws.setup.projection_years + 1)
     noise = draws.multipliers(
         "catchability_multipliers", draws.parameter("catchability_sd"), len(years)
     )
     return noise * np.exp(np.log1p(draws.parameter("catchability_trend") / 100)[:, None] * years)
 
 
-def lowest_effort(frame: Frame) -> float:
+def lowest_effort(setup: ModelSetup) -> float:
     """The share of the highest stated effort that scaling turns into none."""
-    least, most = _span(frame)
+    least, most = _span(setup)
     return least / most
 
 
 def _trend(draws: Sampler) -> Array:
     """Straight lines between draws at the turning points, scaled so that the bounds span 0 to 1."""
-    lower, upper = _bounds(draws.frame)
+    lower, upper = _bounds(draws.setup)
     at_knots = lower + (upper - lower) * draws.uniform("effort_trend", len(lower))
-    least, most = _span(draws.frame)
-    return np.maximum((_by_year(draws.frame, at_knots) - least) / (most - least), TINY)
+    least, most = _span(draws.setup)
+    return np.maximum((_by_year(draws.setup, at_knots) - least) / (most - least), TINY)
 
 
-def _bounds(frame: Frame) -> Array:
-    return np.sort(np.array([frame.om.fleet.effort_lower, frame.om.fleet.effort_upper]), axis=0)
+def _bounds(setup: ModelSetup) -> Array:
+    return np.sort(np.array([setup.om.fleet.effort_lower, setup.om.fleet.effort_upper]), axis=0)
 
 
-def _span(frame: Frame) -> tuple[float, float]:
+def _span(setup: ModelSetup) -> tuple[float, float]:
     """The efforts that are scaled to 0 and 1. A constant effort stays as it is."""
-    lower, upper = _by_year(frame, _bounds(frame))
+    lower, upper = _by_year(setup, _bounds(setup))
     least, most = lower.min(), upper.max()
     return (least, most) if most - least > 1e-12 * most else (0.0, 1.0)
 
 
-def _by_year(frame: Frame, at_knots: Array) -> Array:
-    weights = _interpolation(np.array(frame.om.fleet.effort_years), frame.historical_years)
+def _by_year(setup: ModelSetup, at_knots: Array) -> Array:
+    weights = _interpolation(np.array(setup.om.fleet.effort_years), setup.historical_years)
     return (at_knots[..., None, :] * weights).sum(axis=-1)
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import TINY, Array
-from mps.biology import length_at_age
+from mps.biology.growth import length_at_age
+from mps.numerics.arrays import TINY, Array
 from operating_models.sampling.sampler import Sampler, either, from_first_age
 
 
@@ -27,16 +27,16 @@ def sample_growth(draws: Sampler) -> Growth:
     t0 = draws.parameter("t0")[:, None]
     length = draws.schedule("length_at_age")
     if length is None:
-        length = length_at_age(draws.frame.ages, linf[..., None], rate[..., None], t0[..., None])
+        length = length_at_age(draws.setup.ages, linf[..., None], rate[..., None], t0[..., None])
         np.maximum(length, TINY, out=length)
     length_sd = draws.parameter("length_cv")[:, None, None] * length
     weight = draws.schedule("weight_at_age")
     if weight is None:
-        setting = draws.frame.setting
+        setting = draws.setup.setting
         weight = setting("weight_scale") * length ** setting("weight_exponent")
     length_sd = either(draws.schedule("length_sd_at_age"), length_sd)
-    t0 = either(draws.given("t0_by_year"), t0.repeat(draws.frame.years, axis=1))
-    return Growth(linf, rate, t0, length, length_sd, from_first_age(draws.frame, weight))
+    t0 = either(draws.given("t0_by_year"), t0.repeat(draws.setup.years, axis=1))
+    return Growth(linf, rate, t0, length, length_sd, from_first_age(draws.setup, weight))
 
 
 def yearly(draws: Sampler, parameter: str, stem: str) -> Array:
@@ -44,7 +44,7 @@ def yearly(draws: Sampler, parameter: str, stem: str) -> Array:
     mean, sd = draws.parameter(parameter), draws.parameter(f"{parameter}_sd")
     if (given := draws.given(f"{stem}_by_year")) is not None:
         return given
-    noise = draws.multipliers(f"{stem}_multipliers", sd, draws.frame.years)
+    noise = draws.multipliers(f"{stem}_multipliers", sd, draws.setup.years)
     return mean[:, None] * noise / noise.mean(axis=1, keepdims=True)
 
 

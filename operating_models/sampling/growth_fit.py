@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning
+from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
 from operating_models.inputs.custom import custom_label
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 from operating_models.inputs.custom import custom_label, row_of
 from operating_models.inputs.stock import Stock
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mps.arrays import TINY, Array, dense
-from mps.compiling import in_place_kernel, summing_step
+from mps.numerics.arrays import TINY, Array, dense
+from mps.numerics.compiling import in_place_kernel, summing_step
 from mps.numerics.exponential import fast_exp
 
 

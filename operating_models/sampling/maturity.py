@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.biology import age_at_length, logistic
+from mps.biology.growth import age_at_length, logistic
+from mps.numerics.arrays import Array
 from operating_models.inputs.precedence import LANDMARKS
 from operating_models.inputs.stock import Stock
 from operating_models.sampling.growth import Growth
@@ -33,14 +33,14 @@ def sample_maturity(draws: Sampler, growth: Growth) -> Maturity:
         return _from_lengths(draws, growth)
     given = [values for name in LANDMARKS if (values := draws.given(name)) is not None]
     age50, age95, l50, l95 = given if len(given) == 4 else _landmarks(draws, growth, at_age)
-    now = draws.frame.historical_years - 1
+    now = draws.setup.historical_years - 1
     draws.parameters.update(maturity_l50=l50[:, now], maturity_l95=l95[:, now])
-    return Maturity(*_within_life(age50, age95, draws.frame.max_age), l50, l95, at_age)
+    return Maturity(*_within_life(age50, age95, draws.setup.max_age), l50, l95, at_age)
 
 
 def maturity_notes(draws: Sampler, growth: Growth, maturity: Maturity) -> Iterator[str]:
     """How the maturity used departs from that stated: in each simulation, the first way."""
-    if (given := draws.frame.custom.get("maturity_at_age")) is not None:
+    if (given := draws.setup.custom.get("maturity_at_age")) is not None:
         if given[:, 0].max() > _NOTABLE_SHARE:
             yield "cpars.maturity_at_age (Mat_age) has mature fish of age 0, but they never spawn."
         return
@@ -53,7 +53,7 @@ def maturity_notes(draws: Sampler, growth: Growth, maturity: Maturity) -> Iterat
 
 def _departures(draws: Sampler, growth: Growth, used: Maturity) -> list[tuple[str, str, Array]]:
     """Each cause, what is done about it, and the simulations in which it arises."""
-    linf, oldest = draws.parameter("linf"), draws.frame.max_age
+    linf, oldest = draws.parameter("linf"), draws.setup.max_age
     l50, gap = (
         either(draws.given(name), draws.between(name)[:, 0])
         for name in ("maturity_l50", "maturity_l50_to_l95")
@@ -105,9 +105,9 @@ def _from_lengths(draws: Sampler, growth: Growth) -> Maturity:
         age_at_length(length, growth.linf, growth.rate, growth.t0)
         for length in (yearly_l50, yearly_l95)
     )
-    age50, age95 = _within_life(next(ages), next(ages), draws.frame.max_age)
+    age50, age95 = _within_life(next(ages), next(ages), draws.setup.max_age)
     knife_edge = age50 + 1e-9
-    at_age = logistic(draws.frame.ages, age50[..., None], np.maximum(age95, knife_edge)[..., None])
+    at_age = logistic(draws.setup.ages, age50[..., None], np.maximum(age95, knife_edge)[..., None])
     return Maturity(age50, age95, yearly_l50, yearly_l95, at_age)
 
 
@@ -140,15 +140,15 @@ def _within_life(age50: Array, age95: Array, max_age: int) -> tuple[Array, Array
 
 def _landmarks(draws: Sampler, growth: Growth, at_age: Array) -> list[Array]:
     """Ages and lengths at 50% and 95% of a given schedule, with openMSE's fall-backs."""
-    frame = draws.frame
-    lengths = growth.length[:, frame.historical_years - 1, None]
+    setup = draws.setup
+    lengths = growth.length[:, setup.historical_years - 1, None]
     undefined = (at_age.min(axis=2) >= 0.5) | (at_age.max(axis=2) <= 0)
-    age50 = np.where(undefined, 1.0, first_crossing(at_age, 0.5, frame.ages))
+    age50 = np.where(undefined, 1.0, first_crossing(at_age, 0.5, setup.ages))
     l50 = np.where(undefined, 1.0, first_crossing(at_age, 0.5, lengths))
-    reaches = frame.custom["maturity_at_age"].max(axis=1) >= 0.95
+    reaches = setup.custom["maturity_at_age"].max(axis=1) >= 0.95
     mixed = reaches.any(axis=0) & ~reaches.all(axis=0)
-    fallback = np.where(reaches.all(axis=0), 1.5, frame.max_age)
-    age95 = np.where(mixed, first_crossing(at_age, 0.95, frame.ages), fallback)
+    fallback = np.where(reaches.all(axis=0), 1.5, setup.max_age)
+    age95 = np.where(mixed, first_crossing(at_age, 0.95, setup.ages), fallback)
     l95 = np.where(mixed, first_crossing(at_age, 0.95, lengths), 0.99 * growth.linf)
     return [age50, age95, l50, l95]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
 from operating_models.dynamics.planned import Plan, PlannedRun
 from operating_models.dynamics.state import Space, World
@@ -22,10 +22,10 @@ def sample_space(draws: Sampler, biology: Biology, survivors: Array) -> tuple[Sp
     targeting, movement = draws.parameter("targeting"), draws.given("movement")
     if movement is None:
         space = _two_areas(draws, targeting)
-        return space, space.settlement[..., None].repeat(len(draws.frame.ages), axis=2)
+        return space, space.settlement[..., None].repeat(len(draws.setup.ages), axis=2)
     by_year = movement if movement.ndim == 5 else movement[..., None]
     movement = np.ascontiguousarray(by_year.transpose(0, 4, 2, 3, 1))
-    even = np.full((draws.nsim, draws.frame.areas), 1 / draws.frame.areas)
+    even = np.full((draws.nsim, draws.setup.areas), 1 / draws.setup.areas)
     sizes = either(draws.given("area_sizes"), even) * np.ones_like(even)
     if (given := draws.given("unfished_distribution")) is not None:
         return Space(movement, given[:, 0].copy(), sizes, targeting), given.transpose(0, 2, 1)
@@ -43,7 +43,7 @@ def _two_areas(draws: Sampler, targeting: Array) -> Space:
         -1, 1, 2, 2, 1
     )
     return Space(
-        movement=matrix.repeat(len(draws.frame.ages), axis=4),
+        movement=matrix.repeat(len(draws.setup.ages), axis=4),
         settlement=np.stack([share, 1 - share], axis=1),
         area_size=np.stack([size, 1 - size], axis=1),
         targeting=targeting,
@@ -80,25 +80,25 @@ def _unfished_distribution(
     draws: Sampler, biology: Biology, survivors: Array, space: Space
 ) -> Array:
     """Let the first year's stock move, unfished and without deviations, for five lifespans."""
-    frame, schedules = draws.frame, biology.schedules
+    setup, schedules = draws.setup, biology.schedules
     numbers = draws.parameter("unfished_recruits")[:, None] * survivors
     mature_weight = (numbers * schedules.weight[:, 0] * biology.maturity.at_age[:, 0]).sum(axis=1)
     curve = sample_curve(draws, mature_weight)._replace(spawning_time=np.zeros(draws.nsim))
-    steps = 5 * frame.max_age - 1
+    steps = 5 * setup.max_age - 1
     plan = Plan(
         years=np.zeros(steps, np.int64),
         movement_years=np.arange(1, steps + 1),
-        open_areas=np.ones((steps, frame.areas)),
+        open_areas=np.ones((steps, setup.areas)),
         effort=np.zeros((draws.nsim, steps)),
         multipliers=np.ones((draws.nsim, steps)),
         steps=np.full(draws.nsim, steps),
         first_reported=steps,
-        plus_group=frame.plus_group,
-        max_f=frame.max_f,
+        plus_group=setup.plus_group,
+        max_f=setup.max_f,
     )
     unfished = np.zeros_like(schedules.weight)
     run = PlannedRun(
-        World(schedules, curve, space, unfished, unfished, frame.corrected),
+        World(schedules, curve, space, unfished, unfished, setup.corrected),
         plan,
         space.settlement[..., None] * numbers[:, None],
     )

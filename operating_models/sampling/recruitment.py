@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.dynamics.state import Recruitment
 from operating_models.inputs.stock import RICKER
 from operating_models.sampling.sampler import Sampler
@@ -37,7 +37,7 @@ def sample_multipliers(draws: Sampler) -> Array:
         draws.parameter("recruitment_sd"),
         draws.parameter("recruitment_autocorrelation"),
     )
-    normal = draws.normal("recruitment_multipliers", draws.frame.max_age + draws.frame.years)
+    normal = draws.normal("recruitment_multipliers", draws.setup.max_age + draws.setup.years)
     return np.exp(autocorrelated(normal, sd, correlation))
 
 

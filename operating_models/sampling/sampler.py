@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import unit_lognormal
-from mps.streams import Streams
+from mps.numerics.streams import Streams
 from operating_models.inputs.custom import is_by_simulation
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 REDRAWN = frozenset(
     {
@@ -31,11 +31,11 @@ class Sampler:
     `parameters` gathers the values by simulation that the result reports.
     """
 
-    def __init__(self, frame: Frame, sims: Array, attempts: Array | int = 0) -> None:
-        self.frame, self.nsim = frame, len(sims)
+    def __init__(self, setup: ModelSetup, sims: Array, attempts: Array | int = 0) -> None:
+        self.setup, self.nsim = setup, len(sims)
         self.parameters: dict[str, Array] = {}
-        self._streams, self._attempts = Streams(frame.seed, sims), attempts
-        self._rows = frame.row_order[sims % len(frame.row_order)]
+        self._streams, self._attempts = Streams(setup.seed, sims), attempts
+        self._rows = setup.row_order[sims % len(setup.row_order)]
 
     def uniform(self, name: str, size: int = 1) -> Array:
         """Draws on (0, 1), by (sim, size)."""
@@ -51,19 +51,19 @@ class Sampler:
 
     def given(self, name: str) -> Array | None:
         """The batch's rows of a custom parameter, if the model has it."""
-        value: Any = self.frame.custom.get(name)
+        value: Any = self.setup.custom.get(name)
         return value[self._rows] if is_by_simulation(name, value) else value
 
     def schedule(self, name: str) -> Array | None:
         """The same, turned from (sim, age or bin, year) to year first, and carried to the end."""
         if (values := self.given(name)) is None:
             return None
-        years = np.minimum(np.arange(self.frame.years), values.shape[2] - 1)
+        years = np.minimum(np.arange(self.setup.years), values.shape[2] - 1)
         return np.ascontiguousarray(values.transpose(0, 2, 1)[:, years])
 
     def between(self, name: str, size: int = 1) -> Array:
         """Uniform draws between a field's bounds, by (sim, size); NaN if it is blank."""
-        bounds = np.array(self.frame.setting(name), dtype=float)
+        bounds = np.array(self.setup.setting(name), dtype=float)
         low, high = bounds.min(), bounds.max()
         if low == high:
             return np.full((self.nsim, size), low)
@@ -75,7 +75,7 @@ class Sampler:
             return self.parameters[name]
         given = self.given(name)
         values = self.between(name)[:, 0] if given is None else given
-        if given is not None or name not in self.frame.om.overridden:
+        if given is not None or name not in self.setup.om.overridden:
             self.parameters[name] = values
         return values
 
@@ -91,8 +91,8 @@ class Sampler:
 class MidrangeSampler(Sampler):
     """Every row of the custom parameters, with all else at the middle of its range."""
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame, np.arange(len(frame.row_order)))
+    def __init__(self, setup: ModelSetup) -> None:
+        super().__init__(setup, np.arange(len(setup.row_order)))
 
     def uniform(self, name: str, size: int = 1) -> Array:
         return np.full((self.nsim, size), 0.5)
@@ -101,10 +101,10 @@ class MidrangeSampler(Sampler):
         return np.zeros((self.nsim, size))
 
 
-def from_first_age(frame: Frame, values: Array, before: float = 0.0) -> Array:
+def from_first_age(setup: ModelSetup, values: Array, before: float = 0.0) -> Array:
     """Values with age as their last axis, set to `before` where fish have not yet recruited."""
-    first = frame.custom.get("first_age")
-    return values if first is None else np.where(frame.ages < first, before, values)
+    first = setup.custom.get("first_age")
+    return values if first is None else np.where(setup.ages < first, before, values)
 
 
 def either(given: Array | None, otherwise: Array) -> Array:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import TINY, Array
-from mps.biology import length_at_age
+from mps.biology.growth import length_at_age
+from mps.numerics.arrays import TINY, Array
 from operating_models.dynamics.state import Gear
 from operating_models.inputs.consistency import CURVE_ARRAYS
 from operating_models.sampling.growth import Growth
@@ -38,15 +38,15 @@ def sample_gear(draws: Sampler, growth: Growth) -> tuple[Gear, GearInputs]:
     """The fleet's curves in every year, and the parameters behind them."""
     selection_tracks, selection_at_length = _curve(draws, growth, "selection")
     retention_tracks, retention_at_length = _curve(draws, growth, "retention")
-    on_key, lengths = [selection_at_length, retention_at_length], draws.frame.key_lengths
-    if lengths is not draws.frame.length_midpoints:
+    on_key, lengths = [selection_at_length, retention_at_length], draws.setup.key_lengths
+    if lengths is not draws.setup.length_midpoints:
         linf = draws.parameter("linf")[:, None]
         on_key = [
             double_normal(lengths, l5, full, at_linf, linf)
             for l5, full, at_linf in (selection_tracks, retention_tracks)
         ]
     curves = curves_at_age(on_key[0], on_key[1], growth.length, growth.length_sd, lengths)
-    selection, retention = from_first_age(draws.frame, curves)
+    selection, retention = from_first_age(draws.setup, curves)
     mortality = draws.parameter("discard_mortality")[:, None, None]
     inputs = GearInputs(
         np.stack(np.broadcast_arrays(*selection_tracks, *retention_tracks), axis=1),
@@ -102,7 +102,7 @@ def _fates(
 def _curve(draws: Sampler, growth: Growth, curve: str) -> tuple[list[Array], Array]:
     """A curve's three parameters by (sim, year), and its values by (sim, year, bin)."""
     names = [name for name in CURVE_PARAMETERS if name.startswith(curve)]
-    midpoints, linf = draws.frame.length_midpoints, draws.parameter("linf")[:, None]
+    midpoints, linf = draws.setup.length_midpoints, draws.parameter("linf")[:, None]
     at_length, at_age = draws.schedule(f"{curve}_at_length"), draws.schedule(f"{curve}_at_age")
     if at_length is not None:
         tracks = _describe_at_length(
@@ -112,7 +112,7 @@ def _curve(draws: Sampler, growth: Growth, curve: str) -> tuple[list[Array], Arr
         tracks = _describe_at_age(at_age, growth, draws.parameter("t0")[:, None])
     else:
         tracks = [_track(draws, name) for name in names]
-    now = draws.frame.historical_years - 1
+    now = draws.setup.historical_years - 1
     for name, track in zip(names, tracks, strict=True):
         draws.parameters[name] = track[:, now % track.shape[1]]
     l5, full, at_linf = tracks
@@ -125,8 +125,8 @@ def _track(draws: Sampler, name: str) -> Array:
     """A parameter by (sim, year), with lengths made absolute."""
     if (given := draws.given(f"{name}_by_year")) is not None:
         return given
-    values, frame = draws.parameter(name), draws.frame
-    relative = frame.om.fleet.relative_lengths and not frame.custom.keys() & CURVE_ARRAYS
+    values, setup = draws.parameter(name), draws.setup
+    relative = setup.om.fleet.relative_lengths and not setup.custom.keys() & CURVE_ARRAYS
     if relative and name.endswith(("_l5", "_full")):
         values = values * draws.parameters["maturity_l50"]
     return values[:, None]

@@ -18,7 +18,7 @@ import traceback
 import zipfile
 from pathlib import Path
 
-from mps.errors import InputError
+from mps.core.errors import InputError
 from mse.files.inventory import inventory
 from mse.files.loading import read
 from tests.mse.files.samples import write_samples

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import fminbound
 
-from mps.compiling import in_place_kernel
 from mps.numerics.brent import minimise_each, refine_each
+from mps.numerics.compiling import in_place_kernel
 from mps.numerics.exponential import fast_exp, single_exp2
 from mps.numerics.roots import first_root
 from tests.support import assert_close

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mps.streams import Streams
+from mps.numerics.streams import Streams
 
 
 @pytest.mark.parametrize(("kind", "distribution"), [("uniform", "uniform"), ("normal", "norm")])

@@ -207,6 +207,6 @@ def test_what_cannot_fit_in_memory_is_refused_at_once(call, monkeypatch):
 
 @pytest.mark.parametrize("keep", [(), ("at_age",), ("data",), ("reference_points",)])
 def test_the_size_of_a_result_is_foreseen(keep):
-    frame, nsim = mse.running.prepare(small(), 20, None)
+    frame, nsim = mse.runs.prepare(small(), 20, None)
     actual = mse.run(frame.om, ["AvC", "curE"], nsim=nsim, keep=keep).nbytes
     assert memory.result_bytes(frame, nsim, 2, keep) == pytest.approx(actual, rel=0.2)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from mps.compiling import kernel
+from mps.numerics.compiling import kernel
 
 SCRIPT = """
 import hashlib, sys, mse
@@ -39,7 +39,7 @@ def test_compiled_and_cached_kernels_give_the_same_bits(tmp_path):
 
 
 KERNELS = """
-from mps.compiling import kernel
+from mps.numerics.compiling import kernel
 @kernel
 def inner(x): return x + 1
 @kernel

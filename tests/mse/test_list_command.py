@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import mps
-from operating_models.policies import POLICIES
+from operating_models.management.policies import POLICIES
 from tests.support import reference, run_command
 
 

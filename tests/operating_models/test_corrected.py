@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import mps
 import mse
 import performance
-from mps.rec import CONTROLS
+from mps.core.rec import CONTROLS
 from tests.models import data_seen, small, steady
 from tests.support import assert_close
 

@@ -13,7 +13,7 @@ import pytest
 
 import mps
 import mse
-from mps.data_fields import FIELDS
+from mps.core.data_fields import FIELDS
 from operating_models import Obs, OperatingModel
 from operating_models.inputs.control import CONTROL_NAMES, Control
 from operating_models.inputs.custom_table import CUSTOM, NEVER_READ, SAMPLED_SOURCES

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mps
 import mse
-from mps.streams import Streams
+from mps.numerics.streams import Streams
 from operating_models.at_age import AtAge
 from operating_models.observation.lengths import expected_lengths, summarise_lengths
 from operating_models.observation.multinomial import multinomial
@@ -20,7 +20,7 @@ def plain_expected_lengths(past, sim, year):
     growth, gear, midpoints = (
         past.fishery.biology.growth,
         past.fishery.gear,
-        past.frame.length_midpoints,
+        past.setup.length_midpoints,
     )
     kept, expected = gear.landed_at_length[sim, 0], np.zeros(len(midpoints))
     for age, exposed in enumerate(

@@ -9,7 +9,7 @@ import pytest
 import mps
 import mse
 from operating_models import OperatingModel
-from operating_models.policies import POLICIES
+from operating_models.management.policies import POLICIES
 from operating_models.sampling.selectivity import CURVE_PARAMETERS
 from tests import tolerances
 from tests.support import reference
@@ -88,17 +88,17 @@ def test_schedules(case):
         "Fleet/Find": fishery.effort,
     }.items():
         check(case, path, values, tolerances.SCHEDULES)
-    tracks = np.broadcast_to(fishery.gear_inputs.curves, (3, 6, past.frame.years))
+    tracks = np.broadcast_to(fishery.gear_inputs.curves, (3, 6, past.setup.years))
     for position, name in enumerate(CURVE_PARAMETERS):
         check(
             case,
-            f"Fleet/{mps.rec.CONTROLS[name]['openmse']}_y",
+            f"Fleet/{mps.core.rec.CONTROLS[name]['openmse']}_y",
             tracks[:, position],
             tolerances.SCHEDULES,
         )
-    tolerances.SCHEDULES.check(past.frame.length_bins, expected(case)["Stock"]["CAL_bins"])
+    tolerances.SCHEDULES.check(past.setup.length_bins, expected(case)["Stock"]["CAL_bins"])
     fleet, landed = expected(case)["Fleet"], gear.landed_at_length
-    last = landed[:, (past.frame.historical_years - 1) % landed.shape[1]]
+    last = landed[:, (past.setup.historical_years - 1) % landed.shape[1]]
     tolerances.SCHEDULES.check(last, np.multiply(fleet["SLarray_last"], fleet["retL_last"]))
     check(
         case, "Stock/mov", fishery.space.movement[:, 0].transpose(0, 3, 1, 2), tolerances.MOVEMENT

@@ -10,7 +10,7 @@ import mps
 import mse
 from mse.tasks import simulate_batch
 from operating_models.presets import preset_table
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 from tests.models import small
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning")
@@ -19,7 +19,7 @@ YEARLY = np.ones((1, 32))
 
 
 def notes(om):
-    return " ".join(simulate_batch(Frame(om, om.seed), range(om.nsim)).notes)
+    return " ".join(simulate_batch(ModelSetup(om, om.seed), range(om.nsim)).notes)
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@
 
 import math
 
-from mps.arrays import Array
-from mps.compiling import inlined_step, step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import inlined_step, step
 
 
 @step

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.layout import Layout, is_curved
 from mps.assessments.fitting.sweeps import Program, derivatives
-from mps.compiling import inlined_step, step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import inlined_step, step
 
 
 @step

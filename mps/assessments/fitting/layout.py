@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.sweeps import POSITIVE, PRODUCT, Program
-from mps.compiling import in_place_kernel, inlined_step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel, inlined_step
 
 _BLOCK = 8  # Widths are multiples of this, to fill the processor's vectors.
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.cholesky import add_multiple, dot, factorise, solve
 from mps.assessments.fitting.hessian import fill_hessian
 from mps.assessments.fitting.layout import Layout
 from mps.assessments.fitting.sweeps import Program, differentiate, evaluate
-from mps.compiling import in_place_kernel, inlined_step, step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel, inlined_step, step
 
 REPORT_SIZE = 6
 OBJECTIVE, DEFINITE, MAX_GRADIENT, ITERATIONS, EVALUATIONS, HIT_LIMIT = range(REPORT_SIZE)

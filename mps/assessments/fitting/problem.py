@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.tape import Shapes, Tape, Terms, record
+from mps.numerics.arrays import Array
 
 OTHER_SPAN = "its catch starts in another year"
 """The failure of a simulation that another problem of the same batch is to fit."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.sweeps import PRODUCT, Program
-from mps.compiling import in_place_kernel
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel
 
 _CONSTANT, _VARYING, _NEEDED = -1, -2, -3
 

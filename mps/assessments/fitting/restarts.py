@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting import newton
 from mps.assessments.fitting.problem import Problem
 from mps.assessments.fitting.searching import Outcome
 from mps.assessments.fitting.solution import TIE, Solution, search_from
-from mps.streams import Streams
+from mps.numerics.arrays import Array
+from mps.numerics.streams import Streams
 
 _MOST_ROUNDS = 6
 _SPIKE = 1e-4  # A smaller error of the scale marks a crashing stock or a vanishing variance.

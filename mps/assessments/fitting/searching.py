@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.cholesky import dot, whiten
 from mps.assessments.fitting.layout import lay_out
 from mps.assessments.fitting.newton import DEFINITE, MEMORY, REPORT_SIZE, Search, minimise
 from mps.assessments.fitting.pruning import prune
 from mps.assessments.fitting.sweeps import Program, differentiate, evaluate
 from mps.assessments.fitting.tape import Tape
-from mps.compiling import in_place_kernel
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel
 
 Stages = tuple[tuple[int, bool], ...]
 NO_STEPS = ((0, False),)

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting import newton
 from mps.assessments.fitting.problem import Problem
 from mps.assessments.fitting.searching import NO_STEPS, Outcome, Searcher, Stages
+from mps.numerics.arrays import Array
 
 TIE = 1e-4
 """Objectives that differ by less are the same."""

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.problem import OTHER_SPAN
 from mps.assessments.fitting.solution import Solution
+from mps.numerics.arrays import Array
 
 
 class Staggered:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.compiling import in_place_kernel, inlined_step, step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel, inlined_step, step
 from mps.numerics.exponential import fast_exp
 
 PRODUCT, QUOTIENT, EXP, LOG, POSITIVE = range(5)

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.sweeps import evaluate
 from mps.assessments.fitting.tracing import Recorder, Traced, joined, total
-from mps.compiling import in_place_kernel
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from mps.arrays import Array
 from mps.assessments.fitting.sweeps import EXP, LOG, POSITIVE, PRODUCT, QUOTIENT
+from mps.numerics.arrays import Array
 
 Term = tuple[int, Any, Any]
 """The (operation, a, b) of an array that is just a f(b), so that it can join the row it enters."""

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mps import biology
 from mps.assessments.fitting.tape import Terms
 from mps.assessments.fitting.tracing import each_year, joined, largest, total
 from mps.assessments.models import terms
 from mps.assessments.models.recruitment import prior_terms, recruitment
 from mps.assessments.models.stock import State, Stock
 from mps.assessments.models.terms import deviation_multiplier, misfit, normal, sigmoid
+from mps.biology import growth
 
 UNFISHED_LOG_F = -30.0
 
@@ -100,7 +100,7 @@ def _selection(x: Any, oldest: int) -> Any:
     age = np.arange(oldest + 1.0)
     full, rise = 0.75 * oldest * sigmoid(x[..., 0:1]), np.exp(x[..., 1:2])
     if x.shape[-1] == 2:
-        selection = biology.logistic(age, full - rise, full)
+        selection = growth.logistic(age, full - rise, full)
     else:
         decline = full + (oldest - full) * sigmoid(x[..., 2:3])
         young = np.minimum(age - full, 0.0) / rise

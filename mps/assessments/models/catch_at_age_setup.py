@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.arguments import Entries
 from mps.assessments.fitting.problem import Parameter, Problem
 from mps.assessments.fitting.restarts import Start, without_deviations
@@ -22,9 +21,10 @@ from mps.assessments.models.observations import (
 from mps.assessments.models.options import RecruitmentOptions
 from mps.assessments.models.recruitment import recruitment_parameters
 from mps.assessments.models.terms import MAX_F, SMALLEST, logit
-from mps.circumstances import caution
-from mps.data import Data
-from mps.errors import InputError
+from mps.core.circumstances import caution
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)

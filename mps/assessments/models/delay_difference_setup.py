@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.problem import Parameter, Problem
 from mps.assessments.fitting.restarts import Start, without_deviations
 from mps.assessments.models import life_history
@@ -13,8 +12,9 @@ from mps.assessments.models.delay_difference import DelayStock, objective
 from mps.assessments.models.observations import Observations, counts_numbers, first_given
 from mps.assessments.models.options import RecruitmentOptions
 from mps.assessments.models.recruitment import recruitment_parameters
-from mps.data import Data
-from mps.errors import InputError
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.models import life_history
 from mps.assessments.models.recruitment import beta_shapes, compensation_ratio
-from mps.data import Data
+from mps.core.data import Data
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
-from mps.streams import Streams
+from mps.numerics.streams import Streams
 
 NEEDS = (
     *life_history.GROWTH,

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.problem import OTHER_SPAN
-from mps.circumstances import caution
-from mps.data import Data
-from mps.errors import InputError
+from mps.core.circumstances import caution
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 
 INDEX_FIELDS = {"B": "index", "VB": "vulnerable_index", "SSB": "spawning_index"}

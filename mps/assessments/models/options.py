@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.problem import Problem
 from mps.assessments.fitting.restarts import Start
 from mps.assessments.models.life_history import GROWTH
 from mps.assessments.models.observations import Observations, first_given, index_field, observe
 from mps.assessments.models.recruitment import check_priors
-from mps.data import Data
-from mps.errors import InputError, did_you_mean
+from mps.core.data import Data
+from mps.core.errors import InputError, did_you_mean
+from mps.numerics.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)

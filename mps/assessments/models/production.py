@@ -15,7 +15,7 @@ from mps.assessments.models.observations import Observations, first_given
 from mps.assessments.models.options import Options
 from mps.assessments.models.stock import BiomassStock, State
 from mps.assessments.models.terms import SMALLEST, misfit, normal
-from mps.errors import InputError
+from mps.core.errors import InputError
 
 
 class ProductionStock(BiomassStock):

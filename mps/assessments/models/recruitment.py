@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
 from mps.assessments.fitting.problem import Parameter
 from mps.assessments.models.observations import Observations, first_given
 from mps.assessments.models.terms import logit, misfit, sigmoid
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
 
 LOGNORMAL, LOG_UNIFORM, UNIFORM = 1, 2, 3
 """The kinds of prior on unfished recruitment."""

@@ -22,7 +22,7 @@ def command(
     Lists what was read, defaulted and ignored. The exit status is 1 if the file cannot be read,
     or is a model with blanks that keep it from running.
     """
-    from mps.errors import InputError
+    from mps.core.errors import InputError
     from mse.files.inventory import inventory
     from mse.files.loading import read
 

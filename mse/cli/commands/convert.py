@@ -25,7 +25,7 @@ def command(
 
     openMSE can read the .xlsx and .csv files. TOML keeps large arrays in a NetCDF file beside it.
     """
-    from mps.data import Data
+    from mps.core.data import Data
     from mse.files.atomic import refuse_to_replace, user_path
     from mse.files.loading import announced, read
     from mse.files.saving import save_data, save_om

@@ -96,7 +96,7 @@ def _read(source: str, name: str | None) -> tuple[Any, dict[str, Any], dict[str,
 
 
 def _bounds(given: list[str]) -> dict[str, Any]:
-    from mps.errors import InputError
+    from mps.core.errors import InputError
 
     bounds: dict[str, Any] = {}
     for text in given:

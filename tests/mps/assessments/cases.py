@@ -109,6 +109,6 @@ def cut(data, last_year):
     years = last_year - data.year[0] + 1
     fields = {}
     for name, value in data.to_dict().items():
-        dims = mps.data.FIELDS[name].dims
+        dims = mps.core.data_fields.FIELDS[name].dims
         fields[name] = value.take(range(years), dims.index("year")) if "year" in dims else value
     return mps.Data.from_openmse(fields)

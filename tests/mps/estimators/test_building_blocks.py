@@ -3,11 +3,11 @@ import pytest
 
 import mps
 import mse
-from mps.biology import length_at_age
-from mps.compiling import in_place_kernel
+from mps.biology.growth import length_at_age
 from mps.estimators.depletion_from_length import fit_constant_f
 from mps.estimators.life_history import F_GRID, maturity_age, yield_per_recruit
 from mps.estimators.production_models import reduce_schaefer
+from mps.numerics.compiling import in_place_kernel
 from mps.numerics.loess import loess
 from mps.numerics.logarithm import fast_log
 from mps.numerics.lognormal import log_sd
@@ -171,7 +171,9 @@ def test_lbspr_remembers_each_year_once(case, labels):
     calls, ctx = BLOCKS["by_case"][case]["LBSPR_calls"], mps.Context()
     whole = case_data(case).to_dict()
     constant = {
-        name: value for name, value in whole.items() if "year" not in mps.data.FIELDS[name].dims
+        name: value
+        for name, value in whole.items()
+        if "year" not in mps.core.data_fields.FIELDS[name].dims
     }
     for call, expected in zip(calls[labels], calls["numbered"], strict=True):
         years = call["first_years"]

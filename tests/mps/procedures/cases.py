@@ -19,7 +19,7 @@ _FITTED = {
     "DCAC_ML": tolerances.DCAC_ML,
     "LBSPR": tolerances.LB_SPR,
 }
-_SERIES = {field.openmse for field in mps.data.FIELDS.values() if "year" in field.dims}
+_SERIES = {field.openmse for field in mps.core.data_fields.FIELDS.values() if "year" in field.dims}
 
 
 def tolerance(name):

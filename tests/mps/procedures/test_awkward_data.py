@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mps
-from mps.data_fields import FIELDS
+from mps.core.data_fields import FIELDS
 from tests.mps.procedures.cases import CATALOGUE, slots_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning", "error::RuntimeWarning")

@@ -3,8 +3,8 @@ import functools
 import pytest
 
 import mps
-from mps.data_checks import field_named
-from mps.rec import CONTROLS
+from mps.core.data_checks import field_named
+from mps.core.rec import CONTROLS
 from tests import tolerances
 from tests.mps.procedures.cases import (
     CASES,

@@ -127,7 +127,7 @@ def test_each_file_survives_toml(name, tmp_path):
 MODELS = [name for name, path in FILES.items() if path.parent.name != "data" and ".csv" not in name]
 
 
-@pytest.mark.filterwarnings("ignore::mps.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::mps.core.errors.InputWarning")
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "Banded_morwong.xlsx"])
 def test_each_complete_model_runs(name):
     result = mse.run(reading(name).value, ["AvC", "curE"], nsim=2)
@@ -136,7 +136,7 @@ def test_each_complete_model_runs(name):
 
 
 @pytest.mark.validation
-@pytest.mark.filterwarnings("ignore::mps.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::mps.core.errors.InputWarning")
 @pytest.mark.parametrize("name", ["Black_sea_bass_BAM.rds", "Blue_shark_SS.rds", "NAFO_cod.rds"])
 def test_assessment_models_have_the_history_of_openmse(name):
     wanted = read_json(FILES[name].with_name(f"{name}.history.json"))

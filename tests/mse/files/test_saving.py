@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import mse
 from mps import Data, InputError, InputWarning
-from mps.data_fields import FIELDS
+from mps.core.data_fields import FIELDS
 from mse.files import toml_writing
 from operating_models.presets import SECTIONS, preset_table
 

@@ -9,13 +9,13 @@ from typing import Any, overload
 
 import numpy as np
 
-from mps.calling import call_on_batch, call_on_each
-from mps.circumstances import noting_loop
-from mps.context import Context
-from mps.data import Data
-from mps.data_checks import field_named
-from mps.errors import InputError, did_you_mean
-from mps.rec import CONTROLS, Rec
+from mps.core.calls import call_on_batch, call_on_each
+from mps.core.circumstances import noting_loop
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.data_checks import field_named
+from mps.core.errors import InputError, did_you_mean
+from mps.core.rec import CONTROLS, Rec
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

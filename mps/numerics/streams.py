@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.compiling import in_place_kernel, step
+from mps.numerics.arrays import Array
+from mps.numerics.compiling import in_place_kernel, step
 
 
 class Streams:

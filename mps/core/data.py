@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_lists, read_only
-from mps.data_checks import checked_values, field_named
-from mps.data_fields import FIELDS, DataFields, Field
-from mps.errors import InputError, did_you_mean
+from mps.core.data_checks import checked_values, field_named
+from mps.core.data_fields import FIELDS, DataFields
+from mps.core.errors import InputError, did_you_mean
+from mps.core.fields import Field
+from mps.numerics.arrays import Array, as_lists, read_only
 
 Source = Callable[[str], Any]
 """Gives a field's value from its name, or None if there is none."""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from mps.errors import InputWarning
+from mps.core.errors import InputWarning
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 

@@ -1,4 +1,4 @@
-"""`Frame`: what every simulation of a run has in common.
+"""`ModelSetup`: what every simulation of a run has in common.
 
 It comes from the model's stated bounds and its whole table of custom parameters, never from
 draws, so that no simulation depends on which others are run.
@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.errors import InputError
-from mps.streams import Streams
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
+from mps.numerics.streams import Streams
 from operating_models.inputs.control import Control
 from operating_models.inputs.custom import is_by_simulation
 from operating_models.inputs.model import PARTS, OperatingModel
@@ -21,7 +21,7 @@ from operating_models.sampling.length_bins import length_bins, unit_free_lengths
 _CURVES_AT_LENGTH = {"selection_at_length", "retention_at_length"}
 
 
-class Frame:
+class ModelSetup:
     """A complete operating model with a seed, and its dimensions."""
 
     def __init__(self, om: OperatingModel, seed: int) -> None:

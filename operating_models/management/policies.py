@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from mps.context import Context
-from mps.contract import Procedure
-from mps.data import Data
-from mps.errors import InputError
-from mps.rec import Rec
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure
+from mps.core.rec import Rec
 
 EFFORT_AT_FMSY = "effort_at_fmsy"
 """The key under which the loop puts that effort, by (sim, projected year), in a policy's memory."""

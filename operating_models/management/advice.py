@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.rec import CONTROLS, Rec
+from mps.core.rec import CONTROLS, Rec
+from mps.numerics.arrays import Array
 
 GEAR_CONTROLS = tuple(
     name for name in CONTROLS if name not in ("tac", "effort", "open_areas", "reallocation")

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.streams import Streams
+from mps.numerics.arrays import Array
+from mps.numerics.streams import Streams
 
 _NO_REASON = np.array([""], dtype=object)
 

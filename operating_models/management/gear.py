@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mps.arrays import Array
+from mps.numerics.arrays import Array
 from operating_models.dynamics.state import Gear
-from operating_models.management import or_else
+from operating_models.management.advice import or_else
 from operating_models.past import Past
 from operating_models.sampling.length_key import curves_at_age
 from operating_models.sampling.sampler import from_first_age
@@ -27,7 +27,7 @@ class GearRules:
 
     def __init__(self, past: Past, size_error: Array) -> None:
         self._past, self._size_error = past, size_error
-        own, nsim, years = past.fishery.gear, len(past.sims), past.frame.years
+        own, nsim, years = past.fishery.gear, len(past.sims), past.setup.years
         self.gear = Gear(
             *(np.broadcast_to(curve, (nsim, years, curve.shape[2])).copy() for curve in own)
         )
@@ -41,9 +41,9 @@ class GearRules:
         """Apply the advice in some projected years, and carry the curves into the next."""
         for name, value in advice.items():
             self._in_force[name] = or_else(value, self._in_force.get(name, self._none))
-        frame = self._past.frame
-        projected = np.arange(span.start, min(span.stop + 1, frame.projection_years))
-        years = frame.historical_years + projected
+        setup = self._past.setup
+        projected = np.arange(span.start, min(span.stop + 1, setup.projection_years))
+        years = setup.historical_years + projected
         advised = np.max(~np.isnan(list(self._in_force.values())), axis=0)
         curves = self._curves(years, self._size_error[:, projected])
         for target, curve in zip(self.gear, curves, strict=True):
@@ -53,7 +53,7 @@ class GearRules:
 
     def _curves(self, years: Array, error: Array) -> Gear:
         past = self._past
-        inputs, midpoints = past.fishery.gear_inputs, past.frame.length_midpoints
+        inputs, midpoints = past.fishery.gear_inputs, past.setup.length_midpoints
         selection, selection_at_length = self._curve(
             "selection", years, 1.0, past.fishery.gear.selection, inputs.selection_at_length
         )
@@ -96,13 +96,13 @@ class GearRules:
             for name, value, factor in zip(names, advice, (error, error, 1.0), strict=True)
         )
         l5, full = in_order(l5, full, advice[0], advice[1])
-        frame, growth = past.frame, past.fishery.biology.growth
+        setup, growth = past.setup, past.fishery.biology.growth
         on_key, on_bins = (
             double_normal(lengths, l5, full, at_linf, past.values["linf"][:, None])
-            for lengths in (frame.key_lengths, frame.length_midpoints)
+            for lengths in (setup.key_lengths, setup.length_midpoints)
         )
         sizes = growth.length[:, years], growth.length_sd[:, years]
-        new = from_first_age(frame, curves_at_age(on_key, on_key, *sizes, frame.key_lengths)[0])
+        new = from_first_age(setup, curves_at_age(on_key, on_key, *sizes, setup.key_lengths)[0])
         return np.where(advised, new, at_age), np.where(advised, on_bins, at_length)
 
     def _advised(self, name: str) -> Array:
@@ -122,7 +122,7 @@ class RebuildingGearRules(GearRules):
         self._error_steady_from = (is_new * np.arange(is_new.shape[1])).max(axis=1)
         own, nsim = past.fishery.gear, len(past.sims)
         tracks = past.fishery.gear_inputs.curves
-        tracks = tracks[:, :, min(past.frame.historical_years, tracks.shape[2]) - 1 :]
+        tracks = tracks[:, :, min(past.setup.historical_years, tracks.shape[2]) - 1 :]
         self._parameters = dict(zip(CURVE_PARAMETERS, tracks[:, :, 0].T, strict=True))
         self._planned_change = dict(
             zip(CURVE_PARAMETERS, np.ptp(tracks, axis=2).T > 0, strict=True)
@@ -131,7 +131,7 @@ class RebuildingGearRules(GearRules):
         self._discard_rate = self._discard_mortality = self._none
         self._rebuilt = np.zeros(nsim, bool)
         self._selection_at_length = self._retention_at_length = np.zeros(
-            (nsim, len(past.frame.length_midpoints))
+            (nsim, len(past.setup.length_midpoints))
         )
         self._retention = np.zeros_like(own.retention[:, 0])
 
@@ -141,12 +141,12 @@ class RebuildingGearRules(GearRules):
             self._apply(advice, projected)
 
     def _apply(self, advice: Mapping[str, Array], projected: int) -> None:
-        year = self._past.frame.historical_years + projected
+        year = self._past.setup.historical_years + projected
         due = self._update_parameters(advice, projected)
         if due.any():
             slot = advice.get("max_length", self._none) * self._size_error[:, projected]
             self._write(year, due, self._rebuild(year, due, slot))
-        if self._rebuilt.any() and year + 1 < self._past.frame.years:
+        if self._rebuilt.any() and year + 1 < self._past.setup.years:
             self._carry_into(year + 1)
 
     def _update_parameters(self, advice: Mapping[str, Array], projected: int) -> Array:
@@ -184,7 +184,7 @@ class RebuildingGearRules(GearRules):
     def _rebuild(self, year: int, due: Array, slot: Array) -> Array:
         """Build new curves where due. Returns this year's selection at age."""
         past, values = self._past, [self._parameters[name] for name in CURVE_PARAMETERS]
-        midpoints, linf = past.frame.length_midpoints, past.values["linf"]
+        midpoints, linf = past.setup.length_midpoints, past.values["linf"]
         selection = double_normal(midpoints, values[0], values[1], values[2], linf)
         retention = double_normal(midpoints, values[3], values[4], values[5], linf)
         selection_at_age, retention_at_age = self._at_age(selection, retention, year)
@@ -230,10 +230,10 @@ class RebuildingGearRules(GearRules):
             np.copyto(target[:, year], curve, where=rows[:, None])
 
     def _at_age(self, selection: Array, retention: Array, year: int) -> Array:
-        growth, midpoints = self._past.fishery.biology.growth, self._past.frame.length_midpoints
+        growth, midpoints = self._past.fishery.biology.growth, self._past.setup.length_midpoints
         sizes = growth.length[:, year, None], growth.length_sd[:, year, None]
         curves = curves_at_age(selection[:, None], retention[:, None], *sizes, midpoints)
-        return from_first_age(self._past.frame, curves[:, :, 0])
+        return from_first_age(self._past.setup, curves[:, :, 0])
 
 
 def in_order(l5: Array, full: Array, advised_l5: Array, advised_full: Array) -> tuple[Array, Array]:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.calling import no_advice
-from mps.context import Context
-from mps.contract import Procedure
-from mps.data import Data
-from mps.rec import Rec, ShapeError, batch_controls, stack_recs
-from operating_models.sampling.frame import Frame
+from mps.core.calls import no_advice
+from mps.core.context import Context
+from mps.core.data import Data
+from mps.core.procedure import Procedure
+from mps.core.rec import Rec, ShapeError, batch_controls, stack_recs
+from mps.numerics.arrays import Array
+from operating_models.sampling.setup import ModelSetup
 
 
 class _Group(NamedTuple):
@@ -28,8 +28,10 @@ class Adviser:
     `raised` counts the updates that each simulation lost that way.
     """
 
-    def __init__(self, mp: Procedure, frame: Frame, sims: Array, memory: dict[str, Any]) -> None:
-        self._mp, self._frame, self._sims = mp, frame, sims
+    def __init__(
+        self, mp: Procedure, setup: ModelSetup, sims: Array, memory: dict[str, Any]
+    ) -> None:
+        self._mp, self._setup, self._sims = mp, setup, sims
         self._groups = [_Group(range(len(sims)), memory)]
         self.raised = np.zeros(len(sims), int)
 
@@ -42,15 +44,15 @@ class Adviser:
         return answers[0][1] if len(answers) == 1 else stack_recs([rec for _, rec in answers])
 
     def _ask(self, data: Data, group: _Group) -> list[tuple[_Group, Rec]]:
-        rows, frame = group.rows, self._frame
+        rows, setup = group.rows, self._setup
         if self._mp.per_sim and len(rows) > 1:
             return [self._ask(data, _Group(range(row, row + 1), {}))[0] for row in rows]
         ctx = Context(
             self._sims[rows.start : rows.stop],
-            reps=frame.om.reps,
+            reps=setup.om.reps,
             year=int(data.year[-1]) + 1,
-            seed=frame.seed,
-            is_first_update=len(data.year) == frame.historical_years,
+            seed=setup.seed,
+            is_first_update=len(data.year) == setup.historical_years,
         )
         try:
             # The MP works on a copy, so that a call that raises leaves no trace.
@@ -65,7 +67,7 @@ class Adviser:
     def _failure(self, rows: range, error: Exception) -> Rec:
         self.raised[rows.start : rows.stop] += 1
         rec = no_advice(self._mp.controls)
-        controls = batch_controls(rec, len(rows), self._frame.om.reps, self._frame.areas)
+        controls = batch_controls(rec, len(rows), self._setup.om.reps, self._setup.areas)
         reason = f"{type(error).__name__}: {error}"
         return dataclasses.replace(rec, **controls, failure=np.full(len(rows), reason, object))
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array
-from mps.context import Context
-from mps.data import Data, one_simulation
-from mps.rec import CONTROLS, Rec, batch_controls, stack_recs
+from mps.core.context import Context
+from mps.core.data import Data, one_simulation
+from mps.core.rec import CONTROLS, Rec, batch_controls, stack_recs
+from mps.numerics.arrays import Array
 
 Rule = Callable[[Data, Context], Rec]
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats
-from mps.data_fields import FIELDS, Field
-from mps.errors import InputError, did_you_mean
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError, did_you_mean
+from mps.core.fields import Field, as_floats
+from mps.numerics.arrays import Array
 
 _BY_ANY_NAME = {field.openmse: field for field in FIELDS.values()} | FIELDS
 

@@ -1,31 +1,9 @@
 """The table of every field of `Data`: name, openMSE name, dimensions, unit and meaning."""
 
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any
 
-from mps.arrays import Array
-
-Value = TypeVar("Value")
-
-
-@dataclass
-class Field(Generic[Value]):
-    """One row of the table. Reading it from a `Data` fetches the value once and keeps it."""
-
-    openmse: str
-    dims: tuple[str, ...]
-    unit: str
-    meaning: str
-    default: Any = None
-    name: str = ""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, data: Any, owner: type) -> Value:
-        if data is None:
-            return self  # type: ignore[return-value]
-        return vars(data).setdefault(self.name, data._fetch(self))
+from mps.core.fields import Field
+from mps.numerics.arrays import Array
 
 
 def _text(openmse: str, meaning: str) -> Field[str]:

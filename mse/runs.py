@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from mps.contract import Procedure, whole_number
-from mps.errors import InputError
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure, whole_number
 from mse.choosing import DEFAULT_MPS, Specs, choose_mps
 from mse.history import History
 from mse.memory import check_history, check_result
@@ -16,12 +16,12 @@ from mse.progress import progress_bar
 from mse.results.assembly import Assembly
 from mse.results.cautions import check_depletion
 from mse.results.extras import checked_keep
-from mse.tasks import Piece, chunks, project_batch, run_batch, simulate_batch
+from mse.tasks import PartResult, chunks, project_batch, run_batch, simulate_batch
 from operating_models import OperatingModel
+from operating_models.management.policies import follows_fmsy
 from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.real_data import RealData
-from operating_models.policies import follows_fmsy
-from operating_models.sampling.frame import Frame
+from operating_models.sampling.setup import ModelSetup
 
 
 def run(
@@ -48,18 +48,18 @@ def run(
         keep: any of "at_age", "data" and "reference_points", for more detail in the result.
         progress: whether to show a progress bar; by default, on a terminal.
     """
-    frame, nsim = prepare(om, nsim, seed)
+    setup, nsim = prepare(om, nsim, seed)
     chosen, keep = scheduled(om, mps), checked_keep(keep)
-    check_result(frame, nsim, len(chosen), keep)
+    check_result(setup, nsim, len(chosen), keep)
     with Workers(jobs, scheduler) as workers:
-        parts = chunks(frame, nsim, workers.count, chunk_size)
+        parts = chunks(setup, nsim, workers.count, chunk_size)
         if scheduler is None and workers.count == 1:
-            batches = (simulate_batch(frame, sims) for sims in parts)
+            batches = (simulate_batch(setup, sims) for sims in parts)
             pieces = workers.heeding(_in_turn(batches, chosen, keep))
         else:
-            tasks = [partial(run_batch, frame, sims, chosen, keep) for sims in parts]
-            pieces = workers.run(tasks, warm_up=partial(run_batch, frame, range(1), chosen, keep))
-        return _assemble(frame, nsim, chosen, pieces, progress)
+            tasks = [partial(run_batch, setup, sims, chosen, keep) for sims in parts]
+            pieces = workers.run(tasks, warm_up=partial(run_batch, setup, range(1), chosen, keep))
+        return _assemble(setup, nsim, chosen, pieces, progress)
 
 
 def simulate(
@@ -73,20 +73,20 @@ def simulate(
     progress: bool | None = None,
 ) -> History:
     """Simulate the historical years and find the reference points. The arguments are `run`'s."""
-    frame, nsim = prepare(om, nsim, seed)
-    check_history([(frame, nsim)])
+    setup, nsim = prepare(om, nsim, seed)
+    check_history([(setup, nsim)])
     batches, missed = [], 0
     with Workers(jobs, scheduler) as workers, progress_bar("Simulating", nsim, progress) as advance:
         tasks = [
-            partial(simulate_batch, frame, sims)
-            for sims in chunks(frame, nsim, workers.count, chunk_size)
+            partial(simulate_batch, setup, sims)
+            for sims in chunks(setup, nsim, workers.count, chunk_size)
         ]
-        for batch in workers.run(tasks, warm_up=partial(simulate_batch, frame, range(1))):
+        for batch in workers.run(tasks, warm_up=partial(simulate_batch, setup, range(1))):
             missed += int(batch.past.values["depletion_missed"].sum())
-            check_depletion(frame, missed, nsim)
+            check_depletion(setup, missed, nsim)
             batches.append(batch)
             advance(len(batch.past.sims))
-    return History(frame, sorted(batches, key=lambda batch: batch.past.sims[0]))
+    return History(setup, sorted(batches, key=lambda batch: batch.past.sims[0]))
 
 
 def project(
@@ -103,8 +103,8 @@ def project(
         raise InputError(
             f"project takes the History from mse.simulate, not {type(history).__name__}."
         )
-    frame, chosen, keep = history._frame, scheduled(history.om, mps), checked_keep(keep)
-    check_result(frame, history.nsim, len(chosen), keep)
+    setup, chosen, keep = history._setup, scheduled(history.om, mps), checked_keep(keep)
+    check_result(setup, history.nsim, len(chosen), keep)
     with Workers(jobs, scheduler) as workers:
         shares = _shared_out(chosen, -(-workers.count // len(history._batches)))
         tasks = [
@@ -112,11 +112,11 @@ def project(
             for batch in history._batches
             for share in shares
         ]
-        pieces = workers.run(tasks, warm_up=partial(run_batch, frame, range(1), chosen, keep))
-        return _assemble(frame, history.nsim, chosen, pieces, progress)
+        pieces = workers.run(tasks, warm_up=partial(run_batch, setup, range(1), chosen, keep))
+        return _assemble(setup, history.nsim, chosen, pieces, progress)
 
 
-def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[Frame, int]:
+def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[ModelSetup, int]:
     """Check all that can be checked before simulating."""
     if not isinstance(om, OperatingModel):
         raise InputError(f"Expected an OperatingModel, not {om!r:.60}. Open one with mse.load_om.")
@@ -124,9 +124,9 @@ def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[Fra
     seed = om.seed if seed is None else whole_number(seed, "seed", least=0)
     for name, value in (("nsim", nsim), ("seed", seed)):
         om.slots()[name].limits.check(name, value)
-    frame = Frame(om, seed)
-    RealData(frame)
-    return frame, nsim
+    setup = ModelSetup(om, seed)
+    RealData(setup)
+    return setup, nsim
 
 
 def scheduled(om: OperatingModel, mps: Specs) -> dict[str, Procedure]:
@@ -148,7 +148,7 @@ def scheduled(om: OperatingModel, mps: Specs) -> dict[str, Procedure]:
 
 def _in_turn(
     batches: Iterable[Monitoring], chosen: Mapping[str, Procedure], keep: Collection[str]
-) -> Iterator[Piece]:
+) -> Iterator[PartResult]:
     """One small piece after another, so that the progress bar moves and a bad model stops early."""
     for batch in batches:
         yield project_batch(batch, {}, keep)
@@ -162,13 +162,13 @@ def _shared_out(chosen: Mapping[str, Procedure], parts: int) -> list[dict[str, P
 
 
 def _assemble(
-    frame: Frame,
+    setup: ModelSetup,
     nsim: int,
     chosen: Mapping[str, Procedure],
-    pieces: Iterable[Piece],
+    pieces: Iterable[PartResult],
     progress: bool | None,
 ) -> xr.Dataset:
-    assembly = Assembly(frame, nsim, chosen)
+    assembly = Assembly(setup, nsim, chosen)
     with progress_bar("Projecting", nsim * len(chosen), progress) as advance:
         for piece in pieces:
             assembly.add(piece)

@@ -5,24 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mps.errors import InputError
-
 Array = NDArray[Any]
 
 TINY = 1e-15
 """Stands for zero wherever a quantity is later divided by, or its logarithm taken."""
-
-
-def as_floats(value: Any, name: str) -> Array:
-    """A new C-ordered array of floats, with None and masked values as NaN."""
-    try:
-        if np.ma.isMaskedArray(value):
-            value = np.ma.filled(value.astype(float), np.nan)
-        return np.array(value, dtype=float, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"{name} must be a number or a rectangular array of numbers, not {value!r:.60}."
-        ) from None
 
 
 def as_lists(values: Any) -> Any:
@@ -41,3 +27,9 @@ def read_only(values: Array) -> Array:
 def dense(values: Any) -> Array:
     """A writable, C-ordered array of floats, so that a kernel needs only one signature."""
     return np.require(values, float, ["C", "W"])
+
+
+def mean_present(values: Array, axis: int = -1) -> Array:
+    """The mean of the values that are not NaN; NaN if there is none."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=axis) / (~np.isnan(values)).sum(axis=axis)

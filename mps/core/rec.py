@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mps.arrays import Array, as_floats, as_lists
-from mps.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array, as_lists
 
 
 def _control(openmse: str, unit: str, meaning: str, largest: float = np.inf) -> Any:

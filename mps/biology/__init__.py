@@ -1,0 +1,1 @@
+"""Growth, stock-recruit curves, per-recruit sums and production curves."""

@@ -1,0 +1,1 @@
+"""`Data`, `Rec`, `Context` and `Procedure`, and the tables and errors behind them."""

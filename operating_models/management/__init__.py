@@ -1,0 +1,1 @@
+"""From advice to orders for the fleets: quotas, effort, gear and closures."""
