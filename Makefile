@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 LOWEST := .venv/lowest
 PACKAGES := mps mse operating_models performance
-MAIN_JOB := $(addprefix tests/mse/test_,main_job.py keeping_work.py run_command.py user_files.py)
+MAIN_JOB := $(addprefix tests/mse/,test_main_job.py test_keeping_work.py cli/test_run.py test_mp_files.py)
 
 .PHONY: demo test lint test-browser test-slow test-lowest fuzz docs validation benchmark
 

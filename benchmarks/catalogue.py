@@ -5,7 +5,7 @@ import time
 from timing import model, parser
 
 import mse
-from mse.choosing import choose_mps
+from mse.candidates import choose_mps
 from mse.cli.output import print_table
 
 

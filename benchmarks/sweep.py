@@ -15,7 +15,7 @@ import numpy as np
 from timing import model, parser
 
 import mse
-from mse.choosing import DEFAULT_MPS
+from mse.candidates import DEFAULT_MPS
 from mse.cli.output import print_table
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from mps.core.data_fields import FIELDS
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
-from mse.choosing import built_in
+from mse.candidates import built_in
 from mse.results.variables import COORDINATES, VARIABLES
 from operating_models import Fleet, Imp, Lags, Obs, OperatingModel, Stock
 from operating_models.inputs.component import Component

@@ -5,6 +5,7 @@
 from typing import TYPE_CHECKING
 
 from mps.core.exports import lazy_getattr
+from mse.version import __version__
 
 if TYPE_CHECKING:  # For editors and type checkers.
     from mps.core.errors import InputError, InputWarning
@@ -14,36 +15,33 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from mse.files.saving import save_data, save_om
     from mse.from_assessment import om_from_assessment
     from mse.runs import project, run, simulate
-    from mse.studies.grids import grid
-    from mse.studies.scenarios import Scenario
-    from mse.studies.stored import open_sweep
-    from mse.studies.sweeping import sweep
-    from mse.studies.tuning import tune
+    from mse.sweeps.results import open_sweep
+    from mse.sweeps.scenarios import Scenario, grid
+    from mse.sweeps.sweep import sweep
+    from mse.tuning.tune import tune
     from operating_models import OperatingModel
-
-__version__ = "0.1.0"
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
     "InputError": "mps.core.errors",
     "InputWarning": "mps.core.errors",
     "OperatingModel": "operating_models",
-    "Scenario": "mse.studies.scenarios",
+    "Scenario": "mse.sweeps.scenarios",
     "advise": "mse.advice.advising",
-    "grid": "mse.studies.grids",
+    "grid": "mse.sweeps.scenarios",
     "load_data": "mse.files.loading",
     "load_om": "mse.files.loading",
     "om_from_assessment": "mse.from_assessment",
     "open": "mse.files.results",
-    "open_sweep": "mse.studies.stored",
+    "open_sweep": "mse.sweeps.results",
     "project": "mse.runs",
     "run": "mse.runs",
     "save": "mse.files.results",
     "save_data": "mse.files.saving",
     "save_om": "mse.files.saving",
     "simulate": "mse.runs",
-    "sweep": "mse.studies.sweeping",
-    "tune": "mse.studies.tuning",
+    "sweep": "mse.sweeps.sweep",
+    "tune": "mse.tuning.tune",
 }
 
 __all__ = list(_HOMES)

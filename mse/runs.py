@@ -8,11 +8,11 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure, whole_number
-from mse.choosing import DEFAULT_MPS, Specs, choose_mps
+from mse.candidates import DEFAULT_MPS, Specs, choose_mps
 from mse.history import History
 from mse.memory import check_history, check_result
-from mse.parallel import Workers
-from mse.progress import progress_bar
+from mse.parallel.progress import progress_bar
+from mse.parallel.workers import Workers
 from mse.results.assembly import Assembly
 from mse.results.cautions import check_depletion
 from mse.results.extras import checked_keep

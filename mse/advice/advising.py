@@ -14,10 +14,10 @@ from mse.advice import plots, tables
 from mse.advice.calling import attempt, gives_advice, lacking
 from mse.advice.sensitivity import CHANGES, sensitivity
 from mse.advice.text import advice_text
-from mse.choosing import Specs, choose_mps
+from mse.candidates import Specs, choose_mps
 from mse.files.atomic import PathLike, user_path
-from mse.interrupts import ctrl_c_heeded
 from mse.memory import check_memory
+from mse.parallel.interrupts import ctrl_c_heeded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

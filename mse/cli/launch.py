@@ -3,7 +3,7 @@
 import gc
 
 from mse.cli.app import main
-from mse.interrupts import end_soon_after_ctrl_c
+from mse.parallel.interrupts import end_soon_after_ctrl_c
 
 
 def launch() -> None:

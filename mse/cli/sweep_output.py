@@ -15,9 +15,9 @@ from mps.core.errors import InputError, InputWarning
 from mse.cli import reporting
 from mse.cli.saving import write_all
 from mse.files.atomic import check_folder, numbered_folder
-from mse.studies.manifest import MANIFEST
-from mse.studies.plans import cautions_of
-from mse.studies.stored import StoredSweep
+from mse.sweeps.folder import MANIFEST
+from mse.sweeps.plans import cautions_of
+from mse.sweeps.results import StoredSweep
 
 _OUTPUTS = (*reporting.RESULT_FILES, "scenarios.csv")
 _LARGEST_LOADED = 2**30

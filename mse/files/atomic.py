@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from mps.core.errors import InputError
-from mse.interrupts import ctrl_c_held
+from mse.parallel.interrupts import ctrl_c_held
 
 PathLike = str | os.PathLike[str]
 

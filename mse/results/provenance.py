@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-import mse
 from mps.core.procedure import Procedure
+from mse.version import __version__
 from operating_models.sampling.setup import ModelSetup
 
 FORMAT_VERSION = 1
@@ -15,7 +15,7 @@ def provenance(setup: ModelSetup, nsim: int, chosen: Mapping[str, Procedure]) ->
     """Plain values and JSON text, which any NetCDF reader can show."""
     return {
         "format_version": FORMAT_VERSION,
-        "package_version": mse.__version__,
+        "package_version": __version__,
         "seed": setup.seed,
         "nsim": nsim,
         "om_name": setup.om.name,

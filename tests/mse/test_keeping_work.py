@@ -21,7 +21,7 @@ from mse.cli.app import main
 from mse.cli.saving import write_all
 from mse.files import results
 from tests.models import small
-from tests.mse.studies.cases import assert_same_bits, piece_files, python_process
+from tests.mse.sweeps.cases import assert_same_bits, piece_files, python_process
 from tests.support import run_command
 
 RUN = ("run", "example", "--mps", "AvC", "--nsim", 3, "--out", "out")
@@ -151,7 +151,7 @@ def test_a_swallowed_ctrl_c_still_stops_a_sweep_and_spoils_no_piece():
 
 STUCK = """
 import signal, time
-from mse.interrupts import end_soon_after_ctrl_c
+from mse.parallel.interrupts import end_soon_after_ctrl_c
 signal.signal(signal.SIGINT, lambda *_: None)
 end_soon_after_ctrl_c()
 signal.raise_signal(signal.SIGINT)

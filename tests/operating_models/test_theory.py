@@ -38,7 +38,7 @@ def test_fishing_at_fmsy_settles_at_msy(curve, cpars):
 
 def test_no_other_constant_effort_beats_fmsy():
     policies = {
-        str(share): mse.choosing.choose_mp("FMSYref").using(fraction=share)
+        str(share): mse.candidates.choose_mp("FMSYref").using(fraction=share)
         for share in (0.9, 1.0, 1.1)
     }
     yields = mse.run(steady(**EVEN), policies).removals.isel(year=-1)

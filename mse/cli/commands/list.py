@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """List the MPs, presets and examples, or describe one. Lists of values take commas."""
     from mps import InputError
-    from mse.choosing import built_in
+    from mse.candidates import built_in
     from mse.cli import list_mps, list_presets
 
     known = built_in()

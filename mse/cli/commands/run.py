@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Test MPs in closed loop and print how they perform."""
     import mse
-    from mse.choosing import DEFAULT_MPS
+    from mse.candidates import DEFAULT_MPS
     from mse.cli import reporting
     from mse.cli.saving import write_all
     from mse.files.atomic import check_folder

@@ -43,7 +43,7 @@ def command(
     """
     import mse
     from mse.cli import reporting, sweep_output
-    from mse.studies.study_file import read_study
+    from mse.sweeps.study_file import read_study
 
     read, folder = read_study(study), out or study.with_suffix("")
     scored = reporting.checked_metrics(metrics) if metrics else read.metrics

@@ -1,0 +1,99 @@
+"""From the many ways of naming MPs to procedures with distinct names."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import mps
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure, procedure
+from mse.files.atomic import user_path
+from mse.mp_files import check_late_imports, load_file
+from operating_models.management.policies import POLICIES
+
+Spec = str | Callable[..., Any]
+Specs = Spec | Iterable[Spec] | Mapping[str, Spec]
+
+DEFAULT_MPS = ("AvC", "DCAC", "Itarget1", "Ltarget1", "curE", "matlenlim", "MRreal", "FMSYref")
+"""One of each common kind, and a yardstick."""
+
+
+def built_in() -> dict[str, Procedure]:
+    """The catalogue and the reference policies."""
+    return mps.available() | POLICIES
+
+
+def choose_mps(specs: Specs) -> dict[str, Procedure]:
+    """Procedures by the names that they will have in the result.
+
+    A spec is a procedure, a plain function, a built-in name, `file.py:function`, or `all` for the
+    published data-limited procedures. One text may list several, with commas. A dict names them.
+    """
+    if isinstance(specs, Mapping):
+        pairs = [(str(name), choose_mp(spec)) for name, spec in specs.items()]
+    else:
+        listed = [specs] if isinstance(specs, str) or callable(specs) else list(specs)
+        chosen = [choose_mp(each) for spec in listed for each in _expanded(spec)]
+        pairs = [(_distinct_name(mp, chosen), mp) for mp in dict.fromkeys(chosen)]
+    names = [name for name, _ in pairs]
+    for name, mp in pairs:
+        check_late_imports(mp.function)
+        if names.count(name) > 1:
+            raise InputError(f"Two MPs are called {name!r}. Give them names in a dict.")
+    if not pairs:
+        raise InputError("No MP was given. See `mse list`.")
+    return dict(pairs)
+
+
+def choose_mp(spec: Spec) -> Procedure:
+    """The one procedure that a spec stands for."""
+    if isinstance(spec, str):
+        spec = _from_file(spec) if ".py:" in spec or spec.endswith(".py") else _named(spec)
+    return spec if isinstance(spec, Procedure) else procedure(spec)
+
+
+def _expanded(spec: Spec) -> list[Spec]:
+    if not isinstance(spec, str):
+        return [spec]
+    everything = [mp for mp in mps.available().values() if mp.family not in ("assessment", "ices")]
+    words = [word.strip() for word in spec.split(",") if word.strip()]
+    return [each for word in words for each in (everything if word == "all" else [word])]
+
+
+def _distinct_name(mp: Procedure, chosen: list[Procedure]) -> str:
+    """An MP that shares its name is told apart by the arguments in which it differs."""
+    namesakes = [other for other in chosen if other.name == mp.name and other is not mp]
+    differing = {
+        name: value
+        for name, value in mp.arguments.items()
+        if any(repr(other.arguments.get(name)) != repr(value) for other in namesakes)
+    }
+    if any(other.interval != mp.interval for other in namesakes) and mp.interval:
+        differing["interval"] = mp.interval
+    settings = ", ".join(f"{name}={value}" for name, value in differing.items())
+    return f"{mp.name}({settings})" if settings else mp.name
+
+
+def _named(name: str) -> Procedure:
+    known = built_in()
+    if name not in known:
+        raise InputError(
+            f"There is no MP {name!r}.{did_you_mean(name, known)} "
+            "See `mse list`, or give your own as file.py:function."
+        )
+    return known[name]
+
+
+def _from_file(spec: str) -> Any:
+    stem, _, name = spec.rpartition(".py:")
+    path = user_path(f"{stem}.py")
+    if not stem or not name:
+        raise InputError(f"{spec} names no function; write it as file.py:function.")
+    if not path.is_file():
+        raise InputError(f"There is no file {path}, for the MP {spec}.")
+    defined = vars(load_file(path))
+    if not callable(defined.get(name)):
+        functions = [key for key, value in defined.items() if callable(value)]
+        raise InputError(f"{path} has no function {name!r}.{did_you_mean(name, functions)}")
+    chosen = defined[name]
+    return dataclasses.replace(chosen, name=name) if isinstance(chosen, Procedure) else chosen

@@ -1,1 +1,0 @@
-"""Whole studies: sweeps of many scenarios that resume, and the tuning of MPs."""

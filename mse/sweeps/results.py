@@ -1,0 +1,275 @@
+"""`StoredSweep`: a sweep in its folder, read only as far as it is needed."""
+
+import collections
+import dataclasses
+import json
+import warnings
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.numerics.arrays import Array
+from mse.files.atomic import PathLike, user_path
+from mse.memory import check_memory
+from mse.sweeps.folder import Pieces, read_manifest
+from mse.sweeps.plans import Plan, cautions_of
+from mse.sweeps.scenarios import level_text
+
+Names = str | Iterable[str] | None
+
+_BYTES_AT_ONCE = 2**28
+
+
+def open_sweep(folder: PathLike) -> "StoredSweep":
+    """The latest sweep in a folder, finished or not. It needs neither the models nor the MPs."""
+    folder = user_path(folder)
+    plans, name, version = read_manifest(folder)
+    return StoredSweep(folder, [Pieces(folder, plan) for plan in plans], name, version)
+
+
+class StoredSweep:
+    """What `mse.open_sweep` returns, and `mse.sweep` with `load=False`."""
+
+    def __init__(self, folder: Path, stores: Iterable[Pieces], name: str, version: str) -> None:
+        self.folder, self.name, self._version = folder, name, version
+        self._stores = {store.plan.name: store for store in stores}
+        self._plans = {name: store.plan for name, store in self._stores.items()}
+
+    @property
+    def scenarios(self) -> pd.DataFrame:
+        """A row for each scenario: its weight, set and factors, and any error met so far."""
+        columns = scenario_coordinates(list(self._plans.values()))
+        return pd.DataFrame({k: v.values for k, v in columns.items()}).set_index("scenario")
+
+    @property
+    def mps(self) -> list[str]:
+        """The names of the MPs."""
+        return list(next(iter(self._plans.values())).chosen)
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory `load` would fill."""
+        return sum(store.size() for store in self._stores.values())
+
+    def load(self, scenarios: Names = None, mps: Names = None) -> xr.Dataset:
+        """The result that `mse.sweep` gives; or only some of its scenarios and MPs."""
+        plans = [self._plans[name] for name in _picked(scenarios, list(self._plans), "scenario")]
+        names = _picked(mps, self.mps, "MP")
+        size = sum(self._stores[plan.name].size(names) for plan in plans)
+        check_memory(size, "The result", "Load fewer scenarios or MPs, or use summary.")
+        results = {plan.name: each for plan in plans for each in self._read(plan, [names])}
+        result = joined([_with_mps(plan, names) for plan in plans], results, self.name)
+        announce(cautions_of(result))
+        return result.assign_attrs(package_version=self._version)
+
+    def summary(self, metrics: Any = None, *, scenarios: Any = "weighted") -> pd.DataFrame:
+        """What `performance.summary` gives for the whole result, in the memory of a part of it."""
+        from performance import catalogue, combine_scenarios
+
+        chosen, about = catalogue.get_metrics(metrics), self.scenarios
+        table = self._tabulate(chosen)[0]
+        return combine_scenarios(
+            table, chosen, weights=about["weight"], sets=about["scenario_set"], scenarios=scenarios
+        )
+
+    def _tabulate(self, metrics: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """By scenario and MP: the metrics; and how many updates `failed` and were `due`."""
+        from performance import summary
+
+        columns = [*(metric.name for metric in metrics), "failed", "due"]
+        index = pd.MultiIndex.from_product([self._plans, self.mps], names=["scenario", "mp"])
+        values = np.full((len(self._plans), len(self.mps), len(columns)), np.nan)
+        cautions: dict[str, dict[str, None]] = {name: {} for name in self._plans}
+        for rows, plan in zip(values, self._plans.values(), strict=True):
+            tables = []
+            for part in self._read(plan, self._groups(plan)):
+                counts = (
+                    part["failed"].sum(["sim", "year"]),
+                    part["updated"].sum("year") * plan.nsim,
+                )
+                tables.append(np.column_stack([summary(part, metrics), *counts]))
+                cautions[plan.name] |= dict.fromkeys(cautions_of(part))
+            if not plan.error:
+                rows[:] = np.vstack(tables)
+        check_some_finished(plans := list(self._plans.values()))
+        announce(study_cautions(plans, cautions))
+        table = pd.DataFrame(values.reshape(len(index), -1), index, columns)
+        return table.iloc[:, :-2], table.iloc[:, -2:]
+
+    def _groups(self, plan: Plan) -> list[list[str]]:
+        """The MPs, in as many turns as keep one scenario's result small."""
+        share = _BYTES_AT_ONCE / max(self._stores[plan.name].size(), 1)
+        size = max(int(len(self.mps) * share), 1)
+        return [self.mps[start : start + size] for start in range(0, len(self.mps), size)]
+
+    def _read(self, plan: Plan, groups: list[list[str]]) -> Iterator[xr.Dataset]:
+        """A result for each group of MPs. What goes wrong becomes the scenario's error."""
+        try:
+            for names in groups if not plan.error else ():
+                yield _with_mps(plan, names).assembled(self._stores[plan.name].read(names))
+        except InputError as error:
+            plan.error = str(error)
+
+    def __repr__(self) -> str:
+        return f"<StoredSweep in {self.folder}: {len(self._plans)} scenarios, {len(self.mps)} MPs>"
+
+
+def _with_mps(plan: Plan, names: list[str]) -> Plan:
+    return dataclasses.replace(plan, chosen={name: plan.chosen[name] for name in names})
+
+
+def _picked(wanted: Names, known: list[str], what: str) -> list[str]:
+    names = known if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    for name in names:
+        if name not in known:
+            raise InputError(f"The sweep has no {what} {name!r}.{did_you_mean(name, known)}")
+    if not names:
+        raise InputError(f"No {what} was chosen.")
+    return list(dict.fromkeys(names))
+
+
+_MOST_WARNINGS = 10
+
+
+def joined(plans: Sequence[Plan], results: dict[str, xr.Dataset], name: str = "") -> xr.Dataset:
+    """Every variable gains a leading `scenario`, and is padded to the union of the coordinates.
+
+    A scenario without a result is all padding. `results` is emptied, to free its memory on the way.
+    """
+    check_some_finished(plans)
+    attrs = _attributes(plans, results, name)
+    coords = _union([result.coords for result in results.values()])
+    places = {
+        scenario: {
+            dim: coords[dim].to_index().get_indexer(own) for dim, own in each.indexes.items()
+        }
+        for scenario, each in results.items()
+    }
+    parts: dict[Hashable, dict[str, xr.Variable]] = collections.defaultdict(dict)
+    for scenario in list(results):
+        for variable, values in results.pop(scenario).variables.items():
+            if variable not in coords:
+                parts[variable][scenario] = values
+    names = [plan.name for plan in plans]
+    variables = {each: _stacked(parts.pop(each), names, places, coords) for each in list(parts)}
+    return xr.Dataset(variables, scenario_coordinates(plans) | coords, attrs)
+
+
+def check_some_finished(plans: Sequence[Plan]) -> None:
+    if all(plan.error for plan in plans):
+        raise InputError(f"No scenario finished. {plans[0].name!r} failed: {plans[0].error}")
+
+
+def scenario_coordinates(plans: Sequence[Plan]) -> dict[Hashable, xr.Variable]:
+    """What is known of each scenario. A factor is prefixed, as its name is often a variable's."""
+    scenarios = [plan.scenario for plan in plans]
+    rows: dict[str, tuple[str, list[Any]]] = {
+        "scenario": ("Scenario", [plan.name for plan in plans]),
+        "weight": ("Weight of the scenario", [each.weight for each in scenarios]),
+        "scenario_set": ("Reference or robustness set", [each.set for each in scenarios]),
+        "scenario_error": ("Why the scenario has no results", [plan.error for plan in plans]),
+    }
+    for factor in dict.fromkeys(name for each in scenarios for name in each.factors):
+        levels = [each.factors.get(factor) for each in scenarios]
+        rows[f"factor_{factor}"] = f"Level of {factor}", _of_one_kind(levels)
+    return {
+        name: xr.Variable(
+            "scenario",
+            np.array(values),
+            {"long_name": meaning, "units": "text" if isinstance(values[0], str) else "1"},
+        )
+        for name, (meaning, values) in rows.items()
+    }
+
+
+def study_cautions(plans: Sequence[Plan], cautions: Mapping[str, Iterable[str]]) -> list[str]:
+    """The failed scenarios, then each doubt once, with the scenarios in which it arose."""
+    where = collections.defaultdict(list)
+    for scenario, own in cautions.items():
+        for caution in own:
+            where[caution].append(scenario)
+
+    def place(names: list[str]) -> str:
+        if len(names) == len(plans):
+            return "In every scenario: " if len(plans) > 1 else ""
+        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+        return f"In {', '.join(map(repr, names[:3]))}{more}: "
+
+    failures = [
+        f"Scenario {plan.name!r} failed and has no results: {plan.error}"
+        for plan in plans
+        if plan.error
+    ]
+    return failures + [place(names) + caution for caution, names in where.items()]
+
+
+def announce(cautions: Sequence[str]) -> None:
+    """Warn of the first few. A result's attributes have them all."""
+    hidden = len(cautions) - _MOST_WARNINGS
+    rest = [f"{hidden} more warnings are in the result's `warnings` attribute."] * (hidden > 0)
+    for caution in [*cautions[:_MOST_WARNINGS], *rest]:
+        warnings.warn(caution, InputWarning, stacklevel=3)
+
+
+def _of_one_kind(levels: list[Any]) -> list[Any]:
+    if any(isinstance(level, str) for level in levels):
+        return ["" if level is None else level_text(level) for level in levels]
+    return [np.nan if level is None else level for level in levels]
+
+
+def _union(coordinates: list[xr.Coordinates]) -> dict[Hashable, xr.Variable]:
+    union = {}
+    for dim in dict.fromkeys(dim for each in coordinates for dim in each):
+        own = [each.variables[dim] for each in coordinates if dim in each]
+        is_shared = all(np.array_equal(each.values, own[0].values) for each in own)
+        values = own[0].values if is_shared else np.unique(np.concatenate(own))
+        union[dim] = xr.Variable((dim,), values, own[0].attrs)
+    return union
+
+
+def _stacked(
+    parts: Mapping[str, xr.Variable],
+    names: list[str],
+    places: Mapping[str, Mapping[Hashable, Array]],
+    coords: Mapping[Hashable, xr.Variable],
+) -> xr.Variable:
+    first = next(iter(parts.values()))
+    kind = np.result_type(*{part.dtype for part in parts.values()})
+    values = np.zeros((len(names), *(coords[dim].size for dim in first.dims)), kind)
+    for row, name in zip(values, names, strict=True):
+        if name in parts and parts[name].shape == row.shape:
+            row[...] = parts[name].values
+            continue
+        if kind.kind == "f":
+            row.fill(np.nan)
+        if name in parts:
+            row[np.ix_(*(places[name][dim] for dim in first.dims))] = parts[name].values
+    return xr.Variable(("scenario", *first.dims), values, first.attrs)
+
+
+def _attributes(
+    plans: Sequence[Plan], results: Mapping[str, xr.Dataset], name: str
+) -> dict[str, Any]:
+    def one_or_each(values: list[int]) -> Any:
+        return values[0] if len(set(values)) == 1 else np.array(values)
+
+    attrs = dict(next(iter(results.values())).attrs)
+    described = json.loads(attrs["mps"])
+    for mp, about in described.items():
+        if len({plan.chosen[mp].interval for plan in plans}) > 1:
+            about["interval"] = None  # It is each model's.
+    models = ", ".join(f"{json.dumps(plan.name)}: {plan.setup.om.as_json}" for plan in plans)
+    cautions = {scenario: cautions_of(result) for scenario, result in results.items()}
+    return attrs | {
+        "seed": one_or_each([plan.setup.seed for plan in plans]),
+        "nsim": one_or_each([plan.nsim for plan in plans]),
+        "om_name": name or plans[0].setup.om.name,
+        "om": f"{{{models}}}",
+        "mps": json.dumps(described),
+        "warnings": json.dumps(study_cautions(plans, cautions)),
+    }

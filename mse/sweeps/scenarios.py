@@ -1,0 +1,255 @@
+"""`Scenario`: an operating model with its place in a study."""
+
+import dataclasses
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeGuard
+
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure
+from mse.candidates import choose_mp
+from mse.history import History
+from operating_models import OperatingModel
+
+SETS = ("reference", "robustness")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One operating model of a study.
+
+    Attributes:
+        om: the model. For tuning it may be a `History`, which is then not simulated again.
+        weight: how much it counts, relative to the other scenarios.
+        set: "reference"; or "robustness", to keep it out of weighted means and of tuning.
+        factors: numbers or words that describe it. Each becomes a coordinate, `factor_<name>`.
+    """
+
+    om: Any
+    weight: float = 1.0
+    set: str = "reference"
+    factors: Mapping[str, float | str] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.om, OperatingModel | History):
+            raise InputError(
+                f"A scenario needs an OperatingModel, not {self.om!r:.60}. "
+                "Open one with mse.load_om."
+            )
+        object.__setattr__(self, "weight", checked_weight(self.weight))
+        if self.set not in SETS:
+            raise InputError(f"set is {self.set!r}; it must be 'reference' or 'robustness'.")
+        if not isinstance(self.factors, Mapping):
+            raise InputError(f"factors is {self.factors!r:.60}; it must be a table by name.")
+        factors = {_factor_name(name): level_of(value) for name, value in self.factors.items()}
+        object.__setattr__(self, "factors", factors)
+
+    @property
+    def model(self) -> OperatingModel:
+        """The operating model, also if a history was given."""
+        return self.om.om if isinstance(self.om, History) else self.om
+
+
+def as_scenarios(given: Any, weights: Any = None) -> dict[str, Scenario]:
+    """Scenarios by name from one model, a list or a dict. `weights` replace their own."""
+    if isinstance(given, Mapping):
+        pairs = [(str(name), _as_scenario(each, name)) for name, each in given.items()]
+    else:
+        is_one = isinstance(given, OperatingModel | str) or not isinstance(given, Iterable)
+        pairs = _self_named([_as_scenario(each) for each in ([given] if is_one else given)])
+    scenarios = dict(pairs)
+    if not pairs:
+        raise InputError("No scenario was given.")
+    if len(scenarios) < len(pairs):
+        raise InputError(f"Two scenarios have the same name: {[name for name, _ in pairs]}.")
+    for name, weight in _by_name(weights, list(scenarios)).items():
+        scenarios[name] = dataclasses.replace(scenarios[name], weight=weight)
+    reference = [each.weight for each in scenarios.values() if each.set == "reference"]
+    if reference and not any(reference):
+        raise InputError("Every reference scenario has a weight of 0; at least one must count.")
+    return scenarios
+
+
+def is_number(value: Any) -> bool:
+    """Whether it is a finite number, and not True or False."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def checked_weight(weight: Any) -> float:
+    if not is_number(weight) or weight < 0:
+        raise InputError(f"A weight is {weight!r:.60}; it must be a number, 0 or more.")
+    return float(weight)
+
+
+def level_of(value: Any) -> float | str:
+    """A factor's value as a coordinate holds it: a number, or else text."""
+    return float(value) if is_number(value) else level_text(value)
+
+
+def level_text(value: Any) -> str:
+    """A factor's value as it is written in a name."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(level_text, value))}]"
+    if is_number(value):
+        return f"{value:.12g}"
+    return str(getattr(value, "name", None) or getattr(value, "__name__", value))
+
+
+def _factor_name(name: Any) -> str:
+    spelt = str(name).replace(".", "_").replace(" ", "_")
+    if not f"factor_{spelt}".isidentifier():
+        raise InputError(f"A factor is called {name!r}; use letters, digits and underscores.")
+    return spelt
+
+
+def _as_scenario(value: Any, name: Any = None) -> Scenario:
+    try:
+        return value if isinstance(value, Scenario) else Scenario(value)
+    except InputError as error:
+        raise error if name is None else InputError(f"Scenario {name!r}: {error}") from None
+
+
+def _self_named(scenarios: list[Scenario]) -> list[tuple[str, Scenario]]:
+    """Each takes its model's name; they are numbered too unless those all differ."""
+    names = [each.model.name or "scenario" for each in scenarios]
+    if len(set(names)) < len(names):
+        names = [f"{name} {number}" for number, name in enumerate(names, 1)]
+    return list(zip(names, scenarios, strict=True))
+
+
+def _by_name(weights: Any, names: list[str]) -> dict[str, Any]:
+    if weights is None:
+        return {}
+    if hasattr(weights, "items"):
+        given = {str(name): weight for name, weight in weights.items()}
+        for name in given.keys() - names:
+            raise InputError(f"weights names no scenario: {name!r}.{did_you_mean(name, names)}")
+        if absent := [name for name in names if name not in given]:
+            raise InputError(f"weights has none for the scenario {absent[0]!r}.")
+        return given
+    listed = list(weights) if isinstance(weights, Iterable) else []
+    if len(listed) != len(names):
+        raise InputError(
+            f"weights is {weights!r:.60}; give one for each of {len(names)} scenarios."
+        )
+    return dict(zip(names, listed, strict=True))
+
+
+_MOST_CELLS = 1_000_000
+
+
+class _Level(NamedTuple):
+    factor: str
+    label: Any
+    changes: Mapping[str, Any]
+    weight: float
+
+
+def grid(
+    base: Any, /, *, weights: Mapping[str, Iterable[float]] | None = None, **factors: Any
+) -> dict[str, Any]:
+    """Scenarios, or settings of an MP, by name: one for each combination of the factors' levels.
+
+        grid(om, steepness=[0.6, 0.9], natural_mortality={"low": 0.15, "high": [0.25, 0.3]})
+        grid(mps.Itarget1, index_multiplier=[1, 1.5, 2])
+
+    Args:
+        base: a model, a `Scenario` or a dict of them; or an MP.
+        weights: for some factors, a weight for each level. A scenario has their product.
+        factors: for each field or argument, its levels: a list, or a dict that labels them. A
+            labelled level that is itself a dict changes all that it names, whatever the factor
+            is called.
+    """
+    if not factors:
+        raise InputError("A grid needs at least one factor, such as steepness=[0.6, 0.9].")
+    weights = {} if weights is None else weights
+    if not isinstance(weights, Mapping):
+        raise InputError(f"weights is {weights!r:.60}; it must give a list for each factor.")
+    for name in weights.keys() - factors.keys():
+        raise InputError(f"weights names no factor: {name!r}.{did_you_mean(name, factors)}")
+    bases = None if isinstance(base, str) or callable(base) else as_scenarios(base)
+    _check_size([len(each) for each in (*factors.values(), bases or [base]) if _is_counted(each)])
+    levels = [_levels(name, values, weights.get(name)) for name, values in factors.items()]
+    _check_size([*map(len, levels), len(bases or [base])])  # Generators are counted only now.
+    cells = {_name(cell): cell for cell in itertools.product(*levels)}
+    if bases is not None:
+        return dict(_scenarios(bases, cells))
+    if weights:
+        raise InputError("Only scenarios have weights; an MP's settings do not.")
+    return _settings(choose_mp(base), cells)
+
+
+def _is_counted(values: Any) -> TypeGuard[Sized]:
+    return isinstance(values, Sized) and not isinstance(values, str)
+
+
+def _check_size(counts: list[int]) -> None:
+    if (size := math.prod(counts)) > _MOST_CELLS:
+        raise InputError(
+            f"The grid has {size:,} combinations, too many to hold in memory; the most is "
+            f"{_MOST_CELLS:,}. Take fewer factors or levels, or give a field a range to draw from."
+        )
+
+
+def _levels(factor: str, values: Any, weights: Any) -> list[_Level]:
+    if isinstance(values, Mapping):
+        pairs = [(k, v if _is_bundle(factor, v) else {factor: v}) for k, v in values.items()]
+    else:
+        is_list = isinstance(values, Iterable) and not isinstance(values, str)
+        pairs = [(value, {factor: value}) for value in (values if is_list else ())]
+    texts = [level_text(label) for label, _ in pairs]
+    if not pairs or len(set(texts)) < len(texts):
+        raise InputError(f"{factor} is {values!r:.60}; it must be a list of different levels.")
+    if max(map(len, texts)) > 60:
+        raise InputError(f"The levels of {factor} are too long to name scenarios; label them.")
+    shares = [1.0] * len(pairs) if weights is None else weights
+    shares = list(map(checked_weight, shares)) if isinstance(shares, Iterable) else []
+    if len(shares) != len(pairs):
+        raise InputError(f"{factor} has {len(pairs)} levels, but its weights are {weights!r:.60}.")
+    return [_Level(factor, *pair, share) for pair, share in zip(pairs, shares, strict=True)]
+
+
+def _is_bundle(factor: str, value: Any) -> bool:
+    """A dict holds several changes, unless the factor is one whose value is a table."""
+    takes_table = factor in OperatingModel.names() or factor.startswith("cpars.")
+    return isinstance(value, Mapping) and not takes_table
+
+
+def _name(cell: tuple[_Level, ...]) -> str:
+    return ", ".join(f"{level.factor}={level_text(level.label)}" for level in cell)
+
+
+def _changes(cell: tuple[_Level, ...]) -> dict[str, Any]:
+    names = [name for level in cell for name in level.changes]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two factors of the grid both change {name}.")
+    return {name: value for level in cell for name, value in level.changes.items()}
+
+
+def _settings(mp: Procedure, cells: Mapping[str, tuple[_Level, ...]]) -> dict[str, Procedure]:
+    settings = {}
+    for name, cell in cells.items():
+        changes = _changes(cell)
+        is_schedule = "interval" in changes and "interval" not in mp.arguments
+        timed = mp.every(changes.pop("interval")) if is_schedule else mp
+        settings[f"{mp.name}({name})"] = timed.using(**changes)
+    return settings
+
+
+def _scenarios(
+    bases: Mapping[str, Scenario], cells: Mapping[str, tuple[_Level, ...]]
+) -> Iterator[tuple[str, Scenario]]:
+    for (base_name, base), (cell_name, cell) in itertools.product(bases.items(), cells.items()):
+        name = f"{base_name}, {cell_name}" if len(bases) > 1 else cell_name
+        try:
+            om = base.model.replace(**_changes(cell))
+        except InputError as error:
+            raise InputError(f"Scenario {name!r}: {error}") from None
+        weight = base.weight * math.prod(level.weight for level in cell)
+        factors = {**base.factors, **{level.factor: level.label for level in cell}}
+        yield name, dataclasses.replace(base, om=om, weight=weight, factors=factors)

@@ -1,0 +1,193 @@
+"""Reading a study from TOML: its scenarios, its MPs and the settings of its sweep."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure
+from mse.candidates import DEFAULT_MPS, choose_mp, choose_mps
+from mse.files.atomic import user_path
+from mse.files.contents import read_bytes
+from mse.files.documents import parsed
+from mse.files.loading import load_model
+from mse.files.notes import naming
+from mse.sweeps.scenarios import Scenario, grid
+from operating_models import OperatingModel
+from operating_models.inputs.model import PARTS
+from operating_models.presets import preset_table
+from performance import Metric
+from performance.catalogue import get_metrics
+
+# What each key of each kind of table may hold.
+_MODEL: dict[str, Any] = {"om": str, "sheet": str, "changes": dict, "grid": dict, "weights": dict}
+_SETTINGS = {"name": str, "nsim": int, "seed": int, "keep": (str, list), "chunk_size": int}
+_STUDY = _MODEL | _SETTINGS | {"scenarios": dict, "mps": (list, str), "metrics": (list, str)}
+_SCENARIO = _MODEL | {"weight": (int, float), "set": str, "factors": dict}
+_MP = {"mp": str, "name": str, "arguments": dict, "grid": dict, "interval": int}
+_KINDS = {str: "text", dict: "a table", list: "a list", int: "a whole number", float: "a number"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """`settings` are keyword arguments of `sweep`."""
+
+    scenarios: dict[str, Scenario]
+    mps: dict[str, Procedure]
+    metrics: list[Metric]
+    settings: dict[str, Any]
+
+
+def is_study(path: Path) -> bool:
+    """Whether this is a study's file, and not a model's."""
+    if path.suffix.lower() != ".toml" or not path.is_file():
+        return False
+    with naming(path):
+        return bool(parsed(read_bytes(path), "TOML").keys() & {"om", "scenarios"})
+
+
+def read_study(path: Path) -> Study:
+    """The study in a file. The paths in it start from its folder."""
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    with naming(path):
+        table = parsed(read_bytes(path), "TOML")
+        if not table.keys() & {"om", "scenarios"}:
+            raise InputError('It names no model. A study begins like this: om = "hake.toml".')
+        _check(table, _STUDY)
+        return Study(
+            _distinct(_scenarios(table, path.parent), "scenarios"),
+            _distinct(_mps(table.get("mps", DEFAULT_MPS), path.parent), "MPs"),
+            _metrics(table.get("metrics")),
+            {"name": path.stem} | {key: table[key] for key in table.keys() & _SETTINGS},
+        )
+
+
+def _check(table: Any, allowed: Mapping[str, Any]) -> None:
+    if not isinstance(table, dict):
+        raise InputError(f"It is {table!r:.60}; it must be a table of: {', '.join(allowed)}.")
+    for key, value in table.items():
+        if key not in allowed:
+            raise InputError(
+                f"The key {key!r} is not known here.{did_you_mean(key, allowed)} "
+                f"The keys are: {', '.join(allowed)}."
+            )
+        kinds = allowed[key] if isinstance(allowed[key], tuple) else (allowed[key],)
+        is_words = key != "keep" or all(isinstance(word, str) for word in _listed(value))
+        if type(value) not in kinds or not is_words:
+            expected = " or ".join(_KINDS[kind] for kind in kinds)
+            raise InputError(f"{key} is {value!r:.60}; it must be {expected}.")
+    if "weights" in table and "grid" not in table:
+        raise InputError("weights are for the levels of a grid; a single scenario has a weight.")
+
+
+def _metrics(names: Any) -> list[Metric]:
+    try:
+        return get_metrics(names)
+    except ValueError as error:
+        raise InputError(f"metrics: {error}") from None
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _distinct(pairs: Iterator[tuple[str, Any]], what: str) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in named:
+            raise InputError(f"Two {what} are called {name!r}. Give one another name.")
+        named[name] = value
+    if not named:
+        raise InputError(f"It has no {what}.")
+    return named
+
+
+def _scenarios(study: Mapping[str, Any], folder: Path) -> Iterator[tuple[str, Scenario]]:
+    """The study's grid, then the listed scenarios. With neither, the model itself."""
+    base = _model(study, None, folder) if study.keys() & _MODEL else None
+    if "grid" in study:
+        yield from _gridded(base, study).items()
+    elif base is not None and "scenarios" not in study:
+        yield "base", Scenario(base)
+    for name, table in study.get("scenarios", {}).items():
+        with naming(f"scenarios.{name}"):
+            _check(table, _SCENARIO)
+            own = {key: table[key] for key in table.keys() - _MODEL}
+            scenario = Scenario(_model(table, base, folder), **own)
+            cells = _gridded(scenario, table) if "grid" in table else {"": scenario}
+        yield from ((f"{name}, {cell}" if cell else name, each) for cell, each in cells.items())
+
+
+def _model(table: Mapping[str, Any], base: OperatingModel | None, folder: Path) -> OperatingModel:
+    if "om" in table:
+        path = folder / user_path(table["om"].replace("\\", "/"))
+        is_example = table["om"] in preset_table("model") and not path.is_file()
+        base = (
+            OperatingModel(**preset_table("model")[table["om"]])
+            if is_example
+            else load_model(path, table.get("sheet"))
+        )
+    elif "sheet" in table:
+        raise InputError("sheet picks from the file that om names, so it needs om beside it.")
+    if base is None:
+        raise InputError("No model is given. Name a file or a bundled example with om.")
+    return base.replace(**_dotted(table["changes"])) if "changes" in table else base
+
+
+def _gridded(base: Any, table: Mapping[str, Any]) -> dict[str, Scenario]:
+    factors = _dotted(table["grid"])
+    for levels in (each for each in factors.values() if isinstance(each, dict)):
+        levels |= {label: _dotted(each) for label, each in levels.items() if isinstance(each, dict)}
+    return _grid(base, factors, _dotted(table.get("weights", {})))
+
+
+def _grid(base: Any, factors: Mapping[str, Any], weights: Any = None) -> dict[str, Any]:
+    if "weights" in factors:
+        raise InputError("weights go in a table of their own, beside the grid.")
+    return grid(base, weights=weights, **factors)
+
+
+def _dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads `lags.index = 1` as a table in a table, which would replace the whole part."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and _holds_fields(key, value):
+            flat |= {f"{key}.{name}": item for name, item in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _holds_fields(key: str, table: Mapping[str, Any]) -> bool:
+    is_part = key in PARTS and not table.keys().isdisjoint(PARTS[key].names())
+    return key == "cpars" or (is_part and "preset" not in table)
+
+
+def _mps(entries: Any, folder: Path) -> Iterator[tuple[str, Procedure]]:
+    for position, entry in enumerate(_listed(entries), 1):
+        with naming(f"MP {position}"):
+            if isinstance(entry, str):
+                named = choose_mps([_located(word, folder) for word in entry.split(",")])
+            else:
+                named = _set_up(entry, folder)
+        yield from named.items()
+
+
+def _set_up(table: Any, folder: Path) -> dict[str, Procedure]:
+    _check(table, _MP)
+    if "mp" not in table:
+        raise InputError('It does not say which MP it is, as in mp = "AvC".')
+    mp = choose_mp(_located(table["mp"], folder)).using(**table.get("arguments", {}))
+    mp = mp.every(table["interval"]) if "interval" in table else mp
+    name = table.get("name", mp.name)
+    if "grid" not in table:
+        return {name: mp}
+    return {
+        name + key.removeprefix(mp.name): each for key, each in _grid(mp, table["grid"]).items()
+    }
+
+
+def _located(spec: str, folder: Path) -> str:
+    return str(folder / user_path(spec.strip())) if ".py" in spec else spec.strip()

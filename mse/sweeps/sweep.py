@@ -1,0 +1,219 @@
+"""`sweep`: every MP on every scenario, computing only what its folder lacks."""
+
+import collections
+import contextlib
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure
+from mse.candidates import DEFAULT_MPS, Specs, choose_mps
+from mse.files.atomic import PathLike, user_path
+from mse.memory import check_memory, result_bytes
+from mse.parallel.progress import progress_bar
+from mse.parallel.workers import Workers
+from mse.results.cautions import check_depletion
+from mse.results.extras import checked_keep
+from mse.sweeps.folder import Pieces, check_sweep_folder, write_manifest
+from mse.sweeps.plans import HISTORY, Plan, add_keys, cautions_of, plan
+from mse.sweeps.results import StoredSweep, announce, joined
+from mse.sweeps.scenarios import as_scenarios
+from mse.tasks import PartResult, project_batch, simulate_batch
+from mse.version import __version__
+from operating_models.sampling.setup import ModelSetup
+
+_MPS_PER_TASK = 25
+"""More would put more at stake in one task; fewer would simulate its history more often."""
+
+
+def sweep(
+    scenarios: Any,
+    mps: Specs = DEFAULT_MPS,
+    *,
+    out: PathLike | None = None,
+    weights: Any = None,
+    name: str = "",
+    nsim: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+    chunk_size: int | None = None,
+    keep: str | Iterable[str] = (),
+    load: bool = True,
+    progress: bool | None = None,
+) -> Any:
+    """Test MPs on several operating models. Each scenario of the Dataset is what `run` gives.
+
+    A scenario that fails is reported, and is NaN in the result; the others finish.
+
+    Args:
+        scenarios: a dict by name, or a list, of models or `Scenario`s; see `grid`.
+        out: a folder that keeps each finished piece. A later call computes only what it lacks.
+        weights: by name or in order, in place of the scenarios' own.
+        name: the study's name, for the report.
+        load: if false, give a `StoredSweep`, which can summarise a study larger than memory.
+
+    The other arguments are `run`'s.
+    """
+    chosen, keep = choose_mps(mps), checked_keep(keep)
+    named = as_scenarios(scenarios, weights)
+    plans = [plan(*pair, chosen, nsim, seed, chunk_size) for pair in named.items()]
+    if out is None and not load:
+        raise InputError("load=False needs out=, a folder in which to leave the results.")
+    _check_size(plans, keep, load)
+    with Workers(jobs, scheduler) as workers:
+        if out is None:
+            result = _in_memory(plans, keep, workers, progress, name)
+            announce(cautions_of(result))
+            return result
+        check_sweep_folder(folder := user_path(out))
+        add_keys(plans, chosen, keep)
+        stores = [Pieces(folder, each, hold=load) for each in plans]
+        _fill(folder, stores, keep, workers, progress, name)
+    stored = StoredSweep(folder, stores, name, __version__)
+    if not load:
+        announce(study_cautions(plans, {}))
+    return stored.load() if load else stored
+
+
+def _check_size(plans: Sequence[Plan], keep: tuple[str, ...], load: bool) -> None:
+    """What is left on the disk is read one scenario and MP at a time, if it must be."""
+    if load:
+        size = sum(result_bytes(each.setup, each.nsim, len(each.chosen), keep) for each in plans)
+        check_memory(size, "The result", "Lower nsim, or give out= and load=False.")
+    else:
+        size = max(result_bytes(each.setup, each.nsim, 1, keep) for each in plans)
+        check_memory(size, "One MP's result in one scenario", "Lower nsim, or keep less.")
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Some MPs on one chunk of a scenario. An error in it is handed back, not raised."""
+
+    scenario: str
+    setup: ModelSetup
+    nsim: int
+    sims: range
+    chosen: dict[str, Procedure]
+    keep: tuple[str, ...]
+    with_history: bool
+
+    def __call__(self) -> "_Done":
+        try:
+            batch = simulate_batch(self.setup, self.sims)
+            check_depletion(self.setup, int(batch.past.values["depletion_missed"].sum()), self.nsim)
+            return self.done(project_batch(batch, self.chosen, self.keep, self.with_history))
+        except InputError as error:
+            return self.done(str(error))
+        except Exception as error:
+            return self.done(f"{type(error).__name__}: {error}")
+
+    @property
+    def work(self) -> int:
+        return len(self.sims) * (len(self.chosen) + self.with_history)
+
+    def done(self, outcome: PartResult | str) -> "_Done":
+        return _Done(self.scenario, self.sims.start, self.work, outcome)
+
+    def shared_out(self, parts: int) -> Iterator["_Task"]:
+        pairs = list(self.chosen.items())
+        parts = max(min(parts, len(pairs)), math.ceil(len(pairs) / _MPS_PER_TASK), 1)
+        for part in range(parts):
+            yield dataclasses.replace(
+                self, chosen=dict(pairs[part::parts]), with_history=self.with_history and not part
+            )
+
+
+@dataclass(frozen=True)
+class _Done:
+    scenario: str
+    first_sim: int
+    work: int
+    outcome: PartResult | str
+
+
+def _in_memory(
+    plans: Sequence[Plan], keep: tuple[str, ...], workers: Workers, progress: bool | None, name: str
+) -> xr.Dataset:
+    tasks = [task for each in plans for task in _tasks(each, keep, lambda *_: False)]
+    pieces = collections.defaultdict(list)
+    for scenario, piece in _computed(plans, tasks, workers, progress):
+        pieces[scenario].append(piece)
+    results = {}
+    for each in (each for each in plans if not each.error):
+        try:
+            results[each.name] = each.assembled(pieces.pop(each.name))
+        except InputError as error:
+            each.error = str(error)
+    return joined(plans, results, name)
+
+
+def _fill(
+    folder: Path,
+    stores: Sequence[Pieces],
+    keep: tuple[str, ...],
+    workers: Workers,
+    progress: bool | None,
+    name: str,
+) -> None:
+    plans, by_name = [store.plan for store in stores], {store.plan.name: store for store in stores}
+    tasks = [task for store in stores for task in _tasks(store.plan, keep, store.has)]
+    with _writing(folder):
+        write_manifest(folder, plans, name)
+    for scenario, piece in _computed(plans, tasks, workers, progress):
+        with _writing(folder):
+            by_name[scenario].write(piece)
+    if any(each.error for each in plans):
+        with _writing(folder):
+            write_manifest(folder, plans, name)
+
+
+@contextlib.contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        advice = "The finished pieces are safe: put that right, and run the same sweep again."
+        reason = f"Could not write in {folder}: {error.strerror or error}. {advice}"
+        raise (OSError(error.errno, reason) if error.errno else OSError(reason)) from error
+
+
+def _tasks(each: Plan, keep: tuple[str, ...], has: Callable[[str, range], bool]) -> Iterator[_Task]:
+    for sims in each.chunks:
+        lacking = {k: mp for k, mp in each.chosen.items() if not has(each.mp_keys.get(k, ""), sims)}
+        with_history = not has(HISTORY, sims)
+        if lacking or with_history:
+            yield _Task(each.name, each.setup, each.nsim, sims, lacking, keep, with_history)
+
+
+def _balanced(tasks: list[_Task], workers: int) -> list[_Task]:
+    """Tasks too few to fill the last round have their MPs shared among the idle workers."""
+    spare = len(tasks) % workers
+    ways = [1] * (len(tasks) - spare) + [workers // max(spare, 1)] * spare
+    return [part for task, each in zip(tasks, ways, strict=True) for part in task.shared_out(each)]
+
+
+def _computed(
+    plans: Sequence[Plan], tasks: list[_Task], workers: Workers, progress: bool | None
+) -> Iterator[tuple[str, PartResult]]:
+    """Each piece as it finishes. A scenario's earliest error is left in its plan."""
+    if not tasks:
+        return
+    warm_up = dataclasses.replace(tasks[0], sims=range(1))
+    tasks = _balanced(tasks, workers.count)
+    errors = collections.defaultdict(list)
+    with progress_bar("Sweeping", sum(task.work for task in tasks), progress) as advance:
+        for done in workers.run(tasks, warm_up, if_fatal=_Task.done):
+            if isinstance(done.outcome, str):
+                errors[done.scenario].append((done.first_sim, done.outcome))
+            else:
+                yield done.scenario, done.outcome
+            advance(done.work)
+    for each in plans:
+        each.error = min(errors[each.name], default=(0, ""))[1]

@@ -1,0 +1,1 @@
+"""Finding the arguments with which an MP meets a management goal."""

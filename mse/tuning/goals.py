@@ -1,0 +1,243 @@
+"""What tuning aims at: a target for one metric, or its best value within limits on others."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mps.core.errors import InputError
+from mps.core.procedure import whole_number
+from mps.numerics.arrays import Array
+from mse.sweeps.scenarios import is_number
+from mse.tuning.trials import Trials
+from performance import Metric, get_metric
+from performance.catalogue import get_metrics
+from performance.choosing import get_limits
+
+_ROUNDING = 1e-12
+
+
+class Verdict(NamedTuple):
+    """The position of the chosen trial, and how it stands to the goal."""
+
+    row: int
+    status: str
+    remark: str
+
+
+@dataclass(frozen=True)
+class Target:
+    metric: Metric
+    target: float
+    tolerance: float
+    expected_trials: int = 12
+
+    @property
+    def metrics(self) -> list[Metric]:
+        return [self.metric]
+
+    def pursue(self, trials: Trials) -> Verdict:
+        """Search, and choose the nearest trial."""
+        name = self.metric.name
+
+        def gaps(points: Any) -> list[float]:
+            return list(trials.scores([point] for point in points)[name] - self.target)
+
+        is_crossed = seek_target(gaps, self.tolerance)
+        values = trials.table()[name]
+        misses = (values - self.target).abs().fillna(np.inf).to_numpy()
+        row, aim = int(misses.argmin()), f"{self.target:g} (within {self.tolerance:g})"
+        if misses[row] <= self.tolerance + _ROUNDING:
+            return Verdict(row, "met", f"That meets the target of {aim}.")
+        if is_crossed:
+            below, above = values[values < self.target].max(), values[values > self.target].min()
+            remark = (
+                f"{name} jumps from {below:.4g} to {above:.4g}, over the target of {aim}. "
+                "Unless the MP itself makes that jump, more simulations give smaller steps."
+            )
+            return Verdict(row, "stepped_over", remark)
+        reach = f"within the bounds {name} was only {values.min():.4g} to {values.max():.4g}"
+        return Verdict(row, "unreachable", f"The target of {aim} cannot be met: {reach}.")
+
+
+@dataclass(frozen=True)
+class Optimum:
+    metric: Metric
+    limits: dict[Metric, float]
+    dimensions: int
+    expected_trials: int
+
+    @property
+    def metrics(self) -> list[Metric]:
+        return get_metrics([self.metric, *self.limits])
+
+    def pursue(self, trials: Trials) -> Verdict:
+        """Search, and choose the best trial within the limits, or else the nearest to them."""
+        seek_best(
+            lambda points: self._losses(trials.scores(points)),
+            self.dimensions,
+            self.expected_trials,
+        )
+        losses = self._losses(table := trials.table())
+        row = best_of(losses)
+        wanted = " and ".join(
+            f"{each.name} {'>=' if each.higher_is_better else '<='} {limit:g}"
+            for each, limit in self.limits.items()
+        )
+        if (losses[row, 1:] > 0).any():
+            remark = f"None of {len(table)} trials has {wanted}; this one comes nearest."
+            return Verdict(row, "infeasible", remark)
+        remark = f"That is the best {self.metric.name} of {len(table)} trials"
+        return Verdict(row, "met", f"{remark}, given {wanted}." if wanted else f"{remark}.")
+
+    def _losses(self, scores: pd.DataFrame) -> Array:
+        def loss(metric: Metric, offset: float = 0) -> Array:
+            sign = -1 if metric.higher_is_better else 1
+            return sign * (scores[metric.name].to_numpy() - offset)
+
+        excesses = [
+            (loss(each, limit) - _ROUNDING) / (1 if each.probability else abs(limit) or 1)
+            for each, limit in self.limits.items()
+        ]
+        return np.column_stack([loss(self.metric), *excesses])
+
+
+def goal_of(
+    metric: Any, target: Any, tolerance: Any, limits: Any, max_trials: Any, dimensions: int
+) -> Target | Optimum:
+    """The goal that `tune`'s arguments state."""
+    try:
+        metric, limits = get_metric(metric), get_limits(limits)
+        get_metrics([metric, *limits])
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if target is None:
+        trials = 40 * dimensions if max_trials is None else max_trials
+        return Optimum(metric, limits, dimensions, whole_number(trials, "max_trials", least=8))
+    if dimensions > 1 or limits or max_trials is not None:
+        raise InputError(
+            "A target settles one argument, and takes no limits or max_trials. Leave it out to "
+            "find the best value of a metric within limits, over one argument or several."
+        )
+    if not is_number(target):
+        raise InputError(f"target is {target!r:.60}; it must be a number.")
+    if not is_number(tolerance) or tolerance <= 0:
+        raise InputError(f"tolerance is {tolerance!r:.60}; it must be a number above 0.")
+    return Target(metric, float(target), float(tolerance))
+
+
+Gaps = Callable[[Sequence[float]], Sequence[float]]
+"""The metric less its target at each point; NaN where the MP has no results."""
+Losses = Callable[[Array], Array]
+"""For each point a row: the loss, then how far beyond each limit it is; negative if within."""
+
+_AIM = 0.2
+"""Share of the tolerance at which the search stops early."""
+_NARROWEST = 1e-6
+_SCANS = (5, 17)
+_ZOOMS = 6
+
+
+def seek_target(gaps: Gaps, tolerance: float) -> bool:
+    """Try points until one has no gap. Gives whether there were points on both sides of it."""
+    known: dict[float, float] = {}
+
+    def visit(points: Sequence[float]) -> None:
+        fresh = [float(point) for point in points if point not in known]
+        known.update(zip(fresh, gaps(fresh), strict=True))
+
+    for stage in range(len(_SCANS) + _ZOOMS):
+        visit(np.linspace(0, 1, _SCANS[stage]).tolist() if stage < len(_SCANS) else _zoom(known))
+        while _nearest(known) > _AIM * tolerance and (crossings := _open_crossings(known)):
+            _close_in(known, visit, *crossings[0], _AIM * tolerance)
+            if _nearest(known) <= tolerance:
+                break
+        if _nearest(known) <= tolerance:
+            break
+    values = [gap for gap in known.values() if not math.isnan(gap)]
+    return bool(values) and min(values) <= 0 <= max(values)
+
+
+def _nearest(known: dict[float, float]) -> float:
+    return min((abs(gap) for gap in known.values() if not math.isnan(gap)), default=math.inf)
+
+
+def _open_crossings(known: dict[float, float]) -> list[tuple[float, float]]:
+    """Neighbours on either side of the target, with room left between them."""
+    pairs = itertools.pairwise(sorted(known))
+    return [(a, b) for a, b in pairs if known[a] * known[b] < 0 and b - a > _NARROWEST]
+
+
+def _close_in(
+    known: dict[float, float],
+    visit: Callable[[Sequence[float]], None],
+    low: float,
+    high: float,
+    aim: float,
+) -> None:
+    """False position, with a halving whenever the last step did not do as well."""
+    was_slow = False
+    while (width := high - low) > _NARROWEST:
+        share = known[low] / (known[low] - known[high])
+        point = low + width * (
+            0.5 if was_slow or math.isnan(share) else min(max(share, 0.05), 0.95)
+        )
+        visit([point])
+        if not abs(known[point]) > aim:
+            return
+        low, high = (point, high) if (known[point] < 0) == (known[low] < 0) else (low, point)
+        was_slow = not was_slow and high - low > width / 2
+
+
+def _zoom(known: dict[float, float]) -> list[float]:
+    """Points on each side of the nearest so far, where a hump may still reach the target."""
+    points = sorted(known)
+    best = int(np.argmin([np.nan_to_num(abs(known[each]), nan=np.inf) for each in points]))
+    beside = points[max(best - 1, 0) : best + 2]
+    return [
+        (point + points[best]) / 2 for point in beside if abs(point - points[best]) > _NARROWEST
+    ]
+
+
+def seek_best(losses: Losses, dimensions: int, trials: int) -> None:
+    """Cover the cube evenly, and then ever smaller boxes around the best point so far.
+
+    The best often lies on a limit, which scattered points seldom hit, so each round also tries
+    the point that smooth surfaces through the nearest trials favour.
+    """
+    from scipy.stats import qmc
+
+    spread, dense = (qmc.Halton(dimensions, scramble=False).fast_forward(1) for _ in range(2))
+    corners = list(itertools.product((0.0, 1.0), repeat=dimensions))[: trials // 8]
+    points = np.vstack([*corners, spread.random(trials // 4 - len(corners))])
+    values, radius = losses(points), len(points) ** (-1 / dimensions)
+    rounds = math.ceil((trials - len(points)) / (dimensions + 2))
+    for width in np.geomspace(radius, 0.005, rounds):
+        centre = points[best_of(values)]
+        box = (centre + width * (2 * dense.random(1000) - 1)).clip(0, 1)
+        favoured = box[best_of(_smoothed(points - centre, values, box - centre))]
+        scattered = (centre + width * (2 * spread.random(dimensions + 1) - 1)).clip(0, 1)
+        fresh = np.vstack([favoured, scattered])[: trials - len(points)]
+        points, values = np.vstack([points, fresh]), np.vstack([values, losses(fresh)])
+
+
+def best_of(values: Array) -> int:
+    """The row with the least loss within the limits; or else the one that breaks them least."""
+    breach = np.maximum(values[:, 1:], 0).sum(axis=1)
+    return int(np.lexsort([values[:, 0], breach, ~np.isfinite(values).all(axis=1)])[0])
+
+
+def _smoothed(offsets: Array, values: Array, wanted: Array) -> Array:
+    """Quadratics through the trials nearest the centre, which is at offset zero."""
+
+    def terms(rows: Array) -> Array:
+        pairs = itertools.combinations_with_replacement([np.ones(len(rows)), *rows.T], 2)
+        return np.column_stack([first * second for first, second in pairs])
+
+    order = np.argsort((offsets**2).sum(axis=1), kind="stable")
+    near = order[np.isfinite(values[order]).all(axis=1)][: 2 * terms(offsets).shape[1]]
+    return terms(wanted) @ np.linalg.lstsq(terms(offsets[near]), values[near])[0]
