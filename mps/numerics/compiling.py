@@ -15,6 +15,11 @@ from typing import Any, TypeVar, cast
 
 _OURS = ("mps.", "operating_models.")
 
+# The one private option of numba that we use; it has no public twin. It turns off the reference
+# counting of arrays. pyproject.toml bounds numba's version, and a test shows that it still acts.
+_UNCOUNTED = {"_nrt": False}
+_STEP = {"no_cpython_wrapper": True, **_UNCOUNTED}
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -28,24 +33,22 @@ def in_place_kernel(function: Function) -> Function:
 
     That halves the compile time of kernels that take many arrays. It can call only `step`s.
     """
-    return cast(Function, _Kernel(function, cache=True, _nrt=False))
+    return cast(Function, _Kernel(function, cache=True, **_UNCOUNTED))
 
 
 def step(function: Function) -> Function:
     """A part of a kernel. It creates and returns no array, and compiles quickly."""
-    return cast(Function, _Kernel(function, no_cpython_wrapper=True, _nrt=False))
+    return cast(Function, _Kernel(function, **_STEP))
 
 
 def summing_step(function: Function) -> Function:
     """A `step` whose sums may be taken in any fixed order, so that its loops can be vectorised."""
-    options = {"no_cpython_wrapper": True, "_nrt": False, "fastmath": {"contract", "reassoc"}}
-    return cast(Function, _Kernel(function, **options))
+    return cast(Function, _Kernel(function, fastmath={"contract", "reassoc"}, **_STEP))
 
 
 def inlined_step(function: Function) -> Function:
     """A short `step` that is always inlined, so that the loop around it can be vectorised."""
-    options = {"no_cpython_wrapper": True, "_nrt": False, "fastmath": {"contract"}}
-    return cast(Function, _Kernel(function, **options))
+    return cast(Function, _Kernel(function, fastmath={"contract"}, **_STEP))
 
 
 class _Kernel:
@@ -95,15 +98,11 @@ class _Kernel:
     def __reduce__(self) -> tuple[Any, ...]:
         return _find, (self.function.__module__, self.function.__name__)
 
-    @property
-    def _numba_type_(self) -> Any:
-        """What numba sees when one kernel calls another."""
-        return self.compiled._numba_type_
-
     @functools.cached_property
     def compiled(self) -> Any:
         import numba
 
+        _introduce_kernels()
         _announce_compiling()
         # Numba names its cache after the function and watches only that function's file.
         # Naming it after everything it calls keeps an edit from leaving stale code in use.
@@ -147,6 +146,14 @@ def _raise_any_interrupt(error: BaseException | None) -> None:
         error = error.__cause__
     if isinstance(error, KeyboardInterrupt):
         raise error from None
+
+
+@functools.cache
+def _introduce_kernels() -> None:
+    """Have numba see the compiled function when one kernel calls another."""
+    from numba.extending import typeof_impl
+
+    typeof_impl.register(_Kernel, lambda callee, context: typeof_impl(callee.compiled, context))
 
 
 @functools.cache
