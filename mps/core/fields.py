@@ -21,6 +21,8 @@ class Limits:
     strict: bool = False
     gaps: bool = False
     """Whether NaN is allowed too."""
+    above: bool = False
+    """Whether the lower end alone is left out."""
 
     def check(self, label: str, value: Any) -> None:
         """Refuse a number or array that holds anything outside the limits."""
@@ -39,12 +41,16 @@ class Limits:
 
     def _inside(self, values: Any) -> Any:
         inside = np.isfinite(values) & (values >= self.low) & (values <= self.high)
+        if self.strict or self.above:
+            inside &= values != self.low
         if self.strict:
-            inside &= (values != self.low) & (values != self.high)
+            inside &= values != self.high
         return inside | np.isnan(values) if self.gaps else inside
 
     def __str__(self) -> str:
         low, high = f"{self.low:.10g}", f"{self.high:.10g}"
+        if self.above:
+            return f"above {low} and at most {high}"
         if math.isfinite(self.high):
             return f"above {low} and below {high}" if self.strict else f"from {low} to {high}"
         if math.isfinite(self.low):
@@ -57,6 +63,7 @@ POSITIVE = Limits(0, strict=True)
 NOT_NEGATIVE = Limits(0)
 FRACTION = Limits(0, 1)
 INNER_FRACTION = Limits(0, 1, strict=True)
+POSITIVE_FRACTION = Limits(0, 1, above=True)
 
 
 @dataclass

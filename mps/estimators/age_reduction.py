@@ -12,7 +12,7 @@ from mps.estimators.production_models import BRENT_TOLERANCE
 from mps.numerics.arrays import TINY, Array, dense
 from mps.numerics.brent import minimise_each
 from mps.numerics.compiling import in_place_kernel, inlined_step
-from mps.numerics.logarithm import fast_log
+from mps.numerics.exponential import fast_log
 
 
 class AgeModel(NamedTuple):

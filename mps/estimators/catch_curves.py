@@ -6,7 +6,7 @@ import numpy as np
 
 from mps.estimators.inputs import as_rows
 from mps.numerics.arrays import Array
-from mps.numerics.regression import fit_line
+from mps.numerics.smoothers import fit_line
 
 
 class CatchCurve(NamedTuple):

@@ -12,8 +12,7 @@ import numpy as np
 
 from mps.numerics.arrays import TINY, Array
 from mps.numerics.compiling import inlined_step, step
-from mps.numerics.exponential import fast_exp
-from mps.numerics.logarithm import fast_log
+from mps.numerics.exponential import fast_exp, fast_log
 
 _LOG_2PI = math.log(2 * math.pi)
 _LOG_TINY = math.log(TINY)

@@ -8,7 +8,7 @@ import numpy as np
 from mps.core.errors import InputError
 from mps.estimators.inputs import as_rows
 from mps.numerics.arrays import Array
-from mps.numerics.compiling import in_place_kernel
+from mps.numerics.smoothers import smooth_random_walk
 
 
 def kalman_smooth(
@@ -28,23 +28,6 @@ def kalman_smooth(
         raise InputError(f"The variances are {variances}; each must be a number above 0.")
     rows, shape = as_rows(series, "series", "year")
     smoothed = rows.copy()
-    _smooth_rows(smoothed, *variances, np.empty(rows.shape[1]))
+    smooth_random_walk(smoothed, *variances, np.empty(rows.shape[1]))
     is_lone = (~np.isnan(rows)).sum(axis=1, keepdims=True) == 1
     return np.where(is_lone, rows, smoothed).reshape(*shape, -1)
-
-
-@in_place_kernel
-def _smooth_rows(rows: Array, noise: float, walk: float, initial: float, filtered: Array) -> None:
-    for row in range(len(rows)):
-        values = rows[row]
-        state, variance = 0.0, initial
-        for year in range(len(values)):
-            if not math.isnan(values[year]):
-                gain = variance / (variance + noise)
-                state += gain * (values[year] - state)
-                values[year], filtered[year] = state, variance * (1.0 - gain)
-                variance = filtered[year] + walk
-        for year in range(len(values) - 1, -1, -1):
-            if not math.isnan(values[year]):
-                state = values[year] + (state - values[year]) / (1.0 + walk / filtered[year])
-                values[year] = state

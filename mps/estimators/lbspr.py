@@ -17,8 +17,7 @@ from mps.estimators.lbspr_model import (
 from mps.numerics.arrays import Array, dense
 from mps.numerics.bounded_newton import match_secant, propose
 from mps.numerics.compiling import in_place_kernel, step
-from mps.numerics.exponential import fast_exp
-from mps.numerics.logarithm import fast_log
+from mps.numerics.exponential import fast_exp, fast_log
 
 ESTIMATES = ("sl50", "sl95", "f_m", "spr")
 

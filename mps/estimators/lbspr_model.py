@@ -11,8 +11,7 @@ import numpy as np
 
 from mps.numerics.arrays import Array
 from mps.numerics.compiling import inlined_step, step
-from mps.numerics.exponential import fast_exp
-from mps.numerics.logarithm import fast_log
+from mps.numerics.exponential import fast_exp, fast_log
 
 Four = tuple[float, float, float, float]
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mps.biology.demography import euler_lotka, survivorship
 from mps.biology.growth import age_at_length, length_at_age
+from mps.biology.recruitment import compensation_ratio
 from mps.core.circumstances import caution_of_draws
 from mps.core.errors import InputWarning
 from mps.core.procedure import whole_number
@@ -58,8 +60,8 @@ def demographic_r(
     ages = np.arange(1.0, whole_number(max_age, "max_age") + 1)
     maturing = np.exp(-0.5 * (np.log(ages / maturity) / 0.2) ** 2) / ages * (ages > 1)
     eggs = _cohort_weight(ages, mortality, linf, rate, t0, exponent) * maturing.cumsum(axis=-1)
-    compensation = 4 * steepness / np.maximum(1 - steepness, 1e-12)
-    r = _euler_lotka(compensation * eggs / eggs.sum(axis=-1, keepdims=True), ages)
+    compensation = compensation_ratio(np.minimum(steepness[..., 0], 1 - 1e-12), is_ricker=False)
+    r = euler_lotka(eggs, compensation, ages, _R_LIMITS)
     is_held = (r <= _R_LIMITS[0]) | (r >= _R_LIMITS[1])
     caution_of_draws(is_held, "The rate of increase r is at an end of its search, 0.0001 to 1.4")
     return r
@@ -138,14 +140,4 @@ def _cohort_weight(
     ages: Array, mortality: Array, linf: Array, rate: Array, t0: Array, exponent: Array
 ) -> Array:
     length = np.maximum(0.0, length_at_age(ages, linf, rate, t0))
-    return np.exp(-mortality * (ages - 1)) * length**exponent
-
-
-def _euler_lotka(offspring: Array, ages: Array) -> Array:
-    """Newton's method on the logarithm of the sum, which is convex and nearly straight in r."""
-    r = np.full(offspring.shape[:-1], _R_LIMITS[0])
-    for _ in range(8):
-        discounted = offspring * np.exp(-r[..., None] * ages)
-        total = discounted.sum(axis=-1)
-        r = np.clip(r + np.log(total) * total / (discounted * ages).sum(axis=-1), *_R_LIMITS)
-    return r
+    return survivorship(mortality[..., 0], len(ages)) * length**exponent

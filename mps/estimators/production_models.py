@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from mps.biology.production import peak_depletion, schaefer
 from mps.numerics.arrays import Array, dense
 from mps.numerics.brent import minimise_each
 from mps.numerics.compiling import in_place_kernel
-from mps.numerics.exponential import fast_exp
-from mps.numerics.logarithm import fast_log
+from mps.numerics.exponential import fast_exp, fast_log
 from mps.numerics.streams import subkey, uniform_at
 
 BRENT_TOLERANCE = 2.0**-13
@@ -71,7 +71,7 @@ def mean_by_lane(series: Array) -> Array:
 def _production_curve(rate: Array, peak: Array) -> Array:
     """Rows: the exponent and height of the curve, and where and how it joins a parabola."""
     exponent = minimise_each(
-        lambda trial, _: (peak - trial ** (-1 / (trial - 1))) ** 2,
+        lambda trial, _: (peak - peak_depletion(trial)) ** 2,
         np.full(len(peak), 0.01),
         np.full(len(peak), 6.0),
         BRENT_TOLERANCE,
@@ -93,7 +93,7 @@ def _run_schaefer(catch: Array, rates: Array, biomass: Array, penalty: Array) ->
             left = before[lane] - taken[lane]
             penalty[lane] += left * left if left < 0.0 else 0.0
             left = 0.01 if left < 0.01 else left
-            now[lane] = left + rate[lane] * left * (1.0 - left / unfished[lane])
+            now[lane] = left + schaefer(left, rate[lane], unfished[lane])
 
 
 @in_place_kernel
@@ -135,7 +135,7 @@ def _find_viable(
             per_unfished = 1.0 / unfished
             for year in range(catch.shape[1] - 1):
                 left = status - catch[sim, year] * per_unfished
-                status = left + r * left * (1.0 - left)
+                status = left + schaefer(left, r, 1.0)
                 if status < 0.0:  # It can only fall further.
                     break
             if window[sim, 0] <= status <= window[sim, 1]:

@@ -1,4 +1,4 @@
-"""An exponential that the compiler can vectorise, which the C library's is not."""
+"""Exponentials and a logarithm that the compiler can vectorise, unlike the C library's."""
 
 import math
 from typing import Any
@@ -8,6 +8,8 @@ import numpy as np
 from mps.numerics.compiling import inlined_step
 
 _LOG2_E = 1.4426950408889634
+# ln 2 in two parts, so that k times the first is exact (Cody and Waite 1980). The values are
+# those of Sun's fdlibm.
 _LN2_HIGH = 6.93147180369123816490e-01
 _LN2_LOW = 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding this rounds to a whole number, left in the low bits.
@@ -49,3 +51,25 @@ def single_exp2(x: Any) -> Any:
     series = _C0 + r * (_C1 + r * (_C2 + r * (_C3 + r * (_C4 + r * (_C5 + r * _C6)))))
     power_of_two = np.int32((shifted.view(np.int32) + 127) << 23).view(np.float32)
     return np.float32(0.0) if x < np.float32(-60.0) else series * power_of_two
+
+
+_ROOT_HALF = 0x3FE6A09E667F3BCD  # The bits of the square root of one half.
+_LN2 = math.log(2.0)
+
+
+@inlined_step
+def fast_log(x: float) -> float:
+    """ln(x) to a relative error below 1e-15, for finite x above 1e-300; otherwise NaN.
+
+    Writes x as 2^k m with m near 1, and sums the series of ln(m) = 2 atanh((m - 1) / (m + 1)).
+    """
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _ROOT_HALF) >> 52
+    m = np.int64(bits - (k << 52)).view(np.float64)
+    s = (m - 1.0) / (m + 1.0)
+    s2 = s * s
+    s4 = s2 * s2
+    low = (1 / 3 + s2 * (1 / 5)) + s4 * (1 / 7 + s2 * (1 / 9))
+    high = (1 / 11 + s2 * (1 / 13)) + s4 * ((1 / 15 + s2 * (1 / 17)) + s4 * (1 / 19))
+    logarithm = np.int32(k) * _LN2 + 2.0 * (s + s * s2 * (low + s4 * s4 * high))
+    return float(logarithm) if (x > 1e-300) & (x < math.inf) else math.nan

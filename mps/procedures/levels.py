@@ -5,7 +5,7 @@ import numpy as np
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.numerics.arrays import Array
-from mps.numerics.regression import Line, fit_line
+from mps.numerics.smoothers import Line, fit_line
 from mps.procedures.advice import require
 from mps.procedures.windows import history, last, mean_present
 

@@ -9,8 +9,7 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import TINY, Array
-from mps.numerics.loess import loess
-from mps.numerics.regression import Line, fit_line
+from mps.numerics.smoothers import Line, fit_line, loess
 from mps.procedures.advice import require, tac_advice
 from mps.procedures.draws import (
     catch_cv,

@@ -8,9 +8,9 @@ from mps.estimators.depletion_from_length import fit_constant_f
 from mps.estimators.life_history import F_GRID, maturity_age, yield_per_recruit
 from mps.estimators.production_models import reduce_schaefer
 from mps.numerics.compiling import in_place_kernel
-from mps.numerics.loess import loess
-from mps.numerics.logarithm import fast_log
+from mps.numerics.exponential import fast_log
 from mps.numerics.lognormal import log_sd
+from mps.numerics.smoothers import loess
 from mps.procedures.advice import filter_tac
 from mps.procedures.draws import beta, draw_steepness
 from tests import tolerances

@@ -1,0 +1,37 @@
+"""A cohort's survival, catch and rate of increase. Age is the last axis."""
+
+import numpy as np
+
+from mps.numerics.arrays import Array
+
+
+def survivorship(mortality: Array, ages: int, plus_group: bool = False) -> Array:
+    """Numbers at each age for one recruit, under a constant mortality that has no age axis."""
+    numbers = np.exp(-mortality[..., None] * np.arange(ages))
+    if plus_group:
+        numbers[..., -1] /= -np.expm1(-mortality)
+    return numbers
+
+
+def share_caught(fishing: Array, natural: Array) -> Array:
+    """Baranov's equation: the share of a year's first numbers that these mortality rates catch."""
+    total = fishing + natural
+    return fishing / total * -np.expm1(-total)
+
+
+def euler_lotka(
+    spawning: Array, compensation: Array, ages: Array, limits: tuple[float, float]
+) -> Array:
+    """The intrinsic rate of increase r, or the nearer of its limits.
+
+    It solves compensation x sum(p exp(-r age)) = 1, where p is each age's share of `spawning`, an
+    unfished cohort's spawning biomass. Newton's method works on the logarithm of the sum, which is
+    convex and nearly straight in r, so a fixed number of steps from below is enough.
+    """
+    offspring = compensation[..., None] * spawning / spawning.sum(axis=-1, keepdims=True)
+    r = np.full(offspring.shape[:-1], limits[0])
+    for _ in range(8):
+        discounted = offspring * np.exp(-r[..., None] * ages)
+        total = discounted.sum(axis=-1)
+        r = np.clip(r + np.log(total) * total / (discounted * ages).sum(axis=-1), *limits)
+    return r
