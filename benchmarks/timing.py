@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 
 import mse
-from mse.files.loading import load_model
+from mse.files.load import load_model
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:

@@ -9,10 +9,10 @@ from mse.version import __version__
 
 if TYPE_CHECKING:  # For editors and type checkers.
     from mps.core.errors import InputError, InputWarning
-    from mse.advice.advising import advise
-    from mse.files.loading import load_data, load_om
-    from mse.files.results import open, save
-    from mse.files.saving import save_data, save_om
+    from mse.advice.fishery import advise
+    from mse.files.load import load_data, load_om
+    from mse.files.native.results import open, save
+    from mse.files.save import save_data, save_om
     from mse.from_assessment import om_from_assessment
     from mse.runs import project, run, simulate
     from mse.sweeps.results import open_sweep
@@ -27,18 +27,18 @@ _HOMES = {
     "InputWarning": "mps.core.errors",
     "OperatingModel": "operating_models",
     "Scenario": "mse.sweeps.scenarios",
-    "advise": "mse.advice.advising",
+    "advise": "mse.advice.fishery",
     "grid": "mse.sweeps.scenarios",
-    "load_data": "mse.files.loading",
-    "load_om": "mse.files.loading",
+    "load_data": "mse.files.load",
+    "load_om": "mse.files.load",
     "om_from_assessment": "mse.from_assessment",
-    "open": "mse.files.results",
+    "open": "mse.files.native.results",
     "open_sweep": "mse.sweeps.results",
     "project": "mse.runs",
     "run": "mse.runs",
-    "save": "mse.files.results",
-    "save_data": "mse.files.saving",
-    "save_om": "mse.files.saving",
+    "save": "mse.files.native.results",
+    "save_data": "mse.files.save",
+    "save_om": "mse.files.save",
     "simulate": "mse.runs",
     "sweep": "mse.sweeps.sweep",
     "tune": "mse.tuning.tune",

@@ -10,7 +10,7 @@ from mps import Data, InputError, Rec
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
-from mse.advice.sensitivity import inputs_of
+from mse.advice.calls import inputs_of
 from mse.advice.tables import tac_quantiles, tac_samples
 from mse.advice.text import advised_text, benchmarks
 from performance.appearance import INK, MUTED, PALETTE, short_names

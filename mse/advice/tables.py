@@ -8,7 +8,7 @@ import pandas as pd
 from mps import InputError, Rec
 from mps.core.fields import as_floats
 from mps.core.rec import CONTROLS
-from mse.advice.calling import advised
+from mse.advice.calls import advised
 
 USUAL = (0.05, 0.25, 0.5, 0.75, 0.95)
 

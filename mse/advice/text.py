@@ -12,7 +12,7 @@ import pandas as pd
 from mps import Data
 
 if TYPE_CHECKING:
-    from mse.advice.advising import Advice
+    from mse.advice.fishery import Advice
 
 _WIDTH = 100
 _MOST_ADDITIONS = 5

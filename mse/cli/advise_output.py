@@ -10,8 +10,8 @@ import pandas as pd
 import typer
 
 import mps
-from mse.advice.advising import Advice
-from mse.advice.calling import advised
+from mse.advice.calls import advised
+from mse.advice.fishery import Advice
 from mse.advice.plots import plot_sensitivity
 from mse.cli.saving import write_all
 from mse.files.atomic import check_folder

@@ -41,7 +41,7 @@ def write_all(contents: Mapping[Path, Any], overwrite: bool, archive: Path | Non
 
 
 def _write(path: Path, content: Any) -> None:
-    from mse.files.results import write_netcdf
+    from mse.files.native.results import write_netcdf
     from performance import to_csv
 
     if path.suffix == ".nc":

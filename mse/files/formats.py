@@ -8,26 +8,31 @@ from typing import Any, NamedTuple
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import Limits
-from mse.files import documents
-from mse.files.cells import Row, simplified
 from mse.files.contents import format_of, read_bytes
-from mse.files.data_labels import field_of, numbered_field_of
-from mse.files.data_sheet import data_from_rows
-from mse.files.data_slots import data_from_object
-from mse.files.model_objects import model_from_object, part_from_object
-from mse.files.model_parts import Part
-from mse.files.model_sheets import (
+from mse.files.native import documents
+from mse.files.notes import naming, note
+from mse.files.r.objects import model_from_object, model_from_run, part_from_object
+from mse.files.r.serialization import Saved, is_blank, saved_objects
+from mse.files.r.slots import Part, data_from_object
+from mse.files.sheets.cells import (
+    MAX_ROWS,
+    Grid,
+    Row,
+    Workbook,
+    csv_grid,
+    labelled_rows,
+    simplified,
+)
+from mse.files.sheets.data_sheet import data_from_rows
+from mse.files.sheets.labels import field_of, numbered_field_of
+from mse.files.sheets.model_sheet import (
     model_from_workbook,
     models_in,
     part_from_rows,
     part_from_workbook,
     section_of,
 )
-from mse.files.notes import naming, note
-from mse.files.r_objects import Saved, is_blank, saved_objects
-from mse.files.saved_runs import model_from_run
-from mse.files.sheets import MAX_ROWS, Grid, Workbook, csv_grid, labelled_rows
-from mse.files.year_table import columns_as_rows, header_of, headings
+from mse.files.sheets.year_table import columns_as_rows, header_of, headings
 from operating_models.presets import SECTIONS
 
 DESCRIPTIONS = {"OM": "an operating model", "Data": "fishery data"} | {

@@ -6,11 +6,11 @@ from pathlib import Path
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mse.files.atomic import user_path
-from mse.files.data_labels import LABELS
-from mse.files.model_sheets import TITLES
-from mse.files.saving import checked_suffix, save_om, write_sheets
-from mse.files.sheet_writing import Lines
-from mse.files.toml_writing import described
+from mse.files.native.writer import described
+from mse.files.save import checked_suffix, save_om, write_sheets
+from mse.files.sheets.labels import LABELS
+from mse.files.sheets.model_sheet import TITLES
+from mse.files.sheets.writer import Lines
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.model import PARTS

@@ -10,8 +10,8 @@ from mps.core.procedure import Procedure
 from mse.candidates import DEFAULT_MPS, choose_mp, choose_mps
 from mse.files.atomic import user_path
 from mse.files.contents import read_bytes
-from mse.files.documents import parsed
-from mse.files.loading import load_model
+from mse.files.load import load_model
+from mse.files.native.documents import parsed
 from mse.files.notes import naming
 from mse.sweeps.scenarios import Scenario, grid
 from operating_models import OperatingModel

@@ -20,7 +20,7 @@ from pathlib import Path
 
 from mps.core.errors import InputError
 from mse.files.inventory import inventory
-from mse.files.loading import read
+from mse.files.load import read
 from tests.mse.files.samples import write_samples
 
 SLOW_SECONDS = 5

@@ -83,7 +83,7 @@ def command(
     from mse.cli import catch_msy_input as read
     from mse.cli import catch_msy_output as report
     from mse.files.atomic import user_path
-    from mse.files.loading import load_data
+    from mse.files.load import load_data
 
     out = None if out is None else user_path(out)
     if project_catch is not None and project is None:

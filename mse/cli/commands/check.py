@@ -24,7 +24,7 @@ def command(
     """
     from mps.core.errors import InputError
     from mse.files.inventory import inventory
-    from mse.files.loading import read
+    from mse.files.load import read
 
     found = inventory(read(file, name=name))
     if as_json:

@@ -27,8 +27,8 @@ def command(
     """
     from mps.core.data import Data
     from mse.files.atomic import refuse_to_replace, user_path
-    from mse.files.loading import announced, read
-    from mse.files.saving import save_data, save_om
+    from mse.files.load import announced, read
+    from mse.files.save import save_data, save_om
 
     target = user_path(target)
     if not overwrite:

@@ -49,7 +49,7 @@ def command(
     from mse.cli import reporting
     from mse.cli.saving import write_all
     from mse.files.atomic import check_folder
-    from mse.files.loading import load_model
+    from mse.files.load import load_model
 
     model, scored = load_model(om, name), reporting.checked_metrics(metrics)
     if projection_years is not None:

@@ -86,7 +86,7 @@ def command(
 
 def _read(source: str, name: str | None) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     """The scenarios, and the MPs and settings of a study."""
-    from mse.files.loading import load_model
+    from mse.files.load import load_model
     from mse.sweeps.study_file import is_study, read_study
 
     if name is not None or not is_study(Path(source)):

@@ -1,6 +1,6 @@
 import pytest
 
-from mse.files.loading import read
+from mse.files.load import read
 from tests.mse.files.samples import write
 
 

@@ -7,7 +7,7 @@ import re
 import pytest
 
 import mse
-from mse.files.loading import read
+from mse.files.load import read
 from operating_models import OperatingModel
 from operating_models.presets import SECTIONS
 from tests.mse.files.samples import SHEET, STOCK, STORED, TABLE, model_of_parts, write

@@ -8,7 +8,7 @@ import pytest
 
 import mse
 from mps import InputError
-from mse.files.loading import read
+from mse.files.load import read
 from operating_models import OperatingModel
 from operating_models.presets import preset_table
 from tests.mse.files.samples import SHEET, STOCK, STORED, TABLE, rds, write, write_samples

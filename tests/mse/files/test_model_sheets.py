@@ -4,7 +4,7 @@ import pytest
 
 import mse
 from mps import InputError
-from mse.files.loading import load_model, read
+from mse.files.load import load_model, read
 from operating_models import Fleet, Stock
 from tests.mse.files.samples import BLOCKS, CLOSURES, CURVES, CYCLE, FLEET, STOCK, model_of_parts
 from tests.support import assert_close

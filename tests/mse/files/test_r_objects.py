@@ -8,7 +8,7 @@ import pytest
 
 import mse
 from mps import InputError, Rec
-from mse.files.r_objects import saved_objects
+from mse.files.r.serialization import saved_objects
 from operating_models import OperatingModel, Stock
 from tests.mse.files.samples import FUNCTION, S4, r_data, r_model, rds, workspace, write
 from tests.support import assert_close, reference

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.files.legacy_names import FEATURES, RENAMED, RETIRED, TRENDS
-from mse.files.loading import read
+from mse.files.load import read
+from mse.files.r.legacy import FEATURES, RENAMED, RETIRED, TRENDS
 from tests import tolerances
 from tests.support import PEER_FILES, assert_close, needs_peer_files, read_json
 

@@ -11,8 +11,7 @@ from mps import Data, InputError, Procedure, Rec, available
 from mps.core.errors import did_you_mean
 from mps.core.procedure import whole_number
 from mse.advice import plots, tables
-from mse.advice.calling import attempt, gives_advice, lacking
-from mse.advice.sensitivity import CHANGES, sensitivity
+from mse.advice.calls import CHANGES, attempt, gives_advice, lacking, sensitivity
 from mse.advice.text import advice_text
 from mse.candidates import Specs, choose_mps
 from mse.files.atomic import PathLike, user_path
@@ -134,7 +133,7 @@ def _built_in(assessing: bool) -> dict[str, Procedure]:
 
 def _one_fishery(data: Any) -> Data:
     if isinstance(data, str | os.PathLike):
-        from mse.files.loading import load_data
+        from mse.files.load import load_data
 
         data = load_data(user_path(data))
     if not isinstance(data, Data):

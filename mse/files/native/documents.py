@@ -11,13 +11,12 @@ from mps.core.data import Data
 from mps.core.data_checks import field_named
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
-from mse.files.array_files import read_arrays
 from mse.files.atomic import user_path
 from mse.files.contents import decoded
-from mse.files.data_slots import data_from_slots
-from mse.files.legacy_features import with_features
-from mse.files.model_parts import Part, replaced_by
+from mse.files.native.arrays import read_arrays
 from mse.files.notes import Defaulted, note
+from mse.files.r.legacy import with_features
+from mse.files.r.slots import Part, data_from_slots, replaced_by
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.model import PARTS

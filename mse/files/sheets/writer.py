@@ -10,8 +10,8 @@ import numpy as np
 
 from mps.core.data import Data
 from mps.core.data_fields import FIELDS
-from mse.files.data_labels import LABELS, NUMBERED
-from mse.files.model_sheets import TITLES
+from mse.files.sheets.labels import LABELS, NUMBERED
+from mse.files.sheets.model_sheet import TITLES
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 

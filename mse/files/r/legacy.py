@@ -1,7 +1,4 @@
-"""Features of DLMtool 5 that openMSE dropped, restated as custom parameters.
-
-Their random draws are made here, from the model's seed: one row for each of its simulations.
-"""
+"""The slots of DLMtool 4 and 5 that openMSE has renamed or dropped."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,12 +11,44 @@ from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
 from mse.files.contents import check_shape
-from mse.files.legacy_names import BLOCK_BOUNDS
 from mse.files.notes import note
 from operating_models import OperatingModel
 from operating_models.inputs.custom import is_by_simulation
 from operating_models.inputs.limits import MORTALITY, NO_MORTALITY
 from operating_models.sampling.recruitment import autocorrelated
+
+_BIASES = "M K t0 Linf LFC LFS LenM FMSY_M BMSY_B0 h Rec Iref Cref Bref"
+
+RENAMED = {
+    "fleet": {"Fsd": "Esd"},
+    "obs": {f"{name}cv": f"{name}biascv" for name in _BIASES.split()}
+    | {"Dcv": "Dobs", "Btcv": "Btobs", "Btbias": "Btbiascv"},
+    "imp": {"ESD": "TAESD", "EFrac": "TAEFrac"},
+}
+"""For each part, the present name by the old one."""
+
+TRENDS = ("Mgrad", "Kgrad", "Linfgrad", "recgrad")
+"""Trends that DLMtool 5 had already stopped applying."""
+
+RETIRED = (
+    *("Ibiascv", "Icv", "FMSYbiascv", "FMSYcv", "CALcv", "B0cv", "rcv", "Fcurbiascv", "Fcurcv"),
+    *("maxagecv", "ageMcv", "Fgaincv", "A50cv", "DiscMort", "AbsSelYears", "Source", "Misc"),
+)
+"""Slots that change nothing."""
+
+BLOCK_BOUNDS = {
+    "selection_l5_by_year": ("L5Lower", "L5Upper"),
+    "selection_full_by_year": ("LFSLower", "LFSUpper"),
+    "selection_at_linf_by_year": ("VmaxLower", "VmaxUpper"),
+}
+"""The bounds of selection in each block of `SelYears`, by the custom parameter that they become."""
+
+FEATURES = {
+    "stock": ("M2", "Mexp", "Period", "Amplitude"),
+    "fleet": ("SelYears", *(name for bounds in BLOCK_BOUNDS.values() for name in bounds)),
+}
+"""For each part, the slots that change the model and are now custom parameters."""
+
 
 Features = Mapping[str, Array]
 

@@ -6,10 +6,9 @@ import re
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mps.core.fields import Limits
-from mse.files.cells import Cell, Row
-from mse.files.data_labels import field_of, numbered_field_of
 from mse.files.notes import note
-from mse.files.sheets import Grid
+from mse.files.sheets.cells import Cell, Grid, Row
+from mse.files.sheets.labels import field_of, numbered_field_of
 from operating_models.inputs.limits import MAX_YEARS
 
 MAX_COLUMNS = 5000

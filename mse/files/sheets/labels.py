@@ -3,7 +3,7 @@
 import re
 
 from mps.core.data_fields import FIELDS
-from mse.files.cells import simplified
+from mse.files.sheets.cells import simplified
 
 # Each field's label, then that of its CV if it is not "CV <label>".
 _LABELS = {

@@ -11,9 +11,9 @@ import tomlkit
 from mps.core.data import Data
 from mps.core.data_fields import FIELDS
 from mps.core.fields import Field, as_floats
-from mse.files.array_files import Variable, fingerprint, write_arrays
 from mse.files.atomic import refuse_to_replace, whole_file
-from mse.files.documents import FORMAT_VERSION
+from mse.files.native.arrays import Variable, fingerprint, write_arrays
+from mse.files.native.documents import FORMAT_VERSION
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.custom import NAMES, row_of

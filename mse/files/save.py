@@ -9,9 +9,10 @@ from typing import Any
 from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning
 from mse.files.atomic import PathLike, user_path, whole_file
-from mse.files.documents import FORMAT_VERSION
-from mse.files.loading import read
-from mse.files.sheet_writing import (
+from mse.files.load import read
+from mse.files.native.documents import FORMAT_VERSION
+from mse.files.native.writer import write_toml
+from mse.files.sheets.writer import (
     Lines,
     data_lines,
     model_sheets,
@@ -19,7 +20,6 @@ from mse.files.sheet_writing import (
     write_csv,
     write_workbook,
 )
-from mse.files.toml_writing import write_toml
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.presets import SECTIONS

@@ -8,8 +8,8 @@ from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning, did_you_mean
 from mse.files.atomic import PathLike, user_path
 from mse.files.formats import DESCRIPTIONS, Request, read_content
-from mse.files.model_parts import Part
 from mse.files.notes import Notes, gathering, naming
+from mse.files.r.slots import Part
 from operating_models import OperatingModel
 from operating_models.presets import SECTIONS, preset_table
 

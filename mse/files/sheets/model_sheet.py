@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from mps.core.errors import InputError
-from mse.files.cells import Row, keep_first, simplified
-from mse.files.legacy_names import BLOCK_BOUNDS, RENAMED, RETIRED
-from mse.files.model_parts import Part, assembled, part_from_slots, slot_names
 from mse.files.notes import Ignored, naming, note, note_unknown
-from mse.files.sheets import Workbook, labelled_rows
+from mse.files.r.legacy import BLOCK_BOUNDS, RENAMED, RETIRED
+from mse.files.r.slots import Part, assembled, part_from_slots, slot_names
+from mse.files.sheets.cells import Row, Workbook, keep_first, labelled_rows, simplified
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.model import PARTS
