@@ -12,7 +12,7 @@ from mse.candidates import DEFAULT_MPS, Specs, choose_mps
 from mse.history import History
 from mse.memory import check_history, check_result
 from mse.parallel.progress import progress_bar
-from mse.parallel.workers import Workers
+from mse.parallel.workers import Workers, shared_out
 from mse.results.assembly import Assembly
 from mse.results.cautions import check_depletion
 from mse.results.extras import checked_keep
@@ -106,7 +106,7 @@ def project(
     setup, chosen, keep = history._setup, scheduled(history.om, mps), checked_keep(keep)
     check_result(setup, history.nsim, len(chosen), keep)
     with Workers(jobs, scheduler) as workers:
-        shares = _shared_out(chosen, -(-workers.count // len(history._batches)))
+        shares = shared_out(chosen, -(-workers.count // len(history._batches)))
         tasks = [
             partial(project_batch, batch, share, keep, share is shares[0])
             for batch in history._batches
@@ -154,11 +154,6 @@ def _in_turn(
         yield project_batch(batch, {}, keep)
         for name, mp in chosen.items():
             yield project_batch(batch, {name: mp}, keep, with_history=False)
-
-
-def _shared_out(chosen: Mapping[str, Procedure], parts: int) -> list[dict[str, Procedure]]:
-    pairs = list(chosen.items())
-    return [dict(pairs[part::parts]) for part in range(min(parts, len(pairs)))]
 
 
 def _assemble(

@@ -3,11 +3,11 @@
 import collections
 import contextlib
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from mps.core.procedure import whole_number
+from mps.core.procedure import Procedure, whole_number
 from mse.parallel.interrupts import ctrl_c_heeded, ctrl_c_held
 
 if TYPE_CHECKING:
@@ -102,6 +102,12 @@ class Workers:
     def _start(self, pool: "LocalPool | DaskPool", task: Task[Any], attempt: int) -> None:
         with ctrl_c_held():  # A task that is not on the list would never be stopped.
             self._running[pool.submit(task)] = task, attempt
+
+
+def shared_out(chosen: Mapping[str, Procedure], parts: int) -> list[dict[str, Procedure]]:
+    """The MPs dealt into this many shares, or fewer if they are few, but at least one."""
+    pairs = list(chosen.items())
+    return [dict(pairs[part::parts]) for part in range(min(parts, len(pairs)))] or [{}]
 
 
 _FATAL = (

@@ -22,7 +22,7 @@ from mse.results.cautions import check_depletion
 from mse.results.extras import checked_keep
 from mse.sweeps.folder import Pieces, check_sweep_folder, write_manifest
 from mse.sweeps.plans import HISTORY, Plan, add_keys, cautions_of, plan
-from mse.sweeps.results import StoredSweep, announce, joined
+from mse.sweeps.results import StoredSweep, announce, joined, study_cautions
 from mse.sweeps.scenarios import as_scenarios
 from mse.tasks import PartResult, project_batch, simulate_batch
 from mse.version import __version__
