@@ -1,23 +1,16 @@
 """Colours and names, shared by the plots and the report."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from mps.plots.style import GREEN, INK, ORANGE, PALETTE, YELLOW, mixed, short_names
 from performance.contract import Metric
 from performance.results import Array, attribute, mp_names, mp_types, tidy
 from performance.tables import failure_share
 
-INK, MUTED, GRID, SHADE = "#22272e", "#69727d", "#e4e7eb", "#f1f2f4"
-# From the Okabe-Ito palette and Paul Tol's muted one, both made for colour-blind readers.
-PALETTE = (
-    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
-    *("#332288", "#882255", "#999933", "#117733"),
-)
-GOOD, FAIR, POOR, BAD = "#009e73", "#f0e442", "#e69f00", "#a63603"
+GOOD, FAIR, POOR, BAD = GREEN, YELLOW, ORANGE, "#a63603"
 # From the foot of a stack upwards: each Kobe quadrant's metric, name and colour.
 QUADRANTS = (
     ("PGK", "Healthy", GOOD),
@@ -72,12 +65,6 @@ def looks(result: xr.Dataset, longest: int = 24) -> list[Look]:
     ]
 
 
-def mixed(first: str, second: str, share: float) -> str:
-    """The colour that lies this share of the way from the first to the second."""
-    channels = zip(bytes.fromhex(first[1:]), bytes.fromhex(second[1:]), strict=True)
-    return "#" + bytes(round(a + share * (b - a)) for a, b in channels).hex()
-
-
 def shades(values: Array, metric: Metric) -> list[str]:
     """A background for each value in a table, bluer for better."""
     return [mixed("#ffffff", "#74b3de", 0 if np.isnan(x) else x) for x in goodness(values, metric)]
@@ -93,19 +80,6 @@ def goodness(values: Array, metric: Metric) -> Array:
 def value_range(values: Array, metric: Metric) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
     return (0, 1) if metric.probability else (finite.min(initial=0), finite.max(initial=0))
-
-
-def short_names(names: Sequence[str], longest: int) -> list[str]:
-    """Names on one line, with the middle of a long one cut out, and still all different."""
-    short = [shortened(name, longest) for name in names]
-    uses = Counter(short)
-    return [name if uses[name] == 1 else f"{name} #{at + 1}" for at, name in enumerate(short)]
-
-
-def shortened(text: str, longest: int) -> str:
-    text = " ".join("".join(each if each.isprintable() else " " for each in text).split())
-    head = (longest - 1) // 2
-    return text if len(text) <= longest else f"{text[:head]}…{text[head + 1 - longest :]}"
 
 
 def shown(value: float, probability: bool = False) -> str:

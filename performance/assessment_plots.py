@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.appearance import BAD, FAIR, GOOD, INK, MUTED, looks
-from performance.plots import style
+from mps.plots import style
+from mps.plots.style import INK, MUTED
+from performance.appearance import BAD, FAIR, GOOD, looks
+from performance.plots import layout
 from performance.results import Array, median_present, mp_names, ratio, series, tidy
 from performance.yearly import QUANTILES, weighted_quantiles
 
@@ -63,7 +65,7 @@ def plot_assessment_convergence(result: xr.Dataset, gradient_threshold: float = 
     steep = (converged == 1) & (gradient > gradient_threshold)
     counts = np.stack([(converged == 1) & ~steep, steep, converged == 0]).sum(axis=2)
     shares = counts / np.maximum(counts.sum(axis=0), 1)
-    figure, columns = style.mp_panels(mps)
+    figure, columns = layout.mp_panels(mps)
     for at, (ax,) in enumerate(columns):
         tops = shares[:, at].cumsum(axis=0)
         for share, top, colour in zip(shares[:, at], tops, _OUTCOMES.values(), strict=True):
@@ -72,9 +74,14 @@ def plot_assessment_convergence(result: xr.Dataset, gradient_threshold: float = 
         ax.set_title(f"{rate:.1%}", loc="right", fontsize=style.SMALL, color=MUTED)
         ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(0, 1))
         style.whole_ticks(ax)
-    style.label_outer(columns, "Year", ["Share of assessments"])
+    layout.label_outer(columns, "Year", ["Share of assessments"])
     keys = [style.key(words, facecolor=colour) for words, colour in _OUTCOMES.items()]
-    style.add_legend(figure, keys, mps, "The percentages are of all assessments that converged.")
+    style.add_legend(
+        figure,
+        keys,
+        "The percentages are of all assessments that converged.",
+        layout.failure_note(mps),
+    )
     return figure
 
 
@@ -85,7 +92,7 @@ def plot_assessment_error(result: xr.Dataset) -> Figure:
     errors = _latest_errors(result)
     bands = np.stack([weighted_quantiles(each.T, np.ones(len(each))).T for each in errors])
     reach = np.exp(1.05 * np.nanmax(np.abs(np.log(bands)), initial=np.log(2)))
-    figure, columns = style.mp_panels(mps)
+    figure, columns = layout.mp_panels(mps)
     for (ax,), mp, band in zip(columns, mps, bands, strict=True):
         for outer, width in ((0, 0.8), (1, 3)):
             ax.vlines(years, band[outer], band[-1 - outer], color=mp.colour, linewidth=width)
@@ -95,13 +102,13 @@ def plot_assessment_error(result: xr.Dataset) -> Figure:
         ax.yaxis.set_major_formatter("{x:.3g}")
         ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(1 / reach, reach))
         style.whole_ticks(ax)
-    style.label_outer(columns, "Year", ["Estimated / true spawning biomass"])
+    layout.label_outer(columns, "Year", ["Estimated / true spawning biomass"])
     keys = [
         style.key("Median", color=INK, marker="o", markersize=2.5, linestyle=""),
         style.key("50% of runs", color=MUTED, linewidth=3),
         style.key("90% of runs", color=MUTED, linewidth=0.8),
     ]
-    style.add_legend(figure, keys, mps)
+    style.add_legend(figure, keys, layout.failure_note(mps))
     return figure
 
 
@@ -115,7 +122,7 @@ def plot_assessments(result: xr.Dataset, mp: str | None = None, sim: int | None 
     run = _one_run(result, mp, sim)
     assessed = run["year"].values[run["diagnostic_converged"].values == 1]
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(assessed)))
-    figure, axes = style.panels(len(_COMPARED), (3.2, 2.4), columns=3)
+    figure, axes = style.panels(len(_COMPARED), size=(3.2, 2.4), columns=3)
     for ax, (name, level, truth, words) in zip(axes, _COMPARED, strict=True):
         estimates = run[f"diagnostic_{name}"] / (run[f"diagnostic_{level}"] if level else 1)
         for year, colour in zip(assessed, colours, strict=True):
@@ -125,7 +132,7 @@ def plot_assessments(result: xr.Dataset, mp: str | None = None, sim: int | None 
     ends = sorted({0, len(assessed) - 1}) if len(assessed) else []
     keys = [style.key(f"Assessment for {assessed[at]}", color=colours[at]) for at in ends]
     note = f"{run['mp'].item()}, simulation {run['sim'].item()}."
-    style.add_legend(figure, [style.key("Truth", color=INK, linewidth=1.8), *keys], [], note)
+    style.add_legend(figure, [style.key("Truth", color=INK, linewidth=1.8), *keys], note)
     return figure
 
 

@@ -15,7 +15,7 @@ from mps.assessments.retrospectives import Retrospective
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
-from mps.plots.figures import BLUE, INK, MUTED, RED, label, panels
+from mps.plots.style import BLUE, INK, MUTED, RED, label, panels
 
 Panel = Callable[[Axes], None]
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mps.catch_msy.tables import statistics
 from mps.numerics.arrays import Array
-from mps.plots.figures import BLUE, MUTED, RED, label
+from mps.plots.style import BLUE, MUTED, RED, label
 
 _LINES = {"median": "-", "mean": "--", "2.5%": ":", "97.5%": ":"}
 _MOST_TRAJECTORIES = 300

@@ -32,14 +32,14 @@ def plot_catchmsy(
         overlay: mark the mean, or for biomass the median, and the central 95%.
     """
     from mps.catch_msy import panels
-    from mps.plots import figures
+    from mps.plots import style
 
     kept, bins = accepted_runs(draws), whole_number(bins, "bins")
     if not kept.sizes["draw"]:
         raise InputError("No run of catchmsy was accepted, so there is nothing to plot.")
     names = list(_panel_names(graphs))
     title = f"Catch-MSY: {kept.sizes['draw']:,} of {draws.sizes['draw']:,} runs accepted"
-    figure, axes = figures.panels(len(names), title)
+    figure, axes = style.panels(len(names), title)
     for name, ax in zip(names, axes, strict=True):
         if name == "catch":
             panels.catch(ax, kept, overlay)
@@ -56,11 +56,11 @@ def plot_catchmsy(
 def plot_dlproj(projection: "xr.Dataset") -> "Figure":
     """The median, mean and central 95% of the projected biomass."""
     from mps.catch_msy import panels
-    from mps.plots import figures
+    from mps.plots import style
 
     catch = checked_result(projection, "dlproj")["catch"].values[:-1]
     span = " to ".join(f"{end:,.7g}" for end in np.unique([catch.min(), catch.max()]))
-    figure, (ax,) = figures.panels(1, f"Projection with a yearly catch of {span}")
+    figure, (ax,) = style.panels(1, f"Projection with a yearly catch of {span}")
     panels.projected_biomass(ax, projection)
     panels.add_legend(figure)
     return figure

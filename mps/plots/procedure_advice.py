@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from mps.biology.growth import logistic
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
-from mps.plots.figures import BLUE, GREEN, INK, MUTED, RED, label
 from mps.plots.procedure_panels import Case, Panel
+from mps.plots.style import BLUE, GREEN, INK, MUTED, RED, label
 
 _ESTIMATES = {
     "depletion": "Depletion",

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from mps.core.data import Data
 from mps.core.data_fields import FIELDS
 from mps.numerics.arrays import Array
-from mps.plots.figures import BLUE, GREEN, INK, MUTED, ORANGE, RED, label
+from mps.plots.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, label
 from mps.procedures.windows import bin_midpoints
 
 Panel = Callable[[Axes], None]

@@ -29,9 +29,9 @@ def plot_procedure(
 
     `arguments` go to the procedure. If there is no advice, the title gives the reason.
     """
-    from mps.plots.figures import panels
     from mps.plots.procedure_advice import advice_panels
     from mps.plots.procedure_panels import Case, data_panels
+    from mps.plots.style import panels
 
     mp = as_procedure(mp)
     rec = mp(data, reps=reps, seed=seed, **arguments)

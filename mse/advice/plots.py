@@ -10,11 +10,11 @@ from mps import Data, InputError, Rec
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
+from mps.plots import style
+from mps.plots.style import INK, MUTED, PALETTE, short_names
 from mse.advice.calls import inputs_of
 from mse.advice.tables import tac_quantiles, tac_samples
 from mse.advice.text import advised_text, benchmarks
-from performance.appearance import INK, MUTED, PALETTE, short_names
-from performance.plots import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ def plot_tacs(data: Data, recs: Mapping[str, Rec]) -> "Figure":
     ax.set(xlim=(0, limit), ylim=(len(table) - 0.5, -1.0 if is_roomy else -0.7))
     ax.tick_params(axis="x", labeltop=len(table) > 30)
     style.label_axes(ax, _with_unit("TAC", data), title=style.wrapped(data.name, 70, 1))
-    style.add_legend(figure, keys, [])
+    style.add_legend(figure, keys)
     return figure
 
 
@@ -58,7 +58,7 @@ def plot_sensitivity(data: Data, mp: str, table: pd.DataFrame, control: str | No
     control = control or controls[0]
     rows = table.xs(control)
     effects = rows["50%"].groupby("input", sort=False).agg(lambda each: each.max() - each.min())
-    figure, axes = style.panels(len(effects), (2.3, 1.9))
+    figure, axes = style.panels(len(effects), size=(2.3, 1.9))
     cvs = {each.name: each.cv(data) for each in inputs_of(data)}
     for ax, name in zip(axes, effects.sort_values(ascending=False).index, strict=True):
         _response(ax, rows.xs(name), cvs[name])
@@ -66,7 +66,7 @@ def plot_sensitivity(data: Data, mp: str, table: pd.DataFrame, control: str | No
         style.label_axes(ax, title=name)
     figure.suptitle(style.wrapped(f"{mp}: one input changed at a time", 70, 1), color=INK, size=11)
     figure.supylabel(_control_label(control, data), size=style.NORMAL, color=INK)
-    style.add_legend(figure, _sensitivity_keys(control), [])
+    style.add_legend(figure, _sensitivity_keys(control))
     return figure
 
 

@@ -1,6 +1,5 @@
 """The matplotlib classes that the plots extend. Only imported once something is drawn."""
 
-import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,22 +7,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 from matplotlib.ticker import AutoLocator
 
-from performance.appearance import MUTED
+from mps.plots.style import MUTED
 from performance.labels import leader_ends, place_labels
 from performance.results import Array
-
-
-class NotebookFigure(Figure):
-    """A figure that a notebook shows even though pyplot has never been loaded."""
-
-    def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png")
-        return picture.getvalue()
 
 
 class ProbabilityLocator(AutoLocator):

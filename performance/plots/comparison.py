@@ -8,21 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from performance.appearance import (
-    INK,
-    MUTED,
-    Look,
-    goodness,
-    looks,
-    shades,
-    short_names,
-    shown,
-    value_range,
-)
+from mps.plots import style
+from mps.plots.style import INK, MUTED, short_names
+from performance.appearance import Look, goodness, looks, shades, shown, value_range
 from performance.catalogue import Metrics, get_metrics
 from performance.choosing import Limits, get_limits, meets
 from performance.contract import Metric
-from performance.plots import style
+from performance.plots import layout
 from performance.results import Array, mean_present
 from performance.scenarios import Combination
 from performance.scores import Scores
@@ -60,11 +52,13 @@ def plot_table(
         colours.append(shades(values, each))
     headings = [_heading(each, bounds.get(each)) for each in chosen]
     figure, own = style.one_panel(
-        ax, max(6, 1.8 + 1.05 * len(chosen)), style.row_height(len(mps)) + 1.1
+        ax, max(6, 1.8 + 1.05 * len(chosen)), layout.row_height(len(mps)) + 1.1
     )
     draw_cells(own, mps, headings, texts, colours)
     note = "Bluer is better." + (" ✗ misses its limit." if bounds else "")
-    style.add_legend(ax or figure, [], mps, note, *(f"{each!r}." for each in chosen))
+    style.add_legend(
+        ax or figure, [], note, *(f"{each!r}." for each in chosen), layout.failure_note(mps)
+    )
     if ax is None:
         _make_room(figure)
     return figure
@@ -91,7 +85,7 @@ def draw_cells(
     for x, column in enumerate(texts):
         for y, text in enumerate(column):
             ax.text(x, y, text, ha="center", va="center", size=style.SMALL, c=INK, in_layout=False)
-    style.name_rows(ax, mps)
+    style.name_rows(ax, [mp.label for mp in mps])
     ax.set_xticks(range(len(headings)), headings)
     ax.tick_params(length=0, labeltop=True, labelbottom=len(mps) > 30)
     ax.grid(False)
@@ -105,7 +99,7 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
     metrics are P50, PNOF, Yield and AAV. A sweep is pooled by its weights.
     """
     chosen, mps = get_metrics(metrics, ("P50", "PNOF", "Yield", "AAV")), looks(result)
-    figure, axes = style.panels(len(chosen), (2.7, style.row_height(len(mps)) + 1), columns=4)
+    figure, axes = style.panels(len(chosen), size=(2.7, layout.row_height(len(mps)) + 1), columns=4)
     colours, rows = [mp.colour for mp in mps], np.arange(len(mps))
     for at, (ax, each) in enumerate(zip(axes, chosen, strict=True)):
         low, first, median, third, high = _spread(Scores(each, result)).T
@@ -114,17 +108,17 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
         for bar in bars:
             bar.sticky_edges.x.clear()
         ax.plot(median, rows, **_MEDIAN)
-        style.name_rows(ax, mps)
+        style.name_rows(ax, [mp.label for mp in mps])
         ax.tick_params(labelleft=at % 4 == 0, labeltop=len(mps) > 30)
         if each.probability:
             ax.set_xlim(-0.04, 1.04)
-        style.label_axes(ax, style.metric_label(each, 30))
+        style.label_axes(ax, layout.metric_label(each, 30))
     keys = [
         style.key("Median simulation", **_MEDIAN),
         style.key("50% of simulations", facecolor=MUTED, alpha=0.8),
         style.key("90% of simulations", color=MUTED, linewidth=1.1),
     ]
-    style.add_legend(figure, keys, mps)
+    style.add_legend(figure, keys, layout.failure_note(mps))
     return figure
 
 
@@ -162,11 +156,11 @@ def plot_radar(
         _draw_radar(ax, names, radii, mps, style.NORMAL)
         keys = [style.key(style.literal(mp.label), color=mp.colour, linewidth=2) for mp in mps]
     else:
-        (figure, columns), keys = style.mp_panels(mps, shape=0.72), []
+        (figure, columns), keys = layout.mp_panels(mps, shape=0.72), []
         for at, (ax,) in enumerate(columns):
             _draw_radar(ax, names, radii[at : at + 1], mps[at : at + 1], 6.5)
     spokes = [_spoke_words(each, table[each.name].to_numpy()) for each in chosen]
-    style.add_legend(figure, keys, mps, "Further out is better.", *spokes)
+    style.add_legend(figure, keys, "Further out is better.", *spokes, layout.failure_note(mps))
     _make_room(figure)
     return figure
 

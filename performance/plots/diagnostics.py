@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.appearance import INK, MUTED, POOR, Look, looks, mixed, shown
+from mps.plots import style
+from mps.plots.style import INK, MUTED, mixed
+from performance.appearance import POOR, Look, looks, shown
 from performance.catalogue import MetricLike, Metrics, get_metric, get_metrics
 from performance.contract import Metric
 from performance.information import bin_means, long_term_yield, value_of_information
-from performance.plots import style
+from performance.plots import layout
 from performance.plots.comparison import draw_cells
 from performance.results import series
 from performance.scenarios import Combination, scenarios_of
@@ -43,19 +45,19 @@ def plot_convergence(
     movement = np.ptp(late, axis=2) / np.maximum(abs(late).max(axis=(1, 2)), 1e-12)[:, None]
     named = np.sort(np.argsort(-movement.max(axis=0), kind="stable")[:_MOST_NAMED])
     lines = _distinct_lines([mps[at] for at in named])
-    figure, axes = style.panels(len(chosen), (3.5, 3.2))
+    figure, axes = style.panels(len(chosen), size=(3.5, 3.2))
     for ax, each, running in zip(axes, chosen, values, strict=True):
         ax.plot(sizes, np.delete(running, named, axis=0).T, color="#c3c8ce", linewidth=0.6)
         for at, line in zip(named, lines, strict=True):
             ax.plot(sizes, running[at], **line)
         style.whole_ticks(ax, 5)
-        style.label_axes(ax, "Number of simulations", style.metric_label(each, 40))
+        style.label_axes(ax, "Number of simulations", layout.metric_label(each, 40))
     keys = [
         style.key(style.literal(mps[at].label), **line)
         for at, line in zip(named, lines, strict=True)
     ]
     note = "The MPs that moved most in the second half are named." if len(mps) > len(named) else ""
-    style.add_legend(figure, keys, [mps[at] for at in named], note)
+    style.add_legend(figure, keys, note, layout.failure_note([mps[at] for at in named]))
     return figure
 
 
@@ -99,7 +101,7 @@ def _scatters(
     outcomes, rows = utility.by_simulation(result).values, dict(list(table.groupby("mp")))
     count = min(4, max(map(len, rows.values())))
     drawn = [(mp, each) for mp, each in zip(mps, outcomes, strict=True) if mp.name in rows]
-    figure, axes = style.panels(len(drawn) * count, (2.5, 2.25), columns=count)
+    figure, axes = style.panels(len(drawn) * count, size=(2.5, 2.25), columns=count)
     for at, (mp, outcome) in enumerate(drawn):
         own = axes[at * count : (at + 1) * count]
         best = rows[mp.name].nlargest(count, "score")
@@ -114,29 +116,31 @@ def _scatters(
         own[0].set_ylabel(style.literal(mp.label), fontsize=style.NORMAL, color=mp.text_colour)
     keys = [style.key(f"Mean in each of {bins} bins", marker=".", color=INK, linewidth=1)]
     chance = "One irrelevant parameter in a hundred reaches the score given as by chance."
-    style.add_legend(figure, keys, mps, f"Vertical axes: {utility.caption}.", chance)
+    style.add_legend(
+        figure, keys, f"Vertical axes: {utility.caption}.", chance, layout.failure_note(mps)
+    )
     return figure
 
 
 def _score_table(utility: Metric, table: pd.DataFrame, mps: Sequence[Look], bins: int) -> Figure:
     excess = (table["score"] - _chance_factor(bins) * table["noise"]).unstack()
     names = excess.max().nlargest(_MOST_PARAMETERS).index
-    layout = {"index": [mp.name for mp in mps], "columns": names}
+    order = {"index": [mp.name for mp in mps], "columns": names}
     scores, excess = (
-        table["score"].unstack().reindex(**layout),
-        excess.reindex(**layout).fillna(0).clip(lower=0),
+        table["score"].unstack().reindex(**order),
+        excess.reindex(**order).fillna(0).clip(lower=0),
     )
     strength = excess.to_numpy().T / (excess.to_numpy().max() or 1)
     texts = [["" if np.isnan(each) else shown(each) for each in scores[name]] for name in names]
     colours = [[mixed("#f8f9fa", POOR, each) for each in column] for column in strength]
     meanings = table["meaning"].groupby("parameter").first()
     figure, ax = style.one_panel(
-        None, max(6, 2 + 1.1 * len(names)), style.row_height(len(mps)) + 1.9
+        None, max(6, 2 + 1.1 * len(names)), layout.row_height(len(mps)) + 1.9
     )
     draw_cells(ax, mps, [style.wrapped(meanings[name], 14, 5) for name in names], texts, colours)
     note = (
         f"How much a parameter's range changes this: {utility.caption}. Darker is further above "
         "what chance could give. A blank is an error in data that the MP does not use."
     )
-    style.add_legend(figure, [], mps, note)
+    style.add_legend(figure, [], note, layout.failure_note(mps))
     return figure

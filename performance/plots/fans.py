@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from performance.appearance import INK, MUTED, PALETTE, looks
-from performance.plots import style
+from mps.plots import style
+from mps.plots.style import INK, MUTED, PALETTE
+from performance.appearance import looks
+from performance.plots import layout
 from performance.results import Array, tidy
 from performance.yearly import Fan, runs_of
 
@@ -54,7 +56,7 @@ def plot_projections(
         variables = held if len(mps) <= _MOST_WITH_ALL_SERIES else held[:1]
     names = [variables] if isinstance(variables, str) else variables
     fans = [Fan(result, name, history) for name in names]
-    figure, columns = style.mp_panels(mps, len(fans), shape=0.68)
+    figure, columns = layout.mp_panels(mps, len(fans), shape=0.68)
     for row, fan in enumerate(fans):
         examples, limits = (
             fan.future.examples(runs),
@@ -70,9 +72,9 @@ def plot_projections(
                 ax.axhline(fan.target, **_TARGET)
             ax.set(**limits)
             style.whole_ticks(ax)
-    style.label_outer(columns, "Year", [fan.label for fan in fans])
+    layout.label_outer(columns, "Year", [fan.label for fan in fans])
     targets = [style.key("MSY level", **_TARGET)] if any(fan.target for fan in fans) else []
-    style.add_legend(figure, [*_keys(runs), *targets], mps)
+    style.add_legend(figure, [*_keys(runs), *targets], layout.failure_note(mps))
     return figure
 
 
@@ -85,7 +87,7 @@ def plot_operating_model(result: Any, *, runs: int = 3) -> Figure:
     names = [name for name in _MODEL_PANELS if name in result]
     if not names:
         raise ValueError(f"The result has none of the variables {', '.join(_MODEL_PANELS)}.")
-    figure, axes = style.panels(len(names), (3.2, 2.2), columns=3)
+    figure, axes = style.panels(len(names), size=(3.2, 2.2), columns=3)
     for ax, name in zip(axes, names, strict=True):
         drawn, (title, y) = runs_of(result, name), _MODEL_PANELS[name]
         bands = drawn.quantiles()[0]
@@ -95,9 +97,7 @@ def plot_operating_model(result: Any, *, runs: int = 3) -> Figure:
         ax.set_ylim(0, 1.08 * bands[np.isfinite(bands)].max(initial=0) or 1)
         style.whole_ticks(ax, 5)
         style.label_axes(ax, "Year" if name.startswith("hist_") else "Age (years)", y, title)
-    style.add_legend(
-        figure, _keys(runs), [], "Values at age are those of the last historical year."
-    )
+    style.add_legend(figure, _keys(runs), "Values at age are those of the last historical year.")
     return figure
 
 

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.appearance import BAD, GOOD, INK, POOR, QUADRANTS, looks
+from mps.plots import style
+from mps.plots.style import INK
+from performance.appearance import BAD, GOOD, POOR, QUADRANTS, looks
 from performance.catalogue import MetricLike, get_metric
-from performance.plots import style
+from performance.plots import layout
 from performance.results import Array, mean_present, tidy
 from performance.scenarios import Combination
 from performance.scores import Scores
@@ -41,18 +43,20 @@ def plot_kobe(result: xr.Dataset, *, year: int | None = None, most: int = 300) -
     points = np.stack([_last(each.examples(most)[..., :end]) for each in (stock, fishing)], axis=-1)
     paths = np.stack([each.quantiles()[:, 2, :end] for each in (stock, fishing)], axis=-1)
     shares = _quadrant_shares(result, year)
-    figure, columns = style.mp_panels(mps, shape=0.9)
+    figure, columns = layout.mp_panels(mps, shape=0.9)
     for at, (ax,) in enumerate(columns):
         _draw_quadrants(ax, shares[at])
         _draw_states(ax, np.minimum(points[at], _KOBE_LIMITS), np.minimum(paths[at], _KOBE_LIMITS))
-    style.label_outer(columns, "Spawning biomass / SSBMSY", ["Fishing mortality / FMSY"])
+    layout.label_outer(columns, "Spawning biomass / SSBMSY", ["Fishing mortality / FMSY"])
     keys = [
         style.key(f"A simulation in {year or 'the last year'}", linestyle="", **_POINT),
         style.key("Path of the median", color=INK, linewidth=1),
         style.key("Its start", linestyle="", **_END, markerfacecolor="white"),
         style.key("Its end", linestyle="", **_END),
     ]
-    style.add_legend(figure, keys, mps, "Points beyond the axes are drawn on their edge.")
+    style.add_legend(
+        figure, keys, "Points beyond the axes are drawn on their edge.", layout.failure_note(mps)
+    )
     return figure
 
 
@@ -109,15 +113,17 @@ def plot_kobe_time(result: xr.Dataset) -> Figure:
     """For each MP, the share of simulations in each Kobe quadrant, year by year."""
     mps, tables = looks(result), [by_year(result, name) for name, _, _ in QUADRANTS]
     steps, colours = _steps(tables[0]), [colour for _, _, colour in QUADRANTS]
-    figure, columns = style.mp_panels(mps, shape=0.68)
+    figure, columns = layout.mp_panels(mps, shape=0.68)
     for at, (ax,) in enumerate(columns):
         shares = [100 * table.iloc[at].to_numpy().repeat(2) for table in tables]
         ax.stackplot(steps, shares, colors=colours, linewidth=0)
         ax.set(xlim=steps[[0, -1]], ylim=(0, 100))
         style.whole_ticks(ax)
-    style.label_outer(columns, "Year", ["Share of simulations (%)"])
+    layout.label_outer(columns, "Year", ["Share of simulations (%)"])
     style.add_legend(
-        figure, [style.key(words, facecolor=each) for _, words, each in QUADRANTS], mps
+        figure,
+        [style.key(words, facecolor=each) for _, words, each in QUADRANTS],
+        layout.failure_note(mps),
     )
     return figure
 
@@ -145,16 +151,16 @@ def plot_worms(
     totals = mean_present(table.to_numpy())
     order = np.argsort(-totals if chosen.higher_is_better else totals, kind="stable")
     colours = (BAD, POOR, GOOD)[:: 1 if chosen.higher_is_better else -1]
-    figure, own = style.one_panel(ax, 8, style.row_height(len(mps)) + 1.7)
+    figure, own = style.one_panel(ax, 8, layout.row_height(len(mps)) + 1.7)
     for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
         for grade, colour in enumerate(colours):
             half = np.where(np.digitize(shares, bounds, right=True) == grade, 0.42 * shares, np.nan)
             own.fill_between(_steps(table), row - half, row + half, color=colour, linewidth=0.3)
-    style.name_rows(own, [mps[at] for at in order])
+    style.name_rows(own, [mps[at].label for at in order])
     own.set(xlim=_steps(table)[[0, -1]])
     style.whole_ticks(own, 8)
-    style.label_axes(own, f"Year\nThickness is {style.metric_label(chosen, 85)}")
+    style.label_axes(own, f"Year\nThickness is {layout.metric_label(chosen, 85)}")
     grades = (f"Up to {low:g}", f"{low:g} to {high:g}", f"Above {high:g}")
     keys = [style.key(words, facecolor=each) for words, each in zip(grades, colours, strict=True)]
-    style.add_legend(ax or figure, keys, mps)
+    style.add_legend(ax or figure, keys, layout.failure_note(mps))
     return figure

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from performance.appearance import INK, MUTED, SHADE, TYPE_WORDS, Look, looks
+from mps.plots import style
+from mps.plots.style import INK, MUTED, SHADE
+from performance.appearance import TYPE_WORDS, Look, looks
 from performance.catalogue import MetricLike, get_metric, get_metrics
 from performance.choosing import Limits, get_limits, preset
 from performance.contract import Metric
-from performance.plots import style
+from performance.plots import layout
 from performance.precision import interval_of
 from performance.results import tidy
 from performance.scenarios import Combination
@@ -48,9 +50,14 @@ def plot_tradeoff(
     side = _side(len(mps), 5.2)
     figure, own = style.one_panel(ax, side * 1.25, side + 0.6)
     _draw(own, panel, mps, zoom)
-    style.add_legend(ax or figure, _keys([panel], mps, intervals), mps, _absent([panel], mps))
+    style.add_legend(
+        ax or figure,
+        _keys([panel], mps, intervals),
+        _absent([panel], mps),
+        layout.failure_note(mps),
+    )
     if ax is None:
-        style.fix_margins(own)
+        layout.fix_margins(own)
     return figure
 
 
@@ -74,10 +81,12 @@ def plot_tradeoffs(
         raise ValueError(f"pairs is {pairs!r}; it must be a list such as [('P50', 'LTY')].")
     mps, drawn = looks(result), _panels(result, pairs, limits, intervals, scenarios)
     side = _side(len(mps), 4.0)
-    figure, axes = style.panels(len(drawn), (side * 1.1, side), columns=2)
+    figure, axes = style.panels(len(drawn), size=(side * 1.1, side), columns=2)
     for ax, panel in zip(axes, drawn, strict=True):
         _draw(ax, panel, mps, zoom)
-    style.add_legend(figure, _keys(drawn, mps, intervals), mps, _absent(drawn, mps))
+    style.add_legend(
+        figure, _keys(drawn, mps, intervals), _absent(drawn, mps), layout.failure_note(mps)
+    )
     return figure
 
 
@@ -132,7 +141,7 @@ def _draw_frame(ax: Axes, panel: Panel, zoom: bool) -> None:
         if axis.metric.probability:
             side.set_major_locator(ProbabilityLocator())
     inches = ax.get_position().size * style.figure_of(ax).get_size_inches()
-    x, y = (style.metric_label(panel.axes[at].metric, int(15 * inches[at])) for at in (0, 1))
+    x, y = (layout.metric_label(panel.axes[at].metric, int(15 * inches[at])) for at in (0, 1))
     style.label_axes(ax, x, y)
 
 
