@@ -128,6 +128,10 @@ class DataFields:
     reference_ofl = _value("Ref", "weight", "A catch limit to compare advice with")
     reference_ofl_type = _text("Ref_type", "What that catch limit is")
 
+    # openMSE has no slots for these, so they keep their own names in its files.
+    b_lim = _value("b_lim", "weight", "Spawning biomass below which recruitment is impaired")
+    b_trigger = _value("b_trigger", "weight", "Spawning biomass below which the advised F falls")
+
 
 FIELDS: dict[str, Field[Any]] = {
     name: field for name, field in vars(DataFields).items() if isinstance(field, Field)

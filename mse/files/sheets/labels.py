@@ -61,6 +61,8 @@ _LABELS = {
     "period_depletion": "Depletion over time t",
     "reference_ofl": "Reference OFL",
     "reference_ofl_type": "Reference OFL type",
+    "b_lim": "Blim",  # openMSE passes over these two.
+    "b_trigger": "Btrigger",
 }
 _OTHER_LABELS = {
     "Current spawning stock abundance": "spawning_abundance",
