@@ -1,16 +1,19 @@
 """Metrics, tables, plots and the report. All of it reads a result Dataset and nothing else."""
 
-from performance.assessment_plots import (
-    assessment_convergence,
-    plot_assessment_convergence,
-    plot_assessment_error,
-    plot_assessments,
+from performance.analysis.choice import dominance, satisficing
+from performance.analysis.information import value_of_information
+from performance.analysis.precision import convergence, differences, intervals, simulations_needed
+from performance.analysis.tables import (
+    combine_scenarios,
+    failure_share,
+    noaa_summary,
+    summary,
+    to_csv,
 )
-from performance.catalogue import available_metrics, get_metric
-from performance.choosing import dominance, satisficing
-from performance.contract import Metric, metric
-from performance.information import value_of_information
-from performance.metrics import (
+from performance.analysis.yearly import by_year
+from performance.metrics.catalogue import available_metrics, get_metric
+from performance.metrics.scores import Metric, metric
+from performance.metrics.standard import (
     AAV,
     AAVE,
     AAVY,
@@ -31,17 +34,23 @@ from performance.metrics import (
     TACChange,
     Yield,
 )
-from performance.noaa import noaa_summary
-from performance.page.report import report
+from performance.plots.assessments import (
+    assessment_convergence,
+    plot_assessment_convergence,
+    plot_assessment_error,
+    plot_assessments,
+)
 from performance.plots.comparison import plot_boxes, plot_radar, plot_table
 from performance.plots.diagnostics import plot_convergence, plot_information
-from performance.plots.fans import plot_operating_model, plot_projections
-from performance.plots.status import plot_kobe, plot_kobe_time, plot_worms
-from performance.plots.tradeoff import plot_tradeoff, plot_tradeoffs
-from performance.precision import differences, intervals, simulations_needed
-from performance.stability import convergence
-from performance.tables import combine_scenarios, failure_share, summary, to_csv
-from performance.yearly import by_year
+from performance.plots.projections import (
+    plot_kobe,
+    plot_kobe_time,
+    plot_operating_model,
+    plot_projections,
+    plot_worms,
+)
+from performance.plots.tradeoffs import plot_tradeoff, plot_tradeoffs
+from performance.reports.page import report
 
 __all__ = [
     "AAV",

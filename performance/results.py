@@ -1,12 +1,16 @@
-"""Reading a result: the same shape whatever was selected from it, and facts about its MPs."""
+"""Reading a result, whatever was selected from it: its series, its MPs and its scenarios."""
 
 import json
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+
+from mps.core.errors import InputError
 
 Array = NDArray[Any]
 
@@ -17,17 +21,17 @@ _ALWAYS_FILLED = ("sb_sbmsy", "ssb", "catch", "f_fmsy", "effort", "biomass", "f"
 def tidy(result: xr.Dataset) -> xr.Dataset:
     """The result with `mp`, `sim` and `year` as dimensions, even if one of each was selected."""
     if not isinstance(result, xr.Dataset):
-        raise ValueError(
+        raise InputError(
             f"Expected a result, the xarray.Dataset from mse.run or mse.open, "
             f"not {type(result).__name__}."
         )
     for dim in ("year", "sim", "mp"):
         if dim not in result.dims and dim not in result.coords:
-            raise ValueError(f"This Dataset has no {dim!r}, so it is not the result of a run.")
+            raise InputError(f"This Dataset has no {dim!r}, so it is not the result of a run.")
         if dim not in result.dims:
             result = _with_dimension(result, dim)
         if not result.sizes[dim]:
-            raise ValueError(f"The selection from the result is empty: it has no {dim!r} left.")
+            raise InputError(f"The selection from the result is empty: it has no {dim!r} left.")
     return result
 
 
@@ -60,7 +64,7 @@ def simulated(result: xr.Dataset) -> xr.DataArray | None:
 def series(result: xr.Dataset, name: str, dims: Sequence[str] = ("mp", "sim", "year")) -> Array:
     """One variable as an array with these axes."""
     if name not in result:
-        raise ValueError(f"The result has no variable {name!r}, which is needed here.")
+        raise InputError(f"The result has no variable {name!r}, which is needed here.")
     return result[name].variable.set_dims({dim: result.sizes[dim] for dim in dims}).values
 
 
@@ -123,3 +127,83 @@ def median_present(values: Array) -> Array:
     count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
     middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
     return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
+
+
+Combination = Literal["weighted", "worst"]
+Scenarios = Literal["weighted", "worst", "each"]
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
+    """One scenario's own result, and its share of a weighted mean."""
+
+    name: Any
+    weight: float
+    result: xr.Dataset
+
+
+def scenarios_of(result: xr.Dataset) -> list[ScenarioResult]:
+    """Each scenario without its padding. A plain result is one scenario."""
+    result = tidy(result)
+    if "scenario" not in result.dims:
+        return [
+            ScenarioResult(None, 1.0, _unpadded(result) if "scenario" in result.coords else result)
+        ]
+    names = result["scenario"].values.tolist()
+    weights = shares(
+        result["weight"].values if "weight" in result else np.ones(len(names)),
+        result["scenario_set"].values if "scenario_set" in result else None,
+    )
+    return [
+        ScenarioResult(name, weights[index], _unpadded(result.isel(scenario=index)))
+        for index, name in enumerate(names)
+    ]
+
+
+def shares(weights: Any, sets: Any = None) -> Array:
+    """Weights that sum to 1. Robustness scenarios get none, unless there are no others."""
+    weights = np.array(weights, dtype=float)
+    if not weights.size or not np.isfinite(weights).all() or (weights < 0).any():
+        raise InputError(f"The scenario weights are {weights.tolist()}; each must be 0 or more.")
+    counted = np.full(len(weights), True) if sets is None else np.asarray(sets) != "robustness"
+    counted = counted if counted.any() else ~counted
+    weights = weights * counted if weights[counted].any() else counted
+    return weights / weights.sum()
+
+
+def _unpadded(result: xr.Dataset) -> xr.Dataset:
+    present = simulated(result)
+    if present is None or not present.values.any():
+        return result
+    spans = {}
+    for dim in ("sim", "year"):
+        others = tuple(axis for axis, name in enumerate(present.dims) if name != dim)
+        filled = np.flatnonzero(present.values.any(axis=others))
+        spans[dim] = slice(filled[0], filled[-1] + 1)
+    return result.isel(spans)
+
+
+def combined(
+    values: Sequence[Array], weights: Sequence[float], how: str, higher_is_better: bool = True
+) -> Array:
+    """One array from one for each scenario. NaN in a scenario that counts gives NaN."""
+    if how == "worst":
+        return np.min(values, axis=0) if higher_is_better else np.max(values, axis=0)
+    if how != "weighted":
+        raise InputError(
+            f"scenarios is {how!r}; it must be 'weighted' or 'worst', or for a table also 'each'."
+        )
+    terms = [weight * each for weight, each in zip(weights, values, strict=True) if weight]
+    return sum(terms[1:], terms[0])
+
+
+def tabulated(result: xr.Dataset, scenarios: str, table: Callable[[xr.Dataset, Any], Any]) -> Any:
+    """`table(result, combination)`; or, for "each", that of every scenario under its name."""
+    result = tidy(result)
+    if scenarios != "each":
+        return table(result, scenarios)
+    if "scenario" not in result.dims:
+        return table(result, "weighted")
+    parts = scenarios_of(result)
+    tables = [table(part.result, "weighted") for part in parts]
+    return pd.concat(tables, keys=[part.name for part in parts], names=["scenario"])

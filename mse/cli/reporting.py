@@ -11,9 +11,9 @@ import xarray as xr
 import performance
 from mps.core.errors import InputError
 from mse.cli.output import print_json, print_table
-from performance.appearance import shown
-from performance.catalogue import get_metrics
-from performance.tables import FAILED
+from performance.analysis.tables import FAILED
+from performance.metrics.catalogue import get_metrics
+from performance.plots.appearance import shown
 
 RESULT_FILES = ("result.nc", "summary.csv", "tradeoff.png", "report.html")
 

@@ -18,7 +18,7 @@ from operating_models import OperatingModel
 from operating_models.inputs.model import PARTS
 from operating_models.presets import preset_table
 from performance import Metric
-from performance.catalogue import get_metrics
+from performance.metrics.catalogue import get_metrics
 
 # What each key of each kind of table may hold.
 _MODEL: dict[str, Any] = {"om": str, "sheet": str, "changes": dict, "grid": dict, "weights": dict}

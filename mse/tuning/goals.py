@@ -15,8 +15,8 @@ from mps.numerics.arrays import Array
 from mse.sweeps.scenarios import is_number
 from mse.tuning.trials import Trials
 from performance import Metric, get_metric
-from performance.catalogue import get_metrics
-from performance.choosing import get_limits
+from performance.analysis.choice import get_limits
+from performance.metrics.catalogue import get_metrics
 
 _ROUNDING = 1e-12
 

@@ -21,7 +21,7 @@ from mse.sweeps.scenarios import as_scenarios
 from mse.tuning.goals import goal_of
 from mse.tuning.trials import Bench, Trials, spans_of
 from operating_models.sampling.setup import ModelSetup
-from performance.scenarios import shares
+from performance.results import shares
 
 
 @dataclass(frozen=True, eq=False, repr=False)

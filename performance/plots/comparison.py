@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import INK, MUTED, short_names
-from performance.appearance import Look, goodness, looks, shades, shown, value_range
-from performance.catalogue import Metrics, get_metrics
-from performance.choosing import Limits, get_limits, meets
-from performance.contract import Metric
-from performance.plots import layout
-from performance.results import Array, mean_present
-from performance.scenarios import Combination
-from performance.scores import Scores
-from performance.tables import summary
-from performance.yearly import weighted_quantiles
+from performance.analysis.choice import Limits, get_limits, meets
+from performance.analysis.tables import summary
+from performance.analysis.yearly import weighted_quantiles
+from performance.metrics.catalogue import Metrics, get_metrics
+from performance.metrics.scores import Metric, Scores
+from performance.plots import appearance
+from performance.plots.appearance import Look, goodness, looks, shades, shown, value_range
+from performance.results import Array, Combination, mean_present
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,12 +51,12 @@ def plot_table(
         colours.append(shades(values, each))
     headings = [_heading(each, bounds.get(each)) for each in chosen]
     figure, own = style.one_panel(
-        ax, max(6, 1.8 + 1.05 * len(chosen)), layout.row_height(len(mps)) + 1.1
+        ax, max(6, 1.8 + 1.05 * len(chosen)), appearance.row_height(len(mps)) + 1.1
     )
     draw_cells(own, mps, headings, texts, colours)
     note = "Bluer is better." + (" ✗ misses its limit." if bounds else "")
     style.add_legend(
-        ax or figure, [], note, *(f"{each!r}." for each in chosen), layout.failure_note(mps)
+        ax or figure, [], note, *(f"{each!r}." for each in chosen), appearance.failure_note(mps)
     )
     if ax is None:
         _make_room(figure)
@@ -99,7 +98,9 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
     metrics are P50, PNOF, Yield and AAV. A sweep is pooled by its weights.
     """
     chosen, mps = get_metrics(metrics, ("P50", "PNOF", "Yield", "AAV")), looks(result)
-    figure, axes = style.panels(len(chosen), size=(2.7, layout.row_height(len(mps)) + 1), columns=4)
+    figure, axes = style.panels(
+        len(chosen), size=(2.7, appearance.row_height(len(mps)) + 1), columns=4
+    )
     colours, rows = [mp.colour for mp in mps], np.arange(len(mps))
     for at, (ax, each) in enumerate(zip(axes, chosen, strict=True)):
         low, first, median, third, high = _spread(Scores(each, result)).T
@@ -112,13 +113,13 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
         ax.tick_params(labelleft=at % 4 == 0, labeltop=len(mps) > 30)
         if each.probability:
             ax.set_xlim(-0.04, 1.04)
-        style.label_axes(ax, layout.metric_label(each, 30))
+        style.label_axes(ax, appearance.metric_label(each, 30))
     keys = [
         style.key("Median simulation", **_MEDIAN),
         style.key("50% of simulations", facecolor=MUTED, alpha=0.8),
         style.key("90% of simulations", color=MUTED, linewidth=1.1),
     ]
-    style.add_legend(figure, keys, layout.failure_note(mps))
+    style.add_legend(figure, keys, appearance.failure_note(mps))
     return figure
 
 
@@ -147,7 +148,7 @@ def plot_radar(
     """
     chosen, mps = get_metrics(metrics), looks(result)
     if len(chosen) < 3:
-        raise ValueError(f"A radar needs at least 3 metrics, not {len(chosen)}.")
+        raise InputError(f"A radar needs at least 3 metrics, not {len(chosen)}.")
     table = summary(result, chosen, scenarios=scenarios)
     radii = np.column_stack([goodness(table[each.name].to_numpy(), each) for each in chosen])
     names = short_names([each.name for each in chosen], 14)
@@ -156,11 +157,11 @@ def plot_radar(
         _draw_radar(ax, names, radii, mps, style.NORMAL)
         keys = [style.key(style.literal(mp.label), color=mp.colour, linewidth=2) for mp in mps]
     else:
-        (figure, columns), keys = layout.mp_panels(mps, shape=0.72), []
+        (figure, columns), keys = appearance.mp_panels(mps, shape=0.72), []
         for at, (ax,) in enumerate(columns):
             _draw_radar(ax, names, radii[at : at + 1], mps[at : at + 1], 6.5)
     spokes = [_spoke_words(each, table[each.name].to_numpy()) for each in chosen]
-    style.add_legend(figure, keys, "Further out is better.", *spokes, layout.failure_note(mps))
+    style.add_legend(figure, keys, "Further out is better.", *spokes, appearance.failure_note(mps))
     _make_room(figure)
     return figure
 

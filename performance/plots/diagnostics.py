@@ -9,19 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import INK, MUTED, mixed
-from performance.appearance import POOR, Look, looks, shown
-from performance.catalogue import MetricLike, Metrics, get_metric, get_metrics
-from performance.contract import Metric
-from performance.information import bin_means, long_term_yield, value_of_information
-from performance.plots import layout
+from performance.analysis.information import bin_means, long_term_yield, value_of_information
+from performance.analysis.precision import CONVERGENCE_METRICS, running_values
+from performance.analysis.yearly import variable_words
+from performance.metrics.catalogue import MetricLike, Metrics, get_metric, get_metrics
+from performance.metrics.scores import Metric, Scores
+from performance.plots import appearance
+from performance.plots.appearance import POOR, Look, looks, shown
 from performance.plots.comparison import draw_cells
-from performance.results import series
-from performance.scenarios import Combination, scenarios_of
-from performance.scores import Scores
-from performance.stability import CONVERGENCE_METRICS, running_values
-from performance.yearly import variable_words
+from performance.results import Combination, scenarios_of, series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,13 +50,13 @@ def plot_convergence(
         for at, line in zip(named, lines, strict=True):
             ax.plot(sizes, running[at], **line)
         style.whole_ticks(ax, 5)
-        style.label_axes(ax, "Number of simulations", layout.metric_label(each, 40))
+        style.label_axes(ax, "Number of simulations", appearance.metric_label(each, 40))
     keys = [
         style.key(style.literal(mps[at].label), **line)
         for at, line in zip(named, lines, strict=True)
     ]
     note = "The MPs that moved most in the second half are named." if len(mps) > len(named) else ""
-    style.add_legend(figure, keys, note, layout.failure_note([mps[at] for at in named]))
+    style.add_legend(figure, keys, note, appearance.failure_note([mps[at] for at in named]))
     return figure
 
 
@@ -81,7 +80,7 @@ def plot_information(
     chosen, mps, parts = get_metric(utility), looks(result), scenarios_of(result)
     table = value_of_information(result, chosen, bins=bins, top=None).droplevel("kind")
     if table.empty:
-        raise ValueError(
+        raise InputError(
             f"No parameter can be scored: it takes parameters that vary, and more than {2 * bins} "
             "simulations."
         )
@@ -117,7 +116,7 @@ def _scatters(
     keys = [style.key(f"Mean in each of {bins} bins", marker=".", color=INK, linewidth=1)]
     chance = "One irrelevant parameter in a hundred reaches the score given as by chance."
     style.add_legend(
-        figure, keys, f"Vertical axes: {utility.caption}.", chance, layout.failure_note(mps)
+        figure, keys, f"Vertical axes: {utility.caption}.", chance, appearance.failure_note(mps)
     )
     return figure
 
@@ -135,12 +134,12 @@ def _score_table(utility: Metric, table: pd.DataFrame, mps: Sequence[Look], bins
     colours = [[mixed("#f8f9fa", POOR, each) for each in column] for column in strength]
     meanings = table["meaning"].groupby("parameter").first()
     figure, ax = style.one_panel(
-        None, max(6, 2 + 1.1 * len(names)), layout.row_height(len(mps)) + 1.9
+        None, max(6, 2 + 1.1 * len(names)), appearance.row_height(len(mps)) + 1.9
     )
     draw_cells(ax, mps, [style.wrapped(meanings[name], 14, 5) for name in names], texts, colours)
     note = (
         f"How much a parameter's range changes this: {utility.caption}. Darker is further above "
         "what chance could give. A blank is an error in data that the MP does not use."
     )
-    style.add_legend(figure, [], note, layout.failure_note(mps))
+    style.add_legend(figure, [], note, appearance.failure_note(mps))
     return figure

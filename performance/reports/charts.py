@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from performance.appearance import QUADRANTS, Look
-from performance.labels import leader_ends, place_labels
+from performance.analysis.tradeoffs import MOST_WITH_BOLD_BARS, Tradeoff
+from performance.analysis.yearly import Fan, by_year
+from performance.plots.appearance import QUADRANTS, Look
+from performance.plots.labels import leader_ends, place_labels
 from performance.results import Array
-from performance.tradeoffs import MOST_WITH_BOLD_BARS, Panel
-from performance.yearly import Fan, by_year
 
 _LABEL_SIZE, _MARKER_RADIUS = 12, 7
 _SMALL_CHART = (224, 112)
 
 
 @dataclass(frozen=True)
-class Frame:
+class ChartArea:
     """A plotting area: the ends of both axes, and its size. Pixels count from its top left."""
 
     x: tuple[float, float]
@@ -66,10 +66,10 @@ def _compact(value: float) -> str:
     return f"{value:g}"
 
 
-def tradeoff_chart(panel: Panel, mps: Sequence[Look]) -> dict[str, Any]:
+def tradeoff_chart(panel: Tradeoff, mps: Sequence[Look]) -> dict[str, Any]:
     width, height = (440, 340) if len(mps) <= MOST_WITH_BOLD_BARS else (960, 480 + 3 * len(mps))
     bounded = tuple(axis.metric.probability for axis in panel.axes)
-    frame = Frame(panel.axes[0].span(), panel.axes[1].span(), width, height, bounded)
+    frame = ChartArea(panel.axes[0].span(), panel.axes[1].span(), width, height, bounded)
     return {
         "frame": frame,
         "metrics": [axis.metric for axis in panel.axes],
@@ -85,13 +85,15 @@ def tradeoff_chart(panel: Panel, mps: Sequence[Look]) -> dict[str, Any]:
     }
 
 
-def _failing_areas(panel: Panel, frame: Frame) -> list[str]:
+def _failing_areas(panel: Tradeoff, frame: ChartArea) -> list[str]:
     across, up = panel.axes[0].failing(frame.x), panel.axes[1].failing(frame.y)
     areas = [(x, y) for x, y in ((across, frame.y), (frame.x, up)) if x and y]
     return [frame.band(np.array(x), np.full(2, y[0]), np.full(2, y[1])) for x, y in areas]
 
 
-def _labelled_points(panel: Panel, mps: Sequence[Look], frame: Frame) -> list[dict[str, Any]]:
+def _labelled_points(
+    panel: Tradeoff, mps: Sequence[Look], frame: ChartArea
+) -> list[dict[str, Any]]:
     drawn = np.flatnonzero(panel.drawn).tolist()
     points, bars = frame.pixels(panel.points[drawn]), panel.bars()
     sizes = np.array([(_text_width(mps[at].label) + 4, _LABEL_SIZE + 3) for at in drawn])
@@ -129,7 +131,7 @@ def _text_width(text: str) -> float:
 
 def fan_chart(fan: Fan) -> dict[str, Any]:
     """The frame and history that all MPs share, and each MP's own bands and single runs."""
-    frame = Frame(fan.span, (0, fan.top), *_SMALL_CHART)
+    frame = ChartArea(fan.span, (0, fan.top), *_SMALL_CHART)
 
     def shapes(years: Array, bands: Array, runs: Any = ()) -> dict[str, Any]:
         return {
@@ -152,7 +154,7 @@ def kobe_chart(result: xr.Dataset) -> dict[str, Any]:
     """For each MP, the shares of the four quadrants stacked year by year."""
     tables = [by_year(result, name) for name, _, _ in QUADRANTS]
     years = tables[0].columns.to_numpy()
-    frame = Frame((years[0] - 0.5, years[-1] + 0.5), (0, 1), *_SMALL_CHART)
+    frame = ChartArea((years[0] - 0.5, years[-1] + 0.5), (0, 1), *_SMALL_CHART)
     steps = (years[:, None] + [-0.5, 0.5]).ravel()
     tops = np.cumsum([table.to_numpy() for table in tables], axis=0).repeat(2, axis=2)
     # Each quadrant is filled down to the axis, and the lower ones are drawn over it.

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.catalogue import MetricLike, Metrics, get_metric, get_metrics
-from performance.contract import Metric
-from performance.results import Array, mp_text, mp_types, split
-from performance.scenarios import Combination, Scenarios, tabulated
-from performance.tables import marked, summary
+from mps.core.errors import InputError
+from performance.analysis.tables import marked, summary
+from performance.metrics.catalogue import MetricLike, Metrics, get_metric, get_metrics
+from performance.metrics.scores import Metric
+from performance.results import Array, Combination, Scenarios, mp_text, mp_types, split, tabulated
 
 Limits = Mapping[MetricLike, float] | str | None
 
@@ -49,7 +49,7 @@ PRESETS = {
 
 def preset(name: str) -> Preset:
     if name not in PRESETS:
-        raise ValueError(f"There is no preset {name!r}. The presets are: {', '.join(PRESETS)}.")
+        raise InputError(f"There is no preset {name!r}. The presets are: {', '.join(PRESETS)}.")
     return PRESETS[name]
 
 
@@ -57,14 +57,14 @@ def get_limits(limits: Limits) -> dict[Metric, float]:
     """Limits by metric, from a dict or the name of a preset."""
     given = preset(limits).limits if isinstance(limits, str) else limits or {}
     if not isinstance(given, Mapping):
-        raise ValueError(f"limits is {limits!r}; it must be a dict such as {{'P50': 0.8}}.")
+        raise InputError(f"limits is {limits!r}; it must be a dict such as {{'P50': 0.8}}.")
     found = {}
     for wanted, limit in given.items():
         metric = get_metric(wanted)
         is_number = isinstance(limit, int | float | np.number) and np.isfinite(limit)
         if not is_number or (metric.probability and not 0 <= limit <= 1):
             allowed = "a probability from 0 to 1" if metric.probability else "a number"
-            raise ValueError(f"The limit on {metric.name} is {limit!r}; it must be {allowed}.")
+            raise InputError(f"The limit on {metric.name} is {limit!r}; it must be {allowed}.")
         found[metric] = float(limit)
     return found
 

@@ -1,4 +1,4 @@
-"""How sure a metric is: Monte Carlo intervals, paired differences, and the simulations needed.
+"""How sure a metric is: Monte Carlo intervals, paired differences, and tests of convergence.
 
 Whole simulations are resampled, the same ones for every MP and scenario, since all of those met
 the same random numbers. The resampling is seeded: one result always gives the same intervals.
@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.catalogue import Metrics, get_metrics
-from performance.results import Array, mp_names, ratio
-from performance.scenarios import Combination, Scenarios, tabulated
-from performance.scores import Scores
-from performance.tables import marked
+from mps.core.errors import InputError
+from performance.analysis.tables import marked
+from performance.metrics.catalogue import Metrics, get_metrics
+from performance.metrics.scores import Scores
+from performance.results import Array, Combination, Scenarios, mp_names, ratio, tabulated
 
 
 def intervals(
@@ -59,7 +59,7 @@ def simulations_needed(
 ) -> pd.DataFrame:
     """For each MP and metric, about how many simulations would give an interval of ± `within`."""
     if not within > 0:
-        raise ValueError(f"within is {within!r}; it must be above 0.")
+        raise InputError(f"within is {within!r}; it must be above 0.")
 
     def table(scores: Scores) -> pd.DataFrame:
         now = interval_of(scores, level)
@@ -111,7 +111,7 @@ def interval_of(scores: Scores, level: float = 0.95) -> pd.DataFrame:
 def _differences(scores: Scores, baseline: str, level: float) -> pd.DataFrame:
     names = mp_names(scores.result)
     if baseline not in names:
-        raise ValueError(f"The baseline is {baseline!r}; it must be one of {', '.join(names)}.")
+        raise InputError(f"The baseline is {baseline!r}; it must be one of {', '.join(names)}.")
     base = names.index(baseline)
     values, count = scores.values.to_numpy(), np.minimum(scores.counts, scores.counts[base])
     samples = scores.resampled(_resamples(scores.result.sizes["sim"]))
@@ -172,5 +172,57 @@ def _critical_value(level: float, count: Array) -> Array:
     from scipy.special import stdtrit  # Far quicker to load than scipy.stats.
 
     if not 0 < level < 1:
-        raise ValueError(f"level is {level!r}; it must be between 0 and 1, such as 0.95.")
+        raise InputError(f"level is {level!r}; it must be between 0 and 1, such as 0.95.")
     return stdtrit(np.maximum(count - 1, 1), (1 + level) / 2)
+
+
+CONVERGENCE_METRICS = ("Yield", "P10", "AAVY")
+
+
+def convergence(
+    result: xr.Dataset,
+    metrics: Metrics = None,
+    *,
+    last: int = 20,
+    tolerance: float = 0.5,
+    group: int = 15,
+    scenarios: Scenarios = "weighted",
+) -> pd.DataFrame:
+    """The two tests of openMSE's Converge, for each MP and metric (by default Yield, P10, AAVY).
+
+    An MP is `unstable` if its rank within its `group` of MPs changed over the `last` simulations,
+    and `not_converging` if the `drift` of its running value there, in hundredths, exceeds
+    `tolerance`. Both grow lenient as simulations are added; `intervals` is the sounder guide.
+    """
+    if last < 1 or group < 2:
+        raise InputError(f"last is {last} and group is {group}; they must be at least 1 and 2.")
+
+    def table(scores: Scores) -> pd.DataFrame:
+        nsim = scores.result.sizes["sim"]
+        if nsim < 2:
+            raise InputError("Convergence cannot be judged from one simulation.")
+        recent = min(last, nsim - 1)
+        sizes = np.arange(max(nsim - recent - 1, 1), nsim + 1)
+        values = 100 * running_values(scores.with_gaps_as_zero(), sizes)
+        drift = np.sqrt(len(sizes) * values.var(axis=1) / (nsim - 1))
+        columns = {
+            "drift": np.where(scores.values.isna(), np.nan, drift),
+            "not_converging": drift > tolerance,
+            "unstable": _changes_rank(values[:, -recent:], group),
+        }
+        return pd.DataFrame(columns, scores.index)
+
+    return by_metric(result, get_metrics(metrics, CONVERGENCE_METRICS), scenarios, table)
+
+
+def running_values(scores: Scores, sizes: Array) -> Array:
+    """(mp, size): the metric from the first so many simulations."""
+    return scores.resampled((np.arange(scores.result.sizes["sim"]) < sizes[:, None]).astype(float))
+
+
+def _changes_rank(values: Array, group: int) -> Array:
+    while len(values) > group and len(values) % group == 1:
+        group += 1
+    groups = np.split(values.round(9), range(group, len(values), group))
+    ranks = np.vstack([each.argsort(axis=0, kind="stable").argsort(axis=0) for each in groups])
+    return (ranks != ranks[:, :1]).any(axis=1)

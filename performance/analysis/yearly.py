@@ -7,11 +7,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.catalogue import MetricLike, get_metric
-from performance.contract import Metric
-from performance.results import Array, mean_present, median_present, mp_names, ratio, series, tidy
-from performance.scenarios import Combination, Scenarios, combined, scenarios_of, tabulated
-from performance.scores import scored
+from mps.core.errors import InputError
+from performance.metrics.catalogue import MetricLike, get_metric
+from performance.metrics.scores import Metric, scored
+from performance.results import (
+    Array,
+    Combination,
+    Scenarios,
+    combined,
+    mean_present,
+    median_present,
+    mp_names,
+    ratio,
+    scenarios_of,
+    series,
+    tabulated,
+    tidy,
+)
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -52,14 +64,14 @@ def by_year(
 def _each_year(metric: Metric, result: xr.Dataset) -> dict[int, Array]:
     statistic = metric.statistic(result)
     if "year" not in statistic.dims:
-        raise ValueError(f"{metric.name} has one score for a whole window, not one for each year.")
+        raise InputError(f"{metric.name} has one score for a whole window, not one for each year.")
     pool = median_present if metric.pooling == "median" else mean_present
     values = pool(scored(metric, statistic).T.swapaxes(1, 2))
     return dict(zip(statistic["year"].values.tolist(), values, strict=True))
 
 
 @dataclass(frozen=True)
-class Runs:
+class PooledRuns:
     """The simulations of every scenario that has weight, in one list.
 
     Attributes:
@@ -75,13 +87,13 @@ class Runs:
         """(mp, quantile, year), for `QUANTILES`."""
         return np.stack([weighted_quantiles(each.T, self.weights).T for each in self.values])
 
-    def joined_to(self, past: "Runs") -> "Runs":
+    def joined_to(self, past: "PooledRuns") -> "PooledRuns":
         """These runs, starting from the last year of their past if that is the year before."""
         if past.years[-1] + 1 != self.years[0]:
             return self
         start = np.tile(past.values[..., -1:], (len(self.values), 1, 1))
         years = np.concatenate([past.years[-1:], self.years])
-        return Runs(years, np.concatenate([start, self.values], axis=2), self.weights)
+        return PooledRuns(years, np.concatenate([start, self.values], axis=2), self.weights)
 
     def examples(self, count: int) -> Array:
         """A few runs, spread over the list, and the same for every MP: (mp, run, year)."""
@@ -89,13 +101,13 @@ class Runs:
         return self.values[:, np.unique(chosen)]
 
 
-def runs_of(result: xr.Dataset, name: str) -> Runs:
+def runs_of(result: xr.Dataset, name: str) -> PooledRuns:
     result = tidy(result)
     along = result[name].dims if name in result else ()
     time = next((dim for dim in ("hist_year", "age") if dim in along), "year")
     dims = ("mp", "sim", time) if time == "year" else ("sim", time)
     if not set(along) <= {"scenario", *dims}:
-        raise ValueError(f"{name} has dimensions {along}; only a series can be drawn.")
+        raise InputError(f"{name} has dimensions {along}; only a series can be drawn.")
     values, weights = [], []
     for part in scenarios_of(result):
         if part.weight:
@@ -104,7 +116,7 @@ def runs_of(result: xr.Dataset, name: str) -> Runs:
             values.append(np.full((*own.shape[:2], result.sizes[time]), np.nan))
             values[-1][..., np.isin(result[time].values, part.result[time].values)] = own
             weights.append(np.full(own.shape[1], part.weight / own.shape[1]))
-    return Runs(result[time].values, np.concatenate(values, axis=1), np.concatenate(weights))
+    return PooledRuns(result[time].values, np.concatenate(values, axis=1), np.concatenate(weights))
 
 
 def weighted_quantiles(rows: Array, weights: Array, levels: Sequence[float] = QUANTILES) -> Array:

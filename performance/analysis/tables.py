@@ -1,4 +1,4 @@
-"""The table of MPs by metrics, the share of updates that failed, and tables as CSV text."""
+"""Tables of MPs by metrics, the share of updates that failed, and tables as CSV text."""
 
 import csv
 import io
@@ -9,10 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.catalogue import Metrics, get_metrics
-from performance.results import mp_names, series
-from performance.scenarios import Combination, Scenarios, combined, scenarios_of, shares, tabulated
-from performance.scores import Scores
+from performance.metrics.catalogue import Metrics, get_metrics
+from performance.metrics.scores import Scores, metric
+from performance.metrics.standard import labelled, yearly_changes
+from performance.results import (
+    Combination,
+    Scenarios,
+    combined,
+    mean_present,
+    mp_names,
+    scenarios_of,
+    series,
+    shares,
+    tabulated,
+)
 
 FAILED = "failed_updates"
 
@@ -122,3 +132,26 @@ def _cell(value: Any) -> Any:
         return "" if pd.isna(value) else value
     is_formula = value.startswith(("\t", "\r")) or value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
+
+
+def _steady_catch(result: xr.Dataset) -> xr.DataArray:
+    variability = mean_present(yearly_changes(result, "catch"))
+    return labelled(result, np.where(np.isnan(variability), np.nan, variability <= 0.15))
+
+
+_METRICS = {
+    "PNOF": lambda result: result["f_fmsy"] <= 1,
+    "B50": lambda result: result["sb_sbmsy"] >= 0.5,
+    "LTY": metric(years=-5)(lambda result: result["catch"] / result["ref_yield"] >= 0.5),
+    "VY": _steady_catch,
+}
+
+
+def noaa_summary(result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.DataFrame:
+    """Percentages as openMSE's NOAA_plot returns them. PNOF and LTY differ from the metrics.
+
+    PNOF: years with F at or below FMSY. B50: years with spawning biomass at or above half SSBMSY.
+    LTY: the last five years with catch at or above half the reference yield. VY: simulations
+    whose mean yearly change in catch is at most 15%.
+    """
+    return 100 * summary(result, _METRICS, scenarios=scenarios)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mps.core.errors import InputError
 from performance.results import Array
 
 Window = int | tuple[int, int] | None
@@ -24,7 +25,7 @@ def checked_window(years: Any) -> Window:
             return whole[0]
         if len(values) == len(whole) == 2 and 1 <= whole[0] <= whole[1]:
             return whole[0], whole[1]
-    raise ValueError(
+    raise InputError(
         f"The window of years is {years!r}; it must be k for the first k years, -k for the last "
         "k, or a pair (first, last) in calendar years or counting from 1."
     )
@@ -41,7 +42,7 @@ def positions(window: Window, years: Array) -> slice:
     if first >= _FIRST_CALENDAR_YEAR:
         inside = np.flatnonzero((years >= first) & (years <= last))
         if not inside.size:
-            raise ValueError(
+            raise InputError(
                 f"The window {first}-{last} is outside the projection, {years[0]}-{years[-1]}."
             )
         span = slice(int(inside[0]), int(inside[-1]) + 1)

@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import INK, MUTED, SHADE
-from performance.appearance import TYPE_WORDS, Look, looks
-from performance.catalogue import MetricLike, get_metric, get_metrics
-from performance.choosing import Limits, get_limits, preset
-from performance.contract import Metric
-from performance.plots import layout
-from performance.precision import interval_of
-from performance.results import tidy
-from performance.scenarios import Combination
-from performance.scores import Scores
-from performance.tradeoffs import MOST_WITH_BOLD_BARS, Panel
+from performance.analysis.choice import Limits, get_limits, preset
+from performance.analysis.precision import interval_of
+from performance.analysis.tradeoffs import MOST_WITH_BOLD_BARS, Tradeoff
+from performance.metrics.catalogue import MetricLike, get_metric, get_metrics
+from performance.metrics.scores import Metric, Scores
+from performance.plots import appearance
+from performance.plots.appearance import TYPE_WORDS, Look, looks
+from performance.results import Combination, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,10 +53,10 @@ def plot_tradeoff(
         ax or figure,
         _keys([panel], mps, intervals),
         _absent([panel], mps),
-        layout.failure_note(mps),
+        appearance.failure_note(mps),
     )
     if ax is None:
-        layout.fix_margins(own)
+        appearance.fix_margins(own)
     return figure
 
 
@@ -78,14 +77,14 @@ def plot_tradeoffs(
         limits = pairs if limits is None else limits
         pairs = preset(pairs).panels
     if not pairs or any(isinstance(pair, str | Metric) or len(pair) != 2 for pair in pairs):
-        raise ValueError(f"pairs is {pairs!r}; it must be a list such as [('P50', 'LTY')].")
+        raise InputError(f"pairs is {pairs!r}; it must be a list such as [('P50', 'LTY')].")
     mps, drawn = looks(result), _panels(result, pairs, limits, intervals, scenarios)
     side = _side(len(mps), 4.0)
     figure, axes = style.panels(len(drawn), size=(side * 1.1, side), columns=2)
     for ax, panel in zip(axes, drawn, strict=True):
         _draw(ax, panel, mps, zoom)
     style.add_legend(
-        figure, _keys(drawn, mps, intervals), _absent(drawn, mps), layout.failure_note(mps)
+        figure, _keys(drawn, mps, intervals), _absent(drawn, mps), appearance.failure_note(mps)
     )
     return figure
 
@@ -100,16 +99,16 @@ def _panels(
     limits: Limits,
     intervals: bool,
     how: Combination,
-) -> list[Panel]:
+) -> list[Tradeoff]:
     chosen = [(get_metric(x), get_metric(y)) for x, y in pairs]
     metrics = get_metrics([each for pair in chosen for each in pair])
     estimates = {each.name: interval_of(Scores(each, result, how)) for each in metrics}
     if not intervals:
         estimates = {name: each.assign(low=np.nan, high=np.nan) for name, each in estimates.items()}
-    return [Panel(tidy(result), pair, estimates, get_limits(limits)) for pair in chosen]
+    return [Tradeoff(tidy(result), pair, estimates, get_limits(limits)) for pair in chosen]
 
 
-def _draw(ax: Axes, panel: Panel, mps: Sequence[Look], zoom: bool) -> None:
+def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look], zoom: bool) -> None:
     from matplotlib.collections import LineCollection
 
     _draw_frame(ax, panel, zoom)
@@ -128,8 +127,8 @@ def _draw(ax: Axes, panel: Panel, mps: Sequence[Look], zoom: bool) -> None:
     _add_labels(ax, panel, mps)
 
 
-def _draw_frame(ax: Axes, panel: Panel, zoom: bool) -> None:
-    from performance.plots.canvas import ProbabilityLocator
+def _draw_frame(ax: Axes, panel: Tradeoff, zoom: bool) -> None:
+    from performance.plots.artists import ProbabilityLocator
 
     spans = [axis.span(zoom) for axis in panel.axes]
     shaders: list[Any] = [ax.axvspan, ax.axhspan]
@@ -141,12 +140,12 @@ def _draw_frame(ax: Axes, panel: Panel, zoom: bool) -> None:
         if axis.metric.probability:
             side.set_major_locator(ProbabilityLocator())
     inches = ax.get_position().size * style.figure_of(ax).get_size_inches()
-    x, y = (layout.metric_label(panel.axes[at].metric, int(15 * inches[at])) for at in (0, 1))
+    x, y = (appearance.metric_label(panel.axes[at].metric, int(15 * inches[at])) for at in (0, 1))
     style.label_axes(ax, x, y)
 
 
-def _add_labels(ax: Axes, panel: Panel, mps: Sequence[Look]) -> None:
-    from performance.plots.canvas import LabelPlacer
+def _add_labels(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
+    from performance.plots.artists import LabelPlacer
 
     labels = [
         ax.annotate(
@@ -168,7 +167,7 @@ def _add_labels(ax: Axes, panel: Panel, mps: Sequence[Look]) -> None:
         ax.add_artist(LabelPlacer(ax, labels, panel.lines(), radius=4.5))
 
 
-def _keys(drawn: Sequence[Panel], mps: Sequence[Look], intervals: bool) -> list[Any]:
+def _keys(drawn: Sequence[Tradeoff], mps: Sequence[Look], intervals: bool) -> list[Any]:
     types = [kind for kind in _MARKERS if any(mp.type == kind for mp in mps)]
     keys = [
         style.key(TYPE_WORDS[kind], marker=_MARKERS[kind], color=MUTED, linestyle="")
@@ -183,6 +182,6 @@ def _keys(drawn: Sequence[Panel], mps: Sequence[Look], intervals: bool) -> list[
     return keys
 
 
-def _absent(drawn: Sequence[Panel], mps: Sequence[Look]) -> str:
+def _absent(drawn: Sequence[Tradeoff], mps: Sequence[Look]) -> str:
     names = [mp.label for at, mp in enumerate(mps) if not all(each.drawn[at] for each in drawn)]
     return f"No value to draw for {', '.join(names)}." if names else ""

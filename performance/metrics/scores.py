@@ -1,5 +1,6 @@
-"""`Metric`: a statistic of a result, with what must be known to score, label and rank by it."""
+"""`Metric`, a statistic of a result, and `Scores`, which pools it into one number for each MP."""
 
+import copy
 import dataclasses
 import functools
 import inspect
@@ -10,13 +11,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, overload
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.results import simulated, tidy
-from performance.scenarios import Scenarios, tabulated
-from performance.scores import Scores
-from performance.windows import Window, checked_window, positions, window_text, window_words
+from mps.core.errors import InputError
+from performance.metrics.windows import Window, checked_window, positions, window_text, window_words
+from performance.results import (
+    Array,
+    Combination,
+    Scenarios,
+    combined,
+    mean_present,
+    median_present,
+    mp_names,
+    ratio,
+    scenarios_of,
+    simulated,
+    tabulated,
+    tidy,
+)
 
 Pooling = Literal["mean", "ever", "worst_year", "median"]
 
@@ -54,10 +68,10 @@ class Metric:
     def __post_init__(self) -> None:
         object.__setattr__(self, "years", checked_window(self.years))
         if self.pooling not in get_args(Pooling):
-            raise ValueError(f"pooling is {self.pooling!r}; it must be in {get_args(Pooling)}.")
+            raise InputError(f"pooling is {self.pooling!r}; it must be in {get_args(Pooling)}.")
         is_number = isinstance(self.threshold, numbers.Real) and math.isfinite(self.threshold)
         if (self.side or self.threshold is not None) and not (self.side and is_number):
-            raise ValueError(
+            raise InputError(
                 f"{self.name}'s threshold is {self.threshold!r}; "
                 "it must be a number, with a side of 'above' or 'below'."
             )
@@ -74,7 +88,7 @@ class Metric:
         """The statistic over the window, before any threshold, for a result of one scenario."""
         result = tidy(result)
         if "scenario" in result.dims:
-            raise ValueError("Select one scenario first: result.sel(scenario=...).")
+            raise InputError("Select one scenario first: result.sel(scenario=...).")
         window = result.isel(year=positions(self.years, result["year"].values))
         values = self._checked(self._evaluated(window))
         if values.dtype != bool:
@@ -94,7 +108,7 @@ class Metric:
         own = {key: changes.pop(key) for key in ("threshold", "years") if key in changes}
         for key in changes.keys() - self.settings.keys():
             known = ", ".join(["threshold", "years", "name", *self.settings])
-            raise ValueError(f"{self.name} has no setting {key!r}. It takes: {known}.")
+            raise InputError(f"{self.name} has no setting {key!r}. It takes: {known}.")
         if not self.side and own.pop("threshold", 1) != 1:
             warnings.warn(f"{self.name} has no threshold; the one given is ignored.", stacklevel=2)
         made = dataclasses.replace(self, **own, settings={**self.settings, **changes})
@@ -132,13 +146,13 @@ class Metric:
         try:
             return self.function(window, **self.settings)
         except (KeyError, AttributeError) as error:
-            raise ValueError(f"{self.name} cannot be computed from this result: {error}") from error
+            raise InputError(f"{self.name} cannot be computed from this result: {error}") from error
 
     def _checked(self, values: Any) -> xr.DataArray:
         dims = set(values.dims) if isinstance(values, xr.DataArray) else None
         if dims is None or not {"mp", "sim"} <= dims <= {"mp", "sim", "year"}:
             given = type(values).__name__ if dims is None else f"dimensions {values.dims}"
-            raise ValueError(
+            raise InputError(
                 f"{self.name} returned {given}; a metric must return an xarray.DataArray "
                 "with dimensions (mp, sim, year) or (mp, sim)."
             )
@@ -176,7 +190,7 @@ def metric(function: Any = None, /, **options: Any) -> Any:
         return functools.partial(metric, **options)
     sides = {side: options.pop(side, None) for side in ("above", "below")}
     if None not in sides.values():
-        raise ValueError("A metric takes `above` or `below`, not both.")
+        raise InputError("A metric takes `above` or `below`, not both.")
     for side, threshold in sides.items():
         if threshold is not None:
             options |= {"side": side, "threshold": threshold, "probability": True}
@@ -190,3 +204,119 @@ def metric(function: Any = None, /, **options: Any) -> Any:
         settings={each.name: each.default for each in further if each.default is not each.empty},
         **options,
     )
+
+
+class Scores:
+    """One metric evaluated on one result.
+
+    Attributes:
+        arrays: for each scenario, (mp, sim, year) if the worst year is sought, else (mp, sim, 1).
+            A simulation that a scenario lacks is NaN.
+    """
+
+    def __init__(self, metric: Metric, result: xr.Dataset, how: Combination = "weighted") -> None:
+        self.metric, self.result, self.how = metric, tidy(result), how
+        self.probability = metric.probability
+        parts = scenarios_of(self.result)
+        if len(parts) == 1 and "scenario" not in self.result.dims:
+            self.result = parts[0].result
+        self.weights = [part.weight for part in parts]
+        self._own = [self._scored(metric.statistic(part.result)) for part in parts]
+        self._sims = [part.result["sim"].values for part in parts]
+        self.index = pd.Index(mp_names(self.result), name="mp")
+
+    @functools.cached_property
+    def arrays(self) -> list[Array]:
+        sims = self.result["sim"].values
+        arrays = []
+        for own, own_sims in zip(self._own, self._sims, strict=True):
+            arrays.append(np.full((len(own), len(sims), own.shape[2]), np.nan))
+            arrays[-1][:, np.isin(sims, own_sims)] = own
+        return arrays
+
+    @functools.cached_property
+    def values(self) -> pd.Series:
+        """The metric's value for each MP."""
+        is_median = self.metric.pooling == "median"
+        pooled = [
+            median_present(each[..., 0]) if is_median else self._worst(mean_present(each, axis=1))
+            for each in self._own
+        ]
+        return pd.Series(self._combined(pooled), self.index, name=self.metric.name)
+
+    @functools.cached_property
+    def counts(self) -> Array:
+        """For each MP, the simulations that have a score; in a sweep, the fewest that count."""
+        counted = zip(self._own, self.weights, strict=True)
+        own = [each for each, weight in counted if weight or self.how == "worst"]
+        return np.min([(~np.isnan(each)).any(axis=2).sum(axis=1) for each in own], axis=0)
+
+    @property
+    def is_extreme(self) -> bool:
+        """Whether the value is the worst of several years or scenarios."""
+        return self.metric.pooling == "worst_year" or (self.how == "worst" and len(self._own) > 1)
+
+    def resampled(self, counts: Array) -> Array:
+        """The values, (mp, sample), with each simulation counted as often as (sample, sim) says."""
+        pool = _counted_median if self.metric.pooling == "median" else _counted_mean
+        return self._combined(
+            [np.stack([self._worst(pool(mp, counts)) for mp in each]) for each in self.arrays]
+        )
+
+    def with_gaps_as_zero(self) -> "Scores":
+        """A copy in which a simulation without a finite score has scored 0."""
+        filled = copy.copy(self)
+        for cached in ("arrays", "values", "counts"):
+            vars(filled).pop(cached, None)
+        filled._own = [np.nan_to_num(each, posinf=0, neginf=0) for each in self._own]
+        return filled
+
+    def by_simulation(self) -> xr.DataArray:
+        scores = np.stack([mean_present(each) for each in self.arrays])
+        dims = [dim for dim in ("scenario", "mp", "sim") if dim in self.result.dims]
+        coords = {dim: self.result[dim].values for dim in dims}
+        values = scores if "scenario" in dims else scores[0]
+        return xr.DataArray(values, coords, dims, self.metric.name)
+
+    def _scored(self, statistic: xr.DataArray) -> Array:
+        self.probability |= statistic.attrs.get("probability", False)
+        scores = np.atleast_3d(scored(self.metric, statistic))
+        if self.metric.pooling == "worst_year":
+            return scores
+        if self.metric.pooling == "ever":
+            return np.fmax.reduce(scores, axis=-1, keepdims=True)
+        over_years = median_present if self.metric.pooling == "median" else mean_present
+        return over_years(scores)[..., None]
+
+    def _worst(self, by_year: Array) -> Array:
+        return (np.fmin if self.metric.higher_is_better else np.fmax).reduce(by_year, axis=-1)
+
+    def _combined(self, values: list[Array]) -> Array:
+        pooled = combined(values, self.weights, self.how, self.metric.higher_is_better)
+        # Weights that sum to 1 only within rounding must not lift a probability above it.
+        return np.minimum(pooled, 1) if self.probability else pooled
+
+
+def scored(metric: Metric, statistic: xr.DataArray) -> Array:
+    """The statistic, or for a metric with a threshold 1 and 0, with NaN where there is none."""
+    values = np.asarray(statistic.values, dtype=float)
+    if metric.threshold is None:
+        return values
+    passed = values > metric.threshold if metric.side == "above" else values < metric.threshold
+    return np.where(np.isnan(values), np.nan, passed)
+
+
+def _counted_mean(scores: Array, counts: Array) -> Array:
+    present = ~np.isnan(scores)
+    with np.errstate(invalid="ignore"):
+        return ratio(counts @ np.where(present, scores, 0), counts @ present.astype(float))
+
+
+def _counted_median(scores: Array, counts: Array) -> Array:
+    order = np.argsort(scores[:, 0])[: np.count_nonzero(~np.isnan(scores))]
+    if not order.size:
+        return np.full((len(counts), 1), np.nan)
+    running = counts[:, order].cumsum(axis=1)
+    half = running[:, -1:] / 2
+    lower, upper = (running >= half).argmax(axis=1), (running > half).argmax(axis=1)
+    return np.where(half > 0, (scores[order[lower]] + scores[order[upper]]) / 2, np.nan)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from performance.assessment_plots import (
+from performance.plots.assessments import (
     assessment_convergence,
     plot_assessment_convergence,
     plot_assessment_error,

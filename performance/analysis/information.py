@@ -4,11 +4,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.catalogue import MetricLike, get_metric
-from performance.contract import Metric, metric
-from performance.results import Array, mean_present, mp_names, mp_text, ratio, series, split
-from performance.scenarios import Combination, Scenarios, combined, scenarios_of, tabulated
-from performance.tables import marked
+from mps.core.errors import InputError
+from performance.analysis.tables import marked
+from performance.metrics.catalogue import MetricLike, get_metric
+from performance.metrics.scores import Metric, metric
+from performance.results import (
+    Array,
+    Combination,
+    Scenarios,
+    combined,
+    mean_present,
+    mp_names,
+    mp_text,
+    ratio,
+    scenarios_of,
+    series,
+    split,
+    tabulated,
+)
 
 # As in openMSE: these set the scale of the stock or of the yield, and explain nothing.
 _LEFT_OUT = {"RefY", "A", "MSY", "Linf", "t0", "OFLreal", "Spat_targ"}
@@ -39,7 +52,7 @@ def value_of_information(
     """
     chosen = get_metric(utility)
     if bins < 2 or (top is not None and top < 1):
-        raise ValueError(f"bins is {bins} and top is {top}; they must be at least 2 and 1.")
+        raise InputError(f"bins is {bins} and top is {top}; they must be at least 2 and 1.")
 
     def table(whole: xr.Dataset, how: Combination) -> pd.DataFrame:
         parts = scenarios_of(whole)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import performance
-from performance.yearly import QUANTILES, runs_of, weighted_quantiles
+from performance.analysis.yearly import QUANTILES, runs_of, weighted_quantiles
 from tests import tolerances
 from tests.performance.results import check_printed, invented, medium, result_of, sweep_of
 from tests.support import assert_close, reference

@@ -10,20 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance import appearance
-from performance.appearance import looks, shades, shown
-from performance.catalogue import Metrics, get_metrics
-from performance.choosing import Limits, get_limits, meets, undominated
-from performance.contract import Metric
-from performance.page import charts, notes
-from performance.page.provenance import model_facts, provenance, settings_of
-from performance.precision import interval_of
-from performance.results import mp_text, tidy
-from performance.scenarios import Combination, scenarios_of
-from performance.scores import Scores
-from performance.tables import combine_scenarios, marked, summary, to_csv
-from performance.tradeoffs import Panel
-from performance.yearly import Fan
+from performance.analysis.choice import Limits, get_limits, meets, undominated
+from performance.analysis.precision import interval_of
+from performance.analysis.tables import combine_scenarios, marked, summary, to_csv
+from performance.analysis.tradeoffs import Tradeoff
+from performance.analysis.yearly import Fan
+from performance.metrics.catalogue import Metrics, get_metrics
+from performance.metrics.scores import Metric, Scores
+from performance.plots import appearance
+from performance.plots.appearance import looks, shades, shown
+from performance.reports import charts, notes
+from performance.reports.notes import model_facts, provenance, settings_of
+from performance.results import Combination, mp_text, scenarios_of, tidy
 
 _EXAMPLE_LIMITS = "Tplot3"
 _MOST_PANELS = 6
@@ -111,7 +109,8 @@ class _Comparison:
         y = of_yield[0] if of_yield else self.metrics[-1]
         pairs = [(x, y) for x in self.metrics if x is not y][:_MOST_PANELS]
         panels = [
-            Panel(self.result, each, self.estimates, self.limits, self.inclusive) for each in pairs
+            Tradeoff(self.result, each, self.estimates, self.limits, self.inclusive)
+            for each in pairs
         ]
         return [charts.tradeoff_chart(panel, self.mps) for panel in panels]
 
@@ -168,10 +167,10 @@ class _Comparison:
 def _rendered(**content: Any) -> str:
     import jinja2
 
-    folder = resources.files("performance.page") / "templates"
+    folder = resources.files("performance.reports") / "templates"
     script = (folder / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("performance.page"),
+        loader=jinja2.PackageLoader("performance.reports"),
         autoescape=True,
         optimized=False,  # A template is used once, so optimising it costs more than it saves.
         trim_blocks=True,

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import INK, MUTED
-from performance.appearance import BAD, FAIR, GOOD, looks
-from performance.plots import layout
+from performance.analysis.yearly import QUANTILES, weighted_quantiles
+from performance.plots import appearance
+from performance.plots.appearance import BAD, FAIR, GOOD, looks
 from performance.results import Array, median_present, mp_names, ratio, series, tidy
-from performance.yearly import QUANTILES, weighted_quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +66,7 @@ def plot_assessment_convergence(result: xr.Dataset, gradient_threshold: float = 
     steep = (converged == 1) & (gradient > gradient_threshold)
     counts = np.stack([(converged == 1) & ~steep, steep, converged == 0]).sum(axis=2)
     shares = counts / np.maximum(counts.sum(axis=0), 1)
-    figure, columns = layout.mp_panels(mps)
+    figure, columns = appearance.mp_panels(mps)
     for at, (ax,) in enumerate(columns):
         tops = shares[:, at].cumsum(axis=0)
         for share, top, colour in zip(shares[:, at], tops, _OUTCOMES.values(), strict=True):
@@ -74,13 +75,13 @@ def plot_assessment_convergence(result: xr.Dataset, gradient_threshold: float = 
         ax.set_title(f"{rate:.1%}", loc="right", fontsize=style.SMALL, color=MUTED)
         ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(0, 1))
         style.whole_ticks(ax)
-    layout.label_outer(columns, "Year", ["Share of assessments"])
+    appearance.label_outer(columns, "Year", ["Share of assessments"])
     keys = [style.key(words, facecolor=colour) for words, colour in _OUTCOMES.items()]
     style.add_legend(
         figure,
         keys,
         "The percentages are of all assessments that converged.",
-        layout.failure_note(mps),
+        appearance.failure_note(mps),
     )
     return figure
 
@@ -92,7 +93,7 @@ def plot_assessment_error(result: xr.Dataset) -> Figure:
     errors = _latest_errors(result)
     bands = np.stack([weighted_quantiles(each.T, np.ones(len(each))).T for each in errors])
     reach = np.exp(1.05 * np.nanmax(np.abs(np.log(bands)), initial=np.log(2)))
-    figure, columns = layout.mp_panels(mps)
+    figure, columns = appearance.mp_panels(mps)
     for (ax,), mp, band in zip(columns, mps, bands, strict=True):
         for outer, width in ((0, 0.8), (1, 3)):
             ax.vlines(years, band[outer], band[-1 - outer], color=mp.colour, linewidth=width)
@@ -102,13 +103,13 @@ def plot_assessment_error(result: xr.Dataset) -> Figure:
         ax.yaxis.set_major_formatter("{x:.3g}")
         ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(1 / reach, reach))
         style.whole_ticks(ax)
-    layout.label_outer(columns, "Year", ["Estimated / true spawning biomass"])
+    appearance.label_outer(columns, "Year", ["Estimated / true spawning biomass"])
     keys = [
         style.key("Median", color=INK, marker="o", markersize=2.5, linestyle=""),
         style.key("50% of runs", color=MUTED, linewidth=3),
         style.key("90% of runs", color=MUTED, linewidth=0.8),
     ]
-    style.add_legend(figure, keys, layout.failure_note(mps))
+    style.add_legend(figure, keys, appearance.failure_note(mps))
     return figure
 
 
@@ -151,7 +152,7 @@ def _assessing(result: xr.Dataset, variable: str = "converged", level: str = "mi
         has = result[name].notnull().any([dim for dim in result[name].dims if dim != "mp"]).values
         if has.any():
             return result.isel(mp=np.flatnonzero(has))
-    raise ValueError(
+    raise InputError(
         f'No MP here kept these diagnostics; run an assessment-based one with diagnostic="{level}".'
     )
 
@@ -182,12 +183,12 @@ def _latest_errors(result: xr.Dataset) -> Array:
 def _one_run(result: xr.Dataset, mp: str | None, sim: int | None) -> xr.Dataset:
     result = _assessing(result, "ssb", "full")
     if result.sizes.get("scenario", 1) > 1:
-        raise ValueError("Select one scenario first, with result.sel(scenario=...).")
+        raise InputError("Select one scenario first, with result.sel(scenario=...).")
     chosen = {}
     for dim, value in (("mp", mp), ("sim", sim)):
         known = result[dim].values.tolist()
         if value is not None and value not in known:
-            raise ValueError(f"{dim} is {value!r}; full diagnostics were kept for {known!s:.80}.")
+            raise InputError(f"{dim} is {value!r}; full diagnostics were kept for {known!s:.80}.")
         chosen[dim] = known[0] if value is None else value
     run = result.sel(chosen)
     return run.squeeze("scenario") if "scenario" in run.dims else run

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.choosing import meets, undominated
-from performance.contract import Metric
+from performance.analysis.choice import meets, undominated
+from performance.metrics.scores import Metric
 from performance.results import Array, mp_types
 
 MOST_WITH_BOLD_BARS = 20
@@ -42,7 +42,7 @@ class Axis:
         return (span[0], self.limit) if self.metric.higher_is_better else (self.limit, span[1])
 
 
-class Panel:
+class Tradeoff:
     """Two metrics against each other.
 
     Attributes:

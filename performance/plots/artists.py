@@ -11,7 +11,7 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import AutoLocator
 
 from mps.plots.style import MUTED
-from performance.labels import leader_ends, place_labels
+from performance.plots.labels import leader_ends, place_labels
 from performance.results import Array
 
 

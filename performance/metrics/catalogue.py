@@ -7,15 +7,16 @@ from typing import Any
 
 import xarray as xr
 
-from performance import metrics as built_in
-from performance.contract import Metric, metric
+from mps.core.errors import InputError
+from performance.metrics import standard
+from performance.metrics.scores import Metric, metric
 
 MetricLike = str | Metric | Callable[[xr.Dataset], xr.DataArray]
 Metrics = MetricLike | Iterable[MetricLike] | Mapping[str, MetricLike] | None
 
 DEFAULT_METRICS = ("PNOF", "P50", "AAVY", "LTY")
 
-_BY_NAME = {each.name: each for each in vars(built_in).values() if isinstance(each, Metric)}
+_BY_NAME = {each.name: each for each in vars(standard).values() if isinstance(each, Metric)}
 _NAME = re.compile(
     r"(?P<stem>\w+)"
     r"(@(?P<threshold>-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)(?P<basis>[a-z]\w*)?)?"
@@ -42,7 +43,7 @@ def get_metric(wanted: MetricLike) -> Metric:
         return metric(wanted)
     parts = _NAME.fullmatch(wanted.strip()) if isinstance(wanted, str) else None
     if parts is None:
-        raise ValueError(
+        raise InputError(
             f"{wanted!r} is not a metric. Write NAME[@THRESHOLD][:YEARS], such as P50, P50@0.8, "
             "LTY:-5 (the last five years) or PGK:11-20."
         )
@@ -59,11 +60,11 @@ def get_metrics(wanted: Metrics, default: Iterable[MetricLike] = DEFAULT_METRICS
     else:
         found = [get_metric(wanted)]
     if not found:
-        raise ValueError("No metric was given.")
+        raise InputError("No metric was given.")
     distinct: dict[str, Metric] = {}
     for each in found:
         if distinct.setdefault(each.name, each) != each:
-            raise ValueError(f"Two metrics are named {each.name!r}; rename one: .using(name=...).")
+            raise InputError(f"Two metrics are named {each.name!r}; rename one: .using(name=...).")
     return list(distinct.values())
 
 
@@ -73,7 +74,7 @@ def _named(stem: str) -> Metric:
         return by_lower_case[stem.lower()]
     nearest = difflib.get_close_matches(stem.lower(), by_lower_case, n=1)
     hint = f" Did you mean {by_lower_case[nearest[0]].name!r}?" if nearest else ""
-    raise ValueError(f"There is no metric {stem!r}.{hint} The metrics are: {', '.join(_BY_NAME)}.")
+    raise InputError(f"There is no metric {stem!r}.{hint} The metrics are: {', '.join(_BY_NAME)}.")
 
 
 def _changes(parts: re.Match[str]) -> dict[str, Any]:
@@ -82,9 +83,9 @@ def _changes(parts: re.Match[str]) -> dict[str, Any]:
         changes["threshold"] = float(parts["threshold"])
     if parts["basis"]:
         changes["basis"] = parts["basis"].lower()
-        if changes["basis"] not in built_in.BASES:
-            allowed = ", ".join(built_in.BASES)
-            raise ValueError(f"The basis in {parts[0]!r} must be one of {allowed}.")
+        if changes["basis"] not in standard.BASES:
+            allowed = ", ".join(standard.BASES)
+            raise InputError(f"The basis in {parts[0]!r} must be one of {allowed}.")
     if years := parts["years"]:
         bounds = [int(bound) for bound in re.findall(r"^-\d+|\d+", years)]
         changes["years"] = bounds or None

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from performance.contract import Metric, Pooling, metric
+from mps.core.errors import InputError
+from performance.metrics.scores import Metric, Pooling, metric
 from performance.results import Array, ratio, series
 
 BASES = ("ssb_msy", "ssb0", "weight")
@@ -21,7 +22,7 @@ def _relative_yield(result: xr.Dataset) -> xr.DataArray:
 
 def _spawning_biomass(result: xr.Dataset, basis: str = "ssb_msy") -> xr.DataArray:
     if basis not in BASES:
-        raise ValueError(f"basis is {basis!r}; it must be one of {', '.join(BASES)}.")
+        raise InputError(f"basis is {basis!r}; it must be one of {', '.join(BASES)}.")
     if basis == "ssb_msy":
         return result["sb_sbmsy"]
     return result["ssb"] / result["ssb0"] if basis == "ssb0" else result["ssb"]

@@ -1,0 +1,1 @@
+"""Numbers to decide from: tables, their precision, and the choice among MPs."""

@@ -1,0 +1,181 @@
+"""How MPs and numbers are shown in the plots and the report, and figures with a panel per MP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from mps.plots import style
+from performance.analysis.tables import failure_share
+from performance.metrics.scores import Metric
+from performance.results import Array, attribute, mp_names, mp_types, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+GOOD, FAIR, POOR, BAD = style.GREEN, style.YELLOW, style.ORANGE, "#a63603"
+# From the foot of a stack upwards: each Kobe quadrant's metric, name and colour.
+QUADRANTS = (
+    ("PGK", "Healthy", GOOD),
+    ("KobeYellow", "Overfished", FAIR),
+    ("KobeOrange", "Overfishing", POOR),
+    ("KobeRed", "Overfished and overfishing", BAD),
+)
+
+FAILURE_MARK = "†"
+FAILURE_NOTE = f"{FAILURE_MARK} Some management updates failed, and the last advice stood."
+TYPE_WORDS = {
+    "output": "Catch limit",
+    "input": "Effort, size or area",
+    "mixed": "Catch limit and more",
+    "reference": "Perfect information",
+}
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one MP is shown."""
+
+    name: str
+    label: str
+    colour: str
+    type: str
+    failed: float
+
+    @property
+    def text_colour(self) -> str:
+        """The colour, darkened enough for small type."""
+        return style.mixed(style.INK, self.colour, 0.6)
+
+
+def looks(result: xr.Dataset, longest: int = 24) -> list[Look]:
+    """Each MP's look. Its colour follows its place in the whole run, whatever was selected."""
+    result = tidy(result)
+    names = mp_names(result)
+    order = list(dict.fromkeys([*attribute(result, "mps", {}), *names]))
+    rows = zip(
+        names,
+        style.short_names(names, longest),
+        mp_types(result),
+        failure_share(result),
+        strict=True,
+    )
+    return [
+        Look(
+            name=name,
+            label=f"{label} {FAILURE_MARK}" if failed else label,
+            colour=style.PALETTE[order.index(name) % len(style.PALETTE)],
+            type=kind,
+            failed=failed,
+        )
+        for name, label, kind, failed in rows
+    ]
+
+
+def shades(values: Array, metric: Metric) -> list[str]:
+    """A background for each value in a table, bluer for better."""
+    return [
+        style.mixed("#ffffff", "#74b3de", 0 if np.isnan(x) else x) for x in goodness(values, metric)
+    ]
+
+
+def goodness(values: Array, metric: Metric) -> Array:
+    """Values from 0 (worst) to 1 (best): a probability as it is, others relative to the largest."""
+    low, high = value_range(values, metric)
+    share = np.clip((values - low) / ((high - low) or 1), 0, 1)
+    return share if metric.higher_is_better else 1 - share
+
+
+def value_range(values: Array, metric: Metric) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    return (0, 1) if metric.probability else (finite.min(initial=0), finite.max(initial=0))
+
+
+def shown(value: float, probability: bool = False) -> str:
+    """A value for display. A probability is never rounded to impossible or certain."""
+    if value != value:
+        return "n/a"
+    if probability and (0 < value < 0.005 or 0.995 <= value < 1 - 1e-12):
+        return "<0.01" if value < 0.5 else ">0.99"
+    if probability or abs(value) < 1e-9 or 0.1 <= abs(value) < 100:
+        return f"{value:.2f}"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.2g}"
+
+
+def fix_margins(ax: Axes) -> None:
+    """Lay out a figure of one panel and its legend now, at a third of the layout engine's cost."""
+    figure = style.figure_of(ax)
+    figure.set_layout_engine(None)
+    pad, size = 0.1 * figure.dpi, figure.bbox.size
+    legend = max((each.get_window_extent().y1 for each in figure.legends), default=0)
+    outer: Any = ax.get_tightbbox(bbox_extra_artists=[])
+    left, bottom = (ax.bbox.min - outer.min + (pad, pad + legend)) / size
+    right, top = (1 - 2 * pad / each for each in size)
+    figure.subplots_adjust(left, bottom, right, top)
+
+
+def mp_panels(
+    mps: Sequence[Look], rows: int = 1, shape: float = 0.8
+) -> tuple[Figure, list[list[Axes]]]:
+    """A column of `rows` panels under each MP's name. The columns wrap into blocks."""
+    columns = _columns(len(mps), rows)
+    blocks, width = (
+        math.ceil(len(mps) / columns),
+        3.2 if columns <= 2 else 2.4 if columns <= 5 else 1.9,
+    )
+    figure = style.new_figure(
+        max(width * columns + 0.6, 5), (width * shape * rows + 0.25) * blocks + 1
+    )
+    grid = figure.add_gridspec(blocks * rows, columns)
+    found = []
+    for at, mp in enumerate(mps):
+        block, column = divmod(at, columns)
+        found.append(
+            [
+                style.styled(figure.add_subplot(grid[block * rows + row, column]))
+                for row in range(rows)
+            ]
+        )
+        size = style.NORMAL if columns <= 5 else style.SMALL
+        found[-1][0].set_title(
+            style.literal(mp.label), fontsize=size, color=mp.text_colour, loc="left"
+        )
+    return figure, found
+
+
+def _columns(count: int, rows: int) -> int:
+    most = max(5 if rows > 1 else 4, math.ceil(math.sqrt(count * 0.9)))
+    return math.ceil(count / math.ceil(count / most))
+
+
+def label_outer(columns: Sequence[Sequence[Axes]], x: str, ys: Sequence[str]) -> None:
+    """Label only the left and lower edges of panels that all have the same scales."""
+    for at, column in enumerate(columns):
+        for ax, y in zip(column, ys, strict=True):
+            place: Any = ax.get_subplotspec()
+            is_lowest = ax is column[-1] and at + place.get_geometry()[1] >= len(columns)
+            style.label_axes(
+                ax, x if is_lowest else "", style.wrapped(y, 22) if place.is_first_col() else ""
+            )
+            ax.tick_params(labelleft=place.is_first_col(), labelbottom=ax is column[-1])
+
+
+def row_height(count: int) -> float:
+    """Inches for a list of this many MPs, one under another."""
+    return count * (0.34 if count <= 20 else 0.2)
+
+
+def metric_label(metric: Metric, width: int) -> str:
+    direction = "" if metric.higher_is_better else "; lower is better"
+    return style.wrapped(f"{style.shortened(metric.name, 30)}: {metric.caption}{direction}", width)
+
+
+def failure_note(mps: Iterable[Look]) -> str:
+    """What the mark beside an MP's name means, if any has it."""
+    return FAILURE_NOTE if any(mp.failed for mp in mps) else ""

@@ -1,0 +1,279 @@
+"""The stock through time: fans of simulations, Kobe plots and the worm plot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mps.core.errors import InputError
+from mps.plots import style
+from mps.plots.style import INK, MUTED, PALETTE
+from performance.analysis.tables import summary
+from performance.analysis.yearly import Fan, by_year, runs_of
+from performance.metrics.catalogue import MetricLike, get_metric
+from performance.metrics.scores import Scores
+from performance.plots import appearance
+from performance.plots.appearance import BAD, GOOD, POOR, QUADRANTS, looks
+from performance.results import Array, Combination, mean_present, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+_SERIES = ("sb_sbmsy", "f_fmsy", "catch")
+_MOST_WITH_ALL_SERIES = 15
+_MODEL_PANELS = {
+    "length_at_age": ("Growth", "Mean length (model's unit)"),
+    "weight_at_age": ("Weight", "Mean weight (model's unit)"),
+    "maturity_at_age": ("Maturity", "Share mature"),
+    "mortality_at_age": ("Natural mortality", "Rate (1/year)"),
+    "selection_at_age": ("Selectivity", "Selection by the gear"),
+    "retention_at_age": ("Retention", "Share of the catch kept"),
+    "hist_effort": ("Effort", "Effort / last year's"),
+    "hist_recruits": ("Recruitment", "Fish of age 0"),
+    "hist_catch": ("Catch", "Retained weight per year"),
+    "hist_ssb": ("Spawning biomass", "Weight"),
+    "hist_sb_sbmsy": ("Stock status", "Spawning biomass / SSBMSY"),
+    "hist_f_fmsy": ("Fishing pressure", "Fishing mortality / FMSY"),
+}
+
+
+def plot_projections(
+    result: xr.Dataset,
+    variables: str | Sequence[str] | None = None,
+    *,
+    runs: int = 3,
+    history: bool = True,
+) -> Figure:
+    """Each MP's projection, joined to the history: the median, 50% and 90% bands, and single runs.
+
+    `variables` names any series of the result. By default they are spawning biomass, fishing
+    mortality and catch; with more than 15 MPs, only the first. A sweep is pooled by its weights.
+    """
+    mps = looks(result)
+    if variables is None:
+        held = [name for name in _SERIES if name in result] or list(_SERIES)
+        variables = held if len(mps) <= _MOST_WITH_ALL_SERIES else held[:1]
+    names = [variables] if isinstance(variables, str) else variables
+    fans = [Fan(result, name, history) for name in names]
+    figure, columns = appearance.mp_panels(mps, len(fans), shape=0.68)
+    for row, fan in enumerate(fans):
+        examples, limits = (
+            fan.future.examples(runs),
+            {"xlim": fan.span, "ylim": (fan.foot, fan.top)},
+        )
+        for at, mp in enumerate(mps):
+            ax = columns[at][row]
+            if fan.past:
+                _draw_bands(ax, fan.past.years, fan.past_bands, MUTED)
+            _draw_bands(ax, fan.years, fan.bands[at], mp.colour)
+            ax.plot(fan.years, examples[at].T, **_RUN)
+            if fan.target:
+                ax.axhline(fan.target, **_TARGET)
+            ax.set(**limits)
+            style.whole_ticks(ax)
+    appearance.label_outer(columns, "Year", [fan.label for fan in fans])
+    targets = [style.key("MSY level", **_TARGET)] if any(fan.target for fan in fans) else []
+    style.add_legend(figure, [*_keys(runs), *targets], appearance.failure_note(mps))
+    return figure
+
+
+def plot_operating_model(result: Any, *, runs: int = 3) -> Figure:
+    """The life history, selectivity and past of the simulated stock, to check before a long run.
+
+    It takes a result, or the history from `mse.simulate`.
+    """
+    result = _as_result(result)
+    names = [name for name in _MODEL_PANELS if name in result]
+    if not names:
+        raise InputError(f"The result has none of the variables {', '.join(_MODEL_PANELS)}.")
+    figure, axes = style.panels(len(names), size=(3.2, 2.2), columns=3)
+    for ax, name in zip(axes, names, strict=True):
+        drawn, (title, y) = runs_of(result, name), _MODEL_PANELS[name]
+        bands = drawn.quantiles()[0]
+        _draw_bands(ax, drawn.years, bands, PALETTE[0])
+        ax.plot(drawn.years, drawn.examples(runs)[0].T, **_RUN)
+        ax.margins(x=0)
+        ax.set_ylim(0, 1.08 * bands[np.isfinite(bands)].max(initial=0) or 1)
+        style.whole_ticks(ax, 5)
+        style.label_axes(ax, "Year" if name.startswith("hist_") else "Age (years)", y, title)
+    style.add_legend(figure, _keys(runs), "Values at age are those of the last historical year.")
+    return figure
+
+
+def _as_result(source: Any) -> xr.Dataset:
+    """A history has no MPs or projection years, and needs none to be drawn."""
+    dataset = source.to_dataset() if hasattr(source, "to_dataset") else source
+    if not isinstance(dataset, xr.Dataset):
+        return tidy(dataset)
+    absent = {dim: [0] for dim in ("mp", "year") if dim not in {*dataset.dims, *dataset.coords}}
+    return tidy(dataset.assign_coords(absent))
+
+
+_RUN: dict[str, Any] = {"color": INK, "linewidth": 0.5, "alpha": 0.55}
+_TARGET: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": (0, (4, 2))}
+
+
+def _draw_bands(ax: Axes, x: Array, bands: Array, colour: str) -> None:
+    for at in (0, 1):
+        ax.fill_between(x, bands[at], bands[-1 - at], color=colour, alpha=0.22, linewidth=0)
+    ax.plot(x, bands[2], color=colour, linewidth=1.6, zorder=3)
+
+
+def _keys(runs: int) -> list[Any]:
+    return [
+        style.key("Median", color=MUTED, linewidth=1.6),
+        style.key("50% of runs", facecolor=MUTED, alpha=0.4),
+        style.key("90% of runs", facecolor=MUTED, alpha=0.22),
+        *([style.key("Single runs", **_RUN)] if runs else []),
+    ]
+
+
+_KOBE_LIMITS = (3.0, 2.5)
+# The corner of each quadrant, in the order of QUADRANTS: 1 for right or top.
+_CORNERS = ((1, 0), (0, 0), (1, 1), (0, 1))
+
+
+def plot_kobe(result: xr.Dataset, *, year: int | None = None, most: int = 300) -> Figure:
+    """Each MP's simulations in one calendar year (by default the last), and the median's path.
+
+    At `most` this many are drawn, but the percentages count every one. A point beyond the axes
+    is drawn on their edge.
+    """
+    mps, years = looks(result), tidy(result)["year"].values.tolist()
+    if year is not None and year not in years:
+        raise InputError(f"year is {year!r}; it must be from {years[0]} to {years[-1]}.")
+    stock, fishing = runs_of(result, "sb_sbmsy"), runs_of(result, "f_fmsy")
+    end = len(years) if year is None else years.index(year) + 1
+    points = np.stack([_last(each.examples(most)[..., :end]) for each in (stock, fishing)], axis=-1)
+    paths = np.stack([each.quantiles()[:, 2, :end] for each in (stock, fishing)], axis=-1)
+    shares = _quadrant_shares(result, year)
+    figure, columns = appearance.mp_panels(mps, shape=0.9)
+    for at, (ax,) in enumerate(columns):
+        _draw_quadrants(ax, shares[at])
+        _draw_states(ax, np.minimum(points[at], _KOBE_LIMITS), np.minimum(paths[at], _KOBE_LIMITS))
+    appearance.label_outer(columns, "Spawning biomass / SSBMSY", ["Fishing mortality / FMSY"])
+    keys = [
+        style.key(f"A simulation in {year or 'the last year'}", linestyle="", **_POINT),
+        style.key("Path of the median", color=INK, linewidth=1),
+        style.key("Its start", linestyle="", **_END, markerfacecolor="white"),
+        style.key("Its end", linestyle="", **_END),
+    ]
+    style.add_legend(
+        figure,
+        keys,
+        "Points beyond the axes are drawn on their edge.",
+        appearance.failure_note(mps),
+    )
+    return figure
+
+
+_POINT: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 3,
+    "color": "#33506b",
+    "alpha": 0.45,
+    "mew": 0,
+}
+_END: dict[str, Any] = {"marker": "o", "markersize": 5, "color": INK}
+
+
+def _last(values: Array) -> Array:
+    """Each run's last value; the scenarios of a sweep may end in different years."""
+    from_end = (~np.isnan(values[..., ::-1])).argmax(axis=-1, keepdims=True)
+    return np.take_along_axis(values, -1 - from_end, axis=-1)[..., 0]
+
+
+def _quadrant_shares(result: xr.Dataset, year: int | None) -> Array:
+    if year is None:
+        return summary(result, [f"{name}:-1" for name, _, _ in QUADRANTS]).to_numpy()
+    return np.column_stack([by_year(result, name)[year] for name, _, _ in QUADRANTS])
+
+
+def _draw_quadrants(ax: Axes, shares: Array) -> None:
+    for (_, _, colour), (right, top), share in zip(QUADRANTS, _CORNERS, shares, strict=True):
+        x, y = (1, right * _KOBE_LIMITS[0]), (1, top * _KOBE_LIMITS[1])
+        ax.fill_between(x, *y, color=colour, alpha=0.3, linewidth=0)
+        ax.text(
+            0.03 + 0.94 * right,
+            0.03 + 0.92 * top,
+            "n/a" if np.isnan(share) else f"{share:.0%}",
+            transform=ax.transAxes,
+            ha="right" if right else "left",
+            va="top" if top else "bottom",
+            fontsize=style.SMALL,
+            color=INK,
+            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1},
+        )
+    ax.set(xlim=(0, _KOBE_LIMITS[0]), ylim=(0, _KOBE_LIMITS[1]), xticks=range(4), yticks=range(3))
+    ax.grid(False)
+
+
+def _draw_states(ax: Axes, points: Array, path: Array) -> None:
+    free: dict[str, Any] = {"clip_on": False, "in_layout": False}
+    ax.plot(*points.T, linestyle="", **_POINT, **free)
+    ax.plot(*path.T, color=INK, linewidth=1)
+    ax.plot(*path[0], **_END, markerfacecolor="white", **free)
+    ax.plot(*path[-1], **_END, **free)
+
+
+def plot_kobe_time(result: xr.Dataset) -> Figure:
+    """For each MP, the share of simulations in each Kobe quadrant, year by year."""
+    mps, tables = looks(result), [by_year(result, name) for name, _, _ in QUADRANTS]
+    steps, colours = _steps(tables[0]), [colour for _, _, colour in QUADRANTS]
+    figure, columns = appearance.mp_panels(mps, shape=0.68)
+    for at, (ax,) in enumerate(columns):
+        shares = [100 * table.iloc[at].to_numpy().repeat(2) for table in tables]
+        ax.stackplot(steps, shares, colors=colours, linewidth=0)
+        ax.set(xlim=steps[[0, -1]], ylim=(0, 100))
+        style.whole_ticks(ax)
+    appearance.label_outer(columns, "Year", ["Share of simulations (%)"])
+    style.add_legend(
+        figure,
+        [style.key(words, facecolor=each) for _, words, each in QUADRANTS],
+        appearance.failure_note(mps),
+    )
+    return figure
+
+
+def _steps(table: pd.DataFrame) -> Array:
+    """The start and end of each year's column."""
+    return (table.columns.to_numpy()[:, None] + [-0.5, 0.5]).ravel()
+
+
+def plot_worms(
+    result: xr.Dataset,
+    metric: MetricLike = "P50",
+    *,
+    bounds: tuple[float, float] = (0.25, 0.75),
+    scenarios: Combination = "weighted",
+    ax: Axes | None = None,
+) -> Figure:
+    """A band for each MP, best first, as thick in each year as a probability is high."""
+    chosen, (low, high) = get_metric(metric), bounds
+    if not 0 <= low <= high <= 1:
+        raise InputError(f"bounds is {bounds!r}; it must be (lower, upper), both from 0 to 1.")
+    if not Scores(chosen, result).probability:
+        raise InputError(f"A worm plot shows a probability, and {chosen.name} is not one.")
+    table, mps = by_year(result, chosen, scenarios=scenarios), looks(result)
+    totals = mean_present(table.to_numpy())
+    order = np.argsort(-totals if chosen.higher_is_better else totals, kind="stable")
+    colours = (BAD, POOR, GOOD)[:: 1 if chosen.higher_is_better else -1]
+    figure, own = style.one_panel(ax, 8, appearance.row_height(len(mps)) + 1.7)
+    for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
+        for grade, colour in enumerate(colours):
+            half = np.where(np.digitize(shares, bounds, right=True) == grade, 0.42 * shares, np.nan)
+            own.fill_between(_steps(table), row - half, row + half, color=colour, linewidth=0.3)
+    style.name_rows(own, [mps[at].label for at in order])
+    own.set(xlim=_steps(table)[[0, -1]])
+    style.whole_ticks(own, 8)
+    style.label_axes(own, f"Year\nThickness is {appearance.metric_label(chosen, 85)}")
+    grades = (f"Up to {low:g}", f"{low:g} to {high:g}", f"Above {high:g}")
+    keys = [style.key(words, facecolor=each) for words, each in zip(grades, colours, strict=True)]
+    style.add_legend(ax or figure, keys, appearance.failure_note(mps))
+    return figure
