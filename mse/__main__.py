@@ -1,6 +1,6 @@
 """Lets `python -m mse` stand for the `mse` command."""
 
-from mse.cli.launch import launch
+from mse.cli.app import launch
 
 if __name__ == "__main__":
     launch()

@@ -4,6 +4,7 @@ A subcommand imports the heavy libraries inside its function, so that `mse --hel
 """
 
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -16,7 +17,20 @@ from typing import Any
 
 import typer
 
+from mps.core.errors import InputError
 from mse.cli import commands
+from mse.parallel.interrupts import end_soon_after_ctrl_c
+
+
+def launch() -> None:
+    """Run the command line as a process of its own."""
+    # Imports make many lasting objects, which the collector would keep going through.
+    gc.set_threshold(200_000)
+    end_soon_after_ctrl_c()
+    try:
+        main()
+    finally:
+        gc.freeze()  # Spares the ending process a last search for garbage.
 
 
 def build_app(only: str | None = None) -> typer.Typer:
@@ -38,8 +52,6 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. It always ends by raising SystemExit."""
-    from mps.core.errors import InputError
-
     arguments = [_at_home(word) for word in (sys.argv[1:] if arguments is None else arguments)]
     if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a letter of a name.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,8 +1,16 @@
-"""Options that several subcommands share."""
+"""Options that several commands share, and what their values stand for."""
 
-from typing import Annotated, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from mps.core.errors import InputError
+from mps.core.procedure import Procedure
+
+if TYPE_CHECKING:
+    from operating_models import OperatingModel
+    from performance import Metric
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")]
@@ -10,7 +18,10 @@ NameOption = Annotated[
     str | None,
     typer.Option("--name", "--sheet", help="The worksheet, or the object of an R workspace."),
 ]
-JobsOption = Annotated[int, typer.Option(help="Worker processes; -1 for every core.")]
+JobsOption = Annotated[
+    int | None,
+    typer.Option(help="Worker processes; -1 for every core. Default: as many as the work repays."),
+]
 SchedulerOption = Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")]
 MetricsOption = Annotated[
     str | None, typer.Option(help="Metrics, with commas: PGK,P50@0.8,LTY:-5.")
@@ -20,10 +31,13 @@ LimitOption = Annotated[
     typer.Option(help="METRIC=VALUE: a floor, or a ceiling if lower is better. Repeatable."),
 ]
 
+_SECONDS_FOR_A_WORKER = 5
+"""The work that repays starting one."""
+_BYTES_FOR_A_WORKER = 800_000_000
+
 
 def parsed_limits(given: list[str] | None) -> dict[Any, float] | None:
     """The values of `--limit`, by metric."""
-    from mps.core.errors import InputError
 
     if not given:
         return None
@@ -35,3 +49,42 @@ def parsed_limits(given: list[str] | None) -> dict[Any, float] | None:
         except ValueError:
             raise InputError(f"--limit is {text!r}; write METRIC=VALUE, such as P50=0.8.") from None
     return limits
+
+
+def checked_metrics(names: str | None) -> list["Metric"]:
+    """The metrics named on the command line, or the usual four."""
+    from performance.metrics.catalogue import get_metrics
+
+    try:
+        return list(get_metrics(names))
+    except ValueError as error:
+        raise InputError(f"--metrics: {error}") from None
+
+
+def workers_worth_starting(
+    models: Iterable["OperatingModel"],
+    chosen: Mapping[str, Procedure],
+    nsim: int | None,
+    trials: int = 1,
+) -> int:
+    """The default of `--jobs`: every core for long work, and only this process for short work."""
+    from mse.memory import memory_limit
+    from mse.parallel.user_code import can_be_sent
+    from mse.parallel.workers import cores
+
+    seconds = sum((nsim or om.nsim) * _seconds_each(om, chosen.values(), trials) for om in models)
+    repaid = int(seconds / _SECONDS_FOR_A_WORKER)
+    if repaid < 2 or not can_be_sent(chosen):
+        return 1
+    return max(min(repaid, cores(), memory_limit() // _BYTES_FOR_A_WORKER - 1), 1)
+
+
+def _seconds_each(om: "OperatingModel", mps: Iterable[Procedure], trials: int) -> float:
+    """The rough cost of one simulation, after the figures in docs/speed.md."""
+    history, year = 1.5e-3, 20e-6
+
+    def projection(mp: Procedure) -> float:
+        update = 10e-3 if mp.family == "assessment" else 0.5e-3 if mp.per_sim else 0
+        return om.projection_years * (year + update / (mp.interval or om.interval[0]))
+
+    return history + trials * sum(map(projection, mps))

@@ -1,11 +1,26 @@
-"""Printing results: tables for people and JSON for programs, both on standard output."""
+"""What commands print, as tables for people or JSON for programs, and the files they write."""
 
+from __future__ import annotations
+
+import contextlib
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import typer
+
+from mse.files.atomic import draft_of, flush, numbered_folder, refuse_to_replace, replace_together
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from performance import Metric
+
+
+RESULT_FILES = ("result.nc", "summary.csv", "tradeoff.png", "report.html")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
@@ -33,3 +48,100 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_summary(table: pd.DataFrame, metrics: list[Metric], as_json: bool) -> None:
+    """Print the table, with what each column means."""
+    from performance.analysis.tables import FAILED
+    from performance.plots.appearance import shown
+
+    if as_json:
+        print_json(table.to_dict(orient="index"))
+        return
+    shares = {FAILED, *(metric.name for metric in metrics if metric.probability)}
+    is_share = [column in shares for column in table]
+    rows = ([str(name), *map(shown, values, is_share)] for name, *values in table.itertuples())
+    print_table(["MP", *table.columns], rows)
+    meanings = {metric.name: metric.caption for metric in metrics}
+    if FAILED in table:
+        meanings[FAILED] = "Share of updates that failed, where the last advice stood"
+    typer.echo("\n" + "\n".join(f"{name}: {meaning}" for name, meaning in meanings.items()))
+
+
+def result_files(
+    result: xr.Dataset,
+    table: Callable[[], pd.DataFrame],
+    metrics: list[Metric],
+    out: Path,
+) -> dict[Path, Any]:
+    """The RESULT_FILES for `write_all`. The result is safe before anything is made from it."""
+    import performance
+
+    names = {metric.name for metric in metrics}
+    x, y = ("P50", "LTY") if {"P50", "LTY"} <= names or len(names) < 2 else metrics[:2]
+    contents = (
+        result,
+        table,
+        lambda: performance.plot_tradeoff(result, x, y),
+        lambda: performance.report(result, metrics),
+    )
+    return {out / name: each for name, each in zip(RESULT_FILES, contents, strict=True)}
+
+
+def write_all(contents: Mapping[Path, Any], overwrite: bool, archive: Path | None = None) -> None:
+    """Write the files in order, and replace the earlier ones only when all are whole.
+
+    A content may be a function that makes it. With None the file is deleted, as an earlier one
+    would pass for part of the new set. `archive` is a folder in which to keep the earlier files.
+    """
+    drafts: dict[Path, Path] = {}
+    with contextlib.ExitStack() as stack:
+        try:
+            for path, content in contents.items():
+                if content is not None:
+                    draft = stack.enter_context(draft_of(path))
+                    _write(draft, content() if callable(content) else content)
+                    drafts[path] = draft
+            if not overwrite:
+                refuse_to_replace(*drafts)
+            replace_together({**dict.fromkeys(contents if overwrite else ()), **drafts}, archive)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                _rescue(drafts, list(contents))
+            raise
+    _announce(list(drafts))
+
+
+def _write(path: Path, content: Any) -> None:
+    from mse.files.native.results import write_netcdf
+    from performance import to_csv
+
+    if path.suffix == ".nc":
+        write_netcdf(content, path)
+    elif path.suffix in (".csv", ".html"):
+        text = to_csv(content) if path.suffix == ".csv" else content
+        path.write_text(text, encoding="utf-8", newline="")
+    else:
+        content.savefig(path)
+    flush(path)
+
+
+def _rescue(drafts: Mapping[Path, Path], planned: list[Path]) -> None:
+    """Keep what is whole of an unfinished set, apart from any earlier set."""
+    folder = planned[0].parent
+    is_taken = any(path.exists() for path in planned)
+    place = numbered_folder(folder, "new") if is_taken else folder
+    kept = {place / path.relative_to(folder): d for path, d in drafts.items() if d.exists()}
+    for path, draft in kept.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.rename(path)
+    _announce(list(kept))
+    if kept and is_taken:
+        typer.echo(f"The earlier files in {folder} stay.", err=True)
+
+
+def _announce(paths: list[Path]) -> None:
+    for folder in dict.fromkeys(path.parent for path in paths):
+        names = [path.name for path in paths if path.parent == folder]
+        listed = ", ".join(names) if len(names) < 10 else f"{len(names)} files"
+        typer.echo(f"Wrote {listed} in {folder}", err=True)

@@ -115,6 +115,15 @@ def packed(task: Callable[[], Any], call: str = "") -> tuple[str, bytes, str]:
             ) from error
 
 
+def can_be_sent(value: Any) -> bool:
+    """Whether a worker could be given this."""
+    try:
+        packed(lambda: value)
+    except InputError:
+        return False
+    return True
+
+
 def run_packed(version: str, task: bytes, call: str = "") -> Any:
     """What a worker does. It outlives a call, but the user's modules that it imported must not."""
     if version != __version__:

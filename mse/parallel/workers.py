@@ -24,7 +24,7 @@ class Workers:
     """Where tasks run. `count` is how many can run at once."""
 
     def __init__(self, jobs: int = 1, scheduler: Any = None) -> None:
-        self.count = _cores() if jobs == -1 else whole_number(jobs, "jobs")
+        self.count = cores() if jobs == -1 else whole_number(jobs, "jobs")
         self._is_cluster = scheduler is not None
         self._running: dict[Any, tuple[Task[Any], int]] = {}
         self._pool: LocalPool | DaskPool | None = None
@@ -120,7 +120,7 @@ def _give_up(task: object, reason: str) -> Any:
     raise ChildProcessError(reason)
 
 
-def _cores() -> int:
+def cores() -> int:
     """Those that this process may use, which in a container or a batch job are not all."""
     import joblib
 

@@ -18,7 +18,7 @@ import mse
 import performance
 from mse import memory
 from mse.cli.app import main
-from mse.cli.saving import write_all
+from mse.cli.output import write_all
 from mse.files.native import results
 from tests.models import small
 from tests.mse.sweeps.cases import assert_same_bits, piece_files, python_process

@@ -1,16 +1,30 @@
 """`mse advise`: what each procedure advises for a real fishery."""
 
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mse.cli.options import (
-    JsonOption,
-    NameOption,
-    OverwriteOption,
-)
-from mse.cli.output import print_json
+import mps
+import mse
+from mps.core.errors import InputError
+from mse.cli.options import JsonOption, NameOption, OverwriteOption
+from mse.cli.output import print_json, write_all
+from mse.files.atomic import check_folder, user_path
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mse.advice.fishery import Advice
+
+
+_FILES = ("status.csv", "tac.csv", "tac-samples.csv", "controls.csv", "tac.png")
+_SENSITIVITY_FILES = ("sensitivity.csv", "sensitivity.png")
 
 
 def command(
@@ -42,31 +56,113 @@ def command(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Apply procedures to real data, and say what the others lack."""
-    import mse
     from mse.advice.text import sensitivity_text
-    from mse.cli import advise_output as report
-    from mse.files.atomic import user_path
 
     out = None if out is None else user_path(out)
     if diagnostics and out is None:
-        raise mse.InputError("--diagnostics needs --out, the folder to write them in.")
+        raise InputError("--diagnostics needs --out, the folder to write them in.")
     if out is not None:
-        report.check_outputs(out, sensitivity is not None, overwrite)
+        names = _FILES if sensitivity is None else _FILES + _SENSITIVITY_FILES
+        check_folder(out, () if overwrite else names)
     fishery = mse.load_data(data, name=name)
     if sim is not None and not 0 <= sim < fishery.nsim:
-        raise mse.InputError(f"--sim is {sim}; for {data} it must be 0 to {fishery.nsim - 1}.")
+        raise InputError(f"--sim is {sim}; for {data} it must be 0 to {fishery.nsim - 1}.")
     fishery = fishery if sim is None else fishery.select(sim)
     advice = mse.advise(fishery, mps, assessments=assessments, reps=reps, seed=seed)
     varied = {} if sensitivity is None else {sensitivity: advice.sensitivity(sensitivity)}
     if out is not None:
-        report.write_files(out, advice, varied, diagnostics, overwrite)
+        _write_files(out, advice, varied, diagnostics, overwrite)
     if as_json:
-        print_json(report.for_programs(advice, varied))
+        print_json(_for_programs(advice, varied))
     else:
         typer.echo(
             "\n\n".join([str(advice), *(sensitivity_text(*each) for each in varied.items())])
         )
-    if not as_json:
-        report.print_hints(has_chosen=mps is not None or assessments, has_written=out is not None)
+        _print_hints(has_chosen=mps is not None or assessments, has_written=out is not None)
     if not advice.recs:
-        raise mse.InputError(f"None of these MPs gives advice for {data}.")
+        raise InputError(f"None of these MPs gives advice for {data}.")
+
+
+def _write_files(
+    out: Path,
+    advice: Advice,
+    varied: Mapping[str, pd.DataFrame],
+    diagnostics: bool,
+    overwrite: bool,
+) -> None:
+    """Write the tables and plots. A plot with nothing to show is left out."""
+    from mse.advice.plots import plot_sensitivity
+
+    quantiles = advice.tac_quantiles()
+    tables = [_status(advice), quantiles, advice.tac_samples(), advice.controls()]
+    contents = dict(zip(_FILES, [*tables, advice.plot() if len(quantiles) else None], strict=True))
+    for name, table in varied.items():
+        figure = plot_sensitivity(advice.data, name, table, None) if len(table) else None
+        contents |= dict(zip(_SENSITIVITY_FILES, [table, figure], strict=True))
+    if diagnostics:
+        contents |= _diagnostics(advice)
+    write_all({out / name: each for name, each in contents.items()}, overwrite)
+
+
+def _for_programs(advice: Advice, varied: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The advice as plain values, unrounded."""
+    from mse.advice.calls import advised
+
+    tacs = advice.tac_quantiles().to_dict("index")
+    controls = {
+        name: {
+            control: tacs[name] if control == "tac" else v if control == "open_areas" else v.item()
+            for control, v in advised(rec).items()
+        }
+        for name, rec in advice.recs.items()
+    }
+    return {
+        "name": advice.data.name,
+        "units": advice.data.units,
+        "reps": advice.reps,
+        "seed": advice.seed,
+        "feasible": advice.feasible,
+        "advice": controls,
+        "cautions": advice.cautions,
+        "reasons": advice.reasons,
+        "lacking": advice.lacking,
+        "sensitivity": {mp: table.reset_index().to_dict("records") for mp, table in varied.items()},
+    }
+
+
+def _print_hints(has_chosen: bool, has_written: bool) -> None:
+    """Say how to ask for what was left out."""
+    hints = []
+    if not has_chosen:
+        hints.append(
+            "MPs that fit a stock assessment take longer to compile, and were not run. "
+            "Add --assessments, or name some with --mps."
+        )
+    if not has_written:
+        hints.append("Add --out FOLDER for these tables as CSV and a plot of the TACs.")
+    if hints:
+        typer.echo("\n".join(["", *hints]), err=True)
+
+
+def _status(advice: Advice) -> pd.DataFrame:
+    import pandas as pd
+
+    notes, lacking = {**advice.cautions, **advice.reasons}, advice.lacking
+    rows = [
+        (name, name in advice.recs, lacking.get(name, []), notes.get(name, ""))
+        for name in advice.mps
+    ]
+    return pd.DataFrame(rows, columns=["mp", "feasible", "lacking", "reason"]).set_index("mp")
+
+
+def _diagnostics(advice: Advice) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
+    for name in advice.recs:
+        stem = "diagnostics/" + re.sub(r"[^\w-]", "_", name)[:80]
+        while f"{stem}.png".lower() in map(str.lower, figures):
+            stem += "_"
+        with warnings.catch_warnings(action="ignore", category=mps.InputWarning):  # Already told.
+            figures[f"{stem}.png"] = mps.plot_procedure(
+                advice.mps[name], advice.data, reps=advice.reps, seed=advice.seed
+            )
+    return figures

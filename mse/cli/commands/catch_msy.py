@@ -1,17 +1,32 @@
 """`mse catch-msy`: MSY from a catch series."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from __future__ import annotations
 
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
 import typer
 
-from mse.cli.options import (
-    JsonOption,
-    NameOption,
-    OverwriteOption,
-)
+import mps
+import mse
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.core.user_warnings import warn
+from mps.numerics.arrays import Array
+from mse.cli.options import JsonOption, NameOption, OverwriteOption
+from mse.cli.output import print_json, print_table, write_all
+from mse.files.atomic import check_folder, user_path
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 _RANGE = "LOW,UP"
+_FEW_RUNS = 100
 
 
 def _text(description: str, *names: str, metavar: str = "PRIOR") -> Any:
@@ -79,34 +94,233 @@ def command(
     A PRIOR is a number, a uniform range LOW,UP, or a distribution (norm, lnorm, gamma or beta)
     such as norm:mean=0.3,sd=0.1,low=0.1,up=0.6.
     """
-    import mps
-    from mse.cli import catch_msy_input as read
-    from mse.cli import catch_msy_output as report
-    from mse.files.atomic import user_path
-    from mse.files.load import load_data
 
     out = None if out is None else user_path(out)
     if project_catch is not None and project is None:
-        raise mps.InputError("--project-catch needs --project, the number of years.")
+        raise InputError("--project-catch needs --project, the number of years.")
     if trajectories and out is None:
-        raise mps.InputError("--trajectories needs --out, the folder to write them in.")
-    files = report.planned_files(out, project is not None, trajectories, catch_error, overwrite)
-    data = load_data(catches, name=name)
-    series = read.catch_series(data, catches, catch_error, catch_cv)
+        raise InputError("--trajectories needs --out, the folder to write them in.")
+    files = _planned_files(out, project is not None, trajectories, catch_error, overwrite)
+    data = mse.load_data(catches, name=name)
+    series = _catch_series(data, catches, catch_error, catch_cv)
     result = mps.catchmsy(
         **series,
-        k=read.prior(k, "--k"),
-        r=read.growth_prior(r),
-        depletion=read.depletion(depletion, reference_year, series),
-        initial_depletion=read.initial_depletion(initial_depletion, step),
-        natural_mortality=read.natural_mortality(natural_mortality, data),
+        k=_prior(k, "--k"),
+        r=_growth_prior(r),
+        depletion=_depletion(depletion, reference_year, series),
+        initial_depletion=_initial_depletion(initial_depletion, step),
+        natural_mortality=_natural_mortality(natural_mortality, data),
         process_sd=process_sd,
         draws=draws,
         seed=seed,
     )
     if not result["accepted"].any():
         raise typer.Exit(1)  # The warning has said which prior to widen.
-    catch = read.projected_catch(project_catch)
+    catch = _projected_catch(project_catch)
     projection = None if project is None else mps.dlproj(result, project, catch)
-    report.write_files(files, result, projection, overwrite)
-    (report.print_as_json if as_json else report.print_as_text)(result, projection)
+    _write_files(files, result, projection, overwrite)
+    (_print_as_json if as_json else _print_as_text)(result, projection)
+
+
+def _catch_series(data: Data, path: Path, error: str, cv: float | None) -> dict[str, Any]:
+    """The arguments that describe the catch, from its first year with a value to its last."""
+    if data.nsim > 1:
+        raise InputError(f"{path} holds {data.nsim} simulations; catch-MSY takes one series.")
+    if not data.has("catch").all():
+        raise InputError(f"{path} has no catch. A table needs the columns year and catch.")
+    present = np.flatnonzero(~np.isnan(data.catch[0]))
+    span = slice(present[0], present[-1] + 1)
+    year, catch = data.year[span], data.catch[0, span]
+    if (gaps := year[np.isnan(catch)]).size:
+        listed = str(gaps.tolist())[1:-1]
+        raise InputError(f"{path}: catch is missing in {listed:.80}; catch-MSY needs every year's.")
+    resampling = _distribution(error, "--catch-error", catch) | {"unit": data.units}
+    series = {"year": year, "catch": catch, "catch_error": resampling}
+    if resampling["dist"] in ("norm", "lnorm"):
+        in_file = data.padded("catch_cv")[0, span] if data.has("catch_cv").all() else 0.2
+        return series | {"catch_cv": in_file if cv is None else cv}
+    if cv is not None:
+        raise InputError("--catch-cv needs --catch-error norm or lnorm.")
+    return series
+
+
+def _prior(text: str | None, option: str) -> dict[str, Any] | None:
+    """A prior from a number, LOW,UP or DIST:ENTRY=VALUE,... Without bounds, it is not cut off."""
+    if text is None:
+        return None
+    if ":" not in text:
+        return _bounds(text, option)
+    given = _distribution(text, option)
+    return given if given["dist"] == "unif" else {"low": 0, "up": np.inf} | given
+
+
+def _growth_prior(text: str | None) -> Any:
+    """The prior of r, or the name of a class of resilience."""
+    if text is None:
+        _assume("--r", "0,1", "A resilience, such as --r low, gives a narrower estimate.")
+    return text if re.fullmatch(r"[A-Za-z _-]+", text or "") else _prior(text, "--r")
+
+
+def _initial_depletion(text: str | None, step: float) -> dict[str, Any]:
+    """The range of biomass over k in the first year, and the step through it."""
+    if text is None:
+        text = "0,1"
+        _assume("--initial-depletion", text, "Its low end can raise MSY greatly; 1 is unfished.")
+    return _bounds(text, "--initial-depletion") | {"step": step}
+
+
+def _depletion(text: str | None, year: int | None, series: Mapping[str, Any]) -> dict[str, Any]:
+    """The accepted range. If none is given, that of Martell and Froese's (2012) rule of thumb."""
+    if text is None:
+        if year is not None:
+            raise InputError("--reference-year needs --depletion, the range that holds then.")
+        is_high = series["catch"][-1] > 0.5 * series["catch"].max()
+        text = "0.3,0.7" if is_high else "0.01,0.4"
+        share = "over" if is_high else "at most"
+        _assume("--depletion", text, f"The last catch is {share} half the largest.")
+    return _bounds(text, "--depletion") | {
+        "refyr": series["year"][-1] + 1 if year is None else year
+    }
+
+
+def _natural_mortality(text: str | None, data: Data) -> Any:
+    """The prior that the option gives, or else the value in the data, if any."""
+    if text is None and data.has("natural_mortality").all():
+        return data.natural_mortality.item()
+    return _prior(text, "--natural-mortality")
+
+
+def _projected_catch(text: str | None) -> Any:
+    """The catches of a projection, or the name of a statistic of MSY."""
+    return text if text is None or text.isalpha() else _numbers(text, "--project-catch")
+
+
+def _assume(option: str, value: str, remark: str) -> None:
+    warn(f"{option} is taken as {value}. {remark}")
+
+
+def _bounds(text: str, option: str) -> dict[str, Any]:
+    numbers = _numbers(text, option)
+    if len(numbers) > 2:
+        raise InputError(f"{option} is {text!r}; it must be one number or two, as in 0.1,0.4.")
+    return {"low": numbers[0], "up": numbers[-1]}
+
+
+def _distribution(text: str, option: str, catch: Array | None = None) -> dict[str, Any]:
+    name, _, rest = text.partition(":")
+    given: dict[str, Any] = {"dist": name.strip()}
+    for entry in filter(None, rest.split(",")):
+        key, equals, value = (part.strip() for part in entry.partition("="))
+        if not equals:
+            raise InputError(f"{option} has {entry!r} where it needs an entry such as low=0.1.")
+        if catch is not None and value.endswith("x"):
+            given[key] = _numbers(value[:-1], option)[0] * catch
+        else:
+            given[key] = _numbers(value, option)[0]
+    return given
+
+
+def _numbers(text: str, option: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{option} has {text!r} where it needs numbers. See `mse catch-msy --help`."
+        ) from None
+
+
+def _planned_files(
+    out: Path | None, projects: bool, trajectories: bool, catch_error: str, overwrite: bool
+) -> list[Path]:
+    """The files that these options ask for, once it is clear that they may be written."""
+    names = ["summary.csv", "draws.csv", "catch-msy.png"]
+    names += ["projection.csv", "projection.png"] if projects else []
+    names += ["biomass.csv"] if trajectories else []
+    names += ["resampled-catch.csv"] if trajectories and not catch_error.startswith("none") else []
+    if out is None:
+        return []
+    check_folder(out, [] if overwrite else names)
+    return [out / name for name in names]
+
+
+def _write_files(
+    paths: Sequence[Path], draws: xr.Dataset, projection: Any, overwrite: bool
+) -> None:
+    """Write the planned tables and plots."""
+    from mps.catch_msy.results import BY_DRAW
+
+    contents: dict[str, Callable[[], Any]] = {
+        "summary.csv": lambda: mps.catchmsy_summary(draws),
+        "draws.csv": lambda: draws[[*BY_DRAW]].to_dataframe(),
+        "catch-msy.png": lambda: mps.plot_catchmsy(draws),
+        "projection.csv": lambda: _by_year(projection),
+        "projection.png": lambda: mps.plot_dlproj(projection),
+        "biomass.csv": lambda: _by_run(draws, "biomass"),
+        "resampled-catch.csv": lambda: _by_run(draws, "resampled_catch").iloc[:, :-1],
+    }
+    write_all({path: contents[path.name] for path in paths}, overwrite)
+
+
+def _print_as_text(draws: xr.Dataset, projection: xr.Dataset | None) -> None:
+    """The assumptions, the summary of the accepted runs, and any projection."""
+    print_table(["Assumed", ""], _assumptions(draws), left=2)
+    accepted, unit = int(draws["accepted"].sum()), draws.attrs["catch_unit"]
+    weights = f" Weights are in {unit}." if unit else ""
+    typer.echo(f"\n{accepted:,} of {draws.sizes['draw']:,} runs were accepted.{weights}")
+    _print_numbers(mps.catchmsy_summary(draws))
+    if projection is not None:
+        typer.echo("\nProjected biomass at the start of the year")
+        _print_numbers(_by_year(projection))
+    if accepted < _FEW_RUNS:
+        warn("So few runs give rough quantiles; take more --draws.")
+
+
+def _print_as_json(draws: xr.Dataset, projection: xr.Dataset | None) -> None:
+    """The same for programs, unrounded."""
+    found = {name: draws.attrs[name] for name in ("seed", "process_sd", "catch_error")} | {
+        "priors": json.loads(draws.attrs["priors"]),
+        "runs": draws.sizes["draw"],
+        "accepted": draws["accepted"].values.sum(),
+        "summary": mps.catchmsy_summary(draws).to_dict("index"),
+    }
+    if projection is not None:
+        found["projection"] = _by_year(projection).to_dict("index")
+    print_json(found)
+
+
+def _assumptions(draws: xr.Dataset) -> list[list[str]]:
+    priors = json.loads(draws.attrs["priors"])
+    rows = [[name, _prior_text(prior)] for name, prior in priors.items()]
+    rows.append(["process_sd", f"{draws.attrs['process_sd']:g}"])
+    return [*rows, ["catch_error", draws.attrs["catch_error"]]]
+
+
+def _prior_text(prior: Mapping[str, Any]) -> str:
+    low, up = prior["low"], prior["up"]
+    text = f"{low:,.7g}" if low == up else f"{low:,.7g} to {up:,.7g}"
+    if prior.get("sd"):
+        return f"{prior['dist']} with mean {prior['mean']:g} and sd {prior['sd']:g}, from {text}"
+    text += f" in steps of {prior['step']:g}" if prior.get("step") else ""
+    return text + (f" at the start of {prior['refyr']}" if "refyr" in prior else "")
+
+
+def _by_year(projection: xr.Dataset) -> pd.DataFrame:
+    import pandas as pd
+
+    from mps.catch_msy.tables import statistics
+
+    columns = statistics(projection["biomass"].values) | {"catch": projection["catch"].values}
+    return pd.DataFrame(columns, index=projection.indexes["year"])
+
+
+def _by_run(draws: xr.Dataset, name: str) -> pd.DataFrame:
+    table = draws[name].to_pandas().rename(columns=str)
+    table.insert(0, "accepted", draws["accepted"].values)
+    return table
+
+
+def _print_numbers(table: pd.DataFrame) -> None:
+    from mse.advice.text import number_text
+
+    rows = [[str(label), *map(number_text, row)] for label, row in table.iterrows()]
+    print_table([table.index.name, *table.columns], rows)

@@ -5,10 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mse.cli.options import (
-    JsonOption,
-    NameOption,
-)
+from mps.core.errors import InputError
+from mse.cli.options import JsonOption, NameOption
 from mse.cli.output import print_json, print_table
 
 
@@ -22,7 +20,6 @@ def command(
     Lists what was read, defaulted and ignored. The exit status is 1 if the file cannot be read,
     or is a model with blanks that keep it from running.
     """
-    from mps.core.errors import InputError
     from mse.files.inventory import inventory
     from mse.files.load import read
 

@@ -5,10 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.options import (
-    NameOption,
-    OverwriteOption,
-)
+from mse.cli.options import NameOption, OverwriteOption
+from mse.files.atomic import refuse_to_replace, user_path
 
 
 def command(
@@ -26,7 +24,6 @@ def command(
     openMSE can read the .xlsx and .csv files. TOML keeps large arrays in a NetCDF file beside it.
     """
     from mps.core.data import Data
-    from mse.files.atomic import refuse_to_replace, user_path
     from mse.files.load import announced, read
     from mse.files.save import save_data, save_om
 

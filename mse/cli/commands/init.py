@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.options import (
-    OverwriteOption,
-)
+from mse.cli.options import OverwriteOption
 
 _KIND_HELP = (
     "model, data (a labelled row for each quantity), table (a row for each year), stock, fleet, "

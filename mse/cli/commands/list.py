@@ -1,12 +1,22 @@
 """`mse list`: the built-in procedures, presets and examples."""
 
-from typing import Annotated
+import textwrap
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Annotated, Any
 
 import typer
 
-from mse.cli.options import (
-    JsonOption,
-)
+from mps.core.data_checks import field_named
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError, did_you_mean
+from mps.core.procedure import Procedure
+from mps.core.rec import CONTROLS
+from mse.cli.options import JsonOption
+from mse.cli.output import print_json, print_table
+from operating_models.presets import SECTIONS, preset_table
+
+_KINDS = {"tac": "tac", "effort": "effort", "open_areas": "area", "reallocation": "area"}
 
 
 def command(
@@ -30,16 +40,202 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """List the MPs, presets and examples, or describe one. Lists of values take commas."""
-    from mps import InputError
     from mse.candidates import built_in
-    from mse.cli import list_mps, list_presets
 
     known = built_in()
     if name in (None, "mps"):
-        list_mps.show_many(list_mps.filtered(known, family, control, needs, have), by, as_json)
+        _show_many(_filtered(known, family, control, needs, have), by, as_json)
     elif any(option is not None for option in (by, family, control, needs, have)):
         raise InputError(f"These options choose among all MPs, so they do not go with {name!r}.")
     elif name in known:
-        list_mps.show_one(known[name], as_json)
+        _show_one(known[name], as_json)
     else:
-        list_presets.show(str(name), known, as_json)
+        _show_presets(str(name), known, as_json)
+
+
+def _control_kinds(mp: Procedure) -> list[str]:
+    """Which of tac, effort, size and area it sets."""
+    return list(dict.fromkeys(_KINDS.get(control, "size") for control in mp.controls))
+
+
+def _control_type(mp: Procedure) -> str:
+    """Output if it sets only a TAC, input if it sets none, and otherwise mixed."""
+    return "input" if "tac" not in mp.controls else "output" if len(mp.controls) == 1 else "mixed"
+
+
+def _main_needs(mp: Procedure) -> list[str]:
+    """The fields that it needs, without the years and those that a data sheet has by default."""
+    given = ("year", "last_historical_year")
+    return [name for name in mp.needs if FIELDS[name].default is None and name not in given]
+
+
+def _filtered(
+    known: Mapping[str, Procedure],
+    family: str | None,
+    control: str | None,
+    needs: str | None,
+    have: str | None,
+) -> list[Procedure]:
+    """The procedures that pass every filter that is given, in alphabetical order."""
+    chosen = sorted(known.values(), key=lambda mp: mp.name.lower())
+    if family is not None:
+        families = _words(family, "--family", sorted({mp.family for mp in chosen}))
+        chosen = [mp for mp in chosen if mp.family in families]
+    if control is not None:
+        allowed = dict.fromkeys(["output", "input", "mixed", "size", "area", *CONTROLS])
+        wanted = _words(control, "--control", allowed)
+        chosen = [m for m in chosen if wanted & {_control_type(m), *_control_kinds(m), *m.controls}]
+    if needs is not None:
+        chosen = [mp for mp in chosen if _fields(needs).issubset(mp.needs)]
+    if have is not None:
+        chosen = [mp for mp in chosen if _fields(have).issuperset(_main_needs(mp))]
+        chosen = [mp for mp in chosen if mp.family != "reference"]
+    return chosen
+
+
+def _show_many(chosen: Sequence[Procedure], by: str | None, as_json: bool) -> None:
+    """Print a line for each procedure under its family, or with `by` only the grouped names."""
+    groups = _grouped(chosen, by or "family")
+    names = {group: [mp.name for mp in members] for group, members in groups.items()}
+    if as_json:
+        print_json(names if by else [_facts(mp) for mp in chosen])
+        return
+    width = max((len(mp.name) for mp in chosen), default=0)
+    for group, members in groups.items():
+        if by:
+            text = f"{group} ({len(members)}): {', '.join(names[group])}"
+            typer.echo(textwrap.fill(text, 100, subsequent_indent="    "))
+            continue
+        typer.echo(group)
+        for mp in members:
+            typer.echo(f"  {mp.name:<{width}}  {'+'.join(_control_kinds(mp)):<8}  {mp.summary}")
+    typer.echo(
+        f"\n{len(chosen)} MP(s). `mse list NAME` describes one. "
+        "See also `mse list presets` and `mse list examples`.",
+        err=True,
+    )
+
+
+def _show_one(mp: Procedure, as_json: bool) -> None:
+    """Print a procedure's description, arguments, needs and controls."""
+    facts = _facts(mp)
+    if as_json:
+        print_json(facts)
+        return
+    typer.echo(f"{mp.name}: {mp.description}\n\nFamily: {mp.family}. Type: {facts['type']}.")
+    arguments = [
+        [each["name"], each["published"], each["default"]] for each in _arguments(mp, repr)
+    ]
+    needs = [[name, FIELDS[name].openmse, FIELDS[name].meaning] for name in mp.needs]
+    sets = [[name, CONTROLS[name]["openmse"], CONTROLS[name]["meaning"]] for name in mp.controls]
+    for header, rows in (
+        (["Argument", "Published", "Default"], arguments),
+        (["Needs", "In openMSE", "Meaning"], needs),
+        (["Sets", "In openMSE", "Meaning"], sets),
+    ):
+        if rows:
+            typer.echo()
+            print_table(header, rows, left=3)
+
+
+def _facts(mp: Procedure) -> dict[str, Any]:
+    return {
+        "name": mp.name,
+        "family": mp.family,
+        "type": _control_type(mp),
+        "controls": mp.controls,
+        "needs": mp.needs,
+        "arguments": _arguments(mp, _plain),
+        "description": mp.description,
+    }
+
+
+def _arguments(mp: Procedure, shown: Callable[[Any], Any]) -> list[dict[str, Any]]:
+    published = {name: alias for alias, name in mp.aliases.items()}
+    return [
+        {"name": name, "published": published.get(name, ""), "default": shown(value)}
+        for name, value in mp.arguments.items()
+    ]
+
+
+def _plain(value: Any) -> Any:
+    is_json = value is None or isinstance(value, str | int | float | list | tuple | dict)
+    return value if is_json else repr(value)
+
+
+def _grouped(chosen: Iterable[Procedure], by: str) -> dict[str, list[Procedure]]:
+    groups_of: dict[str, Callable[[Procedure], list[str]]] = {
+        "family": lambda mp: [mp.family],
+        "control": _control_kinds,
+        "data": lambda mp: _main_needs(mp) or ["nothing"],
+    }
+    if by not in groups_of:
+        raise InputError(f"--by is {by!r}; it must be one of: {', '.join(groups_of)}.")
+    groups = defaultdict(list)
+    for mp in chosen:
+        for group in groups_of[by](mp):
+            groups[group].append(mp)
+    return dict(sorted(groups.items()))
+
+
+def _words(text: str, option: str, allowed: Collection[str]) -> set[str]:
+    words = {word.strip().lower() for word in text.split(",")}
+    for word in words.difference(allowed):
+        raise InputError(
+            f"{option} has {word!r}.{did_you_mean(word, allowed)} It takes: {', '.join(allowed)}."
+        )
+    return words
+
+
+def _fields(text: str) -> set[str]:
+    return {field_named(name.strip()).name for name in text.split(",") if name.strip()}
+
+
+def _show_presets(name: str, mp_names: Iterable[str], as_json: bool) -> None:
+    """Print the presets, the examples, or the values of whichever of them have this name."""
+    examples = preset_table("model")
+    presets = {section: preset_table(section) for section in SECTIONS}
+    tables = {"model": examples, **presets}
+    found = {section: table[name] for section, table in tables.items() if name in table}
+    if not found and name not in ("examples", "presets"):
+        known = [*mp_names, "presets", "examples", *(key for t in tables.values() for key in t)]
+        raise InputError(f"There is no MP, preset or example {name!r}.{did_you_mean(name, known)}")
+    if as_json:
+        print_json({"examples": examples, "presets": presets}.get(name, found))
+    elif name == "examples":
+        _print_examples(examples)
+    elif name == "presets":
+        _print_presets(presets)
+    else:
+        _print_values(name, found)
+
+
+def _print_examples(examples: Mapping[str, Any]) -> None:
+    rows = [
+        [name, *(_preset_name(model.get(section)) for section in SECTIONS), model.get("name", "")]
+        for name, model in examples.items()
+    ]
+    print_table(["Example", *map(str.capitalize, SECTIONS), "Name"], rows, left=len(rows[0]))
+    typer.echo("\nRun one by name, as in `mse run example --mps AvC,DCAC`.", err=True)
+
+
+def _print_presets(tables: Mapping[str, Mapping[str, Any]]) -> None:
+    rows = [
+        [section, name, values.get("name", "")]
+        for section, table in tables.items()
+        for name, values in table.items()
+    ]
+    print_table(["Part", "Preset", "Description"], rows, left=3)
+    typer.echo("\n`mse list NAME` shows the values of one.", err=True)
+
+
+def _print_values(name: str, found: Mapping[str, Any]) -> None:
+    for place, (section, values) in enumerate(found.items()):
+        kind = "Example" if section == "model" else f"{section.capitalize()} preset"
+        rows = [[f"  {field}", str(value)] for field, value in values.items()]
+        typer.echo("\n" * bool(place), nl=False)
+        print_table([f"{kind} {name}", ""], rows, left=2)
+
+
+def _preset_name(part: Any) -> str:
+    return str(part.get("preset", "") if isinstance(part, Mapping) else part or "")

@@ -5,14 +5,11 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.options import (
-    JsonOption,
-    LimitOption,
-    MetricsOption,
-    OverwriteOption,
-    parsed_limits,
-)
+import mse
+from mps.core.errors import InputError
+from mse.cli.options import JsonOption, LimitOption, MetricsOption, OverwriteOption, parsed_limits
 from mse.cli.output import print_json
+from mse.files.atomic import refuse_to_replace, whole_file
 
 
 def command(
@@ -28,15 +25,13 @@ def command(
     ] = False,
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
     overwrite: OverwriteOption = False,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Write a self-contained HTML report on a result."""
-    import mse
     import performance
-    from mse.files.atomic import refuse_to_replace, whole_file
 
     if out.resolve() == result.resolve():
-        raise mse.InputError(f"--out is {out}, the result itself; choose another name.")
+        raise InputError(f"--out is {out}, the result itself; choose another name.")
     if not overwrite:
         refuse_to_replace(out)
     limits, opened = parsed_limits(limit), mse.open(result)
@@ -50,10 +45,10 @@ def command(
             title=title,
         )
     except ValueError as error:
-        raise mse.InputError(f"{result}: {error}") from None
+        raise InputError(f"{result}: {error}") from None
     with whole_file(out, overwrite=overwrite) as partial:
         partial.write_text(page, encoding="utf-8")
-    if json:
+    if as_json:
         print_json({"report": str(out)})
     else:
         typer.echo(f"Wrote {out}")

@@ -1,12 +1,16 @@
 """`mse run`: test MPs on one operating model."""
 
+from __future__ import annotations
+
 import functools
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import mse
+from mps.core.errors import InputError
 from mse.cli.options import (
     JobsOption,
     JsonOption,
@@ -14,7 +18,17 @@ from mse.cli.options import (
     NameOption,
     OverwriteOption,
     SchedulerOption,
+    checked_metrics,
+    workers_worth_starting,
 )
+from mse.cli.output import RESULT_FILES, print_summary, result_files, write_all
+from mse.files.atomic import check_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from performance import Metric
 
 
 def command(
@@ -31,7 +45,7 @@ def command(
         int | None, typer.Option(help="Years to project. Default: the model's.")
     ] = None,
     name: NameOption = None,
-    jobs: JobsOption = 1,
+    jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     metrics: MetricsOption = None,
     keep: Annotated[
@@ -41,32 +55,23 @@ def command(
         Path | None, typer.Option(help="Folder for the result, table, plot and report.")
     ] = None,
     overwrite: OverwriteOption = False,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Test MPs in closed loop and print how they perform."""
-    import mse
-    from mse.candidates import DEFAULT_MPS
-    from mse.cli import reporting
-    from mse.cli.saving import write_all
-    from mse.files.atomic import check_folder
+    from mse.candidates import DEFAULT_MPS, choose_mps
     from mse.files.load import load_model
 
-    model, scored = load_model(om, name), reporting.checked_metrics(metrics)
+    model, scored = load_model(om, name), checked_metrics(metrics)
     if projection_years is not None:
         model = model.replace(projection_years=projection_years)
     if missing := model.missing():
-        raise mse.InputError(f"{om} cannot run until these are filled in: {', '.join(missing)}.")
+        raise InputError(f"{om} cannot run until these are filled in: {', '.join(missing)}.")
     if out is not None:
-        check_folder(out, [] if overwrite else reporting.RESULT_FILES)
-    result = mse.run(
-        model,
-        DEFAULT_MPS if mps is None else mps,
-        nsim=nsim,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        keep=keep,
-    )
+        check_folder(out, [] if overwrite else RESULT_FILES)
+    chosen = choose_mps(DEFAULT_MPS if mps is None else mps)
+    if jobs is None:
+        jobs = workers_worth_starting([model], chosen, nsim)
+    result = mse.run(model, chosen, nsim=nsim, seed=seed, jobs=jobs, scheduler=scheduler, keep=keep)
     options = {
         "mps": mps,
         "nsim": result.nsim,
@@ -83,11 +88,23 @@ def command(
     ]
     result.attrs["command"] = " ".join(["mse run", shlex.quote(om), *words])
 
-    table = functools.cache(lambda: reporting.summary_table(result, scored))
+    table = functools.cache(lambda: _summary(result, scored))
     if out is not None:
-        write_all(reporting.result_files(result, table, scored, out), overwrite)
-    reporting.print_summary(table(), scored, json)
+        write_all(result_files(result, table, scored, out), overwrite)
+    print_summary(table(), scored, as_json)
     if out is None:
         typer.echo("Nothing was saved. Add --out FOLDER for the result, plot and report.", err=True)
     if result.ssb.isnull().all():
-        raise mse.InputError("No MP gave any results.")
+        raise InputError("No MP gave any results.")
+
+
+def _summary(result: xr.Dataset, metrics: list[Metric]) -> pd.DataFrame:
+    """The metrics by MP; and each MP's share of failed updates, if any failed."""
+    import performance
+
+    try:
+        table = performance.summary(result, metrics)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    failed = performance.failure_share(result)
+    return table.assign(failed_updates=failed) if failed.any() else table

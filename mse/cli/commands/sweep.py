@@ -1,19 +1,40 @@
 """`mse sweep`: test MPs on every scenario of a study."""
 
+from __future__ import annotations
+
+import json
 import shlex
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import mse
+from mps.core.errors import InputError, InputWarning
 from mse.cli.options import (
     JobsOption,
     JsonOption,
     MetricsOption,
     OverwriteOption,
     SchedulerOption,
+    checked_metrics,
+    workers_worth_starting,
 )
+from mse.cli.output import RESULT_FILES, print_summary, result_files, write_all
+from mse.files.atomic import check_folder, numbered_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from mse.sweeps.results import StoredSweep
+    from performance import Metric
+
+
+_OUTPUTS = (*RESULT_FILES, "scenarios.csv")
+_LARGEST_LOADED = 2**30
 
 
 def command(
@@ -27,41 +48,46 @@ def command(
     ] = None,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the study's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the study's.")] = None,
-    jobs: JobsOption = 1,
+    jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     metrics: MetricsOption = None,
     tables_only: Annotated[
         bool, typer.Option("--tables-only", help="Never hold the whole result in memory.")
     ] = False,
     overwrite: OverwriteOption = False,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Test MPs on every scenario of a study.
 
-    Finished pieces are kept. Give the same command again to continue after a stop, or after
+    Finished work is kept. Give the same command again to continue after a stop, or after
     adding to the study: only what is new is computed.
     """
-    import mse
-    from mse.cli import reporting, sweep_output
+    from mse.candidates import choose_mps
+    from mse.sweeps.folder import MANIFEST
     from mse.sweeps.study_file import read_study
 
     read, folder = read_study(study), out or study.with_suffix("")
-    scored = reporting.checked_metrics(metrics) if metrics else read.metrics
-    sweep_output.check_outputs(folder, overwrite)
+    scored = checked_metrics(metrics) if metrics else read.metrics
+    is_ours = (folder / MANIFEST).exists()  # Results that did not come from a sweep must stay.
+    check_folder(folder, [] if overwrite or is_ours else _OUTPUTS)
     given: dict[str, Any] = {
         name: value for name, value in (("nsim", nsim), ("seed", seed)) if value is not None
     }
+    chosen, settings = choose_mps(mps or read.mps), read.settings | given
+    if jobs is None:
+        models = [each.model for each in read.scenarios.values()]
+        jobs = workers_worth_starting(models, chosen, settings.get("nsim"))
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Scenario .* failed")  # The tables will tell.
             stored = mse.sweep(
                 read.scenarios,
-                mps or read.mps,
+                chosen,
                 out=folder,
                 jobs=jobs,
                 scheduler=scheduler,
                 load=False,
-                **read.settings | given,
+                **settings,
             )
     except KeyboardInterrupt:
         typer.echo(f"Stopped. What is finished is in {folder}; run it again to go on.", err=True)
@@ -69,4 +95,91 @@ def command(
     options = given | {"mps": mps, "metrics": metrics}
     words = [f"--{name}={value}" for name, value in options.items() if value is not None]
     again = shlex.join(["mse", "sweep", str(study), *words])
-    sweep_output.deliver(stored, scored, again, tables_only, overwrite, json)
+    _deliver(stored, scored, again, tables_only, overwrite, as_json)
+
+
+def _deliver(
+    stored: StoredSweep,
+    metrics: list[Metric],
+    command: str,
+    tables_only: bool,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """The weighted table, and the files. Failed scenarios are left out, and end it in an error."""
+    try:
+        each, updates = stored._tabulate(metrics)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    about, folder = stored.scenarios, stored.folder
+    finished = about[about["scenario_error"] == ""]
+    table = _weighted(each.loc[finished.index], updates, finished, metrics)
+    rows = each.assign(failed_updates=updates["failed"] / updates["due"]).join(about)
+    tables = {folder / "scenarios.csv": rows, folder / "summary.csv": table}
+    failures = [f"{name!r}" for name in about.index.difference(finished.index, sort=False)]
+    note = f"These scenarios failed, and the summary is without them: {', '.join(failures)}."
+    is_too_large = not tables_only and stored.nbytes > _LARGEST_LOADED
+    others = {}
+    if not (tables_only or is_too_large):
+        result = _loaded(stored, list(finished.index), [note] if failures else [])
+        result.attrs["command"] = command
+        others = result_files(result, lambda: table, metrics, folder)
+    _write(folder, tables, others, overwrite)
+
+    if is_too_large:
+        typer.echo("The result is too large to load. Read its parts with mse.open_sweep.", err=True)
+    typer.echo(_heading(about, finished), err=True)
+    print_summary(table, metrics, as_json)
+    if failures:
+        raise InputError(note)
+    if each.isna().all(axis=None):
+        raise InputError("No MP gave any results.")
+
+
+def _weighted(
+    each: pd.DataFrame,
+    updates: pd.DataFrame,
+    about: pd.DataFrame,
+    metrics: list[Metric],
+) -> pd.DataFrame:
+    import performance
+
+    table = performance.combine_scenarios(
+        each, metrics, weights=about["weight"], sets=about["scenario_set"]
+    )
+    totals = updates.groupby("mp").sum()
+    failed = totals["failed"] / totals["due"]
+    return table.assign(failed_updates=failed) if failed.any() else table
+
+
+def _heading(about: pd.DataFrame, finished: pd.DataFrame) -> str:
+    reference = int((finished["scenario_set"] == "reference").sum())
+    counted = f"{reference} reference" if reference else f"{len(finished)} robustness"
+    return f"Weighted mean over the {counted} of {len(about)} scenarios:"
+
+
+def _write(
+    folder: Path, tables: Mapping[Path, pd.DataFrame], others: Mapping[Path, Any], overwrite: bool
+) -> None:
+    """Outputs that say something else than the new ones are moved aside, unless they may go."""
+    import performance
+
+    is_stale = any(
+        path.is_file() and path.read_bytes() != performance.to_csv(table).encode()
+        for path, table in tables.items()
+    )
+    outdated = dict.fromkeys(folder / name for name in _OUTPUTS if is_stale)
+    archive = numbered_folder(folder, "earlier") if is_stale and not overwrite else None
+    write_all({**outdated, **others, **tables}, overwrite=True, archive=archive)
+    if archive:
+        typer.echo(f"The earlier results were different, and are now in {archive}", err=True)
+
+
+def _loaded(stored: StoredSweep, scenarios: list[str], notes: list[str]) -> xr.Dataset:
+    from mse.sweeps.plans import cautions_of
+
+    with warnings.catch_warnings(
+        action="ignore", category=InputWarning
+    ):  # They came with the tables.
+        result = stored.load(scenarios)
+    return result.assign_attrs(warnings=json.dumps([*notes, *cautions_of(result)]))

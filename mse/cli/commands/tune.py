@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+import mse
+from mps.core.errors import InputError
 from mse.cli.options import (
     JobsOption,
     JsonOption,
@@ -14,8 +16,10 @@ from mse.cli.options import (
     OverwriteOption,
     SchedulerOption,
     parsed_limits,
+    workers_worth_starting,
 )
-from mse.cli.output import print_json, print_table
+from mse.cli.output import print_json, print_table, write_all
+from mse.files.atomic import check_folder
 
 _FILES = ("trials.csv", "tuned.csv")
 
@@ -40,28 +44,35 @@ def command(
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the file's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the file's.")] = None,
     name: NameOption = None,
-    jobs: JobsOption = 1,
+    jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the answer and the trials.")] = None,
     overwrite: OverwriteOption = False,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Tune an MP to a target, or to the best within limits.
 
     The status is 1 if the goal cannot be met.
     """
-    import mse
-    from mse.cli.saving import write_all
-    from mse.files.atomic import check_folder
 
-    bounds, (scenarios, named, settings) = _bounds(argument), _read(om, name)
+    from mse.candidates import choose_mp
+    from mse.sweeps.scenarios import as_scenarios
+
+    bounds = _bounds(argument)
+    scenarios, named, settings = _read(om, name)
+    chosen = choose_mp(named.get(mp, mp))
+    nsim = settings.get("nsim") if nsim is None else nsim
+    if jobs is None:
+        models = [each.model for each in as_scenarios(scenarios).values()]
+        trials = 10 if target is not None else max_trials or 40 * len(bounds)
+        jobs = workers_worth_starting(models, {mp: chosen}, nsim, trials)
     if out is not None:
         check_folder(out, [] if overwrite else _FILES)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r".* with .* gives .* = ")  # It is printed below.
         tuned = mse.tune(
             scenarios,
-            named.get(mp, mp),
+            chosen,
             bounds,
             metric=metric,
             target=target,
@@ -69,7 +80,7 @@ def command(
             limits=parsed_limits(limit),
             max_trials=max_trials,
             check=check,
-            nsim=settings.get("nsim") if nsim is None else nsim,
+            nsim=nsim,
             seed=settings.get("seed") if seed is None else seed,
             jobs=jobs,
             scheduler=scheduler,
@@ -79,9 +90,9 @@ def command(
             answer = tuned.scores.assign(mp=repr(tuned.mp), status=tuned.status)
             write_all({out / _FILES[0]: tuned.trials, out / _FILES[1]: answer}, overwrite)
     finally:  # Neither a full disk nor a closed pipe costs the answer.
-        _show(tuned, json)
+        _show(tuned, as_json)
     if tuned.status != "met":
-        raise mse.InputError(f"The goal was not met: {tuned.status}.")
+        raise InputError(f"The goal was not met: {tuned.status}.")
 
 
 def _read(source: str, name: str | None) -> tuple[Any, dict[str, Any], dict[str, Any]]:
@@ -96,7 +107,6 @@ def _read(source: str, name: str | None) -> tuple[Any, dict[str, Any], dict[str,
 
 
 def _bounds(given: list[str]) -> dict[str, Any]:
-    from mps.core.errors import InputError
 
     bounds: dict[str, Any] = {}
     for text in given:

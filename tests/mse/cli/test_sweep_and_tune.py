@@ -6,7 +6,6 @@ import pytest
 
 import mse
 import performance
-from mse.cli import reporting, sweep_output
 from mse.sweeps.study_file import read_study
 from tests.mse.sweeps.cases import piece_files, small_model, watch_projections
 from tests.support import run_command
@@ -78,11 +77,11 @@ def test_sweep_prints_and_writes_what_python_gives(study, capsys):
     each = pd.read_csv("out/scenarios.csv", index_col=[0, 1])[["PNOF", "Yield"]]
     expected = performance.summary(result, read.metrics, scenarios="each")
     pd.testing.assert_frame_equal(each, expected, rtol=1e-14, atol=0)
-    assert all(Path("out", name).is_file() for name in reporting.RESULT_FILES)
+    assert all(Path("out", name).is_file() for name in output.RESULT_FILES)
 
 
 def test_the_same_command_goes_on_and_other_results_are_moved_aside(study, capsys, monkeypatch):
-    monkeypatch.setattr(sweep_output, "_LARGEST_LOADED", 0)
+    monkeypatch.setattr("mse.cli.commands.sweep._LARGEST_LOADED", 0)
     _, first, errors = run_command(capsys, *SWEEP)
     assert "too large" in errors
     assert not Path("out/result.nc").exists()
