@@ -14,8 +14,9 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from mps.core.errors import InputError, InputWarning
-from mse.parallel.user_code import packed, run_packed
+from mps.core.errors import InputError
+from mps.core.user_warnings import warn
+from mse.parallel.user_code import is_installed, packed, run_packed
 
 _IDLE_SECONDS = 300
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -38,6 +39,7 @@ class LocalPool:
         # Workers keep the folder and import path that they start with, so a change brings new ones.
         self._surroundings = count, Path.cwd(), *sys.path
         self._executor: Any = None
+        self._told: set[str] = set()
 
     def size(self) -> int:
         """How many tasks can run at once."""
@@ -49,14 +51,23 @@ class LocalPool:
         self._executor = self._executor or _spare.pop(self._surroundings, None)
         if self._executor:
             with contextlib.suppress(concurrent.futures.BrokenExecutor):
-                return self._executor.submit(run_packed, *arguments)
+                return self._executor.submit(_with_warnings, *arguments)
         _spare.clear()
         self._executor = _new_executor(self._count)
-        return self._executor.submit(run_packed, *arguments)
+        return self._executor.submit(_with_warnings, *arguments)
 
     def finished(self, futures: Collection[Any]) -> Any:
         """Wait until one of these has finished, and give it."""
         return next(concurrent.futures.as_completed(futures))
+
+    def result(self, future: Any) -> Any:
+        """What a finished task gave. Its warnings are given here, each only once."""
+        result, caught = future.result()
+        for message, category in caught.items():
+            if message not in self._told:
+                self._told.add(message)
+                warn(message, category)
+        return result
 
     def close(self, unfinished: Collection[Any]) -> None:
         """Stop whatever is still running."""
@@ -65,6 +76,16 @@ class LocalPool:
         elif self._executor:
             _spare.clear()
             _spare[self._surroundings] = self._executor
+
+
+def _with_warnings(*arguments: Any) -> tuple[Any, dict[str, type[Warning]]]:
+    """Left alone, a worker would print its warnings with their files and lines, past any filter."""
+    with warnings.catch_warnings(record=True) as caught:
+        result = run_packed(*arguments)
+    return result, {
+        str(each.message): each.category if is_installed(each.category.__module__) else UserWarning
+        for each in caught
+    }
 
 
 def _new_executor(count: int) -> Any:
@@ -114,8 +135,7 @@ class DaskPool:
         if self._client.status != "running":
             raise InputError(f"The Dask client is {self._client.status}; it must be running.")
         if not self._client.nthreads():
-            message = "The Dask scheduler has no workers yet. The work starts when one joins."
-            warnings.warn(message, InputWarning, stacklevel=4)
+            warn("The Dask scheduler has no workers yet. The work starts when one joins.")
 
     def size(self) -> int:
         """How many tasks can run at once. Workers may come and go."""
@@ -136,6 +156,10 @@ class DaskPool:
             while not (done := distributed.wait(list(futures), None, "FIRST_COMPLETED").done):
                 pass  # The result was lost with its worker, and is being made again.
         return done.pop()
+
+    def result(self, future: Any) -> Any:
+        """What a finished task gave. Its warnings stay in its worker's log."""
+        return future.result()
 
     def close(self, unfinished: Collection[Any]) -> None:
         """Withdraw whatever is still running. The user's own client stays open."""

@@ -1,21 +1,65 @@
-"""A progress bar on standard error."""
+"""A progress bar, in a terminal or a notebook."""
 
 import contextlib
+import math
 import sys
+import time
 from collections.abc import Callable, Iterator
+
+Advance = Callable[[int], None]
+
+_SECONDS_BETWEEN_DRAWINGS = 0.2
+
+
+def progress_bar(
+    description: str, total: int, shown: bool | None
+) -> contextlib.AbstractContextManager[Advance]:
+    """Gives a function that advances the bar. By default it is shown only where a person looks."""
+    if shown is None:
+        shown = _is_notebook() or sys.stderr.isatty()
+    if not shown:
+        return contextlib.nullcontext(lambda done: None)
+    return (_in_notebook if _is_notebook() else _in_terminal)(description, total)
+
+
+def _is_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 @contextlib.contextmanager
-def progress_bar(
-    description: str, total: int, shown: bool | None
-) -> Iterator[Callable[[int], None]]:
-    """Gives a function that advances the bar. By default it is shown on a terminal only."""
-    if not (sys.stderr.isatty() if shown is None else shown):
-        yield lambda done: None
-        return
+def _in_terminal(description: str, total: int) -> Iterator[Advance]:
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=total)
         yield lambda done: bar.advance(task, done)
+
+
+@contextlib.contextmanager
+def _in_notebook(description: str, total: int) -> Iterator[Advance]:
+    """An output that is drawn again in place. Rich's own bar would need ipywidgets."""
+    from IPython.display import display
+
+    def drawing(share: float) -> dict[str, str]:
+        text = f"{description} {share:.0%}"
+        return {
+            "text/plain": text,
+            "text/html": f'<progress value="{share:.3f}"></progress> {text}',
+        }
+
+    output = display(drawing(0), raw=True, display_id=True)
+    finished, drawn_at = 0, -math.inf
+
+    def advance(done: int) -> None:
+        nonlocal finished, drawn_at
+        finished += done
+        if time.monotonic() - drawn_at > _SECONDS_BETWEEN_DRAWINGS:
+            drawn_at = time.monotonic()
+            output.update(drawing(finished / max(total, finished, 1)), raw=True)
+
+    try:
+        yield advance
+    finally:
+        output.update({"text/plain": ""}, raw=True)

@@ -17,9 +17,9 @@ from typing import Any
 import cloudpickle
 
 from mps.core.errors import InputError
+from mps.core.user_warnings import OWN_PACKAGES
 from mse.version import __version__
 
-OWN_PACKAGES = ("mps", "operating_models", "performance", "mse")
 CACHED_FUNCTION = type(functools.cache(len))
 
 _LOCKS = {type(threading.Lock()): False, type(threading.RLock()): True}

@@ -5,19 +5,23 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from mps.core.procedure import Procedure, whole_number
 from mse.parallel.interrupts import ctrl_c_heeded, ctrl_c_held
-
-if TYPE_CHECKING:
-    from mse.parallel.pools import DaskPool, LocalPool
+from mse.parallel.pools import DaskPool, LocalPool
 
 Result = TypeVar("Result")
 Task = Callable[[], Result]
 
 _TASKS_PER_WORKER = 2
 """In flight at once: one running and one waiting. It bounds the results held in memory."""
+
+
+_FATAL = (
+    "A worker process died each time it ran the same task. "
+    "It may have run out of memory (try a smaller chunk_size), or an MP may have crashed it."
+)
 
 
 class Workers:
@@ -29,11 +33,7 @@ class Workers:
         self._running: dict[Any, tuple[Task[Any], int]] = {}
         self._pool: LocalPool | DaskPool | None = None
         if self._is_cluster or self.count > 1:
-            from mse.parallel import pools
-
-            self._pool = (
-                pools.DaskPool(scheduler) if self._is_cluster else pools.LocalPool(self.count)
-            )
+            self._pool = DaskPool(scheduler) if self._is_cluster else LocalPool(self.count)
             self.count = self._pool.size()
 
     def __enter__(self) -> "Workers":
@@ -73,7 +73,7 @@ class Workers:
 
     def _results(
         self,
-        pool: "LocalPool | DaskPool",
+        pool: LocalPool | DaskPool,
         waiting: Iterator[Task[Result]],
         if_fatal: Callable[[Any, str], Result],
     ) -> Iterator[Result]:
@@ -92,14 +92,14 @@ class Workers:
             future = pool.finished(running)
             task, attempt = running.pop(future)
             try:
-                yield future.result()
+                yield pool.result(future)
             except pool.death:
                 if attempt < pool.attempts:
                     suspects.append((task, attempt))
                 else:
                     yield if_fatal(task, _FATAL)
 
-    def _start(self, pool: "LocalPool | DaskPool", task: Task[Any], attempt: int) -> None:
+    def _start(self, pool: LocalPool | DaskPool, task: Task[Any], attempt: int) -> None:
         with ctrl_c_held():  # A task that is not on the list would never be stopped.
             self._running[pool.submit(task)] = task, attempt
 
@@ -108,12 +108,6 @@ def shared_out(chosen: Mapping[str, Procedure], parts: int) -> list[dict[str, Pr
     """The MPs dealt into this many shares, or fewer if they are few, but at least one."""
     pairs = list(chosen.items())
     return [dict(pairs[part::parts]) for part in range(min(parts, len(pairs)))] or [{}]
-
-
-_FATAL = (
-    "A worker process died each time it ran the same task. "
-    "It may have run out of memory (try a smaller chunk_size), or an MP may have crashed it."
-)
 
 
 def _give_up(task: object, reason: str) -> Any:

@@ -1,4 +1,11 @@
-"""`sweep.json`: which pieces of a folder make up its latest sweep, and what they stand for."""
+"""A sweep's folder: its manifest, and a NetCDF file for each finished part of the work.
+
+`sweep.json` says which parts make up the latest sweep. Each scenario has a folder in `pieces/`,
+with its model, a file for each chunk's history, and one for each MP on that chunk.
+
+A file is named KEY.FIRST-LAST.CHECKSUM.nc. The checksum covers its place and its bytes, so one
+that is damaged or misplaced is noticed without being opened.
+"""
 
 import builtins
 import collections
@@ -18,7 +25,7 @@ from mse.files.atomic import check_folder, netcdf_turn, whole_file
 from mse.loop import Outcome
 from mse.results.provenance import provenance
 from mse.results.variables import describe
-from mse.sweeps.plans import HISTORY, Plan
+from mse.sweeps.plans import HISTORY, ScenarioPlan
 from mse.sweeps.scenarios import Scenario
 from mse.tasks import PartResult
 from mse.version import __version__
@@ -30,8 +37,18 @@ FORMAT_VERSION = 1
 
 MANIFEST = "sweep.json"
 
-Contents = tuple[dict[str, Array], dict[str, Any]]
+_PartContents = tuple[dict[str, Array], dict[str, Any]]
 """Arrays, each with the simulation first; and facts that JSON can hold."""
+
+
+_PROVISIONAL = "retry"
+
+_MISHAPS = tuple(
+    f"{name}:"
+    for name, kind in vars(builtins).items()
+    if isinstance(kind, type) and issubclass(kind, OSError | ImportError | MemoryError)
+)
+"""Errors that tell of the machine, not of the MP. A part with one is read, but never reused."""
 
 
 def check_sweep_folder(folder: Path) -> None:
@@ -41,7 +58,7 @@ def check_sweep_folder(folder: Path) -> None:
         raise InputError(f"{folder / MANIFEST} is not of a sweep. Choose another folder.")
 
 
-def write_manifest(folder: Path, plans: Sequence[Plan], name: str) -> None:
+def write_manifest(folder: Path, plans: Sequence[ScenarioPlan], name: str) -> None:
     """Describe the sweep, store its models, and clear away what a killed one left half written."""
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -55,7 +72,7 @@ def write_manifest(folder: Path, plans: Sequence[Plan], name: str) -> None:
         _write(_model_path(folder, plan.key), json.dumps(plan.setup.om.to_openmse()))
 
 
-def read_manifest(folder: Path) -> tuple[list[Plan], str, str]:
+def read_manifest(folder: Path) -> tuple[list[ScenarioPlan], str, str]:
     """The plans, the sweep's name and the release that ran it. The MPs cannot be called."""
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} is not the folder of a sweep: it has no {MANIFEST}.")
@@ -63,13 +80,13 @@ def read_manifest(folder: Path) -> tuple[list[Plan], str, str]:
     try:
         chosen = {name: _stand_in(about) for name, about in manifest["mps"].items()}
         plans = [
-            _plan(folder, name, about, chosen) for name, about in manifest["scenarios"].items()
+            _read_plan(folder, name, about, chosen) for name, about in manifest["scenarios"].items()
         ]
         return plans, manifest["name"], manifest["package_version"]
     except (AttributeError, KeyError, OSError, TypeError, ValueError) as error:
         raise InputError(
             f"{folder / MANIFEST}, or a model that it names, is damaged ({error!r:.200}). "
-            "Run the sweep again: its pieces will be reused."
+            "Run the sweep again: its parts will be reused."
         ) from None
 
 
@@ -100,7 +117,7 @@ def _model_path(folder: Path, key: str) -> Path:
     return folder / "pieces" / key / "model.json"
 
 
-def _described_mps(plan: Plan) -> dict[str, Any]:
+def _described_mps(plan: ScenarioPlan) -> dict[str, Any]:
     recorded = json.loads(provenance(plan.setup, plan.nsim, plan.chosen)["mps"])
     return {
         name: {
@@ -122,7 +139,7 @@ def _stand_in(about: Mapping[str, Any]) -> Procedure:
     return Procedure(function=stored, **about)
 
 
-def _described(plan: Plan) -> dict[str, Any]:
+def _described(plan: ScenarioPlan) -> dict[str, Any]:
     return {
         "key": plan.key,
         "weight": plan.scenario.weight,
@@ -136,9 +153,11 @@ def _described(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _plan(folder: Path, name: str, about: Mapping[str, Any], chosen: dict[str, Procedure]) -> Plan:
+def _read_plan(
+    folder: Path, name: str, about: Mapping[str, Any], chosen: dict[str, Procedure]
+) -> ScenarioPlan:
     om = OperatingModel.from_openmse(json.loads(_model_path(folder, about["key"]).read_bytes()))
-    return Plan(
+    return ScenarioPlan(
         name,
         Scenario(om, about["weight"], about["set"], about["factors"]),
         ModelSetup(om, about["seed"]),
@@ -150,42 +169,33 @@ def _plan(folder: Path, name: str, about: Mapping[str, Any], chosen: dict[str, P
     )
 
 
-_PROVISIONAL = "retry"
-_MISHAPS = tuple(
-    f"{name}:"
-    for name, kind in vars(builtins).items()
-    if isinstance(kind, type) and issubclass(kind, OSError | ImportError | MemoryError)
-)
-"""Errors that tell of the machine, not of the MP. A piece with one is read, but never reused."""
-
-
-class Pieces:
+class StoredParts:
     """What the folder holds of one plan. With `hold`, what is written need not be read back."""
 
-    def __init__(self, folder: Path, plan: Plan, hold: bool = False) -> None:
+    def __init__(self, folder: Path, plan: ScenarioPlan, hold: bool = False) -> None:
         self.folder, self.plan, self._hold = folder / "pieces" / plan.key, plan, hold
-        self._held: dict[str, Contents] = {}
+        self._held: dict[str, _PartContents] = {}
         self._files: dict[str, list[Path]] = collections.defaultdict(list)
         for path in sorted(self.folder.glob("*.nc")):
             self._files[".".join(path.name.split(".")[:2])].append(path)
 
     def has(self, key: str, sims: range) -> bool:
-        """Whether this piece is there, sound and fit to be used again."""
+        """Whether this part is there, sound and fit to be used again."""
         found = self._sound(_stem(key, sims))
         return found is not None and _PROVISIONAL not in found[0].name
 
     def size(self, mps: Iterable[str] | None = None) -> int:
-        """The bytes of the pieces of all MPs or of these: about what they take in memory."""
+        """The bytes of the parts of all MPs or of these: about what they take in memory."""
         keys = HISTORY, *(self.plan.mp_keys[name] for name in mps or self.plan.mp_keys)
         stems = [_stem(key, sims) for key in keys for sims in self.plan.chunks]
         return sum(path.stat().st_size for stem in stems for path in self._files[stem])
 
-    def write(self, piece: PartResult) -> None:
+    def write(self, part: PartResult) -> None:
         """Store each part of a finished task."""
-        sims = range(piece.sims.start, piece.sims.stop)
-        if piece.history:
-            self._write(HISTORY, sims, piece.history, {"notes": piece.notes})
-        for name, outcome in piece.outcomes.items():
+        sims = range(part.sims.start, part.sims.stop)
+        if part.history:
+            self._write(HISTORY, sims, part.history, {"notes": part.notes})
+        for name, outcome in part.outcomes.items():
             facts = {
                 "mp": name,
                 "controls": sorted(outcome.controls),
@@ -195,7 +205,7 @@ class Pieces:
             self._write(self.plan.mp_keys[name], sims, outcome.arrays, facts)
 
     def read(self, mps: Iterable[str]) -> Iterator[PartResult]:
-        """The history and these MPs' pieces, one at a time."""
+        """The history and these MPs' parts, one at a time."""
         for sims in self.plan.chunks:
             rows = slice(sims.start, sims.stop)
             arrays, facts = self._read(HISTORY, sims)
@@ -209,7 +219,7 @@ class Pieces:
     def _write(
         self, key: str, sims: range, arrays: dict[str, Array], facts: dict[str, Any]
     ) -> None:
-        stem, content = _stem(key, sims), encoded(arrays, sims, facts)
+        stem, content = _stem(key, sims), _encoded(arrays, sims, facts)
         is_mishap = any(reason.startswith(_MISHAPS) for reason in facts.get("reasons", ()))
         words = [stem, self._checksum(stem, content), *[_PROVISIONAL] * is_mishap, "nc"]
         path = self.folder / ".".join(words)
@@ -221,15 +231,15 @@ class Pieces:
         if self._hold:
             self._held[stem] = arrays, facts
 
-    def _read(self, key: str, sims: range) -> Contents:
+    def _read(self, key: str, sims: range) -> _PartContents:
         if (stem := _stem(key, sims)) in self._held:
             return self._held.pop(stem)
         if (found := self._sound(stem)) is None:
             raise InputError(
-                f"It is unfinished: the piece {self.folder / stem} is missing or damaged. "
+                f"It is unfinished: the part {self.folder / stem} is missing or damaged. "
                 "Run the sweep again."
             )
-        return decoded(found[1])
+        return _decoded(found[1])
 
     def _sound(self, stem: str) -> tuple[Path, bytes] | None:
         for path in self._files[stem]:
@@ -252,16 +262,20 @@ def _stem(key: str, sims: range) -> str:
 
 
 @netcdf_turn()
-def encoded(arrays: dict[str, Array], sims: range, facts: dict[str, Any]) -> bytes:
+def _encoded(arrays: dict[str, Array], sims: range, facts: dict[str, Any]) -> bytes:
+    """A NetCDF file, made without xarray, which would take longer than most projections.
+
+    Each variable costs time too, so a history's hundred parameters share one, `parameters`.
+    """
     stacked = [name for name, each in arrays.items() if each.ndim == 1 and each.dtype == float]
     variables = {"sim": (["sim"], np.array(sims))} | {
-        name: ([dim for dim in describe(name, values.ndim + 1).dims if dim != "mp"], values)
+        name: (_dimensions(name, values), values)
         for name, values in arrays.items()
         if name not in stacked
     }
     if stacked:
         variables["parameters"] = ["parameter", "sim"], np.stack([arrays[k] for k in stacked])
-    file = netCDF4.Dataset("piece", "w", memory=1)
+    file = netCDF4.Dataset("part", "w", memory=1)
     try:
         file.setncatts({"facts": json.dumps(facts), "parameter_names": json.dumps(stacked)})
         defined = [_defined(file, name, *variable) for name, variable in variables.items()]
@@ -272,17 +286,12 @@ def encoded(arrays: dict[str, Array], sims: range, facts: dict[str, Any]) -> byt
     return bytes(content)
 
 
-@netcdf_turn()
-def decoded(content: bytes) -> Contents:
-    with netCDF4.Dataset("piece", memory=content) as file:
-        file.set_auto_maskandscale(False)
-        arrays = {
-            name: variable[...].view(bool) if "dtype" in variable.ncattrs() else variable[...]
-            for name, variable in file.variables.items()
-            if name != "sim"
-        }
-        stacked = zip(json.loads(file.parameter_names), arrays.pop("parameters", ()), strict=True)
-        return arrays | dict(stacked), json.loads(file.facts)
+def _dimensions(name: str, values: Array) -> list[str]:
+    """Those of the result's variable. They only label the file, so other axes are numbered."""
+    dims = [dim for dim in describe(name, values.ndim + 1).dims if dim != "mp"]
+    if len(dims) == values.ndim:
+        return dims
+    return ["sim", *(f"{name}_axis_{axis}" for axis in range(1, values.ndim))]
 
 
 def _defined(file: Any, name: str, dims: list[str], values: Array) -> tuple[Any, Array]:
@@ -294,3 +303,16 @@ def _defined(file: Any, name: str, dims: list[str], values: Array) -> tuple[Any,
     if values.dtype == bool:
         variable.setncattr("dtype", "bool")  # As xarray marks it.
     return variable, stored
+
+
+@netcdf_turn()
+def _decoded(content: bytes) -> _PartContents:
+    with netCDF4.Dataset("part", memory=content) as file:
+        file.set_auto_maskandscale(False)
+        arrays = {
+            name: variable[...].view(bool) if "dtype" in variable.ncattrs() else variable[...]
+            for name, variable in file.variables.items()
+            if name != "sim"
+        }
+        stacked = zip(json.loads(file.parameter_names), arrays.pop("parameters", ()), strict=True)
+        return arrays | dict(stacked), json.loads(file.facts)

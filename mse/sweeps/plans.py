@@ -1,21 +1,24 @@
-"""`Plan`: one scenario ready to run, with the keys under which its work is stored."""
+"""`ScenarioPlan`: one scenario ready to run, with the keys under which its work is stored."""
 
 import json
 import uuid
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import xarray as xr
 
 from mps.core.errors import InputError, InputWarning
 from mps.core.procedure import Procedure
+from mps.core.user_warnings import warn
 from mse.history import History
 from mse.results.assembly import Assembly
+from mse.results.cautions import check_depletion
 from mse.runs import prepare, scheduled
 from mse.sweeps.fingerprints import OpaqueError, fingerprint, package_digest
-from mse.sweeps.scenarios import Scenario
-from mse.tasks import PartResult, chunks
+from mse.sweeps.scenarios import Scenario, in_scenario
+from mse.tasks import PartResult, chunks, project_batch
 from mse.version import __version__
 from operating_models.sampling.setup import ModelSetup
 
@@ -24,7 +27,7 @@ HISTORY = "history"
 
 
 @dataclass
-class Plan:
+class ScenarioPlan:
     """A scenario's work is cut by simulation into `chunks`, the same for any number of workers."""
 
     name: str
@@ -40,13 +43,12 @@ class Plan:
     def nsim(self) -> int:
         return self.chunks[-1].stop
 
-    def assembled(self, pieces: Iterable[PartResult]) -> xr.Dataset:
+    def assembled(self, parts: Iterable[PartResult]) -> xr.Dataset:
         """What `mse.run` would give. Its warnings are left in its attributes."""
         assembly = Assembly(self.setup, self.nsim, self.chosen)
-        for piece in pieces:
-            assembly.add(piece)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)
+        for part in parts:
+            assembly.add(part)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
             return assembly.dataset()
 
 
@@ -57,7 +59,7 @@ def plan(
     nsim: int | None,
     seed: int | None,
     chunk_size: int | None = None,
-) -> Plan:
+) -> ScenarioPlan:
     """Check all that can be checked before simulating."""
     given = {"nsim": nsim, "seed": seed}
     for setting, value in given.items():
@@ -67,15 +69,15 @@ def plan(
             given[setting] = getattr(scenario.om, setting)
             if value not in (None, given[setting]):
                 raise InputError(f"{setting} is {value}, but the history's is {given[setting]}.")
-    try:
+    with in_scenario(name):
         setup, nsim = prepare(scenario.model, **given)
-    except InputError as error:
-        raise InputError(f"Scenario {name!r}: {error}") from None
     timed = scheduled(setup.om, chosen) if chosen else {}
-    return Plan(name, scenario, setup, chunks(setup, nsim, 1, chunk_size), timed)
+    return ScenarioPlan(name, scenario, setup, chunks(setup, nsim, 1, chunk_size), timed)
 
 
-def add_keys(plans: Iterable[Plan], chosen: Mapping[str, Procedure], keep: tuple[str, ...]) -> None:
+def add_keys(
+    plans: Iterable[ScenarioPlan], chosen: Mapping[str, Procedure], keep: tuple[str, ...]
+) -> None:
     """Name the work after all that decides its numbers. What the user calls it is left out."""
     engine = [__version__, *map(package_digest, ("mps", "operating_models", "mse"))]
     sources = {name: _mp_key(name, mp) for name, mp in chosen.items()}
@@ -86,6 +88,12 @@ def add_keys(plans: Iterable[Plan], chosen: Mapping[str, Procedure], keep: tuple
         }
 
 
+def check_batches(setup: ModelSetup, batches: Iterable[Any], nsim: int) -> None:
+    """Stop before projecting if too many of these histories miss their depletion."""
+    missed = (project_batch(batch, {}).history["depletion_missed"] for batch in batches)
+    check_depletion(setup, sum(int(each.sum()) for each in missed), nsim)
+
+
 def cautions_of(result: xr.Dataset) -> list[str]:
     return list(json.loads(result.attrs["warnings"]))
 
@@ -94,6 +102,5 @@ def _mp_key(name: str, mp: Procedure) -> str:
     try:
         return fingerprint(mp)
     except OpaqueError as reason:
-        message = f"{name} is run afresh every time, as a change in it could go unseen: {reason}."
-        warnings.warn(message, InputWarning, stacklevel=5)
+        warn(f"{name} is run afresh every time, as a change in it could go unseen: {reason}.")
         return uuid.uuid4().hex[:20]

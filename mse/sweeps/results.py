@@ -1,9 +1,8 @@
-"""`StoredSweep`: a sweep in its folder, read only as far as it is needed."""
+"""A sweep's result: its scenarios joined in one Dataset, or read from their folder as needed."""
 
 import collections
 import dataclasses
 import json
-import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,30 +11,40 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mse.files.atomic import PathLike, user_path
 from mse.memory import check_memory
-from mse.sweeps.folder import Pieces, read_manifest
-from mse.sweeps.plans import Plan, cautions_of
+from mse.sweeps.folder import StoredParts, read_manifest
+from mse.sweeps.plans import ScenarioPlan, cautions_of
 from mse.sweeps.scenarios import level_text
 
 Names = str | Iterable[str] | None
 
 _BYTES_AT_ONCE = 2**28
+_MOST_WARNINGS = 10
 
 
 def open_sweep(folder: PathLike) -> "StoredSweep":
-    """The latest sweep in a folder, finished or not. It needs neither the models nor the MPs."""
+    """The latest sweep in a folder, finished or not. It needs neither the models nor the MPs.
+
+    Example:
+        >>> _ = mse.sweep(mse.load_om("example"), ["AvC", "curE"], nsim=4, out="study")
+        >>> mse.open_sweep("study").summary(["P50"]).index.tolist()
+        ['AvC', 'curE']
+    """
     folder = user_path(folder)
     plans, name, version = read_manifest(folder)
-    return StoredSweep(folder, [Pieces(folder, plan) for plan in plans], name, version)
+    return StoredSweep(folder, [StoredParts(folder, plan) for plan in plans], name, version)
 
 
 class StoredSweep:
     """What `mse.open_sweep` returns, and `mse.sweep` with `load=False`."""
 
-    def __init__(self, folder: Path, stores: Iterable[Pieces], name: str, version: str) -> None:
+    def __init__(
+        self, folder: Path, stores: Iterable[StoredParts], name: str, version: str
+    ) -> None:
         self.folder, self.name, self._version = folder, name, version
         self._stores = {store.plan.name: store for store in stores}
         self._plans = {name: store.plan for name, store in self._stores.items()}
@@ -43,7 +52,7 @@ class StoredSweep:
     @property
     def scenarios(self) -> pd.DataFrame:
         """A row for each scenario: its weight, set and factors, and any error met so far."""
-        columns = scenario_coordinates(list(self._plans.values()))
+        columns = _scenario_coordinates(list(self._plans.values()))
         return pd.DataFrame({k: v.values for k, v in columns.items()}).set_index("scenario")
 
     @property
@@ -88,26 +97,24 @@ class StoredSweep:
         for rows, plan in zip(values, self._plans.values(), strict=True):
             tables = []
             for part in self._read(plan, self._groups(plan)):
-                counts = (
-                    part["failed"].sum(["sim", "year"]),
-                    part["updated"].sum("year") * plan.nsim,
-                )
+                updates = xr.broadcast(part["failed"], part["updated"])
+                counts = [each.sum(set(each.dims) - {"mp"}) for each in updates]
                 tables.append(np.column_stack([summary(part, metrics), *counts]))
                 cautions[plan.name] |= dict.fromkeys(cautions_of(part))
             if not plan.error:
                 rows[:] = np.vstack(tables)
-        check_some_finished(plans := list(self._plans.values()))
+        _check_some_finished(plans := list(self._plans.values()))
         announce(study_cautions(plans, cautions))
         table = pd.DataFrame(values.reshape(len(index), -1), index, columns)
         return table.iloc[:, :-2], table.iloc[:, -2:]
 
-    def _groups(self, plan: Plan) -> list[list[str]]:
+    def _groups(self, plan: ScenarioPlan) -> list[list[str]]:
         """The MPs, in as many turns as keep one scenario's result small."""
         share = _BYTES_AT_ONCE / max(self._stores[plan.name].size(), 1)
         size = max(int(len(self.mps) * share), 1)
         return [self.mps[start : start + size] for start in range(0, len(self.mps), size)]
 
-    def _read(self, plan: Plan, groups: list[list[str]]) -> Iterator[xr.Dataset]:
+    def _read(self, plan: ScenarioPlan, groups: list[list[str]]) -> Iterator[xr.Dataset]:
         """A result for each group of MPs. What goes wrong becomes the scenario's error."""
         try:
             for names in groups if not plan.error else ():
@@ -119,7 +126,7 @@ class StoredSweep:
         return f"<StoredSweep in {self.folder}: {len(self._plans)} scenarios, {len(self.mps)} MPs>"
 
 
-def _with_mps(plan: Plan, names: list[str]) -> Plan:
+def _with_mps(plan: ScenarioPlan, names: list[str]) -> ScenarioPlan:
     return dataclasses.replace(plan, chosen={name: plan.chosen[name] for name in names})
 
 
@@ -133,20 +140,19 @@ def _picked(wanted: Names, known: list[str], what: str) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-_MOST_WARNINGS = 10
-
-
-def joined(plans: Sequence[Plan], results: dict[str, xr.Dataset], name: str = "") -> xr.Dataset:
+def joined(
+    plans: Sequence[ScenarioPlan], results: dict[str, xr.Dataset], name: str = ""
+) -> xr.Dataset:
     """Every variable gains a leading `scenario`, and is padded to the union of the coordinates.
 
     A scenario without a result is all padding. `results` is emptied, to free its memory on the way.
     """
-    check_some_finished(plans)
+    _check_some_finished(plans)
     attrs = _attributes(plans, results, name)
-    coords = _union([result.coords for result in results.values()])
+    coords = _union(list(results.values()))
     places = {
         scenario: {
-            dim: coords[dim].to_index().get_indexer(own) for dim, own in each.indexes.items()
+            dim: coords[dim].to_index().get_indexer(each.get_index(dim)) for dim in each.dims
         }
         for scenario, each in results.items()
     }
@@ -156,16 +162,18 @@ def joined(plans: Sequence[Plan], results: dict[str, xr.Dataset], name: str = ""
             if variable not in coords:
                 parts[variable][scenario] = values
     names = [plan.name for plan in plans]
-    variables = {each: _stacked(parts.pop(each), names, places, coords) for each in list(parts)}
-    return xr.Dataset(variables, scenario_coordinates(plans) | coords, attrs)
+    variables = {
+        each: _stacked(each, parts.pop(each), names, places, coords) for each in list(parts)
+    }
+    return xr.Dataset(variables, _scenario_coordinates(plans) | coords, attrs)
 
 
-def check_some_finished(plans: Sequence[Plan]) -> None:
+def _check_some_finished(plans: Sequence[ScenarioPlan]) -> None:
     if all(plan.error for plan in plans):
         raise InputError(f"No scenario finished. {plans[0].name!r} failed: {plans[0].error}")
 
 
-def scenario_coordinates(plans: Sequence[Plan]) -> dict[Hashable, xr.Variable]:
+def _scenario_coordinates(plans: Sequence[ScenarioPlan]) -> dict[Hashable, xr.Variable]:
     """What is known of each scenario. A factor is prefixed, as its name is often a variable's."""
     scenarios = [plan.scenario for plan in plans]
     rows: dict[str, tuple[str, list[Any]]] = {
@@ -187,7 +195,9 @@ def scenario_coordinates(plans: Sequence[Plan]) -> dict[Hashable, xr.Variable]:
     }
 
 
-def study_cautions(plans: Sequence[Plan], cautions: Mapping[str, Iterable[str]]) -> list[str]:
+def study_cautions(
+    plans: Sequence[ScenarioPlan], cautions: Mapping[str, Iterable[str]]
+) -> list[str]:
     """The failed scenarios, then each doubt once, with the scenarios in which it arose."""
     where = collections.defaultdict(list)
     for scenario, own in cautions.items():
@@ -213,7 +223,7 @@ def announce(cautions: Sequence[str]) -> None:
     hidden = len(cautions) - _MOST_WARNINGS
     rest = [f"{hidden} more warnings are in the result's `warnings` attribute."] * (hidden > 0)
     for caution in [*cautions[:_MOST_WARNINGS], *rest]:
-        warnings.warn(caution, InputWarning, stacklevel=3)
+        warn(caution)
 
 
 def _of_one_kind(levels: list[Any]) -> list[Any]:
@@ -222,38 +232,48 @@ def _of_one_kind(levels: list[Any]) -> list[Any]:
     return [np.nan if level is None else level for level in levels]
 
 
-def _union(coordinates: list[xr.Coordinates]) -> dict[Hashable, xr.Variable]:
+def _union(results: list[xr.Dataset]) -> dict[Hashable, xr.Variable]:
+    """Each dimension's labels in any of the results: numbers sorted, and names as first met."""
     union = {}
-    for dim in dict.fromkeys(dim for each in coordinates for dim in each):
-        own = [each.variables[dim] for each in coordinates if dim in each]
-        is_shared = all(np.array_equal(each.values, own[0].values) for each in own)
-        values = own[0].values if is_shared else np.unique(np.concatenate(own))
-        union[dim] = xr.Variable((dim,), values, own[0].attrs)
+    for dim in dict.fromkeys(dim for each in results for dim in (*each.indexes, *each.dims)):
+        own = [each[dim] for each in results if dim in each.dims]
+        values = np.concatenate([each.values for each in own])
+        labels, firsts = np.unique(values, return_index=True)
+        labels = labels if values.dtype.kind in "iuf" else values[np.sort(firsts)]
+        union[dim] = xr.Variable((dim,), labels, own[0].attrs)
     return union
 
 
 def _stacked(
+    variable: Hashable,
     parts: Mapping[str, xr.Variable],
     names: list[str],
     places: Mapping[str, Mapping[Hashable, Array]],
     coords: Mapping[Hashable, xr.Variable],
 ) -> xr.Variable:
     first = next(iter(parts.values()))
+    if len({part.dims for part in parts.values()}) > 1:
+        raise InputError(
+            f"The scenarios cannot be joined, since {variable} has other dimensions in some. "
+            "Sweep models with one stock and models with several apart."
+        )
     kind = np.result_type(*{part.dtype for part in parts.values()})
     values = np.zeros((len(names), *(coords[dim].size for dim in first.dims)), kind)
-    for row, name in zip(values, names, strict=True):
-        if name in parts and parts[name].shape == row.shape:
+    for position, name in enumerate(names):
+        row = values[position, ...]
+        own = [places[name][dim] for dim in first.dims] if name in parts else None
+        if own is not None and all(map(np.array_equal, own, map(np.arange, row.shape))):
             row[...] = parts[name].values
             continue
         if kind.kind == "f":
             row.fill(np.nan)
-        if name in parts:
-            row[np.ix_(*(places[name][dim] for dim in first.dims))] = parts[name].values
+        if own is not None:
+            row[np.ix_(*own)] = parts[name].values
     return xr.Variable(("scenario", *first.dims), values, first.attrs)
 
 
 def _attributes(
-    plans: Sequence[Plan], results: Mapping[str, xr.Dataset], name: str
+    plans: Sequence[ScenarioPlan], results: Mapping[str, xr.Dataset], name: str
 ) -> dict[str, Any]:
     def one_or_each(values: list[int]) -> Any:
         return values[0] if len(set(values)) == 1 else np.array(values)

@@ -1,5 +1,6 @@
-"""`Scenario`: an operating model with its place in a study."""
+"""Scenarios, the operating models of a study; and grids of them, or of an MP's settings."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -15,6 +16,7 @@ from mse.history import History
 from operating_models import OperatingModel
 
 SETS = ("reference", "robustness")
+_MOST_CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class Scenario:
         weight: how much it counts, relative to the other scenarios.
         set: "reference"; or "robustness", to keep it out of weighted means and of tuning.
         factors: numbers or words that describe it. Each becomes a coordinate, `factor_<name>`.
+
+    Example:
+        >>> late = mse.load_om("example").replace(**{"lags.index": 3})
+        >>> mse.Scenario(late, set="robustness").weight
+        1.0
     """
 
     om: Any
@@ -39,18 +46,59 @@ class Scenario:
                 f"A scenario needs an OperatingModel, not {self.om!r:.60}. "
                 "Open one with mse.load_om."
             )
-        object.__setattr__(self, "weight", checked_weight(self.weight))
+        object.__setattr__(self, "weight", _checked_weight(self.weight))
         if self.set not in SETS:
             raise InputError(f"set is {self.set!r}; it must be 'reference' or 'robustness'.")
         if not isinstance(self.factors, Mapping):
             raise InputError(f"factors is {self.factors!r:.60}; it must be a table by name.")
-        factors = {_factor_name(name): level_of(value) for name, value in self.factors.items()}
+        factors = {
+            _factor_name(name): float(value) if is_number(value) else level_text(value)
+            for name, value in self.factors.items()
+        }
         object.__setattr__(self, "factors", factors)
 
     @property
     def model(self) -> OperatingModel:
         """The operating model, also if a history was given."""
         return self.om.om if isinstance(self.om, History) else self.om
+
+
+def grid(
+    base: Any, /, *, weights: Mapping[str, Iterable[float]] | None = None, **factors: Any
+) -> dict[str, Any]:
+    """Scenarios, or settings of an MP, by name: one for each combination of the factors' levels.
+
+    Args:
+        base: a model, a `Scenario` or a dict of them; or an MP.
+        weights: for some factors, a weight for each level. A scenario has their product.
+        factors: for each field or argument, its levels: a list, or a dict that labels them. A
+            labelled level that is itself a dict changes all that it names, whatever the factor
+            is called.
+
+    Example:
+        >>> om = mse.load_om("example")
+        >>> list(mse.grid(om, steepness=[0.6, 0.9], natural_mortality={"low": 0.15}))
+        ['steepness=0.6, natural_mortality=low', 'steepness=0.9, natural_mortality=low']
+        >>> list(mse.grid(mps.Itarget1, index_multiplier=[1, 2]))
+        ['Itarget1(index_multiplier=1)', 'Itarget1(index_multiplier=2)']
+    """
+    if not factors:
+        raise InputError("A grid needs at least one factor, such as steepness=[0.6, 0.9].")
+    weights = {} if weights is None else weights
+    if not isinstance(weights, Mapping):
+        raise InputError(f"weights is {weights!r:.60}; it must give a list for each factor.")
+    for name in weights.keys() - factors.keys():
+        raise InputError(f"weights names no factor: {name!r}.{did_you_mean(name, factors)}")
+    bases = None if isinstance(base, str) or callable(base) else as_scenarios(base)
+    _check_size([len(each) for each in (*factors.values(), bases or [base]) if _is_counted(each)])
+    levels = [_levels(name, values, weights.get(name)) for name, values in factors.items()]
+    _check_size([*map(len, levels), len(bases or [base])])  # Generators are counted only now.
+    cells = {_cell_name(cell): cell for cell in itertools.product(*levels)}
+    if bases is not None:
+        return dict(_scenarios(bases, cells))
+    if weights:
+        raise InputError("Only scenarios have weights; an MP's settings do not.")
+    return _settings(choose_mp(base), cells)
 
 
 def as_scenarios(given: Any, weights: Any = None) -> dict[str, Scenario]:
@@ -65,7 +113,7 @@ def as_scenarios(given: Any, weights: Any = None) -> dict[str, Scenario]:
         raise InputError("No scenario was given.")
     if len(scenarios) < len(pairs):
         raise InputError(f"Two scenarios have the same name: {[name for name, _ in pairs]}.")
-    for name, weight in _by_name(weights, list(scenarios)).items():
+    for name, weight in _weights_by_name(weights, list(scenarios)).items():
         scenarios[name] = dataclasses.replace(scenarios[name], weight=weight)
     reference = [each.weight for each in scenarios.values() if each.set == "reference"]
     if reference and not any(reference):
@@ -73,20 +121,24 @@ def as_scenarios(given: Any, weights: Any = None) -> dict[str, Scenario]:
     return scenarios
 
 
+@contextlib.contextmanager
+def in_scenario(name: str) -> Iterator[None]:
+    """Begin the block's error with the scenario's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Scenario {name!r}: {error}") from None
+
+
 def is_number(value: Any) -> bool:
     """Whether it is a finite number, and not True or False."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def checked_weight(weight: Any) -> float:
+def _checked_weight(weight: Any) -> float:
     if not is_number(weight) or weight < 0:
         raise InputError(f"A weight is {weight!r:.60}; it must be a number, 0 or more.")
     return float(weight)
-
-
-def level_of(value: Any) -> float | str:
-    """A factor's value as a coordinate holds it: a number, or else text."""
-    return float(value) if is_number(value) else level_text(value)
 
 
 def level_text(value: Any) -> str:
@@ -107,10 +159,8 @@ def _factor_name(name: Any) -> str:
 
 
 def _as_scenario(value: Any, name: Any = None) -> Scenario:
-    try:
+    with contextlib.nullcontext() if name is None else in_scenario(name):
         return value if isinstance(value, Scenario) else Scenario(value)
-    except InputError as error:
-        raise error if name is None else InputError(f"Scenario {name!r}: {error}") from None
 
 
 def _self_named(scenarios: list[Scenario]) -> list[tuple[str, Scenario]]:
@@ -121,7 +171,7 @@ def _self_named(scenarios: list[Scenario]) -> list[tuple[str, Scenario]]:
     return list(zip(names, scenarios, strict=True))
 
 
-def _by_name(weights: Any, names: list[str]) -> dict[str, Any]:
+def _weights_by_name(weights: Any, names: list[str]) -> dict[str, Any]:
     if weights is None:
         return {}
     if hasattr(weights, "items"):
@@ -139,48 +189,11 @@ def _by_name(weights: Any, names: list[str]) -> dict[str, Any]:
     return dict(zip(names, listed, strict=True))
 
 
-_MOST_CELLS = 1_000_000
-
-
 class _Level(NamedTuple):
     factor: str
     label: Any
     changes: Mapping[str, Any]
     weight: float
-
-
-def grid(
-    base: Any, /, *, weights: Mapping[str, Iterable[float]] | None = None, **factors: Any
-) -> dict[str, Any]:
-    """Scenarios, or settings of an MP, by name: one for each combination of the factors' levels.
-
-        grid(om, steepness=[0.6, 0.9], natural_mortality={"low": 0.15, "high": [0.25, 0.3]})
-        grid(mps.Itarget1, index_multiplier=[1, 1.5, 2])
-
-    Args:
-        base: a model, a `Scenario` or a dict of them; or an MP.
-        weights: for some factors, a weight for each level. A scenario has their product.
-        factors: for each field or argument, its levels: a list, or a dict that labels them. A
-            labelled level that is itself a dict changes all that it names, whatever the factor
-            is called.
-    """
-    if not factors:
-        raise InputError("A grid needs at least one factor, such as steepness=[0.6, 0.9].")
-    weights = {} if weights is None else weights
-    if not isinstance(weights, Mapping):
-        raise InputError(f"weights is {weights!r:.60}; it must give a list for each factor.")
-    for name in weights.keys() - factors.keys():
-        raise InputError(f"weights names no factor: {name!r}.{did_you_mean(name, factors)}")
-    bases = None if isinstance(base, str) or callable(base) else as_scenarios(base)
-    _check_size([len(each) for each in (*factors.values(), bases or [base]) if _is_counted(each)])
-    levels = [_levels(name, values, weights.get(name)) for name, values in factors.items()]
-    _check_size([*map(len, levels), len(bases or [base])])  # Generators are counted only now.
-    cells = {_name(cell): cell for cell in itertools.product(*levels)}
-    if bases is not None:
-        return dict(_scenarios(bases, cells))
-    if weights:
-        raise InputError("Only scenarios have weights; an MP's settings do not.")
-    return _settings(choose_mp(base), cells)
 
 
 def _is_counted(values: Any) -> TypeGuard[Sized]:
@@ -207,7 +220,7 @@ def _levels(factor: str, values: Any, weights: Any) -> list[_Level]:
     if max(map(len, texts)) > 60:
         raise InputError(f"The levels of {factor} are too long to name scenarios; label them.")
     shares = [1.0] * len(pairs) if weights is None else weights
-    shares = list(map(checked_weight, shares)) if isinstance(shares, Iterable) else []
+    shares = list(map(_checked_weight, shares)) if isinstance(shares, Iterable) else []
     if len(shares) != len(pairs):
         raise InputError(f"{factor} has {len(pairs)} levels, but its weights are {weights!r:.60}.")
     return [_Level(factor, *pair, share) for pair, share in zip(pairs, shares, strict=True)]
@@ -219,7 +232,7 @@ def _is_bundle(factor: str, value: Any) -> bool:
     return isinstance(value, Mapping) and not takes_table
 
 
-def _name(cell: tuple[_Level, ...]) -> str:
+def _cell_name(cell: tuple[_Level, ...]) -> str:
     return ", ".join(f"{level.factor}={level_text(level.label)}" for level in cell)
 
 
@@ -246,10 +259,8 @@ def _scenarios(
 ) -> Iterator[tuple[str, Scenario]]:
     for (base_name, base), (cell_name, cell) in itertools.product(bases.items(), cells.items()):
         name = f"{base_name}, {cell_name}" if len(bases) > 1 else cell_name
-        try:
+        with in_scenario(name):
             om = base.model.replace(**_changes(cell))
-        except InputError as error:
-            raise InputError(f"Scenario {name!r}: {error}") from None
         weight = base.weight * math.prod(level.weight for level in cell)
         factors = {**base.factors, **{level.factor: level.label for level in cell}}
         yield name, dataclasses.replace(base, om=om, weight=weight, factors=factors)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -17,11 +17,10 @@ from mse.candidates import DEFAULT_MPS, Specs, choose_mps
 from mse.files.atomic import PathLike, user_path
 from mse.memory import check_memory, result_bytes
 from mse.parallel.progress import progress_bar
-from mse.parallel.workers import Workers
-from mse.results.cautions import check_depletion
+from mse.parallel.workers import Workers, shared_out
 from mse.results.extras import checked_keep
-from mse.sweeps.folder import Pieces, check_sweep_folder, write_manifest
-from mse.sweeps.plans import HISTORY, Plan, add_keys, cautions_of, plan
+from mse.sweeps.folder import StoredParts, check_sweep_folder, write_manifest
+from mse.sweeps.plans import HISTORY, ScenarioPlan, add_keys, cautions_of, check_batches, plan
 from mse.sweeps.results import StoredSweep, announce, joined, study_cautions
 from mse.sweeps.scenarios import as_scenarios
 from mse.tasks import PartResult, project_batch, simulate_batch
@@ -54,12 +53,16 @@ def sweep(
 
     Args:
         scenarios: a dict by name, or a list, of models or `Scenario`s; see `grid`.
-        out: a folder that keeps each finished piece. A later call computes only what it lacks.
+        mps: as for `run`, as are the arguments not listed here.
+        out: a folder that keeps each finished part. A later call computes only what it lacks.
         weights: by name or in order, in place of the scenarios' own.
         name: the study's name, for the report.
         load: if false, give a `StoredSweep`, which can summarise a study larger than memory.
 
-    The other arguments are `run`'s.
+    Example:
+        >>> scenarios = mse.grid(mse.load_om("example"), steepness=[0.6, 0.9])
+        >>> mse.sweep(scenarios, ["AvC", "curE"], nsim=4)["ssb"].dims
+        ('scenario', 'mp', 'sim', 'year')
     """
     chosen, keep = choose_mps(mps), checked_keep(keep)
     named = as_scenarios(scenarios, weights)
@@ -69,20 +72,19 @@ def sweep(
     _check_size(plans, keep, load)
     with Workers(jobs, scheduler) as workers:
         if out is None:
-            result = _in_memory(plans, keep, workers, progress, name)
-            announce(cautions_of(result))
-            return result
+            return _in_memory(plans, keep, workers, progress, name)
         check_sweep_folder(folder := user_path(out))
         add_keys(plans, chosen, keep)
-        stores = [Pieces(folder, each, hold=load) for each in plans]
+        stores = [StoredParts(folder, each, hold=load) for each in plans]
         _fill(folder, stores, keep, workers, progress, name)
     stored = StoredSweep(folder, stores, name, __version__)
-    if not load:
-        announce(study_cautions(plans, {}))
-    return stored.load() if load else stored
+    if load:
+        return stored.load()
+    announce(study_cautions(plans, {}))
+    return stored
 
 
-def _check_size(plans: Sequence[Plan], keep: tuple[str, ...], load: bool) -> None:
+def _check_size(plans: Sequence[ScenarioPlan], keep: tuple[str, ...], load: bool) -> None:
     """What is left on the disk is read one scenario and MP at a time, if it must be."""
     if load:
         size = sum(result_bytes(each.setup, each.nsim, len(each.chosen), keep) for each in plans)
@@ -104,10 +106,10 @@ class _Task:
     keep: tuple[str, ...]
     with_history: bool
 
-    def __call__(self) -> "_Done":
+    def __call__(self) -> "_TaskResult":
         try:
             batch = simulate_batch(self.setup, self.sims)
-            check_depletion(self.setup, int(batch.past.values["depletion_missed"].sum()), self.nsim)
+            check_batches(self.setup, [batch], self.nsim)
             return self.done(project_batch(batch, self.chosen, self.keep, self.with_history))
         except InputError as error:
             return self.done(str(error))
@@ -118,20 +120,19 @@ class _Task:
     def work(self) -> int:
         return len(self.sims) * (len(self.chosen) + self.with_history)
 
-    def done(self, outcome: PartResult | str) -> "_Done":
-        return _Done(self.scenario, self.sims.start, self.work, outcome)
+    def done(self, outcome: PartResult | str) -> "_TaskResult":
+        return _TaskResult(self.scenario, self.sims.start, self.work, outcome)
 
-    def shared_out(self, parts: int) -> Iterator["_Task"]:
-        pairs = list(self.chosen.items())
-        parts = max(min(parts, len(pairs)), math.ceil(len(pairs) / _MPS_PER_TASK), 1)
-        for part in range(parts):
-            yield dataclasses.replace(
-                self, chosen=dict(pairs[part::parts]), with_history=self.with_history and not part
-            )
+    def split(self, ways: int) -> Iterator["_Task"]:
+        shares = shared_out(self.chosen, max(ways, math.ceil(len(self.chosen) / _MPS_PER_TASK)))
+        for share in shares:
+            with_history = self.with_history and share is shares[0]
+            yield dataclasses.replace(self, chosen=share, with_history=with_history)
 
 
-@dataclass(frozen=True)
-class _Done:
+class _TaskResult(NamedTuple):
+    """`outcome` is the finished part, or why there is none."""
+
     scenario: str
     first_sim: int
     work: int
@@ -139,36 +140,43 @@ class _Done:
 
 
 def _in_memory(
-    plans: Sequence[Plan], keep: tuple[str, ...], workers: Workers, progress: bool | None, name: str
+    plans: Sequence[ScenarioPlan],
+    keep: tuple[str, ...],
+    workers: Workers,
+    progress: bool | None,
+    name: str,
 ) -> xr.Dataset:
     tasks = [task for each in plans for task in _tasks(each, keep, lambda *_: False)]
-    pieces = collections.defaultdict(list)
-    for scenario, piece in _computed(plans, tasks, workers, progress):
-        pieces[scenario].append(piece)
+    parts = collections.defaultdict(list)
+    for scenario, part in _computed(plans, tasks, workers, progress):
+        parts[scenario].append(part)
     results = {}
     for each in (each for each in plans if not each.error):
         try:
-            results[each.name] = each.assembled(pieces.pop(each.name))
+            results[each.name] = each.assembled(parts.pop(each.name))
         except InputError as error:
             each.error = str(error)
-    return joined(plans, results, name)
+    result = joined(plans, results, name)
+    announce(cautions_of(result))
+    return result
 
 
 def _fill(
     folder: Path,
-    stores: Sequence[Pieces],
+    stores: Sequence[StoredParts],
     keep: tuple[str, ...],
     workers: Workers,
     progress: bool | None,
     name: str,
 ) -> None:
-    plans, by_name = [store.plan for store in stores], {store.plan.name: store for store in stores}
+    plans = [store.plan for store in stores]
+    by_name = {store.plan.name: store for store in stores}
     tasks = [task for store in stores for task in _tasks(store.plan, keep, store.has)]
     with _writing(folder):
         write_manifest(folder, plans, name)
-    for scenario, piece in _computed(plans, tasks, workers, progress):
+    for scenario, part in _computed(plans, tasks, workers, progress):
         with _writing(folder):
-            by_name[scenario].write(piece)
+            by_name[scenario].write(part)
     if any(each.error for each in plans):
         with _writing(folder):
             write_manifest(folder, plans, name)
@@ -179,12 +187,14 @@ def _writing(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        advice = "The finished pieces are safe: put that right, and run the same sweep again."
+        advice = "The finished parts are safe: put that right, and run the same sweep again."
         reason = f"Could not write in {folder}: {error.strerror or error}. {advice}"
         raise (OSError(error.errno, reason) if error.errno else OSError(reason)) from error
 
 
-def _tasks(each: Plan, keep: tuple[str, ...], has: Callable[[str, range], bool]) -> Iterator[_Task]:
+def _tasks(
+    each: ScenarioPlan, keep: tuple[str, ...], has: Callable[[str, range], bool]
+) -> Iterator[_Task]:
     for sims in each.chunks:
         lacking = {k: mp for k, mp in each.chosen.items() if not has(each.mp_keys.get(k, ""), sims)}
         with_history = not has(HISTORY, sims)
@@ -196,13 +206,13 @@ def _balanced(tasks: list[_Task], workers: int) -> list[_Task]:
     """Tasks too few to fill the last round have their MPs shared among the idle workers."""
     spare = len(tasks) % workers
     ways = [1] * (len(tasks) - spare) + [workers // max(spare, 1)] * spare
-    return [part for task, each in zip(tasks, ways, strict=True) for part in task.shared_out(each)]
+    return [part for task, each in zip(tasks, ways, strict=True) for part in task.split(each)]
 
 
 def _computed(
-    plans: Sequence[Plan], tasks: list[_Task], workers: Workers, progress: bool | None
+    plans: Sequence[ScenarioPlan], tasks: list[_Task], workers: Workers, progress: bool | None
 ) -> Iterator[tuple[str, PartResult]]:
-    """Each piece as it finishes. A scenario's earliest error is left in its plan."""
+    """Each part as it finishes. A scenario's earliest error is left in its plan."""
     if not tasks:
         return
     warm_up = dataclasses.replace(tasks[0], sims=range(1))

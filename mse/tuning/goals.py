@@ -1,4 +1,9 @@
-"""What tuning aims at: a target for one metric, or its best value within limits on others."""
+"""What tuning aims at, and its searches: for a metric's target, or its best value within limits.
+
+Metrics are step functions of an MP's arguments, with flat stretches and at times a hump, so
+neither search trusts a local slope, as the solvers of `mps.numerics` do. They work on the unit
+interval and the unit cube, and the points tried never depend on the number of workers.
+"""
 
 import itertools
 import math
@@ -17,6 +22,22 @@ from mse.tuning.trials import Trials
 from performance import Metric, get_metric
 from performance.analysis.choice import get_limits
 from performance.metrics.catalogue import get_metrics
+
+Gaps = Callable[[Sequence[float]], Sequence[float]]
+"""The metric less its target at each point; NaN where the MP has no results."""
+
+Losses = Callable[[Array], Array]
+"""For each point a row: the loss, then how far beyond each limit it is; negative if within."""
+
+_AIM = 0.2
+"""Share of the tolerance at which the search stops early."""
+
+_NARROWEST = 1e-6
+
+_SCANS = (5, 17)
+
+_ZOOMS = 6
+
 
 _ROUNDING = 1e-12
 
@@ -128,18 +149,6 @@ def goal_of(
     if not is_number(tolerance) or tolerance <= 0:
         raise InputError(f"tolerance is {tolerance!r:.60}; it must be a number above 0.")
     return Target(metric, float(target), float(tolerance))
-
-
-Gaps = Callable[[Sequence[float]], Sequence[float]]
-"""The metric less its target at each point; NaN where the MP has no results."""
-Losses = Callable[[Array], Array]
-"""For each point a row: the loss, then how far beyond each limit it is; negative if within."""
-
-_AIM = 0.2
-"""Share of the tolerance at which the search stops early."""
-_NARROWEST = 1e-6
-_SCANS = (5, 17)
-_ZOOMS = 6
 
 
 def seek_target(gaps: Gaps, tolerance: float) -> bool:

@@ -1,4 +1,4 @@
-"""`Span`: the values that tuning may give one argument."""
+"""Trials: settings of an MP within the bounds of its arguments, scored on the same histories."""
 
 import collections
 import dataclasses
@@ -17,14 +17,16 @@ from mps.core.errors import InputError
 from mps.core.procedure import Procedure
 from mse.history import History
 from mse.memory import check_history
-from mse.parallel.workers import Workers
-from mse.results.cautions import check_depletion
+from mse.parallel.workers import Workers, shared_out
 from mse.runs import scheduled
-from mse.sweeps.plans import Plan
+from mse.sweeps.plans import ScenarioPlan, check_batches
 from mse.sweeps.results import joined
-from mse.sweeps.scenarios import is_number
+from mse.sweeps.scenarios import in_scenario, is_number
 from mse.tasks import PartResult, chunks, project_batch, run_batch, simulate_batch
-from operating_models.observation.monitoring import Monitoring
+from performance.analysis.tables import FAILED
+
+_MPS_AT_ONCE = 8
+
 
 _WIDE = 100
 """Bounds that differ by this factor are searched by ratios."""
@@ -32,6 +34,8 @@ _WIDE = 100
 
 @dataclass(frozen=True)
 class Span:
+    """The values that tuning may give one argument."""
+
     name: str
     low: float
     high: float
@@ -88,19 +92,18 @@ def _refuses(mp: Procedure, name: str, value: float) -> bool:
     return False
 
 
-FAILED = "failed_updates"
-_MPS_AT_ONCE = 8
-
-
-class Bench:
+class TrialHistories:
     """The histories of some scenarios, simulated once, and the workers that project from them."""
 
-    def __init__(self, plans: Sequence[Plan], workers: Workers, mp: Procedure | None) -> None:
+    def __init__(
+        self, plans: Sequence[ScenarioPlan], workers: Workers, mp: Procedure | None
+    ) -> None:
         """With `mp`, the workers are first warmed up on it."""
         check_history((plan.setup, plan.nsim) for plan in plans)
         self._plans, self._workers = plans, workers
-        self._batches: list[tuple[str, Monitoring]] = []
-        share, tasks = -(-workers.count // len(plans)), []
+        self._batches: list[tuple[str, Any]] = []
+        share = math.ceil(workers.count / len(plans))
+        tasks = []
         for plan in plans:
             if isinstance(plan.scenario.om, History):
                 self._batches += [(plan.name, batch) for batch in plan.scenario.om._batches]
@@ -113,23 +116,23 @@ class Bench:
         )
         self._batches += self._run(tasks)
         for plan in plans:
-            self._check_depletion(plan)
+            with in_scenario(plan.name):
+                own = [batch for name, batch in self._batches if name == plan.name]
+                check_batches(plan.setup, own, plan.nsim)
 
     def result(self, candidates: Mapping[str, Procedure]) -> xr.Dataset:
         """What a sweep of these MPs would give, were each the first in it."""
         plans = {plan.name: _with_each_first(plan, candidates) for plan in self._plans}
-        names, parts = list(candidates), -(-self._workers.count // len(self._batches))
-        shares = [names[part::parts] for part in range(min(parts, len(names)))]
-        tasks = []
-        for name, batch in self._batches:
-            for share in shares:
-                chosen = {mp: plans[name].chosen[mp] for mp in share}
-                task = partial(_for, name, project_batch, batch, chosen, (), share is shares[0])
-                tasks.append(task)
-        pieces: dict[str, list[PartResult]] = collections.defaultdict(list)
-        for name, piece in self._run(tasks):
-            pieces[name].append(piece)
-        results = {name: plan.assembled(pieces.pop(name)) for name, plan in plans.items()}
+        ways = math.ceil(self._workers.count / len(self._batches))
+        tasks = [
+            partial(_for, name, project_batch, batch, share, (), position == 0)
+            for name, batch in self._batches
+            for position, share in enumerate(shared_out(plans[name].chosen, ways))
+        ]
+        parts: dict[str, list[PartResult]] = collections.defaultdict(list)
+        for name, part in self._run(tasks):
+            parts[name].append(part)
+        results = {name: plan.assembled(parts.pop(name)) for name, plan in plans.items()}
         return joined(list(plans.values()), results)
 
     def _run(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
@@ -137,21 +140,12 @@ class Bench:
         self._warm_up = None if tasks else self._warm_up
         return done
 
-    def _check_depletion(self, plan: Plan) -> None:
-        own = [batch.past.values for name, batch in self._batches if name == plan.name]
-        try:
-            check_depletion(
-                plan.setup, sum(int(v["depletion_missed"].sum()) for v in own), plan.nsim
-            )
-        except InputError as error:
-            raise InputError(f"Scenario {plan.name!r}: {error}") from None
-
 
 def _for(scenario: str, function: Callable[..., Any], *arguments: Any) -> tuple[str, Any]:
     return scenario, function(*arguments)
 
 
-def _with_each_first(plan: Plan, candidates: Mapping[str, Procedure]) -> Plan:
+def _with_each_first(plan: ScenarioPlan, candidates: Mapping[str, Procedure]) -> ScenarioPlan:
     """A model may list an interval for each MP in turn; all trials must have the same."""
     chosen = {name: scheduled(plan.setup.om, {name: mp})[name] for name, mp in candidates.items()}
     return dataclasses.replace(plan, chosen=chosen)
@@ -165,13 +159,13 @@ class Trials:
 
     def __init__(
         self,
-        bench: Bench,
+        histories: TrialHistories,
         mp: Procedure,
         spans: Sequence[Span],
         metrics: Sequence[performance.Metric],
         advance: Callable[[int], None],
     ) -> None:
-        self._bench, self._mp, self._spans = bench, mp, spans
+        self._histories, self._mp, self._spans = histories, mp, spans
         self._metrics, self._advance = metrics, advance
         self._scores: dict[tuple[float, ...], list[float]] = {}
         self._columns = [*(metric.name for metric in metrics), FAILED]
@@ -197,7 +191,7 @@ class Trials:
             str(setting): self._mp.using(**dict(zip(names, setting, strict=True)))
             for setting in settings
         }
-        result = self._bench.result(candidates)
+        result = self._histories.result(candidates)
         values = performance.summary(result, self._metrics).to_numpy(float, copy=True)
         failed = performance.failure_share(result).to_numpy()
         values[failed == 1] = np.nan  # The first year's catch stood throughout: that is no MP.

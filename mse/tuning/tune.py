@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,16 +9,17 @@ from typing import Any
 import pandas as pd
 
 import performance
-from mps.core.errors import InputError, InputWarning
+from mps.core.errors import InputError
 from mps.core.procedure import Procedure
+from mps.core.user_warnings import warn
 from mse.candidates import Spec, choose_mp
 from mse.parallel.progress import progress_bar
 from mse.parallel.workers import Workers
-from mse.sweeps.plans import Plan, cautions_of, plan
+from mse.sweeps.plans import ScenarioPlan, cautions_of, plan
 from mse.sweeps.results import announce
 from mse.sweeps.scenarios import as_scenarios
 from mse.tuning.goals import goal_of
-from mse.tuning.trials import Bench, Trials, spans_of
+from mse.tuning.trials import TrialHistories, Trials, spans_of
 from operating_models.sampling.setup import ModelSetup
 from performance.results import shares
 
@@ -79,15 +79,20 @@ def tune(
 
     Args:
         om: a model or a `History`; or scenarios, as for `sweep`, whose weighted mean is tuned.
-        argument, bounds: a name and (low, high), or a `range` for whole numbers. For several
-            arguments, a dict of bounds by name.
+        mp: a name, a procedure or a function.
+        argument: the name of one of the MP's arguments; for several, a dict of bounds by name.
+        bounds: (low, high), or a `range` for whole numbers.
         metric: a name such as "PGK" or "Risk3@0.4:11-30", a `Metric` or a function.
         tolerance: how near the target is near enough, in the metric's own units.
         limits: without a target, a floor for each of some metrics; a ceiling if lower is better.
         max_trials: without a target, how many settings to try; by default 40 for each argument.
         check: whether to score the answer on fresh simulations too.
+        weights: as for `sweep`, as are the arguments after `check`.
 
-    The other arguments are `sweep`'s.
+    Example:
+        >>> om, goal = mse.load_om("example"), {"metric": "P50", "target": 0.8, "tolerance": 0.05}
+        >>> mse.tune(om, "Itarget1", "index_multiplier", (0.5, 3), nsim=12, **goal).status
+        'met'
     """
     spans = spans_of(mp := choose_mp(mp), argument, bounds)
     goal = goal_of(metric, target, tolerance, limits, max_trials, len(spans))
@@ -97,7 +102,9 @@ def tune(
     with Workers(jobs, scheduler) as workers:
         with progress_bar("Tuning", goal.expected_trials, progress) as advance:
             first = mp.using(**{span.name: span.at(0.5) for span in spans})
-            trials = Trials(bench := Bench(plans, workers, first), mp, spans, goal.metrics, advance)
+            trials = Trials(
+                histories := TrialHistories(plans, workers, first), mp, spans, goal.metrics, advance
+            )
             row, status, remark = goal.pursue(trials)
         table, error = trials.table(), trials.error
         setting = {span.name: table[span.name].iloc[row].item() for span in spans}
@@ -108,18 +115,18 @@ def tune(
                 f"No trial of {mp.name} gave a value of {achieved.isna().idxmax()}. {reason}"
             )
         tuned = mp.using(**setting)
-        announce(cautions_of(bench.result({mp.name: tuned})))
-        del bench, trials  # To make room for the fresh histories.
+        announce(cautions_of(histories.result({mp.name: tuned})))
+        del histories, trials  # To make room for the fresh histories.
         scores = _scores(achieved, tuned, goal.metrics, plans if check else [], workers)
     message = " ".join([_outcome(mp.name, setting, achieved), remark, *_check_words(scores)])
     if status != "met":
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     value = setting[argument] if isinstance(argument, str) else setting
     figures = scores[["achieved", "checked"]].iloc[0].tolist()
     return Tuned(tuned, value, figures[0], figures[1], status, message, scores, table)
 
 
-def _counted_plans(om: Any, weights: Any, nsim: int | None, seed: int | None) -> list[Plan]:
+def _counted_plans(om: Any, weights: Any, nsim: int | None, seed: int | None) -> list[ScenarioPlan]:
     """Scenarios without a share in the weighted mean need not be simulated."""
     named = as_scenarios(om, weights)
     share = shares([each.weight for each in named.values()], [each.set for each in named.values()])
@@ -131,13 +138,13 @@ def _scores(
     achieved: pd.Series,
     mp: Procedure,
     metrics: Sequence[performance.Metric],
-    plans: Sequence[Plan],
+    plans: Sequence[ScenarioPlan],
     workers: Workers,
 ) -> pd.DataFrame:
     scores = achieved.rename_axis("metric").to_frame("achieved")
     if plans:
         try:
-            result = Bench(_with_fresh_seeds(plans), workers, None).result({mp.name: mp})
+            result = TrialHistories(_with_fresh_seeds(plans), workers, None).result({mp.name: mp})
         except InputError as error:  # The tuning itself stands.
             announce([f"The check on fresh simulations could not be made. {error}"])
         else:
@@ -146,7 +153,7 @@ def _scores(
     return scores.reindex(columns=["achieved", "checked", "standard_error", "low", "high"])
 
 
-def _with_fresh_seeds(plans: Sequence[Plan]) -> list[Plan]:
+def _with_fresh_seeds(plans: Sequence[ScenarioPlan]) -> list[ScenarioPlan]:
     """Scenarios with seeds 1 to 3 get 4 to 6, so that none meets draws that tuning has seen."""
     seeds = [each.setup.seed for each in plans]
     return [

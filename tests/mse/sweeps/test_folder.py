@@ -189,7 +189,7 @@ def test_a_full_disk_or_ctrl_c_loses_nothing(scenarios, finished, tmp_path, call
     with pytest.MonkeyPatch.context() as patch, pytest.raises(type(stop)) as stopped:
         patch.setattr(Path, "write_bytes", failing)
         mse.sweep(scenarios, MPS, out=tmp_path)
-    assert isinstance(stop, KeyboardInterrupt) or "pieces are safe" in str(stopped.value)
+    assert isinstance(stop, KeyboardInterrupt) or "parts are safe" in str(stopped.value)
     assert not list(tmp_path.rglob(".partial*"))
     kept = [path for path in piece_files(tmp_path) if not path.name.startswith("history")]
     calls.clear()
