@@ -78,9 +78,10 @@ class StoredSweep:
 
     def summary(self, metrics: Any = None, *, scenarios: Any = "weighted") -> pd.DataFrame:
         """What `performance.summary` gives for the whole result, in the memory of a part of it."""
-        from performance import catalogue, combine_scenarios
+        from performance import combine_scenarios
+        from performance.metrics.catalogue import get_metrics
 
-        chosen, about = catalogue.get_metrics(metrics), self.scenarios
+        chosen, about = get_metrics(metrics), self.scenarios
         table = self._tabulate(chosen)[0]
         return combine_scenarios(
             table, chosen, weights=about["weight"], sets=about["scenario_set"], scenarios=scenarios
