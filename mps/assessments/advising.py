@@ -15,8 +15,7 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.core.rec import Rec, batch_controls
-from mps.numerics.arrays import Array
-from mps.procedures.windows import mean_present
+from mps.numerics.arrays import Array, mean_present
 
 _USUAL_PARAMETERS = {"buffer": 1.0, "mean": 3, "loess": 0.75, "none": 0.0}
 

@@ -14,7 +14,7 @@ from mps.core.errors import InputError
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
-from mps.procedures.advice import filter_tac
+from mps.procedures.steps.advice import filter_tac
 
 
 @dataclass(frozen=True, kw_only=True)

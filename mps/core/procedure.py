@@ -12,8 +12,7 @@ import numpy as np
 from mps.core.calls import call_on_batch, call_on_each
 from mps.core.circumstances import noting_loop
 from mps.core.context import Context
-from mps.core.data import Data
-from mps.core.data_checks import field_named
+from mps.core.data import Data, field_named
 from mps.core.errors import InputError, did_you_mean
 from mps.core.rec import CONTROLS, Rec
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mps.core.errors import InputError, did_you_mean
-from mps.core.fields import as_floats
+from mps.core.fields import Field, Limits, as_floats
 from mps.numerics.arrays import Array, as_lists
 
 
 def _control(openmse: str, unit: str, meaning: str, largest: float = np.inf) -> Any:
-    row = {"openmse": openmse, "unit": unit, "meaning": meaning, "largest": largest}
-    return dataclasses.field(default=None, metadata=row)
+    row: Field[Array] = Field(openmse, ("sim",), unit, meaning, limits=Limits(0, largest))
+    return dataclasses.field(default=None, metadata={"row": row})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,7 +50,7 @@ class Rec:
     @classmethod
     def from_openmse(cls, slots: Mapping[str, Any]) -> "Rec":
         """Build from openMSE's slots. An empty slot is no advice, and a null is NaN."""
-        names = {row["openmse"]: name for name, row in CONTROLS.items()}
+        names = {row.openmse: name for name, row in CONTROLS.items()}
         names |= {name: name for name in CONTROLS}
         for slot in slots.keys() - names.keys() - {"Misc"}:
             raise InputError(f"Rec has no slot {slot!r}.{did_you_mean(slot, names)}")
@@ -63,7 +63,7 @@ class Rec:
         for name, value in self.controls().items():
             array = np.atleast_1d(as_floats(value, name))
             single = array.ndim == 2 and len(array) == 1
-            slots[CONTROLS[name]["openmse"]] = as_lists(array[0] if single else array)
+            slots[CONTROLS[name].openmse] = as_lists(array[0] if single else array)
         return slots
 
     def controls(self) -> dict[str, Any]:
@@ -71,7 +71,11 @@ class Rec:
         return {name: value for name in CONTROLS if (value := getattr(self, name)) is not None}
 
 
-CONTROLS = {field.name: field.metadata for field in dataclasses.fields(Rec) if field.metadata}
+CONTROLS: dict[str, Field[Array]] = {
+    each.name: dataclasses.replace(each.metadata["row"], name=each.name)
+    for each in dataclasses.fields(Rec)
+    if each.metadata
+}
 
 
 class ShapeError(InputError):
@@ -131,8 +135,7 @@ def _stack(parts: Sequence[Mapping[str, Array]], sizes: Sequence[int]) -> dict[s
         joined = np.ma.masked_array(np.full((starts[-1], *tail), np.nan), mask=True)
         for start, part in zip(starts, parts, strict=False):
             if name in part:
-                joined[start : start + len(part[name])][tuple(map(slice, part[name].shape))] = part[
-                    name
-                ]
+                values = part[name]
+                joined[start:][tuple(map(slice, values.shape))] = values
         stacked[name] = joined if joined.mask.any() else joined.data
     return stacked

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.estimators.production_models import BRENT_TOLERANCE
+from mps.biology.demography import share_caught, survivorship
+from mps.biology.recruitment import beverton_holt, beverton_holt_equilibrium
 from mps.numerics.arrays import TINY, Array, dense
-from mps.numerics.brent import minimise_each
+from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
 from mps.numerics.compiling import in_place_kernel, inlined_step
 from mps.numerics.exponential import fast_log
 
@@ -24,9 +25,9 @@ class AgeModel(NamedTuple):
     steepness: Array
     first_age: Array
 
-    def survivorship(self) -> Array:
+    def unfished(self) -> Array:
         """Unfished numbers at age for each recruit."""
-        return np.exp(-self.mortality[:, None] * np.arange(self.weight.shape[1]))
+        return survivorship(self.mortality, self.weight.shape[1])
 
     def selected(self) -> Array:
         """Which ages are caught."""
@@ -48,7 +49,7 @@ def reduce_by_ages(model: AgeModel, catch: Array, ages: Array, delay: int) -> Re
 
     A year's sample is compared with the numbers at the start of the year that is `delay` later.
     """
-    per_recruit, selected = model.survivorship(), model.selected()
+    per_recruit, selected = model.unfished(), model.selected()
     catch, ages, vulnerable = dense(catch), dense(np.nan_to_num(ages)), model.weight * selected
     cohorts = np.empty((len(catch), catch.shape[1] + per_recruit.shape[1]))
     biomass, values = np.empty(catch.shape), np.full(len(catch), np.nan)
@@ -84,35 +85,26 @@ def fmsy(model: AgeModel, corrected: bool) -> Array:
 
 def _equilibrium_yield(model: AgeModel, f: Array) -> Array:
     fishing = f[:, None] * model.selected()
-    numbers = model.survivorship() * np.exp(fishing - fishing.cumsum(axis=1))
-    unfished, fished = (
-        (n * model.mature_weight).sum(axis=1) for n in (model.survivorship(), numbers)
-    )
-    ratio, h = fished / unfished, model.steepness
+    numbers = model.unfished() * np.exp(fishing - fishing.cumsum(axis=1))
+    unfished = (model.unfished() * model.mature_weight).sum(axis=1)
+    fished = (numbers * model.mature_weight).sum(axis=1)
     # Recruitment is negative past the F that crashes the stock, which leads the search back.
-    recruits = (4 * h * ratio - (1 - h)) / ((5 * h - 1) * ratio)
-    return recruits * _catch_weight(model, numbers, fishing, fishing)
+    recruits = beverton_holt_equilibrium(fished / unfished, model.steepness)
+    return recruits * (
+        model.weight * numbers * share_caught(fishing, model.mortality[:, None])
+    ).sum(1)
 
 
 def _published_yield(model: AgeModel, f: Array) -> Array:
     """DLMtool's: that of the 100th year, selecting an age early and counting every age."""
     fishing = f[:, None] * model._replace(first_age=model.first_age - 1).selected()
-    start = model.survivorship() * np.exp(model.mortality)[:, None]
+    start = model.unfished() * np.exp(model.mortality)[:, None]
     numbers, survival = dense(start.T / 2), dense(np.exp(-fishing - model.mortality[:, None]).T)
     unfished = (start * model.mature_weight).sum(axis=1)
     mature = dense(model.mature_weight.T / unfished)
     _project(numbers, survival, mature, model.steepness, np.empty(len(f)))
-    return _catch_weight(model, dense(numbers.T), f[:, None], fishing)
-
-
-def _catch_weight(model: AgeModel, numbers: Array, counted: Array, fishing: Array) -> Array:
     total = fishing + model.mortality[:, None]
-    return (model.weight * numbers * counted / total * -np.expm1(-total)).sum(axis=1)
-
-
-@inlined_step
-def _beverton_holt(depletion: float, steepness: float) -> float:
-    return 0.8 * steepness * depletion / (0.2 * (1.0 - steepness) + (steepness - 0.2) * depletion)
+    return (model.weight * dense(numbers.T) * f[:, None] / total * -np.expm1(-total)).sum(axis=1)
 
 
 @in_place_kernel
@@ -124,17 +116,13 @@ def _project(
         for lane in range(len(spawners)):
             spawners[lane] = 0.0
         for age in range(len(numbers) - 1, 0, -1):
-            older, younger, lived, eggs = (
-                numbers[age],
-                numbers[age - 1],
-                survival[age - 1],
-                mature[age],
-            )
+            older, younger = numbers[age], numbers[age - 1]
+            lived, eggs = survival[age - 1], mature[age]
             for lane in range(len(spawners)):
                 older[lane] = younger[lane] * lived[lane]
                 spawners[lane] += older[lane] * eggs[lane]
         for lane in range(len(spawners)):
-            numbers[0, lane] = _beverton_holt(spawners[lane], steepness[lane])
+            numbers[0, lane] = beverton_holt(spawners[lane], steepness[lane])
 
 
 @in_place_kernel
@@ -171,7 +159,7 @@ def _run_lanes(
             numbers = cohorts[lane, years - year - 1 :]
             young, vulnerable, spawners = _survive(numbers, weight, mature, first, survival, taken)
             biomass[lane, year] = young + vulnerable
-            numbers[0] = recruits * _beverton_holt(spawners / unfished, model.steepness[lane])
+            numbers[0] = recruits * beverton_holt(spawners / unfished, model.steepness[lane])
         values[lane] = value
 
 

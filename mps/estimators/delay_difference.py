@@ -1,21 +1,49 @@
-"""Fitting the delay-difference model, and sampling from the fit."""
+"""A delay-difference model that is driven by effort, fitted to the catches.
+
+Its parameters are the logit of the harvest rate at MSY, and the logarithms of MSY and catchability.
+Biomass is proportional to MSY, so the model is run for an MSY of 1, and only when another parameter
+has changed.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mps.estimators.delay_difference_model import BIOMASS, LATEST, Problem, objective, workspace
-from mps.numerics.arrays import Array, dense
+from mps.numerics.arrays import TINY, Array, dense
 from mps.numerics.compiling import in_place_kernel, inlined_step, step
-from mps.numerics.nash_bfgs import descend, move, reset, update
+from mps.numerics.exponential import fast_exp, fast_log
+from mps.numerics.nash_bfgs import (
+    DONE,
+    GRADIENT,
+    VALUE,
+    Descent,
+    empty_descent,
+    start_descent,
+    take_gradient,
+    take_value,
+)
 
 _STEP = 1e-3  # Of the central differences.
-_TOLERANCE = 2.0**-26
-_MOST_GRADIENTS = 100
+_LOG_2PI = math.log(2 * math.pi)
+_LOG_TINY = math.log(TINY)
+
+# The columns of `EffortModel.stock`.
+SURVIVAL, ALPHA, RHO, RECRUIT_WEIGHT, DELAY, SHAPE_1, SHAPE_2, LOG_BETA = range(8)
+# The rows of the workspace. The last holds the parameters of the latest run, and their prior.
+_BIOMASS, _ESCAPE, _RECRUITS, _LOG_PREDICTED, _LATEST = range(5)
 
 
-class Runs(NamedTuple):
+class EffortModel(NamedTuple):
+    """Series by (sim, year), which each simulation uses from its `first` year on."""
+
+    effort: Array
+    log_catch: Array
+    first: Array
+    stock: Array
+
+
+class BiomassRuns(NamedTuple):
     """By (sim, point), except for the biomass of each simulation's last point, by year."""
 
     objective: Array
@@ -24,28 +52,28 @@ class Runs(NamedTuple):
     biomass: Array
 
 
-def fit(problem: Problem, start: Array) -> Array:
+def fit(model: EffortModel, start: Array) -> Array:
     """The parameters at which Nash's BFGS search stops, by (sim, 3); NaN where it cannot run."""
     parameters = start.copy()
-    _fit_each(problem, parameters, workspace(problem), np.empty((9, 3)))
+    _fit_each(model, parameters, _workspace(model), empty_descent(3))
     return parameters
 
 
-def run(problem: Problem, points: Array) -> Runs:
+def run(model: EffortModel, points: Array) -> BiomassRuns:
     """Run the model at parameters that are (sim, point, 3)."""
     results = np.empty((3, *points.shape[:2]))
-    biomass = np.full((len(points), problem.effort.shape[1] + 1), np.nan)
-    _run_each(problem, dense(points), workspace(problem), results, biomass)
+    biomass = np.full((len(points), model.effort.shape[1] + 1), np.nan)
+    _run_each(model, dense(points), _workspace(model), results, biomass)
     msy = np.exp(points[..., 1])
-    return Runs(results[0], msy * results[1], msy * results[2], msy[:, -1:] * biomass)
+    return BiomassRuns(results[0], msy * results[1], msy * results[2], msy[:, -1:] * biomass)
 
 
-def sample(problem: Problem, best: Array, normal: Array) -> Array:
+def sample(model: EffortModel, best: Array, normal: Array) -> Array:
     """Draws by (sim, rep, 3) from the normal approximation, without its negative variances."""
     signs = np.array([1.0, -1.0])
     offsets = _STEP * signs[:, None, None] * np.eye(3)
     offsets = offsets[:, None, :, None] + offsets[None, :, None, :]
-    values = run(problem, best[:, None] + offsets.reshape(-1, 3)).objective.reshape(-1, 2, 2, 3, 3)
+    values = run(model, best[:, None] + offsets.reshape(-1, 3)).objective.reshape(-1, 2, 2, 3, 3)
     hessian = (values[:, 0, 0] + values[:, 1, 1] - values[:, 0, 1] - values[:, 1, 0]) / 4 / _STEP**2
     finite = np.isfinite(hessian).all(axis=(1, 2), keepdims=True)
     curvatures, axes = np.linalg.eigh(np.where(finite, hessian, 0.0))
@@ -56,89 +84,124 @@ def sample(problem: Problem, best: Array, normal: Array) -> Array:
 
 
 @in_place_kernel
-def _run_each(problem: Problem, points: Array, work: Array, results: Array, biomass: Array) -> None:
+def _run_each(
+    model: EffortModel, points: Array, work: Array, results: Array, biomass: Array
+) -> None:
     for sim in range(len(points)):
-        work[LATEST, 2] = math.nan
-        first = problem.first[sim]
-        years = problem.effort.shape[1] - first
+        work[_LATEST, 2] = math.nan
+        first = model.first[sim]
+        years = model.effort.shape[1] - first
         for point in range(points.shape[1]):
-            results[0, sim, point] = objective(problem, sim, points[sim, point], work)
-            results[1, sim, point], results[2, sim, point] = (
-                work[BIOMASS, 0],
-                work[BIOMASS, years],
-            )
+            results[0, sim, point] = _objective(model, sim, points[sim, point], work)
+            results[1, sim, point] = work[_BIOMASS, 0]
+            results[2, sim, point] = work[_BIOMASS, years]
         for year in range(years + 1):
-            biomass[sim, first + year] = work[BIOMASS, year]
+            biomass[sim, first + year] = work[_BIOMASS, year]
 
 
 @in_place_kernel
-def _fit_each(problem: Problem, parameters: Array, work: Array, vectors: Array) -> None:
+def _fit_each(model: EffortModel, parameters: Array, work: Array, search: Descent) -> None:
+    point = search.point
     for sim in range(len(parameters)):
-        work[LATEST, 2] = math.nan
-        if not _minimise(problem, sim, parameters[sim], work, vectors):
-            for axis in range(3):
-                parameters[sim, axis] = math.nan
+        work[_LATEST, 2] = math.nan
+        for axis in range(3):
+            point[axis] = parameters[sim, axis]
+        request = start_descent(search, _objective(model, sim, point, work))
+        while request in (VALUE, GRADIENT):
+            if request == VALUE:
+                request = take_value(search, _objective(model, sim, point, work))
+            else:
+                _gradient(model, sim, point, work, search.gradient)
+                request = take_gradient(search)
+        for axis in range(3):
+            parameters[sim, axis] = point[axis] if request == DONE else math.nan
 
 
 @step
-def _minimise(problem: Problem, sim: int, point: Array, work: Array, vectors: Array) -> bool:
-    gradient, turned, direction, origin = vectors[0], vectors[1], vectors[2], vectors[3]
-    inverse, least = vectors[6:], objective(problem, sim, point, work)
-    if not (math.isfinite(least) and _gradient(problem, sim, point, work, gradient)):
-        return False
-    gradients, since_reset = 1, 0
-    while gradients < _MOST_GRADIENTS:
-        if since_reset == 0:
-            reset(inverse)
-        slope = descend(inverse, gradient, direction)
-        for axis in range(3):
-            origin[axis], turned[axis] = point[axis], gradient[axis]
-        length, value = _backtrack(problem, sim, point, work, origin, direction, slope, least)
-        progressed = abs(value - least) > _TOLERANCE * (abs(least) + _TOLERANCE)
-        least = value
-        if not progressed:
-            if since_reset == 0:
-                break
-            since_reset = 0
-            continue
-        if not _gradient(problem, sim, point, work, gradient):
-            return False
-        for axis in range(3):
-            direction[axis] *= length
-            turned[axis] = gradient[axis] - turned[axis]
-        learnt = update(inverse, direction, turned, vectors[4])
-        gradients, since_reset = gradients + 1, since_reset + 1 if learnt and since_reset < 6 else 0
-    return True
-
-
-@inlined_step
-def _backtrack(
-    problem: Problem,
-    sim: int,
-    point: Array,
-    work: Array,
-    origin: Array,
-    direction: Array,
-    slope: float,
-    least: float,
-) -> tuple[float, float]:
-    """Shorten the step until it gains enough, and give its length and the value reached."""
-    length = 1.0
-    while -math.inf < slope < 0.0 and move(origin, direction, length, point):
-        value = objective(problem, sim, point, work)
-        if math.isfinite(value) and value <= least + 1e-4 * slope * length:
-            return length, value
-        length *= 0.2
-    return length, least
-
-
-@step
-def _gradient(problem: Problem, sim: int, point: Array, work: Array, gradient: Array) -> bool:
+def _gradient(model: EffortModel, sim: int, point: Array, work: Array, gradient: Array) -> None:
     for axis in (1, 0, 2):  # In the order that reuses most of the latest run.
         centre = point[axis]
         point[axis] = centre + _STEP
-        above = objective(problem, sim, point, work)
+        above = _objective(model, sim, point, work)
         point[axis] = centre - _STEP
-        gradient[axis] = (above - objective(problem, sim, point, work)) / (2.0 * _STEP)
+        gradient[axis] = (above - _objective(model, sim, point, work)) / (2.0 * _STEP)
         point[axis] = centre
-    return math.isfinite(gradient[0] + gradient[1] + gradient[2])
+
+
+def _workspace(model: EffortModel) -> Array:
+    """Space for the runs of one simulation. Set `[_LATEST, 2]` to NaN before each new one."""
+    return np.empty((5, model.effort.shape[1] + 1))
+
+
+@step
+def _objective(model: EffortModel, sim: int, point: Array, work: Array) -> float:
+    """The negative log-posterior, with the variance at its best. Zero catches are not fitted."""
+    first, latest = model.first[sim], work[_LATEST]
+    effort, log_catch = model.effort[sim, first:], model.log_catch[sim, first:]
+    escape, log_predicted = work[_ESCAPE, : len(effort)], work[_LOG_PREDICTED]
+    if point[2] != latest[2]:
+        latest[0], latest[2], catchability = math.nan, point[2], math.exp(point[2])
+        for year in range(len(effort)):
+            escape[year] = fast_exp(-catchability * effort[year])
+    if point[0] != latest[0]:
+        latest[0], latest[1] = point[0], _run(model.stock[sim], point[0], escape, work)
+    squares, count, log_msy = 0.0, 0, point[1]
+    for year in range(len(effort)):
+        predicted = log_predicted[year] + log_msy
+        if log_catch[year] > -math.inf:
+            squares += (log_catch[year] - (_LOG_TINY if predicted < _LOG_TINY else predicted)) ** 2
+            count += 1
+    return 0.5 * count * (_LOG_2PI + 1.0 + fast_log(squares / count)) + latest[1]
+
+
+@inlined_step
+def _run(stock: Array, logit: float, escape: Array, work: Array) -> float:
+    """Predict the catches. Gives the prior's misfit, and a penalty for impossible recruitment."""
+    rate = 1.0 / (1.0 + math.exp(-logit))
+    slope, crowding, faults = _recruitment(stock, rate)
+    biomass, log_predicted = work[_BIOMASS], work[_LOG_PREDICTED]
+    _project(stock, slope, crowding, escape, biomass, work[_RECRUITS])
+    for year in range(len(escape)):
+        predicted = biomass[year] * (1.0 - escape[year])
+        log_predicted[year] = fast_log(1e-290 if predicted < 1e-290 else predicted)
+    prior = (stock[SHAPE_1] - 1.0) * fast_log(rate) + (stock[SHAPE_2] - 1.0) * fast_log(1.0 - rate)
+    return stock[LOG_BETA] - prior + 100.0 * rate * faults
+
+
+@inlined_step
+def _biomass_per_recruit(stock: Array, survival: float) -> float:
+    growth = survival * stock[ALPHA] / (1.0 - survival)
+    return (growth + stock[RECRUIT_WEIGHT]) / (1.0 - stock[RHO] * survival)
+
+
+@inlined_step
+def _recruitment(stock: Array, rate: float) -> tuple[float, float, float]:
+    """The a and b of recruits = a S / (1 + b S) for an MSY of 1, and how many are impossible."""
+    alpha, rho, survival = stock[ALPHA], stock[RHO], stock[SURVIVAL] * (1.0 - rate)
+    per_recruit, dying = _biomass_per_recruit(stock, survival), 1.0 - survival
+    gain = alpha + per_recruit * (1.0 + rho - 2.0 * rho * survival) + alpha * survival / dying
+    derivative = -stock[SURVIVAL] * (gain / (1.0 - rho * survival) - per_recruit) / dying
+    marginal = per_recruit + rate * derivative
+    slope = 1.0 / ((1.0 - rate) ** 2 * marginal)
+    crowding = rate * (slope * per_recruit - 1.0 / (1.0 - rate))
+    return slope, crowding, 0.0 + (marginal <= 0.0) + (slope * per_recruit * (1.0 - rate) <= 1.0)
+
+
+@inlined_step
+def _project(
+    stock: Array, slope: float, crowding: float, escape: Array, biomass: Array, recruits: Array
+) -> None:
+    """Fill in biomass from the unfished state on. `recruits` is by the year of spawning."""
+    natural, weight = stock[SURVIVAL], stock[RECRUIT_WEIGHT]
+    alpha, rho = stock[ALPHA], stock[RHO]
+    per_recruit, delay = _biomass_per_recruit(stock, natural), int(stock[DELAY])
+    unfished = (slope * per_recruit - 1.0) / (crowding * per_recruit)
+    mass, numbers = unfished * per_recruit, unfished / (1.0 - natural)
+    biomass[0] = mass
+    for year in range(len(escape)):
+        spawners, survival = escape[year] * mass, natural * escape[year]
+        recruits[year] = slope * spawners / (1.0 + crowding * spawners)
+        joining = recruits[np.uintp(year + 1 - delay)] if year + 1 >= delay else unfished
+        mass = survival * rho * mass + (survival * alpha * numbers + weight * joining)
+        numbers = survival * numbers + joining
+        biomass[year + 1] = mass

@@ -7,14 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mps.biology.demography import share_caught, survivorship
 from mps.biology.growth import age_at_length, length_at_age
+from mps.biology.recruitment import beverton_holt
 from mps.core.circumstances import caution
 from mps.core.errors import InputError, InputWarning
 from mps.core.fields import as_floats
 from mps.core.procedure import whole_number
-from mps.estimators.production_models import BRENT_TOLERANCE
 from mps.numerics.arrays import Array
-from mps.numerics.brent import minimise_each
+from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
 from mps.numerics.streams import Streams
 
 Model = TypeVar("Model")
@@ -92,17 +93,17 @@ def fit_constant_f(
     first_recruits: Array | float = 1.0,
 ) -> tuple[Array, Array]:
     """The F that ends at each mean length, and the depletion. Schedules are (draw, age)."""
-    start = first_recruits * np.exp(-mortality * np.arange(length.shape[1]))
-    eggs, h = fecundity / (start * fecundity).sum(axis=1, keepdims=True), steepness[:, 0]
+    start = first_recruits * survivorship(mortality[:, 0], length.shape[1])
+    eggs = fecundity / (start * fecundity).sum(axis=1, keepdims=True)
 
     def project(log_f: Array) -> tuple[Array, Array]:
         fishing = np.exp(log_f)[:, None] * selection
         numbers, survival = start, np.exp(-fishing - mortality)
         for _ in range(years):
             fished, depletion = numbers, (numbers * eggs).sum(axis=1)
-            recruits = 0.8 * h * depletion / (0.2 * (1 - h) + (h - 0.2) * depletion)
+            recruits = beverton_holt(depletion, steepness[:, 0])
             numbers = np.column_stack([recruits, (numbers * survival)[:, :-1]])
-        catch = fished * fishing / (fishing + mortality) * (1 - survival)
+        catch = fished * share_caught(fishing, mortality)
         return (catch * length).sum(axis=1) / catch.sum(axis=1), depletion
 
     lower, upper = (np.full(len(start), math.log(limit)) for limit in (1e-4, 5.0))

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from mps.biology.production import peak_depletion, schaefer
-from mps.numerics.arrays import Array, dense
-from mps.numerics.brent import minimise_each
+from mps.numerics.arrays import Array, dense, mean_present
+from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
 from mps.numerics.compiling import in_place_kernel
 from mps.numerics.exponential import fast_exp, fast_log
 from mps.numerics.streams import subkey, uniform_at
-
-BRENT_TOLERANCE = 2.0**-13
 
 
 def reduce_schaefer(catch: Array, errors: Array, r: Array, depletion: Array) -> Array:
@@ -28,14 +26,14 @@ def reduce_schaefer(catch: Array, errors: Array, r: Array, depletion: Array) -> 
         _run_schaefer(catch, rates, biomass, penalty)
         return penalty + (biomass[-1] / biomass[0] - depletion) ** 2
 
-    lower = np.log(mean_by_lane(catch))
+    lower = np.log(mean_present(dense(catch.T)))
     best, value = minimise_each(misfit, lower, lower + math.log(1000), BRENT_TOLERANCE)
     return np.where(np.isfinite(misfit(best, value)), biomass, np.nan)
 
 
 def reduce_dbsra(catch: Array, rate: Array, peak: Array, lag: Array, depletion: Array) -> Array:
     """Biomass by (year, lane) in Dick and MacCall's model, from the harvest rate at MSY."""
-    scale = mean_by_lane(catch) / 1000
+    scale = mean_present(dense(catch.T)) / 1000
     catch, curve, lags = dense(catch / scale), _production_curve(rate, peak), dense(lag)
     biomass, production, penalty = np.empty(catch.shape), np.empty(catch.shape), np.empty(len(lag))
 
@@ -62,12 +60,6 @@ def viable_schaefer(
     return found
 
 
-def mean_by_lane(series: Array) -> Array:
-    """The mean of each lane's values, summed in an order that does not depend on the lanes."""
-    rows = np.ascontiguousarray(series.T)
-    return np.nansum(rows, axis=1) / (~np.isnan(rows)).sum(axis=1)
-
-
 def _production_curve(rate: Array, peak: Array) -> Array:
     """Rows: the exponent and height of the curve, and where and how it joins a parabola."""
     exponent = minimise_each(
@@ -88,7 +80,8 @@ def _run_schaefer(catch: Array, rates: Array, biomass: Array, penalty: Array) ->
     for lane in range(len(penalty)):
         penalty[lane] = 0.0
     for year in range(1, len(biomass)):
-        before, now, taken, rate = biomass[year - 1], biomass[year], catch[year - 1], rates[year]
+        before, now = biomass[year - 1], biomass[year]
+        taken, rate = catch[year - 1], rates[year]
         for lane in range(len(penalty)):
             left = before[lane] - taken[lane]
             penalty[lane] += left * left if left < 0.0 else 0.0
@@ -100,7 +93,8 @@ def _run_schaefer(catch: Array, rates: Array, biomass: Array, penalty: Array) ->
 def _run_dbsra(
     catch: Array, curve: Array, lags: Array, biomass: Array, production: Array, penalty: Array
 ) -> None:
-    exponent, height, join, level, slope = curve[0], curve[1], curve[2], curve[3], curve[4]
+    exponent, height = curve[0], curve[1]
+    join, level, slope = curve[2], curve[3], curve[4]
     unfished = biomass[0]
     for lane in range(len(penalty)):
         penalty[lane] = 0.0

@@ -32,4 +32,7 @@ def dense(values: Any) -> Array:
 def mean_present(values: Array, axis: int = -1) -> Array:
     """The mean of the values that are not NaN; NaN if there is none."""
     with np.errstate(invalid="ignore"):
+        total = values.sum(axis=axis)
+        if not np.count_nonzero(np.isnan(total)):
+            return total / values.shape[axis]
         return np.nansum(values, axis=axis) / (~np.isnan(values)).sum(axis=axis)

@@ -21,6 +21,9 @@ from mps.numerics.compiling import in_place_kernel, step
 
 Objective = Callable[[Array, Array], Array]
 
+BRENT_TOLERANCE = 2.0**-13
+"""The tolerance at which the published procedures stop."""
+
 SEARCH_SIZE = 12
 TRIAL, BEST, BEST_VALUE, _SECOND, _SECOND_VALUE, _THIRD, _THIRD_VALUE = range(7)
 _LOWER, _UPPER, _STEP, _EARLIER_STEP, _TOLERANCE = range(7, SEARCH_SIZE)
@@ -56,10 +59,8 @@ def refine_each(
     around = np.clip(best + np.array([0, -1, 1]), 0, points.shape[1] - 1)
     points, values = np.take_along_axis(points, around, 1), np.take_along_axis(values, around, 1)
     searches = np.empty((len(points), SEARCH_SIZE))
-    searches[:, [BEST, _SECOND, _THIRD]], searches[:, [BEST_VALUE, _SECOND_VALUE, _THIRD_VALUE]] = (
-        points,
-        values,
-    )
+    searches[:, [BEST, _SECOND, _THIRD]] = points
+    searches[:, [BEST_VALUE, _SECOND_VALUE, _THIRD_VALUE]] = values
     searches[:, TRIAL] = points[:, 0]
     searches[:, [_LOWER, _UPPER]], searches[:, _TOLERANCE] = points[:, 1:], tolerance
     searches[:, [_STEP, _EARLIER_STEP]] = 2 * (points[:, 2:] - points[:, 1:2])

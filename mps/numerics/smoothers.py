@@ -59,7 +59,7 @@ def loess(series: Array, span: float = 0.75, degree: int = 1) -> Array:
         alike, years = (present == pattern).all(axis=1), np.flatnonzero(pattern)
         if _neighbours(len(years), span) > degree + 1:
             cells, matrix = np.ix_(alike, years), _loess_matrix(tuple(years.tolist()), span, degree)
-            smoothed[cells] = np.einsum("sy,fy->sf", series[cells], matrix)
+            smoothed[cells] = (series[cells][:, None] * matrix).sum(axis=2)
         waiting &= ~alike
     return smoothed
 

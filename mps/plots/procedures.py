@@ -9,8 +9,8 @@ from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure, whole_number
 from mps.core.rec import Rec
+from mps.core.registry import as_procedure
 from mps.numerics.arrays import Array
-from mps.procedures.published import as_procedure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,8 +29,7 @@ def plot_procedure(
 
     `arguments` go to the procedure. If there is no advice, the title gives the reason.
     """
-    from mps.plots.procedure_advice import advice_panels
-    from mps.plots.procedure_panels import Case, data_panels
+    from mps.plots.procedure_panels import Case, advice_panels, data_panels
     from mps.plots.style import panels
 
     mp = as_procedure(mp)

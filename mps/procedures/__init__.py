@@ -17,26 +17,41 @@ from mps.procedures.abundance import (
     Fratio_CC,
     Fratio_ML,
 )
-from mps.procedures.age_composition import CompSRA, CompSRA4010
 from mps.procedures.catch import CC1, CC2, CC3, CC4, CC5, GB_CC, MCD, MCD4010, AvC, AvC_MLL, CurC
 from mps.procedures.dcac import DAAC, DCAC, DCAC4010, DCAC_40, DCAC_ML, HDAAC, DCACs
 from mps.procedures.delay_difference import DD, DD4010, DDe, DDe75, DDes
 from mps.procedures.ices import chr, rb, rfb
-from mps.procedures.index_reference import IT5, IT10, ITM, GB_target, ITe5, ITe10
-from mps.procedures.index_trends import (
+from mps.procedures.index import (
     ICI,
     ICI2,
+    IT5,
+    IT10,
+    ITM,
     SBT1,
     SBT2,
     GB_slope,
+    GB_target,
     Iratio,
     Islope1,
     Islope2,
     Islope3,
     Islope4,
+    Itarget1,
+    Itarget1_MPA,
+    Itarget2,
+    Itarget3,
+    Itarget4,
+    ItargetE1,
+    ItargetE2,
+    ItargetE3,
+    ItargetE4,
+    ITe5,
+    ITe10,
 )
+from mps.procedures.lbspr import LBSPR, LBSPR_MLL
 from mps.procedures.length import (
     EtargetLopt,
+    L95target,
     Lratio_BHI,
     Lratio_BHI2,
     Lratio_BHI3,
@@ -46,6 +61,12 @@ from mps.procedures.length import (
     LstepCC4,
     LstepCE1,
     LstepCE2,
+    Ltarget1,
+    Ltarget2,
+    Ltarget3,
+    Ltarget4,
+    LtargetE1,
+    LtargetE4,
 )
 from mps.procedures.limits import limit_tac
 from mps.procedures.simple_input import (
@@ -60,8 +81,16 @@ from mps.procedures.simple_input import (
     minlenLopt1,
     slotlim,
 )
-from mps.procedures.spawning_potential import LBSPR, LBSPR_MLL
-from mps.procedures.stock_reduction import DBSRA, DBSRA4010, DBSRA_40, SPMSY, SPSRA, SPSRA_ML
+from mps.procedures.stock_reduction import (
+    DBSRA,
+    DBSRA4010,
+    DBSRA_40,
+    SPMSY,
+    SPSRA,
+    SPSRA_ML,
+    CompSRA,
+    CompSRA4010,
+)
 from mps.procedures.surplus_production import (
     DynF,
     Fadapt,
@@ -70,24 +99,6 @@ from mps.procedures.surplus_production import (
     Rcontrol2,
     SPmod,
     SPslope,
-)
-from mps.procedures.targets import (
-    Itarget1,
-    Itarget1_MPA,
-    Itarget2,
-    Itarget3,
-    Itarget4,
-    ItargetE1,
-    ItargetE2,
-    ItargetE3,
-    ItargetE4,
-    L95target,
-    Ltarget1,
-    Ltarget2,
-    Ltarget3,
-    Ltarget4,
-    LtargetE1,
-    LtargetE4,
 )
 
 __all__ = [

@@ -6,16 +6,19 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
-from mps.procedures.advice import forty_ten, require, tac_advice
-from mps.procedures.current_abundance import (
+from mps.procedures.published import published, with_cv
+from mps.procedures.steps.advice import forty_ten, require, tac_advice
+from mps.procedures.steps.draws import draw, draw_depletion, last_catch, lognormal
+from mps.procedures.steps.mortality import (
+    AGES,
+    LENGTHS,
     POOL,
     by_catch_curve,
     by_mean_length,
     first_accepted,
+    mean_length_f,
 )
-from mps.procedures.draws import draw, draw_depletion, last_catch, lognormal
-from mps.procedures.mortality import AGES, LENGTHS, mean_length_f
-from mps.procedures.productivity import (
+from mps.procedures.steps.productivity import (
     DEMOGRAPHY,
     YIELD_PER_RECRUIT,
     draw_f01,
@@ -23,7 +26,6 @@ from mps.procedures.productivity import (
     draw_r,
     max_sustainable_f,
 )
-from mps.procedures.published import published, with_cv
 
 _ABUNDANCE = with_cv("abundance")
 _FMSY = with_cv("natural_mortality", "fmsy_m")

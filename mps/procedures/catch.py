@@ -8,11 +8,18 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputWarning
 from mps.core.rec import Rec
-from mps.numerics.arrays import Array
-from mps.procedures.advice import forty_ten, require, size_limit, tac_advice
-from mps.procedures.draws import catch_cv, draw, draw_depletion, starting_catch
+from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import CATCH, HISTORY, published, with_cv
-from mps.procedures.windows import history, mean_present
+from mps.procedures.steps.advice import (
+    SIZE_LIMIT,
+    forty_ten,
+    near_last_catch,
+    require,
+    size_limit,
+    tac_advice,
+)
+from mps.procedures.steps.draws import catch_cv, draw, draw_depletion, starting_catch
+from mps.procedures.steps.series import history
 
 
 @published("catch", [*HISTORY, "catch"])
@@ -27,7 +34,7 @@ def AvC(data: Data, ctx: Context) -> Rec:
     return Rec(tac=_average_catch(ctx, history(data, data.catch), 0.2))
 
 
-@published("catch", AvC.needs, ["tac", "retention_l5", "retention_full"])
+@published("catch", AvC.needs, ["tac", *SIZE_LIMIT])
 def AvC_MLL(data: Data, ctx: Context) -> Rec:
     """Average historical catch, with a size limit at the length of maturity.
 
@@ -97,14 +104,6 @@ def MCD4010(data: Data, ctx: Context) -> Rec:
     average = _average_catch(ctx, data.catch, catch_cv(data, ctx)[:, None])
     depletion = draw_depletion(data, ctx)
     return tac_advice(ctx, 2 * depletion * average * forty_ten(depletion))
-
-
-def near_last_catch(data: Data, tac: Array) -> Array:
-    """The TAC held within 20% of the latest catch, where there is one."""
-    if not data.catch.size:
-        return tac
-    latest = data.catch[:, -1:]
-    return np.where(np.isnan(latest), tac, np.clip(tac, 0.8 * latest, 1.2 * latest))
 
 
 def _average_catch(ctx: Context, catch: Array, sd: Array | float) -> Array:

@@ -6,12 +6,12 @@ from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
-from mps.numerics.arrays import Array
-from mps.procedures.advice import forty_ten, require, tac_advice
-from mps.procedures.draws import draw, draw_peak
-from mps.procedures.mortality import LENGTH_DEPLETION, length_depletion, length_series
+from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import HISTORY, published, with_cv
-from mps.procedures.windows import history, mean_present, years_since_history
+from mps.procedures.steps.advice import forty_ten, require, tac_advice
+from mps.procedures.steps.draws import draw, draw_peak
+from mps.procedures.steps.mortality import LENGTH_DEPLETION, length_depletion, length_series
+from mps.procedures.steps.series import history, years_since_history
 
 _NEEDS = (*HISTORY, "average_catch", "period", *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))
 

@@ -13,12 +13,12 @@ from mps.core.data import Data
 from mps.core.errors import InputWarning
 from mps.core.rec import Rec
 from mps.estimators import delay_difference as fitting
-from mps.estimators.delay_difference_model import Problem
-from mps.numerics.arrays import Array, dense
-from mps.procedures.advice import LEAST_EFFORT, effort_advice, forty_ten, require, tac_advice
-from mps.procedures.productivity import MATURITY, WEIGHT, age_at_maturity, oldest_age
+from mps.estimators.delay_difference import EffortModel
+from mps.numerics.arrays import Array, dense, mean_present
 from mps.procedures.published import HISTORY, published
-from mps.procedures.windows import history, in_step, last, mean_present
+from mps.procedures.steps.advice import LEAST_EFFORT, effort_advice, forty_ten, require, tac_advice
+from mps.procedures.steps.productivity import MATURITY, WEIGHT, age_at_maturity, oldest_age
+from mps.procedures.steps.series import history, in_step, last
 
 _FAMILY = "delay_difference"
 _LEAST_YEARS = 4  # One more than the parameters.
@@ -29,10 +29,10 @@ _UNBOUNDED = (
 _log_gamma = np.vectorize(lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan, otypes=[float])
 
 
-class _Fit(NamedTuple):
-    problem: Problem
+class _FittedModel(NamedTuple):
+    model: EffortModel
     parameters: Array
-    runs: fitting.Runs
+    runs: fitting.BiomassRuns
 
 
 @published(_FAMILY, ["catch", "index", "natural_mortality", *MATURITY, *WEIGHT])
@@ -107,12 +107,12 @@ def DDes(
 
 def _tac(data: Data, ctx: Context, corrected: bool) -> tuple[Array, Array]:
     """The TAC and depletion, by (sim, rep)."""
-    problem, best, runs = _fit(data, ctx, corrected)
+    model, best, runs = _fit(data, ctx, corrected)
     points = best[:, None]
     if ctx.reps > 1:
         normal = ctx.normal("parameters", 3 * ctx.reps).reshape(-1, ctx.reps, 3)
-        points = fitting.sample(problem, best, normal)
-        runs = fitting.run(problem, points)
+        points = fitting.sample(model, best, normal)
+        runs = fitting.run(model, points)
     rate, depletion = 1 / (1 + np.exp(-points[..., 0])), runs.final / runs.unfished
     ctx.note(fishing_rate=rate, depletion=depletion)
     tac = np.where(runs.final >= 0, rate * runs.final, np.nan)
@@ -120,29 +120,29 @@ def _tac(data: Data, ctx: Context, corrected: bool) -> tuple[Array, Array]:
 
 
 def _effort_at_msy(data: Data, ctx: Context, corrected: bool) -> Array:
-    problem, best, _ = _fit(data, ctx, corrected)
-    effort = history(data, problem.effort)[:, -1]
+    model, best, _ = _fit(data, ctx, corrected)
+    effort = history(data, model.effort)[:, -1]
     ctx.fail(~(effort > 0), "there is no catch or no index by the last historical year")
     ratio = np.log1p(np.exp(best[:, 0])) / (np.exp(best[:, 2]) * effort)
     caution(ratio > 1e5, "The fit does not bound the effort at MSY, which is taken as 0.01")
     return np.where(ratio <= 1e5, ratio, LEAST_EFFORT)
 
 
-def _fit(data: Data, ctx: Context, corrected: bool) -> _Fit:
+def _fit(data: Data, ctx: Context, corrected: bool) -> _FittedModel:
     catch, index, first = _series(data, ctx)
     effort = catch / index
     effort /= mean_present(effort)[:, None]
-    problem = Problem(effort, np.log(catch), first, _stock(data, ctx, corrected))
+    model = EffortModel(effort, np.log(catch), first, _stock(data, ctx, corrected))
     mortality = data.natural_mortality
     start = np.log(np.column_stack([np.expm1(mortality / 2), 3 * mean_present(catch), mortality]))
-    best = fitting.fit(problem, start)
-    runs = fitting.run(problem, best[:, None])
+    best = fitting.fit(model, start)
+    runs = fitting.run(model, best[:, None])
     require(ctx, runs.objective, "the delay-difference fit failed")
     if data.nsim == 1 and runs.unfished[0, 0] > 1000 * np.nanmax(catch, initial=0):
         warnings.warn(_UNBOUNDED, InputWarning, stacklevel=2)
     predicted = runs.biomass[:, :-1] * -np.expm1(-np.exp(best[:, 2:]) * effort)
     ctx.note(biomass=runs.biomass, predicted_catch=predicted)
-    return _Fit(problem, best, runs)
+    return _FittedModel(model, best, runs)
 
 
 def _series(data: Data, ctx: Context) -> tuple[Array, Array, Array]:
@@ -166,7 +166,7 @@ def _interpolated(series: Array, first: Array) -> Array:
 
 
 def _stock(data: Data, ctx: Context, corrected: bool) -> Array:
-    """The constants of the model, in the columns of `Problem.stock`."""
+    """The constants of the model, in the columns of `EffortModel.stock`."""
     half_life = oldest_age(data) / 2
     delay = np.fmax(1, np.ceil(age_at_maturity(data, ctx)))
     message = "maturity_l50 is reached after half of max_age, so fish recruit at that half"

@@ -4,14 +4,12 @@ import numpy as np
 
 from mps.core.circumstances import caution
 from mps.core.context import Context
-from mps.core.data import Data
+from mps.core.data import Data, bin_midpoints
 from mps.core.rec import Rec
-from mps.numerics.arrays import Array
-from mps.procedures.advice import require
-from mps.procedures.published import published
-from mps.procedures.windows import bin_midpoints, by_year, in_step, last, mean_present
-
-Pair = tuple[float, float]
+from mps.numerics.arrays import Array, mean_present
+from mps.procedures.published import Pair, published
+from mps.procedures.steps.advice import require
+from mps.procedures.steps.series import by_year, in_step, last
 
 _SERIES = ("catch", "index")
 _LENGTHS = ("linf", "length_bins", "catch_at_length")

@@ -1,21 +1,104 @@
-"""Procedures that step the TAC or effort with the lengths in the catch."""
+"""Procedures that steer the TAC or effort by the lengths in the catch."""
 
 import numpy as np
 
 from mps.core.context import Context
-from mps.core.data import Data
+from mps.core.data import Data, bin_midpoints
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
-from mps.procedures.advice import effort_advice, require, tac_advice
-from mps.procedures.draws import draw, last_catch, mean_catch
-from mps.procedures.levels import historical_level, recent_level
 from mps.procedures.published import CATCH, HISTORY, published, with_cv
-from mps.procedures.simple_input import OPTIMAL_LENGTH, optimal_length
-from mps.procedures.windows import bin_midpoints, history, last, years_since_history
+from mps.procedures.steps.advice import (
+    EFFORT_STEP,
+    effort_advice,
+    require,
+    tac_advice,
+    toward_target,
+)
+from mps.procedures.steps.draws import draw, last_catch, mean_catch, starting_catch
+from mps.procedures.steps.productivity import OPTIMAL_LENGTH, optimal_length
+from mps.procedures.steps.series import (
+    historical_level,
+    history,
+    last,
+    recent_level,
+    target_change,
+    years_since_history,
+)
 
 _THRESHOLDS = (0.96, 0.98, 1.05)
 # The mean of more lengths than this is drawn from its normal limit, at a cost that does not grow.
 _MOST_RESAMPLED = 40
+
+
+@published("length", [*HISTORY, *CATCH, "mean_length"])
+def Ltarget1(
+    data: Data,
+    ctx: Context,
+    *,
+    years: int = 5,
+    reduction: float = 0.0,
+    length_multiplier: float = 1.05,
+) -> Rec:
+    """Set the TAC to bring mean length to 1.05 times its historical level.
+
+    TAC = 0.5 T (1 + (L - L0) / (Ltarget - L0)) if L >= L0, else 0.5 T (L / L0)^2. L is the mean
+    length of the last `years`. L0 is 0.9, and Ltarget is `length_multiplier`, times the mean
+    length of the last 2 x `years` historical years. T is (1 - reduction) times the mean catch of
+    the last `years` historical years.
+
+    Data: catch and its mean length. Geromont and Butterworth (2015).
+    """
+    change = target_change(data, ctx, "mean_length", years, length_multiplier)
+    return tac_advice(ctx, starting_catch(data, ctx, years, reduction) * change[:, None])
+
+
+_LENGTH_TAC = "Set the TAC to bring mean length to {} times its historical level{}."
+Ltarget2 = Ltarget1.variant("Ltarget2", _LENGTH_TAC.format(1.1, ""), length_multiplier=1.1)
+Ltarget3 = Ltarget1.variant("Ltarget3", _LENGTH_TAC.format(1.15, ""), length_multiplier=1.15)
+Ltarget4 = Ltarget3.variant("Ltarget4", _LENGTH_TAC.format(1.15, ", from 80%"), reduction=0.2)
+
+
+@published("length", [*Ltarget1.needs, "maturity_l50", "maturity_l95"], idle=("length_multiplier",))
+def L95target(
+    data: Data,
+    ctx: Context,
+    *,
+    years: int = 5,
+    reduction: float = 0.0,
+    length_multiplier: float = 1.05,
+) -> Rec:
+    """Set the TAC to bring mean length to the length at 95% maturity.
+
+    TAC as for Ltarget1, with L0 = 0.9 L50 and Ltarget = L95. As in DLMtool, `length_multiplier`
+    has no effect.
+
+    Data: catch, its mean length, and maturity. Geromont and Butterworth (2015).
+    """
+    floor, target = 0.9 * data.maturity_l50, data.maturity_l95
+    ctx.fail(target <= floor, "maturity_l95 is below maturity_l50")
+    ctx.note(floor_mean_length=floor, target_mean_length=target)
+    change = toward_target(recent_level(data, ctx, "mean_length", years), floor, target)
+    return tac_advice(ctx, starting_catch(data, ctx, years, reduction) * change[:, None])
+
+
+@published("length", [*HISTORY, "previous_effort", "mean_length"], ["effort"])
+def LtargetE1(data: Data, ctx: Context, *, years: int = 5, length_multiplier: float = 1.05) -> Rec:
+    """Adjust effort to bring mean length to 1.05 times its historical level.
+
+    Effort = previous effort times the multiplier of Ltarget1 (its TAC / T), held within 0.85 to
+    1.15. Effort never falls below 0.01.
+
+    Data: mean length with no gap in the years used. Geromont and Butterworth (2015).
+    """
+    change = target_change(data, ctx, "mean_length", years, length_multiplier, gaps=False)
+    return effort_advice(data, np.clip(change, *EFFORT_STEP))
+
+
+LtargetE4 = LtargetE1.variant(
+    "LtargetE4",
+    "Adjust effort to bring mean length to 1.15 times its historical level.",
+    length_multiplier=1.15,
+)
 
 
 @published("length", [*HISTORY, *CATCH, "mean_length"])

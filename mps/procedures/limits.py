@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mps.core.arguments import number, optional
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure
 from mps.core.rec import Rec
-from mps.procedures.arguments import ARGUMENTS
-from mps.procedures.published import Published, as_procedure
+from mps.core.registry import as_procedure
+from mps.procedures.published import ARGUMENTS, Published
 
 _LIMITS = ("max_tac_decrease", "max_tac_increase", "min_tac", "max_tac")
 _ABOUT = """
@@ -47,9 +48,7 @@ def limit_tac(
     if isinstance(max_change, tuple | list):
         changes = tuple(max_change)
     else:
-        share = (
-            None if max_change is None else _checked("max_tac_increase", max_change, "max_change")
-        )
+        share = optional(number())(max_change, "max_change")
         changes = share and min(1.0, share), share
     if len(changes) != 2:
         raise InputError(f"max_change is {max_change!r}; it must be one share, or a pair of them.")
@@ -72,7 +71,7 @@ class _Limited(Published):
 
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         limits = {
-            name: None if value is None else _checked(name, value, f"{self.name}'s {name}")
+            name: optional(ARGUMENTS[name].check)(value, f"{self.name}'s {name}")
             for name, value in arguments.items()
             if name in _LIMITS
         }
@@ -81,10 +80,6 @@ class _Limited(Published):
             raise InputError(f"The TAC's floor, {floor:g}, is above its ceiling, {ceiling:g}.")
         others = {name: value for name, value in arguments.items() if name not in _LIMITS}
         return self.inner._spelt_out(others) | limits
-
-
-def _checked(name: str, value: Any, what: str) -> float:
-    return float(ARGUMENTS[name].checked(value, what))
 
 
 def _with_limits(inner: Procedure) -> Callable[..., Rec]:

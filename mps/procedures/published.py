@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from mps.core.arguments import Argument, aliases, flag, number, numbers, whole
 from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.core.procedure import Procedure, procedure
+from mps.core.fields import FRACTION, POSITIVE, POSITIVE_FRACTION, Limits
+from mps.core.procedure import Procedure
 from mps.core.rec import Rec
-from mps.procedures.arguments import ARGUMENTS, Argument
+
+Pair = tuple[float, float]
 
 HISTORY = ("year", "last_historical_year")
 CATCH = ("catch", "catch_cv")
 
-_POSITIVE = {
+_POSITIVE_FIELDS = {
     "natural_mortality",
     "linf",
     "growth_rate",
@@ -35,6 +38,61 @@ _POSITIVE = {
     "period",
 }
 
+_RISING_PAIR = numbers(count=2, rising=True)
+
+ARGUMENTS = {
+    "corrected": Argument("", flag),
+    "years": Argument("yrsmth", whole()),
+    "reduction": Argument("xx", number(FRACTION)),
+    "buffer": Argument("", number(Limits(-0.7, 1))),
+    "lower": Argument("LB", number(FRACTION)),
+    "upper": Argument("UB", number(Limits(1))),
+    "target_depletion": Argument("alpha", number(POSITIVE)),
+    "min_f": Argument("Fmin", number(POSITIVE)),
+    "effort": Argument("", number()),
+    "effort_share": Argument("", number()),
+    "maturity_multiplier": Argument("", number(POSITIVE)),
+    "reallocation": Argument("", number(FRACTION)),
+    # Index rules
+    "index_multiplier": Argument("Imulti", number(Limits(0.8, strict=True))),
+    "slope_gain": Argument("lambda", number()),
+    "floor_share": Argument("w", number(FRACTION)),
+    "max_change": Argument("mc", number()),
+    "windows": Argument("yrs", numbers(Limits(1), 2, rising=True, kind=int)),
+    "gain_down": Argument("k1", number()),
+    "gain_up": Argument("k2", number()),
+    "exponent": Argument("gamma", number(POSITIVE)),
+    "asymmetry": Argument("epsR", number(FRACTION)),
+    "recruitment_years": Argument("tauR", whole()),
+    # Length rules
+    "length_multiplier": Argument("xL", number(Limits(0.9, strict=True))),
+    "step_size": Argument("stepsz", number(Limits(0, 0.5))),
+    "length_thresholds": Argument("llim", numbers(count=3, rising=True)),
+    # Surplus production
+    "gain": Argument("gg", number()),
+    "catch_limits": Argument("glim", _RISING_PAIR),
+    "thresholds": Argument("alp", _RISING_PAIR),
+    "multipliers": Argument("bet", numbers(count=2)),
+    # Length-based SPR
+    "target_spr": Argument("SPRtarg", number(POSITIVE_FRACTION)),
+    "cubic_gain": Argument("theta1", number()),
+    "linear_gain": Argument("theta2", number()),
+    "max_effort_change": Argument("maxchange", number(FRACTION)),
+    "first_years": Argument("n", whole()),
+    "smooth": Argument("smoother", flag),
+    "observation_variance": Argument("R", number(POSITIVE)),
+    # ICES rules and limits on the TAC
+    "multiplier": Argument("m", number(POSITIVE)),
+    "stability": Argument("", _RISING_PAIR),
+    "index_trigger": Argument("", number(POSITIVE)),
+    "reference_length": Argument("", number(POSITIVE)),
+    "harvest_rate": Argument("", number(POSITIVE)),
+    "max_tac_decrease": Argument("", number(FRACTION)),
+    "max_tac_increase": Argument("", number()),
+    "min_tac": Argument("", number()),
+    "max_tac": Argument("", number()),
+}
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Published(Procedure):
@@ -46,11 +104,11 @@ class Published(Procedure):
 
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         defaults = {each.name: each.default for each in self._parameters}
-        table = ARGUMENTS | {"years": Argument(least=self.least_years, kind=int)}
+        table = ARGUMENTS | {"years": Argument("yrsmth", whole(self.least_years))}
         checked = {
             name: value
             if value is None and defaults[name] is None
-            else table[name].checked(value, f"{self.name}'s {name}")
+            else table[name].check(value, f"{self.name}'s {name}")
             for name, value in super()._spelt_out(arguments).items()
         }
         for name in checked.keys() & self.idle:
@@ -65,26 +123,18 @@ def published(
 
     def declare(function: Callable[..., Rec]) -> Procedure:
         names = list(inspect.signature(function).parameters)[2:]
-        aliases = {ARGUMENTS[name].published: name for name in names}
         return Published(
-            function=_guarded(function, sorted(_POSITIVE.intersection(needs))),
+            function=_guarded(function, sorted(_POSITIVE_FIELDS.intersection(needs))),
             name=function.__name__,
             description=inspect.getdoc(function) or "",
             family=family,
             needs=tuple(dict.fromkeys(needs)),
             controls=tuple(controls),
-            aliases={alias: name for alias, name in aliases.items() if alias not in ("", name)},
+            aliases=aliases({name: ARGUMENTS[name] for name in names}),
             **options,
         )
 
     return declare
-
-
-def as_procedure(mp: Any) -> Procedure:
-    """A procedure, from itself, its published name or a plain function."""
-    from mps.catalogue import get  # The catalogue imports this package.
-
-    return mp if isinstance(mp, Procedure) else get(mp) if isinstance(mp, str) else procedure(mp)
 
 
 def with_cv(*fields: str) -> tuple[str, ...]:

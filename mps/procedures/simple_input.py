@@ -5,12 +5,9 @@ import numpy as np
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
-from mps.numerics.arrays import Array
-from mps.procedures.advice import effort_advice, first_area_closed, size_limit
 from mps.procedures.published import published
-
-SIZE_LIMIT = ("retention_l5", "retention_full")
-OPTIMAL_LENGTH = ("natural_mortality", "linf", "growth_rate", "weight_exponent")
+from mps.procedures.steps.advice import SIZE_LIMIT, effort_advice, first_area_closed, size_limit
+from mps.procedures.steps.productivity import OPTIMAL_LENGTH, optimal_length
 
 
 @published("simple_input", [], ["effort"])
@@ -103,9 +100,3 @@ def MRreal(data: Data, ctx: Context, *, reallocation: float = 1.0) -> Rec:
 
 
 MRnoreal = MRreal.variant("MRnoreal", "Close the first area, and lose its effort.", reallocation=0)
-
-
-def optimal_length(data: Data) -> Array:
-    """The length at which an unfished cohort has its greatest biomass."""
-    exponent = data.weight_exponent
-    return data.linf * exponent / (data.natural_mortality / data.growth_rate + exponent)

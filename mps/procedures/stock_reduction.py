@@ -4,29 +4,52 @@ import math
 
 import numpy as np
 
+from mps.biology.growth import age_at_length, length_at_age
 from mps.core.calls import NoAdviceError
 from mps.core.circumstances import caution, caution_of_draws
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
+from mps.estimators.age_reduction import AgeModel, fmsy, reduce_by_ages
+from mps.estimators.life_history import maturity_age
 from mps.estimators.production_models import reduce_dbsra, reduce_schaefer, viable_schaefer
-from mps.numerics.arrays import Array
-from mps.procedures.advice import forty_ten, require, tac_advice
-from mps.procedures.draws import (
+from mps.numerics.arrays import Array, dense, mean_present
+from mps.procedures.published import CATCH, published, with_cv
+from mps.procedures.steps.advice import forty_ten, require, tac_advice
+from mps.procedures.steps.draws import (
     catch_cv,
     draw,
     draw_depletion,
     draw_peak,
+    draw_steepness,
+    draw_t0,
     errors,
     lognormal_below,
 )
-from mps.procedures.mortality import LENGTH_DEPLETION, length_depletion
-from mps.procedures.productivity import DEMOGRAPHY, MATURITY, age_at_maturity, draw_r, oldest_age
-from mps.procedures.published import CATCH, published, with_cv
-from mps.procedures.windows import mean_present
+from mps.procedures.steps.mortality import LENGTH_DEPLETION, length_depletion
+from mps.procedures.steps.productivity import (
+    DEMOGRAPHY,
+    MATURITY,
+    age_at_maturity,
+    draw_r,
+    oldest_age,
+)
+from mps.procedures.steps.series import by_year, in_step
 
 _FAMILY = "stock_reduction"
 _DBSRA = ("catch", *MATURITY, *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))
+_DRAWN = (
+    "natural_mortality",
+    "linf",
+    "growth_rate",
+    "weight_scale",
+    "weight_exponent",
+    "maturity_l50",
+    "selection_l5",
+    "selection_full",
+)
+
+
 _R_BY_RESILIENCE = np.array([(0.6, 1.5), (0.2, 1.0), (0.05, 0.5), (0.015, 0.1)])
 
 
@@ -106,7 +129,7 @@ def SPMSY(data: Data, ctx: Context) -> Rec:
 
     Data: catch, growth, maturity and the maximum age. Martell and Froese (2012).
     """
-    catch, keys = whole_catch(data, ctx, last_too=True), ctx.keys("schaefer")
+    catch, keys = _whole_catch(data, ctx, last_too=True), ctx.keys("schaefer")
     priors, window = _schaefer_priors(data, ctx, catch)
 
     def viable(limits: Array, wanted: int = ctx.reps) -> Array:
@@ -130,7 +153,37 @@ def SPMSY(data: Data, ctx: Context) -> Rec:
     return tac_advice(ctx, unfished * depletion * r / 2)
 
 
-def whole_catch(data: Data, ctx: Context, last_too: bool = False) -> Array:
+@published(_FAMILY, ["catch", "catch_at_age", "max_age", "steepness", *with_cv(*_DRAWN, "t0")])
+def CompSRA(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """Stock reduction with an age-structured model, fitted to the latest three age samples.
+
+    TAC = FMSY x biomass, with FMSY at most 3 M. Unfished recruitment is the one parameter fitted.
+
+    As in DLMtool, nothing is drawn, FMSY counts yield from unselected ages, and it multiplies the
+    total biomass. With `corrected=True` the life history is drawn for each TAC, selection starts
+    at the age of full selection throughout, FMSY is the true equilibrium value, and the TAC is
+    the catch that it takes from the vulnerable biomass by Baranov's equation.
+
+    Data: every catch since the stock was unfished, recent ages, life history, steepness, and the
+    lengths at first capture and full selection.
+    """
+    return tac_advice(ctx, _compsra(data, ctx, corrected)[0])
+
+
+@published(_FAMILY, CompSRA.needs)
+def CompSRA4010(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+    """CompSRA, with the 40-10 rule.
+
+    TAC = that of CompSRA, reduced in a line from all of it at an estimated depletion of 0.4 to
+    nothing at 0.1. `corrected=True` is as for CompSRA.
+
+    Data: as for CompSRA.
+    """
+    tac, depletion = _compsra(data, ctx, corrected)
+    return Rec(tac=tac_advice(ctx, tac).tac * forty_ten(depletion))
+
+
+def _whole_catch(data: Data, ctx: Context, last_too: bool = False) -> Array:
     """The catches, which must have no gap, except perhaps in the last year."""
     catch = data.catch
     if catch.shape[1] < 3:
@@ -142,7 +195,7 @@ def whole_catch(data: Data, ctx: Context, last_too: bool = False) -> Array:
 
 
 def _dbsra(data: Data, ctx: Context, depletion: Array) -> Array:
-    catch, lag = whole_catch(data, ctx), np.floor(age_at_maturity(data, ctx))
+    catch, lag = _whole_catch(data, ctx), np.floor(age_at_maturity(data, ctx))
     name, peak = "natural_mortality", draw_peak(data, ctx, (0.05, 0.95))
     mortality = lognormal_below(ctx, name, data.natural_mortality, data.natural_mortality_cv, 0.9)
     ratio = data.fmsy_m[:, None]
@@ -156,7 +209,7 @@ def _dbsra(data: Data, ctx: Context, depletion: Array) -> Array:
 
 
 def _spsra(data: Data, ctx: Context, depletion: Array, corrected: bool) -> Rec:
-    catch, r = whole_catch(data, ctx), draw_r(data, ctx)
+    catch, r = _whole_catch(data, ctx), draw_r(data, ctx)
     unit = mean_present(catch)[:, None] if corrected else np.ones((data.nsim, 1))
     years = catch.shape[1]
     catches = (catch / unit)[:, None] * errors(ctx, "catch", catch_cv(data, ctx)[:, None], years)
@@ -193,3 +246,78 @@ def _schaefer_priors(data: Data, ctx: Context, catch: Array) -> tuple[Array, Arr
         np.where(is_low[:, :1], [0.5, 0.9], [0.3, 0.6]),
     ]
     return np.stack(priors, axis=1), np.where(is_low[:, -1:], [0.01, 0.4], [0.3, 0.7])
+
+
+def _compsra(data: Data, ctx: Context, corrected: bool) -> tuple[Array, Array]:
+    """The TAC and depletion, by (sim, rep)."""
+    model = _age_model(data, ctx, corrected)
+    catch, samples = in_step(_whole_catch(data, ctx, last_too=True), by_year(data, "catch_at_age"))
+    if samples.shape[2] != model.weight.shape[1]:
+        raise NoAdviceError("catch_at_age must have a value for each age from 0 to max_age")
+    samples, reps = samples[:, -3:], len(model.weight) // data.nsim
+    counts = np.nansum(samples, axis=1)
+    telling = (counts * model.selected()[::reps]).sum(axis=1) > 0
+    ctx.fail(~telling, "catch_at_age has no selected fish in the last 3 years")
+    fit = reduce_by_ages(model, catch.repeat(reps, 0), samples.repeat(reps, 0), int(not corrected))
+    rate = _fmsy(ctx, model, corrected).reshape(-1, reps)
+    message = "Unfished recruitment is at the end of its search: the ages do not bound the stock"
+    caution_of_draws(fit.is_at_bound.reshape(-1, reps), message)
+    highest = np.minimum(2.99, 3 * model.mortality).reshape(-1, reps)
+    caution_of_draws(rate >= highest, "FMSY is at its cap, the lesser of 3 M and 3")
+    total = rate.ravel() + model.mortality
+    mean_vulnerable = fit.vulnerable_biomass * -np.expm1(-total) / total
+    abundance = (mean_vulnerable if corrected else fit.biomass[:, -1]).reshape(-1, reps)
+    depletion = fit.depletion.reshape(-1, reps)
+    ctx.note(
+        biomass=fit.biomass.reshape(data.nsim, reps, -1),
+        depletion=depletion,
+        fishing_rate=rate,
+        age_counts=counts,
+        fitted_age_counts=_fitted_counts(counts, fit.age_shares[::reps]),
+    )
+    return require(ctx, rate * abundance, "the fit to the ages failed"), depletion
+
+
+def _age_model(data: Data, ctx: Context, corrected: bool) -> AgeModel:
+    max_age = oldest_age(data)
+    age_at_maturity(data, ctx)
+    mortality, linf, rate, scale, exponent, l50, first, full = (
+        (draw(data, ctx, name) if corrected else getattr(data, name)).reshape(-1, 1)
+        for name in _DRAWN
+    )
+    t0 = (draw_t0(data, ctx) if corrected else data.t0).reshape(-1, 1)
+    ages = np.arange(max_age + 1)
+    length = length_at_age(ages, linf, rate, t0)
+    if not corrected:
+        ctx.fail(data.t0 > 0, "t0 is positive, so age 0 has no weight; corrected=True allows it")
+    weight = scale * np.maximum(0.0, length) ** exponent
+    for name in ("selection_l5", "selection_full"):
+        caution(getattr(data, name) > 0.99 * data.linf, f"{name} is lowered to 0.99 linf")
+    first, full = (age_at_length(np.minimum(x, 0.99 * linf), linf, rate, t0) for x in (first, full))
+    is_late = ((first > 0.7 * max_age) | (full > 0.9 * max_age)).reshape(data.nsim, -1)
+    caution_of_draws(is_late, "The ages of selection_l5 and selection_full are capped by max_age")
+    first, full = np.minimum(first, 0.7 * max_age), np.minimum(full, 0.9 * max_age)
+    selected = np.fmax(1, full) if corrected else np.fmax(2, (first + full) / 2)
+    return AgeModel(
+        weight,
+        weight * (ages >= np.floor(maturity_age(l50, linf, rate, t0))),
+        dense(mortality.ravel()),
+        dense((draw_steepness(data, ctx) if corrected else data.steepness).ravel()),
+        np.ceil(selected).astype(np.int64).ravel(),
+    )
+
+
+def _fmsy(ctx: Context, model: AgeModel, corrected: bool) -> Array:
+    """FMSY by lane. It is remembered, and worked out again only when the life history changed."""
+    inputs = np.column_stack([*model, np.full(len(model.weight), corrected)])
+    inputs = inputs.reshape(len(ctx.sims), -1)
+    known, rates = ctx.memory.get("age_model"), ctx.memory.get("age_model_fmsy")
+    if known is None or rates is None or not np.array_equal(known, inputs, equal_nan=True):
+        rates = fmsy(model, corrected).reshape(len(ctx.sims), -1)
+        ctx.memory.update(age_model=inputs, age_model_fmsy=rates)
+    return rates
+
+
+def _fitted_counts(counts: Array, shares: Array) -> Array:
+    selected = (counts * (shares > 0)).sum(axis=1, keepdims=True)
+    return np.where(shares > 0, shares * selected, np.nan)

@@ -8,10 +8,11 @@ from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
-from mps.numerics.arrays import TINY, Array
+from mps.numerics.arrays import TINY, Array, mean_present
 from mps.numerics.smoothers import Line, fit_line, loess
-from mps.procedures.advice import require, tac_advice
-from mps.procedures.draws import (
+from mps.procedures.published import Pair, published, with_cv
+from mps.procedures.steps.advice import require, tac_advice
+from mps.procedures.steps.draws import (
     catch_cv,
     draw_depletion,
     index_error,
@@ -19,12 +20,8 @@ from mps.procedures.draws import (
     mean_catch,
     normal,
 )
-from mps.procedures.levels import index_trend
-from mps.procedures.productivity import DEMOGRAPHY, draw_fmsy, draw_r
-from mps.procedures.published import published, with_cv
-from mps.procedures.windows import in_step, last, mean_present
-
-Pair = tuple[float, float]
+from mps.procedures.steps.productivity import DEMOGRAPHY, draw_fmsy, draw_r
+from mps.procedures.steps.series import in_step, index_trend, last
 
 _FAMILY = "surplus_production"
 _SERIES = ("year", "catch", "index", "abundance")
@@ -202,7 +199,9 @@ def _production(data: Data, ctx: Context, years: int) -> _Production:
 
 
 def _smoothed(series: Array) -> Array:
-    return np.exp(loess(np.where(series == 0, 0.0, np.log(series))))
+    """A series with a gap is all NaN."""
+    logs = np.where(series == 0, 0.0, np.log(series))
+    return np.exp(loess(np.where(np.isnan(logs).any(axis=1, keepdims=True), np.nan, logs)))
 
 
 def _take_surplus(ctx: Context, recent: _Production, cut: Array, limits: Pair) -> Rec:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mps.core.data import Data
-from mps.core.data_checks import field_named
+from mps.core.data import Data, field_named
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mse.files.atomic import user_path

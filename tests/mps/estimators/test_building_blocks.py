@@ -11,8 +11,8 @@ from mps.numerics.compiling import in_place_kernel
 from mps.numerics.exponential import fast_log
 from mps.numerics.lognormal import log_sd
 from mps.numerics.smoothers import loess
-from mps.procedures.advice import filter_tac
-from mps.procedures.draws import beta, draw_steepness
+from mps.procedures.steps.advice import filter_tac
+from mps.procedures.steps.draws import beta, draw_steepness
 from tests import tolerances
 from tests.mps.procedures.cases import CASES, assert_same_distribution, case_data
 from tests.support import assert_close, reference

@@ -3,7 +3,7 @@ import functools
 import pytest
 
 import mps
-from mps.core.data_checks import field_named
+from mps.core.data import field_named
 from mps.core.rec import CONTROLS
 from tests import tolerances
 from tests.mps.procedures.cases import (

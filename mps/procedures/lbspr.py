@@ -5,15 +5,15 @@ import numpy as np
 from mps.biology.growth import logistic
 from mps.core.circumstances import caution, in_loop
 from mps.core.context import Context
-from mps.core.data import Data
+from mps.core.data import Data, bin_midpoints
 from mps.core.rec import Rec
 from mps.estimators.kalman import kalman_smooth
 from mps.estimators.lbspr import ESTIMATES, fit_lbspr
 from mps.numerics.arrays import Array
-from mps.procedures.advice import require, size_limit
 from mps.procedures.published import HISTORY, published
-from mps.procedures.simple_input import OPTIMAL_LENGTH, SIZE_LIMIT
-from mps.procedures.windows import bin_midpoints, by_year, history
+from mps.procedures.steps.advice import SIZE_LIMIT, require, size_limit
+from mps.procedures.steps.productivity import OPTIMAL_LENGTH
+from mps.procedures.steps.series import by_year, history
 
 _LENGTHS = ("length_bins", "catch_at_length", "length_cv", "maturity_l50", "maturity_l95")
 
@@ -104,10 +104,8 @@ def _updated_estimates(data: Data, ctx: Context, wanted: Array, first_years: int
     m_k, midpoints = data.natural_mortality / data.growth_rate, bin_midpoints(data)
     life = np.column_stack([data.linf, m_k, data.length_cv, data.weight_exponent])
     maturity = logistic(midpoints, data.maturity_l50[:, None], data.maturity_l95[:, None])
-    estimates, shares = (
-        np.full((*new.shape[:2], len(ESTIMATES)), np.nan),
-        np.full(new.shape, np.nan),
-    )
+    estimates = np.full((*new.shape[:2], len(ESTIMATES)), np.nan)
+    shares = np.full(new.shape, np.nan)
     fits = fit_lbspr(new[wanted], midpoints, life[wanted], maturity[wanted])
     estimates[wanted], shares[wanted] = fits
     if new.size and not in_loop():

@@ -1,17 +1,19 @@
-"""Draws of current mortality, from the ages or the lengths in the catch."""
+"""Draws of current mortality from the ages or lengths in the catch, and of abundance from that.
+
+Abundance is catch over harvest rate, from a pool of candidates that may be rejected.
+"""
 
 import numpy as np
 
 from mps.core.circumstances import caution_of_draws
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.estimators.catch_curves import catch_curve
-from mps.estimators.mean_length import equilibrium_z, two_period_z, usable_years
-from mps.numerics.arrays import Array
-from mps.procedures.advice import require
-from mps.procedures.draws import draw
+from mps.estimators.total_mortality import catch_curve, equilibrium_z, two_period_z, usable_years
+from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import with_cv
-from mps.procedures.windows import by_year, in_step, last, mean_present
+from mps.procedures.steps.advice import require
+from mps.procedures.steps.draws import catch_cv, draw, last_catch, lognormal
+from mps.procedures.steps.series import by_year, in_step, last
 
 AGES = (*with_cv("natural_mortality", "catch"), "catch_at_age")
 LENGTH_DEPLETION = (
@@ -22,6 +24,10 @@ LENGTH_DEPLETION = (
     "catch_at_length",
 )
 LENGTHS = (*LENGTH_DEPLETION, "catch_cv")
+
+POOL = 10
+"""Candidates for each value that is wanted."""
+
 
 _USE = "/mortality"  # Keeps these draws independent of those behind the fishing rate.
 _CORRECT = "; corrected=True uses each year's own"
@@ -97,3 +103,45 @@ def _lengths_and_cutoffs(data: Data, ctx: Context, corrected: bool) -> list[Arra
     first = data.modal_length[:, :1]
     require(ctx, first, f"modal_length, the cut-off, is missing in the first year{_CORRECT}")
     return [lengths, np.broadcast_to(first, lengths.shape)]
+
+
+def by_catch_curve(
+    data: Data,
+    ctx: Context,
+    min_f: float,
+    corrected: bool,
+    *,
+    mean: bool = False,
+    least_f: float | None = None,
+    stride: int = 1,
+) -> Array:
+    """From the latest catch, or the `mean` one, and every `stride`th F that is above `least_f`."""
+    pool = catch_curve_f(data, ctx, POOL * ctx.reps, corrected)
+    (f,) = first_accepted(pool > (least_f or min_f), stride * ctx.reps, pool)
+    f = f[:, stride - 1 :: stride]
+    if not corrected:
+        message = "The catch curve gives too little mortality, so F is min_f and abundance a guess"
+        caution_of_draws(np.isnan(f) & np.isfinite(pool[:, :1]), message)
+        f = np.where(np.isnan(f), min_f, f)
+    ctx.note(current_f=require(ctx, f, "the catch curve gives no fishing mortality above min_f"))
+    if not mean:
+        return last_catch(data, ctx) / -np.expm1(-f)
+    catch = lognormal(ctx, "catch", mean_present(data.catch), catch_cv(data, ctx))
+    return require(ctx, catch, "there is no catch") / -np.expm1(-f)
+
+
+def by_mean_length(data: Data, ctx: Context, min_f: float, corrected: bool) -> Array:
+    """From the latest catch and the equilibrium mean-length estimator."""
+    size = POOL * ctx.reps
+    pool = mean_length_f(data, ctx, size, corrected)[0]
+    f, catch = first_accepted(pool > min_f, ctx.reps, pool, last_catch(data, ctx, size))
+    reason = "mean length gives no total mortality above natural mortality"
+    ctx.note(current_f=require(ctx, f, reason))
+    return catch / -np.expm1(-f)
+
+
+def first_accepted(accepted: Array, count: int, *pools: Array) -> list[Array]:
+    """The first accepted candidates of each pool, padded with NaN."""
+    order = np.argsort(~accepted, axis=1, kind="stable")[:, :count]
+    rows = np.arange(len(accepted))[:, None]
+    return [np.where(accepted[rows, order], pool[rows, order], np.nan) for pool in pools]

@@ -1,4 +1,4 @@
-"""Total mortality from the mean length of the fish above a cut-off."""
+"""Total mortality, from the decline of numbers with age or from the mean length of the catch."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,12 +8,39 @@ import numpy as np
 from mps.estimators.inputs import as_rows, broadcast
 from mps.numerics.arrays import Array, dense
 from mps.numerics.compiling import in_place_kernel, step
-from mps.numerics.simplex import extremes, halve, keep_if_better, through_centroid
+from mps.numerics.simplex import Simplex, advance_simplex, empty_simplex, start_simplex
+from mps.numerics.smoothers import fit_line
 
-_TOLERANCE = 2.0**-26
-_NOT_FINITE = 1e35
-_MOST_MOVES = 5000
 _LENGTH, _WEIGHT, _CUTOFF, _FITTED = range(4)
+
+
+class CatchCurve(NamedTuple):
+    """Total mortality, its standard error, and the fitted numbers at the ages that were used."""
+
+    z: Array
+    se: Array
+    fitted: Array
+
+
+@np.errstate(all="ignore")
+def catch_curve(counts: Any, *, corrected: bool = False) -> CatchCurve:
+    """Total mortality Z, as minus the slope of ln(count) on age. Age is the last axis of `counts`.
+
+    The fit runs from the fullest age, or the fourth oldest if that is younger, and leaves out
+    empty ages. Z is NaN with fewer than two ages, and has no error with two.
+
+    As in DLMtool, the fit is unweighted and includes the oldest age. `corrected=True` leaves that
+    plus group out, and weights each age by its count.
+    """
+    rows, shape = as_rows(counts, "counts", "age")
+    ages = np.arange(rows.shape[1])
+    oldest = ages[-1] - corrected
+    fullest = np.where((rows > 0) & (ages <= oldest), rows, 0.0).argmax(axis=1)
+    used = (ages >= np.minimum(fullest, oldest - 3)[:, None]) & (ages <= oldest) & (rows > 0)
+    line = fit_line(ages, np.where(used, np.log(rows), np.nan), rows if corrected else 1.0)
+    se = np.where(line.points == 2, 0.0, line.slope_se)
+    fitted = np.where(used, np.exp(line.at(ages)), np.nan)
+    return CatchCurve(-line.slope.reshape(shape), se.reshape(shape), fitted.reshape(*shape, -1))
 
 
 class TwoPeriodFit(NamedTuple):
@@ -63,13 +90,9 @@ def two_period_z(
     series = np.full((*shape, 4, years), np.nan)
     series[..., _LENGTH, :], series[..., _CUTOFF, :] = by_year[0], by_year[2]
     series[..., _WEIGHT, :] = np.where(usable_years(*by_year), by_year[1], 0.0)
-    found = np.full((math.prod(shape), 3), np.nan)
-    _fit_each(
-        series.reshape(-1, 4, years),
-        dense(np.stack(constants, axis=-1).reshape(-1, 3)),
-        np.empty((6, 4)),
-        found,
-    )
+    found = np.empty((math.prod(shape), 3))
+    by_row = dense(np.stack(constants, axis=-1).reshape(-1, 3))
+    _fit_each(series.reshape(-1, 4, years), by_row, empty_simplex(3), found)
     return TwoPeriodFit(*found.T.reshape(3, *shape), series[..., _FITTED, :])  # type: ignore[call-arg]
 
 
@@ -79,61 +102,29 @@ def usable_years(mean_length: Array, sample_size: Array, cutoff: Array) -> Array
 
 
 @in_place_kernel
-def _fit_each(series: Array, constants: Array, work: Array, found: Array) -> None:
-    simplex = work[:4]
+def _fit_each(series: Array, constants: Array, search: Simplex, found: Array) -> None:
+    point = search.trial
     for row in range(len(series)):
-        start, middle = constants[row, 2], float((series.shape[2] + 1) // 2)
-        stride = 0.1 * max(abs(start), middle)
-        for vertex in range(4):
-            for axis in range(3):
-                offset = stride if axis == vertex - 1 else 0.0
-                simplex[vertex, axis] = offset + (middle if axis == 2 else start)
-            _evaluate(simplex[vertex], series[row], constants[row])
-        if simplex[0, 3] < _NOT_FINITE:
-            best = _search(simplex, work[4], work[5], 3 * stride, series[row], constants[row])
-            _evaluate(simplex[best], series[row], constants[row])
-            for axis in range(3):
-                found[row, axis] = simplex[best, axis]
+        point[0] = point[1] = constants[row, 2]
+        point[2] = (series.shape[2] + 1) // 2
+        start_simplex(search)
+        while advance_simplex(search, _misfit(point, series[row], constants[row])):
+            pass
+        _misfit(point, series[row], constants[row])
+        for axis in range(3):
+            found[row, axis] = point[axis]
 
 
 @step
-def _search(
-    simplex: Array, mirror: Array, trial: Array, size: float, series: Array, constants: Array
-) -> int:
-    """Run Nelder and Mead's search, and give the best vertex."""
-    enough = _TOLERANCE * (abs(simplex[0, 3]) + _TOLERANCE)
-    best: Any = np.intp(0)  # A plain 0 would have numba compile `extremes` twice.
-    for _ in range(_MOST_MOVES):
-        best, worst = extremes(simplex, best)
-        if simplex[worst, 3] <= simplex[best, 3] + enough:
-            break
-        through_centroid(simplex, worst, -1.0, mirror)
-        _evaluate(mirror, series, constants)
-        further = mirror[3] < simplex[best, 3]
-        improved = keep_if_better(simplex, worst, mirror)
-        through_centroid(simplex, worst, 2.0 if further else 0.5, trial)
-        _evaluate(trial, series, constants)
-        if not keep_if_better(simplex, worst, trial) and not improved:
-            earlier, size = size, halve(simplex, best)
-            if size >= earlier:
-                break
-            for vertex in range(4):
-                _evaluate(simplex[vertex], series, constants)
-    return best
-
-
-@step
-def _evaluate(point: Array, series: Array, constants: Array) -> None:
-    """Put the negative log-likelihood of (Z before, Z after, time of change) in `point[3]`."""
+def _misfit(point: Array, series: Array, constants: Array) -> float:
+    """The negative log-likelihood of (Z before, Z after, time of change). Fills in the fit."""
     before, after, change = point[0], point[1], point[2]
     linf, rate = constants[0], constants[1]
     # Of the fish above the cut-off, the share of the numbers and of the growth still to come
     # that is left from before the change.
     first = max(1.0, np.floor(change) + 1.0)
-    numbers, growth = (
-        math.exp(-after * (first - change)),
-        math.exp(-(after + rate) * (first - change)),
-    )
+    numbers = math.exp(-after * (first - change))
+    growth = math.exp(-(after + rate) * (first - change))
     survival, slowing = math.exp(-after), math.exp(-after - rate)
     life, span = 1.0 / after, 1.0 / (after + rate)
     extra_life, extra_span = 1.0 / before - life, 1.0 / (before + rate) - span
@@ -147,5 +138,4 @@ def _evaluate(point: Array, series: Array, constants: Array) -> None:
         if series[_WEIGHT, year] > 0:
             squares += series[_WEIGHT, year] * (series[_LENGTH, year] - series[_FITTED, year]) ** 2
             count += 1
-    value = 0.5 * count * (1.0 + math.log(squares / count))
-    point[3] = value if math.isfinite(value) else _NOT_FINITE
+    return 0.5 * count * (1.0 + math.log(squares / count))

@@ -5,10 +5,10 @@ import numpy as np
 from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.numerics.arrays import Array
+from mps.numerics.arrays import Array, mean_present
 from mps.numerics.lognormal import log_sd, unit_lognormal
-from mps.procedures.advice import require
-from mps.procedures.windows import history, last, mean_present
+from mps.procedures.steps.advice import require
+from mps.procedures.steps.series import history, last
 
 # A beta distribution whose shapes sum to more than this is, for all purposes, its mean.
 _POINT_MASS = 1e9

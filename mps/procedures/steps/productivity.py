@@ -7,12 +7,13 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.estimators.life_history import demographic_r, f01, maturity_age
 from mps.numerics.arrays import Array
-from mps.procedures.advice import require
-from mps.procedures.draws import draw, draw_steepness, draw_t0
 from mps.procedures.published import with_cv
+from mps.procedures.steps.advice import require
+from mps.procedures.steps.draws import draw, draw_steepness, draw_t0
 
 MATURITY = ("linf", "growth_rate", "t0", "maturity_l50")
 WEIGHT = ("max_age", "weight_scale", "weight_exponent")
+OPTIMAL_LENGTH = ("natural_mortality", "linf", "growth_rate", "weight_exponent")
 _DRAWN = ("natural_mortality", "linf", "growth_rate")
 # DLMtool's demographic rules ask for FMSY/M without using it, and so run on the same stocks here.
 DEMOGRAPHY = (*with_cv(*_DRAWN, "t0", "steepness"), *WEIGHT, "maturity_l50", "fmsy_m")
@@ -69,3 +70,9 @@ def max_sustainable_f(ctx: Context, growth_rate: Array, linf: Array, first: Arra
     rate = 0.6 * growth_rate / (0.67 - first / linf)
     rate = np.where(rate > 0, rate, np.nan)
     return require(ctx, rate, "the length at first capture is not within 0 to 0.67 linf")
+
+
+def optimal_length(data: Data) -> Array:
+    """The length at which an unfished cohort has its greatest biomass."""
+    exponent = data.weight_exponent
+    return data.linf * exponent / (data.natural_mortality / data.growth_rate + exponent)

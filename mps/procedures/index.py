@@ -1,17 +1,109 @@
-"""Procedures that change the TAC with the trend of an index."""
+"""Procedures that follow an index: to a target from its past, by its trend, or to a reference."""
 
 import numpy as np
 
+from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
-from mps.numerics.arrays import Array
-from mps.procedures.advice import require, tac_advice
-from mps.procedures.catch import near_last_catch
-from mps.procedures.draws import draw, errors, last_catch, mean_catch, normal
-from mps.procedures.levels import index_trend, recent_level
+from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import CATCH, HISTORY, published, with_cv
-from mps.procedures.windows import last, mean_present, years_since_history
+from mps.procedures.steps.advice import (
+    EFFORT_STEP,
+    LEAST_EFFORT,
+    effort_advice,
+    first_area_closed,
+    near_last_catch,
+    require,
+    tac_advice,
+    toward_target,
+)
+from mps.procedures.steps.draws import (
+    draw,
+    errors,
+    index_error,
+    last_catch,
+    mean_catch,
+    normal,
+    starting_catch,
+)
+from mps.procedures.steps.series import (
+    index_trend,
+    last,
+    recent_level,
+    target_change,
+    years_since_history,
+)
+
+_INDEX = ("year", *with_cv("index"), "reference_index")
+
+
+@published("index", [*HISTORY, *CATCH, "index"])
+def Itarget1(
+    data: Data,
+    ctx: Context,
+    *,
+    years: int = 5,
+    reduction: float = 0.0,
+    index_multiplier: float = 1.5,
+) -> Rec:
+    """Set the TAC to bring the index to 1.5 times its historical level.
+
+    TAC = 0.5 T (1 + (I - I0) / (Itarget - I0)) if I >= I0, else 0.5 T (I / I0)^2. I is the mean
+    index of the last `years`. I0 is 0.8, and Itarget is `index_multiplier`, times the mean index
+    of the last 2 x `years` historical years. T is (1 - reduction) times the mean catch of the
+    last `years` historical years.
+
+    Data: catch and an index. Geromont and Butterworth (2015).
+    """
+    change = target_change(data, ctx, "index", years, index_multiplier)
+    return tac_advice(ctx, starting_catch(data, ctx, years, reduction) * change[:, None])
+
+
+_INDEX_TAC = "Set the TAC to bring the index to {} times its historical level{}."
+Itarget2 = Itarget1.variant("Itarget2", _INDEX_TAC.format(2, ""), index_multiplier=2)
+Itarget3 = Itarget1.variant("Itarget3", _INDEX_TAC.format(2.5, ""), index_multiplier=2.5)
+Itarget4 = Itarget3.variant("Itarget4", _INDEX_TAC.format(2.5, ", from 70%"), reduction=0.3)
+
+
+@published("index", [*Itarget1.needs, "areas"], ["tac", "open_areas"])
+def Itarget1_MPA(
+    data: Data,
+    ctx: Context,
+    *,
+    years: int = 5,
+    reduction: float = 0.0,
+    index_multiplier: float = 1.5,
+) -> Rec:
+    """Itarget1, with the first area closed.
+
+    TAC as for Itarget1.
+
+    Data: catch, an index and the number of areas. Geromont and Butterworth (2015).
+    """
+    rec = Itarget1.function(
+        data, ctx, years=years, reduction=reduction, index_multiplier=index_multiplier
+    )
+    return tac_advice(ctx, rec.tac, open_areas=first_area_closed(data))
+
+
+@published("index", [*HISTORY, "previous_effort", "index"], ["effort"])
+def ItargetE1(data: Data, ctx: Context, *, years: int = 5, index_multiplier: float = 1.5) -> Rec:
+    """Adjust effort to bring the index to 1.5 times its historical level.
+
+    Effort = previous effort times the multiplier of Itarget1 (its TAC / T), held within 0.85 to
+    1.15. Effort never falls below 0.01.
+
+    Data: an index with no gap in the years used. Geromont and Butterworth (2015).
+    """
+    change = target_change(data, ctx, "index", years, index_multiplier, gaps=False)
+    return effort_advice(data, np.clip(change, *EFFORT_STEP))
+
+
+_INDEX_EFFORT = "Adjust effort to bring the index to {} times its historical level."
+ItargetE2 = ItargetE1.variant("ItargetE2", _INDEX_EFFORT.format(2), index_multiplier=2)
+ItargetE3 = ItargetE1.variant("ItargetE3", _INDEX_EFFORT.format(2.5), index_multiplier=2.5)
+ItargetE4 = ItargetE3.variant("ItargetE4", "The same rule as ItargetE3.")
 
 
 @published("index", [*HISTORY, "index", "catch"], least_years=2)
@@ -162,6 +254,92 @@ def ICI2(data: Data, ctx: Context) -> Rec:
     Data: catch and an index. Jardim, Azevedo and Brites (2015).
     """
     return _confidence_rule(data, ctx, low=-1.96, increase=1.25, noisy=True)
+
+
+@published("index", ["index", *with_cv("reference_catch", "reference_index")])
+def GB_target(data: Data, ctx: Context, *, floor_share: float = 0.5) -> Rec:
+    """Move the catch to a reference catch as the index nears its reference level.
+
+    TAC = reference catch x (w + (1 - w) (I - I0) / (Iref - I0)) if I >= I0, else x w (I / I0)^2,
+    held within 0.8 to 1.2 times the latest catch if that is known. w is `floor_share`, I is the
+    mean index of the last four years, and I0 is a fifth of that of the last five.
+
+    Data: an index, its reference level and a reference catch. Geromont and Butterworth (2014).
+    """
+    floor = 0.2 * recent_level(data, ctx, "index", 5)
+    level = recent_level(data, ctx, "index", 4)
+    ctx.note(
+        floor_index=floor, target_index=data.reference_index, reference_catch=data.reference_catch
+    )
+    target = draw(data, ctx, "reference_index")
+    change = toward_target(level[:, None], floor[:, None], target, floor_share)
+    return tac_advice(ctx, near_last_catch(data, draw(data, ctx, "reference_catch") * change))
+
+
+@published("index", ["previous_tac", *_INDEX])
+def IT5(data: Data, ctx: Context, *, years: int = 5, max_change: float = 0.05) -> Rec:
+    """Move the TAC with the index over its reference level, by at most 5%.
+
+    TAC = previous TAC x mean index of the last `years` / reference index, with that ratio held
+    within 1 - max_change to 1 + max_change.
+
+    Data: the previous TAC, an index and its reference level.
+    """
+    level = recent_level(data, ctx, "index", _window(data, years))
+    return tac_advice(
+        ctx, data.previous_tac[:, None] * _reference_change(data, ctx, level, max_change)
+    )
+
+
+IT10 = IT5.variant("IT10", IT5.summary.replace("5%", "10%"), max_change=0.1)
+
+
+@published("index", [*IT5.needs, "natural_mortality"])
+def ITM(data: Data, ctx: Context) -> Rec:
+    """Move the TAC with the index over its reference level, faster for a short-lived stock.
+
+    TAC as for IT5, with max_change = min(0.2, 0.05 + M / 4) and years = 4 M^-0.25, rounded down.
+
+    Data: the previous TAC, an index, its reference level, and M.
+    """
+    years = np.floor(4 * data.natural_mortality**-0.25)
+    inside = np.arange(data.index.shape[1], 0, -1) <= years[:, None]
+    level = mean_present(np.where(inside, data.index, np.nan))
+    require(ctx, level, "index has no value in the recent years")
+    ctx.note(recent_index=level, recent_years=years)
+    max_change = np.minimum(0.2, 0.05 + 0.25 * data.natural_mortality)
+    return tac_advice(
+        ctx, data.previous_tac[:, None] * _reference_change(data, ctx, level, max_change)
+    )
+
+
+@published("index", ["previous_effort", *_INDEX], ["effort"])
+def ITe5(data: Data, ctx: Context, *, years: int = 5, max_change: float = 0.05) -> Rec:
+    """Move effort with the index over its reference level, by at most 5%.
+
+    Effort = previous effort x mean index of the last `years` / reference index, with that ratio
+    held within 1 - max_change to 1 + max_change. Effort never falls below 0.01.
+
+    Data: an index with no gap in those years, and its reference level.
+    """
+    level = recent_level(data, ctx, "index", _window(data, years), gaps=False)
+    effort = data.previous_effort[:, None] * _reference_change(data, ctx, level, max_change)
+    return Rec(effort=np.maximum(LEAST_EFFORT, effort).mean(axis=1))
+
+
+ITe10 = ITe5.variant("ITe10", ITe5.summary.replace("5%", "10%"), max_change=0.1)
+
+
+def _window(data: Data, years: int) -> int:
+    length = data.index.shape[1]
+    caution(years > length, f"years is {years}, but index has only {length}, which are all used")
+    return min(years, length)
+
+
+def _reference_change(data: Data, ctx: Context, level: Array, max_change: Array | float) -> Array:
+    ctx.note(target_index=data.reference_index)
+    ratio = np.clip(level / data.reference_index, 1 - max_change, 1 + max_change)
+    return ratio[:, None] * index_error(data, ctx)
 
 
 def _slope(data: Data, ctx: Context, years: int, logarithm: bool = True) -> Array:

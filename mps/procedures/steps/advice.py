@@ -7,10 +7,11 @@ import numpy as np
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
-from mps.numerics.arrays import Array
-from mps.procedures.windows import mean_present
+from mps.numerics.arrays import Array, mean_present
 
 LEAST_EFFORT = 0.01
+EFFORT_STEP = (0.85, 1.15)  # The limits on a change of effort by the target rules.
+SIZE_LIMIT = ("retention_l5", "retention_full")
 
 
 def require(ctx: Context, values: Array, reason: str) -> Array:
@@ -61,3 +62,11 @@ def toward_target(level: Array, floor: Array, target: Array, at_floor: float = 0
     """A multiplier that is 1 at the target and `at_floor` at the floor, and quadratic below it."""
     above = at_floor + (1 - at_floor) * (level - floor) / (target - floor)
     return np.where(level >= floor, above, at_floor * (level / floor) ** 2)
+
+
+def near_last_catch(data: Data, tac: Array) -> Array:
+    """The TAC held within 20% of the latest catch, where there is one."""
+    if not data.catch.size:
+        return tac
+    latest = data.catch[:, -1:]
+    return np.where(np.isnan(latest), tac, np.clip(tac, 0.8 * latest, 1.2 * latest))

@@ -1,0 +1,1 @@
+"""The steps that families of procedures share."""
