@@ -112,9 +112,7 @@ def data_page() -> list[str]:
         [name, row.openmse, ", ".join(row.dims), row.unit, row.default or "", row.meaning]
         for name, row in FIELDS.items()
     )
-    controls = (
-        [name, row["openmse"], row["unit"], row["meaning"]] for name, row in CONTROLS.items()
-    )
+    controls = ([name, row.openmse, row.unit, row.meaning] for name, row in CONTROLS.items())
     return [
         "# Data and Rec fields",
         "## Data",

@@ -102,14 +102,14 @@ def _finished(rec: Rec, data: Data, ctx: Context) -> Rec:
 
 
 def _all_possible(name: str, values: Array) -> bool:
-    numbers, largest = np.asarray(values), min(CONTROLS[name]["largest"], sys.float_info.max)
+    numbers, largest = np.asarray(values), min(CONTROLS[name].limits.high, sys.float_info.max)
     return numbers.min(initial=0) >= 0 and numbers.max(initial=0) <= largest
 
 
 def _blank_impossible(name: str, values: Array) -> Array:
     """Turn impossible values into NaN, and say which simulations are left without the control."""
     numbers = np.ma.getdata(values)
-    possible = (numbers >= 0) & (numbers <= CONTROLS[name]["largest"]) & (numbers < np.inf)
+    possible = (numbers >= 0) & (numbers <= CONTROLS[name].limits.high) & (numbers < np.inf)
     if name == "tac":
         numbers[~possible] = np.nan
     failed = (

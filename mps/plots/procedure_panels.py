@@ -208,9 +208,6 @@ def _whole_ticks(ax: Axes) -> None:
     ax.ticklabel_format(axis="x", useOffset=False)
 
 
-
-
-
 def advice_panels(case: Case) -> Iterator[Panel]:
     """A histogram for each sample, a table of single values, and a panel for each input control."""
     advice = {name: value for name, value in case.advice.items() if np.isfinite(value).any()}
@@ -226,7 +223,7 @@ def advice_panels(case: Case) -> Iterator[Panel]:
     if "open_areas" in advice:
         moved = float(advice.pop("reallocation", np.nan))
         controls.append(partial(_areas, advice.pop("open_areas"), moved))
-    values |= {CONTROLS[name]["meaning"]: value for name, value in advice.items()}
+    values |= {CONTROLS[name].meaning: value for name, value in advice.items()}
     samples = {title: value[np.isfinite(value)] for title, value in values.items()}
     single = {t: s[0] for t, s in samples.items() if np.ptp(s) <= 1e-9 * np.abs(s).max()}
     yield from (partial(_histogram, t, s) for t, s in samples.items() if t not in single)

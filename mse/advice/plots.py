@@ -130,7 +130,7 @@ def _sensitivity_keys(control: str) -> list[Any]:
 
 
 def _control_label(control: str, data: Data) -> str:
-    return _with_unit("TAC", data) if control == "tac" else CONTROLS[control]["meaning"]
+    return _with_unit("TAC", data) if control == "tac" else CONTROLS[control].meaning
 
 
 def _with_unit(label: str, data: Data) -> str:

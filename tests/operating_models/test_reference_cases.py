@@ -92,7 +92,7 @@ def test_schedules(case):
     for position, name in enumerate(CURVE_PARAMETERS):
         check(
             case,
-            f"Fleet/{mps.core.rec.CONTROLS[name]['openmse']}_y",
+            f"Fleet/{mps.core.rec.CONTROLS[name].openmse}_y",
             tracks[:, position],
             tolerances.SCHEDULES,
         )

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mps.core.data_checks import field_named
+from mps.core.data import field_named
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure
@@ -127,7 +127,7 @@ def _show_one(mp: Procedure, as_json: bool) -> None:
         [each["name"], each["published"], each["default"]] for each in _arguments(mp, repr)
     ]
     needs = [[name, FIELDS[name].openmse, FIELDS[name].meaning] for name in mp.needs]
-    sets = [[name, CONTROLS[name]["openmse"], CONTROLS[name]["meaning"]] for name in mp.controls]
+    sets = [[name, CONTROLS[name].openmse, CONTROLS[name].meaning] for name in mp.controls]
     for header, rows in (
         (["Argument", "Published", "Default"], arguments),
         (["Needs", "In openMSE", "Meaning"], needs),

@@ -45,7 +45,7 @@ def test_declaration_matches_the_catalogue(name):
     mp, entry = mps.get(name), CATALOGUE[name]
     assert mp.family == entry["family"]
     assert mp.reps == (entry["default_reps"] or 100)
-    assert {CONTROLS[each]["openmse"] for each in mp.controls} == set(entry["rec_slots"]) - {"Misc"}
+    assert {CONTROLS[each].openmse for each in mp.controls} == set(entry["rec_slots"]) - {"Misc"}
     required = {field_named(slot).name for slot in entry["required"]}
     assert required - OPTIONAL.get(name, set()) <= set(mp.needs)
     assert set(mp.needs) <= required | {"catch", "catch_at_length"}
