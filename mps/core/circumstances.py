@@ -24,7 +24,7 @@ def noting_loop(call: Call) -> Call:
     """A procedure's `__call__`, during which `in_loop` has its answer."""
 
     @functools.wraps(call)
-    def noted(self: Any, data: Any, ctx: Any = None, **arguments: Any) -> Any:
+    def noted(self: Any, data: Any = None, ctx: Any = None, **arguments: Any) -> Any:
         outer = _IN_LOOP.get()
         token = _IN_LOOP.set(ctx is not None if outer is None else outer)
         try:

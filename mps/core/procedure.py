@@ -16,6 +16,12 @@ from mps.core.data import Data, field_named
 from mps.core.errors import InputError, did_you_mean
 from mps.core.rec import CONTROLS, Rec
 
+_HABITS = {  # Of DLMtool's users.
+    "x": " Call {0}(data) for all simulations, or {0}(data.select(0)) for the first.",
+    "Data": " The data come first: {0}(data).",
+    "plot": " For a picture, call mps.plot_procedure({0}, data).",
+}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Procedure:
@@ -57,7 +63,9 @@ class Procedure:
     ) -> Rec:
         """Advice for these data. `rec.tac` is (sim, rep), and `rec.failure` explains any NaN."""
         if not isinstance(data, Data):
-            raise InputError(f"{self.name} takes an mps.Data, not {type(data).__name__}.")
+            is_habit = isinstance(ctx, Data) or "Data" in arguments
+            hint = _HABITS["x"].format(self.name) if is_habit else ""
+            raise InputError(f"{self.name} takes an mps.Data, not {type(data).__name__}.{hint}")
         if ctx is None:
             ctx = _direct_context(data, self.reps if reps is None else reps, seed)
         rule = functools.partial(self.function, **{**self.settings, **self._spelt_out(arguments)})
@@ -110,7 +118,8 @@ class Procedure:
             return renamed
         known = [each.name for each in self._parameters]
         for name in renamed.keys() - known:
-            hint = did_you_mean(name, [*known, *self.aliases])
+            hint = _HABITS.get(name, "").format(self.name)
+            hint = hint or did_you_mean(name, [*known, *self.aliases])
             raise InputError(
                 f"{self.name} has no argument {name!r}.{hint}"
                 f" It takes: {', '.join(known) or 'none'}."
