@@ -1,22 +1,7 @@
 """Stock assessments, control rules, and the procedures made of the two."""
 
 from mps.assessments.assessment import Assessment
-from mps.assessments.makers import make_interim_MP, make_MP, make_projection_MP
-from mps.assessments.models.named import DD_SS, DD_TMB, SCA, SP, SP_SS, SCA_Pope, SP_Fox
-from mps.assessments.projections import projection
-from mps.assessments.ready_made import (
-    DDSS_75MSY,
-    DDSS_4010,
-    DDSS_MSY,
-    SCA_75MSY,
-    SCA_4010,
-    SCA_MSY,
-    SP_75MSY,
-    SP_4010,
-    SP_MSY,
-)
-from mps.assessments.retrospectives import retrospective
-from mps.assessments.rules import (
+from mps.assessments.control_rules import (
     HCR40_10,
     HCR60_20,
     HCR80_40MSY,
@@ -26,6 +11,23 @@ from mps.assessments.rules import (
     HCR_ramp,
     HCR_segment,
 )
+from mps.assessments.diagnostics import retrospective
+from mps.assessments.make_mp import (
+    DDSS_75MSY,
+    DDSS_4010,
+    DDSS_MSY,
+    SCA_75MSY,
+    SCA_4010,
+    SCA_MSY,
+    SP_75MSY,
+    SP_4010,
+    SP_MSY,
+    make_interim_MP,
+    make_MP,
+    make_projection_MP,
+)
+from mps.assessments.models import DD_SS, DD_TMB, SCA, SP, SP_SS, SCA_Pope, SP_Fox
+from mps.assessments.projections import projection
 
 __all__ = [
     "DDSS_75MSY",

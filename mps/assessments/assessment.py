@@ -1,33 +1,46 @@
-"""`Assessment`: what a model makes of a batch of data."""
+"""`Assessment`: what a model makes of a batch of data, also in the slots of SAMtool's class."""
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mps.assessments.fields import FIELDS, RATIOS, AssessmentFields
-from mps.assessments.fitted import Fitted
-from mps.assessments.fitting.solution import Solution
-from mps.assessments.fitting.staggering import Staggered
+from mps.assessments.fit.problem import FitProblem
+from mps.assessments.fit.solution import Solution, Staggered, solve
+from mps.assessments.fit.starts import restarted
+from mps.assessments.fitted import FittedModel
+from mps.assessments.plots import plot_assessment
+from mps.core.circumstances import in_loop
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import Field, as_floats
-from mps.numerics.arrays import Array, read_only
+from mps.numerics.arrays import Array, as_lists, read_only
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BY_ANY_NAME = {field.openmse: field for field in FIELDS.values() if field.openmse} | FIELDS
+_HARVEST_RATES = {"FMort": "U", "FMSY": "UMSY", "F_FMSY": "U_UMSY"}
+_COMPONENTS = {"ages": "CAA", "deviations": "Dev", "mean_weight": "MW"}
 
 
 class Assessment(AssessmentFields):
     """Read-only estimates for a batch of simulations. Arrays have the simulation first.
 
     Biomass series run one year past `year`, to the start of the first year to be managed.
-    What a model does not estimate reads as NaN. A model of your own makes one from its numbers:
+    What a model does not estimate reads as NaN. A model of your own makes one from its numbers.
 
-    >>> fit = Assessment(year=[2023], vulnerable_biomass=[[900, 1000]], fmsy=[0.2])
-    >>> fit.catch_at(fit.fmsy).round(1)
-    array([[181.3]])
+    Args:
+        year: the years of the fit.
+        model: the model's name.
+        name: the stock's name.
+        fields: estimates under their own or their SAMtool names. `converged` is True unless given.
+
+    Example:
+        >>> fit = Assessment(year=[2023], vulnerable_biomass=[[900, 1000]], fmsy=[0.2])
+        >>> fit.catch_at(fit.fmsy).round(1)
+        array([[181.3]])
     """
 
     model: str
@@ -35,10 +48,9 @@ class Assessment(AssessmentFields):
     year: Array
     nsim: int
     _given: dict[str, Array]
-    _fitted: Fitted | None
+    _fitted: FittedModel | None
 
     def __init__(self, *, year: Any, model: str = "user", name: str = "", **fields: Any) -> None:
-        """Take fields by their own or their SAMtool names. It has converged unless told not."""
         year = as_floats(year, "year").ravel().astype(np.int64)
         given = dict(_converted(key, value, len(year)) for key, value in fields.items())
         nsim = max(map(len, given.values()), default=1)
@@ -105,17 +117,13 @@ class Assessment(AssessmentFields):
 
     def to_openmse(self) -> dict[str, Any]:
         """SAMtool's slots as lists. As in openMSE, a batch of one has no simulation axis."""
-        from mps.assessments.slots import assessment_slots
-
-        return assessment_slots(self)
+        return _slots(self)
 
     def plot(self, kind: str = "status", sim: int = 0) -> "Figure":
         """One simulation's "status", "fit" to the data, or "residuals"."""
-        from mps.assessments.plots import plot_assessment
-
         return plot_assessment(self, kind, sim)
 
-    def _model(self, wanted: str) -> Fitted:
+    def _model(self, wanted: str) -> FittedModel:
         if self._fitted is None:
             raise InputError(f"An Assessment made from plain numbers has no {wanted}.")
         return self._fitted
@@ -149,10 +157,19 @@ class Assessment(AssessmentFields):
         )
 
 
+def solved(problems: Sequence[FitProblem], name: str, previous: Array | None = None) -> Assessment:
+    """Fit a batch, which has a problem for each year in which some of its catches start."""
+    with np.errstate(all="ignore"):
+        parts = [solve(problem, previous) for problem in problems]
+        if not in_loop():
+            parts = [restarted(part, part.problem.options.further_starts) for part in parts]
+    return assessment_of(parts[0] if len(parts) == 1 else Staggered(parts), name)
+
+
 def assessment_of(solution: Solution | Staggered, name: str = "") -> Assessment:
     """The assessment whose fields come from a fitted model."""
     fit = Assessment(year=solution.problem.year, model=solution.problem.options.label, name=name)
-    vars(fit).update(nsim=len(solution.reports), _given={}, _fitted=Fitted(solution))
+    vars(fit).update(nsim=len(solution.reports), _given={}, _fitted=FittedModel(solution))
     return fit
 
 
@@ -175,3 +192,72 @@ def _converted(key: str, raw: Any, years: int) -> tuple[str, Array]:
             f"{field.name} has shape {value.shape}; expected {field.dims}, of {sizes}."
         )
     return field.name, value == 1 if field.name in ("converged", "hit_limit") else value
+
+
+def plain(values: Array) -> Any:
+    """Nested lists, without the simulation axis if there is one simulation."""
+    values = values[0] if len(values) == 1 else values
+    return values.tolist() if values.dtype == bool else as_lists(values)
+
+
+def _slots(fit: Assessment) -> dict[str, Any]:
+    """The slots that hold something."""
+    arrays = {field.openmse: getattr(fit, name) for name, field in FIELDS.items() if field.openmse}
+    slots: dict[str, Any] = {"Model": fit.model, "Name": fit.name}
+    if fit._fitted is not None:
+        arrays |= _deviations(fit) | _errors(fit) | _by_age(fit)
+        slots["NLL"] = {name: plain(part) for name, part in _likelihood(fit).items()}
+        if fit._fitted.has_recruits:
+            columns = {"f": "U" if fit.harvest_rates else "FM", "spr": "SPR", "ypr": "YPR"}
+            table = {columns[name]: plain(column) for name, column in fit.per_recruit.items()}
+            slots["forecast"] = {"per_recruit": table}
+        if "Dev" in arrays:
+            slots["Dev_type"] = (
+                f"log-{'Biomass' if fit.model == 'SP_SS' else 'Recruitment'} deviations"
+            )
+    names = _HARVEST_RATES if fit.harvest_rates else {}
+    filled = {name: values for name, values in arrays.items() if not np.isnan(values).all()}
+    return slots | {names.get(name, name): plain(values) for name, values in filled.items()}
+
+
+def _likelihood(fit: Assessment) -> dict[str, Array]:
+    parts = fit.components
+    indices = parts.pop("index", np.empty((fit.nsim, 0))).T
+    return (
+        {"Total": fit.objective}
+        | {f"Index_{number}": part for number, part in enumerate(indices, 1)}
+        | {_COMPONENTS.get(name, name.title()): part for name, part in parts.items()}
+    )
+
+
+def _deviations(fit: Assessment) -> dict[str, Array]:
+    """Oldest first. SCA's begin at the first that is estimated."""
+    orders = {"early_deviations": -1, "deviations": 1}
+    names = [name for name in orders if name in fit.parameters]
+    if not names:
+        return {}
+    values = np.hstack([fit.parameters[name][:, :: orders[name]] for name in names])
+    errors = np.hstack([fit.standard_error(name)[:, :: orders[name]] for name in names])
+    values, errors = _closed_up(values, values), _closed_up(errors, values)
+    first = (np.abs(values) > 0).any(axis=0).argmax() if fit.model == "SCA" else 0
+    return {"Dev": values[:, first:], "SE_Dev": errors[:, first:]}
+
+
+def _errors(fit: Assessment) -> dict[str, Array]:
+    last = {name: fit.standard_error(name)[:, -1] for name in RATIOS}
+    errors = last | {name: fit.standard_error(name) for name in ("fmsy", "msy")}
+    return {f"SE_{FIELDS[name].openmse}": error for name, error in errors.items()}
+
+
+def _by_age(fit: Assessment) -> dict[str, Array]:
+    if fit.model != "SCA":
+        return {}
+    earlier = fit._model("cohorts").solution.results["earlier_recruits"]
+    selection = np.repeat(fit.selection[:, None], len(fit.year), axis=1)
+    recruits = np.hstack([earlier, fit.recruits])
+    return {"R": _closed_up(recruits, recruits), "Selectivity": selection}
+
+
+def _closed_up(series: Array, like: Array) -> Array:
+    """The earlier cohorts of a simulation that starts late, moved up to its first year."""
+    return np.take_along_axis(series, np.argsort(~np.isnan(like), axis=1, kind="stable"), axis=1)

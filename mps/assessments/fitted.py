@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.assessments.fitting import newton
-from mps.assessments.fitting.problem import Problem
-from mps.assessments.fitting.solution import Solution
-from mps.assessments.fitting.staggering import Staggered
-from mps.assessments.models.stock import State, Stock
+from mps.assessments.common.dynamics import State, StockDynamics
+from mps.assessments.fit import newton
+from mps.assessments.fit.problem import FitProblem
+from mps.assessments.fit.solution import Solution, Staggered
 from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
 
@@ -19,15 +18,15 @@ _UNFISHED = {"b0": "biomass", "ssb0": "ssb", "vb0": "vulnerable_biomass", "n0": 
 _AT_MSY = {"msy": "catch", "bmsy": "biomass", "ssb_msy": "ssb", "vb_msy": "vulnerable_biomass"}
 
 
-class Fitted:
+class FittedModel:
     """A solution, seen as a fish stock."""
 
     def __init__(self, solution: Solution | Staggered) -> None:
         self.solution, self.problem = solution, solution.problem
 
     @functools.cached_property
-    def stock(self) -> Stock:
-        return self.problem.options.stock(self.solution.named, self.problem.options)
+    def stock(self) -> StockDynamics:
+        return self.problem.options.dynamics(self.solution.named, self.problem.options)
 
     @property
     def state(self) -> State:
@@ -35,7 +34,7 @@ class Fitted:
         return [self.solution.results[name][:, None] for name in self.stock.state_names]
 
     @property
-    def problems(self) -> list[Problem]:
+    def problems(self) -> list[FitProblem]:
         """One for each year in which some of the batch's catches start, earliest first."""
         parts = self.solution.parts if isinstance(self.solution, Staggered) else [self.solution]
         return [part.problem for part in parts]

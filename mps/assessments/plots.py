@@ -1,30 +1,32 @@
-"""Pictures of an assessment and of its retrospective. Imported only once something is drawn."""
+"""Plots of an assessment and of its retrospective."""
+
+from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from mps.assessments.assessment import Assessment
 from mps.assessments.fields import FIELDS
-from mps.assessments.retrospectives import Retrospective
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
-from mps.plots.style import BLUE, INK, MUTED, RED, label, panels
+from mps.plots.style import BLUE, DASHED, INK, MUTED, RED, label, panels
 
-Panel = Callable[[Axes], None]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Panel = Callable[["Axes"], None]
+Fit = Any
+"""An `Assessment`, whose module imports this one."""
 
 _OBSERVED: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
-_LEVEL: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": (0, (4, 2))}
 _TITLES = {"f": "Fishing mortality", "recruits": "Recruits"}
 
 
-def plot_assessment(fit: Assessment, kind: str, sim: int) -> Figure:
+def plot_assessment(fit: Fit, kind: str, sim: int) -> Figure:
     kinds = {"status": _status_panels, "fit": _fit_panels, "residuals": _residual_panels}
     if kind not in kinds:
         hint = did_you_mean(kind, kinds)
@@ -40,12 +42,16 @@ def plot_assessment(fit: Assessment, kind: str, sim: int) -> Figure:
     return figure
 
 
-def plot_retrospective(retro: Retrospective, sim: int) -> Figure:
-    full, series, rho = retro.peels[0], retro.series, retro.rho
+def plot_retrospective(
+    peels: Sequence[Fit], series: dict[str, Array], rho: dict[str, Array], sim: int
+) -> Figure:
+    from matplotlib import colormaps
+
+    full = peels[0]
     figure, axes = panels(len(series), _title(full, sim))
-    colours = colormaps["viridis"](np.linspace(0, 0.85, len(retro.peels)))
+    colours = colormaps["viridis"](np.linspace(0, 0.85, len(peels)))
     for ax, (name, values) in zip(axes, series.items(), strict=True):
-        for fit, peel, colour in zip(retro.peels, values[sim], colours, strict=True):
+        for fit, peel, colour in zip(peels, values[sim], colours, strict=True):
             words = f"To {fit.year[-1]}" if ax is axes[0] else None
             ax.plot(_years(full, peel), peel, color=colour, linewidth=1.1, label=words)
         ax.set_ylim(bottom=0)
@@ -53,24 +59,24 @@ def plot_retrospective(retro: Retrospective, sim: int) -> Figure:
     return figure
 
 
-def _title(fit: Assessment, sim: int) -> str:
+def _title(fit: Fit, sim: int) -> str:
     if whole_number(sim, "sim", least=0) >= fit.nsim:
         raise InputError(f"sim is {sim}, but the fit has {fit.nsim} simulation(s), from 0.")
     failure = f"\nNot to be used: {fit.failure[sim]}." if fit.failure[sim] else ""
     return f"{fit.model}{f' for {fit.name}' if fit.name else ''}{failure}"
 
 
-def _words(fit: Assessment, name: str) -> str:
+def _words(fit: Fit, name: str) -> str:
     if name == "f" and fit.harvest_rates:
         return "Harvest rate"
     return _TITLES.get(name, FIELDS[name].meaning)
 
 
-def _years(fit: Assessment, series: Array) -> Array:
+def _years(fit: Fit, series: Array) -> Array:
     return fit.year[0] + np.arange(len(series))
 
 
-def _status_panels(fit: Assessment, sim: int) -> Iterator[Panel]:
+def _status_panels(fit: Fit, sim: int) -> Iterator[Panel]:
     levels = {"ssb": "ssb_msy", "f": "fmsy", "recruits": "r0"}
     for name, level in levels.items():
         if np.isfinite(getattr(fit, name)[sim]).any():
@@ -79,7 +85,7 @@ def _status_panels(fit: Assessment, sim: int) -> Iterator[Panel]:
         yield functools.partial(_draw_phase, fit, sim)
 
 
-def _draw_estimate(fit: Assessment, sim: int, name: str, level: str, ax: Axes) -> None:
+def _draw_estimate(fit: Fit, sim: int, name: str, level: str, ax: Axes) -> None:
     values, errors = getattr(fit, name)[sim], fit.standard_error(name)[sim]
     years, spread = _years(fit, values), np.exp(1.96 * errors / values)
     if np.isfinite(spread).any():
@@ -88,23 +94,23 @@ def _draw_estimate(fit: Assessment, sim: int, name: str, level: str, ax: Axes) -
     ax.plot(years, values, color=BLUE)
     if np.isfinite(height := getattr(fit, level)[sim]):
         words = "UMSY" if level == "fmsy" and fit.harvest_rates else FIELDS[level].openmse
-        ax.axhline(height, label=words, **_LEVEL)
+        ax.axhline(height, label=words, **DASHED)
     ax.set_ylim(0, min(ax.get_ylim()[1], 3 * np.nanmax([*values, height])))
     label(ax, _words(fit, name), "Year", FIELDS[name].unit)
 
 
-def _draw_phase(fit: Assessment, sim: int, ax: Axes) -> None:
+def _draw_phase(fit: Fit, sim: int, ax: Axes) -> None:
     biomass, f = fit.ssb_ssbmsy[sim, :-1], fit.f_fmsy[sim]
     ax.plot(biomass, f, color=BLUE, linewidth=1, marker=".", markersize=3)
     for at, colour in ((0, MUTED), (-1, RED)):
         ax.plot(biomass[at], f[at], "o", color=colour, label=str(fit.year[at]))
-    ax.axhline(1, **_LEVEL)
-    ax.axvline(1, **_LEVEL)
+    ax.axhline(1, **DASHED)
+    ax.axvline(1, **DASHED)
     ax.set_xlim(left=0)
     label(ax, "Status", "SSB / SSBMSY", "F / FMSY")
 
 
-def _compared(fit: Assessment, sim: int) -> Iterator[tuple[str, Array, Array]]:
+def _compared(fit: Fit, sim: int) -> Iterator[tuple[str, Array, Array]]:
     """The name, observations and predictions of each series that has both."""
     pairs = zip(fit.observed_index[sim].T, fit.index[sim].T, strict=False)
     for number, (observed, predicted) in enumerate(pairs, 1):
@@ -113,13 +119,13 @@ def _compared(fit: Assessment, sim: int) -> Iterator[tuple[str, Array, Array]]:
         yield "Catch", fit.observed_catch[sim], fit.catch[sim]
 
 
-def _age_shares(fit: Assessment, sim: int) -> list[Array]:
+def _age_shares(fit: Fit, sim: int) -> list[Array]:
     """Observed and predicted, by (year, age)."""
     tables = fit.observed_catch_at_age[sim], fit.catch_at_age[sim]
     return [table / table.sum(axis=1, keepdims=True) for table in tables]
 
 
-def _fit_panels(fit: Assessment, sim: int) -> Iterator[Panel]:
+def _fit_panels(fit: Fit, sim: int) -> Iterator[Panel]:
     for title, observed, predicted in _compared(fit, sim):
         yield functools.partial(_draw_fit, title, "Year", fit.year, observed, predicted)
     if fit.observed_catch_at_age.size and fit.catch_at_age.size:
@@ -138,7 +144,7 @@ def _draw_fit(title: str, along: str, x: Array, observed: Array, fitted: Array, 
     label(ax, title, along)
 
 
-def _residual_panels(fit: Assessment, sim: int) -> Iterator[Panel]:
+def _residual_panels(fit: Fit, sim: int) -> Iterator[Panel]:
     for title, observed, predicted in _compared(fit, sim):
         residuals = np.log(np.where(observed > 0, observed, np.nan) / predicted)
         if title != "Catch" or (np.abs(residuals) > 1e-3).any():  # Most models take it as exact.
@@ -157,7 +163,7 @@ def _draw_bars(title: str, y: str, years: Array, values: Array, ax: Axes) -> Non
     label(ax, title, "Year", y)
 
 
-def _draw_age_residuals(fit: Assessment, sim: int, ax: Axes) -> None:
+def _draw_age_residuals(fit: Fit, sim: int, ax: Axes) -> None:
     observed, predicted = _age_shares(fit, sim)
     fish = fit.observed_catch_at_age[sim].sum(axis=1, keepdims=True)
     pearson = (observed - predicted) * np.sqrt(fish / (predicted * (1 - predicted)))

@@ -1,22 +1,21 @@
 """Projections of a fitted model at a given F or catch."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mps.assessments.arguments import positive, spelt_out
-from mps.assessments.assessment import Assessment
+from mps.assessments.assessment import Assessment, plain
+from mps.assessments.common.dynamics import State, StockDynamics
+from mps.assessments.common.likelihood import MAX_F, SMALLEST
 from mps.assessments.fields import FIELDS
-from mps.assessments.models.stock import State, Stock
-from mps.assessments.models.terms import MAX_F, SMALLEST
-from mps.assessments.slots import plain
+from mps.core.arguments import number, spelt_out
 from mps.core.circumstances import caution
 from mps.core.context import Context
-from mps.core.errors import InputError, InputWarning, did_you_mean
-from mps.core.fields import as_floats
+from mps.core.errors import InputError, did_you_mean
+from mps.core.fields import POSITIVE, as_floats
 from mps.core.procedure import whole_number
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import unit_lognormal
 
@@ -31,7 +30,7 @@ PUBLISHED = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Projection:
+class AssessmentProjection:
     """Series by (sim, replicate, year), and `index` and `catch_at_age` by one axis more."""
 
     year: Array
@@ -74,7 +73,7 @@ class Outlook:
         whole_number(self.years, "years")
         whole_number(self.replicates, "replicates")
         whole_number(self.seed, "seed", least=0)
-        positive(self.max_f, "max_f")
+        number(POSITIVE)(self.max_f, "max_f")
         for name, given in (("target_f", self.target_f), ("catch", self.catch)):
             if not callable(given) and (as_floats(given, name) < 0).any():
                 raise InputError(f"{name} is {given!r:.60}; it must be at least 0.")
@@ -100,10 +99,11 @@ def outlook_of(arguments: dict[str, Any]) -> Outlook:
     return Outlook(**given)
 
 
-def projection(fit: Assessment, **arguments: Any) -> Projection:
+def projection(fit: Assessment, **arguments: Any) -> AssessmentProjection:
     """Run a fitted model on from the year after its last.
 
-    Arguments:
+    Args:
+        fit: the assessment of a built-in model.
         target_f, catch: give one; without either, F is FMSY. Each is one number, one for each
             year or for each simulation, a (sim, year) table, or a function of the assessment.
         years, replicates: the size of the projection; 50 and 200.
@@ -111,15 +111,16 @@ def projection(fit: Assessment, **arguments: Any) -> Projection:
             model's own, or multipliers by (replicate, year). By default there is none.
         observation_error: a log sd, or multipliers, for the indices; and the same for the catch.
         max_f: the highest F, and so that of a year whose catch cannot be taken.
+        seed: of the random draws.
     """
     outlook = outlook_of(arguments)
     if not fit.converged.all():
-        warnings.warn("Projecting a fit that did not converge.", InputWarning, stacklevel=2)
+        warn("Projecting a fit that did not converge.")
     with np.errstate(all="ignore"):
         return project(fit, outlook, Context(np.arange(fit.nsim), seed=outlook.seed))
 
 
-def project(fit: Assessment, outlook: Outlook, ctx: Context) -> Projection:
+def project(fit: Assessment, outlook: Outlook, ctx: Context) -> AssessmentProjection:
     """The projection, with its random draws from the context."""
     fitted = fit._model("dynamics to project")
     stock, ceiling = fitted.stock, fitted.stock.own_rate(outlook.max_f)
@@ -143,7 +144,7 @@ def project(fit: Assessment, outlook: Outlook, ctx: Context) -> Projection:
     for name, error in zip(("index", "catch"), outlook.observation_error, strict=True):
         series[name] *= _multipliers(error, f"{name} error", series[name].shape, ctx)
     single = {name: v[..., 0] for name, v in series.items() if len(FIELDS[name].dims) == 2}
-    return Projection(year=fit.year[-1] + 1 + np.arange(outlook.years), **series | single)
+    return AssessmentProjection(year=fit.year[-1] + 1 + np.arange(outlook.years), **series | single)
 
 
 def _targets(fit: Assessment, outlook: Outlook) -> Array:
@@ -185,7 +186,7 @@ def _multipliers(
     return unit_lognormal(normal, sd) if name == "process_error" else np.exp(sd * normal)
 
 
-def _f_for_catch(stock: Stock, state: State, catch: Array, ceiling: float) -> Array:
+def _f_for_catch(stock: StockDynamics, state: State, catch: Array, ceiling: float) -> Array:
     """By bisection, so that a catch that cannot be taken ends at the ceiling."""
     f, width = np.full(catch.shape, (SMALLEST + ceiling) / 2), (ceiling - SMALLEST) / 4
     for _ in range(45):

@@ -1,23 +1,123 @@
-"""The Schaefer model, run for all draws at once from their random numbers."""
+"""`catchmsy`: the Schaefer model, run for all draws at once, and the test of each run."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.catch_msy.settings import Settings
+from mps.biology.demography import share_caught
+from mps.biology.production import schaefer
+from mps.catch_msy.results import as_dataset
+from mps.catch_msy.settings import CatchMsySettings, checked_settings, given_arguments
+from mps.core.arguments import whole
+from mps.core.errors import InputError
+from mps.core.procedure import whole_number
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Runs = Mapping[str, Array]
 """Quantities by name, each with the run as its first axis."""
 
+ALIASES = {
+    "lt": "depletion",
+    "l0": "initial_depletion",
+    "M": "natural_mortality",
+    "sigv": "process_sd",
+    "catchCV": "catch_cv",
+    "catargs": "catch_error",
+    "nsims": "draws",
+}
+_MOST_BIOMASSES = 500_000_000
 
-def production(biomass: Array, r: Array, k: Array) -> Array:
-    """A year's surplus production."""
-    return r * biomass * (1 - biomass / k)
+
+def catchmsy(
+    year: Any = None,
+    catch: Any = None,
+    *,
+    k: Any = None,
+    r: Any = None,
+    depletion: Any = None,
+    initial_depletion: Any = None,
+    natural_mortality: Any = None,
+    process_sd: float | None = None,
+    catch_cv: Any = None,
+    catch_error: Any = None,
+    draws: int | None = None,
+    seed: int = 1,
+    **published: Any,
+) -> "xr.Dataset":
+    """Estimate MSY from catch and resilience (Martell and Froese 2012).
+
+    Each draw runs B[t+1] = B[t] + r B[t] (1 - B[t]/k) - catch[t]. It is accepted if B stays above
+    0, never exceeds k, and is within the range of `depletion` in the reference year.
+    MSY = r k / 4, and the overfishing limit is UMSY times the biomass after the last catch.
+
+    A prior is a number, a uniform range (low, up), or a dict with `dist` ("none", "unif", "norm",
+    "lnorm", "gamma" or "beta"), `low`, `up`, `mean` and `sd`. The names in brackets also work.
+
+    Args:
+        year, catch: the series, without gaps.
+        k: prior of carrying capacity; by default 1 to 100 times the largest catch.
+        r: prior of the intrinsic growth rate, by default (0, 1); or a resilience, which is
+            "very low", "low", "medium" or "high".
+        depletion (lt): accepted range of B/k: (low, up) at the start of the year after the last
+            catch, or a dict with `low`, `up` and the reference year, `refyr`.
+        initial_depletion (l0): range of B/k in the first year, by default (0, 1). In a dict with
+            `low`, `up` and `step`, every draw is run from each step of the range.
+        natural_mortality (M): its prior, by default 0.2. It affects only UMSY and the limit.
+        process_sd (sigv): log standard deviation of the error in each year's biomass; by default 0.
+        catch_cv (catchCV): one CV, or one for each year, for a "norm" or "lnorm" catch error.
+        catch_error (catargs): how to resample the catch: "none", "norm", "lnorm", or a dict with
+            `dist` (also "unif"), `low` and `up` (one, or one for each year) and the catch's `unit`.
+        draws (nsims): how many sets of parameters to draw; by default 10,000.
+
+    Returns:
+        By `draw`: accepted, initial_depletion, k, r, natural_mortality, msy, bmsy, fmsy, umsy, ofl
+        and depletion. By `draw` and `year`: biomass, and resampled_catch if there is one.
+
+    Example:
+        >>> runs = catchmsy([2021, 2022, 2023], [90, 110, 100], depletion=(0.2, 0.6), draws=500)
+        >>> runs.biomass.shape
+        (500, 4)
+    """
+    named = {
+        "year": year,
+        "catch": catch,
+        "k": k,
+        "r": r,
+        "depletion": depletion,
+        "initial_depletion": initial_depletion,
+        "natural_mortality": natural_mortality,
+        "process_sd": process_sd,
+        "catch_cv": catch_cv,
+        "catch_error": catch_error,
+        "draws": draws,
+    }
+    given = given_arguments("catchmsy", named, published, ALIASES)
+    settings, seed = checked_settings(given), whole_number(seed, "seed", least=0)
+    draws = _checked_draws(given.get("draws", 10_000), settings)
+    runs = run_model(settings, _random_numbers(settings, draws, seed))
+    if not runs["accepted"].any():
+        warn(_why_none_accepted(settings, runs))
+    return as_dataset(settings, runs, seed)
 
 
-def random_numbers(settings: Settings, draws: int, seed: int) -> dict[str, Array]:
+def _checked_draws(value: Any, settings: CatchMsySettings) -> int:
+    draws = whole()(value, "draws")
+    biomasses = draws * settings.starts * len(settings.years)
+    if biomasses > _MOST_BIOMASSES:
+        raise InputError(
+            f"{draws} draws, each from {settings.starts} initial depletion(s), would take "
+            f"{biomasses * 8e-9:.3g} GB. Take fewer draws or a larger step."
+        )
+    return draws
+
+
+def _random_numbers(settings: CatchMsySettings, draws: int, seed: int) -> dict[str, Array]:
     """Uniforms for each prior and for the catch, by draw, and normals for each run's biomass."""
     streams, years = Streams(seed, np.arange(draws)), len(settings.catches.year)
     names = ("k", "r", "natural_mortality", "initial_depletion")
@@ -30,39 +130,29 @@ def random_numbers(settings: Settings, draws: int, seed: int) -> dict[str, Array
     return numbers
 
 
-def run_model(settings: Settings, numbers: Mapping[str, Array]) -> dict[str, Array]:
+def run_model(settings: CatchMsySettings, numbers: Mapping[str, Array]) -> dict[str, Array]:
     """Each run's parameters, the course of its biomass, and whether it is accepted."""
     runs = _parameters(settings, numbers)
     if "process" in numbers:
         runs["process_error"] = np.exp(settings.process_sd * numbers["process"])
-    runs |= _course(settings, runs)
+    runs["biomass"] = biomass = _biomass(settings.catches.catch, runs)
+    runs["depletion"] = biomass[:, settings.years.searchsorted(settings.reference_year)] / runs["k"]
     runs |= _reference_points(runs)
-    return runs | {"accepted": ~np.any([*faults(settings, runs).values()], axis=0)}
+    return runs | {"accepted": ~np.any([*_faults(settings, runs).values()], axis=0)}
 
 
-def yearly_biomass(catch: Array, runs: Runs) -> Iterator[Array]:
-    """Every run's biomass at the start of each year, and after the last catch."""
-    k, r = runs["k"], runs["r"]
-    errors = runs.get("process_error", np.ones(len(catch) + 1)).T
-    biomass = runs["initial_depletion"] * k * errors[0]
-    yield biomass
-    for taken, error in zip(runs.get("resampled_catch", catch).T, errors[1:], strict=True):
-        biomass = np.maximum(0.0, (biomass + production(biomass, r, k) - taken) * error)
-        yield biomass
-
-
-def faults(settings: Settings, runs: Runs) -> dict[str, Array]:
+def _faults(settings: CatchMsySettings, runs: Runs) -> dict[str, Array]:
     """For each reason to reject a run, the runs to which it applies."""
     low, up = settings.depletion.low, settings.depletion.up
     return {
-        "collapsed": ~(runs["last_biomass"] > 0),  # A biomass of zero never recovers.
+        "collapsed": ~(runs["biomass"][:, -1] > 0),  # A biomass of zero never recovers.
         "too_low": runs["depletion"] < low,
         "too_high": (runs["depletion"] > up) & (up < 1),  # Above 1 is the next reason.
-        "above_k": runs["highest_biomass"] > runs["k"],
+        "above_k": runs["biomass"].max(axis=1) > runs["k"],
     }
 
 
-def _parameters(settings: Settings, numbers: Mapping[str, Array]) -> dict[str, Array]:
+def _parameters(settings: CatchMsySettings, numbers: Mapping[str, Array]) -> dict[str, Array]:
     """A draw has one run from each initial depletion, and they share all their other values."""
     names = ("k", "r", "natural_mortality")
     drawn = {name: getattr(settings, name).quantile(numbers[name]) for name in names}
@@ -76,25 +166,54 @@ def _parameters(settings: Settings, numbers: Mapping[str, Array]) -> dict[str, A
     return {"initial_depletion": np.tile(grid, len(drawn["k"]))} | repeated
 
 
-def _course(settings: Settings, runs: Runs) -> dict[str, Array]:
-    """What acceptance and the overfishing limit need to know of each run's biomass."""
-    course = {"highest_biomass": np.zeros(len(runs["k"]))}
-    series = yearly_biomass(settings.catches.catch, runs)
-    for year, biomass in zip(settings.years, series, strict=True):
-        np.maximum(course["highest_biomass"], biomass, out=course["highest_biomass"])
-        if year == settings.reference_year:
-            course["depletion"] = biomass / runs["k"]
-    return course | {"last_biomass": biomass}
+def _biomass(catch: Array, runs: Runs) -> Array:
+    """By (run, year): at the start of each year, and after the last catch."""
+    k, r, errors = runs["k"], runs["r"], runs.get("process_error")
+    biomass = np.empty((len(catch) + 1, len(k)))
+    biomass[0] = runs["initial_depletion"] * k * (1.0 if errors is None else errors[:, 0])
+    for year, taken in enumerate(runs.get("resampled_catch", catch).T, 1):
+        left = biomass[year - 1] + schaefer(biomass[year - 1], r, k) - taken
+        np.maximum(0.0, left if errors is None else left * errors[:, year], out=biomass[year])
+    return biomass.T
 
 
 def _reference_points(runs: Runs) -> dict[str, Array]:
     fmsy = runs["r"] / 2
-    mortality = fmsy + runs["natural_mortality"]
-    umsy = fmsy / mortality * -np.expm1(-mortality)
+    umsy = share_caught(fmsy, runs["natural_mortality"])
     return {
         "msy": runs["r"] * runs["k"] / 4,
         "bmsy": runs["k"] / 2,
         "fmsy": fmsy,
         "umsy": umsy,
-        "ofl": umsy * runs["last_biomass"],
+        "ofl": umsy * runs["biomass"][:, -1],
     }
+
+
+def _why_none_accepted(settings: CatchMsySettings, runs: Runs) -> str:
+    """A message with the share of runs lost to each test, and what to change."""
+    found, depletion = _faults(settings, runs), settings.depletion
+    first_fault = np.argmax([*found.values()], axis=0)
+    shares = {name: float(np.mean(first_fault == place)) for place, name in enumerate(found)}
+    fates = {
+        "collapsed": "collapsed under the catches",
+        "too_low": f"were below {depletion.low:g} of k in {settings.reference_year}",
+        "too_high": f"were above {depletion.up:g} of k in {settings.reference_year}",
+        "above_k": "met the range of depletion but at some time exceeded k",
+    }
+    told = ", ".join(f"{share:.1%} {fates[name]}" for name, share in shares.items() if share)
+    remedies = " ".join(_remedies(settings, shares))
+    return f"None of the {len(first_fault)} runs was accepted: {told}. {remedies}"
+
+
+def _remedies(settings: CatchMsySettings, shares: Mapping[str, float]) -> Iterator[str]:
+    k, r = (f"{prior.low:g} to {prior.up:g}" for prior in (settings.k, settings.r))
+    widen = f"Widen the prior of k (now {k}) or of r (now {r})"
+    low, high = shares["collapsed"] + shares["too_low"], shares["too_high"]
+    if low and high:
+        yield "The runs fall on both sides of the range: widen depletion (lt), or take more draws."
+    elif low:
+        yield f"{widen} upward{', or depletion (lt) downward' if shares['too_low'] else ''}."
+    elif high:
+        yield f"{widen} downward, or depletion (lt) upward."
+    if shares["above_k"]:
+        yield "To stay below k, lower process_sd, or widen initial_depletion (l0) or r downward."

@@ -1,19 +1,18 @@
 """`dlproj`: the accepted runs of catch-MSY, carried forward under stated catches."""
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.catch_msy.model import production
-from mps.catch_msy.results import accepted_runs, described, padded
-from mps.catch_msy.settings import spelt_out
-from mps.catch_msy.tables import PUBLISHED_DECIMALS, statistics
+from mps.biology.production import schaefer
+from mps.catch_msy.results import PUBLISHED_DECIMALS, accepted_runs, described, padded, statistics
+from mps.catch_msy.settings import given_arguments
 from mps.core.circumstances import caution
-from mps.core.errors import InputError, InputWarning
+from mps.core.errors import InputError
 from mps.core.fields import as_floats
 from mps.core.procedure import whole_number
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ def dlproj(
     import xarray as xr
 
     named = {"draws": draws, "years": years, "catch": catch}
-    given = spelt_out("dlproj", named, published, _ALIASES)
+    given = given_arguments("dlproj", named, published, _ALIASES)
     kept = accepted_runs(given.get("draws"))
     if not kept.sizes["draw"]:
         raise InputError("No run of catchmsy was accepted, so there is nothing to project.")
@@ -65,7 +64,7 @@ def _projected(kept: "xr.Dataset", catches: Array) -> Array:
     r, k = kept["r"].values, kept["k"].values
     biomass = [kept["biomass"].values[:, -1]]
     for catch in catches:
-        growth = np.maximum(0.0, production(biomass[-1], r, k))
+        growth = np.maximum(0.0, schaefer(biomass[-1], r, k))
         biomass.append(np.maximum(0.0, biomass[-1] + growth - catch))
     return np.column_stack(biomass)
 
@@ -102,9 +101,8 @@ def _rounded_msy(statistic: str, msy: Array) -> float:
     exact = float(statistics(msy)[statistic])
     rounded = round(exact, PUBLISHED_DECIMALS[statistic])
     if abs(rounded - exact) > 1e-3 * exact:
-        message = (
+        warn(
             f"The {statistic} MSY, {exact:.4g}, is rounded to {rounded:g}, as in fishmethods. "
             "Give the catch as a number, or use smaller units."
         )
-        warnings.warn(message, InputWarning, stacklevel=4)
     return rounded

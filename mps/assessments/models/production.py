@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from mps.assessments.fitting.problem import Parameter, Problem
-from mps.assessments.fitting.restarts import Start, without_deviations
-from mps.assessments.fitting.tape import Terms
-from mps.assessments.fitting.tracing import each_year, joined, total
-from mps.assessments.models import growth_prior, life_history, terms
-from mps.assessments.models.observations import Observations, first_given
-from mps.assessments.models.options import Options
-from mps.assessments.models.stock import BiomassStock, State
-from mps.assessments.models.terms import SMALLEST, misfit, normal
+from mps.assessments.common import life_history, likelihood, priors
+from mps.assessments.common.dynamics import BiomassDynamics, State
+from mps.assessments.common.likelihood import SMALLEST, misfit, normal
+from mps.assessments.common.observations import Observations, first_given
+from mps.assessments.common.options import ModelOptions
+from mps.assessments.fit.problem import FitProblem, Parameter
+from mps.assessments.fit.starts import Start, without_deviations
+from mps.biology.production import peak_depletion, pella_tomlinson, production_rate
 from mps.core.errors import InputError
+from mps.numerics.autodiff.tape import Terms
+from mps.numerics.autodiff.tracing import each_year, joined, total
 
 
-class ProductionStock(BiomassStock):
+class ProductionDynamics(BiomassDynamics):
     """One biomass, which grows and is fished in the seasons of each year."""
 
     state_names = ("last_biomass",)
@@ -30,26 +31,19 @@ class ProductionStock(BiomassStock):
         if options.fix_initial_depletion:
             self.unfished["log_initial_depletion"] = 0.0
         self.msy, self.fmsy = np.exp(given.log_msy), np.exp(given.log_fmsy)
-        self.bmsy, self.shape = self.msy / self.fmsy, np.exp(given.log_shape)
-        self.fixed_shape = options.start_shape if options.fix_shape else None
-        ratio = math.e if self.fixed_shape == 1 else self.shape ** (1.0 / (self.shape - 1.0))
-        self.capacity = self.bmsy * ratio
-        self.rate = self.fmsy * (1.0 if self.fixed_shape == 1 else self.shape / (self.shape - 1.0))
-
-    def growth(self, biomass: Any) -> Any:
-        """Production in a year, for each unit of biomass."""
-        depletion = biomass / self.capacity
-        if self.fixed_shape == 1:
-            return -self.rate * np.log(depletion)
-        crowding = depletion if self.fixed_shape == 2 else depletion ** (self.shape - 1.0)
-        return -self.rate * crowding + self.rate
+        self.bmsy = self.msy / self.fmsy
+        is_named = options.fix_shape and options.start_shape in (1, 2)  # Fox's, or Schaefer's.
+        self.shape = options.start_shape if is_named else np.exp(given.log_shape)
+        self.capacity = self.bmsy / peak_depletion(self.shape)
+        self.rate = production_rate(self.fmsy, self.shape)
 
     def fish(self, biomass: Any, f: Any, seasons: int) -> tuple[Any, Any]:
         """The biomass at the end of the year, and the catch."""
         exposed = 0.0
         for _ in range(seasons):
             share = biomass * (1.0 / seasons)
-            exposed, biomass = exposed + share, share * (self.growth(biomass) - f) + biomass
+            growth = pella_tomlinson(biomass / self.capacity, self.rate, self.shape)
+            exposed, biomass = exposed + share, share * (growth - f) + biomass
         return biomass, f * exposed
 
     def catch(self, state: State, f: Any) -> Any:
@@ -57,7 +51,7 @@ class ProductionStock(BiomassStock):
 
     def advance(self, state: State, f: Any, multiplier: Any) -> State:
         biomass = self.fish(state[0], f, self.seasons)[0]
-        return self.disturbed([terms.kept_positive(biomass, SMALLEST)[0]], multiplier)
+        return self.disturbed([likelihood.kept_positive(biomass, SMALLEST)[0]], multiplier)
 
     def disturbed(self, state: State, multiplier: Any) -> State:
         return [state[0] * multiplier]
@@ -67,7 +61,7 @@ class ProductionStock(BiomassStock):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Production(Options):
+class Production(ModelOptions):
     """Surplus production model, fitted to catch and indices. It estimates MSY and FMSY.
 
     As in SAMtool, its TAC is B (1 - exp(-F)), which ignores production within the year;
@@ -85,7 +79,7 @@ class Production(Options):
     euler_lotka: int = 0
     corrected: bool = False
 
-    stock = ProductionStock
+    dynamics = ProductionDynamics
     starts = ("msy", "fmsy", "initial_depletion", "shape", "index_sd", "process_sd")
     priors = ("r", "msy")
 
@@ -101,7 +95,7 @@ class Production(Options):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return super().needs + (growth_prior.NEEDS if self.derives_prior else ())
+        return super().needs + (priors.LIFE_HISTORY_NEEDS if self.derives_prior else ())
 
     @property
     def start_shape(self) -> float:
@@ -147,7 +141,7 @@ class Production(Options):
             idle["f_iterations"] = "seasons is 1"
         return idle
 
-    def posed(self, seen: Observations) -> Problem:
+    def posed(self, seen: Observations) -> FitProblem:
         data = seen.data
         series = seen.common_series(self.indices)
         parameters, known = _parameters(seen, self), {"index_weight": self.index_weights(data)}
@@ -155,14 +149,14 @@ class Production(Options):
             life_history.caution_of_maturity(
                 seen, data.max_age or 1, "maturity_l50", "maturity_l95"
             )
-            known["r_prior"] = growth_prior.euler_lotka(data, self.stock_recruit, self.euler_lotka)
+            known["r_prior"] = priors.r_prior(data, self.stock_recruit, self.euler_lotka)
         elif "r" in self.prior:
             known["r_prior"] = np.tile(self.prior["r"], (data.nsim, 1))
         if self.process_error:
             indexed = np.logical_or.accumulate(series["index_seen"].any(axis=2), axis=1)
             series["deviation_on"] = on = indexed | (self.early_deviations == "all")
             parameters["deviations"] = Parameter(np.zeros(on.shape), on, yearly=True)
-        return Problem(_objective, self, seen.year, parameters, known, series, seen.failure)
+        return FitProblem(_objective, self, seen.year, parameters, known, series, seen.failure)
 
 
 def _parameters(seen: Observations, options: Production) -> dict[str, Parameter]:
@@ -185,13 +179,13 @@ def _parameters(seen: Observations, options: Production) -> dict[str, Parameter]
 
 
 def _objective(given: Any, options: Production) -> Terms:
-    stock, sd = ProductionStock(given, options), np.exp(given.log_process_sd)
+    stock, sd = ProductionDynamics(given, options), np.exp(given.log_process_sd)
 
     def one_year(biomass: Any, catch: Any, **error: Any) -> tuple[State, dict[str, Any]]:
         if error:
-            biomass = biomass * terms.deviation_multiplier(**error, sd=sd)
+            biomass = biomass * likelihood.deviation_multiplier(**error, sd=sd)
         left, f, taken, penalty = _fished_year(stock, biomass, catch, options)
-        left, crash = terms.kept_positive(left, SMALLEST)
+        left, crash = likelihood.kept_positive(left, SMALLEST)
         results = {"biomass": biomass, "surveyed": stock.surveyed([biomass]), "f": f}
         return [left], results | {"catch": taken, "penalty": penalty + crash}
 
@@ -200,23 +194,23 @@ def _objective(given: Any, options: Production) -> Terms:
         errors = {"deviation": given.deviations, "estimated": given.deviation_on}
     first = np.exp(given.log_initial_depletion) * stock.capacity
     (last,), yearly = each_year(one_year, [first], catch=given.catch, **errors)
-    residuals, results = terms.compare_indices(given, yearly.pop("surveyed"))
+    residuals, results = likelihood.compare_indices(given, yearly.pop("surveyed"))
     if options.estimates_index_sd:
         fit = normal(residuals, np.exp(given.log_index_sd)[:, None])
     else:
         fit = misfit(residuals, given.index_sd.T)
-    components = {"index": given.index_weight * terms.index_terms(given, fit)}
+    components = {"index": given.index_weight * likelihood.index_terms(given, fit)}
     if options.process_error:
         components["deviations"] = total(given.deviation_on * normal(given.deviations, sd))
     components |= {"prior": _priors(given, options), "penalty": total(yearly.pop("penalty"))}
     results |= yearly | _results(stock, joined(yearly["biomass"], last), yearly["f"])
     results |= {"last_biomass": last, "process_sd": sd[0]}
-    return Terms(components, results, {"log_msy": terms.crash_nudge(components["penalty"])})
+    return Terms(components, results, {"log_msy": likelihood.crash_nudge(components["penalty"])})
 
 
-def _fished_year(stock: ProductionStock, biomass: Any, catch: Any, options: Production) -> State:
+def _fished_year(stock: ProductionDynamics, biomass: Any, catch: Any, options: Production) -> State:
     """The biomass left, F, the predicted catch and the penalty."""
-    rate, penalty = terms.harvest_rate(catch, biomass)
+    rate, penalty = likelihood.harvest_rate(catch, biomass)
     left, taken = stock.fish(biomass, rate, 1)
     annual = left, rate, taken, penalty
     if options.seasons == 1:
@@ -225,24 +219,24 @@ def _fished_year(stock: ProductionStock, biomass: Any, catch: Any, options: Prod
     f = np.maximum(np.log(1.0 + wanted / biomass), 1e-16)
     for _ in range(options.f_iterations):
         f = f * wanted / stock.catch([biomass], f)
-    f, penalty = terms.capped_f(f)
+    f, penalty = likelihood.capped_f(f)
     left, taken = stock.fish(biomass, f, options.seasons)
     pairs = zip((left, f, taken, penalty), annual, strict=True)
     return [np.where(catch > SMALLEST, *pair) for pair in pairs]
 
 
 def _priors(given: Any, options: Production) -> Any:
-    priors = 0.0 * given.log_msy
+    terms = 0.0 * given.log_msy
     if hasattr(given, "r_prior"):
         mean, sd = given.r_prior[:1], given.r_prior[1:]
-        priors = priors + misfit(given.log_fmsy + given.log_shape - np.log(mean), sd)
+        terms = terms + misfit(given.log_fmsy + given.log_shape - np.log(mean), sd)
     if "msy" in options.prior:
         mean, sd = options.prior["msy"]
-        priors = priors + misfit(given.log_msy - math.log(mean), sd)
-    return priors
+        terms = terms + misfit(given.log_msy - math.log(mean), sd)
+    return terms
 
 
-def _results(stock: ProductionStock, biomass: Any, f: Any) -> dict[str, Any]:
+def _results(stock: ProductionDynamics, biomass: Any, f: Any) -> dict[str, Any]:
     return {
         **stock.describe([biomass]),
         **dict.fromkeys(("bmsy", "ssb_msy", "vb_msy"), stock.bmsy[0]),

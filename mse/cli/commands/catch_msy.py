@@ -307,7 +307,7 @@ def _prior_text(prior: Mapping[str, Any]) -> str:
 def _by_year(projection: xr.Dataset) -> pd.DataFrame:
     import pandas as pd
 
-    from mps.catch_msy.tables import statistics
+    from mps.catch_msy.results import statistics
 
     columns = statistics(projection["biomass"].values) | {"catch": projection["catch"].values}
     return pd.DataFrame(columns, index=projection.indexes["year"])

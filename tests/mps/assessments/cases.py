@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mps
+from mps.assessments import models
 from mps.assessments.assessment import assessment_of
-from mps.assessments.fitting.solution import solution_at
-from mps.assessments.models import named
+from mps.assessments.fit.solution import solution_at
 from tests.support import PEER_FILES, REFERENCE, needs_peer_files, read_json
 
 CASES = ["base50", "short_ricker", "dome_gaps"]
@@ -59,7 +59,7 @@ def fits(where=lambda record: True):
 
 
 def model_of(record):
-    return getattr(named, record["model"]).using(**record["args"])
+    return getattr(models, record["model"]).using(**record["args"])
 
 
 def problem_of(case, record):

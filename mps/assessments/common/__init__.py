@@ -1,0 +1,1 @@
+"""What the models share: observations, dynamics, likelihoods, priors and options."""

@@ -1,0 +1,88 @@
+"""Terms of a negative log-likelihood, and the penalised limits that the models share."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mps.numerics.autodiff.tracing import total
+
+MAX_F = 3.0
+SMALLEST = 1e-8
+"""A catch, biomass or proportion that counts as nothing."""
+
+_LEAST_SURVIVAL = 0.025
+
+
+def misfit(residual: Any, sd: Any) -> Any:
+    """The normal term without its constants."""
+    return residual * (residual * (0.5 / np.square(sd)))
+
+
+def normal(residual: Any, sd: Any) -> Any:
+    """The whole normal term."""
+    return misfit(residual, sd) + (np.log(sd) + 0.5 * math.log(2.0 * math.pi))
+
+
+def sigmoid(x: Any) -> Any:
+    return 1.0 / (1.0 + np.exp(-x))
+
+
+def logit(proportion: Any) -> Any:
+    """The inverse of `sigmoid`, of a proportion held within 0.01 to 0.99."""
+    held = np.clip(proportion, 0.01, 0.99)
+    return np.log(held / (1.0 - held))
+
+
+def compare_indices(given: Any, stock: Any) -> tuple[Any, dict[str, Any]]:
+    """The log residuals by (index, year), and the results, for the stock by (year, index).
+
+    Catchability is the geometric mean of index over stock, in the years that have an index.
+    """
+    seen, stock = given.index_seen.T, stock.reshape(given.index.shape)
+    log_ratio = (np.log(given.index) - np.log(stock)).T
+    log_catchability = total(seen * log_ratio) / np.maximum(total(seen), 1.0)
+    catchability = np.exp(log_catchability[:, 0])
+    results = {"catchability": catchability, "index": catchability * stock}
+    return log_ratio - log_catchability, results
+
+
+def index_terms(given: Any, terms: Any) -> Any:
+    """For each index, the sum of its terms over the years that it has."""
+    return total(given.index_seen.T * terms)[:, 0]
+
+
+def log_catch_residuals(given: Any, predicted: Any) -> Any:
+    """Observed over predicted, and 0 in years without catch."""
+    fished = given.catch > 0.0
+    return fished * (np.log(np.where(fished, given.catch, 1.0)) - np.log(predicted))
+
+
+def deviation_multiplier(deviation: Any, estimated: Any, sd: Any) -> Any:
+    """Lognormal with mean 1, and exactly 1 where the deviation is not estimated."""
+    return np.exp(estimated * (deviation - 0.5 * np.square(sd)))
+
+
+def capped_f(f: Any, ceiling: Any = MAX_F) -> tuple[Any, Any]:
+    """F no higher than the ceiling, and the penalty for exceeding it."""
+    capped = np.minimum(f, ceiling)
+    return capped, 0.01 * np.square(f - capped)
+
+
+def kept_positive(value: Any, floor: float) -> tuple[Any, Any]:
+    """The value bent, below the floor, to stay above zero; and the penalty for bending it."""
+    low = np.minimum(value, floor)
+    bent = np.where(value < floor, floor / (2.0 - low / floor), value)
+    return bent, 0.01 * np.square(low - floor)
+
+
+def harvest_rate(catch: Any, biomass: Any) -> tuple[Any, Any]:
+    """Catch over biomass, kept below 1; and the penalty for keeping it so."""
+    rate = catch / biomass
+    survival, penalty = kept_positive(1.0 - rate, _LEAST_SURVIVAL)
+    return np.where(rate > 1.0 - _LEAST_SURVIVAL, 1.0 - survival, rate), penalty
+
+
+def crash_nudge(penalty: Any) -> Any:
+    """How much to raise the log of the scale at a start that cannot supply the catches."""
+    return 0.5 - 0.5 * (penalty < 1e-300)  # An undefined penalty raises it too.

@@ -1,0 +1,1 @@
+"""Maximum-likelihood fitting with exact derivatives, whatever the model."""

@@ -1,0 +1,267 @@
+"""The options of the statistical catch-at-age model, and what it makes of the data."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mps.assessments.arguments import Entries
+from mps.assessments.common import life_history
+from mps.assessments.common.likelihood import MAX_F, SMALLEST, logit
+from mps.assessments.common.observations import (
+    Observations,
+    additional_row,
+    counts_numbers,
+    first_given,
+)
+from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters
+from mps.assessments.fit.problem import FitProblem, Parameter
+from mps.assessments.fit.starts import Start, without_deviations
+from mps.assessments.models.catch_at_age.model import UNFISHED_LOG_F, AgeDynamics, objective
+from mps.biology.demography import survivorship
+from mps.core.circumstances import caution
+from mps.core.data import Data
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class CatchAtAge(RecruitmentOptions):
+    """Statistical catch-at-age model, fitted to catch, indices and age samples.
+
+    It estimates unfished recruitment, selection, each year's F, and recruitment deviations.
+    """
+
+    selection: str = "logistic"
+    catch_equation: str = "Baranov"
+    age_likelihood: str = "multinomial"
+    age_sample_size: float = 50
+    max_age: int | None = None
+    early_deviations: str | int = "comp_onegen"
+    late_deviations: str | int = "comp50"
+    fix_initial_f: bool = True
+    fix_catch_sd: bool = True
+
+    dynamics = AgeDynamics
+    starts = (*RecruitmentOptions.starts, "initial_f", "f", "selection", "catch_sd")
+    weighted = ("index", "ages", "catch")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_choice("early_deviations", "comp_onegen", "comp", "all", int)
+
+    @property
+    def label(self) -> str:
+        return "SCA"
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        needs = (*super().needs, "catch_at_age", "maturity_l95")
+        is_guessed = not self.fix_steepness or "steepness" in self.start | self.prior
+        return needs if is_guessed else (*needs, "steepness")
+
+    @property
+    def further_starts(self) -> tuple[Start, ...]:
+        """The lognormal term vanishes with the predicted share, so any age can be given up."""
+        size = 4 if self.selection == "dome" else 2
+        moves = [(0, 1.0), (0, -1.0), (1, 1.0), (1, -1.0), (3, 3.0), (3, -3.0)][: size + 2]
+        shapes = [{"selection_shape": by * np.eye(size)[entry]} for entry, by in moves]
+        starts = [Start({"log_r0": -1.5}), Start(shapes[0])]
+        if self.selection == "dome" or self.age_likelihood == "lognormal":
+            starts += [*map(Start, shapes[1:]), Start(simpler=without_deviations)]
+        if self.age_likelihood == "lognormal":
+            starts += [Start(simpler=_multinomial), Start({"log_r0": -0.7}), Start({"log_r0": 2.0})]
+            starts += [Start(jitter=0.7)] * 4 + [Start(shape, from_best=True) for shape in shapes]
+            starts += [Start(jitter=sd, from_best=True) for sd in (0.3, 0.5, 0.8) * 4]
+        return tuple(starts)
+
+    def idle(self) -> dict[str, str]:
+        idle: dict[str, str] = {}
+        if self.catch_equation == "Pope":
+            names = ("fix_catch_sd", "start.catch_sd", "start.f", "weights.catch")
+            idle |= dict.fromkeys(names, "Pope's equation takes the catch exactly")
+        if self.age_likelihood == "lognormal":
+            idle["age_sample_size"] = "the lognormal likelihood has no sample size"
+        return idle
+
+    def posed(self, seen: Observations) -> FitProblem:
+        data = seen.data
+        ages = _age_samples(seen, self.max_age)
+        oldest = ages.shape[2] - 1
+        known = {
+            "weight": life_history.weight_at(data, np.arange(oldest + 1)),
+            "maturity": life_history.maturity_at_age(data, oldest),
+            "index_weight": self.index_weights(data),
+        }
+        life_history.caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
+        known |= _index_patterns(data, self.indices, known["weight"], known["maturity"])
+        series = seen.common_series(self.indices, least_sd=0.05)
+        series |= _age_series(ages, series["catch"], self.age_sample_size)
+        parameters = recruitment_parameters(seen, self, _ample_r0(seen, self, known))
+        parameters |= _fishery_parameters(seen, self, ages) | _deviations(self, ages)
+        known["early_on"] = parameters["early_deviations"].estimated
+        series["deviation_on"] = parameters["deviations"].estimated
+        # SAMtool scales every F by that of the middle year, which it does not cap.
+        is_middle = np.arange(len(seen.year)) == len(seen.year) // 2
+        series["f_ceiling"] = np.tile(np.where(is_middle, 1e3, MAX_F), (data.nsim, 1))
+        is_steady = self.catch_equation == "Baranov"  # Pope's has a cliff where the stock crashes.
+        return FitProblem(
+            objective, self, seen.year, parameters, known, series, seen.failure, is_steady
+        )
+
+
+def _multinomial(problem: FitProblem) -> FitProblem:
+    options = dataclasses.replace(problem.options, age_likelihood="multinomial", weights=Entries())
+    return dataclasses.replace(problem, options=options)
+
+
+def _age_samples(seen: Observations, max_age: int | None) -> Array:
+    """By (sim, year, age), with gaps as 0 and the oldest ages gathered in the plus group."""
+    samples, stated = np.nan_to_num(seen.series("catch_at_age")), seen.data.max_age
+    if stated is None or samples.shape[2] == 0:
+        raise InputError(f"SCA {seen.failure[0]}.")
+    if samples.shape[2] != stated + 1:
+        raise InputError(
+            f"catch_at_age has {samples.shape[2]} ages; with a max_age of {stated} it must have"
+            f" {stated + 1}, from age 0."
+        )
+    oldest = min(stated, max_age or stated)
+    caution((max_age or 0) > stated, f"max_age is {max_age}, but the data's, {stated}, is used")
+    seen.fail(~(samples > 0).any(axis=(1, 2)), "catch_at_age has no fish in the years of catch")
+    seen.fail((samples < 0).any(axis=(1, 2)), "catch_at_age has a negative number")
+    return np.dstack([samples[..., :oldest], samples[..., oldest:].sum(axis=2)])
+
+
+def _age_series(ages: Array, catch: Array, multiplier: float) -> dict[str, Array]:
+    fish = ages.sum(axis=2)
+    size = np.minimum(fish, multiplier) if multiplier > 1 else multiplier * fish
+    return {
+        "age_counts": ages,
+        "age_proportions": np.where(ages > 0, ages / fish[..., None], SMALLEST),
+        "age_sample_size": np.where(catch > 0, size, 0.0),
+    }
+
+
+def _index_patterns(data: Data, indices: Any, weight: Array, maturity: Array) -> dict[str, Array]:
+    """An index counts each fish as its `index_pattern`, plus its `index_share` of selection."""
+    named = {"B": np.ones_like(weight), "SSB": maturity, "VB": np.zeros_like(weight)}
+    patterns = np.zeros((data.nsim, len(indices), weight.shape[1]))
+    for place, which in enumerate(indices):
+        row = named[which] if which in named else _stated_pattern(data, which, weight.shape[1])
+        patterns[:, place] = row
+    units = np.where(counts_numbers(data, indices)[..., None], 1.0, weight[:, None])
+    is_fishery = patterns.sum(axis=2, keepdims=True) == 0
+    return {"index_pattern": patterns * units, "index_share": is_fishery * units}
+
+
+def _stated_pattern(data: Data, number: int, ages: int) -> Array:
+    row = np.nan_to_num(additional_row(data.additional_index_selection, number))[:, :ages]
+    if 0 < row.shape[1] < ages:
+        raise InputError(f"additional_index_selection has {row.shape[1]} ages; expected {ages}.")
+    return row if row.size else np.zeros((data.nsim, ages))
+
+
+def _ample_r0(seen: Observations, options: CatchAtAge, known: dict[str, Array]) -> Array:
+    mortality = options.mortality(seen.data)
+    alive = survivorship(mortality, known["weight"].shape[1], plus_group=True)
+    ssb_per_recruit = (alive * known["weight"] * known["maturity"]).sum(axis=1)
+    return seen.ample_biomass(mortality) / ssb_per_recruit
+
+
+def _fishery_parameters(
+    seen: Observations, options: CatchAtAge, ages: Array
+) -> dict[str, Parameter]:
+    nsim, start, is_pope = seen.data.nsim, options.start, options.catch_equation == "Pope"
+    selection = _selection_start(seen.data, start.get("selection"), ages)
+    size = 4 if options.selection == "dome" else 2
+    caution(
+        len(start.get("selection", ())) == 4,
+        "The start for selection has four values, of which the third is never used"
+        + ("" if size == 4 else ', and the fourth only with selection="dome"'),
+    )
+    initial_f = first_given(nsim, start.get("initial_f"), 0.0)
+    parameters = {
+        "initial_f": Parameter(initial_f, not options.fix_initial_f, lower=0.0),
+        "selection_shape": Parameter(selection[:, :size], np.arange(size)[None] != 2),
+    }
+    if is_pope:
+        return parameters
+    catch, sd = seen.series("catch"), seen.first_sd("catch", least=0.01)
+    if options.fix_catch_sd and "catch_sd" not in start:
+        seen.caution_of_floor("catch_cv", seen.series("catch_cv")[:, :1], 0.01)
+    usual_f = first_given(nsim, start.get("f"), 0.75 * options.mortality(seen.data))
+    log_f = np.log(np.minimum(catch * (usual_f / seen.mean_catch)[:, None], 1.0))
+    return parameters | {
+        "log_catch_sd": Parameter(
+            np.log(first_given(nsim, start.get("catch_sd"), sd)), not options.fix_catch_sd
+        ),
+        # The bound keeps the search off the kink in the objective where F is capped.
+        "log_f": Parameter(
+            np.where(catch > 0, log_f, UNFISHED_LOG_F),
+            catch > 0,
+            upper=math.log(MAX_F) - 1e-12,
+            yearly=True,
+            follows=True,
+        ),
+    }
+
+
+def _selection_start(data: Data, stated: tuple[float, ...] | None, ages: Array) -> Array:
+    """By (sim, parameter). The third, where the dome's top ends, is never estimated."""
+    oldest, past_peak = ages.shape[2] - 1, ages.sum(axis=1).argmax(axis=1) + 1.0
+    first, whole = data.selection_l5, data.selection_full
+    no_lengths = (np.isnan(first) & np.isnan(whole)) | (np.fmax(first, whole) > data.linf)
+    full = np.minimum(life_history.age_at(data, whole), oldest / 2)
+    young = np.minimum(life_history.age_at(data, first), np.minimum(past_peak - 1, full - 0.5))
+    full, rise, top = np.where(
+        no_lengths,
+        [past_peak, *np.ones((2, data.nsim))],
+        [full, (full - young) / 2, 0 * full + 0.1],
+    )
+    at_oldest = 0.5
+    if stated is not None:
+        _check_selection(stated, oldest)
+        full, rise, top = np.tile([[stated[0]], [stated[0] - stated[1]], [1.0]], data.nsim)
+        at_oldest = stated[3] if len(stated) == 4 else at_oldest
+    shares = [full / (0.75 * oldest), top / (oldest - full), np.full(data.nsim, at_oldest)]
+    return np.column_stack([logit(shares[0]), np.log(rise), logit(shares[1]), logit(shares[2])])
+
+
+def _check_selection(stated: tuple[float, ...], oldest: int) -> None:
+    is_valid = len(stated) in (2, 4) and stated[1] < stated[0] <= 0.75 * oldest
+    if not is_valid or (
+        len(stated) == 4 and not (stated[0] < stated[2] < oldest and stated[3] < 1)
+    ):
+        raise InputError(
+            f"The start for selection is {stated}. It must be the age of full selection, at most"
+            f" {0.75 * oldest}, and the lower age of 50% selection; then for a dome the age where"
+            f" its top ends, below {oldest}, and the selection at that oldest age, below 1."
+        )
+
+
+def _deviations(options: CatchAtAge, ages: Array) -> dict[str, Parameter]:
+    """Only the cohorts that the age samples inform have a recruitment deviation."""
+    nsim, years, oldest = len(ages), ages.shape[1], ages.shape[2] - 1
+    sampled = (ages.sum(axis=2) > 0).argmax(axis=1)[:, None] + 1  # The first year is number 1.
+    first_cohorts: dict[Any, Any] = {"comp_onegen": sampled - oldest - 1, "comp": sampled}
+    choice = -oldest if options.early_deviations == "all" else options.early_deviations
+    first = np.broadcast_to(first_cohorts.get(choice, choice), (nsim, 1))
+    late = options.late_deviations
+    return {
+        "early_deviations": Parameter(np.zeros((nsim, oldest)), -np.arange(oldest) >= first),
+        "deviations": Parameter(
+            np.zeros((nsim, years)),
+            np.arange(years) + 1 >= first,
+            yearly=True,
+            idle=_unseen_ages(ages.sum(axis=1)) if late == "comp50" else late,
+        ),
+    }
+
+
+def _unseen_ages(totals: Array) -> Array:
+    """How many young ages pass before the samples hold over half as many fish as at their peak."""
+    age = np.arange(totals.shape[1])
+    scarce = (totals <= 0.5 * totals.max(axis=1)[:, None]) & (age < totals.argmax(axis=1)[:, None])
+    return (scarce * (age + 1)).max(axis=1)
