@@ -1,4 +1,4 @@
-"""A file's bytes: unpacked within limits, recognised by content, and decoded."""
+"""What a file holds: its bytes, unpacked within limits and decoded, and what is asked of it."""
 
 import bz2
 import codecs
@@ -8,11 +8,15 @@ import lzma
 import math
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, did_you_mean
+from mse.files.atomic import user_path
 from mse.files.notes import note, parsing
+from operating_models.presets import SECTIONS
 
 MEGABYTE = 2**20
 MAX_BYTES = 512 * MEGABYTE
@@ -22,16 +26,24 @@ MAX_TEXT_BYTES = 16 * MEGABYTE
 MAX_WORKBOOK_BYTES = 64 * MEGABYTE
 """Of a workbook, unpacked, without its empty cells."""
 MAX_FORMATTED_BYTES = 1024 * MEGABYTE
-"""With them."""
+"""Of a workbook, unpacked, with its empty cells."""
 MAX_VALUES = MAX_BYTES // 8
 """Of the arrays that a small file can ask for."""
+
+DESCRIPTIONS = {"OM": "an operating model", "Data": "fishery data"} | {
+    section: f"the {section} part of a model" for section in SECTIONS
+}
+"""The kinds of thing that a file may hold, in the order in which they are looked for."""
+
+KIND_OF_CLASS = {"OM": "OM", "Data": "Data"} | {section.title(): section for section in SECTIONS}
+HOW_TO_PICK = "Pick one with --name (in Python, name=)."
+R_STREAM = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n")
 
 _PACKINGS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_R_STREAM = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n")
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as plain .xlsx",
     b"\x89HDF": "a NetCDF file, such as a result; a model's arrays are opened by its TOML file",
@@ -43,7 +55,67 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_TOML_LINE = re.compile(r"^[ \t]*(\[\w+\][ \t]*$|(?!sep\b)[\w.]+[ \t]*=[ \t]*[\[{\"'\d])", re.M)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file, the kinds that will do, and the worksheet or R object to take from it."""
+
+    path: Path
+    wanted: tuple[str, ...]
+    name: str | None
+    reader: Callable[["Request"], tuple[Any, str]]
+    """Reads the files that this one names, whatever their format."""
+
+    @cached_property
+    def content(self) -> bytes:
+        """The file's bytes, unpacked."""
+        if not self.path.is_file():
+            raise InputError(
+                "It is not a file." if self.path.exists() else "There is no such file."
+            )
+        return read_bytes(self.path)
+
+    @cached_property
+    def opening(self) -> str:
+        """The first lines of a file that should be text."""
+        for magic, what in _NOT_READ.items():
+            if self.content.startswith(magic):
+                raise InputError(f"It is {what}.")
+        text = decoded(self.content[:4096], whole=False).lstrip()
+        if not text and len(self.content) <= 4096:
+            raise InputError("The file is empty.")
+        return text
+
+    def accept(self, kind: str) -> None:
+        """Refuse a file of the wrong kind."""
+        if kind not in self.wanted:
+            hint = f' In a TOML model, name it with {kind} = "{self.path.name}".'
+            self.refuse(
+                DESCRIPTIONS[kind], hint if kind in SECTIONS and "OM" in self.wanted else ""
+            )
+
+    def refuse(self, found: str, hint: str = "") -> NoReturn:
+        """Say that the file holds something else."""
+        raise InputError(f"It holds {found}, not {DESCRIPTIONS[self.wanted[0]]}.{hint}")
+
+    def check_name(self, names: list[str], what: str) -> None:
+        """Refuse a name that is not among those of the file's worksheets or objects."""
+        if self.name is not None and self.name not in names:
+            there = ", ".join(repr(each) for each in names if each) or "none by name"
+            hint = did_you_mean(self.name, names)
+            raise InputError(f"It has no {what} {self.name!r}.{hint} It has {there:.300}.")
+
+    def neighbour(self, name: Any, key: str) -> Path:
+        """The path that one of the file's keys holds, which starts from the file's folder."""
+        if not isinstance(name, str) or "\0" in name or not 0 < len(name) < 250:
+            raise InputError(f"{key} is {name!r:.60}; it must be the path of a file.")
+        return self.path.parent / user_path(name.replace("\\", "/"))
+
+    def read_neighbour(self, name: Any, key: str, kind: str, sheet: Any = None) -> Any:
+        """What is in the file that one of this file's keys names."""
+        sheet = None if sheet is None else str(sheet)
+        return self.reader(Request(self.neighbour(name, key), (kind,), sheet, self.reader))[0]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -61,7 +133,7 @@ def _unpacked(stream: Any) -> bytes:
     with parsing("a compressed file"), stream:
         while part := stream.read(MEGABYTE):
             parts.append(part)
-            may_be_large = _R_STREAM.match(parts[0]) or parts[0].lstrip().startswith(b"{")
+            may_be_large = R_STREAM.match(parts[0]) or parts[0].lstrip().startswith(b"{")
             limit = MAX_BYTES if may_be_large else MAX_TEXT_BYTES
             check_size(len(parts) * MEGABYTE, limit, "Unpacked, the file")
     return b"".join(parts)
@@ -79,25 +151,6 @@ def check_shape(shape: Sequence[int], what: str) -> None:
         raise InputError(
             f"{what} would hold {math.prod(shape):,} values; the limit is {MAX_VALUES:,}."
         )
-
-
-def format_of(content: bytes, suffix: str) -> str:
-    """One of R, xlsx, JSON, TOML and CSV. The suffix only tells one kind of text from another."""
-    if _R_STREAM.match(content):
-        return "R"
-    if content.startswith(b"PK\x03\x04"):
-        return "xlsx"
-    for magic, what in _NOT_READ.items():
-        if content.startswith(magic):
-            raise InputError(f"It is {what}.")
-    start = decoded(content[:4096], whole=False).lstrip()
-    if not start and len(content) <= 4096:
-        raise InputError("The file is empty.")
-    if start.startswith("{") or suffix == ".json":
-        return "JSON"
-    check_size(len(content), MAX_TEXT_BYTES, "The file")
-    is_toml = suffix == ".toml" or (suffix not in (".csv", ".tsv") and _TOML_LINE.search(start))
-    return "TOML" if is_toml else "CSV"
 
 
 def decoded(content: bytes, whole: bool = True) -> str:

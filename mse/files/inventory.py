@@ -16,41 +16,27 @@ from operating_models.inputs.model import PARTS
 
 def inventory(reading: Reading) -> dict[str, Any]:
     """What was read, defaulted and ignored, and what is missing."""
+    found: dict[str, Any] = {"kind": "", "read": {}, "defaulted": {}, "ignored": [], "missing": []}
     value, notes = reading.value, reading.notes
-    found = (
-        _of_data(value, notes.defaulted)
-        if isinstance(value, Data)
-        else _of_model(value, notes.defaulted)
-    )
+    (_list_data if isinstance(value, Data) else _list_model)(found, value, notes.defaulted)
     found["ignored"] += notes.ignored
     return {"format": reading.format, **found, "warnings": notes.warnings}
 
 
-def _of_data(data: Data, defaulted: list[str]) -> dict[str, Any]:
-    values = {name: _data_summary(data, name, value) for name, value in data.to_dict().items()}
-    return {
-        "kind": "data",
-        "read": {name: text for name, text in values.items() if name not in defaulted},
-        "defaulted": {name: text for name, text in values.items() if name in defaulted},
-        "ignored": [],
-        "missing": [
-            name
-            for name, field in FIELDS.items()
-            if name not in values and field.unit != "text" and not name.endswith("_cv")
-        ],
-    }
+def _list_data(found: dict[str, Any], data: Data, defaulted: list[str]) -> None:
+    found["kind"], values = "data", data.to_dict()
+    for name, value in values.items():
+        found["defaulted" if name in defaulted else "read"][name] = _data_summary(data, name, value)
+    for name, field in FIELDS.items():
+        if name not in values and field.unit != "text" and not name.endswith("_cv"):
+            found["missing"].append(name)
 
 
-def _of_model(model: Component, defaulted: list[str]) -> dict[str, Any]:
+def _list_model(found: dict[str, Any], model: Component, defaulted: list[str]) -> None:
     is_whole = isinstance(model, OperatingModel)
     parts = [model, *(getattr(model, section) for section in PARTS if is_whole)]
     overridden = getattr(model, "overridden", {})
-    found: dict[str, Any] = {
-        "kind": model.section or "operating model",
-        "read": {},
-        "defaulted": {},
-    }
-    found |= {"ignored": [], "missing": []}
+    found["kind"] = model.section or "operating model"
     for part in parts:
         for name in part.slots():
             value, label = getattr(part, name), part.label(name)
@@ -67,7 +53,6 @@ def _of_model(model: Component, defaulted: list[str]) -> dict[str, Any]:
             found["ignored"].append(f"cpars.{key}, which nothing reads")
         else:
             found["read"][custom_label(NAMES[key])] = _summary(value)
-    return found
 
 
 def _data_summary(data: Data, name: str, value: Any) -> str:
@@ -78,23 +63,15 @@ def _data_summary(data: Data, name: str, value: Any) -> str:
         return _summary(value)
     others = tuple(axis for axis, dim in enumerate(dims) if dim != "year")
     years = data.year[~np.isnan(data.padded(name)).all(axis=others)]
-    sizes = [
-        f"{size} by {dim}"
-        for dim, size in zip(dims, value.shape, strict=True)
-        if dim != "year" and size > 1
-    ]
-    return ", ".join(
-        [f"{_span(value)} in {len(years)} year(s) from {years[0]} to {years[-1]}", *sizes]
-    )
+    shape = zip(dims, value.shape, strict=True)
+    sizes = "".join(f", {size} by {dim}" for dim, size in shape if dim != "year" and size > 1)
+    return f"{_span(value)} in {len(years)} year(s) from {years[0]} to {years[-1]}{sizes}"
 
 
 def _summary(value: Any) -> str:
     if isinstance(value, Data):
-        return ", ".join(
-            name
-            for name in value.to_dict()
-            if "year" in FIELDS[name].dims and not name.endswith("_cv")
-        )
+        series = (name for name in value.to_dict() if "year" in FIELDS[name].dims)
+        return ", ".join(name for name in series if not name.endswith("_cv"))
     if isinstance(value, dict):
         return ", ".join(value)
     if isinstance(value, str | bool):

@@ -1,17 +1,57 @@
-"""Opening operating models and data, whatever the kind of file."""
+"""Opening operating models and data: which format a file has, and which reader gets it."""
 
+import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning, did_you_mean
 from mse.files.atomic import PathLike, user_path
-from mse.files.formats import DESCRIPTIONS, Request, read_content
+from mse.files.contents import DESCRIPTIONS, MAX_TEXT_BYTES, R_STREAM, Request, check_size
+from mse.files.native.documents import read_document
 from mse.files.notes import Notes, gathering, naming
-from mse.files.r.slots import Part
+from mse.files.r.objects import read_r
+from mse.files.r.slots import StoredPart
+from mse.files.sheets.reader import read_csv, read_workbook
 from operating_models import OperatingModel
 from operating_models.presets import SECTIONS, preset_table
+
+_TOML_LINE = re.compile(r"^[ \t]*(\[\w+\][ \t]*$|(?!sep\b)[\w.]+[ \t]*=[ \t]*[\[{\"'\d])", re.M)
+
+
+class Format(NamedTuple):
+    """A kind of file. Its reader gives an `OperatingModel`, a `Data` or a `StoredPart`."""
+
+    name: str
+    recognises: Callable[[Request], Any]
+    read: Callable[[Request], Any]
+    has_members: bool = False
+    """Whether it holds worksheets or objects, of which one can be asked for by name."""
+    most_bytes: int | None = None
+
+
+def _is_json(file: Request) -> bool:
+    return file.opening.startswith("{") or file.path.suffix.lower() == ".json"
+
+
+def _is_toml(file: Request) -> bool:
+    suffix = file.path.suffix.lower()
+    looks_like_it = suffix not in (".csv", ".tsv") and _TOML_LINE.search(file.opening)
+    return suffix == ".toml" or bool(looks_like_it)
+
+
+FORMATS = (
+    Format("saved R object", lambda file: R_STREAM.match(file.content), read_r, has_members=True),
+    Format("workbook", lambda file: file.content[:4] == b"PK\3\4", read_workbook, has_members=True),
+    Format("JSON", _is_json, partial(read_document, language="JSON")),
+    Format("TOML", _is_toml, partial(read_document, language="TOML"), most_bytes=MAX_TEXT_BYTES),
+    Format("CSV", lambda file: True, read_csv, most_bytes=MAX_TEXT_BYTES),
+)
+"""The first that recognises a file reads it. A new format is a row here: before the text formats
+if it is binary, and first of all if it is a folder. A suffix only tells kinds of text apart."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +66,15 @@ class Reading:
 def load_om(source: PathLike, *, name: str | None = None, sheet: str | None = None) -> Any:
     """Read an `OperatingModel` from a file, or take a bundled example by name.
 
-    The file may be TOML, JSON, an openMSE workbook or a saved R object. A file that holds one
-    part gives that `Stock`, `Fleet`, `Obs` or `Imp`. `name` picks an object from an R workspace,
-    and `sheet` a worksheet or one of a workbook's models. A saved `Hist` gives its model.
+    Args:
+        source: TOML, JSON, an openMSE workbook or a saved R object. A saved `Hist` gives its model,
+            and a file that holds one part gives that `Stock`, `Fleet`, `Obs` or `Imp`.
+        name: the object to take from an R workspace.
+        sheet: the worksheet, or the model, to take from a workbook.
+
+    Example:
+        >>> load_om("example").corrected
+        True
     """
     return announced(read(source, ("OM", *SECTIONS), sheet or name))
 
@@ -41,8 +87,10 @@ def load_model(source: PathLike, name: str | None = None) -> OperatingModel:
 def load_data(path: PathLike, *, sheet: str | None = None, name: str | None = None) -> Data:
     """Read the data of one fishery from a file.
 
-    The file may be a data sheet or a table by year (CSV or .xlsx), TOML, JSON or a saved R object.
-    `sheet` picks a worksheet, and `name` an object from an R workspace.
+    Args:
+        path: a data sheet or a table by year (CSV or .xlsx), TOML, JSON or a saved R object.
+        sheet: the worksheet to take from a workbook.
+        name: the object to take from an R workspace.
     """
     return announced(read(path, ("Data",), sheet or name))
 
@@ -62,11 +110,24 @@ def read(
             f"{did_you_mean(str(source), examples)} The examples are: {', '.join(examples)}."
         )
     with gathering() as notes:
-        value, form = read_content(Request(path, wanted, name))
-        if isinstance(value, Part):
+        value, form = _read_file(Request(path, wanted, name, _read_file))
+        if isinstance(value, StoredPart):
             with naming(path):
                 value = value.alone()
     return Reading(value, form, notes)
+
+
+def _read_file(request: Request) -> tuple[Any, str]:
+    """What the file holds, and the name of its format."""
+    with naming(request.path):
+        form = next(each for each in FORMATS if each.recognises(request))
+        if form.most_bytes:
+            check_size(len(request.content), form.most_bytes, "The file")
+        if request.name is not None and not form.has_members:
+            raise InputError(
+                f"It is {form.name}, so it has no worksheet or object {request.name!r}."
+            )
+        return form.read(request), form.name
 
 
 def announced(reading: Reading) -> Any:

@@ -1,24 +1,18 @@
 """Saving operating models and data. The path's suffix chooses the format."""
 
-import json
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning
-from mse.files.atomic import PathLike, user_path, whole_file
+from mse.files.atomic import PathLike, user_path
 from mse.files.load import read
-from mse.files.native.documents import FORMAT_VERSION
-from mse.files.native.writer import write_toml
+from mse.files.native.writer import write_json, write_toml
 from mse.files.sheets.writer import (
-    Lines,
     data_lines,
     model_sheets,
     part_lines,
-    write_csv,
-    write_workbook,
+    write_sheets,
 )
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
@@ -30,15 +24,19 @@ def save_om(
 ) -> None:
     """Save an operating model as .toml, .json or .xlsx; or one part of it, also as .csv.
 
-    TOML puts large arrays in a NetCDF file beside it. A workbook, which openMSE can read, has no
-    place for custom parameters or lags: a model with either is refused, unless `partial` is set.
+    Args:
+        om: an `OperatingModel`, or a `Stock`, `Fleet`, `Obs` or `Imp`.
+        path: its suffix chooses the format. TOML puts large arrays in a NetCDF file beside it.
+        overwrite: replace a file that exists.
+        partial: leave out custom parameters and lags, for which a workbook has no place.
+            Otherwise a model with either is refused as .xlsx.
     """
     if not isinstance(om, Component) or om.section not in ("", *SECTIONS):
         raise InputError(f"save_om takes an operating model or a part of one, not {om!r:.60}.")
     path = user_path(path)
     suffix = checked_suffix(path, ".toml", ".json", ".csv" if om.section else ".xlsx")
     if suffix == ".json":
-        _write_json(path, om.section.title() or "OM", om.to_openmse(), overwrite)
+        write_json(path, om.section.title() or "OM", om.to_openmse(), overwrite)
     elif not isinstance(om, OperatingModel):
         if suffix == ".toml":
             write_toml(OperatingModel(**{om.section: om}), path, overwrite)
@@ -54,14 +52,17 @@ def save_om(
 def save_data(data: Data, path: PathLike, *, overwrite: bool = False) -> None:
     """Save data as a sheet that openMSE can read (.csv or .xlsx), or as .toml or .json.
 
-    A sheet holds one simulation, and gives absent CVs their usual values when it is read again.
+    Args:
+        data: a sheet holds its first simulation, and gives absent CVs their usual values when read.
+        path: its suffix chooses the format.
+        overwrite: replace a file that exists.
     """
     if not isinstance(data, Data):
         raise InputError(f"save_data takes a Data, not {data!r:.60}.")
     path = user_path(path)
     suffix = checked_suffix(path, ".csv", ".xlsx", ".toml", ".json")
     if suffix == ".json":
-        _write_json(path, "Data", data.to_openmse(), overwrite)
+        write_json(path, "Data", data.to_openmse(), overwrite)
     elif suffix == ".toml":
         write_toml(data, path, overwrite)
     else:
@@ -73,22 +74,6 @@ def checked_suffix(path: Path, *allowed: str) -> str:
     if path.suffix.lower() not in allowed:
         raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}.")
     return path.suffix.lower()
-
-
-def write_sheets(path: Path, sheets: Mapping[str, Lines], overwrite: bool) -> None:
-    """Write a workbook, or the only sheet as CSV."""
-    with whole_file(path, overwrite=overwrite) as partial:
-        if path.suffix.lower() == ".csv":
-            write_csv(partial, *sheets.values())
-        else:
-            write_workbook(partial, sheets)
-
-
-def _write_json(path: Path, r_class: str, slots: Mapping[str, Any], overwrite: bool) -> None:
-    entries = {"format_version": FORMAT_VERSION, "_class": r_class, **slots}
-    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-    with whole_file(path, overwrite=overwrite) as partial:
-        partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
 def _write_model_workbook(om: OperatingModel, path: Path, overwrite: bool, partial: bool) -> None:

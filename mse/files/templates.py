@@ -7,10 +7,10 @@ from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mse.files.atomic import user_path
 from mse.files.native.writer import described
-from mse.files.save import checked_suffix, save_om, write_sheets
-from mse.files.sheets.labels import LABELS
+from mse.files.save import checked_suffix, save_om
+from mse.files.sheets.data_sheet import LABELS
 from mse.files.sheets.model_sheet import TITLES
-from mse.files.sheets.writer import Lines
+from mse.files.sheets.writer import Lines, write_sheets
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.model import PARTS
@@ -21,7 +21,9 @@ KINDS = ("model", "data", "table", *SECTIONS)
 _TABLE_COLUMNS = ("year", "catch", "catch_cv", "index", "index_cv", "effort", "mean_length")
 _ENTRIES = {"range": "Lower and upper bound: ", "flag": "TRUE or FALSE: "}
 _NUMBERED_LINES = (
-    ["# Further indices: values and CVs by year, selection by age from 0. Add Index 2 and so on"],
+    [
+        "# Additional indices: values and CVs by year, selection by age from 0. Then Index 2 ..."
+    ],
     ["Index 1"],
     ["CV Index 1"],
     ["Vuln Index 1"],
@@ -45,7 +47,7 @@ def write_template(
         save_om(getattr(model, kind, model), path, overwrite=overwrite)
     else:
         checked_suffix(path, ".xlsx", *([] if kind == "model" else [".csv"]))
-        _write_blank(path, kind, overwrite)
+        write_sheets(path, _blank_sheets(kind), overwrite)
     return kind
 
 
@@ -61,27 +63,22 @@ def _starting_model(presets: Mapping[str, str]) -> OperatingModel:
     examples = preset_table("model")
     values = dict(examples.get(presets.get("stock", ""), examples["example"]))
     for section, preset in presets.items():
-        values[section] = (values[section] if isinstance(values[section], dict) else {}) | {
-            "preset": preset
-        }
+        changes = values[section] if isinstance(values[section], dict) else {}
+        values[section] = changes | {"preset": preset}
     model = OperatingModel(**values)
     settings = ("nsim", "projection_years", "interval", "max_f", "seed")
     return model.replace(**{name: getattr(model, name) for name in settings})
 
 
-def _write_blank(path: Path, kind: str, overwrite: bool) -> None:
-    if kind == "table":
-        write_sheets(path, {"Data": [_TABLE_COLUMNS]}, overwrite)
-    elif kind == "data":
-        write_sheets(path, {"Data": _data_lines()}, overwrite)
-    else:
-        header = [["Slot"]] if kind == "model" else []
-        sheets = {
-            title: [*header, *_part_lines(PARTS.get(section, OperatingModel))]
-            for section, title in TITLES.items()
-            if kind in ("model", section)
-        }
-        write_sheets(path, sheets, overwrite)
+def _blank_sheets(kind: str) -> dict[str, Lines]:
+    if kind in ("table", "data"):
+        return {"Data": [_TABLE_COLUMNS] if kind == "table" else _data_lines()}
+    header = [["Slot"]] if kind == "model" else []
+    return {
+        title: [*header, *_part_lines(PARTS.get(section, OperatingModel))]
+        for section, title in TITLES.items()
+        if kind in ("model", section)
+    }
 
 
 def _data_lines() -> Lines:
@@ -101,7 +98,6 @@ def _part_lines(part: type[Component]) -> Lines:
         if row.kind in ("numbers", "wholes"):
             lines += [[f"# {tip}, along the next row"], [row.openmse]]
         else:
-            lines.append(
-                [row.openmse, None, None, tip + (". Required" if row.default is None else "")]
-            )
+            required = ". Required" if row.default is None else ""
+            lines.append([row.openmse, None, None, tip + required])
     return lines

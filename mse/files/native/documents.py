@@ -1,29 +1,34 @@
-"""Reading our own formats, TOML and JSON."""
+"""Reading models and data from TOML and JSON, and from the NetCDF file of their large arrays."""
 
 import json
 import tomllib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mps.core.data import Data, field_named
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
-from mse.files.atomic import user_path
-from mse.files.contents import decoded
-from mse.files.native.arrays import read_arrays
-from mse.files.notes import Defaulted, note
+from mps.core.fields import as_floats
+from mps.numerics.arrays import Array
+from mse.files.atomic import netcdf_turn
+from mse.files.contents import KIND_OF_CLASS, Request, check_shape, decoded
+from mse.files.notes import Defaulted, naming, note, parsing
 from mse.files.r.legacy import with_features
-from mse.files.r.slots import Part, data_from_slots, replaced_by
+from mse.files.r.slots import StoredPart, data_from_slots, replaced_by
 from operating_models import OperatingModel
-from operating_models.inputs.component import Component
 from operating_models.inputs.model import PARTS
 from operating_models.presets import SECTIONS, preset_table
 
 FORMAT_VERSION = 1
 """Of TOML and JSON files. Raise it when an older release would misread a newer file."""
 
+# The fields that a legacy feature overrides.
+_REPLACED = {"natural_mortality": "M", "area_1_closed": "MPA"} | dict.fromkeys(
+    ("selection_l5", "selection_full", "selection_at_linf"), "SelYears"
+)
 _DATA_KEYS = {*FIELDS, *(field.openmse for field in FIELDS.values())}
 _MODEL_KEYS = {
     *OperatingModel.names(),
@@ -31,19 +36,16 @@ _MODEL_KEYS = {
 }
 
 
-@dataclass(frozen=True)
-class Neighbours:
-    """How to open the files that a document names. Paths start from the document's folder."""
-
-    folder: Path
-    read_part: Callable[[Path, str, str | None], Part]
-    read_data: Callable[[Path, str | None], Data]
-
-    def path(self, name: Any, key: str) -> Path:
-        """The path that a key holds."""
-        if not isinstance(name, str) or "\0" in name or not 0 < len(name) < 250:
-            raise InputError(f"{key} is {name!r:.60}; it must be the path of a file.")
-        return self.folder / user_path(name.replace("\\", "/"))
+def read_document(request: Request, language: str) -> Any:
+    """The model, data or lone part in a TOML or JSON file."""
+    values = parsed(request.content, language)
+    found = _class_of(values) or ("Data" if request.wanted == ("Data",) else "OM")
+    if found not in KIND_OF_CLASS:
+        request.refuse(f"an R object of class {found!r:.200}")
+    request.accept(kind := KIND_OF_CLASS[found])
+    if kind in SECTIONS:
+        return StoredPart(kind, PARTS[kind].from_openmse(values).given(), {})
+    return (_model if kind == "OM" else _data)(values, request, language == "TOML")
 
 
 def parsed(content: bytes, language: str) -> dict[str, Any]:
@@ -67,7 +69,7 @@ def parsed(content: bytes, language: str) -> dict[str, Any]:
     return values
 
 
-def class_of(values: Mapping[str, Any]) -> str | None:
+def _class_of(values: Mapping[str, Any]) -> str | None:
     """The openMSE class that a document declares or its keys suggest, if either."""
     if "_class" in values:
         declared = values["_class"]
@@ -76,29 +78,24 @@ def class_of(values: Mapping[str, Any]) -> str | None:
     return None if data == model else "Data" if data > model else "OM"
 
 
-def model_from_document(values: dict[str, Any], near: Neighbours, is_toml: bool) -> OperatingModel:
+def _model(values: dict[str, Any], request: Request, is_toml: bool) -> OperatingModel:
     """A model laid out in parts or, in JSON, as the flat slots of openMSE."""
     values = {key: value for key, value in values.items() if key != "_class"}
     if isinstance(values.get("cpars"), dict):
-        values["cpars"] = _custom_parameters(values["cpars"], near)
+        values["cpars"] = _custom_parameters(values["cpars"], request)
     if not is_toml and not values.keys() & SECTIONS:
         return OperatingModel.from_openmse(values)
     features: dict[str, Any] = {}
     for section in values.keys() & SECTIONS:
-        if part := _part_from_file(section, values[section], near, values.get("cpars")):
+        if part := _part_from_file(section, values[section], request, values.get("cpars")):
             values[section] = part.fields
             features |= part.features
     return with_features(OperatingModel(**values), features)
 
 
-def part_from_document(values: Mapping[str, Any], section: str) -> Component:
-    """A lone Stock, Fleet, Obs or Imp."""
-    return PARTS[section].from_openmse(values)
-
-
-def data_from_document(values: dict[str, Any], near: Neighbours, is_toml: bool) -> Data:
+def _data(values: dict[str, Any], request: Request, is_toml: bool) -> Data:
     """Data under our own names, with defaults; or the slots of openMSE, exactly as they are."""
-    values = _with_arrays(values, near)
+    values = _with_arrays(values, request)
     data = data_from_slots(values)
     if not is_toml and values.keys() - FIELDS.keys():
         return data
@@ -118,7 +115,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _part_from_file(section: str, value: Any, near: Neighbours, cpars: Any) -> Part | None:
+def _part_from_file(section: str, value: Any, request: Request, cpars: Any) -> StoredPart | None:
     """A part given as a path, or as a table that starts from one."""
     if isinstance(value, str) and value not in preset_table(section) and "." in value:
         value = {"file": value}
@@ -127,8 +124,8 @@ def _part_from_file(section: str, value: Any, near: Neighbours, cpars: Any) -> P
     changes = dict(value)
     if "preset" in changes:
         raise InputError(f"{section} may start from a preset or from a file, but not from both.")
-    path = near.path(changes.pop("file"), f"{section}.file")
-    base = near.read_part(path, section, _sheet(changes.pop("sheet", None)))
+    file, sheet = changes.pop("file"), changes.pop("sheet", None)
+    base = request.read_neighbour(file, f"{section}.file", section, sheet)
     changed = {PARTS[section].names().get(key, key) for key in changes}
     stored = base.without_placeholders({*changed, *replaced_by(cpars)})
     fields = {name: value for name, value in stored.items() if name not in changed}
@@ -138,39 +135,43 @@ def _part_from_file(section: str, value: Any, near: Neighbours, cpars: Any) -> P
                 f"Changing {section}.{name} would have no effect: "
                 f"the legacy {_REPLACED[name]} of its file overrides it."
             )
-    return Part(section, fields | changes, base.features)
+    return StoredPart(section, fields | changes, base.features)
 
 
-_REPLACED = {"natural_mortality": "M", "area_1_closed": "MPA"} | dict.fromkeys(
-    ("selection_l5", "selection_full", "selection_at_linf"), "SelYears"
-)
-
-
-def _sheet(name: Any) -> str | None:
-    return None if name is None else str(name)
-
-
-def _custom_parameters(table: dict[str, Any], near: Neighbours) -> dict[str, Any]:
-    cpars = _with_arrays(table, near)
+def _custom_parameters(table: dict[str, Any], request: Request) -> dict[str, Any]:
+    cpars = _with_arrays(table, request)
     for key in cpars.keys() & {"data", "Data"}:
-        if isinstance(cpars[key], str):
-            cpars[key] = near.read_data(near.path(cpars[key], f"cpars.{key}"), None)
-        elif isinstance(cpars[key], dict) and cpars[key].keys() in ({"file"}, {"file", "sheet"}):
-            path = near.path(cpars[key]["file"], f"cpars.{key}.file")
-            cpars[key] = near.read_data(path, _sheet(cpars[key].get("sheet")))
-        elif isinstance(cpars[key], dict):
-            cpars[key] = data_from_slots(cpars[key])
+        given = cpars[key]
+        if isinstance(given, str):
+            cpars[key] = request.read_neighbour(given, f"cpars.{key}", "Data")
+        elif isinstance(given, dict) and given.keys() in ({"file"}, {"file", "sheet"}):
+            file, sheet = given["file"], given.get("sheet")
+            cpars[key] = request.read_neighbour(file, f"cpars.{key}.file", "Data", sheet)
+        elif isinstance(given, dict):
+            cpars[key] = data_from_slots(given)
     return cpars
 
 
-def _with_arrays(table: dict[str, Any], near: Neighbours) -> dict[str, Any]:
+def _with_arrays(table: dict[str, Any], request: Request) -> dict[str, Any]:
     """The table with the variables of the NetCDF file that it names. `a.b` goes in table `a`."""
     merged = dict(table)
     if "arrays" in merged:
-        for name, values in read_arrays(near.path(merged.pop("arrays"), "arrays")).items():
+        for name, values in _read_arrays(request.neighbour(merged.pop("arrays"), "arrays")).items():
             outer, _, key = name.rpartition(".")
             target = merged.setdefault(outer, {}) if outer else merged
             if not isinstance(target, dict) or key in target:
                 raise InputError(f"{name} is given both here and in {table['arrays']}.")
             target[key] = values
     return merged
+
+
+def _read_arrays(path: Path) -> dict[str, Array]:
+    """The variables other than coordinates, by name."""
+    import netCDF4
+
+    if not path.is_file():
+        raise InputError(f"Its arrays are in {path}, which is not there; keep the two together.")
+    with naming(path.name), parsing("NetCDF"), netcdf_turn(), netCDF4.Dataset(path) as file:
+        variables = {k: v for k, v in file.variables.items() if k not in file.dimensions}
+        check_shape([sum(int(np.prod(v.shape, dtype=float)) for v in variables.values())], "It")
+        return {name: as_floats(variable[:], name) for name, variable in variables.items()}

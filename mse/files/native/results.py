@@ -17,11 +17,17 @@ _BYTES_IN_A_TURN = 2**26
 
 
 def save(result: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a result, whole or not at all. An existing file is replaced only with `overwrite`."""
+    """Write a result as NetCDF, whole or not at all.
+
+    Args:
+        result: a Dataset from `run`, `project` or `sweep`.
+        path: the file, usually ending in .nc.
+        overwrite: replace a file that exists.
+    """
     if not isinstance(result, xr.Dataset):
         raise InputError(f"save takes a result Dataset, not {type(result).__name__}.")
-    with whole_file(path, overwrite=overwrite) as partial:
-        write_netcdf(result, partial)
+    with whole_file(path, overwrite=overwrite) as draft:
+        write_netcdf(result, draft)
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:
@@ -48,7 +54,7 @@ def write_netcdf(result: xr.Dataset, path: Path) -> None:
 
 
 def open(path: PathLike) -> xr.Dataset:
-    """Read a result into memory, leaving the file closed."""
+    """Read the result file at `path` into memory, leaving the file closed."""
     path = user_path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name its result.nc, or use mse.open_sweep.")

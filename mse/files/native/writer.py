@@ -1,7 +1,10 @@
-"""Writing a model or data as commented TOML, with large arrays in a NetCDF file beside it."""
+"""Writing a model or data as JSON, or as commented TOML with large arrays in a NetCDF file."""
 
+import hashlib
+import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +14,8 @@ import tomlkit
 from mps.core.data import Data
 from mps.core.data_fields import FIELDS
 from mps.core.fields import Field, as_floats
-from mse.files.atomic import refuse_to_replace, whole_file
-from mse.files.native.arrays import Variable, fingerprint, write_arrays
+from mps.numerics.arrays import Array
+from mse.files.atomic import netcdf_turn, refuse_to_replace, whole_file
 from mse.files.native.documents import FORMAT_VERSION
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
@@ -21,6 +24,8 @@ from operating_models.inputs.model import PARTS
 
 LARGEST_INLINE = 200
 """Arrays with more values than this go to the NetCDF file."""
+
+_Arrays = dict[str, tuple[Array, Field[Any]]]
 
 _MODEL_HEADER = """\
 # An operating model for fishmse. Check it with `mse check`, and run it with `mse run`.
@@ -34,6 +39,14 @@ _CUSTOM_EXAMPLE = """\
 # data = "catches.csv"  # Real data for procedures to start from"""
 
 
+def write_json(path: Path, r_class: str, slots: Mapping[str, Any], overwrite: bool) -> None:
+    """Write openMSE's slots, one to a line."""
+    entries = {"format_version": FORMAT_VERSION, "_class": r_class, **slots}
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    with whole_file(path, overwrite=overwrite) as draft:
+        draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
 def write_toml(value: OperatingModel | Data, path: Path, overwrite: bool) -> None:
     """Write the file, and before it any arrays.
 
@@ -44,15 +57,41 @@ def write_toml(value: OperatingModel | Data, path: Path, overwrite: bool) -> Non
         refuse_to_replace(path)
     document = _Document()
     before, after = document.data(value) if isinstance(value, Data) else document.model(value)
-    arrays = path.with_name(f"{path.stem}.{fingerprint(document.large)}.nc")
+    arrays = path.with_name(f"{path.stem}.{_fingerprint(document.large)}.nc")
     if document.large:
-        with whole_file(arrays, overwrite=True) as partial:
-            write_arrays(partial, document.large)
+        with whole_file(arrays, overwrite=True) as draft:
+            _write_arrays(draft, document.large)
         before.append(_line("arrays", arrays.name, ", ".join(document.large)))
     previous = path.read_bytes() if path.is_file() else b""
-    with whole_file(path, overwrite=overwrite) as partial:
-        partial.write_text("\n".join([*before, *after, ""]), encoding="utf-8", errors="replace")
+    with whole_file(path, overwrite=overwrite) as draft:
+        draft.write_text("\n".join([*before, *after, ""]), encoding="utf-8", errors="replace")
     _remove_orphans(path, previous)
+
+
+def _fingerprint(variables: _Arrays) -> str:
+    """Eight characters that differ when the arrays do."""
+    digest = hashlib.blake2b(digest_size=4)
+    for name, (values, _) in variables.items():
+        digest.update(f"{name}{values.shape}".encode() + values.tobytes())
+    return digest.hexdigest()
+
+
+def _write_arrays(path: Path, variables: _Arrays) -> None:
+    """Write compressed variables with named dimensions."""
+    import netCDF4
+
+    with netcdf_turn(), netCDF4.Dataset(path, "w") as file:
+        for name, (values, row) in variables.items():
+            used: list[str] = []
+            for dim, size in zip(row.dims, values.shape, strict=True):
+                while dim in used or len(file.dimensions.get(dim, range(size))) != size:
+                    dim += "_"
+                if dim not in file.dimensions:
+                    file.createDimension(dim, size)
+                used.append(dim)
+            variable = file.createVariable(name, "f8", used, zlib=True, fletcher32=True)
+            variable.setncatts({"units": row.unit, "long_name": row.meaning})
+            variable[:] = values
 
 
 def _remove_orphans(path: Path, previous: bytes) -> None:
@@ -67,7 +106,7 @@ class _Document:
     """Makes the lines before and after the place for `arrays`, and sets large arrays aside."""
 
     def __init__(self) -> None:
-        self.large: dict[str, Variable] = {}
+        self.large: _Arrays = {}
 
     def model(self, model: OperatingModel) -> tuple[list[str], list[str]]:
         lines = [_MODEL_HEADER, _line("format_version", FORMAT_VERSION), "", *_fields(model)]
@@ -102,7 +141,7 @@ class _Document:
         row = row_of(name)
         fitting = [dims for dims in row.shapes if len(dims) == values.ndim and row.meaning]
         dims = fitting[0] if fitting else ("sim", "year", "area", *["other"] * 64)[: values.ndim]
-        return self._array(key, Variable(values, dims, row.unit, row.meaning))
+        return self._array(key, values, replace(row, dims=dims))
 
     def _data_fields(self, data: Data, prefix: str) -> list[str]:
         lines, slots = [], data.to_openmse()
@@ -115,14 +154,14 @@ class _Document:
             values, dims = as_floats(value, name), field.dims
             if dims[0] == "sim" and len(values) == 1:
                 values, dims = values[0], dims[1:]
-            lines += self._array(prefix + name, Variable(values, dims, field.unit, field.meaning))
+            lines += self._array(prefix + name, values, replace(field, dims=dims))
         return lines
 
-    def _array(self, key: str, variable: Variable) -> list[str]:
-        if variable.values.size > LARGEST_INLINE:
-            self.large[key] = variable
+    def _array(self, key: str, values: Array, row: Field[Any]) -> list[str]:
+        if values.size > LARGEST_INLINE:
+            self.large[key] = values, row
             return []
-        return [_line(key.rpartition(".")[2], variable.values.tolist(), variable.meaning)]
+        return [_line(key.rpartition(".")[2], values.tolist(), row.meaning)]
 
 
 def _fields(component: Component) -> list[str]:

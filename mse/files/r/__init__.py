@@ -1,1 +1,1 @@
-"""Saved R objects, and the slots of openMSE and DLMtool that other formats hold too."""
+"""RObject R objects, and the slots of openMSE and DLMtool that other formats hold too."""

@@ -1,4 +1,8 @@
-"""The slots of DLMtool 4 and 5 that openMSE has renamed or dropped."""
+"""The slots of DLMtool 4 and 5 that openMSE has renamed or dropped.
+
+Dropped features are restated as custom parameters. Their random draws are made here, from the
+model's seed: one row for each of its simulations.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -57,7 +61,7 @@ def with_features(model: OperatingModel, features: Features) -> OperatingModel:
     """The model with custom parameters that stand for these legacy rows."""
     if not features:
         return model
-    draws = _Draws(model, features)
+    draws = _LegacyDraws(model, features)
     for names, target, convert in _CONVERSIONS:
         if not (present := ", ".join(name for name in names if name in features)):
             continue
@@ -69,7 +73,7 @@ def with_features(model: OperatingModel, features: Features) -> OperatingModel:
     return OperatingModel(**model.given() | {"cpars": model.cpars | draws.added})
 
 
-class _Draws:
+class _LegacyDraws:
     """Draws for a model, and the custom parameters made so far."""
 
     def __init__(self, model: OperatingModel, features: Features) -> None:
@@ -118,19 +122,19 @@ def _row(features: Features, name: str, sizes: tuple[int, ...], limits: Limits) 
     return values
 
 
-def _drawn(draws: _Draws, features: Features, name: str, limits: Limits) -> Array:
+def _drawn(draws: _LegacyDraws, features: Features, name: str, limits: Limits) -> Array:
     bounds = _row(features, name, (1, 2), limits)
     return draws.between(name, bounds[0], bounds[-1])
 
 
-def _mortality_curves(draws: _Draws, features: Features) -> str:
+def _mortality_curves(draws: _LegacyDraws, features: Features) -> str:
     first = _row(features, "M", (draws.max_age, draws.max_age + 1), MORTALITY)
     second = _row(features, "M2", (len(first),), MORTALITY) if "M2" in features else first
     lower, upper = np.minimum(first, second), np.maximum(first, second)
     return "by age " + draws.set_mortality(draws.between("M", lower, upper))
 
 
-def _mortality_by_weight(draws: _Draws, features: Features) -> str:
+def _mortality_by_weight(draws: _LegacyDraws, features: Features) -> str:
     given = {k: v[:, 1:, 0] for k, v in draws.model.custom.items() if k.endswith("_at_age")}
     if (length := given.get("length_at_age")) is None:
         growth = (draws.stock(name) for name in ("linf", "growth_rate", "t0"))
@@ -147,7 +151,7 @@ def _mortality_by_weight(draws: _Draws, features: Features) -> str:
     return f"{draws.set_mortality(by_age)}; M is its mean over the mature ages"
 
 
-def _recruitment_cycle(draws: _Draws, features: Features) -> str:
+def _recruitment_cycle(draws: _LegacyDraws, features: Features) -> str:
     if "Amplitude" not in features:
         return "is ignored, since there is no Amplitude"
     cohorts = draws.max_age + draws.years
@@ -169,7 +173,7 @@ def _blocks_by_year(starts: Array, years: int, name: str) -> Array:
     return np.searchsorted(starts, np.arange(1, years + 1), side="right") - 1
 
 
-def _selection_blocks(draws: _Draws, features: Features) -> str:
+def _selection_blocks(draws: _LegacyDraws, features: Features) -> str:
     starts = features.get("SelYears", np.empty(0))
     if len(starts) < 2:
         return "is ignored, since SelYears does not start two or more blocks"
@@ -183,7 +187,7 @@ def _selection_blocks(draws: _Draws, features: Features) -> str:
     return f"became {len(starts)} blocks of selection by year in cpars"
 
 
-def _closures(draws: _Draws, features: Features) -> str:
+def _closures(draws: _LegacyDraws, features: Features) -> str:
     table = features["MPA"]
     if table.ndim != 2 or table.shape[1] < 3:
         raise InputError(

@@ -1,17 +1,18 @@
-"""An operating model from the slots of a saved R object, old or new."""
+"""Reading an R file: which of its objects is meant, and the model in an `OM` or a `Hist`."""
 
 import datetime
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
+from mse.files.contents import HOW_TO_PICK, KIND_OF_CLASS, Request
 from mse.files.notes import Ignored, note, note_unknown, parsing
 from mse.files.r.legacy import RETIRED
-from mse.files.r.serialization import Saved, is_blank
-from mse.files.r.slots import Part, assembled, data_from_object, part_from_slots, slot_names
+from mse.files.r.serialization import RObject, is_blank, saved_objects
+from mse.files.r.slots import StoredPart, assembled, data_from_object, part_from_slots, slot_names
 from operating_models import OperatingModel
 from operating_models.inputs.control import CONTROL_NAMES
 from operating_models.inputs.custom import NAMES, check_arrays, is_by_simulation
@@ -30,7 +31,92 @@ _AS_AT_AGE_ONE = (
 )
 
 
-def model_from_object(slots: Mapping[str, Any]) -> OperatingModel:
+# Not initD, which is already in Perr_y, nor what only went into these arrays.
+_SIMULATED = {
+    "Stock": "R0 hs SRrel AC D Linf K t0 LenCV Fdisc spawn_time_frac plusgroup Perr_y Linfarray "
+    "Karray t0array M_ageArray Len_age LatASD Wt_age Mat_age Fec_age ageMarray age95array "
+    "L50array L95array Wa Wb CAL_bins mov Asize initdist",
+    "Fleet": "qs Find qinc qcv qvar Spat_targ MPA Wt_age_C V retA SLarray retL DR_y V_real "
+    "retA_real SLarray_real retL_real Fdisc_array1 Fdisc_array2 V2 SLarray2",
+}
+_RENAMED_IN_RUNS = {"Fec_Age": "Fec_age", "a": "Wa", "b": "Wb"}
+_HOLDERS = ("list", "Hist", "MSE", "RCModel")
+_DEEPEST = 4
+
+
+class _Found(NamedTuple):
+    """An object of one of our kinds, and the objects that it lies in, from the outermost."""
+
+    name: str
+    kind: str
+    saved: RObject
+    holders: tuple[RObject, ...]
+
+
+def read_r(request: Request) -> Any:
+    """The object that is named, or else the one that best suits the request."""
+    objects = saved_objects(request.content)
+    found = list(_within(objects))
+    if (name := request.name) is not None:
+        request.check_name([*dict.fromkeys([*objects, *(each.name for each in found)])], "object")
+        found = [each for each in found if f"{each.name}$".startswith(f"{name}$")]
+        objects = {name: objects[name]} if name in objects else {name: found[0].saved}
+    if fitting := [each for each in found if each.kind in request.wanted]:
+        return _from_object(_foremost(fitting, request.wanted), is_picked=name is not None)
+    classes = [each.r_class for each in objects.values()]
+    if len(classes) == 1 and classes[0] in KIND_OF_CLASS:
+        request.accept(KIND_OF_CLASS[classes[0]])
+    hint = " openMSE keeps the model in an MSE only with extended = TRUE." * ("MSE" in classes)
+    listed = ", ".join(repr(each) for each in dict.fromkeys(classes))
+    request.refuse(f"an R object of class {listed:.200}" if classes else "nothing", hint)
+
+
+def _within(
+    objects: Mapping[str, RObject], place: str = "", holders: tuple[RObject, ...] = ()
+) -> Iterator[_Found]:
+    for name, saved in objects.items():
+        path = f"{place}${name}" if place else name
+        if saved.r_class in _HOLDERS and len(holders) < _DEEPEST:
+            yield from _within(saved.members(), path, (*holders, saved))
+        elif (kind := KIND_OF_CLASS.get(saved.r_class)) and not (holders and _is_unset(saved)):
+            yield _Found(path, kind, saved, holders)
+
+
+def _is_unset(saved: RObject) -> bool:
+    """R fills an unused slot with an empty object of the slot's class."""
+    size = {"OM": "maxage", "Data": "Year"}.get(saved.r_class)
+    slot = saved.members().get(size or "")
+    return size is not None and (slot is None or is_blank(slot.value()))
+
+
+def _foremost(found: list[_Found], wanted: tuple[str, ...]) -> _Found:
+    """A model before a part of one, and an object of its own before one inside another."""
+
+    def rank(each: _Found) -> tuple[bool, bool, int, int]:
+        depth = len(each.holders)
+        return each.kind in SECTIONS, depth > 0, wanted.index(each.kind), depth
+
+    best = min(map(rank, found))
+    first, *others = (each for each in found if rank(each) == best)
+    if others:
+        names = ", ".join(each.name for each in (first, *others))
+        raise InputError(f"It holds several of the kind: {names:.300}. {HOW_TO_PICK}")
+    return first
+
+
+def _from_object(found: _Found, is_picked: bool) -> Any:
+    if found.holders and not is_picked:
+        note(f"The {found.saved.r_class} {found.name!r} is read.")
+    runs = [holder for holder in found.holders if holder.r_class == "Hist"]
+    if runs and found.kind == "OM":
+        return _model_from_run(found.saved, runs[-1])
+    slots = found.saved.slots(without=("Misc",))
+    if found.kind in SECTIONS:
+        return _part_from_object(found.kind, slots)
+    return _model_from_object(slots) if found.kind == "OM" else data_from_object(slots)
+
+
+def _model_from_object(slots: Mapping[str, Any]) -> OperatingModel:
     """The model in an `OM`, which holds the slots of all its parts."""
     rest = dict(slots)
     cpars = rest.pop("cpars", None)
@@ -39,13 +125,17 @@ def model_from_object(slots: Mapping[str, Any]) -> OperatingModel:
         for section in ("", *SECTIONS)
     )
     sections[0] |= rest
-    parts = [part_from_object(*each) for each in zip(SECTIONS, sections, strict=True)]
+    parts = [_part_from_object(*each) for each in zip(SECTIONS, sections, strict=True)]
     _refuse_code(settings)
-    model = assembled(settings, [Part(p.section, _sizes(p), {}) for p in parts[:2]])
-    return assembled(settings, parts, _from_age_zero(_custom_parameters(cpars), model))
+    sizes = [
+        StoredPart(part.section, {name: part.fields[name]} if name in part.fields else {}, {})
+        for part, name in zip(parts, ("max_age", "historical_years"), strict=False)
+    ]
+    bare = assembled(settings, sizes)
+    return assembled(settings, parts, _from_age_zero(_custom_parameters(cpars), bare))
 
 
-def part_from_object(section: str, slots: Mapping[str, Any]) -> Part:
+def _part_from_object(section: str, slots: Mapping[str, Any]) -> StoredPart:
     """The part in a `Stock`, `Fleet`, `Obs` or `Imp`."""
     known = (*slot_names(section), *RETIRED)
     for name, value in slots.items():
@@ -56,13 +146,9 @@ def part_from_object(section: str, slots: Mapping[str, Any]) -> Part:
     return part_from_slots(section, kept, {"current_year": datetime.date.today().year})
 
 
-def _sizes(part: Part) -> dict[str, Any]:
-    return {k: v for k, v in part.fields.items() if k in ("max_age", "historical_years")}
-
-
 def _refuse_code(slots: Mapping[str, Any], prefix: str = "") -> None:
     for name, value in slots.items():
-        if isinstance(value, Saved):
+        if isinstance(value, RObject):
             raise InputError(
                 f"{prefix}{name} holds an R {value.r_class}, which cannot be used here. "
                 "Remove it in R, or replace it with numbers."
@@ -77,7 +163,7 @@ def _custom_parameters(stored: Any) -> dict[str, Any]:
             return {}
         raise InputError("cpars must be a list of named entries.")
     cpars = {name: value for name, value in stored.items() if not is_blank(value)}
-    if isinstance(data := cpars.get("Data"), Saved) and data.r_class == "Data":
+    if isinstance(data := cpars.get("Data"), RObject) and data.r_class == "Data":
         cpars["Data"] = data_from_object(data.slots())
     cpars = {name: _tidied(name, value) for name, value in cpars.items()}
     _rename(cpars)
@@ -100,7 +186,7 @@ def _tidied(name: str, value: Any) -> Any:
         return {key: item for key, item in value.items() if key in CONTROL_NAMES}
     row = CUSTOM.get(NAMES.get(name, ""))
     is_column = isinstance(value, np.ndarray) and value.shape[1:] == (1,)
-    return value[:, 0] if is_column and row and len(row.shapes[0]) == 1 else value
+    return value[:, 0] if is_column and row and len(row.dims) == 1 else value
 
 
 def _rename(cpars: dict[str, Any]) -> None:
@@ -115,17 +201,16 @@ def _rename(cpars: dict[str, Any]) -> None:
 
 def _from_age_zero(cpars: dict[str, Any], sizes: OperatingModel) -> dict[str, Any]:
     """Convert the arrays of a model that recruited at age 1, which their shapes give away."""
-    max_age, years = sizes.stock.max_age or 0, sizes.fleet.historical_years or 0
+    max_age = sizes.stock.max_age or 0
+    cohorts = max_age - 1 + (sizes.fleet.historical_years or 0) + sizes.projection_years
     converted = {}
     for key, value in cpars.items():
         row = CUSTOM.get(NAMES.get(key, ""))
         if row is None or not isinstance(value, np.ndarray) or value.ndim < 2:
             continue
-        if "age" in row.shapes[0] and value.shape[1] == max_age:
+        if "age" in row.dims and value.shape[1] == max_age:
             converted[key] = _with_age_zero(row.name, value.astype(float))
-        elif "cohort" in row.shapes[0] and value.shape[1:] == (
-            max_age - 1 + years + sizes.projection_years,
-        ):
+        elif "cohort" in row.dims and value.shape[1:] == (cohorts,):
             converted[key] = np.pad(value, ((0, 0), (0, 1)), constant_values=1)
     if not converted:
         return cpars
@@ -141,43 +226,35 @@ def _with_age_zero(name: str, values: Array) -> Array:
     return np.concatenate([first, values], axis=1)
 
 
-# Not initD, which is already in Perr_y, nor what only went into these arrays.
-_SIMULATED = {
-    "Stock": "R0 hs SRrel AC D Linf K t0 LenCV Fdisc spawn_time_frac plusgroup Perr_y Linfarray "
-    "Karray t0array M_ageArray Len_age LatASD Wt_age Mat_age Fec_age ageMarray age95array "
-    "L50array L95array Wa Wb CAL_bins mov Asize initdist",
-    "Fleet": "qs Find qinc qcv qvar Spat_targ MPA Wt_age_C V retA SLarray retL DR_y V_real "
-    "retA_real SLarray_real retL_real Fdisc_array1 Fdisc_array2 V2 SLarray2",
-}
-_RENAMED_IN_RUNS = {"Fec_Age": "Fec_age", "a": "Wa", "b": "Wb"}
+def _model_from_run(model: RObject, run: RObject) -> OperatingModel:
+    """The `OM` of a `Hist`, with the values that were simulated as its custom parameters.
 
-
-def model_from_run(model: Saved, run: Saved) -> OperatingModel:
-    """The `OM` of a `Hist`, with the values that were simulated as its custom parameters."""
+    openMSE empties the stored model's own, which leaves only its slots, often placeholders.
+    """
     slots, members = model.slots(without=("Misc",)), run.members()
     own = slots["cpars"] if isinstance(slots.get("cpars"), dict) else {}
     if own.keys() - {"Data", "control"}:
-        return model_from_object(slots)
+        return _model_from_object(slots)
     groups = members["SampPars"].members() if "SampPars" in members else {}
     with parsing("a saved Hist"):
         cpars = _dynamics(groups)
     if not cpars:
         note("It holds no simulated values, so any cpars that its model had are lost.")
-        return model_from_object(slots)
+        return _model_from_object(slots)
     note("The values that were simulated became cpars, so the history is the saved one.")
     misc = members["Misc"].members() if "Misc" in members else {}
     cpars |= {k: v for k, v in _values(misc.get("BioEco")).items() if k in UNSUPPORTED}
-    bare = model_from_object(slots | {"cpars": cpars | own})
-    return model_from_object(slots | {"cpars": cpars | _errors(groups, bare) | own})
+    bare = _model_from_object(slots | {"cpars": cpars | own})
+    return _model_from_object(slots | {"cpars": cpars | _errors(groups, bare) | own})
 
 
-def _values(group: Saved | None) -> dict[str, Any]:
+def _values(group: RObject | None) -> dict[str, Any]:
     values = group.value() if group else None
     named = values.items() if isinstance(values, dict) else ()
     return {_RENAMED_IN_RUNS.get(name, name): value for name, value in named if not is_blank(value)}
 
 
-def _dynamics(groups: dict[str, Saved]) -> dict[str, Any]:
+def _dynamics(groups: dict[str, RObject]) -> dict[str, Any]:
     cpars = {
         name: value
         for group, names in _SIMULATED.items()
@@ -200,7 +277,7 @@ def _dynamics(groups: dict[str, Saved]) -> dict[str, Any]:
     return cpars
 
 
-def _errors(groups: dict[str, Saved], model: OperatingModel) -> dict[str, Any]:
+def _errors(groups: dict[str, RObject], model: OperatingModel) -> dict[str, Any]:
     """The errors of observation and implementation, which are stored among working values."""
     stored = _values(groups.get("Obs")) | _values(groups.get("Imp"))
     known = {

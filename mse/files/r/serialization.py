@@ -1,12 +1,13 @@
-"""R's serialization format (R Internals, section 1.8), in its binary and text forms.
+"""R's serialization format (R Internals, section 1.8): .rds, .rda and .RData, binary or text.
 
-Numbers, text and lists are kept. Code, environments and the like are only stepped over.
+Numbers, text and lists become plain values. Code, environments and the like are only stepped over,
+and nothing is evaluated.
 """
 
 import codecs
 import re
 import struct
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Collection, Generator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +18,9 @@ from mps.numerics.arrays import Array
 from mse.files.contents import narrow_text
 from mse.files.notes import parsing
 
-MISSING_INTEGER = -(2**31)
+_WHAT = "a saved R object"
+_SEQUENCE_LENGTH = Limits(0, 10_000_000)
+_MISSING_INTEGER = -(2**31)
 
 # fmt: off
 _KINDS = {
@@ -40,19 +43,130 @@ _HEADER = re.compile(rb"(?:RD[XAB][23]\r?\n)?([XAB])\r?\n")
 _WORD = re.compile(rb"\s*+(\S+)\s")
 
 
-class Node(NamedTuple):
-    """An R object. A pair's value is its tag, its head and the rest."""
-
-    kind: str
-    value: Any = None
-    attributes: "Node | None" = None
-
-
 _Steps = Generator[Any, Any, Any]
 """A reading that yields the reading of each object inside it, and is sent the result."""
 
 
-def parsed_stream(content: bytes) -> Node:
+class _Node(NamedTuple):
+    """An R object. A pair's value is its tag, its head and the rest."""
+
+    kind: str
+    value: Any = None
+    attributes: "_Node | None" = None
+
+
+@dataclass(frozen=True)
+class RObject:
+    """An S4 object, or anything else that is not numbers, text or a list."""
+
+    r_class: str
+    node: _Node
+
+    def slots(self, without: Collection[str] = ()) -> dict[str, Any]:
+        """The slots: arrays with NaN for NA, lists of text, dicts for lists, or `RObject`."""
+        with parsing(_WHAT):
+            nodes = _named(self.node.attributes).items()
+            return {name: _value(node) for name, node in nodes if name not in ("class", *without)}
+
+    def members(self) -> dict[str, "RObject"]:
+        """The elements of a list or the slots of anything else, not yet converted."""
+        with parsing(_WHAT):
+            is_list = self.node.kind == "list"
+            nodes = _elements(self.node) if is_list else _named(self.node.attributes)
+            return {name: _saved(node) for name, node in nodes.items()}
+
+    def value(self) -> Any:
+        """The object as a slot would give it."""
+        with parsing(_WHAT):
+            return _value(self.node)
+
+
+def saved_objects(content: bytes) -> dict[str, RObject]:
+    """The objects of a workspace by name, or the one object of an .rds stream under ""."""
+    with parsing(_WHAT):
+        root = _parsed(content)
+        nodes = _named(root) if content.startswith(b"RD") else {"": root}
+        return {name: _saved(node) for name, node in nodes.items()}
+
+
+def is_blank(value: Any) -> bool:
+    """Whether a slot is empty or holds only missing values."""
+    if isinstance(value, np.ndarray):
+        return bool(np.isnan(value).all())
+    return not any(value) if isinstance(value, list) else not value
+
+
+def _saved(node: _Node) -> RObject:
+    node = _unwrapped(node)
+    if declared := _named(node.attributes).get("class"):
+        return RObject(str(_value(declared)[0]), node)
+    return RObject({"primitive": "function", "compact": "vector"}.get(node.kind, node.kind), node)
+
+
+def _named(node: _Node | None) -> dict[str, _Node]:
+    """The values of a pairlist, by name."""
+    named = {}
+    while node is not None and node.kind == "pairlist":
+        tag, head, node = node.value
+        named[tag.value.decode(errors="replace") if tag and tag.kind == "symbol" else ""] = head
+    return named
+
+
+def _elements(node: _Node) -> dict[str, _Node]:
+    """By name or else position. Of two with one name, R's `$` gives the first."""
+    names = _named(node.attributes).get("names")
+    items = zip(_value(names) if names else [""] * len(node.value), node.value, strict=True)
+    elements: dict[str, _Node] = {}
+    for position, (name, item) in enumerate(items, 1):
+        elements.setdefault(name or f"[[{position}]]", item)
+    return elements
+
+
+def _unwrapped(node: _Node) -> _Node:
+    """R wraps a vector to give it other attributes without copying it."""
+    while node.kind == "compact" and node.value[0].startswith(b"wrap_"):
+        node = node.value[1].value[1]._replace(attributes=node.attributes)
+    return node
+
+
+def _expanded(node: _Node) -> _Node:
+    """R stores 1:n as three numbers, and as.character(x) as x."""
+    node = _unwrapped(node)
+    if node.kind != "compact":
+        return node
+    form, state = node.value
+    if form in (b"compact_intseq", b"compact_realseq"):
+        count, first, step = state.value
+        _SEQUENCE_LENGTH.check("The length of a sequence", count)
+        return _Node("numeric", first + step * np.arange(count), node.attributes)
+    if form == b"deferred_string":
+        numbers = _value(state.value[1]).ravel(order="F")
+        texts = [None if np.isnan(number) else b"%.15g" % number for number in numbers]
+        return _Node("character", texts, node.attributes)
+    return node
+
+
+def _value(node: _Node) -> Any:
+    node = _expanded(node)
+    kind, attributes = node.kind, _named(node.attributes)
+    if kind in ("NULL", "symbol"):  # A slot that is NULL is stored as a symbol.
+        return None
+    if kind == "character":
+        return [None if text is None else narrow_text(text) for text in node.value]
+    if kind == "list":
+        return {name: _value(item) for name, item in _elements(node).items()}
+    if kind not in ("numeric", "integer", "logical") or "levels" in attributes:
+        return _saved(node)
+    values = node.value.astype(float)
+    if kind != "numeric":
+        values[node.value == _MISSING_INTEGER] = np.nan
+    if kind == "logical" and not np.isnan(values).any():
+        values = values.astype(bool)
+    shape = _value(attributes["dim"]).astype(int).tolist() if "dim" in attributes else -1
+    return values.reshape(shape, order="F")
+
+
+def _parsed(content: bytes) -> _Node:
     """The root of an uncompressed stream. A fit can nest deeper than Python may recurse."""
     stack = [_Parser(content).node()]
     result: Any = None
@@ -64,13 +178,6 @@ def parsed_stream(content: bytes) -> Node:
             stack.pop()
             result = finished.value
     return result
-
-
-def pairs(node: Node | None) -> Iterator[tuple[bytes, Node]]:
-    """The names and values of a pairlist."""
-    while node is not None and node.kind == "pairlist":
-        tag, head, node = node.value
-        yield tag.value if tag and tag.kind == "symbol" else b"", head
 
 
 class _Binary:
@@ -102,7 +209,7 @@ class _Text:
 
     def integer(self) -> int:
         word = self._word()
-        return MISSING_INTEGER if word == b"NA" else int(word)
+        return _MISSING_INTEGER if word == b"NA" else int(word)
 
     def numbers(self, count: int, code: str) -> Array:
         read = {"i4": self.integer, "f8": self._double, "u1": lambda: int(self._word(), 16)}[code]
@@ -133,7 +240,7 @@ class _Parser:
             if header[1] == b"A"
             else _Binary(content, header.end(), ">" if header[1] == b"X" else "<")
         )
-        self.seen: list[Node] = []
+        self.seen: list[_Node] = []
         version, _, _ = source.numbers(3, "i4")
         if version not in (2, 3):
             raise ValueError(f"its format has version {version}")
@@ -147,27 +254,27 @@ class _Parser:
         if kind == "reference":
             return self.seen[((flags >> 8) or self.source.integer()) - 1]
         if kind in ("NULL", "constant"):
-            return Node("NULL" if kind == "NULL" else "environment")
+            return _Node("NULL" if kind == "NULL" else "environment")
         if kind in ("symbol", "namespace", "environment"):
             return (yield from self._remembered(kind))
         if kind == "compact":
             description, state = (yield self.node()), (yield self.node())
-            return Node(kind, (description.value[1].value, state), (yield self.node()))
+            return _Node(kind, (description.value[1].value, state), (yield self.node()))
         if kind in _PAIRS:
             attributes = (yield self.node()) if flags & _HAS_ATTRIBUTES else None
             tag = (yield self.node()) if flags & _HAS_TAG else None
             head, rest = (yield self.node()), (yield self.node())
-            return Node(kind, (tag, head, rest) if kind == "pairlist" else None, attributes)
+            return _Node(kind, (tag, head, rest) if kind == "pairlist" else None, attributes)
         value = yield from self._body(kind)
-        return Node(kind, value, (yield self.node()) if flags & _HAS_ATTRIBUTES else None)
+        return _Node(kind, value, (yield self.node()) if flags & _HAS_ATTRIBUTES else None)
 
     def _remembered(self, kind: str) -> _Steps:
         """An object that is written once, and from then on referred to by its number."""
         if kind == "symbol":
             self.source.integer()
-            self.seen.append(node := Node(kind, self._string() or b""))
+            self.seen.append(node := _Node(kind, self._string() or b""))
             return node
-        self.seen.append(node := Node("environment"))
+        self.seen.append(node := _Node("environment"))
         self.source.integer()
         # A namespace's name and version; an environment's parent, two tables and attributes.
         for _ in range(self.source.integer() if kind == "namespace" else 4):
@@ -192,7 +299,7 @@ class _Parser:
                 raise ValueError("a function of impossible size")
             yield self._bytecode()
         elif kind != "S4":
-            self.seen.append(Node(kind))
+            self.seen.append(_Node(kind))
             for _ in range(2 if kind == "externalptr" else 0):
                 yield self.node()
         return None
@@ -227,117 +334,3 @@ class _Parser:
         if length < 0:
             raise ValueError("a vector of negative length")
         return length
-
-
-_WHAT = "a saved R object"
-_SEQUENCE_LENGTH = Limits(0, 10_000_000)
-
-
-@dataclass(frozen=True)
-class Saved:
-    """An S4 object, or anything else that is not numbers, text or a list."""
-
-    r_class: str
-    node: Node
-
-    def slots(self, without: Collection[str] = ()) -> dict[str, Any]:
-        """The slots: arrays with NaN for NA, lists of text, dicts for lists, or `Saved`."""
-        with parsing(_WHAT):
-            nodes = _attributes(self.node).items()
-            return {name: _value(node) for name, node in nodes if name not in ("class", *without)}
-
-    def members(self) -> dict[str, "Saved"]:
-        """The elements of a list or the slots of anything else, not yet converted."""
-        with parsing(_WHAT):
-            is_list = self.node.kind == "list"
-            nodes = _elements(self.node) if is_list else _attributes(self.node)
-            return {name: _saved(node) for name, node in nodes.items()}
-
-    def value(self) -> Any:
-        """The object as a slot would give it."""
-        with parsing(_WHAT):
-            return _value(self.node)
-
-
-def saved_objects(content: bytes) -> dict[str, Saved]:
-    """The objects of a workspace by name, or the one object of an .rds stream under ""."""
-    with parsing(_WHAT):
-        root = parsed_stream(content)
-        nodes = _named(root) if content.startswith(b"RD") else {"": root}
-        return {name: _saved(node) for name, node in nodes.items()}
-
-
-def is_blank(value: Any) -> bool:
-    """Whether a slot is empty or holds only missing values."""
-    if isinstance(value, np.ndarray):
-        return bool(np.isnan(value).all())
-    return not any(value) if isinstance(value, list) else not value
-
-
-def _saved(node: Node) -> Saved:
-    node = _unwrapped(node)
-    if declared := _attributes(node).get("class"):
-        return Saved(str(_value(declared)[0]), node)
-    return Saved({"primitive": "function", "compact": "vector"}.get(node.kind, node.kind), node)
-
-
-def _named(node: Node | None) -> dict[str, Node]:
-    return {name.decode(errors="replace"): item for name, item in pairs(node)}
-
-
-def _attributes(node: Node) -> dict[str, Node]:
-    return _named(node.attributes)
-
-
-def _elements(node: Node) -> dict[str, Node]:
-    """By name or else position. Of two with one name, R's `$` gives the first."""
-    names = _attributes(node).get("names")
-    items = zip(_value(names) if names else [""] * len(node.value), node.value, strict=True)
-    elements: dict[str, Node] = {}
-    for position, (name, item) in enumerate(items, 1):
-        elements.setdefault(name or f"[[{position}]]", item)
-    return elements
-
-
-def _unwrapped(node: Node) -> Node:
-    """R wraps a vector to give it other attributes without copying it."""
-    while node.kind == "compact" and node.value[0].startswith(b"wrap_"):
-        node = node.value[1].value[1]._replace(attributes=node.attributes)
-    return node
-
-
-def _expanded(node: Node) -> Node:
-    """R stores 1:n as three numbers, and as.character(x) as x."""
-    node = _unwrapped(node)
-    if node.kind != "compact":
-        return node
-    form, state = node.value
-    if form in (b"compact_intseq", b"compact_realseq"):
-        count, first, step = state.value
-        _SEQUENCE_LENGTH.check("The length of a sequence", count)
-        return Node("numeric", first + step * np.arange(count), node.attributes)
-    if form == b"deferred_string":
-        numbers = _value(state.value[1]).ravel(order="F")
-        texts = [None if np.isnan(number) else b"%.15g" % number for number in numbers]
-        return Node("character", texts, node.attributes)
-    return node
-
-
-def _value(node: Node) -> Any:
-    node = _expanded(node)
-    kind, attributes = node.kind, _attributes(node)
-    if kind in ("NULL", "symbol"):  # A slot that is NULL is stored as a symbol.
-        return None
-    if kind == "character":
-        return [None if text is None else narrow_text(text) for text in node.value]
-    if kind == "list":
-        return {name: _value(item) for name, item in _elements(node).items()}
-    if kind not in ("numeric", "integer", "logical") or "levels" in attributes:
-        return _saved(node)
-    values = node.value.astype(float)
-    if kind != "numeric":
-        values[node.value == MISSING_INTEGER] = np.nan
-    if kind == "logical" and not np.isnan(values).any():
-        values = values.astype(bool)
-    shape = _value(attributes["dim"]).astype(int).tolist() if "dim" in attributes else -1
-    return values.reshape(shape, order="F")

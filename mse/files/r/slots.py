@@ -1,4 +1,4 @@
-"""An operating model from the slots of its parts, as sheets and R objects of any age hold them."""
+"""Models and data from openMSE's slots, as R objects, sheets and JSON of any age hold them."""
 
 import functools
 from collections.abc import Collection, Mapping
@@ -23,11 +23,13 @@ from operating_models.inputs.custom_table import CUSTOM
 from operating_models.inputs.limits import MAX_AGE, MAX_SIMULATIONS, MAX_YEARS
 from operating_models.inputs.model import PARTS
 
+_FIELDS = {field.openmse: field for field in FIELDS.values()} | FIELDS
+_WORKING_SLOTS = ("Log", "params", "PosMPs", "MPs", "TAC", "Sense", "OM", "Obs", "Misc")
 _REPLACEABLE = {*CUSTOM, *(name for row in CUSTOM.values() for name in row.overrides)}
 
 
 @dataclass(frozen=True)
-class Part:
+class StoredPart:
     """A part's fields, not yet checked, and its legacy features, which need the whole model."""
 
     section: str
@@ -67,7 +69,9 @@ def slot_names(section: str) -> list[str]:
     return [*PARTS[section].names(), *RENAMED.get(section, ()), *FEATURES.get(section, ()), *trends]
 
 
-def part_from_slots(section: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> Part:
+def part_from_slots(
+    section: str, given: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> StoredPart:
     """Bring a part's slots up to date. `defaults` are those of the kind of file."""
     slots = {name: value for name, value in given.items() if not is_blank(value)}
     _rename(slots, RENAMED.get(section, {}))
@@ -95,10 +99,12 @@ def part_from_slots(section: str, given: Mapping[str, Any], defaults: Mapping[st
         if name in part.slots() and name not in fields and value is not None:
             note(f"{section}.{name}", Defaulted)
             fields[name] = value
-    return Part(section, fields, features)
+    return StoredPart(section, fields, features)
 
 
-def assembled(settings: Mapping[str, Any], parts: list[Part], cpars: Any = None) -> OperatingModel:
+def assembled(
+    settings: Mapping[str, Any], parts: list[StoredPart], cpars: Any = None
+) -> OperatingModel:
     """The model with these parts, and its own settings given as openMSE's slots."""
     own = OperatingModel.from_openmse(settings).given()
     fields = {part.section: part.without_placeholders(replaced_by(cpars)) for part in parts}
@@ -154,10 +160,6 @@ def _is_by_age(slots: Mapping[str, Any]) -> bool:
     return count > 2 and bool(
         np.isin(as_floats(slots.get("maxage"), "maxage"), (count, count - 1)).any()
     )
-
-
-_FIELDS = {field.openmse: field for field in FIELDS.values()} | FIELDS
-_WORKING_SLOTS = ("Log", "params", "PosMPs", "MPs", "TAC", "Sense", "OM", "Obs", "Misc")
 
 
 def data_from_object(slots: Mapping[str, Any]) -> Data:

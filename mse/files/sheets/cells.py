@@ -1,4 +1,4 @@
-"""Cells and labelled rows, and numbers as people write them."""
+"""CSV files and workbooks as grids of cells, and numbers as people write them."""
 
 import collections
 import csv
@@ -23,6 +23,17 @@ from mse.files.contents import (
     decoded,
 )
 from mse.files.notes import note, parsing
+
+MAX_CELLS = 2_000_000
+MAX_ROWS = 10_000
+
+_FIRST_SEPARATOR = re.compile(r'^ *+(?:"[^"\n]*+")?+[^,;\t|\n]*+([,;\t|])', re.M)
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([,;\t|])"?[,;\t]*(?=\n)', re.I)
+# Only rows and cells that state their place: where they do not, the empty ones count for it.
+_NO_CONTENT = rb' r="[^>]*+(?:(?<=/)>|>%b</%b>)\s*+'
+_EMPTY_CELL = b"<c" + _NO_CONTENT % (b"", b"c")
+_EMPTY_ROW = b"<row" + _NO_CONTENT % (rb"\s*+(?:%b)*+" % _EMPTY_CELL, b"row")
+_EMPTY_CELLS, _EMPTY_ROWS = (re.compile(b"%b(?:%b)*+" % (x, x)) for x in (_EMPTY_CELL, _EMPTY_ROW))
 
 _GAPS = ("", "na", "n/a", "nan", "#n/a", "null")
 _LOOKS_NUMERIC = re.compile(r"[-+\u2212<>~=#]|[.,]?\d")
@@ -67,7 +78,11 @@ class Cell(NamedTuple):
         return f"row {self.row}, column {self.column} ({letters}{self.row})"
 
 
-def trimmed(text: str) -> str:
+Grid = list[list[Cell]]
+"""The rows that hold something, from the first column that does."""
+
+
+def _trimmed(text: str) -> str:
     """Without the white space and quote marks around it."""
     text = text.replace("\u200b", "").strip()
     if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" and text[0] not in text[1:-1]:
@@ -75,7 +90,7 @@ def trimmed(text: str) -> str:
     return re.sub(r"^'(?=[-+=@\d])", "", text)  # A spreadsheet's way to say that text follows.
 
 
-def readings(text: str) -> dict[str, float]:
+def _readings(text: str) -> dict[str, float]:
     """The number that the text is with a decimal point, and with a decimal comma, if it is one."""
     if not 0 < len(text) <= 400:
         return {}
@@ -88,11 +103,11 @@ def readings(text: str) -> dict[str, float]:
     return {mark: number for mark, number in numbers.items() if math.isfinite(number)}
 
 
-class DecimalMark:
+class _DecimalMark:
     """Settles what 1,234 and 1.234 mean from the other numbers of the same sheet."""
 
     def __init__(self, texts: Iterable[str], usual: str) -> None:
-        self.readings = {text: readings(text) for text in set(texts)}
+        self.readings = {text: _readings(text) for text in set(texts)}
         clear = [mark for each in self.readings.values() if len(each) == 1 for mark in each]
         self.mark = max(".,", key=lambda mark: (clear.count(mark), mark == usual))
         self.marks_seen = set(clear)
@@ -193,21 +208,6 @@ def keep_first(rows: dict[Any, Row], name: str | int, row: Row) -> None:
         note(f"{row.label!r} in {row.head.place} repeats {first.head.place}; the first is used.")
 
 
-MAX_CELLS = 2_000_000
-MAX_ROWS = 10_000
-
-Grid = list[list[Cell]]
-"""The rows that hold something, from the first column that does."""
-
-_FIRST_SEPARATOR = re.compile(r'^ *+(?:"[^"\n]*+")?+[^,;\t|\n]*+([,;\t|])', re.M)
-_DECLARED_SEPARATOR = re.compile(r'"?sep=([,;\t|])"?[,;\t]*(?=\n)', re.I)
-# Only rows and cells that state their place: where they do not, the empty ones count for it.
-_NO_CONTENT = rb' r="[^>]*+(?:(?<=/)>|>%b</%b>)\s*+'
-_EMPTY_CELL = b"<c" + _NO_CONTENT % (b"", b"c")
-_EMPTY_ROW = b"<row" + _NO_CONTENT % (rb"\s*+(?:%b)*+" % _EMPTY_CELL, b"row")
-_EMPTY_CELLS, _EMPTY_ROWS = (re.compile(b"%b(?:%b)*+" % (x, x)) for x in (_EMPTY_CELL, _EMPTY_ROW))
-
-
 def csv_grid(content: bytes) -> Grid:
     """The cells of a text table, whatever its encoding, separator and decimal mark."""
     text = decoded(content)
@@ -292,11 +292,11 @@ def _without_empty_cells(content: bytes) -> bytes:
     with zipfile.ZipFile(lean := io.BytesIO(), "w") as target:
         for member in members:
             with source.open(member) as stream, target.open(member.filename, "w") as copy:
-                # A row that is split between two pieces is merely kept.
-                while piece := stream.read(MEGABYTE):
+                # A row that is split between two blocks is merely kept.
+                while block := stream.read(MEGABYTE):
                     if member.filename.startswith("xl/worksheets/"):
-                        piece = _EMPTY_CELLS.sub(b"", _EMPTY_ROWS.sub(b"", piece))
-                    copy.write(piece)
+                        block = _EMPTY_CELLS.sub(b"", _EMPTY_ROWS.sub(b"", block))
+                    copy.write(block)
                     check_size(lean.tell(), MAX_WORKBOOK_BYTES, "Unpacked, the workbook")
     return lean.getvalue()
 
@@ -316,7 +316,7 @@ def _grid(lines: Iterable[tuple[int, Sequence[Any]]], usual_mark: str) -> Grid:
     filled = {row: line for row, line in tidied.items() if line}
     margin = min((_margin(line) for line in filled.values()), default=0)
     texts = (item for line in filled.values() for item in line if isinstance(item, str))
-    mark = DecimalMark(texts, usual_mark)
+    mark = _DecimalMark(texts, usual_mark)
     return [
         [
             mark.cell(item, row, column)
@@ -338,7 +338,7 @@ def _tidied(line: Sequence[Any]) -> list[str | float]:
 def _value(item: Any) -> str | float:
     if type(item) in (int, float) and abs(item) < 1e308 and math.isfinite(item):
         return float(item)
-    return "" if item is None else trimmed(str(item))
+    return "" if item is None else _trimmed(str(item))
 
 
 def _margin(line: Sequence[Any]) -> int:

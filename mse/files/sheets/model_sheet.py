@@ -9,7 +9,7 @@ import numpy as np
 from mps.core.errors import InputError
 from mse.files.notes import Ignored, naming, note, note_unknown
 from mse.files.r.legacy import BLOCK_BOUNDS, RENAMED, RETIRED
-from mse.files.r.slots import Part, assembled, part_from_slots, slot_names
+from mse.files.r.slots import StoredPart, assembled, part_from_slots, slot_names
 from mse.files.sheets.cells import Row, Workbook, keep_first, labelled_rows, simplified
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
@@ -61,13 +61,13 @@ def model_from_workbook(book: Workbook, prefix: str) -> OperatingModel:
     return assembled({k: v for k, v in settings.items() if k in slot_names("")}, parts)
 
 
-def part_from_workbook(book: Workbook, title: str, section: str) -> Part:
+def part_from_workbook(book: Workbook, title: str, section: str) -> StoredPart:
     """The part in one worksheet."""
     with naming(f"sheet {title}"):
         return part_from_rows(labelled_rows(book.grid(title)), section)
 
 
-def part_from_rows(rows: Sequence[Row], section: str) -> Part:
+def part_from_rows(rows: Sequence[Row], section: str) -> StoredPart:
     """The part in the rows of one sheet."""
     slots = _slots(rows, section)
     defaults = {
@@ -97,9 +97,7 @@ def _slots(rows: Sequence[Row], section: str) -> dict[str, Any]:
     named = _named(rows, component)
     kinds = {row.openmse: row.kind for row in component.slots().values()}
     kinds |= {old: kinds[new] for old, new in RENAMED.get(section, {}).items()}
-    kinds |= dict.fromkeys(("M2", "SelYears"), "numbers") | dict.fromkeys(
-        ("Btbias", "Btbiascv"), "range"
-    )
+    kinds |= {"M2": "numbers", "SelYears": "numbers", "Btbias": "range", "Btbiascv": "range"}
     slots = {name: _value(name, kinds.get(name), named) for name in named}
     if "MPA" in named and named["MPA"].leading > 1:
         slots["MPA"] = _table(named["MPA"], rows)

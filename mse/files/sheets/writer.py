@@ -10,7 +10,8 @@ import numpy as np
 
 from mps.core.data import Data
 from mps.core.data_fields import FIELDS
-from mse.files.sheets.labels import LABELS, NUMBERED
+from mse.files.atomic import whole_file
+from mse.files.sheets.data_sheet import LABELS, NUMBERED
 from mse.files.sheets.model_sheet import TITLES
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
@@ -79,8 +80,16 @@ def model_sheets(model: OperatingModel) -> dict[str, Lines]:
     }
 
 
-def write_csv(path: Path, lines: Lines) -> None:
-    """Write rows as CSV in UTF-8, padded to one width."""
+def write_sheets(path: Path, sheets: Mapping[str, Lines], overwrite: bool) -> None:
+    """Write a worksheet for each title, or the only sheet as CSV."""
+    with whole_file(path, overwrite=overwrite) as draft:
+        if path.suffix.lower() == ".csv":
+            _write_csv(draft, *sheets.values())
+        else:
+            _write_workbook(draft, sheets)
+
+
+def _write_csv(path: Path, lines: Lines) -> None:
     width = max(2, *map(len, lines))
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         padded = ([*line, *[None] * (width - len(line))] for line in lines)
@@ -98,8 +107,7 @@ def _csv_cell(value: Any) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def write_workbook(path: Path, sheets: Mapping[str, Lines]) -> None:
-    """Write a worksheet for each title."""
+def _write_workbook(path: Path, sheets: Mapping[str, Lines]) -> None:
     import openpyxl
 
     book = openpyxl.Workbook()

@@ -8,7 +8,7 @@ from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mse.files.notes import note
 from mse.files.sheets.cells import Cell, Grid, Row
-from mse.files.sheets.labels import field_of, numbered_field_of
+from mse.files.sheets.data_sheet import field_of, numbered_field_of
 from operating_models.inputs.limits import MAX_YEARS
 
 MAX_COLUMNS = 5000

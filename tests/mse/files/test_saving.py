@@ -134,7 +134,7 @@ def test_a_file_is_replaced_only_when_asked_and_leaves_no_old_arrays(tmp_path):
     assert (mse.load_om(path), mse.load_om(tmp_path / "copy.toml")) == (first, second)
 
 
-@pytest.mark.parametrize("victim", [(writer, "write_arrays"), (Path, "write_text")])
+@pytest.mark.parametrize("victim", [(writer, "_write_arrays"), (Path, "write_text")])
 def test_a_crash_leaves_the_old_model_with_its_own_arrays(tmp_path, monkeypatch, victim):
     def crash(*_, **__):
         raise OSError("The disk is full")
