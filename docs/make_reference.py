@@ -1,6 +1,12 @@
-"""Writes docs/reference/ from the code's own tables. Run it with `make docs`."""
+"""Writes docs/reference/ from the code's own tables and docstrings. Run it with `make docs`."""
 
-from collections.abc import Iterable, Sequence
+import functools
+import importlib
+import inspect
+import re
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -8,6 +14,7 @@ from typing import Any
 from mps.core.data_fields import FIELDS
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
+from mps.core.user_warnings import OWN_PACKAGES
 from mse.candidates import built_in
 from mse.results.variables import COORDINATES, VARIABLES
 from operating_models import Fleet, Imp, Lags, Obs, OperatingModel, Stock
@@ -15,8 +22,24 @@ from operating_models.inputs.component import Component
 from operating_models.inputs.control import Control
 from operating_models.inputs.custom_table import CUSTOM, SAMPLED_SOURCES
 from operating_models.presets import SECTIONS, preset_table
+from performance import Metric
 
 FOLDER = Path(__file__).with_name("reference")
+
+# The groups of the API reference, by the start of the name of the module that defines an object.
+GROUPS = {
+    "mse.runs": "Running",
+    "mse.history": "Running",
+    "mse.sweeps": "Sweeps",
+    "mse.tuning": "Tuning",
+    "mse.from_assessment": "Models from assessments",
+    "mps.core": "Data, advice and procedures",
+    "mps.catalogue": "Built-in procedures",
+    "mps.procedures": "Built-in procedures",
+    "mps.assessments": "Assessments and control rules",
+    "mps.catch_msy": "Catch-MSY",
+    "operating_models.inputs": "A model and its parts",
+}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -181,17 +204,155 @@ def catalogue_page() -> list[str]:
     return blocks
 
 
+def is_ours(value: Any) -> bool:
+    """Whether one of the four packages defines it."""
+    return str(getattr(value, "__module__", "")).partition(".")[0] in OWN_PACKAGES
+
+
+def signature(name: str, value: Any) -> str:
+    """How it is called, without the annotations."""
+
+    def written(parameter: inspect.Parameter) -> inspect.Parameter:
+        default = parameter.default
+        if default is not parameter.empty and callable(default):
+            default = getattr(default, "name", None) or default.__name__
+        return parameter.replace(annotation=parameter.empty, default=default)
+
+    parameters = [written(each) for each in inspect.signature(value).parameters.values()]
+    if isinstance(value, type) and issubclass(value, Component):
+        return f"{name}(**fields)"
+    own = [each for each in parameters if each.name != "self"]
+    settings = getattr(value, "arguments", None)
+    text = f"{name}{inspect.Signature(own)}".replace("<factory>", "...")
+    if isinstance(settings, dict) and "**arguments" in text:  # An assessment model or a rule.
+        listed = ", ".join(f"{key}={setting!r}" for key, setting in settings.items())
+        text = text.replace("**arguments", listed or "**arguments")
+    return text
+
+
+def prose(docstring: str | None) -> Iterator[str]:
+    """A docstring as Markdown: its arguments as a list, and its example or formulas as code."""
+    for block in re.split(r"\n\n+(?=\S)", inspect.cleandoc(docstring or "")):
+        heading, _, rest = block.partition(":\n")
+        rest = textwrap.dedent(rest).strip()
+        if heading in ("Args", "Attributes"):
+            entries = (
+                " ".join(each.split()).partition(": ") for each in re.split(r"\n(?=\S)", rest)
+            )
+            yield "Arguments:" if heading == "Args" else "Attributes:"
+            yield "\n".join(f"- `{name}`: {meaning}" for name, _, meaning in entries)
+        elif heading in ("Example", "Examples"):
+            yield f"```pycon\n{rest}\n```"
+        elif block.startswith(">>>"):
+            yield f"```pycon\n{block}\n```"
+        elif heading in ("Returns", "Raises", "Yields"):
+            yield f"{heading}: {' '.join(rest.split())}"
+        elif block:
+            yield block
+
+
+def members(kind: type) -> Iterator[str]:
+    """The public methods and properties of a class, with those that it inherits from ours."""
+    owners = [each for each in reversed(kind.__mro__) if is_ours(each)]
+    found = {name: each for owner in owners for name, each in vars(owner).items()}
+    for name, member in found.items():
+        is_property = isinstance(member, property | functools.cached_property)
+        is_method = inspect.isfunction(member) or isinstance(member, classmethod | staticmethod)
+        is_public = name == "__call__" or not name.startswith(("_", "model_"))
+        if is_public and (is_property or is_method):
+            call = name if is_property else signature(name, getattr(kind, name))
+            text = "\n\n".join(prose(member.__doc__))
+            yield f"- `{call}`" + (f": {textwrap.indent(text, '  ').lstrip()}" if text else "")
+
+
+def entry(name: str, value: Any, is_exported: bool) -> list[str]:
+    """One name's section of the API reference."""
+    blocks = [f"#### `{name}`"]
+    if isinstance(value, Metric):
+        return [*blocks, f"A `Metric`. {value.caption}."]
+    is_class = isinstance(value, type)
+    if is_exported and not (is_class and issubclass(value, Exception)):
+        call = textwrap.fill(signature(name, value), 100, subsequent_indent="    ")
+        blocks.append(f"```text\n{call}\n```")
+    blocks += prose(value.__doc__)
+    if is_class and (listed := "\n".join(members(value))):
+        blocks += ["Methods and properties:", listed]
+    return blocks
+
+
+def returned_class(function: Any) -> type | None:
+    """The class of ours, if any, that a function is annotated to return."""
+    kind = function.__annotations__.get("return") if inspect.isfunction(function) else None
+    if isinstance(kind, str):
+        kind = vars(sys.modules[function.__module__]).get(kind)
+    return kind if isinstance(kind, type) and is_ours(kind) else None
+
+
+def group_of(value: Any) -> str:
+    """The heading under which an object stands."""
+    place = ".".join(value.__module__.split(".")[:2])
+    return GROUPS.get(place, place.rpartition(".")[2].replace("_", " ").capitalize())
+
+
+def package_blocks(package: str, exported: list[Any]) -> list[str]:
+    """A package's names in their groups. Those that it takes from another are links."""
+    module = importlib.import_module(package)
+    groups: dict[str, dict[str, list[str]]] = {}
+    borrowed, procedures = [], []
+    for name in sorted(module.__all__, key=str.lower):
+        value = getattr(module, name)
+        home = value.__module__.partition(".")[0]
+        if isinstance(value, Procedure):
+            procedures.append(f"`{name}`")
+        elif home != package and name in importlib.import_module(home).__all__:
+            borrowed.append(f"[`{package}.{name}`](#{home}{name.lower()})")
+        else:
+            group = groups.setdefault(group_of(value), {})
+            group[name] = entry(f"{package}.{name}", value, is_exported=True)
+            if (kind := returned_class(value)) and kind not in exported:
+                group[kind.__name__] = entry(kind.__name__, kind, is_exported=False)
+    blocks = [f"## {package}", *prose(module.__doc__)]
+    if borrowed:
+        blocks.append(f"It also has {', '.join(borrowed)}.")
+    if procedures:
+        blocks.append(f"The [catalogue](catalogue.md) describes its MPs: {', '.join(procedures)}.")
+    order = [*dict.fromkeys(GROUPS.values()), *sorted(groups)]
+    for title in sorted(groups, key=order.index):
+        blocks += [f"### {title}", *(block for each in groups[title].values() for block in each)]
+    return blocks
+
+
+def api_page() -> list[str]:
+    """Every exported name."""
+    packages = ("mse", "mps", "operating_models", "performance")
+    modules = map(importlib.import_module, packages)
+    values = (getattr(module, name) for module in modules for name in module.__all__)
+    exported = [each for each in values if isinstance(each, type)]
+    links = ", ".join(f"[`{package}`](#{package})" for package in packages)
+    return [
+        "# API reference",
+        f"Every exported name of {links}, and the classes that their functions return. The "
+        "examples begin with `import mse, mps, operating_models, performance` and "
+        "`import numpy as np`. Fields are listed apart: [a model's](operating-model.md), "
+        "[those of data and advice](data.md), and [a result's](result.md).",
+        *(block for package in packages for block in package_blocks(package, exported)),
+    ]
+
+
 def pages() -> dict[str, str]:
     """The text of each page, by file name."""
-    makers = {
+    contents = {
         "operating-model": model_page,
         "custom-parameters": custom_page,
         "data": data_page,
         "result": result_page,
         "catalogue": catalogue_page,
+        "api": api_page,
     }
     notice = "<!-- Written by docs/make_reference.py. -->"
-    return {f"{name}.md": "\n\n".join([notice, *make()]) + "\n" for name, make in makers.items()}
+    return {
+        f"{name}.md": "\n\n".join([notice, *blocks()]) + "\n" for name, blocks in contents.items()
+    }
 
 
 if __name__ == "__main__":
