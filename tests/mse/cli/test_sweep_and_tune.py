@@ -77,7 +77,7 @@ def test_sweep_prints_and_writes_what_python_gives(study, capsys):
     each = pd.read_csv("out/scenarios.csv", index_col=[0, 1])[["PNOF", "Yield"]]
     expected = performance.summary(result, read.metrics, scenarios="each")
     pd.testing.assert_frame_equal(each, expected, rtol=1e-14, atol=0)
-    assert all(Path("out", name).is_file() for name in output.RESULT_FILES)
+    assert all(Path("out", name).is_file() for name in RESULT_FILES)
 
 
 def test_the_same_command_goes_on_and_other_results_are_moved_aside(study, capsys, monkeypatch):

@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 import threading
+import warnings
 from functools import partial
 
 import dask
@@ -178,6 +179,16 @@ def test_the_warm_up_is_over_before_any_task_starts(workers, tmp_path):
     mark = tmp_path / "warm"
     with Workers(**workers) as pool:
         assert list(pool.run([mark.exists] * 4, partial(mark.touch, exist_ok=False))) == [True] * 4
+
+
+def test_a_workers_warning_comes_once_and_points_at_the_users_call():
+    def doubtful(data, ctx):
+        warnings.warn("The index is short.", stacklevel=1)
+        return mps.Rec(tac=1)
+
+    with pytest.warns(UserWarning, match="index is short") as caught:
+        mse.run(small_model(), doubtful, jobs=2)
+    assert [each.filename for each in caught if "short" in str(each.message)] == [__file__]
 
 
 def test_an_error_in_a_worker_is_raised_here(workers):

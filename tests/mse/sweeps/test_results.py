@@ -1,0 +1,50 @@
+"""Joining and storing results whatever their dimensions."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import mse
+from mse.candidates import choose_mps
+from mse.sweeps.folder import StoredParts
+from mse.sweeps.plans import plan
+from mse.sweeps.results import joined
+from mse.tasks import PartResult
+from tests.mse.sweeps.cases import impossible_model, small_model
+
+
+def planned(name):
+    return plan(name, mse.Scenario(small_model()), choose_mps("curE"), None, None)
+
+
+def landings(**by_fleet):
+    variables = {"landings": ("fleet", list(by_fleet.values()))}
+    attrs = {"mps": "{}", "warnings": "[]"}
+    return xr.Dataset(variables, {"fleet": list(by_fleet)}, attrs)
+
+
+def test_labels_in_another_order_keep_their_values():
+    results = {"a": landings(trawl=1.0, line=2.0), "b": landings(line=3.0, trawl=4.0)}
+    result = joined([planned("a"), planned("b")], results)
+    assert list(result.fleet) == ["trawl", "line"]
+    assert result.landings.values.tolist() == [[1, 2], [4, 3]]
+
+
+def test_a_variable_with_other_dimensions_is_refused():
+    results = {"a": landings(trawl=1.0), "b": landings(trawl=1.0).sum(keep_attrs=True)}
+    with pytest.raises(mse.InputError, match="landings has other dimensions"):
+        joined([planned("a"), planned("b")], results)
+
+
+def test_a_stored_part_may_have_more_axes(tmp_path):
+    one = planned("a")
+    one.key, values = "key", np.arange(one.nsim * 6.0).reshape(-1, 2, 3)
+    StoredParts(tmp_path, one).write(PartResult(slice(0, one.nsim), {"hist_ssb": values}))
+    (part,) = StoredParts(tmp_path, one).read([])
+    np.testing.assert_array_equal(part.history["hist_ssb"], values)
+
+
+def test_a_warning_points_at_the_users_call(tmp_path):
+    with pytest.warns(mse.InputWarning, match="'bad' failed") as caught:
+        mse.sweep({"bad": impossible_model(), "good": small_model()}, "curE", out=tmp_path)
+    assert {each.filename for each in caught if "'bad'" in str(each.message)} == {__file__}
