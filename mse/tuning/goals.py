@@ -131,11 +131,8 @@ def goal_of(
     metric: Any, target: Any, tolerance: Any, limits: Any, max_trials: Any, dimensions: int
 ) -> Target | Optimum:
     """The goal that `tune`'s arguments state."""
-    try:
-        metric, limits = get_metric(metric), get_limits(limits)
-        get_metrics([metric, *limits])
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    metric, limits = get_metric(metric), get_limits(limits)
+    get_metrics([metric, *limits])
     if target is None:
         trials = 40 * dimensions if max_trials is None else max_trials
         return Optimum(metric, limits, dimensions, whole_number(trials, "max_trials", least=8))

@@ -102,9 +102,6 @@ def _summary(result: xr.Dataset, metrics: list[Metric]) -> pd.DataFrame:
     """The metrics by MP; and each MP's share of failed updates, if any failed."""
     import performance
 
-    try:
-        table = performance.summary(result, metrics)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    table = performance.summary(result, metrics)
     failed = performance.failure_share(result)
     return table.assign(failed_updates=failed) if failed.any() else table

@@ -107,10 +107,7 @@ def _deliver(
     as_json: bool,
 ) -> None:
     """The weighted table, and the files. Failed scenarios are left out, and end it in an error."""
-    try:
-        each, updates = stored._tabulate(metrics)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    each, updates = stored._tabulate(metrics)
     about, folder = stored.scenarios, stored.folder
     finished = about[about["scenario_error"] == ""]
     table = _weighted(each.loc[finished.index], updates, finished, metrics)
