@@ -91,7 +91,7 @@ def tune(
 
     Example:
         >>> om, goal = mse.load_om("example"), {"metric": "P50", "target": 0.8, "tolerance": 0.05}
-        >>> mse.tune(om, "Itarget1", "index_multiplier", (0.5, 3), nsim=12, **goal).status
+        >>> mse.tune(om, "Itarget1", "index_multiplier", (0.9, 3), nsim=12, **goal).status
         'met'
     """
     spans = spans_of(mp := choose_mp(mp), argument, bounds)

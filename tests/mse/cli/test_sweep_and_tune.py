@@ -6,6 +6,7 @@ import pytest
 
 import mse
 import performance
+from mse.cli.output import RESULT_FILES
 from mse.sweeps.study_file import read_study
 from tests.mse.sweeps.cases import piece_files, small_model, watch_projections
 from tests.support import run_command
