@@ -13,6 +13,15 @@ def survivorship(mortality: Array, ages: int, plus_group: bool = False) -> Array
     return numbers
 
 
+def survivorship_at_age(mortality: Array, plus_group: bool) -> Array:
+    """Numbers at each age for one recruit, under a mortality by age."""
+    survivors = np.ones_like(mortality)
+    survivors[..., 1:] = np.exp(-np.cumsum(mortality[..., :-1], axis=-1))
+    if plus_group:
+        survivors[..., -1] /= -np.expm1(-mortality[..., -1])
+    return survivors
+
+
 def share_caught(fishing: Array, natural: Array) -> Array:
     """Baranov's equation: the share of a year's first numbers that these mortality rates catch."""
     total = fishing + natural

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mps.numerics.arrays import Array
 from mps.numerics.compiling import step
 
 
@@ -46,3 +47,24 @@ def mesnil_rochet(depletion: Any, hinge: Any, smoothness: Any) -> Any:
 def compensation_ratio(steepness: Any, is_ricker: bool) -> Any:
     """Recruits per spawner at a vanishing stock, over those at the unfished stock."""
     return (5.0 * steepness) ** 1.25 if is_ricker else 4.0 * steepness / (1.0 - steepness)
+
+
+def autocorrelated(
+    normal: Array, sd: Array, correlation: Array, previous: Array | None = None
+) -> Array:
+    """A lag-1 autoregression whose exponential has a long-run mean of 1, by (sim, year)."""
+    fresh = np.sqrt(1 - correlation**2)
+    values = sd * normal.T - 0.5 * sd**2 * (1 - correlation) / fresh
+    values = np.ascontiguousarray(values)
+    if previous is not None:
+        values[0] = correlation * previous + fresh * values[0]
+    values[1:] *= fresh
+    for year in range(1, len(values)):
+        values[year] += correlation * values[year - 1]
+    return np.ascontiguousarray(values.T)
+
+
+def lag_one_correlation(values: Array) -> Array:
+    """The sample autocorrelation of each row."""
+    centred = values - values.mean(axis=1, keepdims=True)
+    return (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / np.square(centred).sum(axis=1)

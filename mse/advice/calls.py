@@ -1,4 +1,4 @@
-"""Asking one procedure for advice on real data, whatever goes wrong."""
+"""Calling one procedure on real data, whatever goes wrong, and again with each input changed."""
 
 import warnings
 from collections.abc import Iterator
@@ -14,6 +14,8 @@ from mps.core.data_fields import FIELDS
 from mps.core.fields import as_floats
 from mps.numerics.arrays import Array
 
+CHANGES = (-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3)
+_QUANTILES = {"5%": 0.05, "50%": 0.5, "95%": 0.95}
 _LEAST_VALID = 0.9
 
 
@@ -38,11 +40,6 @@ def lacking(mp: Procedure, data: Data) -> list[str]:
     return [name for name in absent if not (name.endswith("_cv") and name[:-3] in absent)]
 
 
-def gives_advice(rec: Rec) -> bool:
-    """Whether the call set a control, or else chose without failing to leave all as it is."""
-    return bool(advised(rec)) or not rec.failure[0]
-
-
 def advised(rec: Rec) -> dict[str, Array]:
     """The controls that hold a number, for the one fishery, each with one dimension."""
     values = {name: as_floats(value, name).ravel() for name, value in rec.controls().items()}
@@ -57,12 +54,8 @@ def _doubts(rec: Rec, caught: list[warnings.WarningMessage]) -> str:
     return "; ".join(dict.fromkeys(filter(None, doubts)))
 
 
-CHANGES = (-0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3)
-_QUANTILES = {"5%": 0.05, "50%": 0.5, "95%": 0.95}
-
-
 @dataclass(frozen=True)
-class Input:
+class VariedInput:
     """What is changed together: a single value, a whole series, or only its latest value."""
 
     field: str
@@ -92,16 +85,16 @@ class Input:
         return cvs[_latest(series)].item() if cvs.size == series.size > 1 else cvs.flat[-1]
 
 
-def inputs_of(data: Data) -> Iterator[Input]:
+def inputs_of(data: Data) -> Iterator[VariedInput]:
     """Every single value and series that the data hold, other than CVs."""
     for name, field in FIELDS.items():
         is_cv = field.openmse.startswith("CV_")
         if is_cv or "sim" not in field.dims or not data.has(name).all():
             continue
         if field.dims[-1] in ("sim", "year"):
-            yield Input(name)
+            yield VariedInput(name)
         if field.dims[-1] == "year":
-            yield Input(name, latest=True)
+            yield VariedInput(name, latest=True)
 
 
 def sensitivity(mp: Procedure, data: Data, changes: Any, reps: int, seed: int) -> pd.DataFrame:

@@ -5,21 +5,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from mps import Data, InputError, Procedure, Rec, available
 from mps.core.errors import did_you_mean
+from mps.core.fields import as_floats
 from mps.core.procedure import whole_number
-from mse.advice import plots, tables
-from mse.advice.calls import CHANGES, attempt, gives_advice, lacking, sensitivity
-from mse.advice.text import advice_text
+from mps.core.rec import CONTROLS
+from mps.numerics.arrays import Array
+from mse.advice import plots, text
+from mse.advice.calls import CHANGES, advised, attempt, lacking, sensitivity
 from mse.candidates import Specs, choose_mps
-from mse.files.atomic import PathLike, user_path
+from mse.files.atomic import PathLike
 from mse.memory import check_memory
 from mse.parallel.interrupts import ctrl_c_heeded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PROBABILITIES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,19 +58,32 @@ class Advice:
 
     def tac_samples(self) -> pd.DataFrame:
         """The sampled TACs: a row per replicate, a column per MP, and NaN where there is none."""
-        return tables.tac_samples(self.recs)
+        columns = {name: pd.Series(tac) for name, tac in self._tacs().items()}
+        return pd.DataFrame(columns).rename_axis(index="rep", columns="mp")
 
-    def tac_quantiles(self, probabilities: Sequence[float] = tables.USUAL) -> pd.DataFrame:
+    def tac_quantiles(self, probabilities: Sequence[float] = _PROBABILITIES) -> pd.DataFrame:
         """A row per MP: quantiles of its TAC, and the share of its sample that is `valid`."""
-        return tables.tac_quantiles(self.recs, probabilities)
+        shares = as_floats(probabilities, "probabilities").ravel()
+        if not ((shares >= 0) & (shares <= 1)).all():
+            raise InputError(f"probabilities is {probabilities!r}; each must be from 0 to 1.")
+        tacs = self._tacs()
+        rows = [[*np.nanquantile(tac, shares), np.isfinite(tac).mean()] for tac in tacs.values()]
+        columns = [*(f"{100 * share:g}%" for share in shares), "valid"]
+        return pd.DataFrame(rows, pd.Index([*tacs], name="mp"), columns, dtype=float)
 
     def controls(self) -> pd.DataFrame:
         """A row per MP that sets more than a TAC, and a column per control; NaN if it is unset."""
-        return tables.controls(self.recs)
+        rows = {
+            name: {k: v.tolist() if k == "open_areas" else v.item() for k, v in found.items()}
+            for name, rec in self.recs.items()
+            if (found := _without_tac(rec)) or not advised(rec)
+        }
+        columns = [control for control in CONTROLS if any(control in row for row in rows.values())]
+        return pd.DataFrame([*rows.values()], pd.Index([*rows], name="mp"), columns)
 
     def plot(self) -> "Figure":
         """The TAC distributions side by side, against the latest catch."""
-        return plots.plot_tacs(self.data, self.recs)
+        return plots.plot_tacs(self.data, self.tac_quantiles(), self.tac_samples())
 
     def sensitivity(self, mp: str, changes: Any = CHANGES) -> pd.DataFrame:
         """One MP's advice with each input in turn changed by these shares, such as -0.1.
@@ -78,6 +96,10 @@ class Advice:
         """A panel per input of one MP's `sensitivity`; by default that of its first control."""
         return plots.plot_sensitivity(self.data, mp, self.sensitivity(mp), control)
 
+    def _tacs(self) -> dict[str, Array]:
+        found = {name: advised(rec) for name, rec in self.recs.items()}
+        return {name: controls["tac"] for name, controls in found.items() if "tac" in controls}
+
     def _feasible_mp(self, name: str) -> Procedure:
         if name in self.reasons:
             raise InputError(f"{name} gives no advice for these data: {self.reasons[name]}.")
@@ -87,7 +109,16 @@ class Advice:
         return self.mps[name]
 
     def __repr__(self) -> str:
-        return advice_text(self)
+        sections = {
+            text.tac_heading(self.data, self.reps): text.tacs_text(self.tac_quantiles()),
+            "Other controls": text.controls_text(self.controls()),
+            "Cautions": text.reasons_text(self.cautions),
+            "No advice": text.reasons_text(self.reasons),
+            "MPs that lack only one field": text.lacking_text(self.lacking),
+        }
+        name = f"{self.data.name}: " if self.data.name else ""
+        count = f"{name}{len(self.recs)} of {len(self.mps)} MPs give advice."
+        return "\n\n".join([count, *(f"{head}\n{body}" for head, body in sections.items() if body)])
 
 
 def advise(
@@ -106,6 +137,11 @@ def advise(
         assessments: also ask those that do, which take longer to compile.
         reps: the size of each sample of TACs.
         seed: gives each procedure the same draws as `mp(data, reps=reps, seed=seed)`.
+
+    Example:
+        >>> data = Data(year=[2021, 2022, 2023], catch=[90.0, 100.0, 110.0])
+        >>> advise(data, ["AvC", "Itarget1"]).feasible
+        ['AvC']
     """
     reps, seed = whole_number(reps, "reps"), whole_number(seed, "seed", least=0)
     data = _one_fishery(data)
@@ -117,13 +153,17 @@ def advise(
     for name, mp in chosen.items():
         with ctrl_c_heeded():
             rec, doubts = attempt(mp, data, reps, seed)
-        if not gives_advice(rec):
+        if rec.failure[0] and not advised(rec):  # To leave all as it is, is advice too.
             reasons[name] = rec.failure[0]
             continue
         recs[name] = rec
         if doubts:
             cautions[name] = doubts
     return Advice(data, chosen, recs, reasons, cautions, reps, seed)
+
+
+def _without_tac(rec: Rec) -> dict[str, Array]:
+    return {control: value for control, value in advised(rec).items() if control != "tac"}
 
 
 def _built_in(assessing: bool) -> dict[str, Procedure]:
@@ -135,7 +175,7 @@ def _one_fishery(data: Any) -> Data:
     if isinstance(data, str | os.PathLike):
         from mse.files.load import load_data
 
-        data = load_data(user_path(data))
+        data = load_data(data)
     if not isinstance(data, Data):
         raise InputError(f"advise takes an mps.Data or a path, not {type(data).__name__}.")
     if data.nsim > 1:

@@ -6,28 +6,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mps import Data, InputError, Rec
+from mps import Data, InputError
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from mps.plots import style
-from mps.plots.style import INK, MUTED, PALETTE, short_names
+from mps.plots.style import INK, MUTED, short_names
 from mse.advice.calls import inputs_of
-from mse.advice.tables import tac_quantiles, tac_samples
 from mse.advice.text import advised_text, benchmarks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLOUR, _INPUT = PALETTE[0], PALETTE[4]
+_COLOUR, _INPUT = style.BLUE, style.ORANGE
 _MOST_HISTOGRAMS = 12
 _CENTRAL_90 = np.array([-1.645, 1.645])
 
 
-def plot_tacs(data: Data, recs: Mapping[str, Rec]) -> "Figure":
+def plot_tacs(data: Data, quantiles: pd.DataFrame, samples: pd.DataFrame) -> "Figure":
     """A row for each MP in the order of its median TAC, with a histogram if there is room."""
-    table = tac_quantiles(recs).sort_values("50%", ascending=False, kind="stable")
+    table = quantiles.sort_values("50%", ascending=False, kind="stable")
     if table.empty:
         raise InputError("None of these MPs advises a TAC, so there is nothing to plot.")
     is_roomy, marks = len(table) <= _MOST_HISTOGRAMS, benchmarks(data)
@@ -35,10 +34,9 @@ def plot_tacs(data: Data, recs: Mapping[str, Rec]) -> "Figure":
     limit = _axis_limit(table, marks)
     keys = _ranges(ax, table, limit)
     if is_roomy:
-        _histograms(ax, tac_samples(recs)[table.index], limit)
-    for (name, value), colour, dashes in zip(
-        marks.items(), PALETTE[1:], ("--", "-."), strict=False
-    ):
+        _histograms(ax, samples[table.index], limit)
+    looks = ((style.RED, "--"), (style.GREEN, "-."))
+    for (name, value), (colour, dashes) in zip(marks.items(), looks, strict=False):
         keys.append(ax.axvline(value, color=colour, ls=dashes, lw=1, label=style.wrapped(name, 30)))
     _name_rows(ax, table)
     ax.set(xlim=(0, limit), ylim=(len(table) - 0.5, -1.0 if is_roomy else -0.7))
@@ -58,13 +56,12 @@ def plot_sensitivity(data: Data, mp: str, table: pd.DataFrame, control: str | No
     control = control or controls[0]
     rows = table.xs(control)
     effects = rows["50%"].groupby("input", sort=False).agg(lambda each: each.max() - each.min())
-    figure, axes = style.panels(len(effects), size=(2.3, 1.9))
+    figure, axes = style.panels(len(effects), f"{mp}: one input changed at a time", (2.3, 1.9))
     cvs = {each.name: each.cv(data) for each in inputs_of(data)}
     for ax, name in zip(axes, effects.sort_values(ascending=False).index, strict=True):
         _response(ax, rows.xs(name), cvs[name])
         ax.set_ylim(0, 1.05 * min(rows["95%"].max(), 2 * rows["50%"].max()) or 1)
         style.label_axes(ax, title=name)
-    figure.suptitle(style.wrapped(f"{mp}: one input changed at a time", 70, 1), color=INK, size=11)
     figure.supylabel(_control_label(control, data), size=style.NORMAL, color=INK)
     style.add_legend(figure, _sensitivity_keys(control))
     return figure
@@ -102,11 +99,9 @@ def _histograms(ax: "Axes", samples: pd.DataFrame, limit: float) -> None:
 
 def _name_rows(ax: "Axes", table: pd.DataFrame) -> None:
     """Each MP's name on the left, and its median on the right."""
-    rows = range(len(table))
-    ax.set_yticks(rows, map(style.literal, short_names(list(table.index), 24)))
-    ax.tick_params(axis="y", length=0)
+    style.name_rows(ax, short_names(list(table.index), 24))
     right = ax.secondary_yaxis("right")
-    right.set_ticks(rows, map(advised_text, table["50%"]))
+    right.set_ticks(range(len(table)), map(advised_text, table["50%"]))
     right.tick_params(length=0, pad=6, labelsize=style.SMALL, labelcolor=MUTED)
     right.spines["right"].set_visible(False)
     ax.text(1.012, 1.005, "Median", transform=ax.transAxes, size=style.SMALL, color=MUTED)

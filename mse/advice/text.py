@@ -4,33 +4,16 @@ import math
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mps import Data
 
-if TYPE_CHECKING:
-    from mse.advice.fishery import Advice
-
 _WIDTH = 100
 _MOST_ADDITIONS = 5
 _CLOSED = 1e-6  # The 40-10 rule closes a fishery by cutting its TAC to 1e-15 of its size.
-
-
-def advice_text(advice: "Advice") -> str:
-    """The TAC quantiles, the other controls, and why the remaining procedures give no advice."""
-    name = f"{advice.data.name}: " if advice.data.name else ""
-    sections = {
-        _tac_heading(advice): _tacs(advice.tac_quantiles()),
-        "Other controls": _controls(advice.controls()),
-        "Cautions": _grouped(advice.cautions),
-        "No advice": _grouped(advice.reasons),
-        "MPs that lack only one field": _additions(advice.lacking),
-    }
-    count = f"{name}{len(advice.recs)} of {len(advice.mps)} MPs give advice."
-    return "\n\n".join([count, *(f"{head}\n{text}" for head, text in sections.items() if text)])
 
 
 def sensitivity_text(mp: str, table: pd.DataFrame) -> str:
@@ -67,22 +50,21 @@ def advised_text(value: float) -> str:
     return number_text(0.0 if value < _CLOSED else value)
 
 
-def _tac_heading(advice: "Advice") -> str:
-    unit = f" in {advice.data.units}" if advice.data.units else ""
-    marks = [f" {name}: {number_text(value)}." for name, value in benchmarks(advice.data).items()]
-    return f"TAC{unit}, from {advice.reps} replicates.{''.join(marks)}"
+def tac_heading(data: Data, reps: int) -> str:
+    """The unit and size of the samples of TACs, and the catches to compare them with."""
+    unit = f" in {data.units}" if data.units else ""
+    marks = [f" {name}: {number_text(value)}." for name, value in benchmarks(data).items()]
+    return f"TAC{unit}, from {reps} replicates.{''.join(marks)}"
 
 
-def _tacs(table: pd.DataFrame) -> str:
+def tacs_text(table: pd.DataFrame) -> str:
+    """The table of quantiles."""
     valid = table["valid"].map(lambda share: f"{math.floor(100 * share + 1e-9)}%")
     return _table(table.map(advised_text).assign(valid=valid))
 
 
-def _table(cells: pd.DataFrame) -> str:
-    return cells.to_string(index_names=False, col_space=7) if len(cells) else ""
-
-
-def _controls(table: pd.DataFrame) -> str:
+def controls_text(table: pd.DataFrame) -> str:
+    """A line for each MP, with the controls that it sets."""
     width = max(map(len, table.index), default=0)
     return "\n".join(
         f"{name:<{width}}  {', '.join(map(_control, row.dropna().items())) or 'no change'}"
@@ -90,14 +72,8 @@ def _controls(table: pd.DataFrame) -> str:
     )
 
 
-def _control(item: tuple[str, Any]) -> str:
-    name, value = item
-    if name == "open_areas":
-        return f"{name} ({', '.join(f'{share:g}' for share in value)})"
-    return f"{name} {advised_text(value)}"
-
-
-def _grouped(reasons: Mapping[str, str]) -> str:
+def reasons_text(reasons: Mapping[str, str]) -> str:
+    """Each reason once, after the MPs that share it."""
     names = defaultdict(list)
     for name, reason in reasons.items():
         names[reason].append(name)
@@ -105,6 +81,18 @@ def _grouped(reasons: Mapping[str, str]) -> str:
     return "\n".join(textwrap.fill(line, _WIDTH, subsequent_indent="    ") for line in lines)
 
 
-def _additions(lacking: Mapping[str, list[str]]) -> str:
+def lacking_text(lacking: Mapping[str, list[str]]) -> str:
+    """The fields that would, on their own, let the most MPs give advice."""
     counts = Counter(fields[0] for fields in lacking.values() if len(fields) == 1)
     return ", ".join(f"{field}: {count}" for field, count in counts.most_common(_MOST_ADDITIONS))
+
+
+def _table(cells: pd.DataFrame) -> str:
+    return cells.to_string(index_names=False, col_space=7) if len(cells) else ""
+
+
+def _control(item: tuple[str, Any]) -> str:
+    name, value = item
+    if name == "open_areas":
+        return f"{name} ({', '.join(f'{share:g}' for share in value)})"
+    return f"{name} {advised_text(value)}"

@@ -21,9 +21,7 @@ KINDS = ("model", "data", "table", *SECTIONS)
 _TABLE_COLUMNS = ("year", "catch", "catch_cv", "index", "index_cv", "effort", "mean_length")
 _ENTRIES = {"range": "Lower and upper bound: ", "flag": "TRUE or FALSE: "}
 _NUMBERED_LINES = (
-    [
-        "# Additional indices: values and CVs by year, selection by age from 0. Then Index 2 ..."
-    ],
+    ["# Additional indices: values and CVs by year, selection by age from 0. Then Index 2 ..."],
     ["Index 1"],
     ["CV Index 1"],
     ["Vuln Index 1"],

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.from_assessment import history_gap, parameters
+from mse.from_assessment import history_gap
+from operating_models.conditioning import assessment
 from tests import tolerances
 from tests.support import assert_close, reference
 
@@ -35,7 +36,7 @@ def cohorts(ages=8, years=12):
 @pytest.mark.parametrize("case", CASES)
 def test_the_model_is_that_of_assess2om(case, monkeypatch):
     stored = reference(f"assess2om/{case}.json")
-    monkeypatch.setattr(parameters, "_normals", lambda *_: np.array(stored["standard_normals"]))
+    monkeypatch.setattr(assessment, "_normals", lambda *_: np.array(stored["standard_normals"]))
     slots = mse.om_from_assessment(**arguments(case), report=False).to_openmse()
     expected = dict(stored["expected"])
     cpars = expected.pop("cpars")

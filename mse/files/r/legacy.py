@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mps.biology.growth import length_at_age
+from mps.biology.recruitment import autocorrelated
 from mps.core.errors import InputError
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from mps.numerics.arrays import Array
@@ -19,7 +20,6 @@ from mse.files.notes import note
 from operating_models import OperatingModel
 from operating_models.inputs.custom import is_by_simulation
 from operating_models.inputs.limits import MORTALITY, NO_MORTALITY
-from operating_models.sampling.recruitment import autocorrelated
 
 _BIASES = "M K t0 Linf LFC LFS LenM FMSY_M BMSY_B0 h Rec Iref Cref Bref"
 

@@ -1,21 +1,21 @@
-"""`om_from_assessment`."""
+"""An operating model that replays a stock assessment, and how closely it does."""
 
-import datetime
-import math
 import sys
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mps.core.errors import InputError, InputWarning, did_you_mean
 from mps.core.fields import FRACTION, Limits, as_floats
-from mse.from_assessment.estimates import Estimates, checked_estimates
-from mse.from_assessment.gap import history_gap
-from mse.from_assessment.parameters import recruitment_parameters, schedules
+from mse.runs import simulate
 from operating_models import OperatingModel
+from operating_models.conditioning.assessment import model_from_estimates
+from operating_models.conditioning.estimates import Estimates, checked_estimates
 from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
+
+__all__ = ["history_gap", "om_from_assessment"]
 
 DOUBTFUL_GAP = 0.05
 
@@ -36,17 +36,6 @@ _WHOLE = {
     "averaged_years": Limits(1), "plus_group": FRACTION, "fixed_catchability": FRACTION,
     "initialisation": Limits(0, 2), "projection_years": Limits(1, MAX_YEARS),
     "seed": Limits(0, 2**53), "nsim": Limits(1, MAX_SIMULATIONS),
-}
-
-# Custom parameters override the 1s; the rest switch off what an assessment says nothing about.
-_STOCK = {
-    "natural_mortality": 1, "linf": 1, "growth_rate": 0.3, "t0": 0, "maturity_l50": 1,
-    "maturity_l50_to_l95": 1, "weight_scale": 1, "weight_exponent": 1, "natural_mortality_sd": 0,
-    "linf_sd": 0, "growth_rate_sd": 0,
-}
-_FLEET = {
-    "selection_l5": 1, "selection_full": 1, "selection_at_linf": 1, "effort_lower": [1] * 3,
-    "effort_upper": [1.1] * 3, "effort_sd": 0,
 }
 # fmt: on
 
@@ -87,24 +76,68 @@ def om_from_assessment(
 ) -> OperatingModel:
     """Build an operating model whose history replays an assessment's estimates at age.
 
-    The first six arguments and `fecundity` are by (sim, age, year), (age, year) or age, with ages
-    from `first_age`, 0 or 1; `numbers` are those at the start of the year. `steepness` to
-    `spawning_time` are one value, or one for each simulation. `nsim` repeats a single set of
-    estimates, with other futures. The argument names of openMSE's `Assess2OM` work too.
+    The argument names of openMSE's `Assess2OM` work too. The first six arguments and `fecundity`
+    are by (sim, age, year), (age, year) or age; those from `steepness` to `spawning_time` are one
+    value, or one for each simulation.
 
-    Unless given, `unfished_recruits` is the first year's recruitment, and the sd and
-    autocorrelation of future recruitment are those of the past. `spawners_per_recruit` is the
-    unfished value to which steepness and R0 refer. The last `discarded_years` of recruitment are
-    drawn anew, and the future takes the mean rates of the last `averaged_years`.
-
-    With `report`, the history is simulated and its worst gap from `numbers` goes to standard
-    error, unless `silent`; a gap above 5% is a warning.
+    Args:
+        numbers: at the start of the year.
+        fecundity: by default, weight times maturity.
+        stock_recruit: 1 for Beverton-Holt, 2 for Ricker.
+        unfished_recruits: by default, the first year's recruitment.
+        spawners_per_recruit: the unfished value to which steepness and R0 refer.
+        recruitment_sd: of future recruitment. Like its autocorrelation, by default the past's.
+        first_age: of the arrays, 0 or 1.
+        discarded_years: the last years, whose recruitment is drawn anew.
+        averaged_years: the last years, whose mean rates the future takes.
+        nsim: repeats a single set of estimates, with other futures.
+        report: simulate the history, and warn if it is more than 5% from `numbers`.
+        silent: do not print a smaller gap to standard error.
     """
     given = _under_own_names(dict(locals()))
-    model = _model(given, source := checked_estimates(given, given["first_age"]))
+    model = model_from_estimates(given, source := checked_estimates(given))
     if given["report"]:
         _report(model, source, given)
     return model
+
+
+class Gap(NamedTuple):
+    """The largest relative difference in numbers at age, and where it is."""
+
+    size: float
+    sim: int
+    age: int
+    year: int
+
+    def __str__(self) -> str:
+        return (
+            "The worst gap between the model's numbers at age and the assessment's is "
+            f"{self.size:.2%} (simulation {self.sim}, age {self.age}, year {self.year})."
+        )
+
+
+def history_gap(om: OperatingModel, numbers: Any, discarded_years: int = 1) -> Gap:
+    """Simulate the history, and find its largest relative difference from an assessment's.
+
+    Args:
+        om: the model.
+        numbers: by (sim, age, year), up to the model's oldest age. Gaps and zeros are left out.
+        discarded_years: cohorts born in these last years are left out, as they are drawn anew.
+    """
+    history = simulate(om).to_dataset(keep="at_age")
+    simulated = history["hist_numbers"].sum("area").transpose("sim", "age", "hist_year").values
+    source = as_floats(numbers, "numbers")
+    first_age = simulated.shape[1] - (source.shape[-2] if source.ndim > 1 else 0)
+    simulated = simulated[:, first_age:]
+    shape = simulated.shape
+    if first_age < 0 or source.shape not in (shape, (1, *shape[1:]), shape[1:]):
+        raise InputError(f"numbers has shape {source.shape}; the model's is {shape}.")
+    _, ages, years = shape
+    born = np.arange(years) - np.arange(first_age, first_age + ages)[:, None]
+    compared = (source > 0) & (born < years - discarded_years)
+    gaps = np.abs(np.divide(simulated, source, where=compared, out=np.ones_like(simulated)) - 1)
+    sim, age, year = map(int, np.unravel_index(gaps.argmax(), gaps.shape))
+    return Gap(float(gaps.max()), sim, first_age + age, int(history["hist_year"][year]))
 
 
 def _report(model: OperatingModel, source: Estimates, given: Mapping[str, Any]) -> None:
@@ -137,28 +170,3 @@ def _under_own_names(given: dict[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{name} is {given[name]!r:.60}; it must be one whole number.")
             given[name] = int(value.item())
     return given
-
-
-def _model(given: Mapping[str, Any], source: Estimates) -> OperatingModel:
-    nsim, ages, years = source.numbers.shape
-    Limits(0, years - 1).check("discarded_years", given["discarded_years"])
-    Limits(1, years).check("averaged_years", given["averaged_years"])
-    with np.errstate(divide="ignore", invalid="ignore"):  # The model refuses what is not finite.
-        cpars = recruitment_parameters(given, source) | schedules(given, source)
-    cpars["length_cv"] = np.full(nsim, 0.1)
-    if given["fixed_catchability"]:
-        cpars["catchability"] = np.ones(nsim)
-    if not given["plus_group"]:
-        cpars["plus_group"] = np.zeros(1)
-    stock = {name: cpars[name][0] for name in ("depletion", "steepness", "unfished_recruits")}
-    stock |= {k: cpars[k].mean() for k in ("recruitment_sd", "recruitment_autocorrelation")}
-    fleet = {"historical_years": years, "effort_years": [1, min(5, years), years]}
-    year = datetime.date.today().year if given["current_year"] is None else given["current_year"]
-    return OperatingModel(
-        **{k: given[k] for k in ("name", "projection_years", "interval", "seed", "obs", "imp")},
-        nsim=nsim,
-        max_f=math.ceil(cpars["historical_effort"].max()),
-        stock=_STOCK | stock | {"max_age": ages - 1, "stock_recruit": given["stock_recruit"]},
-        fleet=_FLEET | fleet | {"current_year": year},
-        cpars=cpars,
-    )

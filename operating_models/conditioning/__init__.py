@@ -1,0 +1,1 @@
+"""Operating models whose history is that of an assessment."""
