@@ -87,10 +87,10 @@ class DataFields:
     modal_length = _series("Lc", "length", "Modal length of the catch")
     mean_length_above_mode = _series("Lbar", "length", "Mean length from the modal length up")
 
-    additional_indices = _array("AddInd", "sim index year", "any", "Further indices")
+    additional_indices = _array("AddInd", "sim index year", "any", "Additional indices")
     additional_indices_cv = _cv(additional_indices)
     additional_index_selection = _array(
-        "AddIndV", "sim index age", "1", "Selection at age of each further index"
+        "AddIndV", "sim index age", "1", "Selection at age of each additional index"
     )
     additional_index_units = _array("AddIunits", "index", "1", "1 for biomass, 0 for numbers")
     additional_index_types = _array(

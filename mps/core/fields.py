@@ -86,9 +86,9 @@ class Field(Generic[Value]):
     group: str = ""
     """The part of its table that it is listed in."""
     synonyms: tuple[str, ...] = ()
-    """Further openMSE names. If several are given, the first wins."""
+    """Other openMSE names. If several are given, the first wins."""
     other_dims: tuple[tuple[str, ...], ...] = ()
-    """Further shapes that it may be given in."""
+    """Other shapes that it may be given in."""
     overrides: tuple[str, ...] = ()
     """The fields that go unused when it is given."""
 

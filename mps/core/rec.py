@@ -24,6 +24,10 @@ class Rec:
     `tac` may also be a sample, (sim, rep); `open_areas` is (area,) or (sim, area).
     A control that is None, or masked for a simulation, gives no advice: a TAC then lapses and
     the other controls stay as they were. NaN is a failure, and the last advice stands.
+
+    Example:
+        >>> Rec(tac=500, open_areas=[0, 1]).controls()
+        {'tac': 500, 'open_areas': [0, 1]}
     """
 
     tac: Any = _control("TAC", "weight", "Total allowable catch, counting dead discards")

@@ -43,7 +43,12 @@ def ML2D(
     historical years that ends at `mean_length`, which may be a range too. Draws with an F below
     2.5 and a depletion within `depletion_limits` are kept. Their 5% and 95% quantiles become the
     range of depletion and, if more than `nsim` are kept, the first of them become a custom
-    parameter. `ML` and `Dlim` are the published names of the arguments.
+    parameter.
+
+    Args:
+        om: the operating model.
+        ML: the published name of `mean_length`.
+        Dlim: the published name of `depletion_limits`.
     """
     if not hasattr(om, "to_openmse") or "cpars" not in (slots := om.to_openmse()):
         raise InputError(f"ML2D takes an operating model, not {type(om).__name__}.")

@@ -22,6 +22,12 @@ def kalman_smooth(
 
     A forward filter from a prior mean of 0 is followed by the Rauch-Tung-Striebel pass. Gaps stay
     gaps and add no variance, and a series of one value is returned as it is.
+
+    Args:
+        series: the values, with NaN for a gap.
+        observation_variance: that of a value about the true state.
+        step_variance: that of the state's change from one value to the next.
+        initial_variance: that of the prior.
     """
     variances = float(observation_variance), float(step_variance), float(initial_variance)
     if not all(0 < variance < math.inf for variance in variances):

@@ -47,6 +47,9 @@ def demographic_r(
     It solves the Euler-Lotka equation 4h / (1 - h) x sum(p exp(-r age)) = 1, where h is steepness
     and p is each age's share of an unfished cohort's spawning biomass. Maturity at age is a
     lognormal ogive with a log standard deviation of 0.2.
+
+    Args:
+        age_at_maturity: the age at 50% maturity. The other arguments are fields of `Data`.
     """
     mortality, linf, rate, t0, exponent, maturity, steepness = _with_age_axis(
         natural_mortality=natural_mortality,

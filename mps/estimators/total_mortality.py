@@ -31,6 +31,14 @@ def catch_curve(counts: Any, *, corrected: bool = False) -> CatchCurve:
 
     As in DLMtool, the fit is unweighted and includes the oldest age. `corrected=True` leaves that
     plus group out, and weights each age by its count.
+
+    Args:
+        counts: numbers at age in the catch.
+        corrected: whether to depart from DLMtool, as above.
+
+    Example:
+        >>> catch_curve([50, 400, 200, 100, 50]).z.round(3).item()
+        0.693
     """
     rows, shape = as_rows(counts, "counts", "age")
     ages = np.arange(rows.shape[1])
@@ -56,7 +64,17 @@ class TwoPeriodFit(NamedTuple):
 def equilibrium_z(mean_length: Any, *, cutoff: Any, linf: Any, growth_rate: Any) -> Array:
     """Beverton and Holt's Z = K (Linf - mean length) / (mean length - cut-off); NaN if negative.
 
-    `mean_length` is that of the fish from the cut-off up. Arguments broadcast together.
+    Arguments broadcast together.
+
+    Args:
+        mean_length: that of the fish from the cut-off up.
+        cutoff: the length from which fish are fully selected.
+        linf: the von Bertalanffy asymptotic length.
+        growth_rate: the von Bertalanffy K.
+
+    Example:
+        >>> equilibrium_z(50, cutoff=40, linf=80, growth_rate=0.2).item()
+        0.6
     """
     mean_length, cutoff, linf, growth_rate = broadcast(
         mean_length=mean_length, cutoff=cutoff, linf=linf, growth_rate=growth_rate
@@ -80,6 +98,11 @@ def two_period_z(
     other arguments have one value for each series. Years without a length or a sample are left
     out. The likelihood has several minima: this is the one that Nelder and Mead's search reaches
     from Z = `start` in both periods.
+
+    Args:
+        mean_length: that of the fish from the cut-off up, by year.
+        cutoff: the length from which fish are fully selected.
+        sample_size: the weight of each year in the likelihood.
     """
     by_year = broadcast(mean_length=mean_length, sample_size=sample_size, cutoff=cutoff)
     shape = as_rows(by_year[0], "mean_length", "year")[1]

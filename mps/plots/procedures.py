@@ -27,7 +27,13 @@ def plot_procedure(
 ) -> "Figure":
     """Apply a procedure, and draw what it did for one simulation.
 
-    `arguments` go to the procedure. If there is no advice, the title gives the reason.
+    If there is no advice, the title gives the reason.
+
+    Args:
+        mp: a procedure, its published name, or a function of (data, ctx).
+        sim: which simulation of the data to draw, from 0.
+        reps: the size of the TAC sample; by default the procedure's own.
+        arguments: passed on to the procedure.
     """
     from mps.plots.procedure_panels import Case, advice_panels, data_panels
     from mps.plots.style import panels

@@ -1,13 +1,17 @@
 """Procedures that multiply a fishing rate by an estimate of abundance."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
+from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
-from mps.procedures.published import published, with_cv
-from mps.procedures.steps.advice import forty_ten, require, tac_advice
+from mps.procedures.published import FORTY_TEN, Pair, published, with_cv, with_depletion
+from mps.procedures.steps.advice import ramp, require, tac_advice
 from mps.procedures.steps.draws import draw, draw_depletion, last_catch, lognormal
 from mps.procedures.steps.mortality import (
     AGES,
@@ -29,40 +33,52 @@ from mps.procedures.steps.productivity import (
 
 _ABUNDANCE = with_cv("abundance")
 _FMSY = with_cv("natural_mortality", "fmsy_m")
+_FRATIO = (*_FMSY, *_ABUNDANCE)
 _FMAX = (*with_cv("linf", "growth_rate"), "selection_l5")
 
 
-@published("abundance", [*_FMSY, *_ABUNDANCE])
-def Fratio(data: Data, ctx: Context) -> Rec:
+def _fratio_needs(arguments: Mapping[str, Any]) -> Sequence[str]:
+    if arguments["breakpoints"]:
+        return with_depletion(_FRATIO)(arguments)
+    caution(arguments["assumed_depletion"], "assumed_depletion has no effect without breakpoints")
+    return _FRATIO
+
+
+@published("abundance", _fratio_needs)
+def Fratio(
+    data: Data,
+    ctx: Context,
+    *,
+    breakpoints: Pair | None = None,
+    assumed_depletion: float | None = None,
+) -> Rec:
     """FMSY as a multiple of natural mortality, times abundance.
 
     TAC = FMSY/M x M x abundance.
 
-    Data: M, FMSY/M and abundance. Gulland (1971).
+    With `breakpoints`, the TAC falls in a line from all of it at the second depletion to
+    nothing at the first; (0.1, 0.4) is the 40-10 rule. An `assumed_depletion` replaces the data's.
+
+    Data: M, FMSY/M and abundance; depletion, with `breakpoints`. Gulland (1971).
     """
-    return _advice(ctx, draw_fmsy(data, ctx), draw(data, ctx, "abundance"))
+    rec = _advice(ctx, draw_fmsy(data, ctx), draw(data, ctx, "abundance"))
+    if breakpoints is None:
+        return rec
+    return Rec(tac=rec.tac * ramp(draw_depletion(data, ctx, assumed_depletion), breakpoints))
 
 
-@published("abundance", [*Fratio.needs, *with_cv("depletion")])
-def Fratio4010(data: Data, ctx: Context) -> Rec:
-    """Fratio, with the 40-10 rule.
-
-    TAC = that of Fratio, reduced in a line from all of it at depletion 0.4 to nothing at 0.1.
-
-    Data: M, FMSY/M, abundance and depletion. Gulland (1971).
-    """
-    return Rec(tac=Fratio.function(data, ctx).tac * forty_ten(draw_depletion(data, ctx)))
+Fratio4010 = Fratio.variant("Fratio4010", "Fratio, with the 40-10 rule.", breakpoints=FORTY_TEN)
 
 
-@published("abundance", Fratio4010.needs)
-def DepF(data: Data, ctx: Context) -> Rec:
+@published("abundance", with_depletion(_FRATIO))
+def DepF(data: Data, ctx: Context, *, assumed_depletion: float | None = None) -> Rec:
     """Fratio, reduced along the Schaefer production curve.
 
-    TAC = that of Fratio x 4 D (1 - D) when depletion D is below 0.5.
+    TAC = that of Fratio x 4 D (1 - D) when depletion D, or the `assumed_depletion`, is below 0.5.
 
     Data: M, FMSY/M, abundance and depletion. Gulland (1971).
     """
-    depletion = np.minimum(0.5, draw_depletion(data, ctx))
+    depletion = np.minimum(0.5, draw_depletion(data, ctx, assumed_depletion))
     return Rec(tac=Fratio.function(data, ctx).tac * 4 * depletion * (1 - depletion))
 
 

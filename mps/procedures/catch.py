@@ -9,11 +9,11 @@ from mps.core.data import Data
 from mps.core.errors import InputWarning
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array, mean_present
-from mps.procedures.published import CATCH, HISTORY, published, with_cv
+from mps.procedures.published import CATCH, FORTY_TEN, HISTORY, Pair, published, with_cv
 from mps.procedures.steps.advice import (
     SIZE_LIMIT,
-    forty_ten,
     near_last_catch,
+    ramp,
     require,
     size_limit,
     tac_advice,
@@ -82,28 +82,23 @@ def GB_CC(data: Data, ctx: Context) -> Rec:
 
 
 @published("catch", with_cv("catch", "depletion"))
-def MCD(data: Data, ctx: Context) -> Rec:
+def MCD(data: Data, ctx: Context, *, breakpoints: Pair | None = None) -> Rec:
     """Mean catch times twice the depletion.
 
     TAC = 2 D x mean catch of all years, where depletion D is drawn from a beta distribution.
-
-    Data: catch and depletion.
-    """
-    average = _average_catch(ctx, data.catch, catch_cv(data, ctx)[:, None])
-    return tac_advice(ctx, 2 * draw_depletion(data, ctx) * average)
-
-
-@published("catch", MCD.needs)
-def MCD4010(data: Data, ctx: Context) -> Rec:
-    """Mean catch times twice the depletion, with the 40-10 rule.
-
-    TAC = that of MCD, reduced in a line from all of it at D = 0.4 to nothing at D = 0.1.
+    With `breakpoints`, the TAC falls in a line from all of it at the second depletion to
+    nothing at the first; (0.1, 0.4) is the 40-10 rule.
 
     Data: catch and depletion.
     """
     average = _average_catch(ctx, data.catch, catch_cv(data, ctx)[:, None])
     depletion = draw_depletion(data, ctx)
-    return tac_advice(ctx, 2 * depletion * average * forty_ten(depletion))
+    return tac_advice(ctx, 2 * depletion * average * ramp(depletion, breakpoints))
+
+
+MCD4010 = MCD.variant(
+    "MCD4010", "Mean catch times twice the depletion, with the 40-10 rule.", breakpoints=FORTY_TEN
+)
 
 
 def _average_catch(ctx: Context, catch: Array, sd: Array | float) -> Array:

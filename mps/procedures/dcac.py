@@ -7,21 +7,32 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array, mean_present
-from mps.procedures.published import HISTORY, published, with_cv
-from mps.procedures.steps.advice import forty_ten, require, tac_advice
+from mps.procedures.published import FORTY_TEN, HISTORY, Pair, published, with_cv, with_depletion
+from mps.procedures.steps.advice import ramp, require, tac_advice
 from mps.procedures.steps.draws import draw, draw_peak
 from mps.procedures.steps.mortality import LENGTH_DEPLETION, length_depletion, length_series
 from mps.procedures.steps.series import history, years_since_history
 
 _NEEDS = (*HISTORY, "average_catch", "period", *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))
+_WITH_DEPLETION = with_depletion(_NEEDS, "period_depletion")
 
 
-@published("dcac", [*_NEEDS, *with_cv("period_depletion")])
-def DCAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+@published("dcac", _WITH_DEPLETION)
+def DCAC(
+    data: Data,
+    ctx: Context,
+    *,
+    breakpoints: Pair | None = None,
+    assumed_depletion: float | None = None,
+    corrected: bool = False,
+) -> Rec:
     """Depletion-corrected average catch.
 
     TAC = total catch / (n + (1 - D) / (BMSY/B0 x FMSY/M x M)), where D is the depletion over the
     period of the catch and n is the number of historical years.
+
+    With `breakpoints`, the TAC falls in a line from all of it at the second depletion to
+    nothing at the first; (0.1, 0.4) is the 40-10 rule. An `assumed_depletion` replaces the data's.
 
     As in DLMtool, the total is average_catch x period. It keeps growing in a projection while n
     does not, so the TAC drifts upward. With `corrected=True` the total stays that of the
@@ -29,24 +40,20 @@ def DCAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
 
     Data: average catch, its period, depletion over it, M, FMSY/M and BMSY/B0. MacCall (2009).
     """
-    return tac_advice(ctx, _dcac(data, ctx, _depletion(data, ctx), corrected)[0])
+    depletion = _depletion(data, ctx, assumed_depletion)
+    tac = _dcac(data, ctx, depletion, corrected)[0]
+    return tac_advice(ctx, tac * ramp(depletion, breakpoints))
 
 
-@published("dcac", DCAC.needs)
-def DCAC4010(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
-    """Depletion-corrected average catch, with the 40-10 rule.
-
-    TAC = that of DCAC, reduced in a line from all of it at D = 0.4 to nothing at D = 0.1.
-    `corrected=True` keeps the total catch from growing in a projection, as for DCAC.
-
-    Data: as for DCAC. MacCall (2009).
-    """
-    depletion = _depletion(data, ctx)
-    return tac_advice(ctx, _dcac(data, ctx, depletion, corrected)[0] * forty_ten(depletion))
+DCAC4010 = DCAC.variant(
+    "DCAC4010", "Depletion-corrected average catch, with the 40-10 rule.", breakpoints=FORTY_TEN
+)
 
 
-@published("dcac", DCAC.needs)
-def DAAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+@published("dcac", _WITH_DEPLETION)
+def DAAC(
+    data: Data, ctx: Context, *, assumed_depletion: float | None = None, corrected: bool = False
+) -> Rec:
     """Depletion-adjusted average catch.
 
     TAC = that of DCAC x D / (BMSY/B0), so it is larger above BMSY and smaller below it.
@@ -54,12 +61,14 @@ def DAAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
 
     Data: as for DCAC. Harford and Carruthers (2017).
     """
-    tac, status = _dcac(data, ctx, _depletion(data, ctx), corrected)
+    tac, status = _dcac(data, ctx, _depletion(data, ctx, assumed_depletion), corrected)
     return tac_advice(ctx, tac * status)
 
 
-@published("dcac", DCAC.needs)
-def HDAAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+@published("dcac", _WITH_DEPLETION)
+def HDAAC(
+    data: Data, ctx: Context, *, assumed_depletion: float | None = None, corrected: bool = False
+) -> Rec:
     """Hybrid depletion-adjusted average catch: DAAC below BMSY, and DCAC above it.
 
     TAC = that of DCAC x min(1, D / (BMSY/B0)).
@@ -67,12 +76,14 @@ def HDAAC(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
 
     Data: as for DCAC. Harford and Carruthers (2017).
     """
-    tac, status = _dcac(data, ctx, _depletion(data, ctx), corrected)
+    tac, status = _dcac(data, ctx, _depletion(data, ctx, assumed_depletion), corrected)
     return tac_advice(ctx, tac * np.minimum(1.0, status))
 
 
-@published("dcac", DCAC.needs)
-def DCACs(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+@published("dcac", _WITH_DEPLETION)
+def DCACs(
+    data: Data, ctx: Context, *, assumed_depletion: float | None = None, corrected: bool = False
+) -> Rec:
     """Static depletion-corrected average catch: set once, and never updated.
 
     TAC = that of DCAC at the first advice, and the previous TAC afterwards.
@@ -82,21 +93,23 @@ def DCACs(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
     """
     if years_since_history(data):
         return _unchanged(data, ctx)
-    return DCAC.function(data, ctx, corrected=corrected)
+    return DCAC.function(data, ctx, assumed_depletion=assumed_depletion, corrected=corrected)
 
 
 @published("dcac", _NEEDS)
-def DCAC_40(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+def DCAC_40(
+    data: Data, ctx: Context, *, assumed_depletion: float = 0.4, corrected: bool = False
+) -> Rec:
     """Depletion-corrected average catch, for an assumed depletion of 0.4.
 
-    TAC = that of DCAC with D = 0.4 at the first advice, and the previous TAC afterwards.
+    TAC = that of DCAC for the `assumed_depletion` at first, and the previous TAC afterwards.
     With `corrected=True` it is worked out at every update, as the corrected DCAC is.
 
     Data: average catch, its period, M, FMSY/M and BMSY/B0. MacCall (2009).
     """
     if years_since_history(data) and not corrected:
         return _unchanged(data, ctx)
-    return tac_advice(ctx, _dcac(data, ctx, np.full((data.nsim, 1), 0.4), corrected)[0])
+    return DCAC.function(data, ctx, assumed_depletion=assumed_depletion, corrected=corrected)
 
 
 @published("dcac", [*_NEEDS, *LENGTH_DEPLETION])
@@ -119,7 +132,9 @@ def DCAC_ML(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
     return tac_advice(ctx, _dcac(data, ctx, depletion, corrected)[0])
 
 
-def _depletion(data: Data, ctx: Context) -> Array:
+def _depletion(data: Data, ctx: Context, assumed: float | None) -> Array:
+    if assumed:
+        return np.full((data.nsim, 1), assumed)
     caution(data.period_depletion > 1, "period_depletion is lowered to 1")
     return np.clip(draw(data, ctx, "period_depletion"), 0.0, 1.0)
 

@@ -12,11 +12,10 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputWarning
 from mps.core.rec import Rec
-from mps.estimators import delay_difference as fitting
-from mps.estimators.delay_difference import EffortModel
+from mps.estimators.delay_difference import BiomassRuns, EffortModel, fit, run, sample
 from mps.numerics.arrays import Array, dense, mean_present
-from mps.procedures.published import HISTORY, published
-from mps.procedures.steps.advice import LEAST_EFFORT, effort_advice, forty_ten, require, tac_advice
+from mps.procedures.published import FORTY_TEN, HISTORY, Pair, published
+from mps.procedures.steps.advice import LEAST_EFFORT, effort_advice, ramp, require, tac_advice
 from mps.procedures.steps.productivity import MATURITY, WEIGHT, age_at_maturity, oldest_age
 from mps.procedures.steps.series import history, in_step, last
 
@@ -32,11 +31,13 @@ _log_gamma = np.vectorize(lambda x: math.lgamma(x) if 0 < x < 1e300 else math.na
 class _FittedModel(NamedTuple):
     model: EffortModel
     parameters: Array
-    runs: fitting.BiomassRuns
+    runs: BiomassRuns
 
 
 @published(_FAMILY, ["catch", "index", "natural_mortality", *MATURITY, *WEIGHT])
-def DD(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+def DD(
+    data: Data, ctx: Context, *, breakpoints: Pair | None = None, corrected: bool = False
+) -> Rec:
     """A delay-difference assessment, fished at its estimate of UMSY.
 
     TAC = UMSY x next year's biomass. The model starts unfished in the first year with both catch
@@ -44,26 +45,31 @@ def DD(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
     and catchability. UMSY has a beta prior around 1 - exp(-M/2). Gaps are interpolated, and years
     of zero catch are not fitted. A sample of TACs comes from the normal approximation to the fit.
 
+    With `breakpoints`, the TAC falls in a line from all of it at the second estimated depletion to
+    nothing at the first; (0.1, 0.4) is the 40-10 rule.
+
     As in DLMtool, recruits have the weight of the age before they recruit. `corrected=True` gives
     them that of their own age.
 
     Data: catch, an index, growth, maturity and M. Hilborn and Walters (1992); Carruthers, Walters
     and McAllister (2012).
     """
-    return tac_advice(ctx, _tac(data, ctx, corrected)[0])
+    model, best, runs = _fit(data, ctx, corrected)
+    points = best[:, None]
+    if ctx.reps > 1:
+        normal = ctx.normal("parameters", 3 * ctx.reps).reshape(-1, ctx.reps, 3)
+        points = sample(model, best, normal)
+        runs = run(model, points)
+    rate, depletion = 1 / (1 + np.exp(-points[..., 0])), runs.final / runs.unfished
+    ctx.note(fishing_rate=rate, depletion=depletion)
+    tac = np.where(runs.final >= 0, rate * runs.final, np.nan)
+    require(ctx, tac, "the delay-difference fit has no positive biomass")
+    return tac_advice(ctx, tac * ramp(depletion, breakpoints))
 
 
-@published(_FAMILY, DD.needs)
-def DD4010(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
-    """A delay-difference assessment, with the 40-10 rule.
-
-    TAC = that of DD, reduced in a line from all of it at an estimated depletion of 0.4 to nothing
-    at 0.1. `corrected=True` is as for DD.
-
-    Data: as for DD. Carruthers, Walters and McAllister (2012).
-    """
-    tac, depletion = _tac(data, ctx, corrected)
-    return tac_advice(ctx, tac * forty_ten(depletion))
+DD4010 = DD.variant(
+    "DD4010", "A delay-difference assessment, with the 40-10 rule.", breakpoints=FORTY_TEN
+)
 
 
 @published(_FAMILY, [*DD.needs, *HISTORY, "previous_effort"], ["effort"])
@@ -105,20 +111,6 @@ def DDes(
     return effort_advice(data, np.clip(change, lower, upper))
 
 
-def _tac(data: Data, ctx: Context, corrected: bool) -> tuple[Array, Array]:
-    """The TAC and depletion, by (sim, rep)."""
-    model, best, runs = _fit(data, ctx, corrected)
-    points = best[:, None]
-    if ctx.reps > 1:
-        normal = ctx.normal("parameters", 3 * ctx.reps).reshape(-1, ctx.reps, 3)
-        points = fitting.sample(model, best, normal)
-        runs = fitting.run(model, points)
-    rate, depletion = 1 / (1 + np.exp(-points[..., 0])), runs.final / runs.unfished
-    ctx.note(fishing_rate=rate, depletion=depletion)
-    tac = np.where(runs.final >= 0, rate * runs.final, np.nan)
-    return require(ctx, tac, "the delay-difference fit has no positive biomass"), depletion
-
-
 def _effort_at_msy(data: Data, ctx: Context, corrected: bool) -> Array:
     model, best, _ = _fit(data, ctx, corrected)
     effort = history(data, model.effort)[:, -1]
@@ -135,8 +127,8 @@ def _fit(data: Data, ctx: Context, corrected: bool) -> _FittedModel:
     model = EffortModel(effort, np.log(catch), first, _stock(data, ctx, corrected))
     mortality = data.natural_mortality
     start = np.log(np.column_stack([np.expm1(mortality / 2), 3 * mean_present(catch), mortality]))
-    best = fitting.fit(model, start)
-    runs = fitting.run(model, best[:, None])
+    best = fit(model, start)
+    runs = run(model, best[:, None])
     require(ctx, runs.objective, "the delay-difference fit failed")
     if data.nsim == 1 and runs.unfished[0, 0] > 1000 * np.nanmax(catch, initial=0):
         warnings.warn(_UNBOUNDED, InputWarning, stacklevel=2)

@@ -33,12 +33,21 @@ def limit_tac(
 ) -> Procedure:
     """The procedure with a largest change in its TAC, a floor and a ceiling.
 
-    `max_change` is a share of the previous TAC, or a pair of them: (decrease, increase). It does
-    not apply when the previous TAC is missing or zero, so a closed fishery can reopen. The floor
-    and the ceiling override it. Other controls, and failures, pass through.
-
+    Other controls, and failures, pass through.
     The result takes the arguments of `mp`, and `max_tac_decrease`, `max_tac_increase`, `min_tac`
     and `max_tac`, so that any of them can be tuned.
+
+    Args:
+        mp: a procedure, its published name, or a function of (data, ctx).
+        max_change: a share of the previous TAC, or a pair of them: (decrease, increase). It does
+            not apply when the previous TAC is missing or zero, so a closed fishery can reopen.
+        floor: the least TAC. It overrides `max_change`, as `ceiling` does.
+        ceiling: the greatest TAC.
+        name: the name of the result; by default that of `mp`, with "_limited".
+
+    Example:
+        >>> limit_tac("AvC", ceiling=80)(Data(catch=[90, 110]), reps=1).tac
+        array([[80.]])
     """
     inner = as_procedure(mp)
     if inner.controls and "tac" not in inner.controls:
@@ -60,6 +69,7 @@ def limit_tac(
         + inner.description.removeprefix(inner.summary)
         + _ABOUT,
         inner=inner,
+        needs_of=getattr(inner, "needs_of", None),
         **{field: getattr(inner, field) for field in shared},
     )
     return limited.using(**dict(zip(_LIMITS, (*changes, floor, ceiling), strict=True)))

@@ -17,9 +17,12 @@ from mps.core.procedure import Procedure
 from mps.core.rec import Rec
 
 Pair = tuple[float, float]
+Needs = Callable[[Mapping[str, Any]], Sequence[str]]
+"""Gives the fields that a procedure needs, from the values of its arguments."""
 
 HISTORY = ("year", "last_historical_year")
 CATCH = ("catch", "catch_cv")
+FORTY_TEN = (0.1, 0.4)
 
 _POSITIVE_FIELDS = {
     "natural_mortality",
@@ -53,6 +56,8 @@ ARGUMENTS = {
     "effort_share": Argument("", number()),
     "maturity_multiplier": Argument("", number(POSITIVE)),
     "reallocation": Argument("", number(FRACTION)),
+    "assumed_depletion": Argument("", number(POSITIVE_FRACTION)),
+    "breakpoints": Argument("", numbers(FRACTION, 2, rising=True)),
     # Index rules
     "index_multiplier": Argument("Imulti", number(Limits(0.8, strict=True))),
     "slope_gain": Argument("lambda", number()),
@@ -101,6 +106,21 @@ class Published(Procedure):
     least_years: int = 1
     idle: tuple[str, ...] = ()
     """The arguments that DLMtool takes and never uses."""
+    needs_of: Needs | None = None
+    """Set if `needs` depends on the arguments."""
+
+    def __call__(self, data: Any = None, ctx: Context | None = None, **options: Any) -> Rec:
+        """Advice for these data, which must hold what these arguments need."""
+        names = options.keys() & {"assumed_depletion", "breakpoints"}
+        mp = self.using(**{name: options.pop(name) for name in names}) if names else self
+        return Procedure.__call__(mp, data, ctx, **options)
+
+    def using(self, **arguments: Any) -> Procedure:
+        """The same procedure with other argument values, under spelt-out or published names."""
+        mp = super().using(**arguments)
+        if self.needs_of is None:
+            return mp
+        return dataclasses.replace(mp, needs=tuple(self.needs_of(mp.arguments)))
 
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         defaults = {each.name: each.default for each in self._parameters}
@@ -117,20 +137,23 @@ class Published(Procedure):
 
 
 def published(
-    family: str, needs: Sequence[str], controls: Sequence[str] = ("tac",), **options: Any
+    family: str, needs: Sequence[str] | Needs, controls: Sequence[str] = ("tac",), **options: Any
 ) -> Callable[[Callable[..., Rec]], Procedure]:
     """Like `procedure`, with the arguments' published names taken from their table."""
 
     def declare(function: Callable[..., Rec]) -> Procedure:
-        names = list(inspect.signature(function).parameters)[2:]
+        parameters = list(inspect.signature(function).parameters.values())[2:]
+        defaults = {each.name: each.default for each in parameters}
+        usual = needs(defaults) if callable(needs) else needs
         return Published(
-            function=_guarded(function, sorted(_POSITIVE_FIELDS.intersection(needs))),
+            function=_guarded(function, sorted(_POSITIVE_FIELDS.intersection(usual))),
             name=function.__name__,
             description=inspect.getdoc(function) or "",
             family=family,
-            needs=tuple(dict.fromkeys(needs)),
+            needs=tuple(dict.fromkeys(usual)),
+            needs_of=needs if callable(needs) else None,
             controls=tuple(controls),
-            aliases=aliases({name: ARGUMENTS[name] for name in names}),
+            aliases=aliases({name: ARGUMENTS[name] for name in defaults}),
             **options,
         )
 
@@ -140,6 +163,11 @@ def published(
 def with_cv(*fields: str) -> tuple[str, ...]:
     """The names of these fields and of their CVs."""
     return tuple(name for field in fields for name in (field, f"{field}_cv"))
+
+
+def with_depletion(needs: Sequence[str], field: str = "depletion") -> Needs:
+    """These fields, and that of depletion unless a depletion is assumed."""
+    return lambda arguments: needs if arguments["assumed_depletion"] else (*needs, *with_cv(field))
 
 
 def _guarded(function: Callable[..., Rec], positive: Sequence[str]) -> Callable[..., Rec]:

@@ -14,8 +14,8 @@ from mps.estimators.age_reduction import AgeModel, fmsy, reduce_by_ages
 from mps.estimators.life_history import maturity_age
 from mps.estimators.production_models import reduce_dbsra, reduce_schaefer, viable_schaefer
 from mps.numerics.arrays import Array, dense, mean_present
-from mps.procedures.published import CATCH, published, with_cv
-from mps.procedures.steps.advice import forty_ten, require, tac_advice
+from mps.procedures.published import CATCH, FORTY_TEN, Pair, published, with_cv, with_depletion
+from mps.procedures.steps.advice import ramp, require, tac_advice
 from mps.procedures.steps.draws import (
     catch_cv,
     draw,
@@ -53,41 +53,42 @@ _DRAWN = (
 _R_BY_RESILIENCE = np.array([(0.6, 1.5), (0.2, 1.0), (0.05, 0.5), (0.015, 0.1)])
 
 
-@published(_FAMILY, [*_DBSRA, *with_cv("depletion")])
-def DBSRA(data: Data, ctx: Context) -> Rec:
+@published(_FAMILY, with_depletion(_DBSRA))
+def DBSRA(
+    data: Data,
+    ctx: Context,
+    *,
+    breakpoints: Pair | None = None,
+    assumed_depletion: float | None = None,
+) -> Rec:
     """Depletion-based stock reduction analysis.
 
     TAC = U x D x B0. U is the harvest rate at FMSY = FMSY/M x M. B0 is the unfished biomass from
     which the catches lead to the depletion D, in a production model that peaks at BMSY/B0 and is
     delayed by the age at maturity. M is drawn below 0.9; FMSY/M is not drawn.
 
-    Data: every catch since the stock was unfished, depletion, M, FMSY/M, BMSY/B0, growth and
-    maturity. Dick and MacCall (2011).
+    With `breakpoints`, the TAC falls in a line from all of it at the second depletion to
+    nothing at the first; (0.1, 0.4) is the 40-10 rule. An `assumed_depletion` replaces the data's.
+
+    Data: every catch since the stock was unfished, M, FMSY/M, BMSY/B0, growth and maturity;
+    depletion, unless it is assumed. Dick and MacCall (2011).
     """
-    return tac_advice(ctx, _dbsra(data, ctx, draw_depletion(data, ctx)))
+    depletion = draw_depletion(data, ctx, assumed_depletion)
+    return tac_advice(ctx, _dbsra(data, ctx, depletion) * ramp(depletion, breakpoints))
 
 
-@published(_FAMILY, DBSRA.needs)
-def DBSRA4010(data: Data, ctx: Context) -> Rec:
-    """Depletion-based stock reduction analysis, with the 40-10 rule.
-
-    TAC = that of DBSRA, reduced in a line from all of it at D = 0.4 to nothing at D = 0.1.
-
-    Data: as for DBSRA. Dick and MacCall (2011).
-    """
-    depletion = draw_depletion(data, ctx)
-    return tac_advice(ctx, _dbsra(data, ctx, depletion) * forty_ten(depletion))
+DBSRA4010 = DBSRA.variant(
+    "DBSRA4010",
+    "Depletion-based stock reduction analysis, with the 40-10 rule.",
+    breakpoints=FORTY_TEN,
+)
 
 
-@published(_FAMILY, _DBSRA)
-def DBSRA_40(data: Data, ctx: Context) -> Rec:
-    """Depletion-based stock reduction analysis, for an assumed depletion of 0.4.
-
-    TAC = that of DBSRA with D = 0.4.
-
-    Data: as for DBSRA, without depletion. Dick and MacCall (2011).
-    """
-    return tac_advice(ctx, _dbsra(data, ctx, np.full((data.nsim, ctx.reps), 0.4)))
+DBSRA_40 = DBSRA.variant(
+    "DBSRA_40",
+    "Depletion-based stock reduction analysis, for an assumed depletion of 0.4.",
+    assumed_depletion=0.4,
+)
 
 
 @published(_FAMILY, [*CATCH, *DEMOGRAPHY, *with_cv("depletion")])
@@ -154,10 +155,15 @@ def SPMSY(data: Data, ctx: Context) -> Rec:
 
 
 @published(_FAMILY, ["catch", "catch_at_age", "max_age", "steepness", *with_cv(*_DRAWN, "t0")])
-def CompSRA(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
+def CompSRA(
+    data: Data, ctx: Context, *, breakpoints: Pair | None = None, corrected: bool = False
+) -> Rec:
     """Stock reduction with an age-structured model, fitted to the latest three age samples.
 
     TAC = FMSY x biomass, with FMSY at most 3 M. Unfished recruitment is the one parameter fitted.
+
+    With `breakpoints`, the TAC falls in a line from all of it at the second estimated depletion to
+    nothing at the first; (0.1, 0.4) is the 40-10 rule.
 
     As in DLMtool, nothing is drawn, FMSY counts yield from unselected ages, and it multiplies the
     total biomass. With `corrected=True` the life history is drawn for each TAC, selection starts
@@ -167,20 +173,11 @@ def CompSRA(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
     Data: every catch since the stock was unfished, recent ages, life history, steepness, and the
     lengths at first capture and full selection.
     """
-    return tac_advice(ctx, _compsra(data, ctx, corrected)[0])
-
-
-@published(_FAMILY, CompSRA.needs)
-def CompSRA4010(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
-    """CompSRA, with the 40-10 rule.
-
-    TAC = that of CompSRA, reduced in a line from all of it at an estimated depletion of 0.4 to
-    nothing at 0.1. `corrected=True` is as for CompSRA.
-
-    Data: as for CompSRA.
-    """
     tac, depletion = _compsra(data, ctx, corrected)
-    return Rec(tac=tac_advice(ctx, tac).tac * forty_ten(depletion))
+    return Rec(tac=tac_advice(ctx, tac).tac * ramp(depletion, breakpoints))
+
+
+CompSRA4010 = CompSRA.variant("CompSRA4010", "CompSRA, with the 40-10 rule.", breakpoints=FORTY_TEN)
 
 
 def _whole_catch(data: Data, ctx: Context, last_too: bool = False) -> Array:

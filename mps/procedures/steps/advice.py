@@ -8,6 +8,7 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array, mean_present
+from mps.procedures.published import Pair
 
 LEAST_EFFORT = 0.01
 EFFORT_STEP = (0.85, 1.15)  # The limits on a change of effort by the target rules.
@@ -53,9 +54,9 @@ def first_area_closed(data: Data) -> Array:
     return (np.arange(data.areas or 0) > 0).astype(float)
 
 
-def forty_ten(depletion: Array) -> Array:
-    """The 40-10 multiplier: 1 from a depletion of 0.4 up, falling in a line to nothing at 0.1."""
-    return np.clip((depletion - 0.1) / 0.3, 0.0, 1.0)
+def ramp(depletion: Array, breakpoints: Pair | None) -> Array | float:
+    """A multiplier that rises in a line from 0 to 1 between two depletions, if they are given."""
+    return 1.0 if breakpoints is None else np.interp(depletion, breakpoints, (0.0, 1.0))
 
 
 def toward_target(level: Array, floor: Array, target: Array, at_floor: float = 0.5) -> Array:

@@ -77,8 +77,11 @@ def starting_catch(data: Data, ctx: Context, years: int, reduction: float) -> Ar
     return require(ctx, tac, f"there is no catch in the last {years} historical years")
 
 
-def draw_depletion(data: Data, ctx: Context) -> Array:
-    """Beta draws of depletion, within 0.01 to 0.99."""
+def draw_depletion(data: Data, ctx: Context, assumed: float | None = None) -> Array:
+    """Beta draws of depletion, within 0.01 to 0.99; or the `assumed` one, without error."""
+    if assumed:
+        ctx.note(depletion=(fixed := np.full((data.nsim, ctx.reps), assumed)))
+        return fixed
     mean = np.clip(data.depletion, 0.01, 0.99)
     caution(np.abs(mean - data.depletion) > 0, "depletion is moved into 0.01 to 0.99")
     sd = np.minimum(mean, 1 - mean) * data.depletion_cv

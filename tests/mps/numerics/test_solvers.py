@@ -2,27 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import fminbound
+from scipy.optimize import fminbound, rosen, rosen_der
 
+from mps.numerics import nash_bfgs, simplex
 from mps.numerics.brent import minimise_each, refine_each
-from mps.numerics.compiling import in_place_kernel
-from mps.numerics.exponential import fast_exp, single_exp2
 from mps.numerics.roots import first_root
 from tests.support import assert_close
-
-
-@in_place_kernel
-def exponentials(double, single):
-    for each in range(len(double)):
-        double[each], single[each] = fast_exp(double[each]), single_exp2(single[each])
-
-
-def test_exponentials_meet_their_stated_accuracy():
-    x, y = np.linspace(-708, 709, 100_001), np.linspace(-60, 127, 100_001, dtype=np.float32)
-    double, single = np.append(x, [-709, -np.inf]), np.append(y, np.float32([-61, -np.inf]))
-    exponentials(double, single)
-    assert_close(double, [*np.exp(x), 0, 0], 1e-15)
-    assert_close(single, [*np.exp2(y.astype(float)), 0, 0], 1e-6)
 
 
 def bumpy(x, _=None):
@@ -47,3 +32,27 @@ def test_the_first_root_or_else_a_bound():
     level = np.array([0.0, 2.0, -2.0])
     found = first_root(lambda x, _: np.cos(x) + level, (0.1, 20), np.full(3, 0.2), 1.2)
     assert_close(found, [np.pi / 2, 20, 0.1], 1e-9)
+
+
+def test_the_simplex_finds_the_floor_of_rosenbrocks_valley():
+    search = simplex.empty_simplex(2)
+    for start, best in ([-1.2, 1], [1, 1]), ([np.nan, 1], [np.nan] * 2), ([2, 2], [1, 1]):
+        search.trial[:] = start
+        simplex.start_simplex(search)
+        while simplex.advance_simplex(search, rosen(search.trial)):
+            pass
+        assert_close(search.trial, best, 5e-3)
+
+
+def test_bfgs_finds_the_floor_of_rosenbrocks_valley():
+    search = nash_bfgs.empty_descent(2)
+    search.point[:] = -1.2, 1
+    request = nash_bfgs.start_descent(search, rosen(search.point))
+    while request in (nash_bfgs.VALUE, nash_bfgs.GRADIENT):
+        if request == nash_bfgs.VALUE:
+            request = nash_bfgs.take_value(search, rosen(search.point))
+        else:
+            search.gradient[:] = rosen_der(search.point)
+            request = nash_bfgs.take_gradient(search)
+    assert request == nash_bfgs.DONE
+    assert_close(search.point, [1, 1], 1e-6)

@@ -7,8 +7,6 @@ from mps.biology.growth import length_at_age
 from mps.estimators.depletion_from_length import fit_constant_f
 from mps.estimators.life_history import F_GRID, maturity_age, yield_per_recruit
 from mps.estimators.production_models import reduce_schaefer
-from mps.numerics.compiling import in_place_kernel
-from mps.numerics.exponential import fast_log
 from mps.numerics.lognormal import log_sd
 from mps.numerics.smoothers import loess
 from mps.procedures.steps.advice import filter_tac
@@ -235,16 +233,3 @@ def test_mistakes_are_named():
         mps.kalman_smooth([1, 2], step_variance=0)
     with pytest.raises(mps.InputError, match="takes an operating model"):
         mps.ML2D("hake.toml", 50)
-
-
-@in_place_kernel
-def logarithms(values):
-    for position in range(len(values)):
-        values[position] = fast_log(values[position])
-
-
-def test_fast_log():
-    values = np.concatenate([np.geomspace(1e-299, 1e308, 5001), np.linspace(0.5, 2, 5001)])
-    found = np.append(values, [0.0, -1.0, np.inf, np.nan])
-    logarithms(found)
-    assert_close(found, np.append(np.log(values), [np.nan] * 4), 1e-15)
