@@ -31,8 +31,7 @@ def dense(values: Any) -> Array:
 
 def mean_present(values: Array, axis: int = -1) -> Array:
     """The mean of the values that are not NaN; NaN if there is none."""
+    if values.size and not np.count_nonzero(np.isnan(values)):  # The usual case, and quicker.
+        return values.sum(axis=axis) / values.shape[axis]
     with np.errstate(invalid="ignore"):
-        total = values.sum(axis=axis)
-        if not np.count_nonzero(np.isnan(total)):
-            return total / values.shape[axis]
         return np.nansum(values, axis=axis) / (~np.isnan(values)).sum(axis=axis)
