@@ -70,10 +70,10 @@ class Request:
     @cached_property
     def content(self) -> bytes:
         """The file's bytes, unpacked."""
+        if not self.path.exists():
+            raise InputError("There is no such file.")
         if not self.path.is_file():
-            raise InputError(
-                "It is not a file." if self.path.exists() else "There is no such file."
-            )
+            raise InputError("It is not a file.")
         return read_bytes(self.path)
 
     @cached_property
@@ -91,9 +91,8 @@ class Request:
         """Refuse a file of the wrong kind."""
         if kind not in self.wanted:
             hint = f' In a TOML model, name it with {kind} = "{self.path.name}".'
-            self.refuse(
-                DESCRIPTIONS[kind], hint if kind in SECTIONS and "OM" in self.wanted else ""
-            )
+            is_part = kind in SECTIONS and "OM" in self.wanted
+            self.refuse(DESCRIPTIONS[kind], hint if is_part else "")
 
     def refuse(self, found: str, hint: str = "") -> NoReturn:
         """Say that the file holds something else."""
@@ -157,9 +156,8 @@ def decoded(content: bytes, whole: bool = True) -> str:
     """The text of a file, with line feeds for its line endings."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and content[:200].count(0) * 3 > len(content[:200]):
-        encoding = (
-            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
-        )
+        is_little_endian = content[1:200:2].count(0) > content[:200:2].count(0)
+        encoding = "utf-16-le" if is_little_endian else "utf-16-be"
     with parsing("text"):
         errors = "strict" if whole else "ignore"
         text = content.decode(encoding, errors) if encoding else narrow_text(content)

@@ -26,9 +26,8 @@ FORMAT_VERSION = 1
 """Of TOML and JSON files. Raise it when an older release would misread a newer file."""
 
 # The fields that a legacy feature overrides.
-_REPLACED = {"natural_mortality": "M", "area_1_closed": "MPA"} | dict.fromkeys(
-    ("selection_l5", "selection_full", "selection_at_linf"), "SelYears"
-)
+_REPLACED = {"natural_mortality": "M", "area_1_closed": "MPA"}
+_REPLACED |= dict.fromkeys(("selection_l5", "selection_full", "selection_at_linf"), "SelYears")
 _DATA_KEYS = {*FIELDS, *(field.openmse for field in FIELDS.values())}
 _MODEL_KEYS = {
     *OperatingModel.names(),

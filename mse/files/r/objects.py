@@ -29,9 +29,7 @@ _AS_AT_AGE_ONE = (
     "length_sd_at_age",
     "discard_mortality_at_age",
 )
-
-
-# Not initD, which is already in Perr_y, nor what only went into these arrays.
+# What a Hist holds of its dynamics. Not initD, which is in Perr_y, nor what only went into these.
 _SIMULATED = {
     "Stock": "R0 hs SRrel AC D Linf K t0 LenCV Fdisc spawn_time_frac plusgroup Perr_y Linfarray "
     "Karray t0array M_ageArray Len_age LatASD Wt_age Mat_age Fec_age ageMarray age95array "
