@@ -112,7 +112,7 @@ def _blank_impossible(name: str, values: Array) -> Array:
     possible = (numbers >= 0) & (numbers <= CONTROLS[name].limits.high) & (numbers < np.inf)
     if name == "tac":
         numbers[~possible] = np.nan
-    failed = (
+    failed: Any = (
         ~possible if values.ndim == 1 else ~(possible.any(1) if name == "tac" else possible.all(1))
     )
     numbers[failed] = np.nan
