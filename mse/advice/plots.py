@@ -100,6 +100,7 @@ def _histograms(ax: "Axes", samples: pd.DataFrame, limit: float) -> None:
 def _name_rows(ax: "Axes", table: pd.DataFrame) -> None:
     """Each MP's name on the left, and its median on the right."""
     style.name_rows(ax, short_names(list(table.index), 24))
+    ax.grid(True, axis="y")  # It leads the eye from the name to the median.
     right = ax.secondary_yaxis("right")
     right.set_ticks(range(len(table)), map(advised_text, table["50%"]))
     right.tick_params(length=0, pad=6, labelsize=style.SMALL, labelcolor=MUTED)

@@ -249,7 +249,9 @@ def _model_from_run(model: RObject, run: RObject) -> OperatingModel:
 def _values(group: RObject | None) -> dict[str, Any]:
     values = group.value() if group else None
     named = values.items() if isinstance(values, dict) else ()
-    return {_RENAMED_IN_RUNS.get(name, name): value for name, value in named if not is_blank(value)}
+    return {
+        _RENAMED_IN_RUNS.get(name) or name: value for name, value in named if not is_blank(value)
+    }
 
 
 def _dynamics(groups: dict[str, RObject]) -> dict[str, Any]:
