@@ -83,7 +83,7 @@ def test_a_closed_fishery():
     result = result_of(catch=[[[100, 0, 0]], [[0, 0, 0]], [[100, 100, 0]]], msy=[100])
     assert_close(performance.AAV(result), [1, 0, 0.5], 0)
     assert_close(performance.Shutdown(result), [2 / 3, 1, 1 / 3], 1e-15)
-    assert_close(performance.AAVY(result)[1:], [None, 0], 0)
+    assert_close(performance.AAVY(result)[1:], [1, 0], 0)
 
 
 def test_inequalities_are_strict():

@@ -5,6 +5,7 @@ import html
 import json
 import re
 
+import numpy as np
 import pytest
 
 import mps
@@ -53,7 +54,7 @@ def test_it_warns_of_failures_and_few_simulations():
 
 def test_it_warns_when_a_metric_leaves_out_simulations():
     result = invented()
-    result.catch[0, :4] = 0
+    result.catch[0, :4, -1] = np.nan
     assert "AAVY of MP0 is undefined in some futures, and rests on 36 of 40" in performance.report(
         result
     )
