@@ -1,6 +1,7 @@
 """Tables of MPs by metrics, the share of updates that failed, and tables as CSV text."""
 
 import csv
+import dataclasses
 import io
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +12,7 @@ import xarray as xr
 
 from performance.metrics.catalogue import Metrics, get_metrics
 from performance.metrics.scores import Scores, metric
-from performance.metrics.standard import labelled, yearly_changes
+from performance.metrics.standard import LTY, P50, PNOF, labelled, yearly_changes
 from performance.results import (
     Combination,
     Scenarios,
@@ -134,24 +135,24 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
+@metric(below=0.15, inclusive=True)
 def _steady_catch(result: xr.Dataset) -> xr.DataArray:
-    variability = mean_present(yearly_changes(result, "catch"))
-    return labelled(result, np.where(np.isnan(variability), np.nan, variability <= 0.15))
+    return labelled(result, mean_present(yearly_changes(result, "catch")))
 
 
-_METRICS = {
-    "PNOF": lambda result: result["f_fmsy"] <= 1,
-    "B50": lambda result: result["sb_sbmsy"] >= 0.5,
-    "LTY": metric(years=-5)(lambda result: result["catch"] / result["ref_yield"] >= 0.5),
+_NOAA_METRICS = {
+    "PNOF": PNOF,
+    "B50": dataclasses.replace(P50, inclusive=True),
+    "LTY": dataclasses.replace(LTY, inclusive=True, years=-5),
     "VY": _steady_catch,
 }
 
 
 def noaa_summary(result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.DataFrame:
-    """Percentages as openMSE's NOAA_plot returns them. PNOF and LTY differ from the metrics.
+    """Percentages as openMSE's NOAA_plot returns them. Its LTY differs from the metric.
 
     PNOF: years with F at or below FMSY. B50: years with spawning biomass at or above half SSBMSY.
     LTY: the last five years with catch at or above half the reference yield. VY: simulations
     whose mean yearly change in catch is at most 15%.
     """
-    return 100 * summary(result, _METRICS, scenarios=scenarios)
+    return 100 * summary(result, _NOAA_METRICS, scenarios=scenarios)

@@ -35,6 +35,13 @@ from performance.results import (
 Pooling = Literal["mean", "ever", "worst_year", "median"]
 
 _PUBLISHED_NAMES = {"Ref": "threshold", "Yrs": "years"}
+_BASIS_WORDS = {
+    "ssb_msy": "times SSBMSY",
+    "ssb0": "times its unfished level",
+    "weight": "in weight",
+}
+# A statistic this near its threshold, relatively, differs from it only by a solver's rounding.
+_TIE = 1e-8
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,8 +51,9 @@ class Metric:
     Attributes:
         function: gives the statistic from one scenario's result, cut to the window.
         description: what it measures; `{threshold}` or `{percent}` stands for the threshold.
-        side: a year scores 1 if the statistic is strictly "above" or "below" the threshold, and 0
-            if not. With None the statistic itself is the score.
+        side: a year scores 1 if the statistic is "above" or "below" the threshold, and 0 if not.
+            With None the statistic itself is the score.
+        inclusive: whether a statistic on the threshold, to within rounding, scores 1.
         years: the window: None for all, k for the first k, -k for the last k, or (first, last).
         pooling: how scores become one number. "mean": over years, then over simulations. "ever":
             each simulation's largest score, then the mean. "worst_year": the mean over
@@ -59,6 +67,7 @@ class Metric:
     description: str
     side: Literal["above", "below"] | None = None
     threshold: float | None = None
+    inclusive: bool = False
     years: Window = None
     higher_is_better: bool = True
     pooling: Pooling = "mean"
@@ -119,7 +128,9 @@ class Metric:
         """The description with the threshold and the window filled in."""
         values = {"threshold": self.threshold, "percent": f"{100 * (self.threshold or 0):g}%"}
         values |= self.settings
-        words = {key: _WORDS.get(each, each) for key, each in values.items() if type(each) is str}
+        words = {
+            key: _BASIS_WORDS.get(text, text) for key, text in values.items() if type(text) is str
+        }
         try:
             text = self.description.format(**values | words).replace(" 100% of ", " ")
         except (KeyError, IndexError, ValueError, TypeError, AttributeError):
@@ -162,9 +173,6 @@ class Metric:
         return f"{self.name}: {self.caption}"
 
 
-_WORDS = {"ssb_msy": "times SSBMSY", "ssb0": "times its unfished level", "weight": "in weight"}
-
-
 @overload
 def metric(function: Callable[..., xr.DataArray], /) -> Metric: ...
 @overload
@@ -172,6 +180,7 @@ def metric(
     *,
     above: float | None = None,
     below: float | None = None,
+    inclusive: bool = False,
     years: Window = None,
     higher_is_better: bool = True,
     pooling: Pooling = "mean",
@@ -302,8 +311,14 @@ def scored(metric: Metric, statistic: xr.DataArray) -> Array:
     values = np.asarray(statistic.values, dtype=float)
     if metric.threshold is None:
         return values
-    passed = values > metric.threshold if metric.side == "above" else values < metric.threshold
-    return np.where(np.isnan(values), np.nan, passed)
+    margin = excess(values, metric.threshold) * (1 if metric.side == "above" else -1)
+    return np.where(np.isnan(values), np.nan, margin >= 0 if metric.inclusive else margin > 0)
+
+
+def excess(values: Array, threshold: float) -> Array:
+    """How far values lie above a threshold; exactly 0 where only rounding separates them."""
+    difference = values - threshold
+    return np.where(np.abs(difference) <= _TIE * abs(threshold), 0, difference)
 
 
 def _counted_mean(scores: Array, counts: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError
-from performance.metrics.scores import Metric, Pooling, metric
+from performance.metrics.scores import Metric, Pooling, excess, metric
 from performance.results import Array, ratio, series
 
 BASES = ("ssb_msy", "ssb0", "weight")
@@ -50,10 +50,10 @@ def labelled(result: xr.Dataset, values: Array) -> xr.DataArray:
 
 
 def _quadrant(name: str, description: str, *, large: bool, light: bool) -> Metric:
-    # A year exactly on a line counts on its worse side, so that the four shares sum to 1.
+    # As in P100 and PNOF, a stock at SSBMSY is not large, and fishing at FMSY is not overfishing.
     def statistic(result: xr.Dataset) -> xr.DataArray:
         stock, fishing = series(result, "sb_sbmsy"), series(result, "f_fmsy")
-        inside = ((stock > 1) == large) & ((fishing < 1) == light)
+        inside = ((excess(stock, 1) > 0) == large) & ((excess(fishing, 1) <= 0) == light)
         return labelled(result, np.where(np.isnan(stock + fishing), np.nan, inside))
 
     return Metric(
@@ -75,9 +75,9 @@ P50 = _status("P50", 0.5)
 P100 = _status("P100", 1)
 
 
-@metric(below=1)
+@metric(below=1, inclusive=True)
 def PNOF(result: xr.Dataset) -> xr.DataArray:
-    """Probability that fishing mortality is below {percent} of FMSY."""
+    """Probability that fishing mortality is at most {percent} of FMSY."""
     return result["f_fmsy"]
 
 

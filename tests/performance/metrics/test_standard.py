@@ -6,6 +6,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import mse
 import performance
 from tests import tolerances
 from tests.performance.results import check_printed, exact, invented, medium, result_of
@@ -86,10 +87,26 @@ def test_a_closed_fishery():
     assert_close(performance.AAVY(result)[1:], [1, 0], 0)
 
 
-def test_inequalities_are_strict():
-    result = result_of(sb_sbmsy=[[[0.5, 1]]], f_fmsy=[[[1, 1]]])
-    table = performance.summary(result, "P50,P100,PNOF,PGK,Risk1,KobeRed")
-    assert table.iloc[0].tolist() == [0.5, 0, 0, 0, 0, 1]
+@pytest.mark.parametrize("rounding", [-2e-9, -2e-16, 0, 2e-16, 2e-9])
+def test_a_tie_counts_alike_whatever_its_rounding(rounding):
+    result = result_of(sb_sbmsy=[[[0.5, 1]]], f_fmsy=[[[1, 1]]], catch=[[[1, 1]]], ref_yield=[2])
+    result = result.assign((1 + rounding) * result.drop_vars("ref_yield"))
+    table = performance.summary(result, "P50,P100,PNOF,PGK,Risk1,KobeYellow,KobeRed,LTY")
+    assert table.iloc[0].tolist() == [0.5, 0, 1, 0, 0, 1, 0, 0]
+    assert performance.by_year(result, "PNOF").iloc[0].tolist() == [1, 1]
+    assert performance.noaa_summary(result).iloc[0].tolist() == [100] * 4
+
+
+def test_a_small_but_real_excess_is_overfishing():
+    result = result_of(sb_sbmsy=[[[2, 2]]], f_fmsy=[[[1 + 1e-6, 1 - 1e-6]]])
+    assert performance.summary(result, "PNOF,PGK,KobeOrange").iloc[0].tolist() == [0.5] * 3
+
+
+def test_fishing_at_fmsy_is_not_overfishing():
+    result = mse.run(mse.load_om("example"), ["FMSYref", "FMSYref50"], nsim=4)
+    table = performance.summary(result, "PNOF,PNOF@0.5,PGK,P100")
+    assert table[["PNOF", "PNOF@0.5"]].to_numpy().tolist() == [[1, 0], [1, 1]]
+    assert table.PGK.equals(table.P100)
 
 
 @pytest.mark.parametrize(
