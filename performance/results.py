@@ -190,11 +190,22 @@ def combined(
     if how == "worst":
         return np.min(values, axis=0) if higher_is_better else np.max(values, axis=0)
     if how != "weighted":
-        raise InputError(
-            f"scenarios is {how!r}; it must be 'weighted' or 'worst', or for a table also 'each'."
-        )
+        raise _unknown_combination(how)
     terms = [weight * each for weight, each in zip(weights, values, strict=True) if weight]
     return sum(terms[1:], terms[0])
+
+
+def check_combined(result: xr.Dataset, how: str) -> None:
+    """Refuse "each" for a sweep, where there is room for only one value of each MP."""
+    if how == "each" and "scenario" in tidy(result).dims:
+        raise _unknown_combination(how)
+
+
+def _unknown_combination(how: str) -> InputError:
+    return InputError(
+        f"scenarios is {how!r}; it must be 'weighted' or 'worst'. A DataFrame can also hold 'each'; "
+        "to draw one scenario, select it with result.sel(scenario=...)."
+    )
 
 
 def tabulated(result: xr.Dataset, scenarios: str, table: Callable[[xr.Dataset, Any], Any]) -> Any:

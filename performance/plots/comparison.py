@@ -18,7 +18,7 @@ from performance.metrics.catalogue import Metrics, get_metrics
 from performance.metrics.scores import Metric, Scores
 from performance.plots import appearance
 from performance.plots.appearance import Look, goodness, looks, shades, shown, value_range
-from performance.results import Array, Combination, mean_present
+from performance.results import Array, Combination, check_combined, mean_present
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +39,7 @@ def plot_table(
     """The summary as a shaded table, bluer for better, with missed limits marked."""
     bounds, mps = get_limits(limits), looks(result)
     chosen = get_metrics([*get_metrics(metrics), *bounds])
+    check_combined(result, scenarios)
     table = summary(result, chosen, scenarios=scenarios)
     texts, colours = [], []
     for each in chosen:
@@ -149,6 +150,7 @@ def plot_radar(
     chosen, mps = get_metrics(metrics), looks(result)
     if len(chosen) < 3:
         raise InputError(f"A radar needs at least 3 metrics, not {len(chosen)}.")
+    check_combined(result, scenarios)
     table = summary(result, chosen, scenarios=scenarios)
     radii = np.column_stack([goodness(table[each.name].to_numpy(), each) for each in chosen])
     names = short_names([each.name for each in chosen], 14)

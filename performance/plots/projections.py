@@ -18,7 +18,7 @@ from performance.metrics.catalogue import MetricLike, get_metric
 from performance.metrics.scores import Scores
 from performance.plots import appearance
 from performance.plots.appearance import BAD, GOOD, POOR, QUADRANTS, looks
-from performance.results import Array, Combination, mean_present, tidy
+from performance.results import Array, Combination, check_combined, mean_present, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -260,6 +260,7 @@ def plot_worms(
         raise InputError(f"bounds is {bounds!r}; it must be (lower, upper), both from 0 to 1.")
     if not Scores(chosen, result).probability:
         raise InputError(f"A worm plot shows a probability, and {chosen.name} is not one.")
+    check_combined(result, scenarios)
     table, mps = by_year(result, chosen, scenarios=scenarios), looks(result)
     totals = mean_present(table.to_numpy())
     order = np.argsort(-totals if chosen.higher_is_better else totals, kind="stable")

@@ -166,3 +166,11 @@ def test_heavy_libraries_load_only_when_needed():
         "assert 'matplotlib.pyplot' not in sys.modules\n"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=REFERENCE.parents[1])
+
+
+@pytest.mark.parametrize(
+    "name", ["tradeoff", "tradeoffs", "table", "radar", "worms", "convergence"]
+)
+def test_a_plot_of_each_scenario_is_refused_by_name(name):
+    with pytest.raises(mse.InputError, match=r"scenarios is 'each'.*result\.sel"):
+        getattr(performance, f"plot_{name}")(awkward(), scenarios="each")
