@@ -62,11 +62,10 @@ def plot_projections(
     names = [variables] if isinstance(variables, str) else variables
     fans = [Fan(result, name, history) for name in names]
     figure, columns = appearance.mp_panels(mps, len(fans), shape=0.68)
+    # Only the lowest panels show the years, so all span the same ones, with or without a history.
+    span = min(fan.span[0] for fan in fans), max(fan.span[1] for fan in fans)
     for row, fan in enumerate(fans):
-        examples, limits = (
-            fan.future.examples(runs),
-            {"xlim": fan.span, "ylim": (fan.foot, fan.top)},
-        )
+        examples, limits = fan.future.examples(runs), {"xlim": span, "ylim": (fan.foot, fan.top)}
         for at, mp in enumerate(mps):
             ax = columns[at][row]
             if fan.past:

@@ -174,3 +174,8 @@ def test_heavy_libraries_load_only_when_needed():
 def test_a_plot_of_each_scenario_is_refused_by_name(name):
     with pytest.raises(mse.InputError, match=r"scenarios is 'each'.*result\.sel"):
         getattr(performance, f"plot_{name}")(awkward(), scenarios="each")
+
+
+def test_a_series_without_a_history_spans_the_years_of_the_others():
+    figure = performance.plot_projections(invented(), ["tac", "catch"])
+    assert {ax.get_xlim() for ax in figure.axes} == {(2015, 2039)}
