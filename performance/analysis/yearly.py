@@ -1,7 +1,7 @@
 """Numbers year by year: a metric's mean, and the spread of a series over the simulations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -77,11 +77,13 @@ class PooledRuns:
     Attributes:
         values: (mp, run, year); for a series of the history or of ages, with a single "mp".
         weights: (run,), summing to 1.
+        sims: (run,), the number of each run's simulation.
     """
 
     years: Array
     values: Array
     weights: Array
+    sims: Array
 
     def quantiles(self) -> Array:
         """(mp, quantile, year), for `QUANTILES`."""
@@ -93,12 +95,24 @@ class PooledRuns:
             return self
         start = np.tile(past.values[..., -1:], (len(self.values), 1, 1))
         years = np.concatenate([past.years[-1:], self.years])
-        return PooledRuns(years, np.concatenate([start, self.values], axis=2), self.weights)
+        return replace(self, years=years, values=np.concatenate([start, self.values], axis=2))
 
     def examples(self, count: int) -> Array:
-        """A few runs, spread over the list, and the same for every MP: (mp, run, year)."""
-        chosen = np.linspace(0, len(self.weights), count, endpoint=False).astype(int)
-        return self.values[:, np.unique(chosen)]
+        """A few runs, spread over the scenarios, and the same for every MP: (mp, run, year).
+
+        Scenarios share their random draws, so the runs are of different simulations if they can be.
+        """
+        sims = np.unique(self.sims)
+        if count > len(sims):
+            return self.values[:, _evenly_spaced(len(self.sims), count)]
+        copies = [
+            np.flatnonzero(self.sims == sim) for sim in sims[_evenly_spaced(len(sims), count)]
+        ]
+        return self.values[:, [runs[at * len(runs) // count] for at, runs in enumerate(copies)]]
+
+
+def _evenly_spaced(size: int, count: int) -> Array:
+    return np.unique(np.linspace(0, size, count, endpoint=False).astype(int))
 
 
 def runs_of(result: xr.Dataset, name: str) -> PooledRuns:
@@ -108,7 +122,7 @@ def runs_of(result: xr.Dataset, name: str) -> PooledRuns:
     dims = ("mp", "sim", time) if time == "year" else ("sim", time)
     if not set(along) <= {"scenario", *dims}:
         raise InputError(f"{name} has dimensions {along}; only a series can be drawn.")
-    values, weights = [], []
+    values, weights, sims = [], [], []
     for part in scenarios_of(result):
         if part.weight:
             own = series(part.result, name, dims)
@@ -116,7 +130,8 @@ def runs_of(result: xr.Dataset, name: str) -> PooledRuns:
             values.append(np.full((*own.shape[:2], result.sizes[time]), np.nan))
             values[-1][..., np.isin(result[time].values, part.result[time].values)] = own
             weights.append(np.full(own.shape[1], part.weight / own.shape[1]))
-    return PooledRuns(result[time].values, np.concatenate(values, axis=1), np.concatenate(weights))
+            sims.append(part.result["sim"].values)
+    return PooledRuns(result[time].values, np.hstack(values), np.hstack(weights), np.hstack(sims))
 
 
 def weighted_quantiles(rows: Array, weights: Array, levels: Sequence[float] = QUANTILES) -> Array:

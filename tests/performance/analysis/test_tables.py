@@ -186,3 +186,14 @@ def test_csv_keeps_text_as_text_and_numbers_whole():
     assert rows[0][1:] == [repr(-1 / 3), "", "'=x, y"]
     text = performance.to_csv(performance.P50(SWEEP, scenarios="each"))
     assert text.startswith("scenario,mp,P50\na,MP0,1.0\n")
+
+
+@pytest.mark.parametrize("scenarios", [1, 2, 3, 6])
+def test_single_runs_of_a_sweep_are_different_futures(scenarios):
+    sims = np.arange(12.0)[None, :, None]
+    sweep = sweep_of({at: result_of(catch=100 * at + sims) for at in range(scenarios)})
+    runs = runs_of(sweep, "catch")
+    scenario, sim = np.divmod(runs.examples(3).ravel(), 100)
+    assert sim.tolist() == [0, 4, 8]
+    assert len(set(scenario)) == min(scenarios, 3)
+    assert [runs.examples(count).size for count in (0, 300)] == [0, 12 * scenarios]
