@@ -1,6 +1,6 @@
 """Choosing among MPs: which meet every limit, and which no other MP beats."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,20 +53,35 @@ def preset(name: str) -> Preset:
     return PRESETS[name]
 
 
-def get_limits(limits: Limits) -> dict[Metric, float]:
-    """Limits by metric, from a dict or the name of a preset."""
-    given = preset(limits).limits if isinstance(limits, str) else limits or {}
+def get_limits(limits: Limits, columns: Sequence[Metric] = ()) -> dict[Metric, float]:
+    """Limits by metric, from a dict or the name of a preset.
+
+    A limit belongs to the one of `columns` that has its name, or else its definition.
+    """
+    given = limits or {}
+    if isinstance(limits, str):  # A preset means the standard metrics, whatever columns are called.
+        given = {get_metric(name): limit for name, limit in preset(limits).limits.items()}
     if not isinstance(given, Mapping):
         raise InputError(f"limits is {limits!r}; it must be a dict such as {{'P50': 0.8}}.")
-    found = {}
+    found: dict[Metric, float] = {}
     for wanted, limit in given.items():
-        metric = get_metric(wanted)
+        metric = _column(wanted, columns)
+        if found.get(metric, limit) != limit:
+            raise InputError(f"{metric.name} has two limits, {found[metric]:g} and {limit!r}.")
         is_number = isinstance(limit, int | float | np.number) and np.isfinite(limit)
         if not is_number or (metric.probability and not 0 <= limit <= 1):
             allowed = "a probability from 0 to 1" if metric.probability else "a number"
             raise InputError(f"The limit on {metric.name} is {limit!r}; it must be {allowed}.")
         found[metric] = float(limit)
     return found
+
+
+def _column(wanted: MetricLike, columns: Sequence[Metric]) -> Metric:
+    named = [each for each in columns if wanted in (each.name, each)]
+    if named:
+        return named[0]
+    metric = get_metric(wanted)
+    return next((each for each in columns if each == metric.using(name=each.name)), metric)
 
 
 def meets(table: pd.DataFrame, limits: Mapping[Metric, float], inclusive: bool = False) -> Array:

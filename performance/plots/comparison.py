@@ -37,8 +37,9 @@ def plot_table(
     ax: Axes | None = None,
 ) -> Figure:
     """The summary as a shaded table, bluer for better, with missed limits marked."""
-    bounds, mps = get_limits(limits), looks(result)
-    chosen = get_metrics([*get_metrics(metrics), *bounds])
+    chosen, mps = get_metrics(metrics), looks(result)
+    bounds = get_limits(limits, chosen)
+    chosen = get_metrics([*chosen, *bounds])
     check_combined(result, scenarios)
     table = summary(result, chosen, scenarios=scenarios)
     texts, colours = [], []

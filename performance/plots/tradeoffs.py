@@ -105,7 +105,7 @@ def _panels(
     estimates = {each.name: interval_of(Scores(each, result, how)) for each in metrics}
     if not intervals:
         estimates = {name: each.assign(low=np.nan, high=np.nan) for name, each in estimates.items()}
-    return [Tradeoff(tidy(result), pair, estimates, get_limits(limits)) for pair in chosen]
+    return [Tradeoff(tidy(result), pair, estimates, get_limits(limits, metrics)) for pair in chosen]
 
 
 def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look], zoom: bool) -> None:

@@ -43,7 +43,7 @@ def report(
     """
     result = tidy(result)
     chosen = get_metrics(metrics)
-    bounds = get_limits(_EXAMPLE_LIMITS if limits is None else limits)
+    bounds = get_limits(_EXAMPLE_LIMITS if limits is None else limits, chosen)
     if limits is None:
         bounds = {metric: limit for metric, limit in bounds.items() if metric in chosen}
     comparison = _Comparison(result, get_metrics([*chosen, *bounds]), bounds, inclusive, scenarios)

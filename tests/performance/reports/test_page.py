@@ -111,3 +111,23 @@ def test_the_command_explains_mistakes(saved, capsys, monkeypatch, options, mess
     assert status == 1
     assert message in error
     assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize("key", ["Status", "PGK:-5", performance.PGK.using(years=-5)])
+def test_a_limit_belongs_to_the_column_of_its_name_or_definition(key):
+    columns, limits = {"Status": "PGK:-5", "Catch": "Yield"}, {key: 0.6}
+    page = performance.report(invented(), columns, limits=limits)
+    assert re.findall(r"<button title=.*?>(.*?)</th>", page) == [
+        "Status</button><small>needs above 0.6</small>",
+        "Catch</button>",
+    ]
+    (ax,) = performance.plot_table(invented(), columns, limits=limits).axes
+    assert {each.get_text() for each in ax.get_xticklabels()} == {"Status\n> 0.6", "Catch"}
+    status = performance.PGK.using(years=-5, name="Status")
+    assert performance.plot_tradeoff(invented(), status, limits=limits).axes[0].patches
+
+
+def test_a_column_takes_one_limit_and_no_example_for_its_name_alone():
+    assert "No limits were set" in performance.report(invented(), {"P50": "Yield"})
+    with pytest.raises(ValueError, match="Safety has two limits"):
+        performance.report(invented(), {"Safety": "P50"}, limits={"Safety": 0.5, "P50": 0.6})
