@@ -84,11 +84,16 @@ def _column(wanted: MetricLike, columns: Sequence[Metric]) -> Metric:
     return next((each for each in columns if each == metric.using(name=each.name)), metric)
 
 
+def side_of(values: Array | float, limit: float) -> Array:
+    """1 above the limit, -1 below it, and 0 on it."""
+    return np.sign(np.round(values - limit, _DECIMALS))
+
+
 def meets(table: pd.DataFrame, limits: Mapping[Metric, float], inclusive: bool = False) -> Array:
     """For each row of a summary, whether it is on the better side of every limit."""
     passed = np.full(len(table), True)
     for metric, limit in limits.items():
-        margin = (table[metric.name].to_numpy() - limit).round(_DECIMALS) * _sign(metric)
+        margin = side_of(table[metric.name].to_numpy(), limit) * _sign(metric)
         passed &= margin >= 0 if inclusive else margin > 0
     return passed
 

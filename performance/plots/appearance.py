@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mps.plots import style
+from performance.analysis.choice import side_of
 from performance.analysis.tables import failure_share
 from performance.metrics.scores import Metric
 from performance.results import Array, attribute, mp_names, mp_types, tidy
@@ -97,8 +98,27 @@ def value_range(values: Array, metric: Metric) -> tuple[float, float]:
     return (0, 1) if metric.probability else (finite.min(initial=0), finite.max(initial=0))
 
 
-def shown(value: float, probability: bool = False) -> str:
-    """A value for display. A probability is never rounded to impossible or certain."""
+def shown(value: float, probability: bool = False, limit: float | None = None) -> str:
+    """A value for display, never rounded onto or across its limit, nor to impossible or certain."""
+    text = _rounded(value, probability)
+    if limit is None or not np.isfinite(value):
+        return text
+    side = side_of(value, limit)
+    if text in ("<0.01", ">0.99"):
+        if side_of(float(text[1:]), limit) == side_of(round(value), limit) == side:
+            return text
+    elif side_of(float(text.replace(",", "")), limit) == side:
+        return text
+    closer = (round(value, decimals) for decimals in range(3, 16))
+    kept = (
+        each
+        for each in closer
+        if side_of(each, limit) == side and (not probability or 0 < each < 1)
+    )
+    return np.format_float_positional(next(kept, value), min_digits=2)
+
+
+def _rounded(value: float, probability: bool) -> str:
     if value != value:
         return "n/a"
     if probability and (0 < value < 0.005 or 0.995 <= value < 1 - 1e-12):

@@ -46,10 +46,8 @@ def plot_table(
     for each in chosen:
         values = table[each.name].to_numpy()
         passed = meets(table, {each: bounds[each]} if each in bounds else {})
-        marks = np.where(passed, "", "✗ ")
-        texts.append(
-            [f"{a}{shown(b, each.probability)}" for a, b in zip(marks, values, strict=True)]
-        )
+        numbers = [shown(value, each.probability, bounds.get(each)) for value in values]
+        texts.append(np.char.add(np.where(passed, "", "✗ "), numbers).tolist())
         colours.append(shades(values, each))
     headings = [_heading(each, bounds.get(each)) for each in chosen]
     figure, own = style.one_panel(
@@ -67,7 +65,9 @@ def plot_table(
 
 def _heading(metric: Metric, limit: float | None) -> str:
     name = style.wrapped(metric.name, 13, 3)
-    return name if limit is None else f"{name}\n{'>' if metric.higher_is_better else '<'} {limit:g}"
+    return (
+        name if limit is None else f"{name}\n{'>' if metric.higher_is_better else '<'} {limit:.12g}"
+    )
 
 
 def draw_cells(

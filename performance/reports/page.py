@@ -147,15 +147,16 @@ class _Comparison:
 
     def _cells(self, metric: Metric, table: pd.DataFrame) -> list[dict[str, Any]]:
         values = table["value"].to_numpy()
-        own = {each: limit for each, limit in self.limits.items() if each.name == metric.name}
+        limit = self.limits.get(metric)
+        own = {} if limit is None else {metric: limit}
         passed = meets(pd.DataFrame({metric.name: values}), own, self.inclusive)
         ends = table.reindex(columns=["low", "high"]).to_numpy()
         return [
             {
                 "value": "" if np.isnan(value) else float(np.nan_to_num(value)),
-                "text": shown(value, metric.probability),
+                "text": shown(value, metric.probability, limit),
                 "interval": [
-                    shown(end, metric.probability) for end in ends[at] if np.isfinite(end)
+                    shown(end, metric.probability, limit) for end in ends[at] if np.isfinite(end)
                 ],
                 "shade": shade,
                 "fails": not passed[at],

@@ -11,7 +11,7 @@ import pytest
 import mps
 import mse
 import performance
-from tests.performance.results import HOSTILE, invented, medium, sweep_of
+from tests.performance.results import HOSTILE, invented, medium, result_of, sweep_of
 from tests.support import run_command
 
 
@@ -131,3 +131,11 @@ def test_a_column_takes_one_limit_and_no_example_for_its_name_alone():
     assert "No limits were set" in performance.report(invented(), {"P50": "Yield"})
     with pytest.raises(ValueError, match="Safety has two limits"):
         performance.report(invented(), {"Safety": "P50"}, limits={"Safety": 0.5, "P50": 0.6})
+
+
+def test_scores_on_either_side_of_a_limit_look_different():
+    result = result_of(catch=[[[0.598]], [[0.602]]], ref_yield=[1])
+    page = performance.report(result, "Yield", limits={"Yield": 0.6})
+    assert re.findall(r">(0\.\d+)</td>", page) == ["0.598", "0.602"]
+    (ax,) = performance.plot_table(result, "Yield", limits={"Yield": 0.6}).axes
+    assert [each.get_text() for each in ax.texts] == ["✗ 0.598", "0.602"]
