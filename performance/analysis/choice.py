@@ -130,8 +130,11 @@ def dominance(
     """The metrics for each MP, whether it is `undominated`, and who it is `dominated_by`.
 
     One MP dominates another if it is as good on every metric and better on one. Only undominated
-    MPs are listed as winners. A reference policy, which no one could apply, beats no real MP. With
-    `within_type`, as in openMSE's Dom, only MPs that use the same kinds of control are compared.
+    MPs are listed as winners. A reference policy, which no one could apply, beats no real MP. An MP
+    that lacks a value is not compared: it is not undominated, and has no winners.
+
+    Args:
+        within_type: compare only MPs that use the same kinds of control, as openMSE's Dom does.
     """
     chosen = get_metrics(metrics)
 

@@ -97,6 +97,7 @@ class _Comparison:
                 "passed": passed[at],
                 "unsure": unsure[at],
                 "undominated": front[at],
+                "lacks": self.values.columns[self.values.iloc[at].isna()].tolist(),
                 "description": descriptions[at],
                 **settings[at],
             }

@@ -139,3 +139,10 @@ def test_scores_on_either_side_of_a_limit_look_different():
     assert re.findall(r">(0\.\d+)</td>", page) == ["0.598", "0.602"]
     (ax,) = performance.plot_table(result, "Yield", limits={"Yield": 0.6}).axes
     assert [each.get_text() for each in ax.texts] == ["✗ 0.598", "0.602"]
+
+
+def test_an_mp_that_lacks_a_measure_is_named_as_not_compared():
+    result = invented()
+    result["tac"] = result.tac.where(result.mp != "MP1")
+    page = performance.report(result, "P50,Yield,TACChange")
+    assert re.findall(r"(\w+)</span> has no value for (\w+), so", page) == [("MP1", "TACChange")]
