@@ -98,6 +98,11 @@ def mp_types(result: xr.Dataset) -> list[str]:
     return list(map(type_of, mp_text(result, "mp_family"), controls))
 
 
+def are_benchmarks(result: xr.Dataset) -> Array:
+    """For each MP, whether it is a reference policy, which knows the truth."""
+    return np.array(mp_types(tidy(result))) == "reference"
+
+
 def attribute(result: xr.Dataset, name: str, default: Any) -> Any:
     """An attribute that is stored as JSON text; the default if it is absent or of another kind."""
     try:

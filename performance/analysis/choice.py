@@ -11,7 +11,15 @@ from mps.core.errors import InputError
 from performance.analysis.tables import marked, summary
 from performance.metrics.catalogue import MetricLike, Metrics, get_metric, get_metrics
 from performance.metrics.scores import Metric
-from performance.results import Array, Combination, Scenarios, mp_text, mp_types, split, tabulated
+from performance.results import (
+    Array,
+    Combination,
+    Scenarios,
+    are_benchmarks,
+    mp_text,
+    split,
+    tabulated,
+)
 
 Limits = Mapping[MetricLike, float] | str | None
 
@@ -168,7 +176,7 @@ def _beats(table: pd.DataFrame, metrics: list[Metric]) -> Array:
 
 def _rivals(result: xr.Dataset, within_type: bool) -> Array:
     """(winner, loser): whether the two may be compared."""
-    reference = np.array(mp_types(result)) == "reference"
+    reference = are_benchmarks(result)
     if not within_type:
         return ~reference[:, None] | reference
     kinds = np.array([_kinds(controls) for controls in mp_text(result, "mp_controls")])

@@ -1,6 +1,6 @@
-"""The numbers of a trade-off panel, for the plots and the report alike."""
+"""The range of an axis and the numbers of a trade-off, for the plots and the report alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,26 +9,40 @@ import xarray as xr
 
 from performance.analysis.choice import meets, undominated
 from performance.metrics.scores import Metric
-from performance.results import Array, mp_types
+from performance.results import Array, are_benchmarks
 
 MOST_WITH_BOLD_BARS = 20
 
 
+def axis_range(values: Array, benchmarks: Array, also: Sequence[float] = ()) -> tuple[float, float]:
+    """The ends of an axis for the finite `values`, which are by MP, and for `also`.
+
+    A benchmark counts only so far as the candidates keep at least half of the axis.
+    """
+    own, others = np.append(values[~benchmarks], also), values[benchmarks]
+    own, others = own[np.isfinite(own)], others[np.isfinite(others)]
+    if np.isfinite(values[~benchmarks]).any() and (extent := np.ptp(own)):
+        others = others[np.abs(others - (own.min() + own.max()) / 2) <= extent]
+    kept = np.append(own, others)
+    return (kept.min(), kept.max()) if kept.size else (0, 0)
+
+
 @dataclass(frozen=True)
-class Axis:
+class MetricAxis:
     """One metric along one side of a panel. `table` has each MP's value, low and high."""
 
     metric: Metric
     table: pd.DataFrame
     limit: float | None
 
-    def span(self, zoom: bool = True) -> tuple[float, float]:
+    def span(self, benchmarks: Array, zoom: bool) -> tuple[float, float]:
         """The ends of the axis: from 0, or with `zoom` just what the values and the limit need."""
-        numbers = self.table[["value", "low", "high"]].to_numpy().ravel()
-        kept = [*numbers[np.isfinite(numbers)], *([] if self.limit is None else [self.limit])]
-        if not zoom or len(set(kept)) < 2:
-            kept += [0, 1] if self.metric.probability or not kept else [0]
-        low, high = min(kept), max(kept)
+        numbers = self.table[["value", "low", "high"]].to_numpy()
+        limit = [] if self.limit is None else [self.limit]
+        low, high = axis_range(numbers, benchmarks, limit)
+        if not zoom or low == high:
+            ends = [0, 1] if self.metric.probability else [0]
+            low, high = axis_range(numbers, benchmarks, [*limit, *ends])
         extent = (high - low) or abs(high) or 1
         # Many MPs gather at the better end, and need room around them for their labels.
         margins = extent * np.array([0.05, 0.05 + min(len(self.table) / 700, 0.15)])
@@ -46,7 +60,9 @@ class Tradeoff:
     """Two metrics against each other.
 
     Attributes:
-        points: (mp, 2).
+        spans: the ends of both axes.
+        values, points: (mp, 2), each MP's values, and where it is drawn.
+        beyond: whether each MP lies beyond the axes, and is drawn at their edge.
         drawn: whether each MP has both values.
         passed: whether each MP meets the limits on these two metrics.
         front: the undominated MPs that could be applied, in order along the x axis.
@@ -59,16 +75,25 @@ class Tradeoff:
         estimates: Mapping[str, pd.DataFrame],
         limits: Mapping[Metric, float],
         inclusive: bool = False,
+        zoom: bool = True,
     ) -> None:
         by_name = {metric.name: limit for metric, limit in limits.items()}
-        self.axes = [Axis(each, estimates[each.name], by_name.get(each.name)) for each in pair]
+        self.axes = [
+            MetricAxis(each, estimates[each.name], by_name.get(each.name)) for each in pair
+        ]
         table = pd.DataFrame({axis.metric.name: axis.table["value"] for axis in self.axes})
-        self.points = np.column_stack([axis.table["value"] for axis in self.axes])
-        self.drawn = np.isfinite(self.points).all(axis=1)
+        benchmarks = are_benchmarks(result)
+        self.spans = [axis.span(benchmarks, zoom) for axis in self.axes]
+        self.values = np.column_stack([axis.table["value"] for axis in self.axes])
+        self.drawn = np.isfinite(self.values).all(axis=1)
+        low, high = np.transpose(self.spans)
+        inset = 0.015 * (high - low)  # Room for a marker.
+        self._edges = low + inset, high - inset
+        self.points = np.where(self.drawn[:, None], self.values.clip(*self._edges), np.nan)
+        self.beyond = self.drawn & (self.points != self.values).any(axis=1)
         own = {axis.metric: axis.limit for axis in self.axes if axis.limit is not None}
         self.passed = meets(table, own, inclusive)
-        is_real = np.array(mp_types(result)) != "reference"
-        front = np.flatnonzero(undominated(table, list(pair), result) & is_real & self.drawn)
+        front = np.flatnonzero(undominated(table, list(pair), result) & ~benchmarks & self.drawn)
         self.front: Array = front[np.argsort(self.points[front, 0], kind="stable")]
 
     def lines(self) -> Array:
@@ -82,4 +107,5 @@ class Tradeoff:
         ends = np.tile(self.points[:, None], (2, 1, 2, 1))
         for direction, axis in enumerate(self.axes):
             ends[direction, :, :, direction] = axis.table[["low", "high"]]
-        return ends
+        ends[:, self.beyond] = np.nan
+        return ends.clip(*self._edges)

@@ -14,6 +14,7 @@ from performance.results import (
     Array,
     Combination,
     Scenarios,
+    are_benchmarks,
     combined,
     mean_present,
     median_present,
@@ -162,6 +163,7 @@ class Fan:
         self.past_bands = self.past.quantiles()[0] if self.past else np.empty((len(QUANTILES), 0))
         self.future = self.future.joined_to(self.past) if self.past else self.future
         self.years, self.bands = self.future.years, self.future.quantiles()
+        self._candidates = ~are_benchmarks(result)
         self.target = 1.0 if name in ("sb_sbmsy", "f_fmsy") else None
         self.label = _WORDS.get(name) or variable_words(result, name)
 
@@ -178,12 +180,19 @@ class Fan:
 
     @property
     def top(self) -> float:
-        """An upper end for the axis that all MPs share, which no collapsing stock may stretch."""
-        peaks = np.fmax.reduce(self.bands[:, -1], axis=1)
+        """An upper end for the axis that all MPs share. A benchmark adds at most half to it."""
+        top = self._top_of(self.bands)
+        if np.isfinite(own := self.bands[self._candidates[: len(self.bands)]]).any():
+            return float(np.clip(top, self._top_of(own), 1.5 * self._top_of(own)))
+        return top
+
+    def _top_of(self, bands: Array) -> float:
+        """High enough for these MPs, but not stretched by a collapsing stock."""
+        peaks = np.fmax.reduce(bands[:, -1], axis=1)
         peaks, past = peaks[np.isfinite(peaks)], self.past_bands[-1]
         largest = max(peaks.max(initial=0), past[np.isfinite(past)].max(initial=0))
         if self.target:
-            ceiling = np.clip(1.15 * np.nanmax(self.bands[:, 2], initial=0), 4, 10)
+            ceiling = np.clip(1.15 * np.nanmax(bands[:, 2], initial=0), 4, 10)
             return float(np.clip(1.05 * largest, 1.5, ceiling))
         usual = max(np.median(peaks) if peaks.size else 0, np.nanmax(past, initial=0))
         return float(1.05 * min(largest, 2 * usual or largest)) or 1.0

@@ -13,6 +13,7 @@ import xarray as xr
 from mps.plots import style
 from performance.analysis.choice import side_of
 from performance.analysis.tables import failure_share
+from performance.analysis.tradeoffs import Tradeoff, axis_range
 from performance.metrics.scores import Metric
 from performance.results import Array, attribute, mp_names, mp_types, tidy
 
@@ -31,6 +32,7 @@ QUADRANTS = (
 
 FAILURE_MARK = "†"
 FAILURE_NOTE = f"{FAILURE_MARK} Some management updates failed, and the last advice stood."
+BEYOND_NOTE = "A benchmark beyond the axes is drawn at their edge."
 TYPE_WORDS = {
     "output": "Catch limit",
     "input": "Effort, size or area",
@@ -79,23 +81,39 @@ def looks(result: xr.Dataset, longest: int = 24) -> list[Look]:
     ]
 
 
-def shades(values: Array, metric: Metric) -> list[str]:
+def shades(values: Array, metric: Metric, benchmarks: Array) -> list[str]:
     """A background for each value in a table, bluer for better."""
-    return [
-        style.mixed("#ffffff", "#74b3de", 0 if np.isnan(x) else x) for x in goodness(values, metric)
-    ]
+    shares = np.nan_to_num(goodness(values, metric, benchmarks))
+    return [style.mixed("#ffffff", "#74b3de", share) for share in shares]
 
 
-def goodness(values: Array, metric: Metric) -> Array:
+def goodness(values: Array, metric: Metric, benchmarks: Array) -> Array:
     """Values from 0 (worst) to 1 (best): a probability as it is, others relative to the largest."""
-    low, high = value_range(values, metric)
+    low, high = value_range(values, metric, benchmarks)
     share = np.clip((values - low) / ((high - low) or 1), 0, 1)
     return share if metric.higher_is_better else 1 - share
 
 
-def value_range(values: Array, metric: Metric) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    return (0, 1) if metric.probability else (finite.min(initial=0), finite.max(initial=0))
+def value_range(values: Array, metric: Metric, benchmarks: Array) -> tuple[float, float]:
+    return (0, 1) if metric.probability else axis_range(values, benchmarks, [0])
+
+
+def point_labels(panel: Tradeoff, mps: Sequence[Look]) -> list[str]:
+    """Each MP's label in a trade-off, with its values if it is not drawn where they lie."""
+    return [
+        f"{mp.label} ({', '.join(map(shown, values))})" if beyond else mp.label
+        for mp, values, beyond in zip(mps, panel.values, panel.beyond, strict=True)
+    ]
+
+
+def fit_candidates(ax: Axes, axis: str, values: Array, benchmarks: Array) -> bool:
+    """Narrow the "x" or "y" axis if a benchmark stretches it, and say whether one did."""
+    low, high = axis_range(values, benchmarks)
+    is_stretched = bool(((values < low) | (values > high))[np.isfinite(values)].any())
+    if is_stretched:
+        margin = 0.05 * (high - low)
+        ax.set(**{f"{axis}lim": (low - margin, high + margin)})
+    return is_stretched
 
 
 def shown(value: float, probability: bool = False, limit: float | None = None) -> str:

@@ -18,7 +18,7 @@ from performance.metrics.catalogue import Metrics, get_metrics
 from performance.metrics.scores import Metric, Scores
 from performance.plots import appearance
 from performance.plots.appearance import Look, goodness, looks, shades, shown, value_range
-from performance.results import Array, Combination, check_combined, mean_present
+from performance.results import Array, Combination, are_benchmarks, check_combined, mean_present
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,7 @@ def plot_table(
         passed = meets(table, {each: bounds[each]} if each in bounds else {})
         numbers = [shown(value, each.probability, bounds.get(each)) for value in values]
         texts.append(np.char.add(np.where(passed, "", "✗ "), numbers).tolist())
-        colours.append(shades(values, each))
+        colours.append(shades(values, each, are_benchmarks(result)))
     headings = [_heading(each, bounds.get(each)) for each in chosen]
     figure, own = style.one_panel(
         ax, max(6, 1.8 + 1.05 * len(chosen)), appearance.row_height(len(mps)) + 1.1
@@ -104,24 +104,28 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
         len(chosen), size=(2.7, appearance.row_height(len(mps)) + 1), columns=4
     )
     colours, rows = [mp.colour for mp in mps], np.arange(len(mps))
+    note = ""
     for at, (ax, each) in enumerate(zip(axes, chosen, strict=True)):
-        low, first, median, third, high = _spread(Scores(each, result)).T
+        spread = _spread(Scores(each, result))
+        low, first, median, third, high = spread.T
         ax.hlines(rows, low, high, colours, linewidth=1.1)
         bars = ax.barh(rows, third - first, 0.6, first, color=colours, edgecolor=colours, alpha=0.8)
         for bar in bars:
             bar.sticky_edges.x.clear()
-        ax.plot(median, rows, **_MEDIAN)
         style.name_rows(ax, [mp.label for mp in mps])
         ax.tick_params(labelleft=at % 4 == 0, labeltop=len(mps) > 30)
         if each.probability:
             ax.set_xlim(-0.04, 1.04)
+        elif appearance.fit_candidates(ax, "x", spread, are_benchmarks(result)):
+            median, note = median.clip(*ax.get_xlim()), appearance.BEYOND_NOTE
+        ax.plot(median, rows, **_MEDIAN, clip_on=False)
         style.label_axes(ax, appearance.metric_label(each, 30))
     keys = [
         style.key("Median simulation", **_MEDIAN),
         style.key("50% of simulations", facecolor=MUTED, alpha=0.8),
         style.key("90% of simulations", color=MUTED, linewidth=1.1),
     ]
-    style.add_legend(figure, keys, appearance.failure_note(mps))
+    style.add_legend(figure, keys, note, appearance.failure_note(mps))
     return figure
 
 
@@ -153,7 +157,8 @@ def plot_radar(
         raise InputError(f"A radar needs at least 3 metrics, not {len(chosen)}.")
     check_combined(result, scenarios)
     table = summary(result, chosen, scenarios=scenarios)
-    radii = np.column_stack([goodness(table[each.name].to_numpy(), each) for each in chosen])
+    scales = [(table[each.name].to_numpy(), each, are_benchmarks(result)) for each in chosen]
+    radii = np.column_stack([goodness(*scale) for scale in scales])
     names = short_names([each.name for each in chosen], 14)
     if len(mps) <= _MOST_OVERLAID:
         figure, ax = style.one_panel(None, 6, 5.4)
@@ -163,14 +168,18 @@ def plot_radar(
         (figure, columns), keys = appearance.mp_panels(mps, shape=0.72), []
         for at, (ax,) in enumerate(columns):
             _draw_radar(ax, names, radii[at : at + 1], mps[at : at + 1], 6.5)
-    spokes = [_spoke_words(each, table[each.name].to_numpy()) for each in chosen]
+    spokes = [_spoke_words(*scale) for scale in scales]
     style.add_legend(figure, keys, "Further out is better.", *spokes, appearance.failure_note(mps))
     _make_room(figure)
     return figure
 
 
-def _spoke_words(metric: Metric, values: Array) -> str:
-    ends = [f"{end:.3g}" for end in value_range(values, metric)]
+def _spoke_words(values: Array, metric: Metric, benchmarks: Array) -> str:
+    low, high = value_range(values, metric, benchmarks)
+    ends = [
+        f"{low:.3g}" + " or less" * any(values < low),
+        f"{high:.3g}" + " or more" * any(values > high),
+    ]
     centre, rim = ends if metric.higher_is_better else ends[::-1]
     return f"{metric!r}, from {centre} to {rim}."
 

@@ -20,7 +20,7 @@ from performance.metrics.scores import Metric, Scores
 from performance.plots import appearance
 from performance.plots.appearance import POOR, Look, looks, shown
 from performance.plots.comparison import draw_cells
-from performance.results import Combination, scenarios_of, series
+from performance.results import Combination, are_benchmarks, scenarios_of, series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,10 +45,13 @@ def plot_convergence(
     named = np.sort(np.argsort(-movement.max(axis=0), kind="stable")[:_MOST_NAMED])
     lines = _distinct_lines([mps[at] for at in named])
     figure, axes = style.panels(len(chosen), size=(3.5, 3.2))
+    beyond = ""
     for ax, each, running in zip(axes, chosen, values, strict=True):
+        if appearance.fit_candidates(ax, "y", running, are_benchmarks(result)):
+            running, beyond = running.clip(*ax.get_ylim()), appearance.BEYOND_NOTE
         ax.plot(sizes, np.delete(running, named, axis=0).T, color="#c3c8ce", linewidth=0.6)
         for at, line in zip(named, lines, strict=True):
-            ax.plot(sizes, running[at], **line)
+            ax.plot(sizes, running[at], **line, clip_on=False)
         style.whole_ticks(ax, 5)
         style.label_axes(ax, "Number of simulations", appearance.metric_label(each, 40))
     keys = [
@@ -56,7 +59,7 @@ def plot_convergence(
         for at, line in zip(named, lines, strict=True)
     ]
     note = "The MPs that moved most in the second half are named." if len(mps) > len(named) else ""
-    style.add_legend(figure, keys, note, appearance.failure_note([mps[at] for at in named]))
+    style.add_legend(figure, keys, note, beyond, appearance.failure_note([mps[at] for at in named]))
     return figure
 
 

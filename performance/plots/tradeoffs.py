@@ -45,16 +45,11 @@ def plot_tradeoff(
     the axes start at 0.
     """
     mps = looks(result)
-    (panel,) = _panels(result, [(x, y)], limits, intervals, scenarios)
+    (panel,) = _panels(result, [(x, y)], limits, intervals, zoom, scenarios)
     side = _side(len(mps), 5.2)
     figure, own = style.one_panel(ax, side * 1.25, side + 0.6)
-    _draw(own, panel, mps, zoom)
-    style.add_legend(
-        ax or figure,
-        _keys([panel], mps, intervals),
-        _absent([panel], mps),
-        appearance.failure_note(mps),
-    )
+    _draw(own, panel, mps)
+    style.add_legend(ax or figure, _keys([panel], mps, intervals), *_notes([panel], mps))
     if ax is None:
         appearance.fix_margins(own)
     return figure
@@ -78,14 +73,12 @@ def plot_tradeoffs(
         pairs = preset(pairs).panels
     if not pairs or any(isinstance(pair, str | Metric) or len(pair) != 2 for pair in pairs):
         raise InputError(f"pairs is {pairs!r}; it must be a list such as [('P50', 'LTY')].")
-    mps, drawn = looks(result), _panels(result, pairs, limits, intervals, scenarios)
+    mps, drawn = looks(result), _panels(result, pairs, limits, intervals, zoom, scenarios)
     side = _side(len(mps), 4.0)
     figure, axes = style.panels(len(drawn), size=(side * 1.1, side), columns=2)
     for ax, panel in zip(axes, drawn, strict=True):
-        _draw(ax, panel, mps, zoom)
-    style.add_legend(
-        figure, _keys(drawn, mps, intervals), _absent(drawn, mps), appearance.failure_note(mps)
-    )
+        _draw(ax, panel, mps)
+    style.add_legend(figure, _keys(drawn, mps, intervals), *_notes(drawn, mps))
     return figure
 
 
@@ -98,20 +91,22 @@ def _panels(
     pairs: Sequence[Sequence[MetricLike]],
     limits: Limits,
     intervals: bool,
+    zoom: bool,
     how: Combination,
 ) -> list[Tradeoff]:
     chosen = [(get_metric(x), get_metric(y)) for x, y in pairs]
     metrics = get_metrics([each for pair in chosen for each in pair])
     estimates = {each.name: interval_of(Scores(each, result, how)) for each in metrics}
+    bounds = get_limits(limits, metrics)
     if not intervals:
         estimates = {name: each.assign(low=np.nan, high=np.nan) for name, each in estimates.items()}
-    return [Tradeoff(tidy(result), pair, estimates, get_limits(limits, metrics)) for pair in chosen]
+    return [Tradeoff(tidy(result), pair, estimates, bounds, zoom=zoom) for pair in chosen]
 
 
-def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look], zoom: bool) -> None:
+def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
     from matplotlib.collections import LineCollection
 
-    _draw_frame(ax, panel, zoom)
+    _draw_axes(ax, panel)
     colours = np.array([mp.colour for mp in mps])
     for bars in panel.bars():
         opacity = 0.5 if len(mps) <= MOST_WITH_BOLD_BARS else 0.2
@@ -127,15 +122,14 @@ def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look], zoom: bool) -> None:
     _add_labels(ax, panel, mps)
 
 
-def _draw_frame(ax: Axes, panel: Tradeoff, zoom: bool) -> None:
+def _draw_axes(ax: Axes, panel: Tradeoff) -> None:
     from performance.plots.artists import ProbabilityLocator
 
-    spans = [axis.span(zoom) for axis in panel.axes]
     shaders: list[Any] = [ax.axvspan, ax.axhspan]
-    for axis, span, shade in zip(panel.axes, spans, shaders, strict=True):
+    for axis, span, shade in zip(panel.axes, panel.spans, shaders, strict=True):
         if failing := axis.failing(span):
             shade(*failing, facecolor=SHADE, zorder=0)
-    ax.set(xlim=spans[0], ylim=spans[1])
+    ax.set(xlim=panel.spans[0], ylim=panel.spans[1])
     for axis, side in zip(panel.axes, (ax.xaxis, ax.yaxis), strict=True):
         if axis.metric.probability:
             side.set_major_locator(ProbabilityLocator())
@@ -147,9 +141,10 @@ def _draw_frame(ax: Axes, panel: Tradeoff, zoom: bool) -> None:
 def _add_labels(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
     from performance.plots.artists import LabelPlacer
 
+    texts = appearance.point_labels(panel, mps)
     labels = [
         ax.annotate(
-            style.literal(mps[at].label),
+            style.literal(texts[at]),
             tuple(panel.points[at]),
             (0, 0),
             textcoords="offset points",
@@ -182,6 +177,10 @@ def _keys(drawn: Sequence[Tradeoff], mps: Sequence[Look], intervals: bool) -> li
     return keys
 
 
-def _absent(drawn: Sequence[Tradeoff], mps: Sequence[Look]) -> str:
+def _notes(drawn: Sequence[Tradeoff], mps: Sequence[Look]) -> list[str]:
     names = [mp.label for at, mp in enumerate(mps) if not all(each.drawn[at] for each in drawn)]
-    return f"No value to draw for {', '.join(names)}." if names else ""
+    return [
+        f"No value to draw for {', '.join(names)}." if names else "",
+        appearance.BEYOND_NOTE if any(each.beyond.any() for each in drawn) else "",
+        appearance.failure_note(mps),
+    ]

@@ -14,7 +14,7 @@ import xarray as xr
 
 from performance.analysis.tradeoffs import MOST_WITH_BOLD_BARS, Tradeoff
 from performance.analysis.yearly import Fan, by_year
-from performance.plots.appearance import QUADRANTS, Look
+from performance.plots.appearance import QUADRANTS, Look, point_labels
 from performance.plots.labels import leader_ends, place_labels
 from performance.results import Array
 
@@ -69,7 +69,7 @@ def _compact(value: float) -> str:
 def tradeoff_chart(panel: Tradeoff, mps: Sequence[Look]) -> dict[str, Any]:
     width, height = (440, 340) if len(mps) <= MOST_WITH_BOLD_BARS else (960, 480 + 3 * len(mps))
     bounded = tuple(axis.metric.probability for axis in panel.axes)
-    frame = ChartArea(panel.axes[0].span(), panel.axes[1].span(), width, height, bounded)
+    frame = ChartArea(panel.spans[0], panel.spans[1], width, height, bounded)
     return {
         "frame": frame,
         "metrics": [axis.metric for axis in panel.axes],
@@ -94,9 +94,9 @@ def _failing_areas(panel: Tradeoff, frame: ChartArea) -> list[str]:
 def _labelled_points(
     panel: Tradeoff, mps: Sequence[Look], frame: ChartArea
 ) -> list[dict[str, Any]]:
-    drawn = np.flatnonzero(panel.drawn).tolist()
+    drawn, texts = np.flatnonzero(panel.drawn).tolist(), point_labels(panel, mps)
     points, bars = frame.pixels(panel.points[drawn]), panel.bars()
-    sizes = np.array([(_text_width(mps[at].label) + 4, _LABEL_SIZE + 3) for at in drawn])
+    sizes = np.array([(_text_width(texts[at]) + 4, _LABEL_SIZE + 3) for at in drawn])
     area, lines = np.array([frame.width, frame.height]), frame.pixels(panel.lines())
     centres = place_labels(points, sizes, area, _MARKER_RADIUS, lines)
     ends = leader_ends(points, centres, sizes, _MARKER_RADIUS)
@@ -107,6 +107,7 @@ def _labelled_points(
             "at": _pair(point),
             "bars": [frame.path(*bar.T) for bar in bars[:, at]],
             "label": _pair(centre),
+            "text": texts[at],
             "width": round(size[0] - 4, 1),
             "leader": _pair(end),
         }

@@ -21,7 +21,7 @@ from performance.plots import appearance
 from performance.plots.appearance import looks, shades, shown
 from performance.reports import charts, notes
 from performance.reports.notes import model_facts, provenance, settings_of
-from performance.results import Combination, mp_text, scenarios_of, tidy
+from performance.results import Combination, are_benchmarks, mp_text, scenarios_of, tidy
 
 _EXAMPLE_LIMITS = "Tplot3"
 _MOST_PANELS = 6
@@ -151,6 +151,7 @@ class _Comparison:
         limit = self.limits.get(metric)
         own = {} if limit is None else {metric: limit}
         passed = meets(pd.DataFrame({metric.name: values}), own, self.inclusive)
+        colours = shades(values, metric, are_benchmarks(self.result))
         ends = table.reindex(columns=["low", "high"]).to_numpy()
         return [
             {
@@ -162,7 +163,7 @@ class _Comparison:
                 "shade": shade,
                 "fails": not passed[at],
             }
-            for at, (value, shade) in enumerate(zip(values, shades(values, metric), strict=True))
+            for at, (value, shade) in enumerate(zip(values, colours, strict=True))
         ]
 
 

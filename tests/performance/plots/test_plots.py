@@ -179,3 +179,51 @@ def test_a_plot_of_each_scenario_is_refused_by_name(name):
 def test_a_series_without_a_history_spans_the_years_of_the_others():
     figure = performance.plot_projections(invented(), ["tac", "catch"])
     assert {ax.get_xlim() for ax in figure.axes} == {(2015, 2039)}
+
+
+def with_benchmark(factor):
+    """Two candidates, and a benchmark whose catches are this multiple of the first one's."""
+    result = invented().assign(mp_family=("mp", ["user", "user", "reference"]))
+    result["catch"][2] = factor * result.catch[0]
+    return result.drop_vars("failed")
+
+
+@pytest.mark.parametrize("factor", [0, 30])
+def test_a_far_benchmark_is_drawn_at_the_edge_with_its_values(factor):
+    result = with_benchmark(factor)
+    figure = performance.plot_tradeoff(result, "P50", "Yield")
+    table, (low, high) = performance.summary(result, "P50,Yield"), figure.axes[0].get_ylim()
+    alone = performance.plot_tradeoff(result.drop_sel(mp="MP2"), "P50", "Yield").axes[0]
+    assert high - low < 1.01 * np.ptp(alone.get_ylim())
+    label = f"MP2 ({table.P50['MP2']:.2f}, {table.Yield['MP2']:.2f})"
+    assert label in assert_legible(figure)
+    assert label in performance.report(result, "P50,Yield")
+
+
+def test_a_near_benchmark_is_drawn_where_it_lies():
+    result = with_benchmark(0.98)
+    (ax,) = performance.plot_tradeoff(result, "Yield", "Yield:5").axes
+    assert ax.texts[2].get_text() == "MP2"
+    assert_close(ax.texts[2].xy, performance.summary(result, "Yield,Yield:5").iloc[2], 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "what", "axis"),
+    [("boxes", "Yield", "x"), ("convergence", "Yield", "y"), ("projections", "catch", "y")],
+)
+def test_candidates_keep_half_of_an_axis(name, what, axis):
+    result, plot = with_benchmark(30), getattr(performance, f"plot_{name}")
+    both, alone = (
+        np.ptp(getattr(plot(each, what).axes[0], f"get_{axis}lim")())
+        for each in (result, result.drop_sel(mp="MP2"))
+    )
+    assert both <= 2 * alone
+
+
+def test_a_benchmark_does_not_shrink_the_radar():
+    result, metrics = with_benchmark(30), "Yield,P50,PNOF"
+    both, alone = (
+        performance.plot_radar(each, metrics) for each in (result, result.isel(mp=[0, 1]))
+    )
+    assert_close(both.axes[0].patches[0].get_xy(), alone.axes[0].patches[0].get_xy(), 0)
+    assert "or more" in both.legends[0].get_title().get_text().replace("\n", " ")
