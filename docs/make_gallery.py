@@ -20,8 +20,8 @@ An MP has one colour in every plot and in the report, also in a selection such a
 Figures grow with the number of MPs. A sweep is combined by its weights; select one scenario with
 `result.sel(scenario=...)`. [Metrics](metrics.md) defines the numbers.
 
-The candidates set the range of an axis. A benchmark such as `NFref` that lies far from them is drawn
-at the edge, in a trade-off with its values, and its projections may leave their panel.
+The candidates set the range of an axis. A benchmark such as `NFref` that lies far from them is
+drawn at the edge, in a trade-off with its values, and its projections may leave their panel.
 
 `python docs/make_gallery.py` makes this page from this run:
 """

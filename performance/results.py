@@ -208,8 +208,8 @@ def check_combined(result: xr.Dataset, how: str) -> None:
 
 def _unknown_combination(how: str) -> InputError:
     return InputError(
-        f"scenarios is {how!r}; it must be 'weighted' or 'worst'. A DataFrame can also hold 'each'; "
-        "to draw one scenario, select it with result.sel(scenario=...)."
+        f"scenarios is {how!r}; it must be 'weighted' or 'worst'. Only a DataFrame holds "
+        "'each'; to draw one scenario, select it with result.sel(scenario=...)."
     )
 
 

@@ -83,6 +83,12 @@ def medium():
     return result
 
 
+def without_ties(table, result):
+    """The table as openMSE has it, where a year at exactly FMSY does not count for PNOF."""
+    ties = (abs(result.f_fmsy - 1) <= 1e-8).mean(["sim", "year"]).to_series()
+    return table.assign(PNOF=table.PNOF - ties) if "PNOF" in table else table
+
+
 def check_printed(actual, printed, last_digit):
     """Compare with what openMSE has rounded."""
     error = (np.array(actual, dtype=float) - printed) / last_digit

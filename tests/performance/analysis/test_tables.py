@@ -10,7 +10,14 @@ import pytest
 import performance
 from performance.analysis.yearly import QUANTILES, runs_of, weighted_quantiles
 from tests import tolerances
-from tests.performance.results import check_printed, invented, medium, result_of, sweep_of
+from tests.performance.results import (
+    check_printed,
+    invented,
+    medium,
+    result_of,
+    sweep_of,
+    without_ties,
+)
 from tests.support import assert_close, reference
 
 REPORTS = reference("closed-loop/stat-medium.reports.json")
@@ -26,6 +33,7 @@ def test_presets_match_openmse(preset):
     table = performance.satisficing(medium(), preset)
     assert table.index.tolist() == expected.pop("MP")
     tolerances.VERDICTS.check_equal(table.satisficed.tolist(), expected.pop("Satisificed"))
+    table = without_ties(table, medium())
     check_printed(table[list(expected)].T, list(expected.values()), 0.01)
 
 

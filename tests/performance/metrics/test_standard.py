@@ -9,7 +9,14 @@ from hypothesis import strategies as st
 import mse
 import performance
 from tests import tolerances
-from tests.performance.results import check_printed, exact, invented, medium, result_of
+from tests.performance.results import (
+    check_printed,
+    exact,
+    invented,
+    medium,
+    result_of,
+    without_ties,
+)
 from tests.support import assert_close, reference
 
 EXACT = reference("closed-loop/exact-a.expected.json")
@@ -49,7 +56,7 @@ def test_other_thresholds_and_windows_match_openmse(case):
 def test_summary_matches_openmse(result, case):
     expected = dict(reference(f"closed-loop/{case}.json")["summary"])
     mps = expected.pop("MP")
-    table = performance.summary(result(), list(expected))
+    table = without_ties(performance.summary(result(), list(expected)), result())
     assert (list(table.index), list(table.columns)) == (mps, list(expected))
     for name, values in expected.items():
         last_digit = 10 ** (np.floor(np.log10(table[name].clip(lower=1e-9))) - 1)
