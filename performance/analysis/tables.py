@@ -26,6 +26,7 @@ from performance.results import (
 )
 
 FAILED = "failed_updates"
+CONVERGED = "diagnostic_converged"
 
 
 def summary(
@@ -76,14 +77,13 @@ def combine_scenarios(
 def failure_share(result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.Series:
     """For each MP, the share of its management updates that failed.
 
-    In a sweep every scenario's updates count alike, so that no weight hides a failure; "worst"
-    gives the largest share in any scenario.
+    An update whose assessment did not converge has failed, even if the MP went on with an earlier
+    assessment. In a sweep every scenario's updates count alike, so that no weight hides a failure;
+    "worst" gives the largest share in any scenario.
     """
 
     def table(whole: xr.Dataset, how: Combination) -> pd.Series:
-        failed, due = np.array([_updates(part.result) for part in scenarios_of(whole)]).swapaxes(
-            0, 1
-        )
+        failed, due = np.stack([_updates(part.result) for part in scenarios_of(whole)], axis=1)
         if how == "weighted":
             failed, due = failed.sum(axis=0, keepdims=True), due.sum(axis=0, keepdims=True)
         share = combined(list(failed / np.maximum(due, 1)), [1], how, higher_is_better=False)
@@ -97,6 +97,8 @@ def _updates(result: xr.Dataset) -> Any:
     if "failed" not in result:
         return np.zeros((2, result.sizes["mp"]))
     failed = series(result, "failed") == 1
+    if CONVERGED in result:
+        failed |= series(result, CONVERGED) == 0
     due = series(result, "updated") == 1 if "updated" in result else np.ones_like(failed)
     return failed.sum(axis=(1, 2)), (due | failed).sum(axis=(1, 2))
 

@@ -31,7 +31,9 @@ QUADRANTS = (
 )
 
 FAILURE_MARK = "†"
-FAILURE_NOTE = f"{FAILURE_MARK} Some management updates failed, and the last advice stood."
+FAILURE_NOTE = (
+    f"{FAILURE_MARK} Some management updates failed, and the last advice or assessment stood."
+)
 BEYOND_NOTE = "A benchmark beyond the axes is drawn at their edge."
 TYPE_WORDS = {
     "output": "Catch limit",

@@ -145,7 +145,7 @@ def _draw_truth(ax: Axes, run: xr.Dataset, name: str, level: Any) -> None:
     style.whole_ticks(ax)
 
 
-def _assessing(result: xr.Dataset, variable: str = "converged", level: str = "min") -> xr.Dataset:
+def _assessing(result: xr.Dataset, variable: str = "latest_year", level: str = "min") -> xr.Dataset:
     """The MPs that recorded this diagnostic."""
     result, name = tidy(result), f"diagnostic_{variable}"
     if name in result:

@@ -1,13 +1,14 @@
 """The report's words about a run: its warnings, its model, and how to repeat it."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from performance.analysis.tables import CONVERGED, failure_share
 from performance.analysis.yearly import weighted_quantiles
 from performance.metrics.scores import Metric
 from performance.plots.appearance import Look, shown
@@ -36,17 +37,26 @@ def cautions(
     ]
 
 
-def _failures(result: xr.Dataset, mps: Sequence[Look]) -> list[str]:
-    def note(mp: Look, error: str) -> str:
-        if mp.failed == 1:
-            text = f"{mp.name} never gave advice, so its results say nothing about it."
-        else:
-            share = f"{100 * mp.failed:.2g}%" if mp.failed < 0.99 else "over 99%"
-            text = f"{mp.name} gave no advice in {share} of its updates; the last advice stood."
-        return f"{text} The commonest reason: {error}" if error else text
+def _failures(result: xr.Dataset, mps: Sequence[Look]) -> Iterator[str]:
+    unadvised = failure_share(result.drop_vars(CONVERGED, errors="ignore"))
+    for mp, share, error in zip(mps, unadvised, mp_text(result, "mp_error"), strict=True):
+        reason = f" The commonest reason: {error}" if error else ""
+        if share == 1:
+            yield f"{mp.name} never gave advice, so its results say nothing about it.{reason}"
+        elif share:
+            yield (
+                f"{mp.name} gave no advice in {_percent(share)} of its updates; "
+                f"the last advice stood.{reason}"
+            )
+        if mp.failed > share:
+            yield (
+                f"{mp.name} went on with an earlier assessment in {_percent(mp.failed - share)} of "
+                "its updates, because the new one did not converge."
+            )
 
-    errors = mp_text(result, "mp_error")
-    return [note(mp, error) for mp, error in zip(mps, errors, strict=True) if mp.failed]
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.99 else "over 99%"
 
 
 def _missing_scores(

@@ -146,3 +146,15 @@ def test_an_mp_that_lacks_a_measure_is_named_as_not_compared():
     result["tac"] = result.tac.where(result.mp != "MP1")
     page = performance.report(result, "P50,Yield,TACChange")
     assert re.findall(r"(\w+)</span> has no value for (\w+), so", page) == [("MP1", "TACChange")]
+
+
+def test_failed_assessments_are_told_even_if_advice_was_given():
+    result = invented()
+    result["diagnostic_converged"] = (result.year < 2030).where(
+        result.updated & (result.mp == "MP0")
+    )
+    assert performance.failure_share(result).tolist() == [0.6, 0, 0.1]
+    page = performance.report(result)
+    assert "MP0 went on with an earlier assessment in 60% of its updates" in page
+    assert "MP0 gave no advice" not in page
+    assert "MP0 †" in page
