@@ -83,10 +83,9 @@ def medium():
     return result
 
 
-def without_ties(table, result):
-    """The table as openMSE has it, where a year at exactly FMSY does not count for PNOF."""
-    ties = (abs(result.f_fmsy - 1) <= 1e-8).mean(["sim", "year"]).to_series()
-    return table.assign(PNOF=table.PNOF - ties) if "PNOF" in table else table
+def without_ties(result):
+    """The result with the years at exactly FMSY moved to overfishing, as openMSE counts them."""
+    return result.assign(f_fmsy=result.f_fmsy.where(result.f_fmsy != 1, 1.001))
 
 
 def check_printed(actual, printed, last_digit):

@@ -30,10 +30,9 @@ SWEEP = sweep_of(PARTS, [1.0, 3.0, 5.0], ["reference", "reference", "robustness"
 @pytest.mark.parametrize("preset", ["Tplot", "TradePlot"])
 def test_presets_match_openmse(preset):
     expected = dict(REPORTS[preset])
-    table = performance.satisficing(medium(), preset)
+    table = performance.satisficing(without_ties(medium()), preset)
     assert table.index.tolist() == expected.pop("MP")
     tolerances.VERDICTS.check_equal(table.satisficed.tolist(), expected.pop("Satisificed"))
-    table = without_ties(table, medium())
     check_printed(table[list(expected)].T, list(expected.values()), 0.01)
 
 

@@ -56,7 +56,7 @@ def test_other_thresholds_and_windows_match_openmse(case):
 def test_summary_matches_openmse(result, case):
     expected = dict(reference(f"closed-loop/{case}.json")["summary"])
     mps = expected.pop("MP")
-    table = without_ties(performance.summary(result(), list(expected)), result())
+    table = performance.summary(without_ties(result()), list(expected))
     assert (list(table.index), list(table.columns)) == (mps, list(expected))
     for name, values in expected.items():
         last_digit = 10 ** (np.floor(np.log10(table[name].clip(lower=1e-9))) - 1)
