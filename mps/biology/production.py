@@ -23,6 +23,11 @@ def peak_depletion(shape: Any) -> Any:
     return 1.0 / math.e if _is_exactly(shape, 1) else shape ** (-1.0 / (shape - 1.0))
 
 
+def carrying_capacity(bmsy: Any, shape: Any) -> Any:
+    """K, the unfished biomass."""
+    return bmsy * (math.e if _is_exactly(shape, 1) else shape ** (1.0 / (shape - 1.0)))
+
+
 def production_rate(fmsy: Any, shape: Any) -> Any:
     """The `rate` of `pella_tomlinson`. At a shape of 2 it is Schaefer's r."""
     return fmsy if _is_exactly(shape, 1) else fmsy * (shape / (shape - 1.0))

@@ -13,7 +13,7 @@ from mps.assessments.common.observations import Observations, first_given
 from mps.assessments.common.options import ModelOptions
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.starts import Start, without_deviations
-from mps.biology.production import peak_depletion, pella_tomlinson, production_rate
+from mps.biology.production import carrying_capacity, pella_tomlinson, production_rate
 from mps.core.errors import InputError
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import each_year, joined, total
@@ -32,18 +32,20 @@ class ProductionDynamics(BiomassDynamics):
             self.unfished["log_initial_depletion"] = 0.0
         self.msy, self.fmsy = np.exp(given.log_msy), np.exp(given.log_fmsy)
         self.bmsy = self.msy / self.fmsy
-        is_named = options.fix_shape and options.start_shape in (1, 2)  # Fox's, or Schaefer's.
-        self.shape = options.start_shape if is_named else np.exp(given.log_shape)
-        self.capacity = self.bmsy / peak_depletion(self.shape)
-        self.rate = production_rate(self.fmsy, self.shape)
+        fixed = options.start_shape if options.fix_shape else None
+        shape = 1 if fixed == 1 else np.exp(given.log_shape)
+        self.capacity = carrying_capacity(self.bmsy, shape)
+        self.rate = production_rate(self.fmsy, shape)
+        self.shape = 2 if fixed == 2 else shape  # Schaefer's curve needs no power.
 
     def fish(self, biomass: Any, f: Any, seasons: int) -> tuple[Any, Any]:
         """The biomass at the end of the year, and the catch."""
         exposed = 0.0
         for _ in range(seasons):
             share = biomass * (1.0 / seasons)
+            exposed = exposed + share
             growth = pella_tomlinson(biomass / self.capacity, self.rate, self.shape)
-            exposed, biomass = exposed + share, share * (growth - f) + biomass
+            biomass = share * (growth - f) + biomass
         return biomass, f * exposed
 
     def catch(self, state: State, f: Any) -> Any:
