@@ -108,7 +108,7 @@ def test_own_random_numbers_give_the_same_distributions(name):
     errors = np.sqrt(probs * (1 - probs) / size)
     for variable in BY_DRAW.keys() - {"accepted"}:
         values = draws[variable].values[draws.accepted.values, None]
-        quantiles = np.array(expected["quantiles"][BY_DRAW[variable].published])
+        quantiles = np.array(expected["quantiles"][BY_DRAW[variable].openmse])
         # A quantile of a fixed or stepped value is a tie, which lies between these two shares.
         below = (values < quantiles * (1 - 1e-8)).mean(axis=0)
         up_to = (values <= quantiles * (1 + 1e-8)).mean(axis=0)
