@@ -174,7 +174,10 @@ ARGUMENTS = {
     "status_spr": Argument("SPR_OCP", _share),
     "target_spr": Argument("SPR_targ", _share),
     "msy_fraction": Argument("MSY_frac", _amount),
-    "target_f": Argument("Ftarget", _amount),
+    "target_f": Argument("Ftarget", optional(_amount)),
+    "b_trigger": Argument("Btrigger", optional(_positive)),
+    "trigger_share": Argument("", optional(_positive)),
+    "b_lim": Argument("Blim", optional(_amount)),
     # Procedures
     "diagnostic": Argument("", choice("min", "full", "none")),
     "assessment_interval": Argument("", whole(1)),

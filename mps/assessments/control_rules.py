@@ -7,7 +7,9 @@ import numpy as np
 
 from mps.assessments.assessment import Assessment
 from mps.assessments.common.likelihood import MAX_F
+from mps.assessments.common.observations import first_given
 from mps.assessments.methods import ControlRule
+from mps.core.arguments import number
 from mps.core.circumstances import caution, in_loop
 from mps.core.context import Context
 from mps.core.errors import InputError
@@ -16,6 +18,8 @@ from mps.numerics.arrays import Array
 from mps.numerics.interpolation import read_off
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from mps.procedures.steps.advice import filter_tac
+
+_USUAL_TRIGGER_SHARE = 0.5  # Of SSBMSY, as ICES takes it for production models.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,8 +64,59 @@ class _FixedF(_Rule):
     target_f: float = 0.1
     base_f = "abs"
 
+    def __post_init__(self) -> None:
+        number()(self.target_f, "target_f")
+
     def target(self, fit: Assessment) -> Array:
         return _own_rate(fit, np.full(fit.nsim, self.target_f))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _IcesRule(_Rule):
+    """The ICES advice rule: F = FMSY min(1, SSB / Btrigger), and no fishing below Blim.
+
+    SSB is the assessment's, at the start of the year after its last.
+
+    Args:
+        target_f (Ftarget): the F at or above Btrigger; by default the assessment's FMSY.
+        b_trigger (Btrigger): a spawning biomass; by default the data's, or else half of SSBMSY.
+        trigger_share: Btrigger as a share of the assessment's SSBMSY, in place of `b_trigger`.
+        b_lim (Blim): a spawning biomass; by default the data's, or else none. 0 turns it off.
+
+    Example:
+        >>> fit = Assessment(year=[2023], ssb=[[70, 60]], vulnerable_biomass=[[900, 1000]])
+        >>> HCR_ICES(fit, target_f=0.2, b_trigger=120).tac.round(1)  # At an F of 0.1.
+        array([[95.2]])
+    """
+
+    target_f: float | None = None
+    b_trigger: float | None = None
+    trigger_share: float | None = None
+    b_lim: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.b_trigger and self.trigger_share:
+            raise InputError("Give either b_trigger or trigger_share, and set the other to None.")
+        if self.b_trigger and self.b_lim and self.b_lim > self.b_trigger:
+            raise InputError(f"b_lim is {self.b_lim:g}, above the b_trigger of {self.b_trigger:g}.")
+
+    @property
+    def base_f(self) -> str:
+        return "FMSY" if self.target_f is None else "abs"
+
+    def target(self, fit: Assessment) -> Array:
+        ssb, limit = fit.ssb[:, -1], first_given(fit.nsim, self.b_lim, fit.b_lim, 0.0)
+        stated = (
+            None if self.trigger_share else first_given(fit.nsim, self.b_trigger, fit.b_trigger)
+        )
+        share = self.trigger_share or _USUAL_TRIGGER_SHARE
+        trigger = first_given(fit.nsim, stated, share * fit.ssb_msy)
+        if (fit.b_lim < 0).any() or (fit.b_trigger <= 0).any():
+            raise InputError("The data's b_lim must be at least 0, and their b_trigger above 0.")
+        multiplier = np.where(ssb < limit, 0.0, np.minimum(1.0, ssb / trigger))
+        if self.target_f is None:
+            return multiplier * fit.fmsy
+        return _own_rate(fit, multiplier * self.target_f)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,6 +220,7 @@ def _own_rate(fit: Assessment, f: Array) -> Array:
 
 HCR_MSY = ControlRule(_FractionOfFmsy, "HCR_MSY")
 HCR_fixedF = ControlRule(_FixedF, "HCR_fixedF")
+HCR_ICES = ControlRule(_IcesRule, "HCR_ICES")
 HCR_segment = ControlRule(_Segments, "HCR_segment")
 HCR_escapement = ControlRule(_Escapement, "HCR_escapement")
 HCR_ramp = ControlRule(_Ramp, "HCR_ramp")

@@ -37,6 +37,8 @@ class AssessmentFields:
     steepness = _field("", "h", "1", "Steepness of the stock-recruit curve")
     natural_mortality = _field("", "", "1/year", "Natural mortality rate")
     process_sd = _field("", "", "1", "Standard deviation of the deviations")
+    b_lim = _field("", "", "weight", "Blim, as the data state it")
+    b_trigger = _field("", "", "weight", "Btrigger, as the data state it")
 
     biomass = _field("start", "B", "weight", "Biomass")
     ssb = _field("start", "SSB", "weight", "Spawning biomass")

@@ -12,6 +12,7 @@ import numpy as np
 from mps.assessments.arguments import PUBLISHED, checked
 from mps.assessments.assessment import Assessment, solved
 from mps.assessments.common.likelihood import MAX_F
+from mps.assessments.common.observations import first_given
 from mps.assessments.fitted import LEAST_FMSY
 from mps.core.arguments import spelt_out
 from mps.core.circumstances import caution, in_loop
@@ -138,7 +139,7 @@ class Model(Method):
     def fit(self, data: Data, previous: Array | None = None) -> Assessment:
         """Assess, starting from the estimates of an earlier fit if there are any."""
         if not self.built_in:
-            return self._from_user(data)
+            return _with_stated_levels(self._from_user(data), data)
         with np.errstate(all="ignore"):
             fit = solved(self.bound().problems(data), data.name, previous)
             if not in_loop():
@@ -150,7 +151,7 @@ class Model(Method):
                 f"In some fits of {self.name} the data say almost nothing of the stock's size: the"
                 " standard error of its logarithm exceeds 1, and the advice may be far off."
             )
-        return fit
+        return _with_stated_levels(fit, data)
 
     def _from_user(self, data: Data) -> Assessment:
         fit = self.bound()(data)
@@ -186,6 +187,16 @@ class ControlRule(Method):
         with np.errstate(all="ignore"):
             advice = rule(fit, ctx=ctx) if takes_context else rule(fit)
         return advice if isinstance(advice, Rec) else Rec(tac=advice)
+
+
+def _with_stated_levels(fit: Assessment, data: Data) -> Assessment:
+    """A rule sees only the assessment, which so carries the Blim and Btrigger of the data."""
+    stated = {
+        name: first_given(data.nsim, getattr(fit, name), getattr(data, name))
+        for name in ("b_lim", "b_trigger")
+        if data.has(name).any()
+    }
+    return fit.replace(**stated) if stated else fit
 
 
 def _caution_of_rivals(fit: Assessment, model: str) -> None:
