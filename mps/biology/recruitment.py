@@ -49,6 +49,27 @@ def compensation_ratio(steepness: Any, is_ricker: bool) -> Any:
     return (5.0 * steepness) ** 1.25 if is_ricker else 4.0 * steepness / (1.0 - steepness)
 
 
+class AlphaBetaCurve:
+    """In fish and weight: R = alpha S / (1 + beta S), or Ricker's R = alpha S exp(-beta S)."""
+
+    def __init__(self, r0: Any, steepness: Any, ssb_per_recruit: Any, is_ricker: bool) -> None:
+        """From the recruitment, and the spawning biomass per recruit, of the unfished stock."""
+        self.r0, self.steepness, self.is_ricker = r0, steepness, is_ricker
+        ratio = compensation_ratio(steepness, is_ricker)
+        self.beta = (np.log(ratio) if is_ricker else ratio - 1.0) / (r0 * ssb_per_recruit)
+        self.alpha = ratio / ssb_per_recruit
+
+    def from_spawners(self, ssb: Any) -> Any:
+        if self.is_ricker:
+            return self.alpha * ssb * np.exp(-self.beta * ssb)
+        return self.alpha * ssb / (1.0 + self.beta * ssb)
+
+    def in_equilibrium(self, ssb_per_recruit: Any) -> Any:
+        """Negative where the stock cannot replace itself."""
+        slope = self.alpha * ssb_per_recruit
+        return (np.log(slope) if self.is_ricker else slope - 1.0) / (self.beta * ssb_per_recruit)
+
+
 def autocorrelated(
     normal: Array, sd: Array, correlation: Array, previous: Array | None = None
 ) -> Array:

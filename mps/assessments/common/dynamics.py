@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mps.assessments.common.likelihood import MAX_F, sigmoid
-from mps.biology import recruitment
+from mps.biology.recruitment import AlphaBetaCurve
 
 State = Sequence[Any]
 
@@ -77,23 +77,8 @@ class BiomassDynamics(StockDynamics):
         return super().advised_catch(state, f) if self.corrected else state[0] * -np.expm1(-f)
 
 
-class FittedCurve:
+def fitted_curve(given: Any, kind: str, unfished_ssb_per_recruit: Any) -> AlphaBetaCurve:
     """The stock-recruit curve that a model's parameters describe."""
-
-    def __init__(self, given: Any, kind: str, unfished_ssb_per_recruit: Any) -> None:
-        self.is_ricker, x = kind == "Ricker", given.transformed_steepness
-        self.steepness = 0.2 + (np.exp(x) if self.is_ricker else 0.8 * sigmoid(x))
-        self.r0 = np.exp(given.log_r0)
-        self.unfished_ssb_per_recruit = unfished_ssb_per_recruit
-        self.ssb0 = self.r0 * unfished_ssb_per_recruit
-
-    def from_spawners(self, ssb: Any) -> Any:
-        curve = recruitment.ricker if self.is_ricker else recruitment.beverton_holt
-        return self.r0 * curve(ssb / self.ssb0, self.steepness)
-
-    def in_equilibrium(self, ssb_per_recruit: Any) -> Any:
-        """Negative where the stock cannot replace itself."""
-        spr = ssb_per_recruit / self.unfished_ssb_per_recruit
-        if self.is_ricker:
-            return self.r0 * recruitment.ricker_equilibrium(spr, self.steepness)
-        return self.r0 * recruitment.beverton_holt_equilibrium(spr, self.steepness)
+    r0, is_ricker, x = np.exp(given.log_r0), kind == "Ricker", given.transformed_steepness
+    steepness = 0.2 + (np.exp(x) if is_ricker else 0.8 * sigmoid(x))
+    return AlphaBetaCurve(r0, steepness, unfished_ssb_per_recruit, is_ricker)

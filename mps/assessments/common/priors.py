@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from mps.assessments.common import life_history
-from mps.assessments.common.dynamics import FittedCurve
 from mps.assessments.common.likelihood import misfit
 from mps.biology.demography import euler_lotka, survivorship
-from mps.biology.recruitment import compensation_ratio
+from mps.biology.recruitment import AlphaBetaCurve, compensation_ratio
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
@@ -29,7 +28,9 @@ _LEAST_SD = 0.01  # Life history stated without error must not make the prior a 
 _R_LIMITS = (math.exp(-6.0), math.exp(2.0))
 
 
-def prior_terms(given: Any, prior: Mapping[str, Any], curve: FittedCurve, catchability: Any) -> Any:
+def prior_terms(
+    given: Any, prior: Mapping[str, Any], curve: AlphaBetaCurve, catchability: Any
+) -> Any:
     """The sum of the terms for the priors that were given."""
     terms = 0.0 * given.log_r0
     if "r0" in prior:
@@ -72,7 +73,7 @@ def _r0_prior(log_r0: Any, kind: int, first: float, second: float) -> Any:
     return math.log(second - first) - log_r0
 
 
-def _steepness_prior(curve: FittedCurve, mean: float, sd: float) -> Any:
+def _steepness_prior(curve: AlphaBetaCurve, mean: float, sd: float) -> Any:
     """Normal for the Ricker curve and otherwise beta, each with its transform's Jacobian."""
     if curve.is_ricker:
         return misfit(curve.steepness - mean, sd) - np.log(curve.steepness - 0.2)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mps.assessments.common import life_history, likelihood
-from mps.assessments.common.dynamics import BiomassDynamics, FittedCurve, State
+from mps.assessments.common.dynamics import BiomassDynamics, State, fitted_curve
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit, normal
 from mps.assessments.common.observations import Observations, counts_numbers, first_given
 from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters
@@ -35,7 +35,7 @@ class DelayDynamics(BiomassDynamics):
         self.mortality, self.recruit_weight = np.exp(given.log_natural_mortality), given.weight
         self.intercept, self.slope = given.growth_intercept, given.growth_slope
         self.newest, self.in_numbers = given.newest, given.in_numbers
-        self.curve = FittedCurve(given, options.stock_recruit, self._per_recruit(0.0)[0])
+        self.curve = fitted_curve(given, options.stock_recruit, self._per_recruit(0.0)[0])
 
     def _per_recruit(self, f: Any) -> State:
         survival = np.exp(-self.mortality - f)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mps.assessments.common import likelihood
-from mps.assessments.common.dynamics import FittedCurve, State, StockDynamics
+from mps.assessments.common.dynamics import State, StockDynamics, fitted_curve
 from mps.assessments.common.likelihood import deviation_multiplier, misfit, normal, sigmoid
 from mps.assessments.common.priors import prior_terms
 from mps.biology import growth
@@ -31,7 +31,7 @@ class AgeDynamics(StockDynamics):
         self.vulnerable_weight = self.selection * self.weight
         self.index_weights = given.index_pattern + given.index_share * self.selection[..., None, :]
         unfished = total(self.survivorship(0.0) * self.fecundity)
-        self.curve = FittedCurve(given, options.stock_recruit, unfished)
+        self.curve = fitted_curve(given, options.stock_recruit, unfished)
 
     def fish(self, numbers: Any, f: Any) -> tuple[Any, Any]:
         """The survivors, and the numbers caught for each unit of F."""
