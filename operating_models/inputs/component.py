@@ -13,6 +13,9 @@ from pydantic import BeforeValidator
 from mps.core.errors import InputError, InputWarning, did_you_mean
 from mps.core.fields import ANY, Field, Limits
 
+ADDED = "added"
+"""The group of the fields for which openMSE has no slot."""
+
 
 def slot(openmse: str, unit: str, meaning: str, limits: Limits = ANY, default: Any = None) -> Any:
     """Declare a field. One whose default is None must be filled to run."""
@@ -20,6 +23,13 @@ def slot(openmse: str, unit: str, meaning: str, limits: Limits = ANY, default: A
     return pydantic.Field(
         default, description=meaning, json_schema_extra=row, validate_default=True
     )
+
+
+def addition(name: str, unit: str, meaning: str, limits: Limits = ANY, default: Any = None) -> Any:
+    """Declare a field for which openMSE has no slot. It is never required."""
+    field = slot(name, unit, meaning, limits, default)
+    field.json_schema_extra["group"] = ADDED
+    return field
 
 
 def label(openmse: str, meaning: str) -> Any:
@@ -31,15 +41,16 @@ def _items(value: Any) -> list[Any]:
     return np.ravel(np.array(value, dtype=object)).tolist()
 
 
-def _single(value: Any) -> Any:
+def single(value: Any) -> Any:
+    """The only item of a list, as R keeps one value; anything else as it is."""
     items = _items(value)
     return items[0] if len(items) == 1 else value
 
 
 def _number(value: Any) -> Any:
-    if isinstance(_single(value), bool):
+    if isinstance(single(value), bool):
         raise ValueError("not a number")
-    return _single(value)
+    return single(value)
 
 
 def _bounds(value: Any) -> Any:
@@ -52,7 +63,7 @@ def _list(value: Any) -> Any:
 
 
 def _flag(value: Any) -> Any:
-    value = _single(value)
+    value = single(value)
     if isinstance(value, str):
         return {"t": True, "f": False}.get(value.strip().lower()[:1], value)
     return value
@@ -76,7 +87,7 @@ _EXPECTED = {
     "number": "one number",
     "whole": "a whole number",
     "numbers": "a list of numbers",
-    "wholes": "a whole number, or one for each MP",
+    "wholes": "a whole number, or a list of them",
     "flag": "true or false",
 }
 
@@ -89,6 +100,8 @@ class Component(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(frozen=True, defer_build=True, arbitrary_types_allowed=True)
     section: ClassVar[str]
+    choices: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """What some fields of text may hold."""
 
     def __init__(self, unused: Collection[str] = (), /, **values: Any) -> None:
         """`unused` names the fields that custom parameters override; they may hold anything."""
@@ -142,11 +155,24 @@ class Component(pydantic.BaseModel):
 
     def to_openmse(self) -> dict[str, Any]:
         """The fields that were set, under openMSE's slot names."""
-        return self._as_slots(self.model_fields_set)
+        return self.as_slots(self.model_fields_set)
 
     def given(self) -> dict[str, Any]:
         """The fields that were set, by name, in the order of the table."""
         return {name: value for name, value in self if name in self.model_fields_set}
+
+    def additions(self) -> list[str]:
+        """The fields for which openMSE has no slot, and which do not hold their default."""
+        return [
+            name
+            for name, row in self.slots().items()
+            if row.group == ADDED and getattr(self, name) not in (row.default, (row.default,) * 2)
+        ]
+
+    def blanks(self) -> list[str]:
+        """The required fields that hold nothing."""
+        required = (name for name, row in self.slots().items() if row.group != ADDED)
+        return [name for name in required if getattr(self, name) is None]
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
@@ -157,10 +183,17 @@ class Component(pydantic.BaseModel):
         for name, row in self.slots().items():
             if row.kind != "text" and name not in unused and getattr(self, name) is not None:
                 row.limits.check(self.label(name), getattr(self, name))
+        for name, choices in self.choices.items():
+            if (value := getattr(self, name)) not in choices:
+                raise InputError(f"{self.label(name)} is {value!r}; it must be one of {choices}.")
 
-    def _as_slots(self, names: Collection[str]) -> dict[str, Any]:
+    def as_slots(self, names: Collection[str]) -> dict[str, Any]:
+        """These fields under openMSE's names, but for blanks and additions at their default."""
+        additions = self.additions()
         values = {
-            row.openmse: getattr(self, name) for name, row in self.slots().items() if name in names
+            row.openmse: getattr(self, name)
+            for name, row in self.slots().items()
+            if name in names and (row.group != ADDED or name in additions)
         }
         if "isRel" in values:  # openMSE keeps this flag as text.
             values["isRel"] = str(values["isRel"]).upper()
@@ -193,7 +226,8 @@ class Component(pydantic.BaseModel):
             items = _items(value)
             while items and _is_blank(items[-1]):
                 items.pop()
-            wanted = {"range": 2, "number": 1, "whole": 1}.get(cls.slots()[name].kind, len(items))
+            kind = cls.slots()[name].kind if name in cls.slots() else ""
+            wanted = {"range": 2, "number": 1, "whole": 1}.get(kind, len(items))
             if any(item != items[0] for item in items[wanted:]):
                 message = f"{cls.label(name)} holds {items!r:.60}; only {items[:wanted]} is read."
                 warnings.warn(message, InputWarning, stacklevel=2)

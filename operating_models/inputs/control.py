@@ -7,7 +7,7 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Limits
-from operating_models.inputs.component import Component, Flag, Number, Text, Whole, slot
+from operating_models.inputs.component import Component, Flag, Number, Text, Whole, addition, slot
 
 # Solver settings and display options of openMSE. Here the catch equation is solved exactly.
 _WITHOUT_EFFECT = ("tolF", "maxiterF", "TAC", "progress")
@@ -48,6 +48,9 @@ class Control(Component):
     )
     measured_fish: Text = slot(
         "CAL", "", "Whether lengths come from landings or removals", ANY, "landings"
+    )
+    assessed: Flag = addition(
+        "assessed", "", "Whether the history is an assessment's own", ANY, False
     )
 
     @classmethod

@@ -19,6 +19,7 @@ from operating_models.inputs.custom_table import (
     UNSUPPORTED,
     custom_label,
 )
+from operating_models.inputs.limits import MORTALITY
 from operating_models.inputs.placeholders import mended
 
 NAMES: dict[str, str] = {
@@ -48,7 +49,7 @@ def _converted(key: str, value: Any) -> Any:
     if key not in NAMES:
         raise InputError(f"There is no custom parameter {key!r}.{did_you_mean(key, NAMES)}")
     if NAMES[key] not in STRUCTURED:
-        return read_only(np.atleast_1d(as_floats(value, f"cpars.{key}")))
+        return _frozen(value, f"cpars.{key}")
     if NAMES[key] == "data" and isinstance(value, Data):
         return value
     if not isinstance(value, Mapping):
@@ -61,7 +62,14 @@ def _converted(key: str, value: Any) -> Any:
         return {name: np.asarray(item).tolist() for name, item in value.items()}
     for source in value.keys() - _SOURCES.keys():
         raise InputError(f"cpars.{key} has no source {source!r}; it takes {[*SAMPLED_SOURCES]}.")
-    return {name: read_only(as_floats(item, f"cpars.{key}.{name}")) for name, item in value.items()}
+    return {name: _frozen(item, f"cpars.{key}.{name}") for name, item in value.items()}
+
+
+def _frozen(value: Any, label: str) -> Array:
+    """A read-only array of floats. One that is so already is kept, so that models can share it."""
+    if type(value) is np.ndarray and value.dtype == float and value.ndim:
+        return read_only(value.copy()) if value.flags.writeable else value
+    return read_only(np.atleast_1d(as_floats(value, label)))
 
 
 def by_own_name(cpars: Mapping[str, Any]) -> dict[str, Any]:
@@ -95,7 +103,7 @@ def shortened(cpars: Mapping[str, Any], history: int, projected: int, cut: int) 
         dims = next((shape for shape in shapes if len(shape) == values.ndim), ("sim", *shapes[0]))
         for axis, (dim, size) in enumerate(zip(dims, values.shape, strict=False)):
             if dim in ("proj_year", "cohort") or (dim, size) == ("year", history + projected):
-                return values.take(range(size - cut), axis)
+                return read_only(values.take(range(size - cut), axis))
         return values
 
     return {key: short(NAMES[key], values) for key, values in cpars.items()}
@@ -131,6 +139,12 @@ def row_of(name: str) -> Field[Any]:
     return CUSTOM.get(name, _WEIGHTS)
 
 
+def is_of_population(key: str) -> bool:
+    """Whether an entry describes the fish, and so is the same for every fleet."""
+    name = NAMES.get(key, "")
+    return name in CUSTOM and CUSTOM[name].group == "stock" and name != "discard_mortality"
+
+
 def is_by_simulation(name: str, value: Any) -> bool:
     """Whether the entry has a row for each simulation."""
     shapes = row_of(name).shapes
@@ -145,8 +159,18 @@ def check_arrays(custom: Mapping[str, Any], sizes: dict[str, int]) -> None:
         if isinstance(value, np.ndarray):
             _check_shape(name, value, sizes)
             row_of(name).limits.check(custom_label(name), value)
-    if not np.isin(custom.get("first_age", 0), (0, 1)).all():
-        raise InputError(f"{custom_label('first_age')} must be 0 or 1.")
+    for name in ("first_age", "plus_group", "recruit_lag", "recruit_age"):
+        if name in custom and not np.isin(custom[name], (0, 1)).all():
+            raise InputError(f"{custom_label(name)} must be 0 or 1.")
+    if "mortality_at_age" in custom:
+        _check_mortality(custom["mortality_at_age"])
+
+
+def _check_mortality(mortality: Array) -> None:
+    """Only a stock that was padded to the ages of another has none, from some age on."""
+    is_padding = np.logical_and.accumulate((mortality == 0).all(axis=(0, 2))[::-1])[::-1]
+    ages = max(2, len(is_padding) - is_padding.sum())
+    MORTALITY.check(custom_label("mortality_at_age"), mortality[:, :ages])
 
 
 def _check_shape(name: str, value: Array, sizes: dict[str, int]) -> None:
@@ -154,7 +178,7 @@ def _check_shape(name: str, value: Array, sizes: dict[str, int]) -> None:
     for dims in shapes:
         known = dict(sizes)
         if len(dims) == value.ndim and all(
-            size > 0 and known.setdefault(dim, size) == size
+            (dim, size) == ("sim", 1) or (size > 0 and known.setdefault(dim, size) == size)
             for dim, size in zip(dims, value.shape, strict=True)
         ):
             sizes.update(known)

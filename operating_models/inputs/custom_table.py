@@ -14,8 +14,13 @@ _AREA_FIELDS = "area_1_size area_1_share area_1_staying"
 _SELECTION = "selection_l5 selection_full selection_at_linf"
 _RETENTION = "retention_l5 retention_full retention_at_linf"
 _ERRORS = Limits(0, gaps=True)
-_YEARLY, _BY_AGE, _BY_LENGTH = "sim year", "sim age year", "sim bin year"
-_CURVE = "sim age year | sim age hist_year"
+_YEARLY = "sim year"
+_BY_AGE = "sim age year | sim age hist_year"
+_BY_LENGTH = "sim bin year | sim bin hist_year"
+_BY_SEASON = "season | age season | sim age year season | sim age hist_year season"
+
+SHARES = {"catch_share": "CatchFrac", "allocation": "Allocation", "effort_factor": "Efactor"}
+"""The fields that divide catch and advice among fleets, with their tables in openMSE's `MOM`."""
 
 # name, openMSE names, shapes, unit, meaning, limits, fields overridden
 _Row = tuple[str, str, str, str, str, Limits, str]
@@ -44,14 +49,14 @@ _STOCK: list[_Row] = [
      "growth_rate growth_rate_sd"),
     ("t0_by_year", "t0array", _YEARLY, "years", "The t0 of maturity ages and length samples",
      ANY, ""),
-    ("mortality_at_age", "M_ageArray", _BY_AGE, "1/year", "Natural mortality", MORTALITY,
+    ("mortality_at_age", "M_ageArray", _BY_AGE, "1/year",
+     "Natural mortality; 0 at the ages that a stock does not reach", NOT_NEGATIVE,
      "natural_mortality natural_mortality_sd"),
     ("length_at_age", "Len_age", _BY_AGE, "length", "Mean length", NOT_NEGATIVE,
      "linf growth_rate t0"),
     ("length_sd_at_age", "LatASD", _BY_AGE, "length", "Sd of length", NOT_NEGATIVE, ""),
     ("weight_at_age", "Wt_age", _BY_AGE, "weight", "Weight in the stock", NOT_NEGATIVE,
      "weight_scale weight_exponent"),
-    ("catch_weight_at_age", "Wt_age_C", _BY_AGE, "weight", "Weight in the catch", NOT_NEGATIVE, ""),
     ("maturity_at_age", "Mat_age", _BY_AGE, "1", "Share mature", NOT_NEGATIVE,
      "maturity_l50 maturity_l50_to_l95"),
     ("fecundity_at_age", "Fec_age", _BY_AGE, "weight", "Spawning output per fish", NOT_NEGATIVE,
@@ -77,6 +82,30 @@ _STOCK: list[_Row] = [
     ("plus_group", "plusgroup", "one", "1", "0 if fish die after the oldest age", FRACTION, ""),
     ("first_age", "recind", "one", "years", "1 if fish of age 0 weigh nothing and never die",
      FRACTION, ""),
+    ("sex_change", "sex_change", f"sim age | {_BY_AGE}", "1",
+     "Share of a cohort that has left for the population named by becomes", FRACTION, ""),
+    ("mortality_season", "M_season", _BY_SEASON, "1", "Factor on natural mortality", NOT_NEGATIVE,
+     ""),
+    ("weight_season", "Wt_season", _BY_SEASON, "1", "Factor on weight in the stock", NOT_NEGATIVE,
+     ""),
+    ("movement_season", "mov_season", "sim age area area later_season", "1",
+     "Probability of moving at the start of each season but the first", FRACTION, ""),
+    ("recruit_season", "recruit_season", "one", "1",
+     "Season, from 1, at whose start recruits enter", Limits(1), ""),
+    ("recruit_lag", "recruit_lag", "one", "years", "Years from spawning to that season, 0 or 1",
+     FRACTION, ""),
+    ("recruit_age", "recruit_age", "one", "years", "Age at which recruits enter, at most that lag",
+     FRACTION, ""),
+    ("unfished_ssb", "unfished_ssb", "sim", "weight", "The stock's unfished SSB, taken as given",
+     POSITIVE, ""),
+    ("first_numbers", "first_numbers", "sim age area", "fish", "Numbers in the first year",
+     NOT_NEGATIVE, ""),
+    ("recruit_shares", "recruit_shares", "sim year area | sim hist_year area", "1",
+     "Share of the recruits that enters each area; need not sum to 1", NOT_NEGATIVE, ""),
+    ("survival_factors", "survival_factors", "sim age hist_year", "1",
+     "Factor on the fish that reach that age at the start of that year", NOT_NEGATIVE, ""),
+    ("historical_recruitment", "historical_recruitment", "sim hist_year", "1",
+     "Recruitment over its expected value; NaN is drawn, as the projection is", _ERRORS, ""),
 ]
 
 _FLEET: list[_Row] = [
@@ -91,8 +120,8 @@ _FLEET: list[_Row] = [
     *((f"{name}_by_year", f"{row.openmse}_y", _YEARLY, row.unit, row.meaning, row.limits, name)
       for name in f"{_SELECTION} {_RETENTION} discard_rate".split()
       for row in [Fleet.slots()[name]]),
-    ("selection_at_age", "V", _CURVE, "1", "Selection by the gear", NOT_NEGATIVE, _SELECTION),
-    ("retention_at_age", "retA", _CURVE, "1", "Share kept of those caught", NOT_NEGATIVE,
+    ("selection_at_age", "V", _BY_AGE, "1", "Selection by the gear", NOT_NEGATIVE, _SELECTION),
+    ("retention_at_age", "retA", _BY_AGE, "1", "Share kept of those caught", NOT_NEGATIVE,
      _RETENTION),
     ("selection_at_length", "SLarray", _BY_LENGTH, "1", "Selection by the gear", NOT_NEGATIVE,
      _SELECTION),
@@ -110,6 +139,18 @@ _FLEET: list[_Row] = [
      FRACTION, ""),
     ("open_areas", "MPA", "year area", "1", "Share of each area that is open to fishing", FRACTION,
      "area_1_closed"),
+    ("catch_weight_at_age", "Wt_age_C", _BY_AGE, "weight", "Weight in the catch", NOT_NEGATIVE, ""),
+    ("landed_weight_at_age", "landed_weight_at_age", _BY_AGE, "weight",
+     "Weight in the landings, if it is not that in the catch", NOT_NEGATIVE, ""),
+    *((f"{name}_season", openmse or f"{name}_season", _BY_SEASON, "1",
+       f"Factor on {name.replace('_', ' ')}", NOT_NEGATIVE, "")
+      for name, openmse in [
+          ("catch_weight", "Wt_C_season"), ("landed_weight", ""), ("selection", "V_season"),
+          ("retention", "retA_season"), ("discard_mortality", ""),
+      ]),
+    ("effort_season", "Effort_season", "season | sim year season | sim hist_year season", "1",
+     "Shares of the year's effort", FRACTION, ""),
+    ("tac_season", "TAC_season", "season", "1", "Shares of the year's quota", FRACTION, ""),
 ]
 
 _BIASES = {
@@ -182,7 +223,7 @@ def _drawn(component: type[Component]) -> list[_Row]:
             "",
         )
         for name, row in component.slots().items()
-        if row.kind == "range" or name in ("unfished_recruits", "stock_recruit")
+        if row.kind == "range" or name in ("unfished_recruits", "stock_recruit", *SHARES)
     ]
 
 
@@ -259,4 +300,5 @@ UNSUPPORTED = {
 
 def custom_label(name: str) -> str:
     """An entry as messages name it, such as `cpars.movement (mov)`."""
-    return f"cpars.{name}" + (f" ({CUSTOM[name].openmse_names[-1]})" if name in CUSTOM else "")
+    openmse = CUSTOM[name].openmse_names[-1] if name in CUSTOM else name
+    return f"cpars.{name}" + ("" if openmse == name else f" ({openmse})")

@@ -9,11 +9,13 @@ from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Limits
 from operating_models.inputs.component import (
     Component,
     Flag,
+    Number,
     Numbers,
     Range,
     RequiredWhole,
     Text,
     Whole,
+    addition,
     label,
     slot,
 )
@@ -74,6 +76,19 @@ class Fleet(Component):
         "Spat_targ", "1", "Effort follows vulnerable biomass to this power", ANY, 1
     )
     area_1_closed: Flag = slot("MPA", "", "Whether area 1 is closed to fishing", ANY, False)
+
+    catch_share: Number = addition(
+        "catch_share", "1", "Share of the stock's removals in the last historical year", FRACTION
+    )
+    allocation: Number = addition(
+        "allocation", "1", "Share of the stock's TAC; blank is the catch share", FRACTION
+    )
+    effort_factor: Number = addition(
+        "effort_factor", "1", "Factor on effort advice that is given to all fleets", NOT_NEGATIVE, 1
+    )
+    fixed_effort: Number = addition(
+        "fixed_effort", "1", "Effort over the last historical year's, outside any TAC", NOT_NEGATIVE
+    )
 
     def check(self, unused: Collection[str] = ()) -> None:
         """Refuse impossible values."""

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import pydantic
 
 from mps.core.errors import InputError, InputWarning, did_you_mean
-from mps.core.fields import ANY, FRACTION, POSITIVE, Limits
+from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.component import (
     Component,
@@ -21,16 +21,22 @@ from operating_models.inputs.component import (
     Text,
     Whole,
     Wholes,
+    addition,
     label,
     slot,
 )
-from operating_models.inputs.consistency import check_consistency
+from operating_models.inputs.consistency import WHOLE, check_consistency, curves_of
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.imp import Imp
 from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
 from operating_models.inputs.obs import Lags, Obs
-from operating_models.inputs.precedence import changed_inputs, idle_inputs, with_reasons
-from operating_models.inputs.stock import Stock
+from operating_models.inputs.precedence import (
+    changed_inputs,
+    idle_inputs,
+    idle_recruitment,
+    with_reasons,
+)
+from operating_models.inputs.stock import SHAPED, Stock
 from operating_models.presets import preset_values
 
 PARTS: dict[str, type[Component]] = {
@@ -40,6 +46,7 @@ PARTS: dict[str, type[Component]] = {
     "imp": Imp,
     "lags": Lags,
 }
+STOP_RULES = ("each", "first", "last")
 
 
 class OperatingModel(Component):
@@ -48,9 +55,16 @@ class OperatingModel(Component):
     Each part is an object, the name of a preset, or a dict of fields; a dict may start from a
     preset, as in `stock={"preset": "hake", "depletion": 0.3}`. `cpars` holds custom parameters.
     A model with blank fields can be built and saved, but not run.
+
+    For several stocks or fleets, give `stocks` and `fleets` by name: see `MixedModel`.
     """
 
     section: ClassVar[str] = ""
+    choices: ClassVar = {"split": ("fixed", "pooled"), "tac_on": ("removals", "landings")}
+    is_mixed: ClassVar[bool] = False
+    """Whether it was stated as a grid of stocks and fleets, be it of one pair."""
+    mixed_class: ClassVar[Any]
+    """`MixedModel`, which names itself here."""
 
     name: Text = label("Name", "Name of the model")
     agency: Text = label("Agency", "Who manages the fishery")
@@ -74,6 +88,21 @@ class OperatingModel(Component):
     corrected: Flag = slot(
         "corrected", "", "Whether to mend the oddities of openMSE's dynamics and data", ANY, False
     )
+    seasons: Numbers = addition(
+        "Seasons", "years", "Lengths of the seasons, which sum to 1", POSITIVE, (1.0,)
+    )
+    stop: Text = addition(
+        "Stop", "", "The quota at which a fleet stops: each, first, last or a stock's", ANY, "each"
+    )
+    split: Text = addition(
+        "Split", "", "How a complex's TAC falls on its stocks: fixed or pooled", ANY, "fixed"
+    )
+    tac_on: Text = addition(
+        "tac_on", "", "What a TAC limits: removals or landings", ANY, "removals"
+    )
+    mean_f_ages: Wholes = addition(
+        "mean_f_ages", "years", "First and last age of mean F; blank is apical F", NOT_NEGATIVE, ()
+    )
 
     stock: pydantic.InstanceOf[Stock]
     fleet: pydantic.InstanceOf[Fleet]
@@ -82,17 +111,86 @@ class OperatingModel(Component):
     lags: pydantic.InstanceOf[Lags]
     cpars: dict[str, Any]
 
+    def __new__(cls, *unused: Any, **values: Any) -> Self:
+        is_mixed = cls is OperatingModel and values.keys() & {"stocks", "fleets"}
+        return super().__new__(cls.mixed_class if is_mixed else cls)
+
     def __init__(self, unused: Collection[str] = (), /, **values: Any) -> None:
         cpars = custom_parameters.converted(values.pop("cpars", None) or {})
         unused = custom_parameters.overridden(custom_parameters.by_own_name(cpars))
-        for key in values.keys() - self.names().keys():
-            for section, part in PARTS.items():
-                if key in part.names():
-                    raise InputError(f"{key} belongs in the {section} part of the model.")
+        self.check_names(values)
         for section, part in PARTS.items():
             values[section] = _as_part(part, values.get(section, {}), unused)
         super().__init__(cpars=cpars, **values)
-        check_consistency(self.stock, self.fleet, self.lags, self.projection_years, self.custom)
+        years, seasons = self.projection_years, self.seasons or ()
+        check_consistency(self.stock, self.fleet, self.lags, years, seasons, self.custom)
+        self._check_mean_f_ages()
+        self._check_whole()
+
+    @classmethod
+    def check_names(cls, values: Mapping[str, Any]) -> None:
+        """Refuse what is not a setting or a part of a model."""
+        for key in values.keys() - cls.names().keys():
+            for section, part in PARTS.items():
+                if key in part.names():
+                    raise InputError(f"{key} belongs in the {section} part of the model.")
+        cls._under_own_names(values)
+
+    def _check_mean_f_ages(self) -> None:
+        if ages := self.mean_f_ages:
+            if len(ages) != 2 or ages[0] > ages[1]:
+                raise InputError(f"mean_f_ages is {list(ages)}; it must be a first and a last age.")
+            Limits(0, self.stock.max_age or ages[1]).check("mean_f_ages", ages)
+
+    def _check_whole(self) -> None:
+        """Refuse what makes sense only beside other stocks or fleets."""
+        self._check_stop()
+        if self.stock.becomes or "sex_change" in self.custom or not self.stock.spawning_weight:
+            raise InputError(
+                "stock.becomes, cpars.sex_change and a spawning_weight of 0 "
+                "need a stock of several populations."
+            )
+        for name in ("catch_share", "allocation"):
+            if (share := self.stated(name)) is not None:
+                WHOLE.check(f"The {name} of the only fleet", share)
+
+    def _check_stop(self) -> None:
+        if self.stop not in (allowed := (*STOP_RULES, *self.populations_of)):
+            raise InputError(f"{self.label('stop')} is {self.stop!r}; it must be one of {allowed}.")
+
+    @property
+    def pairs(self) -> "dict[tuple[str, str], OperatingModel]":
+        """A plain model for each (population, fleet), populations outermost."""
+        return {(self.stock.name or "stock", self.fleet.name or "fleet"): self}
+
+    @property
+    def populations_of(self) -> dict[str, tuple[str, ...]]:
+        """Each stock's populations, the lead first."""
+        return {population: (population,) for population, _ in self.pairs}
+
+    @property
+    def fleet_names(self) -> tuple[str, ...]:
+        """The fleets, in the model's order."""
+        return tuple(dict.fromkeys(fleet for _, fleet in self.pairs))
+
+    @property
+    def managed_together(self) -> tuple[tuple[str, ...], ...]:
+        """The populations of each complex. Every population is in one."""
+        return tuple(self.populations_of.values())
+
+    @functools.cached_property
+    def rows(self) -> int:
+        """The number of rows of the custom parameters; any of them may have one instead."""
+        entries = (entry for pair in self.pairs.values() for entry in pair.custom.items())
+        tables = (
+            value for name, value in entries if custom_parameters.is_by_simulation(name, value)
+        )
+        return max(map(len, tables), default=1)
+
+    def stated(self, name: str) -> Any:
+        """The rows of a custom parameter, else the stock's or fleet's field of that name."""
+        part = self.stock if name in Stock.slots() else self.fleet
+        return self.custom.get(name, getattr(part, name))
 
     @functools.cached_property
     def custom(self) -> dict[str, Any]:
@@ -111,36 +209,56 @@ class OperatingModel(Component):
 
     def missing(self) -> list[str]:
         """The blank fields that must be filled before the model can run."""
-        return [
-            part.label(name)
-            for part in (self.stock, self.fleet, self.obs)
-            for name, value in part
-            if value is None and name not in self.overridden
+        spared = self.overridden | self._idle_recruitment()
+        parts = (self.stock, self.fleet, self.obs)
+        blanks = [
+            part.label(name) for part in parts for name in part.blanks() if name not in spared
         ]
+        if curves_of(self.stock, self.custom) & SHAPED and self.stated("recruitment_shape") is None:
+            blanks.append(Stock.label("recruitment_shape"))
+        return blanks
+
+    def _idle_recruitment(self) -> dict[str, str]:
+        has_hinge = self.stated("hinge_ssb") is not None
+        return idle_recruitment(curves_of(self.stock, self.custom), has_hinge)
 
     @classmethod
     def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:
-        """Build from the flat slots of an openMSE `OM`. An empty slot takes its default."""
+        """Build from the slots of an openMSE `OM` or `MOM`. An empty slot takes its default."""
+        if "Stocks" in slots:
+            return cls.mixed_class.from_openmse(slots)  # type: ignore[no-any-return]
         sections = _by_section({k: v for k, v in slots.items() if k not in ("_class", "Misc")})
-        own = sections[""]
+        return cls(**cls.values_from_openmse(sections))
+
+    @classmethod
+    def values_from_openmse(cls, sections: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        """The arguments of a model, from the slots of each part; "" has the model's own."""
+        own = dict(sections[""])
         nested = {name: own.pop(name, None) or {} for name in ("cpars", "lags")}
         settings = cls._filled({k: v for k, v in own.items() if k not in PARTS})
         if "interval" in own:
             settings.setdefault("interval", 1)
         parts = {name: PARTS[name]._filled(sections[name]) for name in PARTS if name != "lags"}
-        if "relative_lengths" not in parts["fleet"] and {"L5", "LFS"} & slots.keys():
+        if "relative_lengths" not in parts["fleet"] and {"L5", "LFS"} & sections["fleet"].keys():
             parts["fleet"]["relative_lengths"] = True  # As in openMSE.
         parts["fleet"].setdefault("current_year", datetime.date.today().year)
-        return cls(**settings, **parts, **nested)
+        return settings | parts | nested
 
     def to_openmse(self) -> dict[str, Any]:
-        """Every slot of an openMSE `OM` as plain values; `lags` and `corrected` if set."""
+        """Every slot of an openMSE `OM` as plain values; what it lacks only if set."""
         slots: dict[str, Any] = {}
-        for part in (self.stock, self.fleet, self.obs, self.imp, self):
-            slots |= part._as_slots(part.slots())
+        for part in (self.stock, self.fleet, self.obs, self.imp):
+            slots |= part.as_slots(part.slots())
+        settings = self.settings_as_openmse()
+        lags = {"lags": settings.pop("lags")} if "lags" in settings else {}
+        slots |= settings
         slots["CurrentYr"] = self.fleet.current_year or self.fleet.historical_years
+        return slots | {"cpars": custom_parameters.as_openmse(self.cpars)} | lags
+
+    def settings_as_openmse(self) -> dict[str, Any]:
+        """The slots that belong to no stock or fleet."""
+        slots = self.as_slots(self.slots())
         slots["interval"] = self.interval[0] if len(self.interval) == 1 else list(self.interval)
-        slots["cpars"] = custom_parameters.as_openmse(self.cpars)
         if lags := {name: lag for name, lag in self.lags if lag}:
             slots["lags"] = lags
         if not self.corrected:
@@ -174,6 +292,7 @@ class OperatingModel(Component):
 
     def _warn_of_idle_changes(self, model: Self) -> None:
         idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})
+        idle |= model._idle_recruitment()
         arrays = custom_parameters.by_own_name(self._cut_to(model.projection_years, self.cpars))
         hidden = {name: idle[name] for name in changed_inputs(arrays, model.custom) if name in idle}
         idle |= {name: f"cpars.{name} is given" for name in model.custom}
@@ -199,7 +318,10 @@ class OperatingModel(Component):
         return values
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, OperatingModel) and self.to_openmse() == other.to_openmse()
+        return isinstance(other, OperatingModel) and self._compared() == other._compared()
+
+    def _compared(self) -> Any:
+        return self.to_openmse(), [pair.stock.recruitment_function for pair in self.pairs.values()]
 
     def __repr__(self) -> str:
         years = f"{self.fleet.historical_years} + {self.projection_years} years"
@@ -212,6 +334,11 @@ def _as_part(part: type[Component], value: Any, unused: Collection[str]) -> Comp
     if isinstance(value, part):
         value.check(unused)
         return value
+    return part(unused, **part_fields(part, value))
+
+
+def part_fields(part: type[Component], value: Any) -> dict[str, Any]:
+    """The fields of a preset, or of a table that may start from one, under their own names."""
     if isinstance(value, str):
         value = {"preset": value}
     if not isinstance(value, Mapping):
@@ -221,7 +348,7 @@ def _as_part(part: type[Component], value: Any, unused: Collection[str]) -> Comp
         )
     fields = dict(value)
     base = preset_values(part.section, fields.pop("preset")) if "preset" in fields else {}
-    return part(unused, **base | part._under_own_names(fields))
+    return base | part._under_own_names(fields)
 
 
 def _by_section(values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

@@ -11,7 +11,7 @@ from operating_models.inputs.custom_table import CUSTOM, NEVER_READ
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.imp import Imp
 from operating_models.inputs.obs import Obs
-from operating_models.inputs.stock import Stock
+from operating_models.inputs.stock import CURVES, HINGED, SHAPED, STEEPNESS, Stock
 
 _DESCRIPTIVE = {*Stock.slots(), *Fleet.slots(), *Obs.slots(), *Imp.slots(), "maturity_at_age"}
 """What files hold as a matter of course beside the arrays that displace it."""
@@ -41,6 +41,7 @@ _DISPLACES = {
     "maturity_at_age": "maturity_l95",
     "fecundity_at_age": "maturity_l50 maturity_l50_to_l95 maturity_at_age",
     "catchability": _FIT,
+    "first_numbers": "initial_depletion",
     **{name: _curve(name.split("_")[0], "_by_year") for name in CURVE_ARRAYS},
     "discard_mortality_at_age": "discard_mortality",
     "killed_at_length": "discard_mortality_at_length",
@@ -97,6 +98,18 @@ def idle_inputs(custom: Mapping[str, Any]) -> dict[str, str]:
     return idle
 
 
+def idle_recruitment(curves: set[int], has_hinge: bool) -> dict[str, str]:
+    """The inputs that these stock-recruit curves do not read."""
+    readers = {
+        "steepness": STEEPNESS.keys() - (HINGED if has_hinge else set()),
+        "hinge_ssb": HINGED,
+        "max_recruits": HINGED,
+        "recruitment_shape": {CURVES["mesnil_rochet"], *SHAPED},
+    }
+    idle = (name for name, codes in readers.items() if not curves & codes)
+    return dict.fromkeys(idle, "the stock-recruit curve does not read it")
+
+
 def _displaced_by(entry: str, custom: Mapping[str, Any]) -> list[str]:
     if entry == "length_at_age":  # A curve is fitted to it, unless one is given whole.
         if custom.keys() >= _GROWTH:
@@ -137,7 +150,7 @@ def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
         if key in control:
             found[f"control.{key}"] = "it is a setting of openMSE's own program"
     if "removals" not in str(control.get("TAC", "removals")).lower():
-        found["control.TAC"] = "a TAC always limits removals"
+        found["control.TAC"] = "tac_on says what a TAC limits"
     return {f"cpars.{name}": reason for name, reason in found.items()}
 
 

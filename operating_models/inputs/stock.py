@@ -1,23 +1,50 @@
 """`Stock`: the biology."""
 
-from collections.abc import Collection
-from typing import ClassVar
+from collections.abc import Callable, Collection
+from typing import Any, ClassVar, NoReturn
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import ANY, FRACTION, INNER_FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from operating_models.inputs.component import (
     Component,
+    Flag,
     Number,
     Range,
     RequiredWhole,
     Text,
     Whole,
+    addition,
     label,
+    single,
     slot,
 )
 from operating_models.inputs.limits import MAX_AGE, MORTALITY
 
-BEVERTON_HOLT, RICKER = 1, 2
+CURVES = {
+    "beverton_holt": 1,
+    "ricker": 2,
+    "function": 3,
+    "hockey_stick": 4,
+    "mesnil_rochet": 5,
+    "flat_top": 6,
+    "survival": 7,
+    "exponential_ricker": 8,
+    "power_ricker": 9,
+    "constant": 10,
+}
+"""The code of each stock-recruit curve."""
+
+BEVERTON_HOLT, RICKER, FUNCTION = CURVES["beverton_holt"], CURVES["ricker"], CURVES["function"]
+HINGED = {CURVES["hockey_stick"], CURVES["mesnil_rochet"]}
+SHAPED = {CURVES["survival"], CURVES["power_ricker"]}
+
+STEEPNESS = {
+    **dict.fromkeys((BEVERTON_HOLT, CURVES["flat_top"], *HINGED), Limits(0.2, 1)),
+    **dict.fromkeys((RICKER, CURVES["power_ricker"]), Limits(0.2)),
+    CURVES["survival"]: FRACTION,
+    CURVES["exponential_ricker"]: POSITIVE,
+}
+"""The limits of steepness, for the curves that have one."""
 
 
 class Stock(Component):
@@ -38,9 +65,13 @@ class Stock(Component):
     natural_mortality_sd: Range = slot(
         "Msd", "1", "Log sd of yearly natural mortality", NOT_NEGATIVE, 1e-6
     )
-    steepness: Range = slot("h", "1", "Steepness of the stock-recruit curve", Limits(0.2))
+    steepness: Range = slot("h", "1", "Steepness of the stock-recruit curve", POSITIVE)
     stock_recruit: Whole = slot(
-        "SRrel", "1", "1 for Beverton-Holt, 2 for Ricker", Limits(1, 2), BEVERTON_HOLT
+        "SRrel",
+        "1",
+        "Curve, by number or name: " + ", ".join(f"{code} {name}" for name, code in CURVES.items()),
+        Limits(1, len(CURVES)),
+        BEVERTON_HOLT,
     )
     recruitment_sd: Range = slot("Perr", "1", "Log sd of recruitment", NOT_NEGATIVE)
     recruitment_autocorrelation: Range = slot(
@@ -72,14 +103,88 @@ class Stock(Component):
     )
     discard_mortality: Range = slot("Fdisc", "1", "Share of discarded fish that die", FRACTION, 0)
 
+    hinge_ssb: Range = addition(
+        "MRhinge", "weight", "SSB at the bend of curves 4 and 5; replaces steepness", POSITIVE
+    )
+    max_recruits: Range = addition(
+        "MRRmax", "fish", "Recruits beyond the bend of curves 4 and 5", POSITIVE
+    )
+    recruitment_shape: Range = addition(
+        "MRgamma", "1", "Width of the bend of curve 5; the power in curves 7 and 9", NOT_NEGATIVE
+    )
+    recruitment_level: Range = addition(
+        "recruitment_level", "1", "Factor on expected recruits in the projection", POSITIVE, 1
+    )
+    bias_correction: Flag = addition(
+        "bias_correction", "", "Whether the curve gives mean, not median, recruits", ANY, True
+    )
+    spawning_weight: Number = addition(
+        "spawning_weight", "1", "Weight of this population's SSB in its stock's", NOT_NEGATIVE, 1
+    )
+    becomes: Text = addition(
+        "becomes", "", "The population that these fish join when they change sex", default=""
+    )
+    b_lim: Number = addition("b_lim", "weight", "Limit reference point for SSB", POSITIVE)
+    b_trigger: Number = addition("b_trigger", "weight", "SSB below which advice is cut", POSITIVE)
+
+    recruitment_function: Callable[[Any], Any] | None = None
+    """What was given as `stock_recruit`: recruits from an array of SSB by (sim, n)."""
+
+    def __init__(self, unused: Collection[str] = (), /, **values: Any) -> None:
+        named = self._under_own_names(values)
+        function = single(named.pop("recruitment_function", None))
+        curve = single(named.get("stock_recruit", function))
+        if callable(curve) or (curve is function and function):
+            function, curve = curve, FUNCTION
+        if curve is not None:
+            named["stock_recruit"] = _code(curve)
+        if function and single(named["stock_recruit"]) == FUNCTION:
+            named["recruitment_function"] = function if callable(function) else _Unsaved(function)
+        super().__init__(unused, **named)
+
     def check(self, unused: Collection[str] = ()) -> None:
         """Refuse impossible values."""
-        if self.stock_recruit == 3:
-            raise InputError("A user-supplied stock-recruit function (SRrel = 3) is not supported.")
+        if "stock_recruit" not in unused:
+            self.check_curve(self.stock_recruit)
+            if self.steepness and "steepness" not in unused and self.stock_recruit in STEEPNESS:
+                STEEPNESS[self.stock_recruit].check(self.label("steepness"), self.steepness)
         super().check(unused)
-        if (
-            self.steepness
-            and self.stock_recruit == BEVERTON_HOLT
-            and not {"steepness", "stock_recruit"} & {*unused}
-        ):
-            Limits(0.2, 1).check(self.label("steepness"), self.steepness)
+
+    def check_curve(self, code: int) -> None:
+        """Refuse the code of a function that is not there."""
+        if code == FUNCTION and not self.recruitment_function:
+            raise InputError(
+                "A user-supplied stock-recruit function (SRrel = 3) cannot come from a file. "
+                "In Python, give the function itself as stock_recruit."
+            )
+
+    def as_slots(self, names: Collection[str]) -> dict[str, Any]:
+        """The same, with the name of the stock-recruit function if there is one."""
+        slots = super().as_slots(names)
+        if function := self.recruitment_function:
+            slots["recruitment_function"] = getattr(function, "__name__", type(function).__name__)
+        return slots
+
+
+class _Unsaved:
+    """Stands for a function in the model that a result records, which has only its name."""
+
+    def __init__(self, name: Any) -> None:
+        self.__name__ = str(name)
+
+    def __call__(self, ssb: Any) -> NoReturn:
+        raise InputError(
+            f"The stock-recruit function {self.__name__} was not stored with this model. "
+            "Give it again: om.replace(stock_recruit=the function)."
+        )
+
+
+def _code(curve: Any) -> Any:
+    if not isinstance(curve, str) or curve.strip().isdigit():
+        return curve
+    if curve not in CURVES:
+        raise InputError(
+            f"{Stock.label('stock_recruit')} is {curve!r}.{did_you_mean(curve, CURVES)} "
+            f"The curves are: {', '.join(CURVES)}."
+        )
+    return CURVES[curve]

@@ -1,0 +1,355 @@
+"""`MixedModel`: several stocks, sexes or fleets, as a grid of models of one stock and one fleet."""
+
+import contextlib
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mps.core.errors import InputError, InputWarning, did_you_mean
+from operating_models.inputs import mom
+from operating_models.inputs.component import Component
+from operating_models.inputs.consistency import WHOLE, spawning_seasons
+from operating_models.inputs.custom import converted, is_of_population
+from operating_models.inputs.model import STOP_RULES, OperatingModel
+from operating_models.inputs.precedence import changed_inputs
+from operating_models.inputs.tables import Outline, PairName, named_errors, outline_of_tables
+
+
+class PairModel(OperatingModel):
+    """One population and one fleet of a `MixedModel`, which checks what concerns several."""
+
+    def _check_whole(self) -> None:
+        pass
+
+
+class MixedModel(OperatingModel):
+    """A fishery of several stocks, sexes or fleets. `OperatingModel(stocks=, fleets=)` gives one.
+
+    Its `stock`, `fleet`, `obs`, `imp` and `cpars` are those of the first of its `pairs`.
+
+    Args:
+        stocks: By name: a `Stock`, a preset or a dict of fields. A dict may hold `cpars`, and
+            `populations`: by name, how each sex or growth pattern differs.
+        fleets: By name: a `Fleet`, a preset or a dict of fields. A dict may hold `obs`, `imp`,
+            `cpars`, `discard_mortality`, and the same again under the name of a stock or
+            population. A fleet that names some stocks does not catch the others.
+        complexes: Lists of the stocks that are managed as one.
+
+    Example:
+        >>> trawl = {"preset": "stable", "catch_share": 0.7}
+        >>> net = {"preset": "gillnet", "catch_share": 0.3}
+        >>> om = OperatingModel(stocks={"hake": "hake"}, fleets={"trawl": trawl, "net": net})
+        >>> list(om.pairs)
+        [('hake', 'trawl'), ('hake', 'net')]
+    """
+
+    is_mixed: ClassVar[bool] = True
+
+    grid: dict[PairName, Any]
+    stock_populations: dict[str, tuple[str, ...]]
+    complexes: tuple[tuple[str, ...], ...]
+
+    def __init__(self, outline: Outline | None = None, /, **values: Any) -> None:
+        with _each_warning_once():
+            outline = outline or outline_of_tables(values)
+            grid = _built(outline.pairs)
+        Component.__init__(
+            self,
+            **next(iter(grid.values())).given(),
+            grid=grid,
+            stock_populations=outline.populations_of,
+            complexes=_complete(outline.complexes, outline.populations_of),
+        )
+        self._check_stop()
+        _check_grid(self)
+
+    @property
+    def pairs(self) -> dict[PairName, OperatingModel]:
+        """A plain model for each (population, fleet), populations outermost."""
+        return self.grid
+
+    @property
+    def populations_of(self) -> dict[str, tuple[str, ...]]:
+        """Each stock's populations, the lead first."""
+        return self.stock_populations
+
+    @property
+    def managed_together(self) -> tuple[tuple[str, ...], ...]:
+        """The populations of each complex. Every population is in one."""
+        return self.complexes
+
+    def missing(self) -> list[str]:
+        """The blank fields that must be filled before the model can run."""
+        labels = (
+            f"{label} of {population}" + ("" if label.startswith("stock.") else f" and {fleet}")
+            for (population, fleet), pair in self.pairs.items()
+            for label in pair.missing()
+        )
+        return list(dict.fromkeys(labels))
+
+    @classmethod
+    def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:
+        """Build from the slots of an openMSE `MOM`."""
+        with _each_warning_once():
+            return cls(mom.outline_of_slots(slots))
+
+    def to_openmse(self) -> dict[str, Any]:
+        """The slots of an openMSE `MOM` as plain values; what it lacks only if set."""
+        return mom.slots_of(self)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with changes. A bare name changes every pair, and a dotted one those it names.
+
+        As in `stocks.cod.steepness`, `stocks.cod.cpars.initD`, `fleets.trawl.selection_l5`,
+        `fleets.trawl.cod.catch_share` and `fleets.trawl.obs.catch_cv`. The narrower name wins.
+        """
+        complexes = changes.pop("complexes", self.complexes) or ()
+        aimed = [each for key, value in changes.items() for each in self._aimed(key, value)]
+        by_pair: dict[PairName, dict[str, Any]] = {name: {} for name in self.pairs}
+        for names, key, value in sorted(aimed, key=lambda each: -len(each[0])):
+            shared = _converted_once(key, value)
+            for name in names:
+                by_pair[name][key] = shared
+        pairs: dict[PairName, Any] = dict(self.pairs)
+        with _each_warning_once():
+            for name, own in by_pair.items():
+                with named_errors(*name if len(own) > len(own.keys() & self.slots()) else ()):
+                    pairs[name] = pairs[name].replace(**own) if own else pairs[name]
+        if len({pair.stock.max_age for pair in pairs.values()}) > 1:
+            message = "All stocks run to the largest max_age; a bare max_age changes it for all."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return type(self)(Outline(pairs, self.populations_of, complexes))
+
+    def _aimed(self, key: str, value: Any) -> Iterator[tuple[list[PairName], str, Any]]:
+        """The pairs that a change concerns, with its name and value in each."""
+        table, _, path = key.partition(".")
+        if table not in ("stocks", "fleets"):
+            yield list(self.pairs), key, value
+            return
+        names, rest = self._named(table, path) if path else ([], "")
+        if isinstance(value, Mapping) and rest in ("", "cpars", "populations"):
+            for inner, item in value.items():
+                yield from self._aimed(f"{key}.{inner}", item)
+        elif not names or rest in ("name", "Name"):
+            raise InputError(f"{key} cannot be replaced: build a new model for other {table}.")
+        else:
+            yield names, table[:-1] if rest in ("", "preset") else rest, value
+
+    def _named(self, table: str, path: str) -> tuple[list[PairName], str]:
+        """The pairs that a dotted path starts by naming, and the rest of it."""
+        members = {name: (name,) for name, _ in self.pairs} | self.populations_of
+        known = self.fleet_names if table == "fleets" else tuple(members)
+        first, rest = _leading(path, known)
+        if not first:
+            name = path.partition(".")[0]
+            hint = did_you_mean(name, known)
+            raise InputError(f"There is no {table}.{name}.{hint} The model has {', '.join(known)}.")
+        if table == "stocks" and rest.startswith("populations."):
+            return self._named(table, rest.partition(".")[2])
+        if table == "stocks":
+            return [pair for pair in self.pairs if pair[0] in members[first]], rest
+        stock, rest = _leading(rest, members)
+        caught = members[stock] if stock else members
+        return [pair for pair in self.pairs if pair[0] in caught and pair[1] == first], rest
+
+    def __repr__(self) -> str:
+        stocks, fleets = ", ".join(self.populations_of), ", ".join(self.fleet_names)
+        return f"{super().__repr__()[:-1]}; stocks {stocks}; fleets {fleets}>"
+
+    __str__ = __repr__
+
+
+OperatingModel.mixed_class = MixedModel
+
+
+def _leading(path: str, names: Iterable[str]) -> tuple[str, str]:
+    """The name that a dotted path starts with, if any, and the rest. A name may hold dots."""
+    found = max((name for name in names if f"{path}.".startswith(f"{name}.")), key=len, default="")
+    return found, path[len(found) + 1 :] if found else path
+
+
+def _converted_once(key: str, value: Any) -> Any:
+    """Custom parameters as read-only arrays, which the pairs can share."""
+    if key.startswith("cpars.") and value is not None:
+        return converted({key[6:]: value})[key[6:]]
+    return converted(value) if key == "cpars" and value else value
+
+
+@contextlib.contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """Pairs that share an input would each warn of it."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for each in {str(each.message): each for each in caught}.values():
+        warnings.warn(each.message, stacklevel=4)
+
+
+def _built(pairs: Mapping[PairName, Any]) -> dict[PairName, OperatingModel]:
+    """The pairs as models that bear their names, reach the largest age and share their stocks."""
+    stocks = (pair["stock"] if isinstance(pair, dict) else pair.stock for pair in pairs.values())
+    max_age = max(stock.max_age or 0 for stock in stocks)
+    grid: dict[PairName, OperatingModel] = {}
+    firsts: dict[str, OperatingModel] = {}
+    for (population, fleet), given in pairs.items():
+        values = given if isinstance(given, dict) else given.given()
+        parts = {
+            "stock": _with(values["stock"], name=population),
+            "fleet": _with(values["fleet"], name=fleet),
+        }
+        if parts["stock"].max_age:
+            parts["stock"] = _with(parts["stock"], max_age=max_age)
+        with named_errors(population, fleet):
+            if isinstance(given, dict) or parts["stock"].max_age != given.stock.max_age:
+                pair = PairModel(**values | parts)
+            else:
+                pair = _with(given, **parts)
+            grid[population, fleet] = _sharing(pair, firsts.setdefault(population, pair))
+    return grid
+
+
+def _with(part: Any, **values: Any) -> Any:
+    """A part with other values, which need no check."""
+    if all(
+        getattr(part, name) is value
+        or (isinstance(value, str | int) and getattr(part, name) == value)
+        for name, value in values.items()
+    ):
+        return part
+    fields = {name: getattr(part, name) for name in type(part).model_fields}
+    return part.model_construct(part.model_fields_set | values.keys(), **fields | values)
+
+
+def _sharing(pair: OperatingModel, first: OperatingModel) -> OperatingModel:
+    """The pair with the very arrays of its population's first, from which it may not differ."""
+    own, shared = (
+        {key: value for key, value in each.cpars.items() if is_of_population(key)}
+        for each in (pair, first)
+    )
+    ours, theirs = dict(pair.stock) | own, dict(first.stock) | shared
+    for name in {*changed_inputs(ours, theirs), *changed_inputs(theirs, ours)}:
+        if name != "discard_mortality":
+            raise InputError(f"{name} belongs to the stock, so it cannot differ between fleets.")
+    if all(own[key] is shared[key] for key in own):
+        return pair
+    return _with(pair, cpars=pair.cpars | shared)  # type: ignore[no-any-return]
+
+
+def _complete(
+    complexes: Any, populations_of: Mapping[str, tuple[str, ...]]
+) -> tuple[tuple[str, ...], ...]:
+    """Complexes of populations, from lists of stocks or populations. The rest stand alone."""
+    populations = [name for names in populations_of.values() for name in names]
+    members = {name: (name,) for name in populations} | dict(populations_of)
+    if not isinstance(complexes, list | tuple) or not all(
+        isinstance(names, list | tuple) for names in complexes
+    ):
+        raise InputError(f"complexes is {complexes!r:.60}; it must hold lists of stocks' names.")
+    for name in (str(name) for names in complexes for name in names if str(name) not in members):
+        raise InputError(
+            f"complexes names {name!r}, which is no stock.{did_you_mean(name, members)}"
+        )
+    stated = [tuple(each for name in names for each in members[name]) for names in complexes]
+    listed = [name for names in stated for name in names]
+    for name in (name for name in listed if listed.count(name) > 1):
+        raise InputError(f"complexes (Complexes) holds {name} twice; a stock is in one at most.")
+    alone = [tuple(n for n in names if n not in listed) for names in populations_of.values()]
+    return tuple(sorted(filter(None, stated + alone), key=lambda own: populations.index(own[0])))
+
+
+def _check_grid(model: MixedModel) -> None:
+    """Refuse pairs that do not make one fishery."""
+    _check_alike({" and ".join(name): _common(pair) for name, pair in model.pairs.items()})
+    _check_alike(
+        {" and ".join(name): {"the number of rows of cpars": pair.rows}
+         for name, pair in model.pairs.items() if pair.rows > 1}
+    )  # fmt: skip
+    for fleet in model.fleet_names:
+        _check_alike(
+            {" and ".join(name): {"fixed_effort": pair.fleet.fixed_effort}
+             for name, pair in model.pairs.items() if name[1] == fleet}
+        )  # fmt: skip
+    for stock, populations in model.populations_of.items():
+        if stock in STOP_RULES and model.stop == stock:
+            raise InputError(f"stop is {stock!r}, which is both a rule and a stock: rename that.")
+        with named_errors(stock):
+            _check_populations(
+                {name: model.pairs[name, model.fleet_names[0]] for name in populations}
+            )
+            _check_catchability({k: pair for k, pair in model.pairs.items() if k[0] in populations})
+        for population in populations:
+            with named_errors(population):
+                _check_shares({name: model.pairs[population, name] for name in model.fleet_names})
+
+
+def _common(pair: OperatingModel) -> dict[str, Any]:
+    """What all pairs must have in common."""
+    movement = pair.custom.get("movement")
+    return {
+        **{name: getattr(pair, name) for name in pair.slots()},
+        **{pair.lags.label(name): lag for name, lag in pair.lags},
+        **{f"cpars.control.{name}": value for name, value in pair.custom["control"]},
+        "historical_years (nyears)": pair.fleet.historical_years,
+        "current_year (CurrentYr)": pair.fleet.current_year or pair.fleet.historical_years,
+        "the number of areas": 2 if movement is None else movement.shape[2],
+    }
+
+
+def _check_alike(values: Mapping[str, Mapping[str, Any]]) -> None:
+    names = list(values)
+    for name in names[1:]:
+        for what, value in values[name].items():
+            if value != (first := values[names[0]][what]):
+                raise InputError(
+                    f"These must not differ: {what} is {first} for {names[0]}, "
+                    f"but {value} for {name}."
+                )
+
+
+def _check_populations(populations: Mapping[str, OperatingModel]) -> None:
+    if not any(each.stock.spawning_weight for each in populations.values()):
+        raise InputError("Some population must have a spawning_weight (SSBfrom) above 0.")
+    seasons = (spawning_seasons(each.seasons or (), each.custom) for each in populations.values())
+    if np.ptp(np.broadcast_arrays(*seasons), axis=0).any():
+        raise InputError("The populations must spawn in the same season: see cpars.spawning_time.")
+    for name, each in populations.items():
+        if bool(each.stock.becomes) != ("sex_change" in each.custom):
+            raise InputError(f"{name} needs both becomes and cpars.sex_change, or neither.")
+        if each.stock.becomes not in {"", *populations} - {name}:
+            raise InputError(
+                f"{name} becomes {each.stock.becomes!r} (Herm), "
+                "which must be another population of the same stock."
+            )
+    if sum(bool(each.stock.becomes) for each in populations.values()) > 1:
+        raise InputError("Only one population may change sex (becomes, Herm).")
+
+
+def _check_catchability(pairs: Mapping[PairName, OperatingModel]) -> None:
+    lacking = [name for name, pair in pairs.items() if "catchability" not in pair.custom]
+    if 0 < len(lacking) < len(pairs):
+        raise InputError(
+            "cpars.catchability (qs) must be given for every fleet and population, or for none; "
+            f"{' and '.join(lacking[0])} lack it."
+        )
+
+
+def _check_shares(fleets: Mapping[str, OperatingModel]) -> None:
+    for name, label in (("catch_share", "CatchFrac"), ("allocation", "Allocation")):
+        shares = {fleet: pair.stated(name) for fleet, pair in fleets.items()}
+        lacking = [fleet for fleet, share in shares.items() if share is None]
+        if not lacking:
+            WHOLE.check(f"The sum over fleets of {name} ({label})", sum(shares.values()))
+        elif len(lacking) < len(fleets):
+            raise InputError(
+                f"{name} must be given for every fleet or none; {lacking[0]} lacks it."
+            )
+    for fleet, pair in fleets.items():
+        share, effort = pair.stated("catch_share"), pair.custom.get("historical_effort")
+        if "catchability" in pair.custom or pair.custom["control"].unfished or share is None:
+            continue
+        if effort is not None and ((effort[:, -1] == 0) & (share > 0)).any():
+            raise InputError(
+                f"{fleet} has a catch_share (CatchFrac) above 0, "
+                "but no effort in the last historical year."
+            )
