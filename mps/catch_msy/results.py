@@ -32,7 +32,7 @@ BY_DRAW: dict[str, Field[Array]] = {
 }
 """Each result by draw, under its own name and that in fishmethods."""
 
-QUANTITIES = BY_DRAW | {
+QUANTITIES: dict[str, Field[Array]] = BY_DRAW | {
     "biomass": Field("Biotraj", (), "weight", "Biomass at the start of the year"),
     "resampled_catch": Field("Catchtraj", (), "weight", "Resampled catch"),
     "catch": Field("catch", (), "weight", "Catch"),
