@@ -66,6 +66,8 @@ def by_index(
     if update := _assess_if_due(data, ctx, model, diagnostic, assessment_interval):
         _remember_reference(data, ctx, update, rule, series)
         is_fresh[update.rows] = update.fit.converged
+        # Nothing else shows a failure that is bridged, so this is kept at every diagnostic level.
+        ctx.record(converged=_spread(update.fit.converged, update.rows, data.nsim))
         _explain(ctx, update, update.fit.failure, np.isnan(_recall(ctx, "reference_index")))
     seen = series[:, : series.shape[1] - data.lags.get(index_field(indices[0]), 0)]
     level = _index_level(seen, type, parameter)

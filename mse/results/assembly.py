@@ -14,7 +14,13 @@ from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
 from mse.loop import Outcome
-from mse.results.cautions import FMSY_AT_BOUND, check_depletion, failure_caution, history_cautions
+from mse.results.cautions import (
+    FMSY_AT_BOUND,
+    assessment_cautions,
+    check_depletion,
+    failure_caution,
+    history_cautions,
+)
 from mse.results.provenance import provenance
 from mse.results.variables import COORDINATES, VARIABLES, describe
 from mse.tasks import PartResult
@@ -108,6 +114,11 @@ class Assembly:
                         total.raised,
                     )
                 )
+            if "diagnostic_converged" in self._projected:
+                converged, failed = (
+                    self._projected[key][row] for key in ("diagnostic_converged", "failed")
+                )
+                cautions += assessment_cautions(name, converged, failed)
             if total.raised == updates:
                 for variable, values in self._projected.items():
                     if variable != "failed":

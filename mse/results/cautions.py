@@ -76,3 +76,12 @@ def failure_caution(name: str, failed: int, updates: int, reason: str, raised: i
     if raised == updates:
         return f"{name} failed in every update and has no results: {reason}"
     return f"{name} failed in {failed} of {updates} updates, where its last advice stood: {reason}"
+
+
+def assessment_cautions(name: str, converged: Array, failed: Array) -> Iterator[str]:
+    """What to say of an MP that went on advising after assessments that did not converge."""
+    if bridged := np.count_nonzero((converged == 0) & (failed == 0)):
+        yield (
+            f"{name} failed in {bridged} of {np.count_nonzero(converged >= 0)} assessments, "
+            "where it went on with an earlier one."
+        )

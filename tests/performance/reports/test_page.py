@@ -158,3 +158,16 @@ def test_failed_assessments_are_told_even_if_advice_was_given():
     assert "MP0 went on with an earlier assessment in 60% of its updates" in page
     assert "MP0 gave no advice" not in page
     assert "MP0 †" in page
+
+
+@pytest.mark.parametrize("diagnostic", ["min", "none"])
+def test_the_run_and_its_report_tell_of_an_interim_mps_failed_fits(diagnostic):
+    def first_fit_only(data, indices="B"):
+        is_first = data.year[-1] == data.last_historical_year
+        return mps.SP(data, indices=indices).replace(converged=np.full(data.nsim, is_first))
+
+    mp = mps.make_interim_MP(first_fit_only, assessment_interval=2, diagnostic=diagnostic, name="A")
+    with pytest.warns(mse.InputWarning, match="A failed in 4 of 6 assessments"):
+        result = mse.run(mse.load_om("example").replace(projection_years=4), [mp], nsim=2)
+    assert not result.failed.any()
+    assert "A went on with an earlier assessment in 50% of" in performance.report(result)
