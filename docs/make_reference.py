@@ -154,7 +154,7 @@ def result_page() -> list[str]:
         "out. What an MP stores with `ctx.record(x=...)` appears as `diagnostic_x`.",
         "Its attributes are `format_version`, `package_version`, `seed`, `nsim` and `om_name`; "
         "and, as JSON, `om` (for `OperatingModel.from_openmse`), `mps` (each MP's arguments and "
-        "interval) and `warnings`.",
+        "interval), `mp_code` (Python that gives each built-in MP) and `warnings`.",
         "## Coordinates",
         table(["Name", "Unit", "Meaning"], ([name, *row] for name, row in COORDINATES.items())),
     ]

@@ -21,7 +21,7 @@ from mse.results.cautions import (
     failure_caution,
     history_cautions,
 )
-from mse.results.provenance import provenance
+from mse.results.provenance import description, provenance
 from mse.results.variables import COORDINATES, VARIABLES, describe
 from mse.tasks import PartResult
 from operating_models.oddities import advice_oddities
@@ -134,7 +134,7 @@ class Assembly:
         pairs = list(zip(self._chosen.values(), self._totals.values(), strict=True))
         texts = {
             "mp_family": [mp.family for mp, _ in pairs],
-            "mp_description": [mp.summary for mp, _ in pairs],
+            "mp_description": [description(mp) for mp, _ in pairs],
             "mp_controls": [
                 ",".join(name for name in CONTROLS if name in {*mp.controls, *total.controls})
                 for mp, total in pairs

@@ -23,7 +23,7 @@ from mps.core.procedure import Procedure
 from mps.numerics.arrays import Array
 from mse.files.atomic import check_folder, netcdf_turn, whole_file
 from mse.loop import Outcome
-from mse.results.provenance import provenance
+from mse.results.provenance import description, provenance
 from mse.results.variables import describe
 from mse.sweeps.plans import HISTORY, ScenarioPlan
 from mse.sweeps.scenarios import Scenario
@@ -122,7 +122,7 @@ def _described_mps(plan: ScenarioPlan) -> dict[str, Any]:
     return {
         name: {
             "name": mp.name,
-            "description": mp.summary,
+            "description": description(mp),
             "family": mp.family,
             "needs": mp.needs,
             "controls": mp.controls,

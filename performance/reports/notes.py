@@ -137,27 +137,17 @@ def provenance(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _script(result: xr.Dataset, record: dict[str, Any]) -> str:
-    recorded, families = attribute(result, "mps", {}), mp_text(result, "mp_family")
+    code = attribute(result, "mp_code", {})
     entries = [
-        f"    {name!r}: {_source(recorded[name], family)}"
-        for name, family in zip(mp_names(result), families, strict=True)
-        if name in recorded
+        f"    {name!r}: {code[name]},"
+        if code.get(name)
+        else f"    {name!r}: ...,  # fill in your own {settings['call']!r}"
+        for name, settings in zip(mp_names(result), settings_of(result), strict=True)
     ]
     run = (
         f'mse.run(mse.load_om("model.json"), tested, nsim={record["nsim"]}, seed={record["seed"]})'
     )
     return "\n".join(["import mps, mse", "", "tested = {", *entries, "}", f"result = {run}"])
-
-
-def _source(recorded: dict[str, Any], family: str) -> str:
-    """Python for a built-in MP, or a gap for one that only its author has."""
-    function, arguments = recorded["function"], _arguments(recorded)
-    if family == "reference":
-        return f"{function!r},"
-    if family == "user" or any(isinstance(each, dict) for each in recorded["arguments"].values()):
-        return f"...,  # your own {function!r}"
-    interval = f".every({recorded['interval']})" if recorded["interval"] else ""
-    return f"mps.get({function!r}){f'.using({arguments})' if arguments else ''}{interval},"
 
 
 def _arguments(recorded: dict[str, Any]) -> str:

@@ -171,3 +171,43 @@ def test_the_run_and_its_report_tell_of_an_interim_mps_failed_fits(diagnostic):
         result = mse.run(mse.load_om("example").replace(projection_years=4), [mp], nsim=2)
     assert not result.failed.any()
     assert "A went on with an earlier assessment in 50% of" in performance.report(result)
+
+
+@mps.procedure
+def steady(data, ctx, level=100):
+    """A TAC of 100."""
+    return mps.Rec(tac=level)
+
+
+@pytest.fixture(scope="module")
+def altered():
+    tuned = mps.Itarget1.using(index_multiplier=np.float64(1.1))
+    tested = {
+        "plain": mps.Itarget1.using(index_multiplier=1.5),
+        "tuned": tuned,
+        "limited": mps.limit_tac(tuned, max_change=0.1),
+        "namesake": mps.limit_tac("AvC", max_change=0.1, name="AvC"),
+        "variant": tuned.variant("Mine", "Aims a tenth higher."),
+        "own": steady,
+        "own_tuned": steady.using(level=50),
+    }
+    return mse.run(mse.load_om("example").replace(projection_years=4), tested, nsim=2)
+
+
+def test_no_mp_is_described_by_arguments_that_it_did_not_have(altered):
+    said = altered.mp_description.to_series()
+    assert said["plain"] == mps.Itarget1.summary
+    assert said["tuned"] == "Itarget1 with index_multiplier=1.1."
+    assert said["limited"] == f"{said['tuned']} With limits on the TAC."
+    assert (said["own"], said["own_tuned"]) == ("A TAC of 100.", "steady with level=50.")
+    assert "1.5 times" not in performance.report(altered.drop_sel(mp="plain"))
+
+
+def test_the_script_leaves_a_blank_for_what_it_cannot_build(altered):
+    page = performance.report(altered)
+    script, names = html.unescape(re.search('id="script">(.*?)result =', page, re.DOTALL)[1]), {}
+    exec(script, names)
+    built = {name: mp for name, mp in names["tested"].items() if mp is not ...}
+    assert list(built) == ["plain", "tuned"]
+    assert built["tuned"].arguments["index_multiplier"] == 1.1
+    assert script.count("# fill in your own") == 5
