@@ -55,6 +55,7 @@ def component_table(part: type[Component]) -> str:
     rows = []
     for name, row in part.slots().items():
         default = {None: "required", "": "", (): ""}.get(row.default, row.default)
+        default = "" if row.default is None and name not in part.openmse_slots() else default
         allowed = row.kind if row.kind in ("text", "flag") else f"{row.kind}, {row.limits}"
         rows.append([name, row.openmse, row.unit, allowed, default, row.meaning])
     return table(["Field", "openMSE", "Unit", "Takes", "Default", "Meaning"], rows)

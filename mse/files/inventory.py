@@ -1,5 +1,6 @@
 """What a reading holds, field by field, for `mse check`."""
 
+from collections.abc import Iterable, Iterator, Set
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,10 @@ from operating_models.inputs.component import Component
 from operating_models.inputs.custom import NAMES, custom_label
 from operating_models.inputs.custom_table import NEVER_READ
 from operating_models.inputs.model import PARTS
+from operating_models.inputs.tables import PairName
+
+_Entry = tuple[str, str, str]
+"""A heading, a field's label and what it holds."""
 
 
 def inventory(reading: Reading) -> dict[str, Any]:
@@ -33,26 +38,69 @@ def _list_data(found: dict[str, Any], data: Data, defaulted: list[str]) -> None:
 
 
 def _list_model(found: dict[str, Any], model: Component, defaulted: list[str]) -> None:
-    is_whole = isinstance(model, OperatingModel)
-    parts = [model, *(getattr(model, section) for section in PARTS if is_whole)]
-    overridden = getattr(model, "overridden", {})
     found["kind"] = model.section or "operating model"
-    for part in parts:
-        for name in part.slots():
-            value, label = getattr(part, name), part.label(name)
-            is_given = name in part.model_fields_set and f"{part.section}.{name}" not in defaulted
-            if name in overridden and part.section != "lags":
-                if is_given:
-                    found["ignored"].append(f"{label}, overridden by cpars.{overridden[name]}")
-            elif value is None:
-                found["missing"].append(label)
-            elif is_given or (value not in ("", ()) and part.section != "lags"):
-                found["read" if is_given else "defaulted"][label] = _summary(value)
-    for key, value in getattr(model, "cpars", {}).items():
+    if not isinstance(model, OperatingModel):
+        found["missing"] = [model.label(name) for name in model.blanks()]
+        _add(found, _fields(model, {}, defaulted))
+        return
+    found["missing"] = model.missing()
+    _add(found, _fields(model, {}, defaulted))
+    if model.is_mixed:
+        found["read"] |= {
+            "stocks": ", ".join(
+                stock if own == (stock,) else f"{stock} ({', '.join(own)})"
+                for stock, own in model.populations_of.items()
+            ),
+            "fleets": ", ".join(model.fleet_names),
+            "complexes": "; ".join(map(", ".join, model.managed_together)),
+        }
+    by_pair = {name: dict.fromkeys(_inputs(pair, defaulted)) for name, pair in model.pairs.items()}
+    for (population, fleet), entries in by_pair.items():
+        for heading, label, summary in entries:
+            having = {name for name, own in by_pair.items() if (heading, label, summary) in own}
+            place = _place(population, fleet, having, by_pair.keys())
+            _add(found, [(heading, place + label, summary)])
+
+
+def _place(population: str, fleet: str, having: set[PairName], pairs: Set[PairName]) -> str:
+    """The widest place of which something is true: the model, a stock, a fleet or one pair."""
+    if having == pairs:
+        return ""
+    for position, name in enumerate((population, fleet)):
+        if having >= {pair for pair in pairs if pair[position] == name}:
+            return f"{name}: "
+    return f"{population}, {fleet}: "
+
+
+def _add(found: dict[str, Any], entries: Iterable[_Entry]) -> None:
+    for heading, label, summary in entries:
+        if heading != "ignored":
+            found[heading][label] = summary
+        elif (line := f"{label}, {summary}") not in found[heading]:
+            found[heading].append(line)
+
+
+def _inputs(pair: OperatingModel, defaulted: list[str]) -> Iterator[_Entry]:
+    for section in PARTS:
+        overridden = {} if section == "lags" else pair.overridden
+        yield from _fields(getattr(pair, section), overridden, defaulted)
+    for key, value in pair.cpars.items():
         if key in NEVER_READ:
-            found["ignored"].append(f"cpars.{key}, which nothing reads")
+            yield "ignored", f"cpars.{key}", "which nothing reads"
         else:
-            found["read"][custom_label(NAMES[key])] = _summary(value)
+            yield "read", custom_label(NAMES[key]), _summary(value)
+
+
+def _fields(part: Component, overridden: dict[str, str], defaulted: list[str]) -> Iterator[_Entry]:
+    usual = {} if part.section == "lags" else part.openmse_slots()
+    for name in part.slots():
+        value, label = getattr(part, name), part.label(name)
+        is_given = name in part.model_fields_set and f"{part.section}.{name}" not in defaulted
+        if name in overridden:
+            if is_given:
+                yield "ignored", label, f"overridden by cpars.{overridden[name]}"
+        elif is_given or (name in usual and value not in (None, "", ())):
+            yield "read" if is_given else "defaulted", label, _summary(value)
 
 
 def _data_summary(data: Data, name: str, value: Any) -> str:

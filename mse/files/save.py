@@ -14,8 +14,10 @@ from mse.files.sheets.writer import (
     part_lines,
     write_sheets,
 )
-from operating_models import OperatingModel
+from operating_models import OperatingModel, Stock
 from operating_models.inputs.component import Component
+from operating_models.inputs.mixed import PairModel
+from operating_models.inputs.stock import RICKER
 from operating_models.presets import SECTIONS
 
 
@@ -28,25 +30,24 @@ def save_om(
         om: an `OperatingModel`, or a `Stock`, `Fleet`, `Obs` or `Imp`.
         path: its suffix chooses the format. TOML puts large arrays in a NetCDF file beside it.
         overwrite: replace a file that exists.
-        partial: leave out custom parameters and lags, for which a workbook has no place.
-            Otherwise a model with either is refused as .xlsx.
+        partial: leave out what a sheet has no place for: custom parameters, lags and the fields
+            that openMSE lacks. Otherwise a model with any is refused as .xlsx or .csv.
     """
     if not isinstance(om, Component) or om.section not in ("", *SECTIONS):
         raise InputError(f"save_om takes an operating model or a part of one, not {om!r:.60}.")
     path = user_path(path)
     suffix = checked_suffix(path, ".toml", ".json", ".csv" if om.section else ".xlsx")
+    _refuse_function(om, path)
     if suffix == ".json":
-        write_json(path, om.section.title() or "OM", om.to_openmse(), overwrite)
-    elif not isinstance(om, OperatingModel):
-        if suffix == ".toml":
-            write_toml(OperatingModel(**{om.section: om}), path, overwrite)
-        else:
-            complete = om.replace(**dict(om)).to_openmse()  # A sheet has other defaults.
-            write_sheets(path, {"": part_lines(om, complete)}, overwrite)
+        is_mixed = isinstance(om, OperatingModel) and om.is_mixed
+        write_json(
+            path, om.section.title() or ("MOM" if is_mixed else "OM"), om.to_openmse(), overwrite
+        )
     elif suffix == ".toml":
-        write_toml(om, path, overwrite)
+        model = om if isinstance(om, OperatingModel) else PairModel(**{om.section: om})
+        write_toml(model, path, overwrite)
     else:
-        _write_model_workbook(om, path, overwrite, partial)
+        _write_model_sheets(om, path, overwrite, partial)
 
 
 def save_data(data: Data, path: PathLike, *, overwrite: bool = False) -> None:
@@ -76,14 +77,38 @@ def checked_suffix(path: Path, *allowed: str) -> str:
     return path.suffix.lower()
 
 
-def _write_model_workbook(om: OperatingModel, path: Path, overwrite: bool, partial: bool) -> None:
-    lost = [f"cpars.{key}" for key in om.cpars] + [f"lags.{name}" for name, lag in om.lags if lag]
+def _refuse_function(om: Component, path: Path) -> None:
+    stocks = [pair.stock for pair in om.pairs.values()] if isinstance(om, OperatingModel) else [om]
+    if any(getattr(stock, "recruitment_function", None) for stock in stocks):
+        raise InputError(
+            f"{path}: stock_recruit is a Python function, which a file cannot hold. "
+            "Save the model with a named curve, and replace that after loading it."
+        )
+
+
+def _write_model_sheets(om: Component, path: Path, overwrite: bool, partial: bool) -> None:
+    parts, lost = [om], []
+    if isinstance(om, OperatingModel):
+        if om.is_mixed:
+            raise InputError(f"{path}: a workbook holds one stock and fleet; use .toml or .json.")
+        parts += [getattr(om, section) for section in SECTIONS]
+        lost = [f"cpars.{key}" for key in om.cpars] + [f"lags.{k}" for k, lag in om.lags if lag]
+    lost += [f"{part.section}.{name}".lstrip(".") for part in parts for name in part.additions()]
+    for stock in (part for part in parts if isinstance(part, Stock)):
+        if stock.stock_recruit > RICKER:
+            raise InputError(
+                f"{path}: openMSE's sheets have no stock_recruit {stock.stock_recruit}, "
+                "only Beverton-Holt and Ricker. Save the model as .toml."
+            )
     if lost and not partial:
         raise InputError(
             f"{path}: a workbook has no place for {', '.join(lost)}. Save the model as .toml, "
             "or leave these out with --partial (in Python, partial=True)."
         )
-    write_sheets(path, model_sheets(om), overwrite)
+    if isinstance(om, OperatingModel):
+        write_sheets(path, model_sheets(om), overwrite)
+    else:  # A sheet has other defaults, so all are written.
+        write_sheets(path, {"": part_lines(om, om.as_slots(om.slots()))}, overwrite)
     if lost:
         _warn(f"{path} is not the same model: it leaves out {', '.join(lost)}.")
 

@@ -90,7 +90,7 @@ def _data_lines() -> Lines:
 
 def _part_lines(part: type[Component]) -> Lines:
     lines: list[list[str | None]] = []
-    for row in part.slots().values():
+    for row in part.openmse_slots().values():
         tip = _ENTRIES.get(row.kind, "") + described(row).removesuffix(f" ({row.openmse})")
         tip += ". Blank is TRUE" if row.name == "relative_lengths" else ""
         if row.kind in ("numbers", "wholes"):

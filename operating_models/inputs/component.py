@@ -143,6 +143,11 @@ class Component(pydantic.BaseModel):
         return published | {name: name for name in cls.model_fields}
 
     @classmethod
+    def openmse_slots(cls) -> dict[str, Field[Any]]:
+        """The table without the fields that openMSE lacks."""
+        return {name: row for name, row in cls.slots().items() if row.group != ADDED}
+
+    @classmethod
     def label(cls, name: str) -> str:
         """A field as messages name it, such as `stock.steepness (h)`."""
         openmse = cls.slots()[name].openmse
@@ -171,8 +176,7 @@ class Component(pydantic.BaseModel):
 
     def blanks(self) -> list[str]:
         """The required fields that hold nothing."""
-        required = (name for name, row in self.slots().items() if row.group != ADDED)
-        return [name for name in required if getattr(self, name) is None]
+        return [name for name in self.openmse_slots() if getattr(self, name) is None]
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""

@@ -170,7 +170,9 @@ def _fields(component: Component) -> list[str]:
         value = getattr(component, name)
         if row.kind in ("range", "wholes") and value and len(set(value)) == 1:
             value = value[0] if row.kind == "range" or len(value) == 1 else value
-        if value is None:
+        if value is None and name not in component.openmse_slots():
+            lines.append(f"# {name} (optional): {described(row)}")
+        elif value is None:
             lines.append(f"# {name} =  # {described(row)}")
         else:
             is_default = name not in component.model_fields_set

@@ -62,9 +62,9 @@ def _values(data: Data, name: str) -> Any:
 
 
 def part_lines(part: Component, slots: Mapping[str, Any]) -> Lines:
-    """A row for each field of a part, filled from `slots` under openMSE's names."""
+    """A row for each of openMSE's fields, filled from `slots` under openMSE's names."""
     lines = []
-    for row in part.slots().values():
+    for row in part.openmse_slots().values():
         value = slots.get(row.openmse)
         lines.append([row.openmse, *(value if isinstance(value, list) else [value])])
     return lines
