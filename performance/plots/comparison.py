@@ -117,7 +117,8 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
         if each.probability:
             ax.set_xlim(-0.04, 1.04)
         elif appearance.fit_candidates(ax, "x", spread, are_benchmarks(result)):
-            median, note = median.clip(*ax.get_xlim()), appearance.BEYOND_NOTE
+            median, note = _held_at_edge(ax, median), appearance.BEYOND_NOTE
+        ax.locator_params(axis="x", nbins=5)
         ax.plot(median, rows, **_MEDIAN, clip_on=False)
         style.label_axes(ax, appearance.metric_label(each, 30))
     keys = [
@@ -130,6 +131,18 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
 
 
 _MEDIAN: dict[str, Any] = {"marker": "o", "ms": 4.5, "color": INK, "mfc": "white", "linestyle": ""}
+
+
+def _held_at_edge(ax: Axes, medians: Array) -> Array:
+    """Where to draw the medians. One beyond the axis has its value written beside it."""
+    held = medians.clip(*ax.get_xlim())
+    for row in np.flatnonzero(np.abs(held - medians) > 0).tolist():
+        side, offset = ("left", 5) if medians[row] < held[row] else ("right", -5)
+        text = ax.annotate(
+            shown(medians[row]), (held[row], row), (offset, 0), textcoords="offset points"
+        )
+        text.set(ha=side, va="center", size=style.SMALL, color=INK)
+    return held
 
 
 def _spread(scores: Scores) -> Array:

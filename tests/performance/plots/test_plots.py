@@ -227,3 +227,8 @@ def test_a_benchmark_does_not_shrink_the_radar():
     )
     assert_close(both.axes[0].patches[0].get_xy(), alone.axes[0].patches[0].get_xy(), 0)
     assert "or more" in both.legends[0].get_title().get_text().replace("\n", " ")
+
+
+def test_a_box_beyond_the_axis_gives_its_median():
+    (ax,) = performance.plot_boxes(with_benchmark(0), "Yield").axes
+    assert [each.get_text() for each in ax.texts] == ["0.00"]
