@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from mps.core.errors import InputError
 
 Array = NDArray[Any]
+Combination = Literal["weighted", "worst"]
+Scenarios = Literal["weighted", "worst", "each"]
 
 # Series that have a value in every simulated year, so that NaN in them means "not simulated".
 _ALWAYS_FILLED = ("sb_sbmsy", "ssb", "catch", "f_fmsy", "effort", "biomass", "f", "removals")
@@ -132,10 +134,6 @@ def median_present(values: Array) -> Array:
     count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
     middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
     return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
-
-
-Combination = Literal["weighted", "worst"]
-Scenarios = Literal["weighted", "worst", "each"]
 
 
 @dataclass(frozen=True)

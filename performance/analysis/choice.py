@@ -115,9 +115,15 @@ def satisficing(
 ) -> pd.DataFrame:
     """The limited metrics for each MP, and whether it meets them all, in the column `satisficed`.
 
-    `limits` is a dict by metric, or the name of an openMSE preset such as "Tplot". A limit is a
-    floor where higher is better and otherwise a ceiling. A value exactly on its limit fails, as in
-    openMSE, unless `inclusive`.
+    Args:
+        limits: a dict by metric, or the name of an openMSE preset such as "Tplot". A limit is a
+            floor where higher is better, and otherwise a ceiling.
+        inclusive: let a value exactly on its limit pass. By default it fails, as in openMSE.
+
+    Example:
+        >>> result = mse.run(mse.load_om("example"), ["FMSYref", "NFref"], nsim=2)
+        >>> performance.satisficing(result, {"PNOF": 0.9, "Yield": 0.5}).satisficed.to_dict()
+        {'FMSYref': True, 'NFref': False}
     """
     chosen = get_limits(limits)
 

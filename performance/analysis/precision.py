@@ -18,6 +18,8 @@ from performance.metrics.catalogue import Metrics, get_metrics
 from performance.metrics.scores import Scores
 from performance.results import Array, Combination, Scenarios, mp_names, ratio, tabulated
 
+CONVERGENCE_METRICS = ("Yield", "P10", "AAVY")
+
 
 def intervals(
     result: xr.Dataset,
@@ -30,8 +32,11 @@ def intervals(
 
     The interval says where the value of an endless run would lie, not how much the futures differ.
     `simulations` counts those that have a score.
+
+    Args:
+        level: the share of intervals that should cover the true value.
     """
-    return by_metric(result, metrics, scenarios, lambda scores: interval_of(scores, level))
+    return _by_metric(result, metrics, scenarios, lambda scores: interval_of(scores, level))
 
 
 def differences(
@@ -46,7 +51,7 @@ def differences(
 
     `verdict` is "better" or "worse" if the interval excludes zero, and otherwise "unclear".
     """
-    return by_metric(result, metrics, scenarios, lambda each: _differences(each, baseline, level))
+    return _by_metric(result, metrics, scenarios, lambda each: _differences(each, baseline, level))
 
 
 def simulations_needed(
@@ -71,10 +76,10 @@ def simulations_needed(
         half_width = (now["high"] - now["low"]) / 2
         return pd.DataFrame({"half_width": half_width, "needed": np.ceil(np.maximum(needed, 2))})
 
-    return by_metric(result, metrics, scenarios, table)
+    return _by_metric(result, metrics, scenarios, table)
 
 
-def by_metric(
+def _by_metric(
     result: xr.Dataset, metrics: Metrics, scenarios: str, rows: Callable[[Scores], pd.DataFrame]
 ) -> pd.DataFrame:
     """A table indexed by (mp, metric), from a function that gives one metric's rows."""
@@ -176,9 +181,6 @@ def _critical_value(level: float, count: Array) -> Array:
     return stdtrit(np.maximum(count - 1, 1), (1 + level) / 2)
 
 
-CONVERGENCE_METRICS = ("Yield", "P10", "AAVY")
-
-
 def convergence(
     result: xr.Dataset,
     metrics: Metrics = None,
@@ -212,7 +214,7 @@ def convergence(
         }
         return pd.DataFrame(columns, scores.index)
 
-    return by_metric(result, get_metrics(metrics, CONVERGENCE_METRICS), scenarios, table)
+    return _by_metric(result, get_metrics(metrics, CONVERGENCE_METRICS), scenarios, table)
 
 
 def running_values(scores: Scores, sizes: Array) -> Array:

@@ -34,8 +34,19 @@ def summary(
 ) -> pd.DataFrame:
     """A row for each MP and a column for each metric; by default PNOF, P50, AAVY and LTY.
 
-    For a sweep, `scenarios` chooses the "weighted" mean over the reference scenarios, the "worst"
-    value in any scenario, or a row for "each" scenario and MP.
+    Args:
+        metrics: names such as "P50@0.8:-10", `Metric`s or functions; one, a list, or a dict that
+            names the columns. Every table and plot takes them so.
+        scenarios: for a sweep, the "weighted" mean over the reference scenarios, the "worst" value
+            in any scenario, or a row for "each" scenario and MP.
+
+    Example:
+        >>> result = mse.run(mse.load_om("example"), ["FMSYref", "NFref"], nsim=2)
+        >>> performance.summary(result, {"Safety": "PNOF", "Closed": "Shutdown"})
+                 Safety  Closed
+        mp
+        FMSYref     1.0     0.0
+        NFref       1.0     1.0
     """
     chosen = get_metrics(metrics)
 
@@ -55,8 +66,12 @@ def combine_scenarios(
 ) -> pd.DataFrame:
     """What `summary` gives for a whole sweep, from its rows indexed by (scenario, mp).
 
-    With it a study can be summarised one piece at a time. `weights` and `sets` ("reference" or
-    "robustness") are by scenario. `metrics` is needed only if the columns are not built-in names.
+    With it a study can be summarised one scenario at a time.
+
+    Args:
+        metrics: needed only if the columns are not built-in names.
+        weights: by scenario; by default all are equal.
+        sets: "reference" or "robustness", by scenario.
     """
     if scenarios == "each":
         return table

@@ -71,6 +71,11 @@ def _each_year(metric: Metric, result: xr.Dataset) -> dict[int, Array]:
     return dict(zip(statistic["year"].values.tolist(), values, strict=True))
 
 
+def year_steps(table: pd.DataFrame) -> Array:
+    """The start and end of each year in a table of `by_year`."""
+    return (table.columns.to_numpy()[:, None] + [-0.5, 0.5]).ravel()
+
+
 @dataclass(frozen=True)
 class PooledRuns:
     """The simulations of every scenario that has weight, in one list.

@@ -1,13 +1,12 @@
 """Finding a metric from its name, which may carry a threshold and a window."""
 
-import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import xarray as xr
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, did_you_mean
 from performance.metrics import standard
 from performance.metrics.scores import Metric, metric
 
@@ -36,6 +35,10 @@ def get_metric(wanted: MetricLike) -> Metric:
     "P50@0.8" has another threshold. "LTY:-5" covers the last five years, "STY:5" the first five,
     and "PGK:11-20" or "PGK:2035-2044" a span. A risk's threshold may name its basis, as in
     "Risk3@0.2ssb0" or "Risk3@5000weight".
+
+    Example:
+        >>> performance.get_metric("P50@0.8:-5")
+        P50@0.8:-5: Probability that spawning biomass is above 80% of SSBMSY (last 5 years)
     """
     if isinstance(wanted, Metric):
         return wanted
@@ -72,8 +75,7 @@ def _named(stem: str) -> Metric:
     by_lower_case = {name.lower(): each for name, each in _BY_NAME.items()}
     if stem.lower() in by_lower_case:
         return by_lower_case[stem.lower()]
-    nearest = difflib.get_close_matches(stem.lower(), by_lower_case, n=1)
-    hint = f" Did you mean {by_lower_case[nearest[0]].name!r}?" if nearest else ""
+    hint = did_you_mean(stem, _BY_NAME)
     raise InputError(f"There is no metric {stem!r}.{hint} The metrics are: {', '.join(_BY_NAME)}.")
 
 

@@ -59,7 +59,7 @@ class Metric:
             each simulation's largest score, then the mean. "worst_year": the mean over
             simulations in the worst year. "median": over years, then over simulations.
         probability: whether the value lies between 0 and 1.
-        settings: further arguments of the function.
+        settings: additional arguments of the function.
     """
 
     function: Callable[..., xr.DataArray]
@@ -191,9 +191,17 @@ def metric(
 def metric(function: Any = None, /, **options: Any) -> Any:
     """Make a `Metric` of a function from a result to a DataArray, (mp, sim, year) or (mp, sim).
 
-    With `above` or `below` the metric is the probability that the statistic is on that side of
-    the threshold. The first line of the docstring is the description. The other options are the
-    attributes of `Metric`.
+    Args:
+        options: `above` or `below`, a threshold, makes it the probability of that side. The others
+            are the attributes of `Metric`; by default the docstring is the description.
+
+    Example:
+        >>> @performance.metric(above=0.4, years=-10)
+        ... def rebuilt(result):
+        ...     "Probability of more than {percent} of unfished biomass."
+        ...     return result.ssb / result.ssb0
+        >>> rebuilt
+        rebuilt: Probability of more than 40% of unfished biomass (last 10 years)
     """
     if function is None:
         return functools.partial(metric, **options)
@@ -205,12 +213,12 @@ def metric(function: Any = None, /, **options: Any) -> Any:
             options |= {"side": side, "threshold": threshold, "probability": True}
     name = options.pop("name", None) or getattr(function, "__name__", type(function).__name__)
     summary = (inspect.getdoc(function) or name).partition("\n")[0].removesuffix(".")
-    further = list(inspect.signature(function).parameters.values())[1:]
+    extra = list(inspect.signature(function).parameters.values())[1:]
     return Metric(
         function=function,
         name=name,
         description=options.pop("description", None) or summary,
-        settings={each.name: each.default for each in further if each.default is not each.empty},
+        settings={each.name: each.default for each in extra if each.default is not each.empty},
         **options,
     )
 

@@ -98,7 +98,7 @@ def plot_assessment_error(result: xr.Dataset) -> Figure:
         for outer, width in ((0, 0.8), (1, 3)):
             ax.vlines(years, band[outer], band[-1 - outer], color=mp.colour, linewidth=width)
         ax.plot(years, band[len(QUANTILES) // 2], "o", color=INK, markersize=2.5)
-        ax.axhline(1, color=INK, linewidth=0.8, linestyle=(0, (4, 2)))
+        ax.axhline(1, **style.DASHED)
         ax.set_yscale("log", base=2)
         ax.yaxis.set_major_formatter("{x:.3g}")
         ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(1 / reach, reach))

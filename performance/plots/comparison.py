@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 
 _MOST_OVERLAID = 6
+_MEDIAN: dict[str, Any] = {"marker": "o", "ms": 4.5, "color": INK, "mfc": "white", "linestyle": ""}
 
 
 def plot_table(
@@ -128,9 +129,6 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
     ]
     style.add_legend(figure, keys, note, appearance.failure_note(mps))
     return figure
-
-
-_MEDIAN: dict[str, Any] = {"marker": "o", "ms": 4.5, "color": INK, "mfc": "white", "linestyle": ""}
 
 
 def _held_at_edge(ax: Axes, medians: Array) -> Array:

@@ -9,13 +9,13 @@ _ANGLES = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 20, 160, 340, 200, 65,
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
-def place_labels(points: Array, sizes: Array, frame: Array, radius: float, lines: Array) -> Array:
+def place_labels(points: Array, sizes: Array, area: Array, radius: float, lines: Array) -> Array:
     """The centre of each label, or NaN for one that fits nowhere. All lengths are in one unit.
 
-    Arguments:
-        points: (label, 2), from the lower left corner of the frame.
+    Args:
+        points: (label, 2), from the lower left corner of the area.
         sizes: (label, 2), the width and height of each label.
-        frame: the width and height of the area that must hold the labels.
+        area: the width and height that must hold the labels.
         radius: the space that a point's marker takes.
         lines: (line, end, 2), which a label stays off if it can.
     """
@@ -26,8 +26,8 @@ def place_labels(points: Array, sizes: Array, frame: Array, radius: float, lines
     for candidates, dots in ((_beside, on_lines), (_beside, points[:0]), (_anywhere, points[:0])):
         for label in waiting:
             half = sizes[label] / 2
-            options = candidates(points[label], half, frame, radius)
-            options = options[((options >= half) & (options <= frame - half)).all(axis=1)]
+            options = candidates(points[label], half, area, radius)
+            options = options[((options >= half) & (options <= area - half)).all(axis=1)]
             taken = np.vstack([points, centres, dots])
             reach = half + np.vstack([np.full(points.shape, radius), sizes / 2, 0 * dots])
             centres[label] = _first_free(options, taken, reach)
@@ -51,13 +51,13 @@ def _crowded_last(points: Array, sizes: Array) -> list[int]:
     return np.argsort(near.all(axis=2).sum(axis=1), kind="stable").tolist()
 
 
-def _beside(point: Array, half: Array, frame: Array, radius: float) -> Array:
+def _beside(point: Array, half: Array, area: Array, radius: float) -> Array:
     to_edge = _DIRECTIONS / np.abs(_DIRECTIONS).max(axis=1, keepdims=True)
     return np.vstack([point + to_edge * (half + gap * radius) for gap in (1.01, 2.2, 3.5)])
 
 
-def _anywhere(point: Array, half: Array, frame: Array, radius: float) -> Array:
-    across, up = (np.arange(half[axis], frame[axis], half[1]) for axis in (0, 1))
+def _anywhere(point: Array, half: Array, area: Array, radius: float) -> Array:
+    across, up = (np.arange(half[axis], area[axis], half[1]) for axis in (0, 1))
     grid = np.stack(np.meshgrid(across, up), axis=-1).reshape(-1, 2)
     gap = np.maximum(np.abs(grid - point) - half, 0)
     return grid[np.argsort((gap**2).sum(axis=1), kind="stable")]

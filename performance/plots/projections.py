@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
-from mps.plots.style import INK, MUTED, PALETTE
+from mps.plots.style import INK, MUTED
 from performance.analysis.tables import summary
-from performance.analysis.yearly import Fan, by_year, runs_of
+from performance.analysis.yearly import Fan, by_year, runs_of, year_steps
 from performance.metrics.catalogue import MetricLike, get_metric
 from performance.metrics.scores import Scores
 from performance.plots import appearance
@@ -41,6 +40,13 @@ _MODEL_PANELS = {
     "hist_sb_sbmsy": ("Stock status", "Spawning biomass / SSBMSY"),
     "hist_f_fmsy": ("Fishing pressure", "Fishing mortality / FMSY"),
 }
+_KOBE_LIMITS = (3.0, 2.5)
+# The corner of each quadrant, in the order of QUADRANTS: 1 for right or top.
+_CORNERS = ((1, 0), (0, 0), (1, 1), (0, 1))
+
+_RUN: dict[str, Any] = {"color": INK, "linewidth": 0.5, "alpha": 0.55}
+_POINT: dict[str, Any] = {"marker": "o", "ms": 3, "color": "#33506b", "alpha": 0.45, "mew": 0}
+_END: dict[str, Any] = {"marker": "o", "ms": 5, "color": INK}
 
 
 def plot_projections(
@@ -52,8 +58,10 @@ def plot_projections(
 ) -> Figure:
     """Each MP's projection, joined to the history: the median, 50% and 90% bands, and single runs.
 
-    `variables` names any series of the result. By default they are spawning biomass, fishing
-    mortality and catch; with more than 15 MPs, only the first. A sweep is pooled by its weights.
+    Args:
+        variables: any series of the result. By default spawning biomass, fishing mortality and
+            catch; with more than 15 MPs, only the first. A sweep is pooled by its weights.
+        runs: how many single simulations to draw.
     """
     mps = looks(result)
     if variables is None:
@@ -73,11 +81,11 @@ def plot_projections(
             _draw_bands(ax, fan.years, fan.bands[at], mp.colour)
             ax.plot(fan.years, examples[at].T, **_RUN)
             if fan.target:
-                ax.axhline(fan.target, **_TARGET)
+                ax.axhline(fan.target, **style.DASHED)
             ax.set(**limits)
             style.whole_ticks(ax)
     appearance.label_outer(columns, "Year", [fan.label for fan in fans])
-    targets = [style.key("MSY level", **_TARGET)] if any(fan.target for fan in fans) else []
+    targets = [style.key("MSY level", **style.DASHED)] if any(fan.target for fan in fans) else []
     style.add_legend(figure, [*_keys(runs), *targets], appearance.failure_note(mps))
     return figure
 
@@ -95,7 +103,7 @@ def plot_operating_model(result: Any, *, runs: int = 3) -> Figure:
     for ax, name in zip(axes, names, strict=True):
         drawn, (title, y) = runs_of(result, name), _MODEL_PANELS[name]
         bands = drawn.quantiles()[0]
-        _draw_bands(ax, drawn.years, bands, PALETTE[0])
+        _draw_bands(ax, drawn.years, bands, style.BLUE)
         ax.plot(drawn.years, drawn.examples(runs)[0].T, **_RUN)
         ax.margins(x=0)
         ax.set_ylim(0, 1.08 * bands[np.isfinite(bands)].max(initial=0) or 1)
@@ -114,10 +122,6 @@ def _as_result(source: Any) -> xr.Dataset:
     return tidy(dataset.assign_coords(absent))
 
 
-_RUN: dict[str, Any] = {"color": INK, "linewidth": 0.5, "alpha": 0.55}
-_TARGET: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": (0, (4, 2))}
-
-
 def _draw_bands(ax: Axes, x: Array, bands: Array, colour: str) -> None:
     for at in (0, 1):
         ax.fill_between(x, bands[at], bands[-1 - at], color=colour, alpha=0.22, linewidth=0)
@@ -133,16 +137,11 @@ def _keys(runs: int) -> list[Any]:
     ]
 
 
-_KOBE_LIMITS = (3.0, 2.5)
-# The corner of each quadrant, in the order of QUADRANTS: 1 for right or top.
-_CORNERS = ((1, 0), (0, 0), (1, 1), (0, 1))
-
-
 def plot_kobe(result: xr.Dataset, *, year: int | None = None, most: int = 300) -> Figure:
     """Each MP's simulations in one calendar year (by default the last), and the median's path.
 
-    At `most` this many are drawn, but the percentages count every one. A point beyond the axes
-    is drawn on their edge.
+    Args:
+        most: how many simulations to draw at most. The percentages count every one.
     """
     mps, years = looks(result), tidy(result)["year"].values.tolist()
     if year is not None and year not in years:
@@ -170,16 +169,6 @@ def plot_kobe(result: xr.Dataset, *, year: int | None = None, most: int = 300) -
         appearance.failure_note(mps),
     )
     return figure
-
-
-_POINT: dict[str, Any] = {
-    "marker": "o",
-    "markersize": 3,
-    "color": "#33506b",
-    "alpha": 0.45,
-    "mew": 0,
-}
-_END: dict[str, Any] = {"marker": "o", "markersize": 5, "color": INK}
 
 
 def _last(values: Array) -> Array:
@@ -224,7 +213,7 @@ def _draw_states(ax: Axes, points: Array, path: Array) -> None:
 def plot_kobe_time(result: xr.Dataset) -> Figure:
     """For each MP, the share of simulations in each Kobe quadrant, year by year."""
     mps, tables = looks(result), [by_year(result, name) for name, _, _ in QUADRANTS]
-    steps, colours = _steps(tables[0]), [colour for _, _, colour in QUADRANTS]
+    steps, colours = year_steps(tables[0]), [colour for _, _, colour in QUADRANTS]
     figure, columns = appearance.mp_panels(mps, shape=0.68)
     for at, (ax,) in enumerate(columns):
         shares = [100 * table.iloc[at].to_numpy().repeat(2) for table in tables]
@@ -240,11 +229,6 @@ def plot_kobe_time(result: xr.Dataset) -> Figure:
     return figure
 
 
-def _steps(table: pd.DataFrame) -> Array:
-    """The start and end of each year's column."""
-    return (table.columns.to_numpy()[:, None] + [-0.5, 0.5]).ravel()
-
-
 def plot_worms(
     result: xr.Dataset,
     metric: MetricLike = "P50",
@@ -253,7 +237,11 @@ def plot_worms(
     scenarios: Combination = "weighted",
     ax: Axes | None = None,
 ) -> Figure:
-    """A band for each MP, best first, as thick in each year as a probability is high."""
+    """A band for each MP, best first, as thick in each year as a probability is high.
+
+    Args:
+        bounds: the two probabilities at which the colour changes.
+    """
     chosen, (low, high) = get_metric(metric), bounds
     if not 0 <= low <= high <= 1:
         raise InputError(f"bounds is {bounds!r}; it must be (lower, upper), both from 0 to 1.")
@@ -268,9 +256,9 @@ def plot_worms(
     for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
         for grade, colour in enumerate(colours):
             half = np.where(np.digitize(shares, bounds, right=True) == grade, 0.42 * shares, np.nan)
-            own.fill_between(_steps(table), row - half, row + half, color=colour, linewidth=0.3)
+            own.fill_between(year_steps(table), row - half, row + half, color=colour, linewidth=0.3)
     style.name_rows(own, [mps[at].label for at in order])
-    own.set(xlim=_steps(table)[[0, -1]])
+    own.set(xlim=year_steps(table)[[0, -1]])
     style.whole_ticks(own, 8)
     style.label_axes(own, f"Year\nThickness is {appearance.metric_label(chosen, 85)}")
     grades = (f"Up to {low:g}", f"{low:g} to {high:g}", f"Above {high:g}")

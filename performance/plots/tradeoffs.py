@@ -10,7 +10,7 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
-from mps.plots.style import INK, MUTED, SHADE
+from mps.plots.style import MUTED, SHADE
 from performance.analysis.choice import Limits, get_limits, preset
 from performance.analysis.precision import interval_of
 from performance.analysis.tradeoffs import MOST_WITH_BOLD_BARS, Tradeoff
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MARKERS = {"output": "o", "input": "s", "mixed": "D", "reference": "^"}
-_FRONT: dict[str, Any] = {"color": INK, "linewidth": 0.9, "linestyle": (0, (4, 2))}
 
 
 def plot_tradeoff(
@@ -41,8 +40,10 @@ def plot_tradeoff(
 ) -> Figure:
     """Two metrics against each other, with 95% intervals, limits and the Pareto front.
 
-    The side of a limit that fails is shaded, and an MP there has a hollow marker. Without `zoom`
-    the axes start at 0.
+    Args:
+        limits: as for `satisficing`. The side that fails is shaded, and a marker there is hollow.
+        zoom: fit the axes to the candidates; otherwise they start at 0.
+        ax: axes of your own to draw in.
     """
     mps = looks(result)
     (panel,) = _panels(result, [(x, y)], limits, intervals, zoom, scenarios)
@@ -66,7 +67,9 @@ def plot_tradeoffs(
 ) -> Figure:
     """A trade-off panel for each (x, y), or those of an openMSE preset with its limits.
 
-    The presets are "TradePlot", "Tplot", "Tplot2", "Tplot3" and "NOAA_plot2".
+    Args:
+        pairs: the metrics of each panel, or "TradePlot", "Tplot", "Tplot2", "Tplot3" or
+            "NOAA_plot2".
     """
     if isinstance(pairs, str):
         limits = pairs if limits is None else limits
@@ -112,7 +115,7 @@ def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
         opacity = 0.5 if len(mps) <= MOST_WITH_BOLD_BARS else 0.2
         lines = LineCollection(list(bars), colors=list(colours), linewidths=1, alpha=opacity)
         ax.add_collection(lines, autolim=False)
-    ax.plot(*panel.points[panel.front].T, **_FRONT)
+    ax.plot(*panel.points[panel.front].T, **style.DASHED)
     faces = np.where(panel.passed, colours, "white")
     for kind, marker in _MARKERS.items():
         at = panel.drawn & [mp.type == kind for mp in mps]
@@ -171,7 +174,7 @@ def _keys(drawn: Sequence[Tradeoff], mps: Sequence[Look], intervals: bool) -> li
     if intervals:
         keys.append(style.key("95% interval", color=MUTED, linewidth=1, alpha=0.6))
     if any(len(np.unique(panel.points[panel.front], axis=0)) > 1 for panel in drawn):
-        keys.append(style.key("Pareto front", **_FRONT))
+        keys.append(style.key("Pareto front", **style.DASHED))
     if any(axis.limit is not None for panel in drawn for axis in panel.axes):
         keys.append(style.key("Fails a limit", facecolor=SHADE, edgecolor=MUTED, linewidth=0.4))
     return keys

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from performance.analysis.tradeoffs import MOST_WITH_BOLD_BARS, Tradeoff
-from performance.analysis.yearly import Fan, by_year
+from performance.analysis.yearly import Fan, by_year, year_steps
 from performance.plots.appearance import QUADRANTS, Look, point_labels
 from performance.plots.labels import leader_ends, place_labels
 from performance.results import Array
@@ -69,9 +69,9 @@ def _compact(value: float) -> str:
 def tradeoff_chart(panel: Tradeoff, mps: Sequence[Look]) -> dict[str, Any]:
     width, height = (440, 340) if len(mps) <= MOST_WITH_BOLD_BARS else (960, 480 + 3 * len(mps))
     bounded = tuple(axis.metric.probability for axis in panel.axes)
-    frame = ChartArea(panel.spans[0], panel.spans[1], width, height, bounded)
+    area = ChartArea(panel.spans[0], panel.spans[1], width, height, bounded)
     return {
-        "frame": frame,
+        "area": area,
         "metrics": [axis.metric for axis in panel.axes],
         "titles": [
             textwrap.wrap(
@@ -79,39 +79,39 @@ def tradeoff_chart(panel: Tradeoff, mps: Sequence[Look]) -> dict[str, Any]:
             )
             for axis, room in zip(panel.axes, (width, height), strict=True)
         ],
-        "failing": _failing_areas(panel, frame),
-        "front": frame.path(*panel.points[panel.front].T),
-        "points": _labelled_points(panel, mps, frame) if panel.drawn.any() else [],
+        "failing": _failing_areas(panel, area),
+        "front": area.path(*panel.points[panel.front].T),
+        "points": _labelled_points(panel, mps, area) if panel.drawn.any() else [],
     }
 
 
-def _failing_areas(panel: Tradeoff, frame: ChartArea) -> list[str]:
-    across, up = panel.axes[0].failing(frame.x), panel.axes[1].failing(frame.y)
-    areas = [(x, y) for x, y in ((across, frame.y), (frame.x, up)) if x and y]
-    return [frame.band(np.array(x), np.full(2, y[0]), np.full(2, y[1])) for x, y in areas]
+def _failing_areas(panel: Tradeoff, area: ChartArea) -> list[str]:
+    across, up = panel.axes[0].failing(area.x), panel.axes[1].failing(area.y)
+    areas = [(x, y) for x, y in ((across, area.y), (area.x, up)) if x and y]
+    return [area.band(np.array(x), np.full(2, y[0]), np.full(2, y[1])) for x, y in areas]
 
 
-def _labelled_points(
-    panel: Tradeoff, mps: Sequence[Look], frame: ChartArea
-) -> list[dict[str, Any]]:
+def _labelled_points(panel: Tradeoff, mps: Sequence[Look], area: ChartArea) -> list[dict[str, Any]]:
     drawn, texts = np.flatnonzero(panel.drawn).tolist(), point_labels(panel, mps)
-    points, bars = frame.pixels(panel.points[drawn]), panel.bars()
+    points, bars = area.pixels(panel.points[drawn]), panel.bars()
     sizes = np.array([(_text_width(texts[at]) + 4, _LABEL_SIZE + 3) for at in drawn])
-    area, lines = np.array([frame.width, frame.height]), frame.pixels(panel.lines())
-    centres = place_labels(points, sizes, area, _MARKER_RADIUS, lines)
+    size, lines = np.array([area.width, area.height]), area.pixels(panel.lines())
+    centres = place_labels(points, sizes, size, _MARKER_RADIUS, lines)
     ends = leader_ends(points, centres, sizes, _MARKER_RADIUS)
     return [
         {
             "index": at,
             "passed": panel.passed[at],
             "at": _pair(point),
-            "bars": [frame.path(*bar.T) for bar in bars[:, at]],
+            "bars": [area.path(*bar.T) for bar in bars[:, at]],
             "label": _pair(centre),
             "text": texts[at],
-            "width": round(size[0] - 4, 1),
+            "width": round(width - 4, 1),
             "leader": _pair(end),
         }
-        for at, point, centre, size, end in zip(drawn, points, centres, sizes, ends, strict=True)
+        for at, point, centre, width, end in zip(
+            drawn, points, centres, sizes[:, 0], ends, strict=True
+        )
     ]
 
 
@@ -131,21 +131,21 @@ def _text_width(text: str) -> float:
 
 
 def fan_chart(fan: Fan) -> dict[str, Any]:
-    """The frame and history that all MPs share, and each MP's own bands and single runs."""
-    frame = ChartArea(fan.span, (0, fan.top), *_SMALL_CHART)
+    """The area and history that all MPs share, and each MP's own bands and single runs."""
+    area = ChartArea(fan.span, (0, fan.top), *_SMALL_CHART)
 
     def shapes(years: Array, bands: Array, runs: Any = ()) -> dict[str, Any]:
         return {
-            "bands": [frame.band(years, bands[at], bands[-1 - at]) for at in (0, 1)],
-            "median": frame.path(years, bands[2]),
-            "runs": [frame.path(years, run) for run in runs],
+            "bands": [area.band(years, bands[at], bands[-1 - at]) for at in (0, 1)],
+            "median": area.path(years, bands[2]),
+            "runs": [area.path(years, run) for run in runs],
         }
 
     each = zip(fan.bands, fan.future.examples(2), strict=True)
     return {
-        "frame": frame,
+        "area": area,
         "title": fan.label,
-        "target": fan.target and frame.path(np.array(fan.span), np.full(2, fan.target)),
+        "target": fan.target and area.path(np.array(fan.span), np.full(2, fan.target)),
         "past": fan.past and shapes(fan.past.years, fan.past_bands),
         "mps": [shapes(fan.years, bands, runs) for bands, runs in each],
     }
@@ -154,14 +154,13 @@ def fan_chart(fan: Fan) -> dict[str, Any]:
 def kobe_chart(result: xr.Dataset) -> dict[str, Any]:
     """For each MP, the shares of the four quadrants stacked year by year."""
     tables = [by_year(result, name) for name, _, _ in QUADRANTS]
-    years = tables[0].columns.to_numpy()
-    frame = ChartArea((years[0] - 0.5, years[-1] + 0.5), (0, 1), *_SMALL_CHART)
-    steps = (years[:, None] + [-0.5, 0.5]).ravel()
+    steps = year_steps(tables[0])
+    area = ChartArea((steps[0], steps[-1]), (0, 1), *_SMALL_CHART)
     tops = np.cumsum([table.to_numpy() for table in tables], axis=0).repeat(2, axis=2)
     # Each quadrant is filled down to the axis, and the lower ones are drawn over it.
     corners = np.concatenate([steps[:1], steps, steps[-1:]])
     layers = [
-        [frame.path(corners, np.concatenate([[0], top, [0]])) for top in own]
+        [area.path(corners, np.concatenate([[0], top, [0]])) for top in own]
         for own in tops.swapaxes(0, 1)
     ]
-    return {"frame": frame, "title": "State of the stock (share of simulations)", "mps": layers}
+    return {"area": area, "title": "State of the stock (share of simulations)", "mps": layers}

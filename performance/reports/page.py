@@ -38,8 +38,12 @@ def report(
 ) -> str:
     """One self-contained HTML page about a result, for a reader who is not a modeller.
 
-    `limits` and `inclusive` are as for `satisficing`. Without limits, those of openMSE's Tplot3
-    are shown as an example for the metrics that they cover; `limits={}` shows none.
+    Args:
+        limits: as for `satisficing`, or by the name of a column. By default those of openMSE's
+            Tplot3 are shown as an example, for the metrics that they cover; `{}` shows none.
+        inclusive: let a value exactly on its limit pass.
+        scenarios: judge a sweep by its "weighted" mean or its "worst" scenario.
+        title: by default the model's name.
     """
     result = tidy(result)
     chosen = get_metrics(metrics)
