@@ -97,11 +97,11 @@ def custom_page() -> list[str]:
     blocks = [
         "# Custom parameters",
         "`cpars` replace draws and derived schedules. All entries by `sim` must have the same "
-        "number of rows. They are used in order if there are as many as the model's `nsim`, "
-        "otherwise in a seeded shuffle; a longer run cycles through them.",
+        "number of rows, or one. They are used in order if there are as many as the model's "
+        "`nsim`, otherwise in a seeded shuffle; a longer run cycles through them.",
         "In shapes, `age` runs from 0 to `max_age`, `year` covers history and projection, and "
-        "`cohort` has `max_age` more entries than `year`. A curve given for the history alone "
-        "keeps its last year.",
+        "`cohort` has `max_age` more entries than `year`. An array given for the history alone "
+        "keeps its last year. `later_season` is every season but the first.",
     ]
     for group, rows in groupby(CUSTOM.values(), lambda row: row.group):
         cells = (

@@ -35,7 +35,9 @@ DESCRIPTIONS = {"OM": "an operating model", "Data": "fishery data"} | {
 }
 """The kinds of thing that a file may hold, in the order in which they are looked for."""
 
-KIND_OF_CLASS = {"OM": "OM", "Data": "Data"} | {section.title(): section for section in SECTIONS}
+KIND_OF_CLASS = {"OM": "OM", "MOM": "OM", "Data": "Data"} | {
+    name.title(): name for name in SECTIONS
+}
 HOW_TO_PICK = "Pick one with --name (in Python, name=)."
 R_STREAM = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n")
 

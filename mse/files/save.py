@@ -45,6 +45,9 @@ def save_om(
         )
     elif suffix == ".toml":
         model = om if isinstance(om, OperatingModel) else PairModel(**{om.section: om})
+        grouped = [name for own in model.populations_of.values() for name in own]
+        if grouped != [*dict.fromkeys(population for population, _ in model.pairs)]:
+            _warn(f"{path} lists the populations by stock, so in another order than the model.")
         write_toml(model, path, overwrite)
     else:
         _write_model_sheets(om, path, overwrite, partial)

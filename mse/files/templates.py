@@ -14,7 +14,7 @@ from mse.files.sheets.writer import Lines, write_sheets
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.model import PARTS
-from operating_models.presets import SECTIONS, preset_table
+from operating_models.presets import SECTIONS, preset_table, preset_values
 
 KINDS = ("model", "data", "table", *SECTIONS)
 
@@ -30,7 +30,11 @@ _NUMBERED_LINES = (
 
 
 def write_template(
-    path: Path, kind: str | None, presets: Mapping[str, str], overwrite: bool = False
+    path: Path,
+    kind: str | None,
+    presets: Mapping[str, str],
+    overwrite: bool = False,
+    example: str | None = None,
 ) -> str:
     """Write a template, and give its kind. `presets` names a preset for any of the four parts."""
     path = user_path(path)
@@ -40,8 +44,10 @@ def write_template(
         raise InputError(f"The kind is {kind!r}; it must be one of {', '.join(KINDS)}.")
     if unused := [section for section in presets if kind not in ("model", section)]:
         raise InputError(f"A {kind} template takes no {unused[0]} preset.")
-    if presets or (kind == "model" and suffix != ".xlsx"):
-        model = _starting_model(presets)
+    if example and kind != "model":
+        raise InputError(f"A {kind} template takes no example.")
+    if presets or example or (kind == "model" and suffix != ".xlsx"):
+        model = _starting_model(presets, example)
         save_om(getattr(model, kind, model), path, overwrite=overwrite)
     else:
         checked_suffix(path, ".xlsx", *([] if kind == "model" else [".csv"]))
@@ -56,11 +62,13 @@ def _usual_kind(path: Path) -> str:
     return "data" if suffix == ".csv" else "model"
 
 
-def _starting_model(presets: Mapping[str, str]) -> OperatingModel:
-    """The bundled model of the chosen stock, with the chosen parts."""
-    examples = preset_table("model")
-    values = dict(examples.get(presets.get("stock", ""), examples["example"]))
+def _starting_model(presets: Mapping[str, str], example: str | None) -> OperatingModel:
+    """The example, or else the bundled model of the chosen stock, with the chosen parts."""
+    of_stock = presets.get("stock") in preset_table("model").keys() & preset_table("stock")
+    values = preset_values("model", example or (presets["stock"] if of_stock else "example"))
     for section, preset in presets.items():
+        if section not in values:
+            raise InputError(f"{example} names its {section}s: choose their presets in the file.")
         changes = values[section] if isinstance(values[section], dict) else {}
         values[section] = changes | {"preset": preset}
     model = OperatingModel(**values)

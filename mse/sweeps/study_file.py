@@ -153,11 +153,23 @@ def _dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """TOML reads `lags.index = 1` as a table in a table, which would replace the whole part."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        if isinstance(value, dict) and _holds_fields(key, value):
+        if isinstance(value, dict) and _is_within_mixed(key, value):
+            flat |= _dotted({f"{key}.{name}": item for name, item in value.items()})
+        elif isinstance(value, dict) and _holds_fields(key, value):
             flat |= {f"{key}.{name}": item for name, item in value.items()}
         else:
             flat[key] = value
     return flat
+
+
+def _is_within_mixed(key: str, table: Mapping[str, Any]) -> bool:
+    """Whether a dotted name leads into the stocks or fleets, but not yet to one of their fields."""
+    names = key.split(".")
+    is_field = names[-2:-1] == ["cpars"] or any(
+        names[-1] in part.names() for part in PARTS.values()
+    )
+    is_part = names[-1] in ("obs", "imp") and not _holds_fields(names[-1], table)
+    return names[0] in ("stocks", "fleets") and (len(names) < 3 or not (is_field or is_part))
 
 
 def _holds_fields(key: str, table: Mapping[str, Any]) -> bool:

@@ -129,7 +129,9 @@ class MixedModel(OperatingModel):
             yield list(self.pairs), key, value
             return
         names, rest = self._named(table, path) if path else ([], "")
-        if isinstance(value, Mapping) and rest in ("", "cpars", "populations"):
+        if isinstance(value, Mapping) and rest in ("obs", "imp") and "preset" in value:
+            yield names, rest, value
+        elif isinstance(value, Mapping) and rest in ("", "cpars", "populations", "obs", "imp"):
             for inner, item in value.items():
                 yield from self._aimed(f"{key}.{inner}", item)
         elif not names or rest in ("name", "Name"):

@@ -19,17 +19,18 @@ from operating_models.inputs.custom import NAMES, as_openmse, converted, is_of_p
 from operating_models.inputs.custom_table import SHARES
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.model import OperatingModel
+from operating_models.inputs.precedence import is_same
 from operating_models.inputs.stock import Stock
 from operating_models.inputs.tables import Outline, named_errors, unchecked
 
-_BY_PAIR = {"fleet": "Fleets", "obs": "Obs", "imp": "Imps"}
+DATA_MAP = "Real.Data.Map"
+BY_PAIR = {"fleet": "Fleets", "obs": "Obs", "imp": "Imps"}
 _STRUCTURE = (
-    *_BY_PAIR.values(),
+    *BY_PAIR.values(),
     *SHARES.values(),
     *("Stocks", "StockNames", "cpars", "control", "Complexes", "SexPars", "Rel", "Source"),
-    *("_class", "Misc"),
+    *("_class", "Misc", DATA_MAP),
 )
-_DATA_MAP = "Real.Data.Map"
 
 
 def outline_of_slots(slots: Mapping[str, Any]) -> Outline:
@@ -42,7 +43,7 @@ def outline_of_slots(slots: Mapping[str, Any]) -> Outline:
         raise InputError("Stocks and Fleets must each hold at least one.")
     populations, fleets = _names(slots["Stocks"], "stock"), _names(listed[0], "fleet")
     shape = len(populations), len(fleets)
-    parts = {section: _grid(slots.get(slot), slot, *shape) for section, slot in _BY_PAIR.items()}
+    parts = {section: _grid(slots.get(slot), slot, *shape) for section, slot in BY_PAIR.items()}
     cpars, control = _custom(slots, *shape)
     sexes = _table(slots.get("SexPars"), "SexPars")
     populations_of = _join_sexes(sexes, populations, stocks, [row[0] for row in cpars])
@@ -61,6 +62,7 @@ def outline_of_slots(slots: Mapping[str, Any]) -> Outline:
             sections = {section: grid[p][f] for section, grid in parts.items()}
             own = {k: v for k, v in cpars[p][f].items() if not is_of_population(k)}
             with named_errors(population, fleet):
+                _warn_of_unread(cpars[p][f], shared)
                 sections |= {"": settings, "stock": stocks[p]}
                 row[population, fleet] = _pair(sections, shared, own | control)
         with named_errors(population):
@@ -127,18 +129,18 @@ def _custom(
 ) -> tuple[list[list[dict[str, Any]]], dict[str, Any]]:
     """Each pair's custom parameters, and the entry `control` that all of them get."""
     given, control = slots.get("cpars"), _table(slots.get("control"), "control")
-    maps = []
+    maps = [slots.get(DATA_MAP)]
     if isinstance(given, Mapping):
         given = dict(given)
         control |= _table(given.pop("control", None), "control")
-        maps.append(given.pop(_DATA_MAP, None))
+        maps.append(given.pop(DATA_MAP, None))
     grid = _grid(given, "cpars", stocks, fleets)
     for cpars in (cpars for row in grid for cpars in row):
         control = _table(cpars.pop("control", None), "control") | control
-        maps.append(cpars.pop(_DATA_MAP, None))
-    for sources in (np.atleast_1d(as_floats(each, _DATA_MAP)) for each in maps if each is not None):
+        maps.append(cpars.pop(DATA_MAP, None))
+    for sources in (np.atleast_1d(as_floats(each, DATA_MAP)) for each in maps if each is not None):
         if sources.shape[-1] != stocks or (sources != np.arange(1, stocks + 1)).any():
-            raise InputError(f"{_DATA_MAP} gives a stock another's data, which is not supported.")
+            raise InputError(f"{DATA_MAP} gives a stock another's data, which is not supported.")
     if not np.all(control.pop("HermEq", True)):
         raise InputError("control$HermEq is FALSE; a stock always starts at its balance of sexes.")
     return grid, {"control": control} if control else {}
@@ -147,6 +149,16 @@ def _custom(
 def _is_inherited(key: str) -> bool:
     """Whether an entry of the first fleet's serves the others."""
     return is_of_population(key) or NAMES.get(key) == "discard_mortality"
+
+
+def _warn_of_unread(cpars: Mapping[str, Any], firsts: Mapping[str, Any]) -> None:
+    """Files often repeat a stock's entries for each fleet, but only the first's are read."""
+    for key, value in cpars.items():
+        if not is_of_population(key) or value is None:
+            continue
+        if not is_same(np.atleast_1d(as_floats(value, f"cpars.{key}")), firsts.get(key)):
+            message = f"cpars.{key} differs between fleets; only the first fleet's is read."
+            warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _pair(

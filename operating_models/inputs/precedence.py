@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mps.core.data import Data
 from operating_models.inputs.consistency import CURVE_ARRAYS, CURVE_LENGTHS
 from operating_models.inputs.custom import NAMES, by_own_name
 from operating_models.inputs.custom_table import CUSTOM, NEVER_READ
@@ -141,7 +142,7 @@ def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
         other = first_spelling.setdefault(NAMES[key], key)
         if key in NEVER_READ:
             found[key] = "openMSE does not read it either"
-        elif NAMES[key] in CUSTOM and not _same(value, cpars[other]):
+        elif NAMES[key] in CUSTOM and not is_same(value, cpars[other]):
             spellings = (NAMES[key], *CUSTOM[NAMES[key]].openmse_names)
             winner, loser = sorted((key, other), key=spellings.index)
             found[loser] = f"cpars.{winner} is given"
@@ -157,11 +158,16 @@ def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
 def changed_inputs(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
     """The names that hold a new value."""
     for name, value in after.items():
-        if value is not None and not _same(value, before.get(name)):
+        if value is not None and not is_same(value, before.get(name)):
             yield name
 
 
-def _same(first: Any, second: Any) -> bool:
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two inputs hold the same, be they arrays, data or tables of them."""
+    if isinstance(first, Data) and isinstance(second, Data):
+        return first is second or first.to_openmse() == second.to_openmse()
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(is_same(first[k], second[k]) for k in first)
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
         return first is second or np.array_equal(first, second, equal_nan=True)
     return type(first) is type(second) and bool(first == second)

@@ -7,11 +7,15 @@ import pytest
 
 import mse
 from mps import InputError
+from mse.sweeps.fingerprints import fingerprint
 from operating_models import OperatingModel, Stock
 from operating_models.presets import preset_table
 from tests.models import small
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning")
+
+AGES = np.arange(19)[None, :, None]
+HALVES = {"seasons": [0.5, 0.5]}
 
 
 @pytest.mark.parametrize(
@@ -45,6 +49,23 @@ pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning")
         ({"cpars": {"mov": np.full((1, 19, 2, 2), 0.4)}}, "sum over areas"),
         ({"cpars": {"control": {"Depletion": "end"}}}, "start of the year"),
         ({"cpars": {"Sample_Area": {"Lengths": 1}}}, "no source 'Lengths'"),
+        ({"stock_recruit": "hockey"}, "Did you mean 'hockey_stick'"),
+        ({"stock_recruit": "flat_top", "h": 1.1}, "is 1.1; it must be from 0.2 to 1"),
+        ({"cpars": {"SRrel": [2, 1], "h": [1.5, 1.5]}}, r"\(h\) is 1.5; it must be from 0.2 to 1"),
+        ({"seasons": [0.5, 0.4]}, "sum of seasons is 0.9"),
+        ({"split": "even"}, r"split \(Split\) is 'even'; it must be one of"),
+        ({"stop": "cod"}, "is 'cod'; it must be one of"),
+        ({"mean_f_ages": [6, 3]}, "must be a first and a last age"),
+        ({"mean_f_ages": [3, 19]}, "is 19; it must be from 0 to 18"),
+        ({"catch_share": 0.5}, "catch_share of the only fleet is 0.5"),
+        ({"becomes": "male"}, "need a stock of several populations"),
+        ({"cpars": {"M_season": [1, 1]}}, r"must be \(season=1\)"),
+        (HALVES | {"cpars": {"TAC_season": [0.5, 0.4]}}, "sum over seasons"),
+        (HALVES | {"cpars": {"recruit_season": 3}}, "a season from 1 to 2"),
+        (HALVES | {"cpars": {"recruit_season": 1, "recruit_age": 1}}, "must not exceed"),
+        (HALVES | {"cpars": {"recruit_season": 1, "spawning_time": 0.5}}, "spawns in season 2"),
+        ({"cpars": {"recruit_lag": 1}}, "read only with cpars.recruit_season"),
+        ({"cpars": {"M_ageArray": (AGES != 5) * np.ones(32)}}, r"is 0 at position \[0, 5, 0\]"),
     ],
 )
 def test_a_mistake_is_named(changes, message):
@@ -89,6 +110,34 @@ def test_a_model_survives_openmse_slots_and_pickling():
     )
     assert OperatingModel.from_openmse(om.to_openmse()) == om == pickle.loads(pickle.dumps(om))
     assert om.to_openmse()["cpars"] == {"initD": [0.8] * 6, "control": {"ntrials": 3}}
+
+
+def test_what_openmse_lacks_is_among_the_slots_only_when_set():
+    om = small(**HALVES, stock_recruit="hockey_stick", hinge_ssb=500, steepness=None, b_lim=300)
+    slots = om.to_openmse()
+    assert slots.keys() - small().to_openmse().keys() == {"Seasons", "MRhinge", "b_lim"}
+    assert slots["SRrel"] == 4 and OperatingModel.from_openmse(slots) == om and not om.missing()
+    assert small(seasons=1, recruitment_level=1, split="fixed").as_json == small().as_json
+    assert small(stock_recruit="survival").missing() == ["stock.recruitment_shape (MRgamma)"]
+    with pytest.warns(mse.InputWarning, match=r"hinge_ssb \(the stock-recruit curve does not"):
+        small(hinge_ssb=500)
+
+
+def test_a_stock_recruit_function_is_kept_named_and_fingerprinted():
+    om, other = small(stock_recruit=lambda ssb: ssb), small(stock_recruit=lambda ssb: 2 * ssb)
+    assert om.replace(nsim=2).stock.recruitment_function(3) == 3 == om.stock.stock_recruit
+    assert om != other and fingerprint(om) != fingerprint(other)
+    assert om.replace(stock_recruit=1) == small()
+    recorded = OperatingModel.from_openmse(om.to_openmse())
+    with pytest.raises(InputError, match="function <lambda> was not stored"):
+        recorded.stock.recruitment_function(3)
+
+
+def test_arrays_may_have_one_row_end_with_the_history_and_be_padded():
+    mortality = 0.2 * (AGES < 10) * np.ones(20)
+    mortality.flags.writeable = False
+    om = small(cpars={"M_ageArray": mortality, "h": [0.7, 0.8]})
+    assert om.rows == 2 and om.custom["mortality_at_age"] is mortality
 
 
 def test_rows_are_used_in_order_or_shuffled_and_then_cycled():

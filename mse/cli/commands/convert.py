@@ -15,7 +15,7 @@ def command(
     name: NameOption = None,
     partial: Annotated[
         bool,
-        typer.Option("--partial", help="Write a workbook without the model's cpars and lags."),
+        typer.Option("--partial", help="Write a sheet without what it has no place for."),
     ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:

@@ -23,17 +23,20 @@ def command(
         str | None, typer.Option(help="An implementation preset, such as overages.")
     ] = None,
     overwrite: OverwriteOption = False,
+    example: Annotated[
+        str | None, typer.Option(help="A bundled model to start from, such as two_fleets.")
+    ] = None,
 ) -> None:
     """Write a model or a blank sheet to start from.
 
     A .toml model is commented and ready to run. A .xlsx or .csv file is blank, unless you choose
-    a preset.
+    a preset or an example.
     """
     from mse.files.templates import write_template
 
     chosen = {"stock": stock, "fleet": fleet, "obs": obs, "imp": imp}
     presets = {section: name for section, name in chosen.items() if name is not None}
-    kind = write_template(path, kind, presets, overwrite)
-    runs = kind == "model" and (presets or path.suffix.lower() != ".xlsx")
+    kind = write_template(path, kind, presets, overwrite, example)
+    runs = kind == "model" and (presets or example or path.suffix.lower() != ".xlsx")
     next_step = f"Edit it, then: mse run {path}" if runs else f"Fill it in, then: mse check {path}"
     typer.echo(f"Wrote {path}. {next_step}")

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -212,7 +212,7 @@ def _show_presets(name: str, mp_names: Iterable[str], as_json: bool) -> None:
 
 def _print_examples(examples: Mapping[str, Any]) -> None:
     rows = [
-        [name, *(_preset_name(model.get(section)) for section in SECTIONS), model.get("name", "")]
+        [name, *(_part_name(model, section) for section in SECTIONS), model.get("name", "")]
         for name, model in examples.items()
     ]
     print_table(["Example", *map(str.capitalize, SECTIONS), "Name"], rows, left=len(rows[0]))
@@ -232,10 +232,21 @@ def _print_presets(tables: Mapping[str, Mapping[str, Any]]) -> None:
 def _print_values(name: str, found: Mapping[str, Any]) -> None:
     for place, (section, values) in enumerate(found.items()):
         kind = "Example" if section == "model" else f"{section.capitalize()} preset"
-        rows = [[f"  {field}", str(value)] for field, value in values.items()]
+        rows = [[f"  {field}", str(value)] for field, value in _by_line(values)]
         typer.echo("\n" * bool(place), nl=False)
         print_table([f"{kind} {name}", ""], rows, left=2)
 
 
-def _preset_name(part: Any) -> str:
+def _by_line(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The entries of a preset, with a line for each of several stocks or fleets."""
+    for field, value in values.items():
+        if field in ("stocks", "fleets"):
+            yield from ((f"{field}.{name}", table) for name, table in value.items())
+        else:
+            yield field, value
+
+
+def _part_name(model: Mapping[str, Any], section: str) -> str:
+    """The preset of an example's part, or the names of its several stocks or fleets."""
+    part = model.get(section, ", ".join(model.get(f"{section}s", ())))
     return str(part.get("preset", "") if isinstance(part, Mapping) else part or "")

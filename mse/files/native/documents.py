@@ -19,6 +19,7 @@ from mse.files.notes import Defaulted, naming, note, parsing
 from mse.files.r.legacy import with_features
 from mse.files.r.slots import StoredPart, data_from_slots, replaced_by
 from operating_models import OperatingModel
+from operating_models.inputs.custom import NAMES
 from operating_models.inputs.model import PARTS
 from operating_models.presets import SECTIONS, preset_table
 
@@ -31,6 +32,7 @@ _REPLACED |= dict.fromkeys(("selection_l5", "selection_full", "selection_at_linf
 _DATA_KEYS = {*FIELDS, *(field.openmse for field in FIELDS.values())}
 _MODEL_KEYS = {
     *OperatingModel.names(),
+    *("stocks", "fleets", "Stocks", "Fleets"),
     *(k for s in SECTIONS for k in PARTS[s].names() if k not in FIELDS),
 }
 
@@ -78,8 +80,12 @@ def _class_of(values: Mapping[str, Any]) -> str | None:
 
 
 def _model(values: dict[str, Any], request: Request, is_toml: bool) -> OperatingModel:
-    """A model laid out in parts or, in JSON, as the flat slots of openMSE."""
+    """A model laid out in parts or, in JSON, as the slots of openMSE."""
     values = {key: value for key, value in values.items() if key != "_class"}
+    if "Stocks" in values:
+        return OperatingModel.from_openmse(values | {"cpars": _with_data(values.get("cpars"))})
+    if values.keys() & {"stocks", "fleets"}:
+        return _mixed_model(values, request)
     if isinstance(values.get("cpars"), dict):
         values["cpars"] = _custom_parameters(values["cpars"], request)
     if not is_toml and not values.keys() & SECTIONS:
@@ -90,6 +96,54 @@ def _model(values: dict[str, Any], request: Request, is_toml: bool) -> Operating
             values[section] = part.fields
             features |= part.features
     return with_features(OperatingModel(**values), features)
+
+
+def _with_data(cpars: Any, key: Any = None) -> Any:
+    """A `MOM`'s lists of custom parameters, with each pair's data as they are stored."""
+    if isinstance(cpars, list) and key not in NAMES:
+        return [_with_data(each) for each in cpars]
+    if isinstance(cpars, dict) and NAMES.get(key) == "data":
+        return data_from_slots(cpars)
+    return {k: _with_data(v, k) for k, v in cpars.items()} if isinstance(cpars, dict) else cpars
+
+
+def _mixed_model(values: dict[str, Any], request: Request) -> OperatingModel:
+    """A model laid out by stock and fleet, whose tables name the arrays that they hold."""
+    name = values.pop("arrays", None)
+    values = _looked_up(values, _read_arrays(request.neighbour(name, "arrays")) if name else {})
+    for section in ("stock", "fleet"):
+        if isinstance(tables := values.get(f"{section}s"), dict):
+            values[f"{section}s"] = {k: _with_files(section, v, request) for k, v in tables.items()}
+    for key in values.keys() & {*SECTIONS, "cpars"}:
+        values[key] = _with_files(key, values[key], request)
+    return OperatingModel(**values)
+
+
+def _looked_up(value: Any, arrays: Mapping[str, Array]) -> Any:
+    """The tables with each `{array = "name"}` replaced by that array."""
+    if not isinstance(value, dict):
+        return value
+    if value.keys() != {"array"} or not isinstance(name := value["array"], str):
+        return {key: _looked_up(item, arrays) for key, item in value.items()}
+    if name not in arrays:
+        raise InputError(f"There is no array {name!r:.60} in a NetCDF file named by arrays.")
+    return arrays[name]
+
+
+def _with_files(section: str, table: Any, request: Request) -> Any:
+    """A table of a stock or fleet, and those within it, with the files that they name read."""
+    if section == "cpars":
+        return _custom_parameters(table, request) if isinstance(table, dict) else table
+    cpars = None
+    if isinstance(table, dict):
+        own = {*PARTS[section].names(), "preset", "file", "sheet"}
+        sections = {key: key if key in ("obs", "imp", "cpars") else section for key in table}
+        table = table | {k: _with_files(sections[k], table[k], request) for k in table.keys() - own}
+        cpars = table.get("cpars")
+    if not (part := _part_from_file(section, table, request, cpars)):
+        return table
+    part.refuse_features()
+    return part.fields
 
 
 def _data(values: dict[str, Any], request: Request, is_toml: bool) -> Data:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,12 @@ from mps.core.fields import Field, as_floats
 from mps.numerics.arrays import Array
 from mse.files.atomic import netcdf_turn, refuse_to_replace, whole_file
 from mse.files.native.documents import FORMAT_VERSION
+from mse.files.native.scopes import Scope, scopes
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.custom import NAMES, row_of
 from operating_models.inputs.model import PARTS
+from operating_models.inputs.precedence import is_same
 
 LARGEST_INLINE = 200
 """Arrays with more values than this go to the NetCDF file."""
@@ -55,13 +57,13 @@ def write_toml(value: OperatingModel | Data, path: Path, overwrite: bool) -> Non
     """
     if not overwrite:
         refuse_to_replace(path)
-    document = _Document()
+    document = _MixedDocument() if getattr(value, "is_mixed", False) else _Document()
     before, after = document.data(value) if isinstance(value, Data) else document.model(value)
     arrays = path.with_name(f"{path.stem}.{_fingerprint(document.large)}.nc")
     if document.large:
         with whole_file(arrays, overwrite=True) as draft:
             _write_arrays(draft, document.large)
-        before.append(_line("arrays", arrays.name, ", ".join(document.large)))
+        before.append(_line("arrays", arrays.name, document.about_arrays()))
     previous = path.read_bytes() if path.is_file() else b""
     with whole_file(path, overwrite=overwrite) as draft:
         draft.write_text("\n".join([*before, *after, ""]), encoding="utf-8", errors="replace")
@@ -108,20 +110,26 @@ class _Document:
     def __init__(self) -> None:
         self.large: _Arrays = {}
 
+    def about_arrays(self) -> str:
+        return ", ".join(self.large)
+
     def model(self, model: OperatingModel) -> tuple[list[str], list[str]]:
         lines = [_MODEL_HEADER, _line("format_version", FORMAT_VERSION), "", *_fields(model)]
         for section in PARTS:
-            lines += ["", f"[{section}]", *_fields(getattr(model, section))]
+            lines += [*_heading(section), *_fields(getattr(model, section))]
         if not model.cpars:
             return [*lines, "", _CUSTOM_EXAMPLE], []
+        return [*lines, "", "[cpars]"], self._entries(model.cpars, ("cpars",))
+
+    def _entries(self, cpars: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
         plain: list[str] = []
         tables: list[str] = []
-        for key, value in model.cpars.items():
+        for key, value in cpars.items():
             if isinstance(value, np.ndarray):
                 plain += self._custom(key, value, NAMES[key])
             else:
-                tables += ["", f"[cpars.{key}]", *self._table(key, value)]
-        return [*lines, "", "[cpars]"], plain + tables
+                tables += [*_heading(*path, key), *self._table(key, value)]
+        return plain + tables
 
     def data(self, data: Data) -> tuple[list[str], list[str]]:
         lines = self._data_fields(data, "")
@@ -164,9 +172,67 @@ class _Document:
         return [_line(key.rpartition(".")[2], values.tolist(), row.meaning)]
 
 
-def _fields(component: Component) -> list[str]:
+class _MixedDocument(_Document):
+    """A model by stock and fleet. Its tables name their large arrays, each kept once."""
+
+    def about_arrays(self) -> str:
+        return "Holds what is given below as {array = ...}"
+
+    def model(self, model: OperatingModel) -> tuple[list[str], list[str]]:
+        settings = [_MODEL_HEADER, _line("format_version", FORMAT_VERSION), "", *_fields(model)]
+        listed = tomlkit.item(_plain(_complexes(model))).as_string()
+        complexes = f"complexes = {listed}  # Stocks that are managed as one"
+        tables = [line for scope in scopes(model) for line in self._scope(scope)]
+        return [*settings, complexes], [*tables, *_heading("lags"), *_fields(model.lags)]
+
+    def _scope(self, scope: Scope) -> list[str]:
+        path, pair = scope.path, scope.pair
+        widest = {(): ("obs", "imp"), ("stocks",): ("stock",), ("fleets",): ("fleet",)}
+        names = scope.names | {
+            section: scope.names[section] + scope.defaults[section]
+            for section in widest.get(path[:-1], ())
+        }
+        lines = _heading(*path) if path else []
+        lines += _fields(pair.fleet, names["fleet"]) + _fields(pair.stock, names["stock"])
+        for section in filter(names.get, ("obs", "imp")):
+            lines += _heading(*path, section) + _fields(getattr(pair, section), names[section])
+        if cpars := {key: pair.cpars[key] for key in names["cpars"]}:
+            lines += _heading(*path, "cpars") + self._entries(cpars, (*path, "cpars"))
+        return lines
+
+    def _array(self, key: str, values: Array, row: Field[Any]) -> list[str]:
+        if values.size <= LARGEST_INLINE:
+            return super()._array(key, values, row)
+        key = key.rpartition(".")[2]
+        name = f"{key}_{_fingerprint({key: (values, row)})}"
+        while not is_same(self.large.setdefault(name, (values, row))[0], values):
+            name += "_"
+        return [f'{key} = {{array = "{name}"}}' + f"  # {row.meaning}" * bool(row.meaning)]
+
+
+def _complexes(model: OperatingModel) -> list[list[str]]:
+    """Each complex by its stocks, or by its populations where it has only some of a stock's."""
+    stock_of = {name: stock for stock, own in model.populations_of.items() for name in own}
+    return [
+        [
+            *dict.fromkeys(
+                stock_of[name] if {*model.populations_of[stock_of[name]]} <= {*together} else name
+                for name in together
+            )
+        ]
+        for together in model.managed_together
+    ]
+
+
+def _heading(*path: str) -> list[str]:
+    return ["", f"[{tomlkit.key(list(map(_plain, path))).as_string()}]"]
+
+
+def _fields(component: Component, names: Collection[str] | None = None) -> list[str]:
     lines = []
     for name, row in component.slots().items():
+        if names is not None and name not in names:
+            continue
         value = getattr(component, name)
         if row.kind in ("range", "wholes") and value and len(set(value)) == 1:
             value = value[0] if row.kind == "range" or len(value) == 1 else value

@@ -1,7 +1,7 @@
-"""Reading an R file: which of its objects is meant, and the model in an `OM` or a `Hist`."""
+"""Reading an R file: which of its objects is meant, and the model in an `OM`, `MOM` or `Hist`."""
 
 import datetime
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,9 @@ from operating_models.inputs.control import CONTROL_NAMES
 from operating_models.inputs.custom import NAMES, check_arrays, is_by_simulation
 from operating_models.inputs.custom_table import CUSTOM, SAMPLED_SOURCES, UNSUPPORTED
 from operating_models.inputs.limits import NO_MORTALITY
+from operating_models.inputs.model import PARTS
+from operating_models.inputs.mom import BY_PAIR, DATA_MAP
+from operating_models.inputs.tables import unchecked
 from operating_models.presets import SECTIONS
 
 _RENAMED = {"procsd": "Perr", "dep": "D"}
@@ -40,6 +43,8 @@ _SIMULATED = {
 _RENAMED_IN_RUNS = {"Fec_Age": "Fec_age", "a": "Wa", "b": "Wb"}
 _HOLDERS = ("list", "Hist", "MSE", "RCModel")
 _DEEPEST = 4
+_LISTS = ("Stocks", *BY_PAIR.values(), "cpars")
+_OF_MOM = ("control", DATA_MAP)
 
 
 class _Found(NamedTuple):
@@ -82,7 +87,7 @@ def _within(
 
 def _is_unset(saved: RObject) -> bool:
     """R fills an unused slot with an empty object of the slot's class."""
-    size = {"OM": "maxage", "Data": "Year"}.get(saved.r_class)
+    size = {"OM": "maxage", "MOM": "Stocks", "Data": "Year"}.get(saved.r_class)
     slot = saved.members().get(size or "")
     return size is not None and (slot is None or is_blank(slot.value()))
 
@@ -105,6 +110,8 @@ def _foremost(found: list[_Found], wanted: tuple[str, ...]) -> _Found:
 def _from_object(found: _Found, is_picked: bool) -> Any:
     if found.holders and not is_picked:
         note(f"The {found.saved.r_class} {found.name!r} is read.")
+    if found.saved.r_class == "MOM":
+        return _model_from_lists(found.saved)
     runs = [holder for holder in found.holders if holder.r_class == "Hist"]
     if runs and found.kind == "OM":
         return _model_from_run(found.saved, runs[-1])
@@ -133,6 +140,53 @@ def _model_from_object(slots: Mapping[str, Any]) -> OperatingModel:
     return assembled(settings, parts, _from_age_zero(_custom_parameters(cpars), bare))
 
 
+def _model_from_lists(saved: RObject) -> OperatingModel:
+    """The model in a `MOM`, which has lists of parts by stock and then by fleet."""
+    lists = {name: each.elements() for name, each in saved.members().items() if name in _LISTS}
+    slots = saved.slots(without=("Misc", *_LISTS))
+    entries = lists.get("cpars", [])
+    general = {name: each.value() for name, each in entries if name in _OF_MOM}
+    slots |= _custom_parameters(general, is_mom=True)
+    cpars = [
+        [_custom_parameters(own.value(), is_mom=True) for _, own in row.elements()]
+        for name, row in entries
+        if name not in _OF_MOM
+    ]
+    replaced = {
+        field
+        for key in {NAMES.get(key, "") for row in cpars for own in row for key in own}
+        & CUSTOM.keys()
+        for field in (key, *CUSTOM[key].overrides)
+    }
+    slots["Stocks"] = [_listed("stock", *each, replaced) for each in lists.get("Stocks", [])]
+    for section, slot in BY_PAIR.items():
+        slots[slot] = [
+            [_listed(section, *each, replaced) for each in row.elements()]
+            for _, row in lists.get(slot, [])
+        ]
+    _drop_surplus(slots)
+    return OperatingModel.from_openmse(slots | {"cpars": cpars})
+
+
+def _listed(section: str, name: str, saved: RObject, replaced: Collection[str]) -> dict[str, Any]:
+    """The slots of a part in a `MOM`, brought up to date. Its name in the list is its name."""
+    if KIND_OF_CLASS.get(saved.r_class) != section:
+        raise InputError(f"The MOM holds an R {saved.r_class} where a {section.title()} belongs.")
+    part = _part_from_object(section, saved.slots(without=("Misc",)))
+    part.refuse_features()
+    fields = part.without_placeholders(replaced) | ({"name": name} if name else {})
+    return unchecked(PARTS[section], fields).to_openmse()  # type: ignore[no-any-return]
+
+
+def _drop_surplus(slots: dict[str, Any]) -> None:
+    """A model from which fleets were taken out may still have an `Obs` and `Imp` for them."""
+    fleets = max(map(len, slots["Fleets"]), default=0)
+    for slot in ("Obs", "Imps"):
+        if any(len(row) > fleets for row in slots[slot]):
+            note(f"{slot} has more entries than the {fleets} fleets; the first {fleets} are read.")
+            slots[slot] = [row[:fleets] for row in slots[slot]]
+
+
 def _part_from_object(section: str, slots: Mapping[str, Any]) -> StoredPart:
     """The part in a `Stock`, `Fleet`, `Obs` or `Imp`."""
     known = (*slot_names(section), *RETIRED)
@@ -155,7 +209,7 @@ def _refuse_code(slots: Mapping[str, Any], prefix: str = "") -> None:
             _refuse_code(value, f"{prefix}{name}.")
 
 
-def _custom_parameters(stored: Any) -> dict[str, Any]:
+def _custom_parameters(stored: Any, is_mom: bool = False) -> dict[str, Any]:
     if not isinstance(stored, dict):
         if is_blank(stored):
             return {}
@@ -163,25 +217,26 @@ def _custom_parameters(stored: Any) -> dict[str, Any]:
     cpars = {name: value for name, value in stored.items() if not is_blank(value)}
     if isinstance(data := cpars.get("Data"), RObject) and data.r_class == "Data":
         cpars["Data"] = data_from_object(data.slots())
-    cpars = {name: _tidied(name, value) for name, value in cpars.items()}
+    cpars = {name: _tidied(name, value, is_mom) for name, value in cpars.items()}
     _rename(cpars)
     for name in list(cpars):
         if name in _LEFTOVERS:
             note(f"cpars.{name}, a leftover of DLMtool", Ignored)
             del cpars[name]
-        elif name not in NAMES and name not in UNSUPPORTED:
+        elif name not in (*NAMES, *UNSUPPORTED, *(_OF_MOM if is_mom else ())):
             note_unknown("The cpars entry", name, NAMES)
             del cpars[name]
     _refuse_code(cpars, "cpars.")
     return cpars
 
 
-def _tidied(name: str, value: Any) -> Any:
+def _tidied(name: str, value: Any, is_mom: bool) -> Any:
     """Without unknown switches, and with a one-column matrix as the vector that R takes it for."""
     if name == "control" and isinstance(value, dict):
-        for key in value.keys() - CONTROL_NAMES:
-            note_unknown("The cpars.control entry", key, CONTROL_NAMES)
-        return {key: item for key, item in value.items() if key in CONTROL_NAMES}
+        known = (*CONTROL_NAMES, "HermEq") if is_mom else CONTROL_NAMES
+        for key in value.keys() - known:
+            note_unknown("The cpars.control entry", key, known)
+        return {key: item for key, item in value.items() if key in known}
     row = CUSTOM.get(NAMES.get(name, ""))
     is_column = isinstance(value, np.ndarray) and value.shape[1:] == (1,)
     return value[:, 0] if is_column and row and len(row.dims) == 1 else value

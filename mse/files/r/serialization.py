@@ -75,6 +75,12 @@ class RObject:
             nodes = _elements(self.node) if is_list else _named(self.node.attributes)
             return {name: _saved(node) for name, node in nodes.items()}
 
+    def elements(self) -> list[tuple[str, "RObject"]]:
+        """Every element of a list in order, with its name or "". Anything else has none."""
+        with parsing(_WHAT):
+            items = _items(self.node) if self.node.kind == "list" else []
+            return [(name or "", _saved(node)) for name, node in items]
+
     def value(self) -> Any:
         """The object as a slot would give it."""
         with parsing(_WHAT):
@@ -112,12 +118,15 @@ def _named(node: _Node | None) -> dict[str, _Node]:
     return named
 
 
+def _items(node: _Node) -> list[tuple[str, _Node]]:
+    names = _named(node.attributes).get("names")
+    return list(zip(_value(names) if names else [""] * len(node.value), node.value, strict=True))
+
+
 def _elements(node: _Node) -> dict[str, _Node]:
     """By name or else position. Of two with one name, R's `$` gives the first."""
-    names = _named(node.attributes).get("names")
-    items = zip(_value(names) if names else [""] * len(node.value), node.value, strict=True)
     elements: dict[str, _Node] = {}
-    for position, (name, item) in enumerate(items, 1):
+    for position, (name, item) in enumerate(_items(node), 1):
         elements.setdefault(name or f"[[{position}]]", item)
     return elements
 

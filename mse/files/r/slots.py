@@ -45,6 +45,14 @@ class StoredPart:
             )
         return PARTS[self.section](**self.without_placeholders())
 
+    def refuse_features(self) -> None:
+        """Stop if the part has legacy features, where they cannot be converted."""
+        if self.features:
+            raise InputError(
+                f"The legacy {', '.join(self.features)} of a {self.section} can be converted only "
+                "in a model of one stock and one fleet."
+            )
+
     def without_placeholders(self, unused: Collection[str] = ()) -> dict[str, Any]:
         """The fields, but for an impossible 0 or -1 that a custom parameter could yet replace."""
         part, fields = PARTS[self.section], dict(self.fields)

@@ -94,6 +94,10 @@ class S4(dict):
         super().__init__(slots, **{"class": r_class})
 
 
+class Unnamed(list):
+    """An R list without names."""
+
+
 FUNCTION = object()
 
 
@@ -130,6 +134,8 @@ def _serialised(value):
     if isinstance(value, dict):
         items = b"".join(map(_serialised, value.values()))
         return _integers(0x213, len(value)) + items + _pairs({"names": np.array([*value], str)})
+    if isinstance(value, Unnamed):
+        return _integers(0x13, len(value)) + b"".join(map(_serialised, value))
     if value is None:  # A logical NA.
         return _integers(10, 1, -(2**31))
     array = np.atleast_1d(value)

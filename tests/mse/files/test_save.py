@@ -42,7 +42,7 @@ def random_data(seed, name, nsim=1):
 
 def random_model(seed, name, custom):
     rng = np.random.default_rng(seed)
-    om = mse.load_om(rng.choice(list(preset_table("model")))).replace(
+    om = mse.load_om(rng.choice(list(preset_table("stock")))).replace(
         name=name,
         seed=seed,
         natural_mortality=np.sort(rng.lognormal(-1, 1, 2)),

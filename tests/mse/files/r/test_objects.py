@@ -91,7 +91,7 @@ def test_real_data_with_several_rows_of_effort_are_a_batch_of_one(opened):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: S4("MOM"), "class 'MOM'"),
+        (lambda: S4("MMSE"), "class 'MMSE'"),
         (lambda: {"M": 0.2}, "class 'list'"),
         (lambda: S4("MSE", Hist=S4("Hist", OM=S4("OM", maxage=None))), "class 'MSE'.*extended"),
         (lambda: {"a": r_model(), "b": r_model()}, "several of the kind: a, b"),
