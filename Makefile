@@ -37,6 +37,7 @@ fuzz: .venv/tools
 	$(BIN)/python -m tests.fuzz.readers --seconds 180
 
 docs: $(INSTALLED)
+	$(BIN)/python docs/make_example_data.py
 	$(BIN)/python docs/make_reference.py
 	$(BIN)/python docs/make_gallery.py
 

@@ -11,6 +11,7 @@ from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning, did_you_mean
 from mse.files.atomic import PathLike, user_path
 from mse.files.contents import DESCRIPTIONS, MAX_TEXT_BYTES, R_STREAM, Request, check_size
+from mse.files.examples import EXAMPLE_DATA, example_path
 from mse.files.native.documents import read_document
 from mse.files.notes import Notes, gathering, naming
 from mse.files.r.objects import read_r
@@ -85,12 +86,16 @@ def load_model(source: PathLike, name: str | None = None) -> OperatingModel:
 
 
 def load_data(path: PathLike, *, sheet: str | None = None, name: str | None = None) -> Data:
-    """Read the data of one fishery from a file.
+    """Read the data of one fishery from a file, or take a bundled, invented data set by name.
 
     Args:
         path: a data sheet or a table by year (CSV or .xlsx), TOML, JSON or a saved R object.
         sheet: the worksheet to take from a workbook.
         name: the object to take from an R workspace.
+
+    Example:
+        >>> load_data("example").name
+        'Invented groundfish'
     """
     return announced(read(path, ("Data",), sheet or name))
 
@@ -104,10 +109,13 @@ def read(
         if name is not None:
             raise InputError(f"{source} is a bundled example; it has no worksheet {name!r}.")
         return Reading(OperatingModel(**examples[str(source)]), "bundled example", Notes())
-    if not path.exists() and examples and not path.suffix:
+    data_sets = EXAMPLE_DATA if "Data" in wanted else {}
+    if not path.is_file() and str(source) in data_sets:
+        path = example_path(str(source))
+    if not path.exists() and (known := dict.fromkeys([*examples, *data_sets])) and not path.suffix:
         raise InputError(
             f"There is no file or bundled example {str(source)!r}."
-            f"{did_you_mean(str(source), examples)} The examples are: {', '.join(examples)}."
+            f"{did_you_mean(str(source), known)} The examples are: {', '.join(known)}."
         )
     with gathering() as notes:
         value, form = _read_file(Request(path, wanted, name, _read_file))

@@ -28,7 +28,7 @@ _SENSITIVITY_FILES = ("sensitivity.csv", "sensitivity.png")
 
 
 def command(
-    data: Annotated[Path, typer.Argument(help="The fishery's data: a sheet, a table or JSON.")],
+    data: Annotated[Path, typer.Argument(help="The fishery's data file, or example (invented).")],
     mps: Annotated[
         str | None,
         typer.Option(

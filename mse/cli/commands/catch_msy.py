@@ -34,7 +34,9 @@ def _text(description: str, *names: str, metavar: str = "PRIOR") -> Any:
 
 
 def command(
-    catches: Annotated[Path, typer.Argument(help="A table of year and catch, or any data file.")],
+    catches: Annotated[
+        Path, typer.Argument(help="A table of year and catch, any data file, or example.")
+    ],
     k: Annotated[
         str | None, _text("Carrying capacity. Default: 1 to 100 times the largest catch.", "--k")
     ] = None,

@@ -14,6 +14,7 @@ from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
 from mse.cli.options import JsonOption
 from mse.cli.output import print_json, print_table
+from mse.files.examples import EXAMPLE_DATA
 from operating_models.presets import SECTIONS, preset_table
 
 _KINDS = {"tac": "tac", "effort": "effort", "open_areas": "area", "reallocation": "area"}
@@ -21,7 +22,7 @@ _KINDS = {"tac": "tac", "effort": "effort", "open_areas": "area", "reallocation"
 
 def command(
     name: Annotated[
-        str | None, typer.Argument(help="An MP or a preset to describe; or presets, or examples.")
+        str | None, typer.Argument(help="An MP or preset to describe; or presets, examples, data.")
     ] = None,
     by: Annotated[
         str | None, typer.Option(help="Show only the names, grouped by family, control or data.")
@@ -49,6 +50,8 @@ def command(
         raise InputError(f"These options choose among all MPs, so they do not go with {name!r}.")
     elif name in known:
         _show_one(known[name], as_json)
+    elif name == "data":
+        _show_data(as_json)
     else:
         _show_presets(str(name), known, as_json)
 
@@ -111,7 +114,7 @@ def _show_many(chosen: Sequence[Procedure], by: str | None, as_json: bool) -> No
             typer.echo(f"  {mp.name:<{width}}  {'+'.join(_control_kinds(mp)):<8}  {mp.summary}")
     typer.echo(
         f"\n{len(chosen)} MP(s). `mse list NAME` describes one. "
-        "See also `mse list presets` and `mse list examples`.",
+        "See also `mse list presets`, `mse list examples` and `mse list data`.",
         err=True,
     )
 
@@ -198,7 +201,7 @@ def _show_presets(name: str, mp_names: Iterable[str], as_json: bool) -> None:
     tables = {"model": examples, **presets}
     found = {section: table[name] for section, table in tables.items() if name in table}
     if not found and name not in ("examples", "presets"):
-        known = [*mp_names, "presets", "examples", *(key for t in tables.values() for key in t)]
+        known = [*mp_names, "presets", "examples", "data", *(k for t in tables.values() for k in t)]
         raise InputError(f"There is no MP, preset or example {name!r}.{did_you_mean(name, known)}")
     if as_json:
         print_json({"examples": examples, "presets": presets}.get(name, found))
@@ -216,7 +219,16 @@ def _print_examples(examples: Mapping[str, Any]) -> None:
         for name, model in examples.items()
     ]
     print_table(["Example", *map(str.capitalize, SECTIONS), "Name"], rows, left=len(rows[0]))
-    typer.echo("\nRun one by name, as in `mse run example --mps AvC,DCAC`.", err=True)
+    typer.echo("\nRun one by name, as in `mse run example --mps AvC,DCAC`.\n", err=True)
+    _show_data(as_json=False)
+
+
+def _show_data(as_json: bool) -> None:
+    if as_json:
+        print_json(EXAMPLE_DATA)
+        return
+    print_table(["Data set", "Holds"], EXAMPLE_DATA.items(), left=2)
+    typer.echo("\nUse one in place of a data file, as in `mse advise example`.", err=True)
 
 
 def _print_presets(tables: Mapping[str, Mapping[str, Any]]) -> None:
