@@ -6,6 +6,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from PIL import Image
 
+import mse
+
 DOCS = Path(__file__).parent
 
 INTRODUCTION = """\
@@ -124,6 +126,7 @@ def main() -> None:
         parts.append(f"![{heading}]({image})\n")
     (DOCS / "gallery.md").write_text("\n".join(parts), encoding="utf-8")
     draw_readme()
+    draw_monitoring()
 
 
 def draw_readme() -> None:
@@ -133,6 +136,13 @@ def draw_readme() -> None:
     exec(example.partition("performance.plot_")[0], names)
     figure = names["performance"].plot_tradeoff(names["result"], "P50", "LTY")
     save_small(figure, DOCS / "images" / "readme-tradeoff.png")
+
+
+def draw_monitoring() -> None:
+    """The chart of intervals, for the run and the data of its page."""
+    result = mse.run(mse.load_om("example"), ["Itarget1"], nsim=500, keep="data")
+    figure = mse.monitor(result, "example_2029", tail={"catch": "both"}).plot()
+    save_small(figure, DOCS / "images" / "monitoring.png")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from mse.files.native.results import open, save
     from mse.files.save import save_data, save_om
     from mse.from_assessment import om_from_assessment
+    from mse.monitoring import monitor
     from mse.runs import project, run, simulate
     from mse.sweeps.results import open_sweep
     from mse.sweeps.scenarios import Scenario, grid
@@ -31,6 +32,7 @@ _HOMES = {
     "grid": "mse.sweeps.scenarios",
     "load_data": "mse.files.load",
     "load_om": "mse.files.load",
+    "monitor": "mse.monitoring",
     "om_from_assessment": "mse.from_assessment",
     "open": "mse.files.native.results",
     "open_sweep": "mse.sweeps.results",

@@ -1,6 +1,7 @@
 """Metrics, tables, plots and the report. All of it reads a result Dataset and nothing else."""
 
 from performance.analysis.choice import dominance, satisficing
+from performance.analysis.detection import detection_power
 from performance.analysis.information import value_of_information
 from performance.analysis.precision import convergence, differences, intervals, simulations_needed
 from performance.analysis.tables import (
@@ -78,6 +79,7 @@ __all__ = [
     "by_year",
     "combine_scenarios",
     "convergence",
+    "detection_power",
     "differences",
     "dominance",
     "failure_share",

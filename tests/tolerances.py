@@ -74,6 +74,8 @@ ROUNDED = Tolerance(
 )
 VERDICTS = Tolerance("Satisficing flags, `Dom` sets, `Converge` counts, `VOI` ranks of the model")
 WORMS = Tolerance("`wormplot` matrix", 1e-9)
+EXCEPTIONAL = Tolerance("Exceptional circumstances: error rates, distances and limits", 1e-8)
+TWO_RUNS = Tolerance("`PRBcalc`: statistics, distances and error rates", 1e-8, 1e-9)
 LOWEST_COVERAGE = Tolerance("Coverage: largest shortfall from 95%", absolute=8, unit="points")
 MEDIAN_COVERAGE = Tolerance("Coverage: distance of the median from 95%", absolute=2, unit="points")
 

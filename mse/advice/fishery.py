@@ -144,7 +144,7 @@ def advise(
         ['AvC']
     """
     reps, seed = whole_number(reps, "reps"), whole_number(seed, "seed", least=0)
-    data = _one_fishery(data)
+    data = one_fishery(data)
     chosen = _built_in(assessing=False) if mps is None else choose_mps(mps)
     if assessments:
         chosen |= {name: mp for name, mp in _built_in(assessing=True).items() if name not in chosen}
@@ -171,16 +171,17 @@ def _built_in(assessing: bool) -> dict[str, Procedure]:
     return {mp.name: mp for mp in in_order if (mp.family == "assessment") == assessing}
 
 
-def _one_fishery(data: Any) -> Data:
+def one_fishery(data: Any) -> Data:
+    """The data of one real fishery, given as such or by their file."""
     if isinstance(data, str | os.PathLike):
         from mse.files.load import load_data
 
         data = load_data(data)
     if not isinstance(data, Data):
-        raise InputError(f"advise takes an mps.Data or a path, not {type(data).__name__}.")
+        raise InputError(f"data must be an mps.Data or a path, not {type(data).__name__}.")
     if data.nsim > 1:
         raise InputError(
-            f"The data hold {data.nsim} simulations, but advice is for one fishery. "
-            "Choose one with --sim (in Python, data.select(0))."
+            f"The data hold {data.nsim} simulations, but a real fishery has one. "
+            "Choose one with data.select(0), or in `mse advise` with --sim."
         )
     return data

@@ -1,0 +1,94 @@
+"""`mse monitor`: whether real data still look like those that the adopted MP was tested on."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import mse
+from mps.core.errors import InputError
+from mse.cli.options import JsonOption, NameOption, OverwriteOption
+from mse.cli.output import print_json, write_all
+from mse.files.atomic import check_folder, user_path
+
+if TYPE_CHECKING:
+    from performance.reports.verdict import Verdict
+
+_TABLES = ("tests", "observations", "years")
+_FILES = (*(f"{name}.csv" for name in _TABLES), "intervals.png")
+
+
+def command(
+    result: Annotated[
+        Path, typer.Argument(help="A result file or sweep folder, made with --keep data.")
+    ],
+    data: Annotated[Path, typer.Argument(help="The fishery's data, with the newest years.")],
+    mp: Annotated[str | None, typer.Option(help="The adopted MP, if there are several.")] = None,
+    stock: Annotated[str | None, typer.Option(help="The stock, if there are several.")] = None,
+    series: Annotated[
+        str | None, typer.Option(help="Series to check, with commas. Default: all that can be.")
+    ] = None,
+    alternative: Annotated[
+        str | None,
+        typer.Option(help='For the power: a second result, or a condition like "sb_sbmsy<0.5".'),
+    ] = None,
+    tail: Annotated[
+        str,
+        typer.Option(help="lower, upper, both or auto; or by series: catch=upper,index=both."),
+    ] = "lower",
+    alpha: Annotated[
+        float, typer.Option(help="The false-alarm rate of each series in each year.")
+    ] = 0.025,
+    joint_alpha: Annotated[float, typer.Option(help="That of the joint test.")] = 0.05,
+    rescale: Annotated[
+        str, typer.Option(help="Catch or length series to rescale, as indices always are.")
+    ] = "",
+    out: Annotated[Path | None, typer.Option(help="A folder for the tables and chart.")] = None,
+    name: NameOption = None,
+    as_json: JsonOption = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Check real data for exceptional circumstances under the adopted MP."""
+    out = None if out is None else user_path(out)
+    if out is not None:
+        check_folder(out, () if overwrite else _FILES)
+    verdict = mse.monitor(
+        result,
+        mse.load_data(data, name=name),
+        mp=mp,
+        stock=stock,
+        series=series,
+        alternative=alternative,
+        tail=_tails(tail),
+        alpha=alpha,
+        joint_alpha=joint_alpha,
+        rescale=rescale,
+    )
+    if out is not None:
+        contents = [*(getattr(verdict, table) for table in _TABLES), verdict.plot]
+        write_all(
+            {out / file: each for file, each in zip(_FILES, contents, strict=True)}, overwrite
+        )
+    if as_json:
+        print_json(_for_programs(verdict))
+        return
+    typer.echo(str(verdict))
+    if out is None:
+        typer.echo("\nAdd --out FOLDER for these tables as CSV and the chart.", err=True)
+
+
+def _tails(text: str) -> str | dict[str, str]:
+    if "=" not in text:
+        return text
+    pairs = [part.split("=") for part in text.split(",")]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"--tail is {text!r}; write SERIES=TAIL, as in catch=upper,index=both.")
+    return {name.strip(): side.strip() for name, side in pairs}
+
+
+def _for_programs(verdict: Verdict) -> dict[str, Any]:
+    plain = ("mp", "exceptional", "distance", "critical_distance", "tails", "notes", "cautions")
+    tables = {name: getattr(verdict, name).reset_index().to_dict("records") for name in _TABLES}
+    return {name: getattr(verdict, name) for name in plain} | tables

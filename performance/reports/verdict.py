@@ -1,0 +1,136 @@
+"""`Verdict`: a year's check for exceptional circumstances, as tables, words and a chart."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from performance.analysis.exceptional import Alarms, Predictions
+from performance.plots.monitoring import plot_intervals
+from performance.results import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 100
+_YEARS_AHEAD = 3
+_RATES = ["false_alarm", "false_alarm_so_far", "power", "power_so_far"]
+
+
+class Verdict:
+    """Whether real data still look like those that an MP was tested on. Print it for the tables.
+
+    Attributes:
+        mp: the name of the MP.
+        exceptional: whether either test gives the alarm, on all the years since adoption.
+        tests: a row for the test by `series`, the `joint` one and `either`: whether it
+            `triggered`, its `false_alarm` rate and its `power`, which needs an alternative.
+        observations: a row for each series and year since adoption: the `observed` value, the
+            simulations' `median`, the `lower` and `upper` limits, and whether it is `outside`.
+        years: the error rates of the test by series in each projected year, and in any year so far.
+        distance, critical_distance: the joint test's squared Mahalanobis distance, and its limit.
+        tails: the side on which each series is tested.
+        notes, cautions: how the data were lined up with the result, and what is doubtful.
+    """
+
+    def __init__(
+        self,
+        mp: str,
+        labels: Mapping[str, tuple[str, str]],
+        years: Array,
+        observed: Array,
+        predicted: Predictions,
+        alarms: Alarms,
+        notes: Sequence[str],
+        cautions: Sequence[str],
+    ) -> None:
+        self.mp, self.notes, self.cautions = mp, list(notes), list(cautions)
+        self._chart = years, observed, predicted, alarms, list(labels.values())
+        self.exceptional = alarms.triggered[-1]
+        self.distance, self.critical_distance = alarms.distance, alarms.critical
+        self.tails = dict(zip(labels, alarms.tails, strict=True))
+        names = pd.Index(["series", "joint", "either"], name="test")
+        self.tests = pd.DataFrame(alarms.rates, names, ["false_alarm", "power"])
+        self.tests.insert(0, "triggered", alarms.triggered)
+        ahead = slice(-len(alarms.yearly), None)
+        self.years = pd.DataFrame(alarms.yearly, pd.Index(years[ahead], name="year"), _RATES)
+        columns = {
+            "observed": observed[:, ahead],
+            "median": predicted.in_years(ahead).quantiles([0.5])[0],
+            "lower": alarms.limits[0],
+            "upper": alarms.limits[1],
+            "outside": alarms.is_outside,
+        }
+        rows = pd.MultiIndex.from_product([list(labels), years[ahead]], names=["series", "year"])
+        table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, rows)
+        self.observations = table.dropna(subset="observed")
+
+    def plot(self) -> Figure:
+        """The real data and the limits, on the central 50, 90, 95 and 99% of the simulations."""
+        return plot_intervals(*self._chart, self._headline())
+
+    def _headline(self) -> str:
+        found = "Exceptional circumstances" if self.exceptional else "No exceptional circumstances"
+        years = self.observations.index.unique("year").sort_values().to_numpy()
+        return f"{found} under {self.mp}, on the data of {year_ranges(years)}"
+
+    def _findings(self) -> list[str]:
+        outside = self.observations.query("outside").reset_index()
+        beyond = [
+            f"{name} in {year_ranges(rows['year'].to_numpy())}"
+            for name, rows in outside.groupby("series", sort=False)
+        ]
+        side = "above" if self.distance > self.critical_distance else "within"
+        return [
+            f"Series by series: {'; '.join(beyond) or 'nothing'} is outside its limits.",
+            f"Jointly: the distance is {self.distance:.1f}, {side} its limit of "
+            f"{self.critical_distance:.1f}.",
+        ]
+
+    def __repr__(self) -> str:
+        last = self.observations.index.unique("year").max()
+        tables = {
+            "Error rates of this verdict": _shares(self.tests),
+            "Observations": _numbers(self.observations),
+            "Error rates by year, series by series": _shares(self.years.loc[: last + _YEARS_AHEAD]),
+        }
+        notes = list(self.notes)
+        if self.tests["power"].isna().all():
+            notes.append('For the power, name an alternative, such as "sb_sbmsy < 0.5".')
+        parts = [
+            _lines([f"{self._headline()}.", *self._findings()]),
+            *(f"{heading}\n{table}" for heading, table in tables.items()),
+            _lines(notes),
+        ]
+        return "\n\n".join(part for part in parts if part)
+
+
+def year_ranges(years: Array) -> str:
+    """Rising years, as in "2026-2028, 2030"."""
+    runs = np.split(years, np.flatnonzero(np.diff(years) != 1) + 1)
+    return ", ".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs if len(run))
+
+
+def _lines(sentences: Sequence[str]) -> str:
+    return "\n".join(textwrap.fill(each, _WIDTH, subsequent_indent="    ") for each in sentences)
+
+
+def _shares(table: pd.DataFrame) -> str:
+    return _text(table, "{:.1%}".format)
+
+
+def _numbers(table: pd.DataFrame) -> str:
+    return _text(table, lambda value: f"{value:,.0f}" if value >= 999.95 else f"{value:#.4g}")
+
+
+def _text(table: pd.DataFrame, number: Callable[[float], str]) -> str:
+    """The table without its empty columns, and with yes and no for flags."""
+    table = table.dropna(axis="columns", how="all")
+    words = {
+        name: table[name].map({True: "YES", False: "no"}) for name in table.select_dtypes(bool)
+    }
+    return table.assign(**words).to_string(float_format=number, na_rep="", index_names=False)
