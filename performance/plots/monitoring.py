@@ -41,7 +41,7 @@ def plot_intervals(
     ahead = slice(first, shown.stop)
     levels = [0.5 + side * percent / 200 for percent in _INTERVALS for side in (-1, 1)]
     bands = predicted.quantiles(levels).reshape(len(_INTERVALS), 2, *observed.shape)
-    figure, axes = style.panels(len(labels), title, (4.2, 2.7), columns=2 + (len(labels) > 4))
+    figure, axes = style.panels(len(labels), title, (4.2, 2.7), 2 if len(labels) == 4 else 3)
     for at, (ax, (name, unit)) in enumerate(zip(axes, labels, strict=True)):
         for span, colour in (slice(shown.start, first), MUTED), (ahead, BLUE):
             # A step for each year, so that a single year has a width too.

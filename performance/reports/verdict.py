@@ -86,7 +86,7 @@ class Verdict:
         ]
         side = "above" if self.distance > self.critical_distance else "within"
         return [
-            f"Series by series: {'; '.join(beyond) or 'nothing'} is outside its limits.",
+            f"Series by series, outside the limits: {'; '.join(beyond) or 'nothing'}.",
             f"Jointly: the distance is {self.distance:.1f}, {side} its limit of "
             f"{self.critical_distance:.1f}.",
         ]

@@ -39,7 +39,7 @@ def test_data_from_the_model_are_not_exceptional_and_a_collapse_is():
         ("index", 2028),
         ("index", 2029),
     ]
-    assert "index in 2028-2029 is outside" in str(verdict)
+    assert "outside the limits: index in 2028-2029." in str(verdict)
     assert "next advice is for 2030" in str(verdict)
     assert len(verdict.plot().axes) == 4
 
