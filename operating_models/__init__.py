@@ -5,10 +5,15 @@ from typing import TYPE_CHECKING
 from mps.core.exports import lazy_getattr
 
 if TYPE_CHECKING:
+    from operating_models.inputs.mixed import MixedModel
     from operating_models.inputs.model import Fleet, Imp, Lags, Obs, OperatingModel, Stock
 
-__all__ = ["Fleet", "Imp", "Lags", "Obs", "OperatingModel", "Stock"]
-__getattr__ = lazy_getattr(__name__, dict.fromkeys(__all__, "operating_models.inputs.model"))
+__all__ = ["Fleet", "Imp", "Lags", "MixedModel", "Obs", "OperatingModel", "Stock"]
+__getattr__ = lazy_getattr(
+    __name__,
+    dict.fromkeys(__all__, "operating_models.inputs.model")
+    | {"MixedModel": "operating_models.inputs.mixed"},
+)
 
 
 def __dir__() -> list[str]:

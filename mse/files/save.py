@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning
@@ -44,7 +45,8 @@ def save_om(
             path, om.section.title() or ("MOM" if is_mixed else "OM"), om.to_openmse(), overwrite
         )
     elif suffix == ".toml":
-        model = om if isinstance(om, OperatingModel) else PairModel(**{om.section: om})
+        alone: dict[str, Any] = {om.section: om}
+        model = om if isinstance(om, OperatingModel) else PairModel(**alone)
         grouped = [name for own in model.populations_of.values() for name in own]
         if grouped != [*dict.fromkeys(population for population, _ in model.pairs)]:
             _warn(f"{path} lists the populations by stock, so in another order than the model.")

@@ -4,8 +4,7 @@ from typing import Any
 
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Field, Limits
 from operating_models.inputs.component import Component
-from operating_models.inputs.fleet import Fleet
-from operating_models.inputs.imp import Imp
+from operating_models.inputs.fleet import Fleet, Imp
 from operating_models.inputs.limits import MORTALITY
 from operating_models.inputs.obs import Obs
 from operating_models.inputs.stock import Stock
@@ -186,10 +185,10 @@ _OBS: list[_Row] = [
           ("abundance", "Aerr_y"), ("index", "Ierr_y"), ("spawning_index", "SpIerr_y"),
           ("vulnerable_index", "VIerr_y"), ("recruitment", "Recerr_y"),
       ]),
-    ("additional_index_exponents", "AddIbeta", "sim index", "1", "Exponents of further indices",
+    ("additional_index_exponents", "AddIbeta", "sim index", "1", "Exponents of additional indices",
      NOT_NEGATIVE, ""),
     ("additional_index_errors", "AddIerr", "sim index year", "1",
-     "Yearly factors on further indices", _ERRORS, ""),
+     "Yearly factors on additional indices", _ERRORS, ""),
     ("additional_index_units", "AddIunits", "index", "1", "1 for biomass, 0 for numbers",
      FRACTION, ""),
 ]

@@ -1,11 +1,11 @@
-"""`Fleet`: the fishery's history and gear."""
+"""`Fleet` and `Imp`: the fishery's history and gear, and how closely it follows advice."""
 
 import itertools
 from collections.abc import Collection
 from typing import ClassVar
 
 from mps.core.errors import InputError
-from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Limits
+from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from operating_models.inputs.component import (
     Component,
     Flag,
@@ -114,3 +114,21 @@ class Fleet(Component):
                     f"{self.label(name)} has {len(bounds)} values; "
                     f"it must have {len(years)}, one for each of effort_years."
                 )
+
+
+class Imp(Component):
+    """Implementation error: yearly lognormal multipliers on advice. The default is none."""
+
+    section: ClassVar[str] = "imp"
+
+    name: Text = label("Name", "Name of the implementation model")
+    tac_fraction: Range = slot("TACFrac", "1", "Mean of removals over the TAC", POSITIVE, 1)
+    tac_sd: Range = slot("TACSD", "1", "Sd of removals over the TAC", NOT_NEGATIVE, 0)
+    effort_fraction: Range = slot("TAEFrac", "1", "Mean of effort over its limit", POSITIVE, 1)
+    effort_limit_sd: Range = slot("TAESD", "1", "Sd of effort over its limit", NOT_NEGATIVE, 0)
+    size_limit_fraction: Range = slot(
+        "SizeLimFrac", "1", "Mean of the size limit observed over that advised", POSITIVE, 1
+    )
+    size_limit_sd: Range = slot(
+        "SizeLimSD", "1", "Sd of the size limit observed over that advised", NOT_NEGATIVE, 0
+    )

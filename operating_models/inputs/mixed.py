@@ -11,10 +11,12 @@ from mps.core.errors import InputError, InputWarning, did_you_mean
 from operating_models.inputs import mom
 from operating_models.inputs.component import Component
 from operating_models.inputs.consistency import WHOLE, spawning_seasons
-from operating_models.inputs.custom import converted, is_of_population
+from operating_models.inputs.custom import NAMES, converted, is_of_population
 from operating_models.inputs.model import STOP_RULES, OperatingModel
-from operating_models.inputs.precedence import changed_inputs
+from operating_models.inputs.precedence import changed_inputs, overruled_by_lead
 from operating_models.inputs.tables import Outline, PairName, named_errors, outline_of_tables
+
+_AMOUNTS = ("catch_share", "allocation", "catchability")
 
 
 class PairModel(OperatingModel):
@@ -52,6 +54,7 @@ class MixedModel(OperatingModel):
     complexes: tuple[tuple[str, ...], ...]
 
     def __init__(self, outline: Outline | None = None, /, **values: Any) -> None:
+        is_from_tables = outline is None
         with _each_warning_once():
             outline = outline or outline_of_tables(values)
             grid = _built(outline.pairs)
@@ -64,6 +67,8 @@ class MixedModel(OperatingModel):
         )
         self._check_stop()
         _check_grid(self)
+        if is_from_tables:
+            _warn_of_overruled(self._overruled())
 
     @property
     def pairs(self) -> dict[PairName, OperatingModel]:
@@ -120,7 +125,25 @@ class MixedModel(OperatingModel):
         if len({pair.stock.max_age for pair in pairs.values()}) > 1:
             message = "All stocks run to the largest max_age; a bare max_age changes it for all."
             warnings.warn(message, InputWarning, stacklevel=2)
-        return type(self)(Outline(pairs, self.populations_of, complexes))
+        model = type(self)(Outline(pairs, self.populations_of, complexes))
+        changed = (name for name, own in by_pair.items() if own)
+        _warn_of_overruled(model._overruled(changed) - self._overruled())
+        return model
+
+    def _overruled(self, names: Iterable[PairName] | None = None) -> set[str]:
+        """Where these pairs, or all, differ from their stock's lead to no effect."""
+        leads = {name: own[0] for own in self.populations_of.values() for name in own[1:]}
+        return {
+            f"{field} of {population}"
+            for population, fleet in (self.pairs if names is None else names)
+            if population in leads
+            for field in overruled_by_lead(
+                *(
+                    self.pairs[name, fleet]._fields() | self.pairs[name, fleet].custom
+                    for name in (population, leads[population])
+                )
+            )
+        }
 
     def _aimed(self, key: str, value: Any) -> Iterator[tuple[list[PairName], str, Any]]:
         """The pairs that a change concerns, with its name and value in each."""
@@ -153,8 +176,12 @@ class MixedModel(OperatingModel):
         if table == "stocks":
             return [pair for pair in self.pairs if pair[0] in members[first]], rest
         stock, rest = _leading(rest, members)
-        caught = members[stock] if stock else members
-        return [pair for pair in self.pairs if pair[0] in caught and pair[1] == first], rest
+        own = [pair for pair in self.pairs if pair[1] == first]
+        if stock:
+            return [pair for pair in own if pair[0] in members[stock]], rest
+        if NAMES.get(rest.rpartition(".")[2]) in _AMOUNTS:  # What it does not catch stays so.
+            return [pair for pair in own if _is_caught(self.pairs[pair])] or own, rest
+        return own, rest
 
     def __repr__(self) -> str:
         stocks, fleets = ", ".join(self.populations_of), ", ".join(self.fleet_names)
@@ -164,6 +191,18 @@ class MixedModel(OperatingModel):
 
 
 OperatingModel.mixed_class = MixedModel
+
+
+def _is_caught(pair: OperatingModel) -> bool:
+    amount = pair.custom.get("catchability", pair.stated("catch_share"))
+    return amount is None or bool(np.any(amount))
+
+
+def _warn_of_overruled(inputs: Collection[str]) -> None:
+    if inputs:
+        listed = ", ".join(sorted(inputs))
+        message = f"These have no effect, since a stock's first population sets them: {listed}."
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _leading(path: str, names: Iterable[str]) -> tuple[str, str]:
@@ -235,7 +274,7 @@ def _sharing(pair: OperatingModel, first: OperatingModel) -> OperatingModel:
             raise InputError(f"{name} belongs to the stock, so it cannot differ between fleets.")
     if all(own[key] is shared[key] for key in own):
         return pair
-    return _with(pair, cpars=pair.cpars | shared)  # type: ignore[no-any-return]
+    return _with(pair, cpars=pair.cpars | shared)
 
 
 def _complete(

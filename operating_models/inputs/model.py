@@ -26,8 +26,7 @@ from operating_models.inputs.component import (
     slot,
 )
 from operating_models.inputs.consistency import WHOLE, check_consistency, curves_of
-from operating_models.inputs.fleet import Fleet
-from operating_models.inputs.imp import Imp
+from operating_models.inputs.fleet import Fleet, Imp
 from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
 from operating_models.inputs.obs import Lags, Obs
 from operating_models.inputs.precedence import (
@@ -52,11 +51,19 @@ STOP_RULES = ("each", "first", "last")
 class OperatingModel(Component):
     """A simulated fishery.
 
-    Each part is an object, the name of a preset, or a dict of fields; a dict may start from a
-    preset, as in `stock={"preset": "hake", "depletion": 0.3}`. `cpars` holds custom parameters.
     A model with blank fields can be built and saved, but not run.
 
-    For several stocks or fleets, give `stocks` and `fleets` by name: see `MixedModel`.
+    Args:
+        stock, fleet, obs, imp: Each an object, the name of a preset, or a dict of fields, which
+            may start from a preset.
+        lags: Years by which each source of data is late.
+        cpars: Custom parameters, which replace draws and schedules.
+        stocks, fleets: Several of either, by name, which makes it a `MixedModel`.
+
+    Example:
+        >>> om = OperatingModel(stock={"preset": "hake", "depletion": 0.3}, fleet="stable", nsim=20)
+        >>> om.stock.depletion
+        (0.3, 0.3)
     """
 
     section: ClassVar[str] = ""
@@ -226,7 +233,7 @@ class OperatingModel(Component):
     def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:
         """Build from the slots of an openMSE `OM` or `MOM`. An empty slot takes its default."""
         if "Stocks" in slots:
-            return cls.mixed_class.from_openmse(slots)  # type: ignore[no-any-return]
+            return cls.mixed_class.from_openmse(slots)
         sections = _by_section({k: v for k, v in slots.items() if k not in ("_class", "Misc")})
         return cls(**cls.values_from_openmse(sections))
 

@@ -21,7 +21,7 @@ from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.precedence import is_same
 from operating_models.inputs.stock import Stock
-from operating_models.inputs.tables import Outline, named_errors, unchecked
+from operating_models.inputs.tables import Outline, PairName, named_errors, unchecked
 
 DATA_MAP = "Real.Data.Map"
 BY_PAIR = {"fleet": "Fleets", "obs": "Obs", "imp": "Imps"}
@@ -53,7 +53,7 @@ def outline_of_slots(slots: Mapping[str, Any]) -> Outline:
     settings = _settings(slots)
     for stock, names in populations_of.items():
         settings |= {"Stop": stock} if single(settings.get("Stop")) in names else {}
-    pairs = {}
+    pairs: dict[PairName, Any] = {}
     for p, population in enumerate(populations):
         with named_errors(population):
             shared = converted({k: v for k, v in cpars[p][0].items() if _is_inherited(k)})
@@ -226,7 +226,7 @@ def _join_sexes(
                 f"SexPars$Herm has {key!r}; it takes one H_j_i for a stock, from stock i to j."
             )
         stocks[leaving]["becomes"], cpars[leaving]["sex_change"] = names[into], changed
-    groups = (tuple(names[p] for p in np.flatnonzero(row)) for row in is_same)
+    groups = (tuple(names[p] for p in np.flatnonzero(row).tolist()) for row in is_same)
     return {"_".join(group): group for group in groups}
 
 
@@ -281,7 +281,7 @@ def slots_of(model: OperatingModel) -> dict[str, Any]:
 
 def _part(part: Any) -> dict[str, Any]:
     elsewhere = {*SHARES, "spawning_weight", "becomes"}
-    return part.as_slots(part.slots().keys() - elsewhere)  # type: ignore[no-any-return]
+    return part.as_slots(part.slots().keys() - elsewhere)
 
 
 def _fleet(pair: OperatingModel, first: OperatingModel) -> dict[str, Any]:
@@ -304,13 +304,13 @@ def _share_table(name: str, pairs: Sequence[OperatingModel]) -> list[Any]:
     if pairs[0].stated(name) is None:
         return []
     table = np.column_stack(np.broadcast_arrays(*(pair.stated(name) for pair in pairs)))
-    return as_lists(table[[0] * pairs[0].nsim] if (table == table[0]).all() else table)  # type: ignore[no-any-return]
+    return as_lists(table[[0] * pairs[0].nsim] if (table == table[0]).all() else table)
 
 
 def _sexes(model: OperatingModel, firsts: Mapping[str, OperatingModel]) -> dict[str, Any]:
     number = {name: index + 1 for index, name in enumerate(firsts)}
     mates = {name: own for own in model.populations_of.values() for name in own}
-    weights = [
+    weights: Any = [
         [
             each.stock.spawning_weight if other in mates[name] else 0.0
             for other, each in firsts.items()

@@ -76,7 +76,7 @@ class Lags(Component):
     index: Whole = _lag("index", "the index of total biomass")
     spawning_index: Whole = _lag("spawning_index", "the index of spawning biomass")
     vulnerable_index: Whole = _lag("vulnerable_index", "the index of vulnerable biomass")
-    additional_indices: Whole = _lag("additional_indices", "the further indices of real data")
+    additional_indices: Whole = _lag("additional_indices", "the additional indices of real data")
     recruitment: Whole = _lag("recruitment", "the recruitment index")
     catch_at_age: Whole = _lag("catch_at_age", "age samples")
     catch_at_length: Whole = _lag("catch_at_length", "length samples and their summaries")

@@ -9,8 +9,7 @@ from mps.core.data import Data
 from operating_models.inputs.consistency import CURVE_ARRAYS, CURVE_LENGTHS
 from operating_models.inputs.custom import NAMES, by_own_name
 from operating_models.inputs.custom_table import CUSTOM, NEVER_READ
-from operating_models.inputs.fleet import Fleet
-from operating_models.inputs.imp import Imp
+from operating_models.inputs.fleet import Fleet, Imp
 from operating_models.inputs.obs import Obs
 from operating_models.inputs.stock import CURVES, HINGED, SHAPED, STEEPNESS, Stock
 
@@ -57,6 +56,16 @@ _DISPLACES = {
         for source in ("catch", "effort", "depletion", "abundance", "index", "recruitment")
     },
 }
+
+_OF_THE_LEAD = {
+    *(name for name, row in CUSTOM.items() if row.group in ("obs", "imp")),
+    *Obs.slots().keys() - {"name"},
+    *("depletion", "initial_depletion", "steepness", "stock_recruit", "hinge_ssb", "max_recruits"),
+    *("recruitment_sd", "recruitment_autocorrelation", "recruitment_shape", "recruitment_level"),
+    *("bias_correction", "unfished_ssb", "b_lim", "b_trigger", "effort_sd", "targeting"),
+    *("catchability_trend", "catchability_sd", "catchability_multipliers"),
+}
+"""What all the populations of a stock take from the first."""
 
 # Entries that are read only in this company.
 _NEEDS = {
@@ -153,6 +162,11 @@ def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
     if "removals" not in str(control.get("TAC", "removals")).lower():
         found["control.TAC"] = "tac_on says what a TAC limits"
     return {f"cpars.{name}": reason for name, reason in found.items()}
+
+
+def overruled_by_lead(own: Mapping[str, Any], lead: Mapping[str, Any]) -> Iterator[str]:
+    """The inputs in which a population differs from its stock's lead in vain."""
+    return (name for name in changed_inputs(lead, own) if name in _OF_THE_LEAD)
 
 
 def changed_inputs(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:

@@ -121,7 +121,8 @@ def outline_of_tables(values: Mapping[str, Any]) -> Outline:
             row = {fleet: layer for (own, fleet), layer in stock.items() if own == name}
             if not row:
                 raise InputError(f"No fleet catches {name}: name it in the table of one.")
-            zeros = _without_catch(name, row, has_catchability) if len(row) < len(fleets) else None
+            is_spared = len(row) < len(fleets)
+            zeros = _without_catch(name, row, has_catchability) if is_spared else _Layer.of()
             for fleet, caught in catchers.items():
                 layer = row.get(fleet) or shared + layers[name] + _effort_of(caught) + zeros
                 with named_errors(name, fleet):
@@ -142,7 +143,7 @@ def _named_tables(label: str, tables: Any) -> Mapping[str, Any]:
     is_table = isinstance(tables, Mapping) and tables
     if not is_table or not all(isinstance(name, str) and name.strip() for name in tables):
         raise InputError(f"{label} is {tables!r:.60}; it must be a table of one or more, by name.")
-    return tables  # type: ignore[no-any-return]
+    return tables
 
 
 def _split(table: Any, *keys: str) -> tuple[Any, dict[str, Any]]:
@@ -195,7 +196,7 @@ def _fleet_layer(table: Any) -> _Layer:
     return layer
 
 
-def _without_catch(population: str, catchers: dict[str, _Layer], has_catchability: bool) -> Any:
+def _without_catch(population: str, catchers: dict[str, _Layer], has_catchability: bool) -> _Layer:
     """What keeps the other fleets from a population. Its catchers get shares if they need any."""
     if not has_catchability and not any(each.states("catch_share") for each in catchers.values()):
         equal = _Layer.of(fleet={"catch_share": 1 / len(catchers)})

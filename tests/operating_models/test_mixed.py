@@ -68,6 +68,9 @@ def test_a_fleet_that_does_not_list_a_stock_has_no_catchability_for_it():
     given = {"preset": "stable", "cpars": {"qs": [0.2]}}
     om = fishery(fleets={"trawl": given, "net": given | {"hake": {}}})
     assert om.pairs["snapper", "net"].custom["catchability"].tolist() == [0]
+    doubled = om.replace(**{"fleets.net.cpars.qs": [0.4]})
+    assert [pair.cpars["qs"][0] for pair in list(doubled.pairs.values())[:4]] == [0.2, 0.4] * 2
+    assert doubled.pairs["snapper", "net"] == om.pairs["snapper", "net"]
 
 
 def test_replace_reaches_the_pairs_that_it_names():
@@ -120,6 +123,14 @@ def test_stale_shares_give_way_to_a_given_catchability():
     with pytest.warns(InputWarning, match="CatchFrac has shape"):
         om = OperatingModel.from_openmse(slots("sex_change", CatchFrac=np.ones((2, 3, 7))))
     assert om.stated("catch_share") is None
+
+
+def test_what_a_population_cannot_change_is_warned_of():
+    with pytest.warns(InputWarning, match="first population sets them: steepness of male"):
+        fishery().replace(**{"stocks.male.steepness": 0.5})
+    sexes = {"female": {}, "male": {"depletion": 0.1}}
+    with pytest.warns(InputWarning, match="sets them: depletion of male"):
+        fishery(stocks={"hake": {"preset": "hake", "populations": sexes}, "snapper": "snapper"})
 
 
 def test_a_blank_names_its_stock_and_fleet():

@@ -175,7 +175,7 @@ def _listed(section: str, name: str, saved: RObject, replaced: Collection[str]) 
     part = _part_from_object(section, saved.slots(without=("Misc",)))
     part.refuse_features()
     fields = part.without_placeholders(replaced) | ({"name": name} if name else {})
-    return unchecked(PARTS[section], fields).to_openmse()  # type: ignore[no-any-return]
+    return unchecked(PARTS[section], fields).to_openmse()
 
 
 def _drop_surplus(slots: dict[str, Any]) -> None:

@@ -33,6 +33,7 @@ def test_a_model_comes_back_exactly(tmp_path, case, suffix):
     assert again == om and list(again.pairs) == list(om.pairs)
 
 
+@pytest.mark.filterwarnings("ignore:Changing these")
 @pytest.mark.parametrize("suffix", [".toml", ".json"])
 def test_odd_names_data_and_rows_beside_fields_come_back(tmp_path, suffix):
     data = mse.load_data(write(tmp_path, "catches.csv", TABLE))
