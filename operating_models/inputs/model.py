@@ -133,6 +133,10 @@ class OperatingModel(Component):
         check_consistency(self.stock, self.fleet, self.lags, years, seasons, self.custom)
         self._check_mean_f_ages()
         self._check_whole()
+        idle = {k: why for k, why in self._idle_recruitment().items() if k != "steepness"}
+        if stated := {name: why for name, why in idle.items() if self.stated(name) is not None}:
+            message = f"These have no effect: {with_reasons(stated)}."
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     @classmethod
     def check_names(cls, values: Mapping[str, Any]) -> None:
@@ -299,7 +303,7 @@ class OperatingModel(Component):
 
     def _warn_of_idle_changes(self, model: Self) -> None:
         idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})
-        idle |= model._idle_recruitment()
+        idle |= {k: why for k, why in model._idle_recruitment().items() if k == "steepness"}
         arrays = custom_parameters.by_own_name(self._cut_to(model.projection_years, self.cpars))
         hidden = {name: idle[name] for name in changed_inputs(arrays, model.custom) if name in idle}
         idle |= {name: f"cpars.{name} is given" for name in model.custom}

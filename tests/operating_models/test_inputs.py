@@ -120,7 +120,9 @@ def test_what_openmse_lacks_is_among_the_slots_only_when_set():
     assert small(seasons=1, recruitment_level=1, split="fixed").as_json == small().as_json
     assert small(stock_recruit="survival").missing() == ["stock.recruitment_shape (MRgamma)"]
     with pytest.warns(mse.InputWarning, match=r"hinge_ssb \(the stock-recruit curve does not"):
-        small(hinge_ssb=500)
+        OperatingModel(stock={"hinge_ssb": 500})
+    with pytest.warns(mse.InputWarning, match=r"steepness \(the stock-recruit curve does not"):
+        om.replace(steepness=0.5)
 
 
 def test_a_stock_recruit_function_is_kept_named_and_fingerprinted():
