@@ -10,7 +10,7 @@ from mse.version import __version__
 if TYPE_CHECKING:  # For editors and type checkers.
     from mps.core.errors import InputError, InputWarning
     from mse.advice.fishery import advise
-    from mse.files.load import load_data, load_om
+    from mse.files.load import check_import, load_data, load_om
     from mse.files.native.results import open, save
     from mse.files.save import save_data, save_om
     from mse.from_assessment import om_from_assessment
@@ -29,6 +29,7 @@ _HOMES = {
     "OperatingModel": "operating_models",
     "Scenario": "mse.sweeps.scenarios",
     "advise": "mse.advice.fishery",
+    "check_import": "mse.files.load",
     "grid": "mse.sweeps.scenarios",
     "load_data": "mse.files.load",
     "load_om": "mse.files.load",

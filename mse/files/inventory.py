@@ -23,7 +23,11 @@ def inventory(reading: Reading) -> dict[str, Any]:
     """What was read, defaulted and ignored, and what is missing."""
     found: dict[str, Any] = {"kind": "", "read": {}, "defaulted": {}, "ignored": [], "missing": []}
     value, notes = reading.value, reading.notes
-    (_list_data if isinstance(value, Data) else _list_model)(found, value, notes.defaulted)
+    if reading.check is not None:
+        _list_import(found, value)
+        found |= reading.check.to_dict()
+    else:
+        (_list_data if isinstance(value, Data) else _list_model)(found, value, notes.defaulted)
     found["ignored"] += notes.ignored
     return {"format": reading.format, **found, "warnings": notes.warnings}
 
@@ -35,6 +39,20 @@ def _list_data(found: dict[str, Any], data: Data, defaulted: list[str]) -> None:
     for name, field in FIELDS.items():
         if name not in values and field.unit != "text" and not name.endswith("_cv"):
             found["missing"].append(name)
+
+
+def _list_import(found: dict[str, Any], model: OperatingModel) -> None:
+    """Its fields were not the user's to state, so only its outline is listed."""
+    last, years = model.fleet.current_year, model.fleet.historical_years or 1
+    found["kind"], found["missing"] = "operating model", model.missing()
+    found["read"] = {
+        "source": model.stock.source,
+        "years": f"{(last or years) - years + 1} to {last or years}",
+        "oldest age": str(model.stock.max_age),
+        "seasons": ", ".join(f"{length:.4g}" for length in model.seasons or ()),
+        "populations": ", ".join(dict.fromkeys(name for name, _ in model.pairs)),
+        "fleets": ", ".join(model.fleet_names),
+    }
 
 
 def _list_model(found: dict[str, Any], model: Component, defaulted: list[str]) -> None:

@@ -1,9 +1,10 @@
 """Opening operating models and data: which format a file has, and which reader gets it."""
 
 import re
+import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from mse.files.notes import Notes, gathering, naming
 from mse.files.r.objects import read_r
 from mse.files.r.slots import StoredPart
 from mse.files.sheets.reader import read_csv, read_workbook
+from mse.import_check import ImportCheck, Imported
 from operating_models import OperatingModel
 from operating_models.presets import SECTIONS, preset_table
 
@@ -24,7 +26,7 @@ _TOML_LINE = re.compile(r"^[ \t]*(\[\w+\][ \t]*$|(?!sep\b)[\w.]+[ \t]*=[ \t]*[\[
 
 
 class Format(NamedTuple):
-    """A kind of file. Its reader gives an `OperatingModel`, a `Data` or a `StoredPart`."""
+    """A kind of file. Its reader gives an `OperatingModel`, `Data`, `StoredPart` or `Imported`."""
 
     name: str
     recognises: Callable[[Request], Any]
@@ -62,6 +64,8 @@ class Reading:
     value: Any
     format: str
     notes: Notes
+    check: ImportCheck | None = None
+    """Of a model that was made from an assessment."""
 
 
 def load_om(source: PathLike, *, name: str | None = None, sheet: str | None = None) -> Any:
@@ -83,6 +87,20 @@ def load_om(source: PathLike, *, name: str | None = None, sheet: str | None = No
 def load_model(source: PathLike, name: str | None = None) -> OperatingModel:
     """As `load_om`, but refuse a file that holds only one part."""
     return announced(read(source, ("OM",), name))
+
+
+def check_import(source: PathLike, *, name: str | None = None) -> ImportCheck:
+    """Import an assessment, and give its check: print that, or call its `plot`.
+
+    Args:
+        source: the folder or file of an assessment, as for `load_om`.
+        name: the object to take from an R workspace.
+    """
+    reading = read(source, ("OM",), name)
+    if reading.check is None:
+        raise InputError(f"{source} is not an assessment, so there is no history to compare with.")
+    announced(replace(reading, check=None))
+    return reading.check
 
 
 def load_data(path: PathLike, *, sheet: str | None = None, name: str | None = None) -> Data:
@@ -122,6 +140,8 @@ def read(
         if isinstance(value, StoredPart):
             with naming(path):
                 value = value.alone()
+    if isinstance(value, Imported):
+        return Reading(value.model, form, notes, value.check)
     return Reading(value, form, notes)
 
 
@@ -139,7 +159,9 @@ def _read_file(request: Request) -> tuple[Any, str]:
 
 
 def announced(reading: Reading) -> Any:
-    """Show a reading's warnings, and give what was read."""
+    """Show a reading's warnings and an import's check, and give what was read."""
+    if reading.check is not None:
+        print(reading.check, file=sys.stderr)
     for message in reading.notes.warnings:
         warnings.warn(message, InputWarning, stacklevel=3)
     return reading.value

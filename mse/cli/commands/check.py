@@ -1,29 +1,44 @@
 """`mse check`."""
 
 import textwrap
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mps.core.errors import InputError
-from mse.cli.options import JsonOption, NameOption
-from mse.cli.output import print_json, print_table
+from mse.cli.options import JsonOption, NameOption, OverwriteOption
+from mse.cli.output import print_json, print_table, write_all
 
 
 def command(
-    file: Annotated[str, typer.Argument(help="A model, a part of one, or data, in any format.")],
+    file: Annotated[
+        str, typer.Argument(help="A model, a part of one, an assessment or data, in any format.")
+    ],
     name: NameOption = None,
     as_json: JsonOption = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Picture of the model's history over the assessment's.")
+    ] = None,
+    overwrite: OverwriteOption = False,
 ) -> None:
     """Say what a file holds and what it lacks.
 
-    Lists what was read, defaulted and ignored. The exit status is 1 if the file cannot be read,
-    or is a model with blanks that keep it from running.
+    Lists what was read, defaulted and ignored; for an assessment, how closely the model replays
+    it and what was assumed. The exit status is 1 if the file cannot be read, or is a model with
+    blanks that keep it from running.
     """
     from mse.files.inventory import inventory
     from mse.files.load import read
 
-    found = inventory(read(file, name=name))
+    reading = read(file, name=name)
+    if plot is not None:
+        if reading.check is None:
+            raise InputError(f"--plot draws an imported assessment, and {file} is not one.")
+        if plot.suffix.lower() != ".png":
+            raise InputError(f"--plot is {plot}; it must name a .png file.")
+        write_all({plot: reading.check.plot()}, overwrite)
+    found = inventory(reading)
     if as_json:
         print_json({"file": file, **found})
     else:
@@ -39,7 +54,12 @@ def _print(file: str, found: dict[str, Any]) -> None:
             typer.echo()
             rows = [(f"  {label}", value) for label, value in found[heading].items()]
             print_table((f"{heading.title()}:", ""), rows, left=2)
+    if gaps := found.get("gaps"):
+        typer.echo()
+        rows = [(f"  {name}", f"{gap['gap']:.1e}  {gap['at']}") for name, gap in gaps.items()]
+        print_table(("Largest relative gap:", ""), rows, left=2)
     lists = {
+        "Assumed": found.get("assumed"),
         "Ignored": found["ignored"],
         "Warnings": [message.removeprefix(f"{file}: ") for message in found["warnings"]],
         "Missing": textwrap.wrap(", ".join(found["missing"]), 96) or ["nothing"],
