@@ -43,6 +43,7 @@ from performance.plots.assessments import (
 )
 from performance.plots.comparison import plot_boxes, plot_radar, plot_table
 from performance.plots.diagnostics import plot_convergence, plot_information
+from performance.plots.fleets import plot_fleet_catch, plot_stopping
 from performance.plots.projections import (
     plot_kobe,
     plot_kobe_time,
@@ -92,12 +93,14 @@ __all__ = [
     "plot_assessments",
     "plot_boxes",
     "plot_convergence",
+    "plot_fleet_catch",
     "plot_information",
     "plot_kobe",
     "plot_kobe_time",
     "plot_operating_model",
     "plot_projections",
     "plot_radar",
+    "plot_stopping",
     "plot_table",
     "plot_tradeoff",
     "plot_tradeoffs",

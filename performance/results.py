@@ -1,4 +1,4 @@
-"""Reading a result, whatever was selected from it: its series, its MPs and its scenarios."""
+"""Reading a result, whatever was selected from it: its series, MPs, stocks and scenarios."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, did_you_mean
 
 Array = NDArray[Any]
 Combination = Literal["weighted", "worst"]
@@ -18,6 +18,7 @@ Scenarios = Literal["weighted", "worst", "each"]
 
 # Series that have a value in every simulated year, so that NaN in them means "not simulated".
 _ALWAYS_FILLED = ("sb_sbmsy", "ssb", "catch", "f_fmsy", "effort", "biomass", "f", "removals")
+FLEET_SERIES = ("catch", "removals", "effort", "f", "tac")
 
 
 def tidy(result: xr.Dataset) -> xr.Dataset:
@@ -80,6 +81,49 @@ def mp_text(result: xr.Dataset, name: str) -> list[str]:
         return [""] * result.sizes["mp"]
     rows = result[name].transpose("mp", ...).values.reshape(result.sizes["mp"], -1)
     return [next((str(text) for text in row if isinstance(text, str) and text), "") for row in rows]
+
+
+def labels_of(result: xr.Dataset, dim: str) -> list[str]:
+    """The names of the stocks, fleets or populations; none if the result is not split so."""
+    return [str(name) for name in np.atleast_1d(result[dim].values)] if dim in result.coords else []
+
+
+def one_of(result: xr.Dataset, dim: str, name: str | None) -> xr.Dataset:
+    """The part of the result for one stock, fleet or population. Only a sole one needs no name."""
+    known = labels_of(result, dim)
+    if name is None and len(known) > 1:
+        raise InputError(
+            f"The result has several {dim}s; name one of {', '.join(known)} in {dim}=."
+        )
+    if name is not None and name not in known:
+        held = (
+            f"It has {', '.join(known)}." if known else f"It is not split by {dim}, so name none."
+        )
+        raise InputError(
+            f"The result has no {dim} {name!r}.{did_you_mean(str(name), known)} {held}"
+        )
+    return result.isel({dim: known.index(name) if name else 0}) if dim in result.dims else result
+
+
+def stocks_of(result: xr.Dataset, stock: str | None = None) -> dict[str, xr.Dataset]:
+    """Each stock's own result, or only the named one's. A sole stock has the name ""."""
+    result = tidy(result)
+    names = labels_of(result, "stock") if "stock" in result.dims else [""]
+    return {name: one_of(result, "stock", name or None) for name in ([stock] if stock else names)}
+
+
+def as_fleet(result: xr.Dataset, fleet: str) -> xr.Dataset:
+    """The result with one fleet's catch, removals, effort, F and TAC in place of the totals."""
+    result = one_of(result, "fleet", fleet)
+    own = {name: result[f"fleet_{name}"] for name in FLEET_SERIES if f"fleet_{name}" in result}
+    return result.drop_vars(FLEET_SERIES, errors="ignore").assign(own)
+
+
+def stated(result: xr.Dataset, name: str) -> Array:
+    """For each scenario, whether one stock's model states this reference point, such as `b_lim`."""
+    if name not in result:
+        return np.array([False])
+    return np.atleast_1d(result[name].notnull().any(set(result[name].dims) - {"scenario"}).values)
 
 
 def split(text: str) -> list[str]:
@@ -221,3 +265,12 @@ def tabulated(result: xr.Dataset, scenarios: str, table: Callable[[xr.Dataset, A
     parts = scenarios_of(result)
     tables = [table(part.result, "weighted") for part in parts]
     return pd.concat(tables, keys=[part.name for part in parts], names=["scenario"])
+
+
+def stacked_by_stock(result: xr.Dataset, stock: str | None, table: Callable[[Any], Any]) -> Any:
+    """`table(name)` for the named stock; or, of several, each one's under its name."""
+    if stock is not None or "stock" not in result.dims:
+        one_of(result, "stock", stock)
+        return table(stock)
+    names = labels_of(result, "stock")
+    return pd.concat([table(name) for name in names], keys=names, names=["stock"])

@@ -43,7 +43,7 @@ def parsed_limits(given: list[str] | None) -> dict[Any, float] | None:
         return None
     limits = {}
     for text in ",".join(given).split(","):
-        name, _, value = text.partition("=")
+        name, _, value = text.rpartition("=")
         try:
             limits[name] = float(value)
         except ValueError:

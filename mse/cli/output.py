@@ -55,13 +55,24 @@ def print_summary(table: pd.DataFrame, metrics: list[Metric], as_json: bool) -> 
     from performance.analysis.tables import FAILED
     from performance.plots.appearance import shown
 
+    by_stock = "stock" in table.index.names
     if as_json:
-        print_json(table.to_dict(orient="index"))
+        parts = (
+            {name: own.droplevel(0) for name, own in table.groupby(level=0, sort=False)}
+            if by_stock
+            else {}
+        )
+        print_json(
+            {name: own.to_dict("index") for name, own in parts.items()} or table.to_dict("index")
+        )
         return
     shares = {FAILED, *(metric.name for metric in metrics if metric.probability)}
     is_share = [column in shares for column in table]
-    rows = ([str(name), *map(shown, values, is_share)] for name, *values in table.itertuples())
-    print_table(["MP", *table.columns], rows)
+    rows = (
+        [*(names if by_stock else [str(names)]), *map(shown, values, is_share)]
+        for names, *values in table.itertuples()
+    )
+    print_table([*["Stock"] * by_stock, "MP", *table.columns], rows, left=1 + by_stock)
     meanings = {metric.name: metric.caption for metric in metrics}
     if FAILED in table:
         meanings[FAILED] = "Share of updates that failed, where the last advice stood"

@@ -76,38 +76,44 @@ class StoredSweep:
         announce(cautions_of(result))
         return result.assign_attrs(package_version=self._version)
 
-    def summary(self, metrics: Any = None, *, scenarios: Any = "weighted") -> pd.DataFrame:
+    def summary(
+        self, metrics: Any = None, *, scenarios: Any = "weighted", stock: str | None = None
+    ) -> pd.DataFrame:
         """What `performance.summary` gives for the whole result, in the memory of a part of it."""
         from performance import combine_scenarios
         from performance.metrics.catalogue import get_metrics
 
         chosen, about = get_metrics(metrics), self.scenarios
-        table = self._tabulate(chosen)[0]
+        table = self._tabulate(chosen, stock)[0]
         return combine_scenarios(
             table, chosen, weights=about["weight"], sets=about["scenario_set"], scenarios=scenarios
         )
 
-    def _tabulate(self, metrics: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """By scenario and MP: the metrics; and how many updates `failed` and were `due`."""
-        from performance import summary
+    def _tabulate(
+        self, metrics: Sequence[Any], stock: str | None = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """By scenario, any stock, and MP: the metrics; and the updates `failed` and `due`."""
+        from performance.analysis.tables import summary, update_counts
 
-        columns = [*(metric.name for metric in metrics), "failed", "due"]
-        index = pd.MultiIndex.from_product([self._plans, self.mps], names=["scenario", "mp"])
-        values = np.full((len(self._plans), len(self.mps), len(columns)), np.nan)
+        tables = {}
         cautions: dict[str, dict[str, None]] = {name: {} for name in self._plans}
-        for rows, plan in zip(values, self._plans.values(), strict=True):
-            tables = []
+        for name, plan in self._plans.items():
+            groups = []
             for part in self._read(plan, self._groups(plan)):
-                updates = xr.broadcast(part["failed"], part["updated"])
-                counts = [each.sum(set(each.dims) - {"mp"}) for each in updates]
-                tables.append(np.column_stack([summary(part, metrics), *counts]))
-                cautions[plan.name] |= dict.fromkeys(cautions_of(part))
+                rows = summary(part, metrics, stock=stock)
+                counts = pd.DataFrame(update_counts(part).T, part["mp"].values, ["failed", "due"])
+                counts = counts.loc[rows.index.get_level_values("mp")].set_axis(rows.index)
+                groups.append(pd.concat([rows, counts], axis="columns"))
+                cautions[name] |= dict.fromkeys(cautions_of(part))
             if not plan.error:
-                rows[:] = np.vstack(tables)
+                tables[name] = pd.concat(groups)
         _check_some_finished(plans := list(self._plans.values()))
         announce(study_cautions(plans, cautions))
-        table = pd.DataFrame(values.reshape(len(index), -1), index, columns)
-        return table.iloc[:, :-2], table.iloc[:, -2:]
+        table = pd.concat(tables, names=["scenario"])
+        levels = {name: table.index.unique(name) for name in table.index.names}
+        levels |= {"scenario": list(self._plans), "mp": self.mps}
+        table = table.reindex(pd.MultiIndex.from_product(levels.values(), names=list(levels)))
+        return table.iloc[:, :-2], table.iloc[:, -2:].astype(float)
 
     def _groups(self, plan: ScenarioPlan) -> list[list[str]]:
         """The MPs, in as many turns as keep one scenario's result small."""

@@ -23,7 +23,7 @@ from mse.sweeps.plans import ScenarioPlan, check_batches
 from mse.sweeps.results import joined
 from mse.sweeps.scenarios import in_scenario, is_number
 from mse.tasks import PartResult, chunks, project_batch, run_batch, simulate_batch
-from performance.analysis.tables import FAILED
+from performance.analysis.tables import FAILED, worst_stock
 
 _MPS_AT_ONCE = 8
 
@@ -154,7 +154,8 @@ def _with_each_first(plan: ScenarioPlan, candidates: Mapping[str, Procedure]) ->
 class Trials:
     """Scores points of the unit cube, never the same setting twice, and remembers them all.
 
-    `error` is the first reason met for a failed update.
+    `error` is the first reason met for a failed update. `has_stocks` says that a metric names none
+    of several stocks, and so is taken in the worst of them.
     """
 
     def __init__(
@@ -170,6 +171,7 @@ class Trials:
         self._scores: dict[tuple[float, ...], list[float]] = {}
         self._columns = [*(metric.name for metric in metrics), FAILED]
         self.error = ""
+        self.has_stocks = False
 
     def scores(self, points: Iterable[Iterable[float]]) -> pd.DataFrame:
         """The metrics, and the share of failed updates, with a row for each point."""
@@ -192,7 +194,9 @@ class Trials:
             for setting in settings
         }
         result = self._histories.result(candidates)
-        values = performance.summary(result, self._metrics).to_numpy(float, copy=True)
+        table = performance.summary(result, self._metrics)
+        self.has_stocks = "stock" in table.index.names
+        values = worst_stock(table, list(self._metrics)).to_numpy(float, copy=True)
         failed = performance.failure_share(result).to_numpy()
         values[failed == 1] = np.nan  # The first year's catch stood throughout: that is no MP.
         self._scores.update(zip(settings, np.column_stack([values, failed]).tolist(), strict=True))

@@ -107,6 +107,7 @@ def tune(
             )
             row, status, remark = goal.pursue(trials)
         table, error = trials.table(), trials.error
+        remark += " A metric that names no stock is that of the worst stock." * trials.has_stocks
         setting = {span.name: table[span.name].iloc[row].item() for span in spans}
         achieved = table[[each.name for each in goal.metrics]].iloc[row]
         if achieved.isna().any():
@@ -148,9 +149,16 @@ def _scores(
         except InputError as error:  # The tuning itself stands.
             announce([f"The check on fresh simulations could not be made. {error}"])
         else:
-            fresh = performance.intervals(result, metrics).droplevel("mp")
+            fresh = pd.concat([_worst_interval(result, each) for each in metrics])
             scores = scores.join(fresh.rename(columns={"value": "checked"}))
     return scores.reindex(columns=["achieved", "checked", "standard_error", "low", "high"])
+
+
+def _worst_interval(result: Any, metric: performance.Metric) -> pd.DataFrame:
+    """The metric's row of `intervals`; of several stocks, that of the worst."""
+    rows = performance.intervals(result, metric)
+    rows = rows.sort_values("value", ascending=metric.higher_is_better, na_position="first")
+    return rows.set_axis(rows.index.get_level_values("metric")).head(1)
 
 
 def _with_fresh_seeds(plans: Sequence[ScenarioPlan]) -> list[ScenarioPlan]:

@@ -10,7 +10,7 @@ import xarray as xr
 from mps.core.errors import InputError
 from performance.analysis.tables import marked, summary
 from performance.metrics.catalogue import MetricLike, Metrics, get_metric, get_metrics
-from performance.metrics.scores import Metric
+from performance.metrics.scores import Metric, for_each_stock, metric_table
 from performance.results import (
     Array,
     Combination,
@@ -84,6 +84,17 @@ def get_limits(limits: Limits, columns: Sequence[Metric] = ()) -> dict[Metric, f
     return found
 
 
+def limits_by_stock(
+    limits: Mapping[Metric, float], result: xr.Dataset, stock: str | None
+) -> dict[Metric, float]:
+    """Each limit on every stock that its metric measures. Of two on one stock, the stricter."""
+    found: dict[Metric, float] = {}
+    for metric, limit in limits.items():
+        for own in for_each_stock(metric, result, stock):
+            found[own] = (max if own.higher_is_better else min)(limit, found.get(own, limit))
+    return found
+
+
 def _column(wanted: MetricLike, columns: Sequence[Metric]) -> Metric:
     named = [each for each in columns if wanted in (each.name, each)]
     if named:
@@ -112,8 +123,12 @@ def satisficing(
     *,
     inclusive: bool = False,
     scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """The limited metrics for each MP, and whether it meets them all, in the column `satisficed`.
+
+    A limit that names no stock must be met for every stock. In a table by stock, `satisficed` is
+    that verdict on the MP, and `met_for_stock` the one on the row's own values.
 
     Args:
         limits: a dict by metric, or the name of an openMSE preset such as "Tplot". A limit is a
@@ -128,8 +143,14 @@ def satisficing(
     chosen = get_limits(limits)
 
     def table(part: xr.Dataset, how: Combination) -> pd.DataFrame:
-        values = summary(part, list(chosen), scenarios=how)
-        return marked(values.assign(satisficed=meets(values, chosen, inclusive)), part)
+        values = summary(part, list(chosen), scenarios=how, stock=stock)
+        passed = pd.Series(meets(values, chosen, inclusive), values.index)
+        if "stock" in values.index.names:
+            values, passed = (
+                values.assign(met_for_stock=passed),
+                passed.groupby("mp").transform("all"),
+            )
+        return marked(values.assign(satisficed=passed), part)
 
     return tabulated(result, scenarios, table)
 
@@ -140,6 +161,7 @@ def dominance(
     *,
     within_type: bool = False,
     scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """The metrics for each MP, whether it is `undominated`, and who it is `dominated_by`.
 
@@ -150,16 +172,15 @@ def dominance(
     Args:
         within_type: compare only MPs that use the same kinds of control, as openMSE's Dom does.
     """
-    chosen = get_metrics(metrics)
 
-    def table(part: xr.Dataset, how: Combination) -> pd.DataFrame:
+    def table(part: xr.Dataset, how: Combination, chosen: list[Metric]) -> pd.DataFrame:
         values = summary(part, chosen, scenarios=how)
         beats = _beats(values, chosen) & _rivals(part, within_type)
         front = undominated(values, chosen, part, within_type)
         winners = [list(values.index[column & front]) for column in beats.T]
         return marked(values.assign(undominated=front, dominated_by=winners), part)
 
-    return tabulated(result, scenarios, table)
+    return metric_table(result, get_metrics(metrics), scenarios, stock, table)
 
 
 def undominated(

@@ -7,7 +7,7 @@ import xarray as xr
 from mps.core.errors import InputError
 from performance.analysis.tables import marked
 from performance.metrics.catalogue import MetricLike, get_metric
-from performance.metrics.scores import Metric, metric
+from performance.metrics.scores import Metric, metric, metric_table
 from performance.results import (
     Array,
     Combination,
@@ -16,11 +16,11 @@ from performance.results import (
     mean_present,
     mp_names,
     mp_text,
+    one_of,
     ratio,
     scenarios_of,
     series,
     split,
-    tabulated,
 )
 
 # As in openMSE: these set the scale of the stock or of the yield, and explain nothing.
@@ -41,6 +41,7 @@ def value_of_information(
     bins: int = 8,
     top: int | None = 6,
     scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """Each MP's `top` parameters of the "operating model" and of "observation", best first.
 
@@ -50,18 +51,19 @@ def value_of_information(
     data that the MP needs are listed. Over scenarios the scores are averaged, or for "worst" the
     largest is taken.
     """
-    chosen = get_metric(utility)
     if bins < 2 or (top is not None and top < 1):
         raise InputError(f"bins is {bins} and top is {top}; they must be at least 2 and 1.")
 
-    def table(whole: xr.Dataset, how: Combination) -> pd.DataFrame:
+    def table(whole: xr.Dataset, how: Combination, metrics: list[Metric]) -> pd.DataFrame:
+        (chosen,) = metrics
+        whole = one_of(whole, "stock", chosen.stock)
         parts = scenarios_of(whole)
         names = [name for name in _parameters(whole) if any(_varies(p.result, name) for p in parts)]
         each = [_scores(part.result, chosen, names, bins) for part in parts]
         scores = combined(each, [part.weight for part in parts], how, higher_is_better=False)
         return marked(_ranked(whole, names, scores, top), whole)
 
-    return tabulated(result, scenarios, table)
+    return metric_table(result, [get_metric(utility)], scenarios, stock, table)
 
 
 def _parameters(result: xr.Dataset) -> list[str]:

@@ -15,8 +15,8 @@ import xarray as xr
 from mps.core.errors import InputError
 from performance.analysis.tables import marked
 from performance.metrics.catalogue import Metrics, get_metrics
-from performance.metrics.scores import Scores
-from performance.results import Array, Combination, Scenarios, mp_names, ratio, tabulated
+from performance.metrics.scores import Metric, Scores, metric_table
+from performance.results import Array, Combination, Scenarios, mp_names, ratio
 
 CONVERGENCE_METRICS = ("Yield", "P10", "AAVY")
 
@@ -27,6 +27,7 @@ def intervals(
     *,
     level: float = 0.95,
     scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """For each MP and metric: `value`, `standard_error`, and the interval from `low` to `high`.
 
@@ -36,7 +37,7 @@ def intervals(
     Args:
         level: the share of intervals that should cover the true value.
     """
-    return _by_metric(result, metrics, scenarios, lambda scores: interval_of(scores, level))
+    return _by_metric(result, metrics, scenarios, stock, lambda scores: interval_of(scores, level))
 
 
 def differences(
@@ -46,12 +47,15 @@ def differences(
     *,
     level: float = 0.95,
     scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """Each MP's value minus the baseline MP's, with an interval from paired simulations.
 
     `verdict` is "better" or "worse" if the interval excludes zero, and otherwise "unclear".
     """
-    return _by_metric(result, metrics, scenarios, lambda each: _differences(each, baseline, level))
+    return _by_metric(
+        result, metrics, scenarios, stock, lambda each: _differences(each, baseline, level)
+    )
 
 
 def simulations_needed(
@@ -61,6 +65,7 @@ def simulations_needed(
     within: float = 0.02,
     level: float = 0.95,
     scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """For each MP and metric, about how many simulations would give an interval of ± `within`."""
     if not within > 0:
@@ -76,22 +81,25 @@ def simulations_needed(
         half_width = (now["high"] - now["low"]) / 2
         return pd.DataFrame({"half_width": half_width, "needed": np.ceil(np.maximum(needed, 2))})
 
-    return _by_metric(result, metrics, scenarios, table)
+    return _by_metric(result, metrics, scenarios, stock, table)
 
 
 def _by_metric(
-    result: xr.Dataset, metrics: Metrics, scenarios: str, rows: Callable[[Scores], pd.DataFrame]
+    result: xr.Dataset,
+    metrics: Metrics,
+    scenarios: str,
+    stock: str | None,
+    rows: Callable[[Scores], pd.DataFrame],
 ) -> pd.DataFrame:
     """A table indexed by (mp, metric), from a function that gives one metric's rows."""
-    chosen = get_metrics(metrics)
 
-    def table(part: xr.Dataset, how: Combination) -> pd.DataFrame:
+    def table(part: xr.Dataset, how: Combination, chosen: list[Metric]) -> pd.DataFrame:
         parts = {each.name: rows(Scores(each, part, how)) for each in chosen}
         joined = pd.concat(parts, names=["metric"]).swaplevel()
         by_mp = np.arange(len(joined)).reshape(len(parts), -1).T.ravel()
         return marked(joined.iloc[by_mp], part)
 
-    return tabulated(result, scenarios, table)
+    return metric_table(result, get_metrics(metrics), scenarios, stock, table)
 
 
 def interval_of(scores: Scores, level: float = 0.95) -> pd.DataFrame:
@@ -189,6 +197,7 @@ def convergence(
     tolerance: float = 0.5,
     group: int = 15,
     scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """The two tests of openMSE's Converge, for each MP and metric (by default Yield, P10, AAVY).
 
@@ -214,7 +223,7 @@ def convergence(
         }
         return pd.DataFrame(columns, scores.index)
 
-    return _by_metric(result, get_metrics(metrics, CONVERGENCE_METRICS), scenarios, table)
+    return _by_metric(result, get_metrics(metrics, CONVERGENCE_METRICS), scenarios, stock, table)
 
 
 def running_values(scores: Scores, sizes: Array) -> Array:

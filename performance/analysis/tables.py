@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from performance.metrics.catalogue import Metrics, get_metrics
-from performance.metrics.scores import Scores, metric
+from performance.metrics.scores import Metric, Scores, metric, metric_table
 from performance.metrics.standard import LTY, P50, PNOF, labelled, yearly_changes
 from performance.results import (
     Combination,
@@ -22,6 +22,7 @@ from performance.results import (
     scenarios_of,
     series,
     shares,
+    stocks_of,
     tabulated,
 )
 
@@ -30,7 +31,11 @@ CONVERGED = "diagnostic_converged"
 
 
 def summary(
-    result: xr.Dataset, metrics: Metrics = None, *, scenarios: Scenarios = "weighted"
+    result: xr.Dataset,
+    metrics: Metrics = None,
+    *,
+    scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """A row for each MP and a column for each metric; by default PNOF, P50, AAVY and LTY.
 
@@ -39,6 +44,8 @@ def summary(
             names the columns. Every table and plot takes them so.
         scenarios: for a sweep, the "weighted" mean over the reference scenarios, the "worst" value
             in any scenario, or a row for "each" scenario and MP.
+        stock: of several stocks, the one to measure. By default each has its own rows, unless
+            every metric names its stock. Every table and plot takes it.
 
     Example:
         >>> result = mse.run(mse.load_om("example"), ["FMSYref", "NFref"], nsim=2)
@@ -48,12 +55,19 @@ def summary(
         FMSYref     1.0     0.0
         NFref       1.0     1.0
     """
-    chosen = get_metrics(metrics)
 
-    def table(part: xr.Dataset, how: Combination) -> pd.DataFrame:
-        return pd.DataFrame({each.name: Scores(each, part, how).values for each in chosen})
+    def table(part: xr.Dataset, how: Combination, own: list[Metric]) -> pd.DataFrame:
+        return pd.DataFrame({each.name: Scores(each, part, how).values for each in own})
 
-    return tabulated(result, scenarios, table)
+    return metric_table(result, get_metrics(metrics), scenarios, stock, table)
+
+
+def worst_stock(table: pd.DataFrame, metrics: list[Metric]) -> pd.DataFrame:
+    """A summary with one row for each MP, which holds each metric's worst value in any stock."""
+    if "stock" not in table.index.names:
+        return table
+    rows = table.rename_axis(index={"stock": "scenario"})
+    return combine_scenarios(rows, metrics, scenarios="worst")
 
 
 def combine_scenarios(
@@ -64,7 +78,7 @@ def combine_scenarios(
     sets: Mapping[Any, str] | pd.Series | None = None,
     scenarios: Scenarios = "weighted",
 ) -> pd.DataFrame:
-    """What `summary` gives for a whole sweep, from its rows indexed by (scenario, mp).
+    """What `summary` gives for a whole sweep, from its rows indexed by (scenario, [stock,] mp).
 
     With it a study can be summarised one scenario at a time.
 
@@ -75,7 +89,10 @@ def combine_scenarios(
     """
     if scenarios == "each":
         return table
-    names, mps = table.index.unique(0), table.index.unique(1).rename("mp")
+    names, mps = (
+        table.index.unique(0),
+        table.index.droplevel(0).unique().set_names(["stock", "mp"][1 - table.index.nlevels :]),
+    )
     parts = [table.xs(name).reindex(mps) for name in names]
     share = shares(
         [1 if weights is None else weights[name] for name in names],
@@ -89,16 +106,19 @@ def combine_scenarios(
     return pd.DataFrame(columns, mps)
 
 
-def failure_share(result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.Series:
+def failure_share(
+    result: xr.Dataset, *, scenarios: Scenarios = "weighted", stock: str | None = None
+) -> pd.Series:
     """For each MP, the share of its management updates that failed.
 
     An update whose assessment did not converge has failed, even if the MP went on with an earlier
     assessment. In a sweep every scenario's updates count alike, so that no weight hides a failure;
-    "worst" gives the largest share in any scenario.
+    "worst" gives the largest share in any scenario. Every stock counts, unless one is named.
     """
 
     def table(whole: xr.Dataset, how: Combination) -> pd.Series:
-        failed, due = np.stack([_updates(part.result) for part in scenarios_of(whole)], axis=1)
+        counts = [update_counts(part.result, stock) for part in scenarios_of(whole)]
+        failed, due = np.stack(counts, axis=1)
         if how == "weighted":
             failed, due = failed.sum(axis=0, keepdims=True), due.sum(axis=0, keepdims=True)
         share = combined(list(failed / np.maximum(due, 1)), [1], how, higher_is_better=False)
@@ -107,8 +127,12 @@ def failure_share(result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> p
     return tabulated(result, scenarios, table)
 
 
+def update_counts(result: xr.Dataset, stock: str | None = None) -> Any:
+    """For each MP in one scenario, how many updates failed and how many were due."""
+    return np.sum([_updates(own) for own in stocks_of(result, stock).values()], axis=0)
+
+
 def _updates(result: xr.Dataset) -> Any:
-    """For each MP, how many updates failed and how many were due."""
     if "failed" not in result:
         return np.zeros((2, result.sizes["mp"]))
     failed = series(result, "failed") == 1
@@ -165,11 +189,13 @@ _NOAA_METRICS = {
 }
 
 
-def noaa_summary(result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.DataFrame:
+def noaa_summary(
+    result: xr.Dataset, *, scenarios: Scenarios = "weighted", stock: str | None = None
+) -> pd.DataFrame:
     """Percentages as openMSE's NOAA_plot returns them. Its LTY differs from the metric.
 
     PNOF: years with F at or below FMSY. B50: years with spawning biomass at or above half SSBMSY.
     LTY: the last five years with catch at or above half the reference yield. VY: simulations
     whose mean yearly change in catch is at most 15%.
     """
-    return 100 * summary(result, _NOAA_METRICS, scenarios=scenarios)
+    return 100 * summary(result, _NOAA_METRICS, scenarios=scenarios, stock=stock)

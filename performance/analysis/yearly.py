@@ -9,20 +9,23 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from performance.metrics.catalogue import MetricLike, get_metric
-from performance.metrics.scores import Metric, scored
+from performance.metrics.scores import Metric, metric_table, scored
 from performance.results import (
     Array,
     Combination,
     Scenarios,
     are_benchmarks,
     combined,
+    labels_of,
     mean_present,
     median_present,
     mp_names,
+    one_of,
     ratio,
     scenarios_of,
     series,
-    tabulated,
+    stated,
+    stocks_of,
     tidy,
 )
 
@@ -33,19 +36,24 @@ _WORDS = {
     "f_fmsy": "Fishing mortality / FMSY",
     "catch": "Yearly catch (weight)",
 }
+_ICES_POINTS = {"b_lim": "Blim", "b_trigger": "Btrigger"}
 
 
 def by_year(
-    result: xr.Dataset, metric: MetricLike = "P50", *, scenarios: Scenarios = "weighted"
+    result: xr.Dataset,
+    metric: MetricLike = "P50",
+    *,
+    scenarios: Scenarios = "weighted",
+    stock: str | None = None,
 ) -> pd.DataFrame:
     """A metric in each year of its window: a row for each MP and a column for each year.
 
     With "P50" this is the matrix of openMSE's wormplot. In a sweep, a calendar year's value comes
     from the scenarios that have that year.
     """
-    chosen = get_metric(metric)
 
-    def table(whole: xr.Dataset, how: Combination) -> pd.DataFrame:
+    def table(whole: xr.Dataset, how: Combination, metrics: list[Metric]) -> pd.DataFrame:
+        (chosen,) = metrics
         parts = [part for part in scenarios_of(whole) if part.weight or how == "worst"]
         yearly = [_each_year(chosen, part.result) for part in parts]
         columns = {}
@@ -59,16 +67,17 @@ def by_year(
             np.column_stack([*columns.values()]), index, pd.Index(columns, name="year")
         )
 
-    return tabulated(result, scenarios, table).sort_index(axis="columns")
+    found = metric_table(result, [get_metric(metric)], scenarios, stock, table)
+    return found.sort_index(axis="columns")
 
 
 def _each_year(metric: Metric, result: xr.Dataset) -> dict[int, Array]:
-    statistic = metric.statistic(result)
-    if "year" not in statistic.dims:
+    scores = scored(metric, result)
+    if "year" not in scores.dims:
         raise InputError(f"{metric.name} has one score for a whole window, not one for each year.")
     pool = median_present if metric.pooling == "median" else mean_present
-    values = pool(scored(metric, statistic).T.swapaxes(1, 2))
-    return dict(zip(statistic["year"].values.tolist(), values, strict=True))
+    values = pool(scores.values.T.swapaxes(1, 2))
+    return dict(zip(scores["year"].values.tolist(), values, strict=True))
 
 
 def year_steps(table: pd.DataFrame) -> Array:
@@ -94,6 +103,11 @@ class PooledRuns:
     def quantiles(self) -> Array:
         """(mp, quantile, year), for `QUANTILES`."""
         return np.stack([weighted_quantiles(each.T, self.weights).T for each in self.values])
+
+    def means(self) -> Array:
+        """(mp, year), over the runs that have a value."""
+        present = ~np.isnan(self.values)
+        return ratio(self.weights @ np.where(present, self.values, 0), self.weights @ present)
 
     def joined_to(self, past: "PooledRuns") -> "PooledRuns":
         """These runs, starting from the last year of their past if that is the year before."""
@@ -152,6 +166,29 @@ def weighted_quantiles(rows: Array, weights: Array, levels: Sequence[float] = QU
     return found
 
 
+def ices_points(result: xr.Dataset) -> dict[str, float]:
+    """Blim and Btrigger, if one stock's model states them; the median of any that vary."""
+    return {
+        words: float(result[name].median())
+        for name, words in _ICES_POINTS.items()
+        if stated(result, name).any()
+    }
+
+
+def fans_of(result: xr.Dataset, name: str, history: bool, stock: str | None) -> list["Fan"]:
+    """A fan of the series for each stock, and for each fleet or population that it is split by."""
+    fans = []
+    for stock_name, own in stocks_of(result, stock).items():
+        along = own[name].dims if name in own else ()
+        dim = next((dim for dim in ("fleet", "population") if dim in along), None)
+        parts = {each: one_of(own, dim, each) for each in labels_of(own, dim)} if dim else {"": own}
+        for part_name, part in parts.items():
+            if not dim or part[name].notnull().any():  # A stock has only its own populations.
+                fans.append(Fan(part, name, history))
+                fans[-1].label = ": ".join(filter(None, [stock_name, part_name, fans[-1].label]))
+    return fans
+
+
 class Fan:
     """A series through the history and each MP's projection.
 
@@ -159,6 +196,7 @@ class Fan:
         past, future: the runs; `past` is None if the result holds no history of this series.
         past_bands, bands: (quantile, year), and (mp, quantile, year) from the last historical year.
         target: the value that marks the MSY level, if the series is relative to it.
+        points: Blim and Btrigger, if the series is spawning biomass and the model states them.
     """
 
     def __init__(self, result: xr.Dataset, name: str, history: bool = True) -> None:
@@ -170,6 +208,7 @@ class Fan:
         self.years, self.bands = self.future.years, self.future.quantiles()
         self._candidates = ~are_benchmarks(result)
         self.target = 1.0 if name in ("sb_sbmsy", "f_fmsy") else None
+        self.points = ices_points(result) if name == "ssb" else {}
         self.label = _WORDS.get(name) or variable_words(result, name)
 
     @property
@@ -196,11 +235,12 @@ class Fan:
         peaks = np.fmax.reduce(bands[:, -1], axis=1)
         peaks, past = peaks[np.isfinite(peaks)], self.past_bands[-1]
         largest = max(peaks.max(initial=0), past[np.isfinite(past)].max(initial=0))
+        least = max(self.points.values(), default=0)
         if self.target:
             ceiling = np.clip(1.15 * np.nanmax(bands[:, 2], initial=0), 4, 10)
             return float(np.clip(1.05 * largest, 1.5, ceiling))
         usual = max(np.median(peaks) if peaks.size else 0, np.nanmax(past, initial=0))
-        return float(1.05 * min(largest, 2 * usual or largest)) or 1.0
+        return float(1.05 * max(least, min(largest, 2 * usual or largest))) or 1.0
 
 
 def variable_words(result: xr.Dataset, name: str) -> str:

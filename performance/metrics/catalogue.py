@@ -1,4 +1,4 @@
-"""Finding a metric from its name, which may carry a threshold and a window."""
+"""Finding a metric from its name, which may carry a threshold, a window, a stock and a fleet."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -8,7 +8,7 @@ import xarray as xr
 
 from mps.core.errors import InputError, did_you_mean
 from performance.metrics import standard
-from performance.metrics.scores import Metric, metric
+from performance.metrics.scores import Metric, for_each_stock, metric
 
 MetricLike = str | Metric | Callable[[xr.Dataset], xr.DataArray]
 Metrics = MetricLike | Iterable[MetricLike] | Mapping[str, MetricLike] | None
@@ -19,7 +19,9 @@ _BY_NAME = {each.name: each for each in vars(standard).values() if isinstance(ea
 _NAME = re.compile(
     r"(?P<stem>\w+)"
     r"(@(?P<threshold>-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)(?P<basis>[a-z]\w*)?)?"
-    r"(:(?P<years>all|-?\d+|\d+-\d+))?",
+    r"(:(?P<years>all|-?\d+|\d+-\d+))?"
+    r"(\[(?!fleet=)(stock=)?(?P<stock>[^\[\]]+)\])?"
+    r"(\[fleet=(?P<fleet>[^\[\]]+)\])?",
     re.IGNORECASE,
 )
 
@@ -34,7 +36,8 @@ def get_metric(wanted: MetricLike) -> Metric:
 
     "P50@0.8" has another threshold. "LTY:-5" covers the last five years, "STY:5" the first five,
     and "PGK:11-20" or "PGK:2035-2044" a span. A risk's threshold may name its basis, as in
-    "Risk3@0.2ssb0" or "Risk3@5000weight".
+    "Risk3@0.2ssb0" or "Risk3@5000weight". Last comes a stock or a fleet, as in "P50[cod]",
+    "Yield[fleet=trawl]" or "Yield:-10[cod][fleet=trawl]".
 
     Example:
         >>> performance.get_metric("P50@0.8:-5")
@@ -48,7 +51,7 @@ def get_metric(wanted: MetricLike) -> Metric:
     if parts is None:
         raise InputError(
             f"{wanted!r} is not a metric. Write NAME[@THRESHOLD][:YEARS], such as P50, P50@0.8, "
-            "LTY:-5 (the last five years) or PGK:11-20."
+            "LTY:-5 (the last five years) or PGK:11-20; then any [STOCK] and [fleet=FLEET]."
         )
     return _named(parts["stem"]).using(name=parts[0], **_changes(parts))
 
@@ -71,6 +74,11 @@ def get_metrics(wanted: Metrics, default: Iterable[MetricLike] = DEFAULT_METRICS
     return list(distinct.values())
 
 
+def by_stock(metrics: Iterable[Metric], result: xr.Dataset, stock: str | None) -> list[Metric]:
+    """Each metric once for every stock that it measures, as in P50[cod] and P50[haddock]."""
+    return get_metrics([own for each in metrics for own in for_each_stock(each, result, stock)])
+
+
 def _named(stem: str) -> Metric:
     by_lower_case = {name.lower(): each for name, each in _BY_NAME.items()}
     if stem.lower() in by_lower_case:
@@ -80,7 +88,7 @@ def _named(stem: str) -> Metric:
 
 
 def _changes(parts: re.Match[str]) -> dict[str, Any]:
-    changes: dict[str, Any] = {}
+    changes: dict[str, Any] = {key: parts[key] for key in ("stock", "fleet") if parts[key]}
     if parts["threshold"]:
         changes["threshold"] = float(parts["threshold"])
     if parts["basis"]:

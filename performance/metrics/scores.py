@@ -6,8 +6,9 @@ import functools
 import inspect
 import math
 import numbers
+import operator
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, overload
 
@@ -18,16 +19,22 @@ import xarray as xr
 from mps.core.errors import InputError
 from performance.metrics.windows import Window, checked_window, positions, window_text, window_words
 from performance.results import (
+    FLEET_SERIES,
     Array,
     Combination,
     Scenarios,
+    as_fleet,
     combined,
+    labels_of,
     mean_present,
     median_present,
     mp_names,
+    one_of,
     ratio,
     scenarios_of,
     simulated,
+    stacked_by_stock,
+    stated,
     tabulated,
     tidy,
 )
@@ -35,10 +42,13 @@ from performance.results import (
 Pooling = Literal["mean", "ever", "worst_year", "median"]
 
 _PUBLISHED_NAMES = {"Ref": "threshold", "Yrs": "years"}
+_OWN_SETTINGS = ("threshold", "years", "stock", "fleet")
 _BASIS_WORDS = {
     "ssb_msy": "times SSBMSY",
     "ssb0": "times its unfished level",
     "weight": "in weight",
+    "b_lim": "times Blim",
+    "b_trigger": "times Btrigger",
 }
 # A statistic this near its threshold, relatively, differs from it only by a solver's rounding.
 _TIE = 1e-8
@@ -60,6 +70,8 @@ class Metric:
             simulations in the worst year. "median": over years, then over simulations.
         probability: whether the value lies between 0 and 1.
         settings: additional arguments of the function.
+        stock, fleet: the one that it measures. Without a stock it measures each in turn.
+        prefers_b_lim: whether a model's `b_lim`, if it states one, takes the threshold's place.
     """
 
     function: Callable[..., xr.DataArray]
@@ -73,6 +85,9 @@ class Metric:
     pooling: Pooling = "mean"
     probability: bool = False
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
+    stock: str | None = None
+    fleet: str | None = None
+    prefers_b_lim: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "years", checked_window(self.years))
@@ -85,20 +100,45 @@ class Metric:
                 "it must be a number, with a side of 'above' or 'below'."
             )
 
-    def __call__(self, result: xr.Dataset, *, scenarios: Scenarios = "weighted") -> pd.Series:
+    def __call__(
+        self, result: xr.Dataset, *, scenarios: Scenarios = "weighted", stock: str | None = None
+    ) -> pd.Series:
         """The value for each MP."""
-        return tabulated(result, scenarios, lambda part, how: Scores(self, part, how).values)
+        return metric_table(
+            result,
+            [self],
+            scenarios,
+            stock,
+            lambda part, how, own: Scores(own[0], part, how).values,
+        )
 
     def by_simulation(self, result: xr.Dataset) -> xr.DataArray:
-        """The score of each simulation, (mp, sim), with `scenario` first in a sweep."""
-        return Scores(self, result).by_simulation()
+        """The score of each simulation, (mp, sim), after any `scenario` and `stock`."""
+        return self._by_stock(result, lambda own: Scores(own, result).by_simulation())
 
     def statistic(self, result: xr.Dataset) -> xr.DataArray:
         """The statistic over the window, before any threshold, for a result of one scenario."""
         result = tidy(result)
         if "scenario" in result.dims:
             raise InputError("Select one scenario first: result.sel(scenario=...).")
-        window = result.isel(year=positions(self.years, result["year"].values))
+        return self._by_stock(result, lambda own: own.as_applied(result)._statistic(result))
+
+    def _by_stock(
+        self, result: xr.Dataset, values: Callable[["Metric"], xr.DataArray]
+    ) -> xr.DataArray:
+        if self.stock or "stock" not in tidy(result).dims:
+            return values(self)
+        names = labels_of(result, "stock")
+        each = [values(self.on(name)).drop_vars("stock", errors="ignore") for name in names]
+        joined = xr.concat(each, pd.Index(names, name="stock"))
+        return joined.transpose("scenario", ..., missing_dims="ignore")
+
+    def _statistic(self, result: xr.Dataset) -> xr.DataArray:
+        window = one_of(result, "stock", self.stock)
+        window = window.isel(year=positions(self.years, result["year"].values))
+        if self.fleet is not None:
+            window = as_fleet(window, self.fleet)
+            self._check_reads_fleet(window)
         values = self._checked(self._evaluated(window))
         if values.dtype != bool:
             return values
@@ -111,17 +151,33 @@ class Metric:
     def using(self, *, name: str | None = None, **changes: Any) -> "Metric":
         """The same metric with another `threshold` (or `Ref`), `years` (or `Yrs`) or setting.
 
-        Unless `name` is given, the name says what changed, as in "P50@0.8:4-9".
+        `stock` and `fleet` name the one to measure. Unless `name` is given, the name says what
+        changed, as in "P50@0.8:4-9[cod]".
         """
         changes = {_PUBLISHED_NAMES.get(key, key): value for key, value in changes.items()}
-        own = {key: changes.pop(key) for key in ("threshold", "years") if key in changes}
+        own = {key: changes.pop(key) for key in _OWN_SETTINGS if key in changes}
         for key in changes.keys() - self.settings.keys():
-            known = ", ".join(["threshold", "years", "name", *self.settings])
+            known = ", ".join([*_OWN_SETTINGS, "name", *self.settings])
             raise InputError(f"{self.name} has no setting {key!r}. It takes: {known}.")
+        if "threshold" in own or changes:
+            own["prefers_b_lim"] = False
         if not self.side and own.pop("threshold", 1) != 1:
             warnings.warn(f"{self.name} has no threshold; the one given is ignored.", stacklevel=2)
         made = dataclasses.replace(self, **own, settings={**self.settings, **changes})
         return dataclasses.replace(made, name=name or made._name_beside(self))
+
+    def on(self, stock: str | None) -> "Metric":
+        """The metric of this stock, under the same name, unless it names a stock of its own."""
+        return dataclasses.replace(self, stock=self.stock or stock)
+
+    def as_applied(self, result: xr.Dataset) -> "Metric":
+        """The metric with the threshold that it has in this result, if that is one throughout."""
+        if not self.prefers_b_lim:
+            return self
+        has_b_lim = stated(one_of(result, "stock", self.stock), "b_lim")
+        if has_b_lim.all():
+            return self.using(name=self.name, threshold=1, basis="b_lim")
+        return dataclasses.replace(self, prefers_b_lim=bool(has_b_lim.any()))
 
     @property
     def caption(self) -> str:
@@ -132,15 +188,19 @@ class Metric:
             key: _BASIS_WORDS.get(text, text) for key, text in values.items() if type(text) is str
         }
         try:
-            text = self.description.format(**values | words).replace(" 100% of ", " ")
+            text = self.description.format(**values | words)
         except (KeyError, IndexError, ValueError, TypeError, AttributeError):
             text = self.description
-        return f"{text} ({window_words(self.years)})"
+        text = text.replace(" 100% of ", " ").replace(" 1 times Blim", " Blim")
+        scope = [self.stock, self.fleet, window_words(self.years)]
+        preferred = "; below Blim, if the model states it" * self.prefers_b_lim
+        return f"{text} ({', '.join(filter(None, scope))}{preferred})"
 
     def _name_beside(self, original: "Metric") -> str:
-        rest, _, years = original.name.partition(":")
+        rest, _, years = original.name.removesuffix(original._scope).partition(":")
         stem, _, threshold = rest.partition("@")
-        if (self.threshold, self.settings) != (original.threshold, original.settings):
+        defining = operator.attrgetter("threshold", "settings", "prefers_b_lim")
+        if defining(self) != defining(original):
             number = "" if self.threshold is None else f"{self.threshold:.12g}"
             settings = self.settings.items()
             keep_all = bool(threshold) and not threshold[-1].isdigit()
@@ -151,7 +211,23 @@ class Metric:
             )
         if self.years != original.years:
             years = window_text(self.years)
-        return stem + (f"@{threshold}" if threshold else "") + (f":{years}" if years else "")
+        return stem + f"@{threshold}" * bool(threshold) + f":{years}" * bool(years) + self._scope
+
+    @property
+    def _scope(self) -> str:
+        return f"[{self.stock}]" * bool(self.stock) + f"[fleet={self.fleet}]" * bool(self.fleet)
+
+    def _check_reads_fleet(self, window: xr.Dataset) -> None:
+        """A stock's own value must not pass for a fleet's."""
+        by_fleet = [name for name in window if str(name).startswith("fleet_")]
+        try:
+            self._evaluated(window.drop_vars([*FLEET_SERIES, *by_fleet], errors="ignore"))
+        except InputError:
+            return
+        raise InputError(
+            f"{self.name} is the same for every fleet, so it cannot name one. A fleet has its own "
+            f"{', '.join(FLEET_SERIES)}."
+        )
 
     def _evaluated(self, window: xr.Dataset) -> Any:
         try:
@@ -223,8 +299,34 @@ def metric(function: Any = None, /, **options: Any) -> Any:
     )
 
 
+def metric_table(
+    result: xr.Dataset,
+    metrics: Sequence[Metric],
+    scenarios: str,
+    stock: str | None,
+    table: Callable[[xr.Dataset, Any, list[Metric]], Any],
+) -> Any:
+    """`table(result, combination, metrics)`, by scenario and by stock where called for."""
+
+    def by_stock(part: xr.Dataset, how: Combination) -> Any:
+        if stock is None and all(each.stock for each in metrics):
+            return table(part, how, list(metrics))
+        return stacked_by_stock(
+            part, stock, lambda name: table(part, how, [each.on(name) for each in metrics])
+        )
+
+    return tabulated(result, scenarios, by_stock)
+
+
+def for_each_stock(metric: Metric, result: xr.Dataset, stock: str | None = None) -> list[Metric]:
+    """The metric as it applies to each stock that it measures, for a column or a panel each."""
+    if stock is not None or metric.stock or "stock" not in tidy(result).dims:
+        return [metric.on(stock).as_applied(result)]
+    return [metric.using(stock=name).as_applied(result) for name in labels_of(result, "stock")]
+
+
 class Scores:
-    """One metric evaluated on one result.
+    """One metric evaluated on one stock of a result.
 
     Attributes:
         arrays: for each scenario, (mp, sim, year) if the worst year is sought, else (mp, sim, 1).
@@ -232,13 +334,17 @@ class Scores:
     """
 
     def __init__(self, metric: Metric, result: xr.Dataset, how: Combination = "weighted") -> None:
-        self.metric, self.result, self.how = metric, tidy(result), how
+        self.metric, self.result, self.how = (
+            metric,
+            one_of(tidy(result), "stock", metric.stock),
+            how,
+        )
         self.probability = metric.probability
         parts = scenarios_of(self.result)
         if len(parts) == 1 and "scenario" not in self.result.dims:
             self.result = parts[0].result
         self.weights = [part.weight for part in parts]
-        self._own = [self._scored(metric.statistic(part.result)) for part in parts]
+        self._own = [self._scored(scored(metric, part.result)) for part in parts]
         self._sims = [part.result["sim"].values for part in parts]
         self.index = pd.Index(mp_names(self.result), name="mp")
 
@@ -295,9 +401,9 @@ class Scores:
         values = scores if "scenario" in dims else scores[0]
         return xr.DataArray(values, coords, dims, self.metric.name)
 
-    def _scored(self, statistic: xr.DataArray) -> Array:
-        self.probability |= statistic.attrs.get("probability", False)
-        scores = np.atleast_3d(scored(self.metric, statistic))
+    def _scored(self, yearly: xr.DataArray) -> Array:
+        self.probability |= yearly.attrs.get("probability", False)
+        scores = np.atleast_3d(yearly.values)
         if self.metric.pooling == "worst_year":
             return scores
         if self.metric.pooling == "ever":
@@ -314,13 +420,15 @@ class Scores:
         return np.minimum(pooled, 1) if self.probability else pooled
 
 
-def scored(metric: Metric, statistic: xr.DataArray) -> Array:
+def scored(metric: Metric, result: xr.Dataset) -> xr.DataArray:
     """The statistic, or for a metric with a threshold 1 and 0, with NaN where there is none."""
+    metric = metric.as_applied(result)
+    statistic = metric.statistic(result)
     values = np.asarray(statistic.values, dtype=float)
-    if metric.threshold is None:
-        return values
-    margin = excess(values, metric.threshold) * (1 if metric.side == "above" else -1)
-    return np.where(np.isnan(values), np.nan, margin >= 0 if metric.inclusive else margin > 0)
+    if metric.threshold is not None:
+        margin = excess(values, metric.threshold) * (1 if metric.side == "above" else -1)
+        values = np.where(np.isnan(values), np.nan, margin >= 0 if metric.inclusive else margin > 0)
+    return statistic.copy(deep=False, data=values)
 
 
 def excess(values: Array, threshold: float) -> Array:

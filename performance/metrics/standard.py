@@ -1,5 +1,6 @@
 """The built-in metrics: openMSE's ten, the ICES risks, and those that tuna commissions ask for."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -7,9 +8,9 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from performance.metrics.scores import Metric, Pooling, excess, metric
-from performance.results import Array, ratio, series
+from performance.results import Array, ratio, series, stated
 
-BASES = ("ssb_msy", "ssb0", "weight")
+BASES = ("ssb_msy", "ssb0", "weight", "b_lim", "b_trigger")
 
 
 def _stock_status(result: xr.Dataset) -> xr.DataArray:
@@ -25,7 +26,9 @@ def _spawning_biomass(result: xr.Dataset, basis: str = "ssb_msy") -> xr.DataArra
         raise InputError(f"basis is {basis!r}; it must be one of {', '.join(BASES)}.")
     if basis == "ssb_msy":
         return result["sb_sbmsy"]
-    return result["ssb"] / result["ssb0"] if basis == "ssb0" else result["ssb"]
+    if basis.startswith("b_") and not stated(result, basis).all():
+        raise InputError(f"A risk is measured against {basis}, which the model does not state.")
+    return result["ssb"] if basis == "weight" else result["ssb"] / result[basis]
 
 
 def yearly_changes(result: xr.Dataset, name: str) -> Array:
@@ -114,13 +117,14 @@ AAVE = metric(
 
 
 def _risk(name: str, wording: str, pooling: Pooling) -> Metric:
-    return metric(
+    risk = metric(
         name=name,
         description=wording.format("spawning biomass is below {threshold:g} {basis}"),
         below=0.5,
         higher_is_better=False,
         pooling=pooling,
     )(_spawning_biomass)
+    return dataclasses.replace(risk, prefers_b_lim=True)
 
 
 Risk1 = _risk("Risk1", "Mean yearly risk that {}", "mean")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from mps.core.errors import InputError
 from mps.plots import style
 from performance.analysis.choice import side_of
 from performance.analysis.tables import failure_share
@@ -81,6 +83,19 @@ def looks(result: xr.Dataset, longest: int = 24) -> list[Look]:
         )
         for name, label, kind, failed in rows
     ]
+
+
+def layer_colours(count: int) -> list[str]:
+    """Colours for a stack, such as of fleets. Beyond the palette they repeat, paler."""
+    return [
+        style.mixed("#ffffff", colour, 0.5 ** (at // len(style.PALETTE)))
+        for at, colour in zip(range(count), itertools.cycle(style.PALETTE))
+    ]
+
+
+def stop_colours(count: int) -> list[str]:
+    """Greys for what stops a fleet other than a quota, and then a colour for each stock."""
+    return ["#d5d9de", "#98a1ab", "#4a525c", *layer_colours(count - 3)]
 
 
 def shades(values: Array, metric: Metric, benchmarks: Array) -> list[str]:
@@ -204,6 +219,16 @@ def label_outer(columns: Sequence[Sequence[Axes]], x: str, ys: Sequence[str]) ->
                 ax, x if is_lowest else "", style.wrapped(y, 22) if place.is_first_col() else ""
             )
             ax.tick_params(labelleft=place.is_first_col(), labelbottom=ax is column[-1])
+
+
+def of_stocks(stocks: Iterable[str], words: str) -> list[str]:
+    """The label of each stock's row of panels."""
+    return [f"{name}: {words}" if name else words for name in stocks]
+
+
+def check_one_panel(ax: Axes | None) -> None:
+    if ax is not None:
+        raise InputError("The result has several stocks, and ax holds one; name it in stock=.")
 
 
 def row_height(count: int) -> float:

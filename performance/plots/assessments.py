@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +14,18 @@ from mps.plots import style
 from mps.plots.style import INK, MUTED
 from performance.analysis.yearly import QUANTILES, weighted_quantiles
 from performance.plots import appearance
-from performance.plots.appearance import BAD, FAIR, GOOD, looks
-from performance.results import Array, median_present, mp_names, ratio, series, tidy
+from performance.plots.appearance import BAD, FAIR, GOOD, Look, looks
+from performance.results import (
+    Array,
+    median_present,
+    mp_names,
+    one_of,
+    ratio,
+    series,
+    stacked_by_stock,
+    stocks_of,
+    tidy,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,78 +43,86 @@ _COMPARED = (
 )
 
 
-def assessment_convergence(result: xr.Dataset, gradient_threshold: float = 0.1) -> pd.DataFrame:
+def assessment_convergence(
+    result: xr.Dataset, gradient_threshold: float = 0.1, *, stock: str | None = None
+) -> pd.DataFrame:
     """A row for each MP that assesses, over all its simulations, assessments and scenarios.
 
     The columns are the number of assessments; the shares that converged, that ran out of steps,
     and whose largest gradient was within the threshold; and the median steps and evaluations.
     """
     result = _assessing(result)
+    return stacked_by_stock(
+        result, stock, lambda name: _convergence(one_of(result, "stock", name), gradient_threshold)
+    )
 
+
+def _convergence(result: xr.Dataset, gradient_threshold: float) -> pd.DataFrame:
     def pooled(name: str) -> Array:
         values = result[f"diagnostic_{name}"].transpose("mp", ...).values
         return values.reshape(len(values), -1)
 
     count = (~np.isnan(pooled("converged"))).sum(axis=1)
+    divisor = np.where(count, count, np.nan)  # An MP may assess only some of the stocks.
     columns = {
         "assessments": count,
-        "converged": (pooled("converged") == 1).sum(axis=1) / count,
-        "hit_limit": (pooled("hit_limit") == 1).sum(axis=1) / count,
-        "small_gradient": (pooled("max_gradient") <= gradient_threshold).sum(axis=1) / count,
+        "converged": (pooled("converged") == 1).sum(axis=1) / divisor,
+        "hit_limit": (pooled("hit_limit") == 1).sum(axis=1) / divisor,
+        "small_gradient": (pooled("max_gradient") <= gradient_threshold).sum(axis=1) / divisor,
         "iterations": median_present(pooled("iterations")),
         "evaluations": median_present(pooled("evaluations")),
     }
     return pd.DataFrame(columns, pd.Index(mp_names(result), name="mp"))
 
 
-def plot_assessment_convergence(result: xr.Dataset, gradient_threshold: float = 0.1) -> Figure:
+def plot_assessment_convergence(
+    result: xr.Dataset, gradient_threshold: float = 0.1, *, stock: str | None = None
+) -> Figure:
     """For each MP, the share of simulations whose assessment converged in each year."""
     result = _assessing(result)
-    mps, years = looks(result), result["year"].values
+    mps, stocks = looks(result), stocks_of(result, stock)
+    figure, columns = appearance.mp_panels(mps, len(stocks))
+    for own, axes in zip(stocks.values(), zip(*columns, strict=True), strict=True):
+        _draw_outcomes(axes, own, gradient_threshold)
+    appearance.label_outer(columns, "Year", appearance.of_stocks(stocks, "Share of assessments"))
+    keys = [style.key(words, facecolor=colour) for words, colour in _OUTCOMES.items()]
+    note = "The percentages are of all assessments that converged."
+    style.add_legend(figure, keys, note, appearance.failure_note(mps))
+    return figure
+
+
+def _draw_outcomes(axes: Sequence[Axes], result: xr.Dataset, gradient_threshold: float) -> None:
+    years = result["year"].values
     converged, gradient = (
         _by_run(result, f"diagnostic_{n}") for n in ("converged", "max_gradient")
     )
     steep = (converged == 1) & (gradient > gradient_threshold)
     counts = np.stack([(converged == 1) & ~steep, steep, converged == 0]).sum(axis=2)
     shares = counts / np.maximum(counts.sum(axis=0), 1)
-    figure, columns = appearance.mp_panels(mps)
-    for at, (ax,) in enumerate(columns):
+    for at, ax in enumerate(axes):
         tops = shares[:, at].cumsum(axis=0)
         for share, top, colour in zip(shares[:, at], tops, _OUTCOMES.values(), strict=True):
             ax.bar(years, share, 1.0, top - share, color=colour)
-        rate = counts[:2, at].sum() / counts[:, at].sum()
-        ax.set_title(f"{rate:.1%}", loc="right", fontsize=style.SMALL, color=MUTED)
+        if total := counts[:, at].sum():
+            ax.set_title(
+                f"{counts[:2, at].sum() / total:.1%}",
+                loc="right",
+                fontsize=style.SMALL,
+                color=MUTED,
+            )
         ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(0, 1))
         style.whole_ticks(ax)
-    appearance.label_outer(columns, "Year", ["Share of assessments"])
-    keys = [style.key(words, facecolor=colour) for words, colour in _OUTCOMES.items()]
-    style.add_legend(
-        figure,
-        keys,
-        "The percentages are of all assessments that converged.",
-        appearance.failure_note(mps),
-    )
-    return figure
 
 
-def plot_assessment_error(result: xr.Dataset) -> Figure:
+def plot_assessment_error(result: xr.Dataset, *, stock: str | None = None) -> Figure:
     """For each MP, each converged assessment's latest spawning biomass over the true one."""
     result = _assessing(result)
-    mps, years = looks(result), result["year"].values
-    errors = _latest_errors(result)
-    bands = np.stack([weighted_quantiles(each.T, np.ones(len(each))).T for each in errors])
-    reach = np.exp(1.05 * np.nanmax(np.abs(np.log(bands)), initial=np.log(2)))
-    figure, columns = appearance.mp_panels(mps)
-    for (ax,), mp, band in zip(columns, mps, bands, strict=True):
-        for outer, width in ((0, 0.8), (1, 3)):
-            ax.vlines(years, band[outer], band[-1 - outer], color=mp.colour, linewidth=width)
-        ax.plot(years, band[len(QUANTILES) // 2], "o", color=INK, markersize=2.5)
-        ax.axhline(1, **style.DASHED)
-        ax.set_yscale("log", base=2)
-        ax.yaxis.set_major_formatter("{x:.3g}")
-        ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(1 / reach, reach))
-        style.whole_ticks(ax)
-    appearance.label_outer(columns, "Year", ["Estimated / true spawning biomass"])
+    mps, stocks = looks(result), stocks_of(result, stock)
+    figure, columns = appearance.mp_panels(mps, len(stocks))
+    for own, axes in zip(stocks.values(), zip(*columns, strict=True), strict=True):
+        _draw_errors(axes, own, mps)
+    rows = appearance.of_stocks(stocks, "Estimated / true spawning biomass")
+    appearance.label_outer(columns, "Year", rows)
     keys = [
         style.key("Median", color=INK, marker="o", markersize=2.5, linestyle=""),
         style.key("50% of runs", color=MUTED, linewidth=3),
@@ -113,14 +132,32 @@ def plot_assessment_error(result: xr.Dataset) -> Figure:
     return figure
 
 
-def plot_assessments(result: xr.Dataset, mp: str | None = None, sim: int | None = None) -> Figure:
+def _draw_errors(axes: Sequence[Axes], result: xr.Dataset, mps: Sequence[Look]) -> None:
+    years, errors = result["year"].values, _latest_errors(result)
+    bands = np.stack([weighted_quantiles(each.T, np.ones(len(each))).T for each in errors])
+    reach = np.exp(1.05 * np.nanmax(np.abs(np.log(bands)), initial=np.log(2)))
+    for ax, mp, band in zip(axes, mps, bands, strict=True):
+        for outer, width in ((0, 0.8), (1, 3)):
+            ax.vlines(years, band[outer], band[-1 - outer], color=mp.colour, linewidth=width)
+        ax.plot(years, band[len(QUANTILES) // 2], "o", color=INK, markersize=2.5)
+        ax.axhline(1, **style.DASHED)
+        ax.set_yscale("log", base=2)
+        ax.yaxis.set_major_formatter("{x:.3g}")
+        ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(1 / reach, reach))
+        style.whole_ticks(ax)
+
+
+def plot_assessments(
+    result: xr.Dataset, mp: str | None = None, sim: int | None = None, *, stock: str | None = None
+) -> Figure:
     """Every converged assessment of one simulation, over the truth. Needs `diagnostic="full"`.
 
-    By default it shows the first such MP and the first simulation.
+    By default it shows the first such MP, the first simulation and the first stock.
     """
     from matplotlib import colormaps
 
-    run = _one_run(result, mp, sim)
+    stock, own = next(iter(stocks_of(result, stock).items()))
+    run = _one_run(own, mp, sim)
     assessed = run["year"].values[run["diagnostic_converged"].values == 1]
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(assessed)))
     figure, axes = style.panels(len(_COMPARED), size=(3.2, 2.4), columns=3)
@@ -132,7 +169,7 @@ def plot_assessments(result: xr.Dataset, mp: str | None = None, sim: int | None 
         style.label_axes(ax, "Year", words)
     ends = sorted({0, len(assessed) - 1}) if len(assessed) else []
     keys = [style.key(f"Assessment for {assessed[at]}", color=colours[at]) for at in ends]
-    note = f"{run['mp'].item()}, simulation {run['sim'].item()}."
+    (note,) = appearance.of_stocks([stock], f"{run['mp'].item()}, simulation {run['sim'].item()}.")
     style.add_legend(figure, [style.key("Truth", color=INK, linewidth=1.8), *keys], note)
     return figure
 

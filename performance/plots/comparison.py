@@ -11,10 +11,10 @@ import xarray as xr
 from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import INK, MUTED, short_names
-from performance.analysis.choice import Limits, get_limits, meets
+from performance.analysis.choice import Limits, get_limits, limits_by_stock, meets
 from performance.analysis.tables import summary
 from performance.analysis.yearly import weighted_quantiles
-from performance.metrics.catalogue import Metrics, get_metrics
+from performance.metrics.catalogue import Metrics, by_stock, get_metrics
 from performance.metrics.scores import Metric, Scores
 from performance.plots import appearance
 from performance.plots.appearance import Look, goodness, looks, shades, shown, value_range
@@ -35,12 +35,14 @@ def plot_table(
     *,
     limits: Limits = None,
     scenarios: Combination = "weighted",
+    stock: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """The summary as a shaded table, bluer for better, with missed limits marked."""
     chosen, mps = get_metrics(metrics), looks(result)
     bounds = get_limits(limits, chosen)
-    chosen = get_metrics([*chosen, *bounds])
+    chosen = by_stock([*chosen, *bounds], result, stock)
+    bounds = limits_by_stock(bounds, result, stock)
     check_combined(result, scenarios)
     table = summary(result, chosen, scenarios=scenarios)
     texts, colours = [], []
@@ -65,7 +67,7 @@ def plot_table(
 
 
 def _heading(metric: Metric, limit: float | None) -> str:
-    name = style.wrapped(metric.name, 13, 3)
+    name = style.wrapped(metric.name.replace("[", " ["), 13, 4)
     return (
         name if limit is None else f"{name}\n{'>' if metric.higher_is_better else '<'} {limit:.12g}"
     )
@@ -94,13 +96,14 @@ def draw_cells(
     ax.spines[:].set_visible(False)
 
 
-def plot_boxes(result: xr.Dataset, metrics: Metrics = None) -> Figure:
+def plot_boxes(result: xr.Dataset, metrics: Metrics = None, *, stock: str | None = None) -> Figure:
     """How each MP's score varies between simulations: the median, quartiles, and 5% to 95%.
 
     For a probability, a simulation's score is the share of its years that pass. The default
     metrics are P50, PNOF, Yield and AAV. A sweep is pooled by its weights.
     """
-    chosen, mps = get_metrics(metrics, ("P50", "PNOF", "Yield", "AAV")), looks(result)
+    chosen = by_stock(get_metrics(metrics, ("P50", "PNOF", "Yield", "AAV")), result, stock)
+    mps = looks(result)
     figure, axes = style.panels(
         len(chosen), size=(2.7, appearance.row_height(len(mps)) + 1), columns=4
     )
@@ -156,14 +159,18 @@ def _spread(scores: Scores) -> Array:
 
 
 def plot_radar(
-    result: xr.Dataset, metrics: Metrics = None, *, scenarios: Combination = "weighted"
+    result: xr.Dataset,
+    metrics: Metrics = None,
+    *,
+    scenarios: Combination = "weighted",
+    stock: str | None = None,
 ) -> Figure:
     """A spoke for each metric, better outwards. More than six MPs get a small radar each.
 
     A probability runs from 0 to 1, and any other metric from 0 to its largest value; the other
     way round if lower is better.
     """
-    chosen, mps = get_metrics(metrics), looks(result)
+    chosen, mps = by_stock(get_metrics(metrics), result, stock), looks(result)
     if len(chosen) < 3:
         raise InputError(f"A radar needs at least 3 metrics, not {len(chosen)}.")
     check_combined(result, scenarios)

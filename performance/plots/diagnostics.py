@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +16,12 @@ from mps.plots.style import INK, MUTED, mixed
 from performance.analysis.information import bin_means, long_term_yield, value_of_information
 from performance.analysis.precision import CONVERGENCE_METRICS, running_values
 from performance.analysis.yearly import variable_words
-from performance.metrics.catalogue import MetricLike, Metrics, get_metric, get_metrics
-from performance.metrics.scores import Metric, Scores
+from performance.metrics.catalogue import MetricLike, Metrics, by_stock, get_metric, get_metrics
+from performance.metrics.scores import Metric, Scores, for_each_stock
 from performance.plots import appearance
 from performance.plots.appearance import POOR, Look, looks, shown
 from performance.plots.comparison import draw_cells
-from performance.results import Combination, are_benchmarks, scenarios_of, series
+from performance.results import Combination, are_benchmarks, one_of, scenarios_of, series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,10 +33,14 @@ _MOST_PARAMETERS = 10
 
 
 def plot_convergence(
-    result: xr.Dataset, metrics: Metrics = None, *, scenarios: Combination = "weighted"
+    result: xr.Dataset,
+    metrics: Metrics = None,
+    *,
+    scenarios: Combination = "weighted",
+    stock: str | None = None,
 ) -> Figure:
     """Each metric as simulations are added. Of many MPs, the eight that moved most are named."""
-    chosen, mps = get_metrics(metrics, CONVERGENCE_METRICS), looks(result)
+    chosen, mps = by_stock(get_metrics(metrics, CONVERGENCE_METRICS), result, stock), looks(result)
     scores = [Scores(each, result, scenarios) for each in chosen]
     nsim = scores[0].result.sizes["sim"]
     sizes = np.unique(np.linspace(max(nsim // 20, 1), nsim, 200).astype(int))
@@ -73,23 +78,43 @@ def _distinct_lines(mps: Sequence[Look]) -> list[dict[str, Any]]:
 
 
 def plot_information(
-    result: xr.Dataset, utility: MetricLike = long_term_yield, *, bins: int = 8
+    result: xr.Dataset,
+    utility: MetricLike = long_term_yield,
+    *,
+    bins: int = 8,
+    stock: str | None = None,
 ) -> Figure:
     """The parameters that matter most to each MP, by `value_of_information`.
 
     For up to five MPs it shows the utility against each one's four strongest parameters. For more,
-    or for a sweep, it is a table of scores, shaded where they exceed what chance could give.
+    for a sweep or for several stocks, it is a table of scores, shaded where they exceed what chance
+    could give.
     """
     chosen, mps, parts = get_metric(utility), looks(result), scenarios_of(result)
-    table = value_of_information(result, chosen, bins=bins, top=None).droplevel("kind")
+    table = value_of_information(result, chosen, bins=bins, top=None, stock=stock).droplevel("kind")
     if table.empty:
         raise InputError(
             f"No parameter can be scored: it takes parameters that vary, and more than {2 * bins} "
             "simulations."
         )
+    if "stock" in table.index.names:
+        return _score_table(chosen, *_row_for_each_stock(table, mps), bins)
+    (chosen,) = for_each_stock(chosen, result, stock)
     if len(mps) <= _MOST_SCATTERED and len(parts) == 1:
-        return _scatters(parts[0].result, chosen, table, mps, bins)
+        return _scatters(one_of(parts[0].result, "stock", chosen.stock), chosen, table, mps, bins)
     return _score_table(chosen, table, mps, bins)
+
+
+def _row_for_each_stock(
+    table: pd.DataFrame, mps: Sequence[Look]
+) -> tuple[pd.DataFrame, list[Look]]:
+    rows = [
+        dataclasses.replace(mp, name=f"{stock}: {mp.name}", label=f"{stock}: {mp.label}")
+        for stock in table.index.unique("stock")
+        for mp in mps
+    ]
+    index = [(f"{stock}: {mp}", parameter) for stock, mp, parameter in table.index]
+    return table.set_axis(pd.MultiIndex.from_tuples(index, names=["mp", "parameter"])), rows
 
 
 def _chance_factor(bins: int) -> float:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import INK, MUTED
 from performance.analysis.tables import summary
-from performance.analysis.yearly import Fan, by_year, runs_of, year_steps
+from performance.analysis.yearly import by_year, fans_of, ices_points, runs_of, year_steps
 from performance.metrics.catalogue import MetricLike, get_metric
-from performance.metrics.scores import Scores
+from performance.metrics.scores import Metric, Scores, for_each_stock
 from performance.plots import appearance
-from performance.plots.appearance import BAD, GOOD, POOR, QUADRANTS, looks
-from performance.results import Array, Combination, check_combined, mean_present, tidy
+from performance.plots.appearance import BAD, GOOD, POOR, QUADRANTS, Look, looks
+from performance.results import Array, Combination, check_combined, mean_present, stocks_of, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +46,10 @@ _KOBE_LIMITS = (3.0, 2.5)
 # The corner of each quadrant, in the order of QUADRANTS: 1 for right or top.
 _CORNERS = ((1, 0), (0, 0), (1, 1), (0, 1))
 
+_ICES_LINES: dict[str, dict[str, Any]] = {
+    "Blim": {"color": BAD, "linewidth": 1},
+    "Btrigger": {"color": INK, "linewidth": 1, "linestyle": ":"},
+}
 _RUN: dict[str, Any] = {"color": INK, "linewidth": 0.5, "alpha": 0.55}
 _POINT: dict[str, Any] = {"marker": "o", "ms": 3, "color": "#33506b", "alpha": 0.45, "mew": 0}
 _END: dict[str, Any] = {"marker": "o", "ms": 5, "color": INK}
@@ -55,20 +61,24 @@ def plot_projections(
     *,
     runs: int = 3,
     history: bool = True,
+    stock: str | None = None,
 ) -> Figure:
     """Each MP's projection, joined to the history: the median, 50% and 90% bands, and single runs.
 
     Args:
         variables: any series of the result. By default spawning biomass, fishing mortality and
-            catch; with more than 15 MPs, only the first. A sweep is pooled by its weights.
+            catch; with more than 15 MPs, only the first. A sweep is pooled by its weights. Where
+            the model states Blim or Btrigger, spawning biomass is in weight, with their lines.
         runs: how many single simulations to draw.
     """
     mps = looks(result)
     if variables is None:
         held = [name for name in _SERIES if name in result] or list(_SERIES)
+        if any(map(ices_points, stocks_of(result, stock).values())):
+            held = ["ssb", *(name for name in held if name != "sb_sbmsy")]
         variables = held if len(mps) <= _MOST_WITH_ALL_SERIES else held[:1]
     names = [variables] if isinstance(variables, str) else variables
-    fans = [Fan(result, name, history) for name in names]
+    fans = [fan for name in names for fan in fans_of(result, name, history, stock)]
     figure, columns = appearance.mp_panels(mps, len(fans), shape=0.68)
     # Only the lowest panels show the years, so all span the same ones, with or without a history.
     span = min(fan.span[0] for fan in fans), max(fan.span[1] for fan in fans)
@@ -82,15 +92,17 @@ def plot_projections(
             ax.plot(fan.years, examples[at].T, **_RUN)
             if fan.target:
                 ax.axhline(fan.target, **style.DASHED)
+            _draw_points(ax, fan.points)
             ax.set(**limits)
             style.whole_ticks(ax)
     appearance.label_outer(columns, "Year", [fan.label for fan in fans])
     targets = [style.key("MSY level", **style.DASHED)] if any(fan.target for fan in fans) else []
-    style.add_legend(figure, [*_keys(runs), *targets], appearance.failure_note(mps))
+    keys = _keys(runs, [name for fan in fans for name in fan.points])
+    style.add_legend(figure, [*keys, *targets], appearance.failure_note(mps))
     return figure
 
 
-def plot_operating_model(result: Any, *, runs: int = 3) -> Figure:
+def plot_operating_model(result: Any, *, runs: int = 3, stock: str | None = None) -> Figure:
     """The life history, selectivity and past of the simulated stock, to check before a long run.
 
     It takes a result, or the history from `mse.simulate`.
@@ -99,17 +111,24 @@ def plot_operating_model(result: Any, *, runs: int = 3) -> Figure:
     names = [name for name in _MODEL_PANELS if name in result]
     if not names:
         raise InputError(f"The result has none of the variables {', '.join(_MODEL_PANELS)}.")
-    figure, axes = style.panels(len(names), size=(3.2, 2.2), columns=3)
-    for ax, name in zip(axes, names, strict=True):
-        drawn, (title, y) = runs_of(result, name), _MODEL_PANELS[name]
+    stocks = stocks_of(result, stock)
+    figure, axes = style.panels(len(stocks) * len(names), size=(3.2, 2.2), columns=3)
+    for ax, (stock_name, name) in zip(axes, itertools.product(stocks, names), strict=True):
+        drawn, (title, y) = runs_of(stocks[stock_name], name), _MODEL_PANELS[name]
+        (title,) = appearance.of_stocks([style.literal(stock_name)], title)
+        points = ices_points(stocks[stock_name]) if name == "hist_ssb" else {}
+        _draw_points(ax, points)
         bands = drawn.quantiles()[0]
         _draw_bands(ax, drawn.years, bands, style.BLUE)
         ax.plot(drawn.years, drawn.examples(runs)[0].T, **_RUN)
         ax.margins(x=0)
-        ax.set_ylim(0, 1.08 * bands[np.isfinite(bands)].max(initial=0) or 1)
+        ax.set_ylim(
+            0, 1.08 * bands[np.isfinite(bands)].max(initial=max([0, *points.values()])) or 1
+        )
         style.whole_ticks(ax, 5)
         style.label_axes(ax, "Year" if name.startswith("hist_") else "Age (years)", y, title)
-    style.add_legend(figure, _keys(runs), "Values at age are those of the last historical year.")
+    keys = _keys(runs, [name for own in stocks.values() for name in ices_points(own)])
+    style.add_legend(figure, keys, "Values at age are those of the last historical year.")
     return figure
 
 
@@ -128,16 +147,24 @@ def _draw_bands(ax: Axes, x: Array, bands: Array, colour: str) -> None:
     ax.plot(x, bands[2], color=colour, linewidth=1.6, zorder=3)
 
 
-def _keys(runs: int) -> list[Any]:
+def _draw_points(ax: Axes, points: Mapping[str, float]) -> None:
+    for name, value in points.items():
+        ax.axhline(value, **_ICES_LINES[name])
+
+
+def _keys(runs: int, points: Sequence[str]) -> list[Any]:
     return [
         style.key("Median", color=MUTED, linewidth=1.6),
         style.key("50% of runs", facecolor=MUTED, alpha=0.4),
         style.key("90% of runs", facecolor=MUTED, alpha=0.22),
         *([style.key("Single runs", **_RUN)] if runs else []),
+        *(style.key(name, **line) for name, line in _ICES_LINES.items() if name in points),
     ]
 
 
-def plot_kobe(result: xr.Dataset, *, year: int | None = None, most: int = 300) -> Figure:
+def plot_kobe(
+    result: xr.Dataset, *, year: int | None = None, most: int = 300, stock: str | None = None
+) -> Figure:
     """Each MP's simulations in one calendar year (by default the last), and the median's path.
 
     Args:
@@ -146,16 +173,20 @@ def plot_kobe(result: xr.Dataset, *, year: int | None = None, most: int = 300) -
     mps, years = looks(result), tidy(result)["year"].values.tolist()
     if year is not None and year not in years:
         raise InputError(f"year is {year!r}; it must be from {years[0]} to {years[-1]}.")
-    stock, fishing = runs_of(result, "sb_sbmsy"), runs_of(result, "f_fmsy")
     end = len(years) if year is None else years.index(year) + 1
-    points = np.stack([_last(each.examples(most)[..., :end]) for each in (stock, fishing)], axis=-1)
-    paths = np.stack([each.quantiles()[:, 2, :end] for each in (stock, fishing)], axis=-1)
-    shares = _quadrant_shares(result, year)
-    figure, columns = appearance.mp_panels(mps, shape=0.9)
-    for at, (ax,) in enumerate(columns):
-        _draw_quadrants(ax, shares[at])
-        _draw_states(ax, np.minimum(points[at], _KOBE_LIMITS), np.minimum(paths[at], _KOBE_LIMITS))
-    appearance.label_outer(columns, "Spawning biomass / SSBMSY", ["Fishing mortality / FMSY"])
+    stocks = stocks_of(result, stock)
+    figure, columns = appearance.mp_panels(mps, len(stocks), shape=0.9)
+    for row, own in enumerate(stocks.values()):
+        ratios = runs_of(own, "sb_sbmsy"), runs_of(own, "f_fmsy")
+        points = np.stack([_last(each.examples(most)[..., :end]) for each in ratios], axis=-1)
+        paths = np.stack([each.quantiles()[:, 2, :end] for each in ratios], axis=-1)
+        for at, shares in enumerate(_quadrant_shares(own, year)):
+            _draw_quadrants(columns[at][row], shares)
+            _draw_states(
+                columns[at][row], *(np.minimum(each[at], _KOBE_LIMITS) for each in (points, paths))
+            )
+    rows = appearance.of_stocks(stocks, "Fishing mortality / FMSY")
+    appearance.label_outer(columns, "Spawning biomass / SSBMSY", rows)
     keys = [
         style.key(f"A simulation in {year or 'the last year'}", linestyle="", **_POINT),
         style.key("Path of the median", color=INK, linewidth=1),
@@ -210,17 +241,21 @@ def _draw_states(ax: Axes, points: Array, path: Array) -> None:
     ax.plot(*path[-1], **_END, **free)
 
 
-def plot_kobe_time(result: xr.Dataset) -> Figure:
+def plot_kobe_time(result: xr.Dataset, *, stock: str | None = None) -> Figure:
     """For each MP, the share of simulations in each Kobe quadrant, year by year."""
-    mps, tables = looks(result), [by_year(result, name) for name, _, _ in QUADRANTS]
-    steps, colours = year_steps(tables[0]), [colour for _, _, colour in QUADRANTS]
-    figure, columns = appearance.mp_panels(mps, shape=0.68)
-    for at, (ax,) in enumerate(columns):
-        shares = [100 * table.iloc[at].to_numpy().repeat(2) for table in tables]
-        ax.stackplot(steps, shares, colors=colours, linewidth=0)
-        ax.set(xlim=steps[[0, -1]], ylim=(0, 100))
-        style.whole_ticks(ax)
-    appearance.label_outer(columns, "Year", ["Share of simulations (%)"])
+    mps, stocks = looks(result), stocks_of(result, stock)
+    figure, columns = appearance.mp_panels(mps, len(stocks), shape=0.68)
+    for row, own in enumerate(stocks.values()):
+        tables = [by_year(own, name) for name, _, _ in QUADRANTS]
+        steps, colours = year_steps(tables[0]), [colour for _, _, colour in QUADRANTS]
+        for at, column in enumerate(columns):
+            shares = [100 * table.iloc[at].to_numpy().repeat(2) for table in tables]
+            column[row].stackplot(steps, shares, colors=colours, linewidth=0)
+            column[row].set(xlim=steps[[0, -1]], ylim=(0, 100))
+            style.whole_ticks(column[row])
+    appearance.label_outer(
+        columns, "Year", appearance.of_stocks(stocks, "Share of simulations (%)")
+    )
     style.add_legend(
         figure,
         [style.key(words, facecolor=each) for _, words, each in QUADRANTS],
@@ -235,6 +270,7 @@ def plot_worms(
     *,
     bounds: tuple[float, float] = (0.25, 0.75),
     scenarios: Combination = "weighted",
+    stock: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """A band for each MP, best first, as thick in each year as a probability is high.
@@ -245,23 +281,40 @@ def plot_worms(
     chosen, (low, high) = get_metric(metric), bounds
     if not 0 <= low <= high <= 1:
         raise InputError(f"bounds is {bounds!r}; it must be (lower, upper), both from 0 to 1.")
-    if not Scores(chosen, result).probability:
+    metrics, mps = for_each_stock(chosen, result, stock), looks(result)
+    if not Scores(metrics[0], result).probability:
         raise InputError(f"A worm plot shows a probability, and {chosen.name} is not one.")
     check_combined(result, scenarios)
-    table, mps = by_year(result, chosen, scenarios=scenarios), looks(result)
-    totals = mean_present(table.to_numpy())
-    order = np.argsort(-totals if chosen.higher_is_better else totals, kind="stable")
     colours = (BAD, POOR, GOOD)[:: 1 if chosen.higher_is_better else -1]
-    figure, own = style.one_panel(ax, 8, appearance.row_height(len(mps)) + 1.7)
-    for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
-        for grade, colour in enumerate(colours):
-            half = np.where(np.digitize(shares, bounds, right=True) == grade, 0.42 * shares, np.nan)
-            own.fill_between(year_steps(table), row - half, row + half, color=colour, linewidth=0.3)
-    style.name_rows(own, [mps[at].label for at in order])
-    own.set(xlim=year_steps(table)[[0, -1]])
-    style.whole_ticks(own, 8)
-    style.label_axes(own, f"Year\nThickness is {appearance.metric_label(chosen, 85)}")
+    height = appearance.row_height(len(mps))
+    if len(metrics) > 1:
+        appearance.check_one_panel(ax)
+        figure, axes = style.panels(len(metrics), size=(7.4, height + 1), columns=1)
+    else:
+        figure, *axes = style.one_panel(ax, 8, height + 1.7)
+    for own, each in zip(axes, metrics, strict=True):
+        _draw_worms(own, each, by_year(result, each, scenarios=scenarios), mps, bounds, colours)
     grades = (f"Up to {low:g}", f"{low:g} to {high:g}", f"Above {high:g}")
     keys = [style.key(words, facecolor=each) for words, each in zip(grades, colours, strict=True)]
     style.add_legend(ax or figure, keys, appearance.failure_note(mps))
     return figure
+
+
+def _draw_worms(
+    ax: Axes,
+    metric: Metric,
+    table: pd.DataFrame,
+    mps: Sequence[Look],
+    bounds: tuple[float, float],
+    colours: Sequence[str],
+) -> None:
+    totals = mean_present(table.to_numpy())
+    order = np.argsort(-totals if metric.higher_is_better else totals, kind="stable")
+    for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
+        for grade, colour in enumerate(colours):
+            half = np.where(np.digitize(shares, bounds, right=True) == grade, 0.42 * shares, np.nan)
+            ax.fill_between(year_steps(table), row - half, row + half, color=colour, linewidth=0.3)
+    style.name_rows(ax, [mps[at].label for at in order])
+    ax.set(xlim=year_steps(table)[[0, -1]])
+    style.whole_ticks(ax, 8)
+    style.label_axes(ax, f"Year\nThickness is {appearance.metric_label(metric, 85)}")

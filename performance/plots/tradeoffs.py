@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,11 @@ import xarray as xr
 from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import MUTED, SHADE
-from performance.analysis.choice import Limits, get_limits, preset
+from performance.analysis.choice import Limits, get_limits, limits_by_stock, preset
 from performance.analysis.precision import interval_of
 from performance.analysis.tradeoffs import MOST_WITH_BOLD_BARS, Tradeoff
 from performance.metrics.catalogue import MetricLike, get_metric, get_metrics
-from performance.metrics.scores import Metric, Scores
+from performance.metrics.scores import Metric, Scores, for_each_stock
 from performance.plots import appearance
 from performance.plots.appearance import TYPE_WORDS, Look, looks
 from performance.results import Combination, tidy
@@ -36,9 +37,13 @@ def plot_tradeoff(
     intervals: bool = True,
     zoom: bool = True,
     scenarios: Combination = "weighted",
+    stock: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Two metrics against each other, with 95% intervals, limits and the Pareto front.
+
+    Each of several stocks has a panel. For one stock against another, name the stock in each
+    metric, as in "Yield[cod]" and "Risk3[haddock]".
 
     Args:
         limits: as for `satisficing`. The side that fails is shaded, and a marker there is hollow.
@@ -46,7 +51,10 @@ def plot_tradeoff(
         ax: axes of your own to draw in.
     """
     mps = looks(result)
-    (panel,) = _panels(result, [(x, y)], limits, intervals, zoom, scenarios)
+    panel, *others = _panels(result, [(x, y)], limits, intervals, zoom, scenarios, stock)
+    if others:
+        appearance.check_one_panel(ax)
+        return _several([panel, *others], mps, intervals)
     side = _side(len(mps), 5.2)
     figure, own = style.one_panel(ax, side * 1.25, side + 0.6)
     _draw(own, panel, mps)
@@ -64,6 +72,7 @@ def plot_tradeoffs(
     intervals: bool = True,
     zoom: bool = True,
     scenarios: Combination = "weighted",
+    stock: str | None = None,
 ) -> Figure:
     """A trade-off panel for each (x, y), or those of an openMSE preset with its limits.
 
@@ -76,7 +85,11 @@ def plot_tradeoffs(
         pairs = preset(pairs).panels
     if not pairs or any(isinstance(pair, str | Metric) or len(pair) != 2 for pair in pairs):
         raise InputError(f"pairs is {pairs!r}; it must be a list such as [('P50', 'LTY')].")
-    mps, drawn = looks(result), _panels(result, pairs, limits, intervals, zoom, scenarios)
+    drawn = _panels(result, pairs, limits, intervals, zoom, scenarios, stock)
+    return _several(drawn, looks(result), intervals)
+
+
+def _several(drawn: Sequence[Tradeoff], mps: Sequence[Look], intervals: bool) -> Figure:
     side = _side(len(mps), 4.0)
     figure, axes = style.panels(len(drawn), size=(side * 1.1, side), columns=2)
     for ax, panel in zip(axes, drawn, strict=True):
@@ -96,11 +109,17 @@ def _panels(
     intervals: bool,
     zoom: bool,
     how: Combination,
+    stock: str | None,
 ) -> list[Tradeoff]:
-    chosen = [(get_metric(x), get_metric(y)) for x, y in pairs]
+    given = [(get_metric(x), get_metric(y)) for x, y in pairs]
+    bounds = get_limits(limits, get_metrics([each for pair in given for each in pair]))
+    bounds = limits_by_stock(bounds, result, stock)
+    chosen: list[tuple[Metric, Metric]] = []
+    for pair in given:
+        xs, ys = (for_each_stock(each, result, stock) for each in pair)
+        chosen += zip(xs, ys, strict=True) if len(xs) == len(ys) else itertools.product(xs, ys)
     metrics = get_metrics([each for pair in chosen for each in pair])
     estimates = {each.name: interval_of(Scores(each, result, how)) for each in metrics}
-    bounds = get_limits(limits, metrics)
     if not intervals:
         estimates = {name: each.assign(low=np.nan, high=np.nan) for name, each in estimates.items()}
     return [Tradeoff(tidy(result), pair, estimates, bounds, zoom=zoom) for pair in chosen]

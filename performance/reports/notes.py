@@ -76,8 +76,8 @@ def _unfilled_limits(result: xr.Dataset, mps: Sequence[Look]) -> list[str]:
         return []
     shares = np.zeros(len(mps))
     for part in scenarios_of(result):
-        flags = series(part.result, "limit")
-        shares += part.weight * np.isin(flags, (_MAX_F, _BIOMASS)).mean(axis=(1, 2))
+        flags = part.result["limit"].isin((_MAX_F, _BIOMASS))
+        shares += part.weight * flags.mean(set(flags.dims) - {"mp"}).values
     often = [
         f"{mp.name} ({share:.0%})"
         for mp, share in zip(mps, shares, strict=True)

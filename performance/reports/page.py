@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from performance.analysis.choice import Limits, get_limits, meets, undominated
+from performance.analysis.choice import Limits, get_limits, limits_by_stock, meets, undominated
 from performance.analysis.precision import interval_of
 from performance.analysis.tables import combine_scenarios, marked, summary, to_csv
 from performance.analysis.tradeoffs import Tradeoff
-from performance.analysis.yearly import Fan
-from performance.metrics.catalogue import Metrics, get_metrics
+from performance.analysis.yearly import fans_of
+from performance.metrics.catalogue import Metrics, by_stock, get_metrics
 from performance.metrics.scores import Metric, Scores
 from performance.plots import appearance
 from performance.plots.appearance import looks, shades, shown
 from performance.reports import charts, notes
 from performance.reports.notes import model_facts, provenance, settings_of
-from performance.results import Combination, are_benchmarks, mp_text, scenarios_of, tidy
+from performance.results import Combination, are_benchmarks, mp_text, scenarios_of, stocks_of, tidy
 
 _EXAMPLE_LIMITS = "Tplot3"
 _MOST_PANELS = 6
@@ -50,7 +50,12 @@ def report(
     bounds = get_limits(_EXAMPLE_LIMITS if limits is None else limits, chosen)
     if limits is None:
         bounds = {metric: limit for metric, limit in bounds.items() if metric in chosen}
-    comparison = _Comparison(result, get_metrics([*chosen, *bounds]), bounds, inclusive, scenarios)
+    chosen, bounds = (
+        by_stock([*chosen, *bounds], result, None),
+        limits_by_stock(bounds, result, None),
+    )
+    comparison = _Comparison(result, chosen, bounds, inclusive, scenarios)
+    stocks = stocks_of(result)
     return _rendered(
         title=title or result.attrs.get("om_name") or "Management strategy evaluation",
         limits_are_examples=limits is None,
@@ -58,14 +63,17 @@ def report(
         nsim=result.sizes["sim"],
         comparison=comparison,
         cautions=notes.cautions(result, comparison.mps, comparison.metrics, comparison.estimates),
-        facts=model_facts(result),
+        facts=model_facts(result) if len(stocks) == 1 else [],
         provenance=provenance(result),
         fans=[
-            charts.fan_chart(Fan(result, name))
+            charts.fan_chart(fan)
             for name in ("sb_sbmsy", "f_fmsy", "catch")
             if name in result
+            for fan in fans_of(result, name, True, None)
         ],
-        kobe=charts.kobe_chart(result) if {"sb_sbmsy", "f_fmsy"} <= set(result) else None,
+        kobe=charts.kobe_chart(result)
+        if {"sb_sbmsy", "f_fmsy"} <= set(result) and len(stocks) == 1
+        else None,
     )
 
 

@@ -144,3 +144,23 @@ def sweep_of(results, weights=None, sets=None):
         weight=("scenario", weights or [1.0] * len(results)),
         scenario_set=("scenario", sets or ["reference"] * len(results)),
     )
+
+
+def mixed(mps=3, seed=1, **options):
+    """Cod and ling, each caught by a trawl and a line. Ling has a Blim, and stops the trawl."""
+    parts = [invented(mps, seed=seed + at, **options) for at in (0, 10)]
+    by_sim = [name for name, each in parts[0].items() if "sim" in each.dims]
+    result = xr.concat(parts, "stock", data_vars=by_sim, coords="minimal", compat="override")
+    result.coords["stock"] = ["cod", "ling"]
+    shares = xr.DataArray([0.75, 0.25], {"fleet": ["trawl", "line"]})
+    for name in ("catch", "effort", "tac", "hist_catch"):
+        prefix, _, stem = name.rpartition("_")
+        result[f"{prefix}_fleet_{stem}".lstrip("_")] = result[name] * shares
+    is_choked = (result.sb_sbmsy.sel(stock="ling", drop=True) < 1) & (shares > 0.5)
+    stopped = (3 + is_choked).astype(np.int8).broadcast_like(result.fleet_catch)
+    result["fleet_stopped_by"] = stopped.assign_attrs(
+        flag_meanings="no_quota effort_limit max_f cod ling"
+    )
+    result["b_lim"] = (0 * result.ssb0 + 800).where(result.stock == "ling")
+    result["b_trigger"] = 1.4 * result.b_lim
+    return result.transpose("mp", "sim", "stock", ...)

@@ -100,8 +100,7 @@ def command(
 
 def _summary(result: xr.Dataset, metrics: list[Metric]) -> pd.DataFrame:
     """The metrics by MP; and each MP's share of failed updates, if any failed."""
-    import performance
+    from performance.analysis.tables import FAILED, marked, summary
 
-    table = performance.summary(result, metrics)
-    failed = performance.failure_share(result)
-    return table.assign(failed_updates=failed) if failed.any() else table
+    table = marked(summary(result, metrics), result)
+    return table if table[FAILED].any() else table.drop(columns=FAILED)

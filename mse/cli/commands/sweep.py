@@ -146,7 +146,7 @@ def _weighted(
     )
     totals = updates.groupby("mp").sum()
     failed = totals["failed"] / totals["due"]
-    return table.assign(failed_updates=failed) if failed.any() else table
+    return table.join(failed.rename("failed_updates")) if failed.any() else table
 
 
 def _heading(about: pd.DataFrame, finished: pd.DataFrame) -> str:
