@@ -75,6 +75,16 @@ def _mean_weight(value: Any, name: str) -> Any:
     return tuple(0.0 if math.isnan(x) else x for x in as_floats(value, name).ravel().tolist())
 
 
+def _years_and_sd(value: Any, name: str) -> tuple[int, float]:
+    years, sd = _mean_and_sd(value, name)
+    return whole(1)(years, f"The number of years in {name}"), sd
+
+
+def _age_or_auto(least: int) -> Check:
+    check = optional(whole(least))
+    return lambda value, name: None if str(value) == "auto" else check(value, name)
+
+
 def _entries(table: Mapping[str, Argument], bare: str | None = None) -> Check:
     def check(value: Any, name: str) -> Entries:
         given = {} if value is None else value
@@ -113,6 +123,10 @@ _STARTS = {
     "growth_slope": Argument("Rho", _positive),
     "growth_intercept": Argument("Alpha", _positive),
     "f_per_effort": Argument("q_effort", _positive),
+    "weight_growth_rate": Argument("Kappa", _positive),
+    "mortality_sd": Argument("tau_M", _positive),
+    "terminal_f": Argument("Fterm", _positive),
+    "f_ratio": Argument("Fratio", _positive),
 }
 _PRIORS = {
     "r0": Argument("R0", _r0_prior),
@@ -125,9 +139,11 @@ _PRIORS = {
 _WEIGHTS = {
     "index": Argument("Index", _amounts),
     "ages": Argument("CAA", _amount),
+    "lengths": Argument("CAL", _amount),
     "catch": Argument("Catch", _amount),
     "mean_weight": Argument("MW", _amount),
 }
+_SHRINKAGE = {"selection": Argument("vul", _years_and_sd), "recruits": Argument("R", _years_and_sd)}
 _STATUSES = ("SSB_SSB0", "SSB_SSBMSY", "SSB_dSSB0", "F_FMSY", "F_F01", "F_FSPR")
 _EARLY = ("comp_onegen", "comp", "all", "index")
 
@@ -138,11 +154,21 @@ ARGUMENTS = {
     "start": Argument("", _entries(_STARTS)),
     "prior": Argument("", _entries(_PRIORS)),
     "weights": Argument("LWT", _entries(_WEIGHTS, bare="index")),
-    "selection": Argument("vulnerability", choice("logistic", "dome")),
+    "selection": Argument("vulnerability", choice("logistic", "dome", "free")),
     "catch_equation": Argument("catch_eq", choice("Baranov", "Pope")),
     "age_likelihood": Argument("CAA_dist", choice("multinomial", "lognormal")),
     "age_sample_size": Argument("CAA_multiplier", _positive),
-    "max_age": Argument("", optional(whole(2))),
+    "length_likelihood": Argument("CAL_dist", choice("multinomial", "lognormal")),
+    "length_sample_size": Argument("CAL_multiplier", _positive),
+    "max_age": Argument("", _age_or_auto(2)),
+    "min_age": Argument("", _age_or_auto(0)),
+    "expanded": Argument("", flag),
+    "shrinkage": Argument("", _entries(_SHRINKAGE)),
+    "mortality_bounds": Argument("M_bounds", optional(numbers(POSITIVE, 2, rising=True))),
+    "reference_years": Argument("refyear", optional(numbers(Limits(1), kind=int))),
+    "depletion": Argument("dep", optional(_share)),
+    "fix_terminal_f": Argument("fix_Fterm", flag),
+    "fix_f_ratio": Argument("fix_Fratio", flag),
     "early_deviations": Argument("early_dev", choice(*_EARLY, otherwise=whole(-1000))),
     "late_deviations": Argument("late_dev", choice("comp50", otherwise=whole(0))),
     "shape": Argument("", _positive),

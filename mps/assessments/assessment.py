@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _BY_ANY_NAME = {field.openmse: field for field in FIELDS.values() if field.openmse} | FIELDS
 _HARVEST_RATES = {"FMort": "U", "FMSY": "UMSY", "F_FMSY": "U_UMSY"}
-_COMPONENTS = {"ages": "CAA", "deviations": "Dev", "mean_weight": "MW"}
+_COMPONENTS = {"ages": "CAA", "lengths": "CAL", "deviations": "Dev", "mean_weight": "MW"}
 
 
 class Assessment(AssessmentFields):
@@ -76,7 +76,8 @@ class Assessment(AssessmentFields):
     @property
     def harvest_rates(self) -> bool:
         """Whether `f` and `fmsy` are shares of the vulnerable biomass, as under Pope's equation."""
-        return self.model == "SCA" and self._model("harvest rates").stock.harvest_rates
+        fitted = self._fitted
+        return fitted is not None and fitted.has_recruits and fitted.stock.harvest_rates
 
     @property
     def components(self) -> dict[str, Array]:
@@ -239,7 +240,7 @@ def _deviations(fit: Assessment) -> dict[str, Array]:
     values = np.hstack([fit.parameters[name][:, :: orders[name]] for name in names])
     errors = np.hstack([fit.standard_error(name)[:, :: orders[name]] for name in names])
     values, errors = _closed_up(values, values), _closed_up(errors, values)
-    first = (np.abs(values) > 0).any(axis=0).argmax() if fit.model == "SCA" else 0
+    first = (np.abs(values) > 0).any(axis=0).argmax() if "early_deviations" in names else 0
     return {"Dev": values[:, first:], "SE_Dev": errors[:, first:]}
 
 
@@ -250,11 +251,12 @@ def _errors(fit: Assessment) -> dict[str, Array]:
 
 
 def _by_age(fit: Assessment) -> dict[str, Array]:
-    if fit.model != "SCA":
+    if not fit.selection.size:
         return {}
-    earlier = fit._model("cohorts").solution.results["earlier_recruits"]
-    selection = np.repeat(fit.selection[:, None], len(fit.year), axis=1)
-    recruits = np.hstack([earlier, fit.recruits])
+    results = fit._model("cohorts").solution.results
+    usual = np.repeat(fit.selection[:, None], len(fit.year), axis=1)
+    selection = results.get("selection_by_year", usual)
+    recruits = np.hstack([results.get("earlier_recruits", fit.recruits[:, :0]), fit.recruits])
     return {"R": _closed_up(recruits, recruits), "Selectivity": selection}
 
 

@@ -19,11 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BIOMASS = ("f", "f_fmsy", "biomass", "b_bmsy", "b_b0")
-_SERIES = {
-    "SCA": ("f", "f_fmsy", "ssb", "ssb_ssbmsy", "ssb_ssb0", "recruits", "vulnerable_biomass"),
-    "SP": _BIOMASS,
-    "DD": (*_BIOMASS, "recruits", "vulnerable_biomass"),
-}
+_SPAWNERS = ("f", "f_fmsy", "ssb", "ssb_ssbmsy", "ssb_ssb0")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +31,9 @@ class Retrospective:
     @property
     def series(self) -> dict[str, Array]:
         """The main series by (sim, peel, year), from the first year; NaN after a peel ends."""
-        names = _SERIES[self.peels[0].model.partition("_")[0]]
+        names: tuple[str, ...] = _SPAWNERS if self.peels[0].numbers_at_age.size else _BIOMASS
+        if self.peels[0]._model("peels").has_recruits:
+            names += ("recruits", "vulnerable_biomass")
         longest = max(getattr(self.peels[0], name).shape[1] for name in names)
         series = np.full((len(names), self.peels[0].nsim, len(self.peels), longest), np.nan)
         for row, name in enumerate(names):
@@ -78,7 +76,8 @@ def retrospective(fit: Assessment, peels: int = 5, *, nyr: int | None = None) ->
     problems = fit._model("model to fit again").problems
     if count > (most := len(problems[-1].year) - FEWEST_YEARS):
         raise InputError(f"peels is {count}; it can be at most {most}.")
-    peeled = ([each.shortened(years) for each in problems] for years in range(1, count + 1))
+    shortened = problems[0].options.shortened
+    peeled = ([shortened(each, years) for each in problems] for years in range(1, count + 1))
     fits = (fit, *(solved(each, fit.name) for each in peeled))
     torn = [peel for peel, each in enumerate(fits) if (each.minima > 1).any()]
     caution(bool(torn), f"In these peels the starts ended in different minima: {torn}")

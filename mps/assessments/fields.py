@@ -36,6 +36,7 @@ class AssessmentFields:
     n0 = _field("", "N0", "fish", "Unfished numbers")
     steepness = _field("", "h", "1", "Steepness of the stock-recruit curve")
     natural_mortality = _field("", "", "1/year", "Natural mortality rate")
+    youngest_age = _field("", "", "years", "Age of the first of the age classes, if not 0")
     process_sd = _field("", "", "1", "Standard deviation of the deviations")
     b_lim = _field("", "", "weight", "Blim, as the data state it")
     b_trigger = _field("", "", "weight", "Btrigger, as the data state it")
@@ -45,6 +46,7 @@ class AssessmentFields:
     vulnerable_biomass = _field("start", "VB", "weight", "Vulnerable biomass")
     numbers = _field("start", "N", "fish", "Numbers")
     recruits = _field("start", "R", "fish", "Recruits, and in a delay model those already spawned")
+    yearly_mortality = _field("start", "M", "1/year", "Natural mortality, where it varies")
     dynamic_ssb0 = _field(
         "start", "dynamic_SSB0", "weight", "Spawning biomass had none been fished"
     )
@@ -68,6 +70,9 @@ class AssessmentFields:
     numbers_at_age = _field("start age", "N_at_age", "fish", "Numbers at age")
     catch_at_age = _field("year age", "C_at_age", "fish", "Predicted catch at age")
     observed_catch_at_age = _field("year age", "Obs_C_at_age", "fish", "Age samples")
+    length_midpoints = _field("bin", "", "length", "Midpoints of the length bins")
+    catch_at_length = _field("year bin", "", "fish", "Predicted catch at length")
+    observed_catch_at_length = _field("year bin", "", "fish", "Length samples")
 
 
 FIELDS: dict[str, Field[Any]] = {

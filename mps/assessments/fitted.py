@@ -24,9 +24,15 @@ class FittedModel:
     def __init__(self, solution: Solution | Staggered) -> None:
         self.solution, self.problem = solution, solution.problem
 
-    @functools.cached_property
+    @property
     def stock(self) -> StockDynamics:
-        return self.problem.options.dynamics(self.solution.named, self.problem.options)
+        return self._stock_and_fields[0]
+
+    @functools.cached_property
+    def _stock_and_fields(self) -> tuple[StockDynamics, dict[str, Array]]:
+        with np.errstate(all="ignore"):
+            stock = self.problem.options.dynamics(self.solution.named, self.problem.options)
+            return stock, stock.after_fit(self.solution.results)
 
     @property
     def state(self) -> State:
@@ -41,22 +47,22 @@ class FittedModel:
 
     @property
     def has_recruits(self) -> bool:
-        return "r0" in self.problem.tape.results
+        return "recruits" in self.problem.tape.results
 
     def get(self, name: str) -> Array | None:
         """A field of an assessment, or None if the model has no such thing."""
         if name in self._plain:
             return self._plain[name]
-        if name == "dynamic_ssb0":
+        if name == "dynamic_ssb0" and self.stock.unfished:
             return self.solution.rerun("ssb", self.stock.unfished)
         if name in _UNFISHED and self.has_recruits:
-            return self._totals(0.0)[_UNFISHED[name]]
+            return _totals(self.stock.unfished_equilibrium())[_UNFISHED[name]]
         return self._at_msy[name] if name in ("fmsy", *_AT_MSY) else None
 
     @functools.cached_property
     def _plain(self) -> dict[str, Array]:
         solution, series = self.solution, self.problem.series
-        plain = solution.results | solution.rivals
+        plain = solution.results | solution.rivals | self._stock_and_fields[1]
         plain |= {
             "converged": solution.converged,
             "max_gradient": solution.reports[:, newton.MAX_GRADIENT],
@@ -67,8 +73,9 @@ class FittedModel:
             "observed_catch": series["catch"],
             "observed_index": np.where(series["index_seen"], series["index"], np.nan),
         }
-        if "age_counts" in series:
-            plain["observed_catch_at_age"] = series["age_counts"]
+        for kind in ("age", "length"):
+            if f"{kind}_counts" in series:
+                plain[f"observed_catch_at_{kind}"] = series[f"{kind}_counts"]
         if "deviations" in self.problem.parameters:
             plain["deviations"] = solution.named.deviations[:, 0]
         if "newest" in self.problem.known:  # Simulations may differ in their age at recruitment.
@@ -80,17 +87,13 @@ class FittedModel:
     @functools.cached_property
     def _at_msy(self) -> dict[str, Array]:
         def loss(f: Array, running: Array) -> Array:
-            return -self._totals(f[:, None, None])["catch"]
+            return -_totals(self.stock.equilibrium(f[:, None, None]))["catch"]
 
         converged = self.solution.converged
         lowest, highest = np.outer([LEAST_FMSY, self.stock.highest_fmsy], np.ones(len(converged)))
         fmsy = np.where(converged, minimise_each(loss, lowest, highest, 1e-7)[0], np.nan)
-        totals = self._totals(fmsy[:, None, None])
+        totals = _totals(self.stock.equilibrium(fmsy[:, None, None]))
         return {"fmsy": fmsy} | {name: totals[source] for name, source in _AT_MSY.items()}
-
-    def _totals(self, f: Any) -> dict[str, Array]:
-        each = self.stock.equilibrium(f)
-        return {name: (values * each["recruits"])[:, 0, 0] for name, values in each.items()}
 
     def per_recruit(self, fmsy: Array) -> dict[str, Array]:
         """F, the spawning potential ratio and the yield per recruit, by (sim, row)."""
@@ -99,3 +102,8 @@ class FittedModel:
         each = self.stock.equilibrium(f[..., None])
         ssb = each["ssb"][..., 0]
         return {"f": f, "spr": ssb / ssb[:, :1], "ypr": each["catch"][..., 0]}
+
+
+def _totals(each: dict[str, Any]) -> dict[str, Array]:
+    """An equilibrium's values for all its recruits."""
+    return {name: (values * each["recruits"])[:, 0, 0] for name, values in each.items()}

@@ -9,12 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from mps.assessments.arguments import PUBLISHED, checked
+from mps.assessments.arguments import ARGUMENTS, checked
 from mps.assessments.assessment import Assessment, solved
 from mps.assessments.common.likelihood import MAX_F
 from mps.assessments.common.observations import first_given
 from mps.assessments.fitted import LEAST_FMSY
-from mps.core.arguments import spelt_out
+from mps.core.arguments import aliases, spelt_out
 from mps.core.circumstances import caution, in_loop
 from mps.core.context import Context
 from mps.core.data import Data
@@ -52,7 +52,8 @@ class Method:
     def parameters(self) -> dict[str, Any]:
         """The default of each named parameter after the data or the assessment."""
         if self.built_in:
-            return {each.name: each.default for each in dataclasses.fields(self.function)}
+            fields = dataclasses.fields(self.function)
+            return {each.name: each.default for each in fields if each.init}
         given = list(inspect.signature(self.function).parameters.values())[1:]
         kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
         return {each.name: each.default for each in given if each.kind in kinds}
@@ -71,8 +72,8 @@ class Method:
     @functools.cached_property
     def aliases(self) -> dict[str, str]:
         """The published name of each argument, mapped to its spelt-out name."""
-        pairs = PUBLISHED.items()
-        return {a: name for a, name in pairs if self.takes(name) and a not in self.parameters}
+        pairs = aliases({name: row for name, row in ARGUMENTS.items() if self.takes(name)}).items()
+        return {alias: name for alias, name in pairs if alias not in self.parameters}
 
     def takes(self, name: str) -> bool:
         """Whether this is the name of an argument."""
@@ -141,7 +142,9 @@ class Model(Method):
         if not self.built_in:
             return _with_stated_levels(self._from_user(data), data)
         with np.errstate(all="ignore"):
-            fit = solved(self.bound().problems(data), data.name, previous)
+            options = self.bound()
+            fit = solved(options.problems(data), data.name, previous)
+            options.warn_of(fit)
             if not in_loop():
                 self.caution_of_idle()
                 _caution_of_rivals(fit, self.name)
@@ -221,8 +224,9 @@ def _caution_of_bounds(fit: Assessment, model: str) -> None:
     if fitted.has_recruits:
         is_extreme = (fit.fmsy < 1.01 * LEAST_FMSY) | (fit.fmsy > 0.999 * fitted.stock.highest_fmsy)
         bounds["fmsy is at the end of its search, so MSY and its levels mean little"] = is_extreme
-        bounds["r0 is at a bound of its prior"] = fit.scale_error == 0
-        if fitted.problem.parameters["transformed_steepness"].free:
+        if "r0" in options.prior:
+            bounds["r0 is at a bound of its prior"] = fit.scale_error == 0
+        if not options.fix_steepness or "steepness" in options.prior:
             is_flat = (fit.steepness > 0.999) & (options.stock_recruit == "BH")
             bounds["steepness is at the end of its range"] = is_flat | (fit.steepness < 0.201)
     else:

@@ -4,7 +4,7 @@ The dynamics are written once. They run on traced arrays in a fit, and on (sim, 
 arrays for reference points and projections; a single value has a last axis of length 1.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,7 +25,11 @@ class StockDynamics:
     state_names: ClassVar[tuple[str, ...]]
     """The results of the fit that make up the state after its last year."""
     unfished: dict[str, float]
-    """The inputs under which the fitted years run again without fishing."""
+    """The inputs under which the fitted years run again without fishing; none if they cannot."""
+
+    def after_fit(self, results: Mapping[str, Any]) -> dict[str, Any]:
+        """Take up what rests on the fit's results, and give any further fields, by (sim, ...)."""
+        return {}
 
     def catch(self, state: State, f: Any) -> Any:
         """The weight caught in a year."""
@@ -50,6 +54,9 @@ class StockDynamics:
     def equilibrium(self, f: Any) -> dict[str, Any]:
         """`recruits`, and for each of them the `catch` and what `describe` gives."""
         raise NotImplementedError
+
+    def unfished_equilibrium(self) -> dict[str, Any]:
+        return self.equilibrium(0.0)
 
     def projected(self, state: State, f: Any, year: int) -> dict[str, Any]:
         """What a projection reports of one of its years, counted from 0."""

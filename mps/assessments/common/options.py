@@ -1,7 +1,7 @@
 """The options that the models share, already checked, and the parameters that they set."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,11 @@ from mps.assessments.fit.starts import Start
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
 from mps.numerics.arrays import Array
+
+
+def settled(value: Any) -> Any:
+    """The value of a parent's option that a variant does not take as an argument."""
+    return field(default=value, init=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +82,13 @@ class ModelOptions:
     def posed(self, seen: Observations) -> FitProblem:
         """The data, parameters and starting values."""
         raise NotImplementedError
+
+    def shortened(self, problem: FitProblem, years: int) -> FitProblem:
+        """The problem of a retrospective peel."""
+        return problem.shortened(years)
+
+    def warn_of(self, fit: Any) -> None:
+        """Warn of what is doubtful in an `Assessment`, and is so only in this model."""
 
     def index_weights(self, data: Data) -> Array:
         """By (sim, index)."""

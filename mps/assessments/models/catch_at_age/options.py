@@ -50,6 +50,7 @@ class CatchAtAge(RecruitmentOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.check_choice("selection", "logistic", "dome")
         self.check_choice("early_deviations", "comp_onegen", "comp", "all", int)
 
     @property
