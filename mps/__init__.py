@@ -20,11 +20,12 @@ from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning
 from mps.core.procedure import Procedure, procedure
 from mps.core.rec import Rec
+from mps.core.scopes import by_fleet, by_stock
 from mps.estimators import *  # noqa: F403
 from mps.procedures import *  # noqa: F403
 
 # To write a procedure
-__all__ = ["Context", "Data", "Procedure", "Rec", "procedure"]
+__all__ = ["Context", "Data", "Procedure", "Rec", "by_fleet", "by_stock", "procedure"]
 __all__ += ["InputError", "InputWarning", "NoAdviceError"]
 # To find a built-in one
 __all__ += ["available", "get"]

@@ -1,7 +1,8 @@
-"""`Adviser`: asks an MP for advice, and confines its errors to the simulations that cause them."""
+"""Who is asked for advice on which stocks and fleets, and the asking."""
 
 import copy
 import dataclasses
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,114 @@ import numpy as np
 from mps.core.calls import no_advice
 from mps.core.context import Context
 from mps.core.data import Data
+from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure
 from mps.core.rec import Rec, ShapeError, batch_controls, stack_recs
+from mps.core.scopes import Assignment
 from mps.numerics.arrays import Array
+from operating_models import OperatingModel
+from operating_models.management.policies import Policy, follows_fmsy
 from operating_models.sampling.setup import ModelSetup
+
+Subject = tuple[tuple[str, ...], tuple[str, ...]]
+"""The populations and fleets whose data are pooled, and to which one piece of advice applies."""
+
+
+class Mandate(NamedTuple):
+    """One procedure's task in a run. Only a joint one has several subjects."""
+
+    mp: Procedure
+    subjects: tuple[Subject, ...]
+    interval: int
+    by_fleet: bool
+    """Whether its effort advice goes to the fleets as it is, without their factors."""
+
+
+def mandates(mp: Procedure, om: OperatingModel) -> list[Mandate]:
+    """The calls that make up an MP with its interval set. Every pair is the subject of one."""
+    everyone = tuple(dict.fromkeys(population for population, _ in om.pairs))
+    if mp.scope == "joint":
+        pairs = tuple(((population,), (fleet,)) for population, fleet in om.pairs)
+        return [Mandate(mp, pairs, mp.interval or 1, True)]
+    found = []
+    for leaf, subject, scope in _divided(mp, om, everyone, om.fleet_names, "complex"):
+        usual = 1 if om.corrected and follows_fmsy(leaf) else mp.interval or 1
+        is_own = scope == "fleet" or isinstance(leaf, Policy)
+        if any(
+            om.pairs[name, fleet].fleet.fixed_effort is None
+            for name in subject[0]
+            for fleet in subject[1]
+        ):
+            found.append(Mandate(leaf, (subject,), leaf.interval or usual, is_own))
+    if not found:
+        raise InputError("Every fleet has a fixed_effort, so no MP has anything to manage.")
+    return found
+
+
+def _divided(
+    mp: Procedure,
+    om: OperatingModel,
+    populations: tuple[str, ...],
+    fleets: tuple[str, ...],
+    scope: str,
+) -> Iterator[tuple[Procedure, Subject, str]]:
+    """Narrow a subject down by the MP's scope. One by fleet is by stock too."""
+    scope = max(scope, mp.scope, key=("complex", "stock", "fleet").index)
+    if isinstance(mp, Assignment):
+        for part, own_populations, own_fleets in _assigned(mp, om, populations, fleets):
+            yield from _divided(part, om, own_populations, own_fleets, scope)
+        return
+    is_by_complex = scope == "complex" and not isinstance(mp, Policy)
+    for group in om.managed_together if is_by_complex else om.populations_of.values():
+        if own := tuple(name for name in group if name in populations):
+            for chosen in [(fleet,) for fleet in fleets] if scope == "fleet" else [fleets]:
+                yield mp, (own, chosen), scope
+
+
+def _assigned(
+    mp: Assignment, om: OperatingModel, populations: tuple[str, ...], fleets: tuple[str, ...]
+) -> Iterator[tuple[Procedure, tuple[str, ...], tuple[str, ...]]]:
+    """Each part with its populations and fleets. None may be left without one."""
+    everyone = list(dict.fromkeys(population for population, _ in om.pairs))
+    subjects: dict[Any, Subject]
+    if () in mp.parts:
+        subjects = {(): (populations, fleets)}
+    elif not isinstance(next(iter(mp.parts)), str):
+        subjects = {(row,): ((name,), fleets) for row, name in enumerate(everyone)}
+        if mp.scope == "fleet":
+            subjects = {
+                (*key, column): (own, (fleet,))
+                for key, (own, _) in subjects.items()
+                for column, fleet in enumerate(om.fleet_names)
+            }
+        if subjects.keys() != mp.parts.keys():
+            raise InputError(
+                f"{mp.name} must list an MP for each of the populations {', '.join(everyone)}"
+                + f", and within each for the fleets {', '.join(om.fleet_names)}"
+                * (mp.scope == "fleet")
+                + "."
+            )
+    elif mp.scope == "stock":
+        subjects = {stock: (own, fleets) for stock, own in om.populations_of.items()}
+    else:
+        subjects = {fleet: (populations, (fleet,)) for fleet in om.fleet_names}
+    for key in mp.parts.keys() - subjects.keys():
+        raise InputError(
+            f"{mp.name}: the model has no {mp.scope} {key!r}.{did_you_mean(key, subjects)}"
+        )
+    for key, (own_populations, own_fleets) in subjects.items():
+        own = (
+            tuple(name for name in own_populations if name in populations),
+            tuple(name for name in own_fleets if name in fleets),
+        )
+        if key in mp.parts:
+            yield mp.parts[key], *own
+        elif any(
+            om.pairs[name, fleet].fleet.fixed_effort is None for name in own[0] for fleet in own[1]
+        ):
+            raise InputError(
+                f"{mp.name} has no MP for the {mp.scope} {key!r}. curE would leave it at its present effort."
+            )
 
 
 class _Group(NamedTuple):
@@ -23,50 +128,64 @@ class _Group(NamedTuple):
 
 
 class Adviser:
-    """When a call raises, its rows are halved and tried again until the culprits stand alone.
+    """Asks one procedure, and confines its errors to the simulations that cause them.
 
+    When a call raises, its rows are halved and tried again until the culprits stand alone.
     `raised` counts the updates that each simulation lost that way.
     """
 
     def __init__(
-        self, mp: Procedure, setup: ModelSetup, sims: Array, memory: dict[str, Any]
+        self, mandate: Mandate, setup: ModelSetup, sims: Array, memory: dict[str, Any], label: str
     ) -> None:
-        self._mp, self._setup, self._sims = mp, setup, sims
+        """`label` keeps the procedure's draws apart from those of its other mandates."""
+        self._mandate, self._setup, self._sims, self._label = mandate, setup, sims, label
         self._groups = [_Group(range(len(sims)), memory)]
         self.raised = np.zeros(len(sims), int)
 
-    def advise(self, data: Data) -> Rec:
-        """Finished advice for the whole batch."""
+    def advise(self, data: list[Data]) -> list[Rec]:
+        """From each subject's data, its finished advice for the whole batch."""
         answers = [answer for group in self._groups for answer in self._ask(data, group)]
         self._groups = [group for group, _ in answers]
         if not any(group.memory for group in self._groups):
-            self._groups = [_Group(range(data.nsim), {})]
-        return answers[0][1] if len(answers) == 1 else stack_recs([rec for _, rec in answers])
+            self._groups = [_Group(range(len(self._sims)), {})]
+        if len(answers) == 1:
+            return answers[0][1]
+        return [stack_recs(recs) for recs in zip(*(recs for _, recs in answers), strict=True)]
 
-    def _ask(self, data: Data, group: _Group) -> list[tuple[_Group, Rec]]:
-        rows, setup = group.rows, self._setup
-        if self._mp.per_sim and len(rows) > 1:
+    def _ask(self, data: list[Data], group: _Group) -> list[tuple[_Group, list[Rec]]]:
+        rows, setup, years = group.rows, self._setup, data[0].year
+        if self._mandate.mp.per_sim and len(rows) > 1:
             return [self._ask(data, _Group(range(row, row + 1), {}))[0] for row in rows]
         ctx = Context(
             self._sims[rows.start : rows.stop],
             reps=setup.om.reps,
-            year=int(data.year[-1]) + 1,
+            year=int(years[-1]) + 1,
             seed=setup.seed,
-            is_first_update=len(data.year) == setup.historical_years,
+            is_first_update=len(years) == setup.historical_years,
+            subject=self._label,
         )
         try:
             # The MP works on a copy, so that a call that raises leaves no trace.
             ctx.memory = copy.deepcopy(group.memory)
-            rec = self._mp(data if len(rows) == data.nsim else data.select(rows), ctx)
+            recs = self._call(
+                data if len(rows) == len(self._sims) else [each.select(rows) for each in data], ctx
+            )
         except Exception as error:
             if len(rows) == 1 or isinstance(error, ShapeError):
-                return [(group, self._failure(rows, error))]
+                return [(group, [self._failure(rows, error)] * len(data))]
             return [answer for half in _halves(group) for answer in self._ask(data, half)]
-        return [(_Group(rows, ctx.memory), rec)]
+        return [(_Group(rows, ctx.memory), recs)]
+
+    def _call(self, data: list[Data], ctx: Context) -> list[Rec]:
+        mp: Any = self._mandate.mp
+        if mp.scope != "joint":
+            return [mp(data[0], ctx)]
+        pairs = [(populations[0], fleets[0]) for populations, fleets in self._mandate.subjects]
+        return list(mp(dict(zip(pairs, data, strict=True)), ctx).values())
 
     def _failure(self, rows: range, error: Exception) -> Rec:
         self.raised[rows.start : rows.stop] += 1
-        rec = no_advice(self._mp.controls)
+        rec = no_advice(self._mandate.mp.controls)
         controls = batch_controls(rec, len(rows), self._setup.om.reps, self._setup.areas)
         reason = f"{type(error).__name__}: {error}"
         return dataclasses.replace(rec, **controls, failure=np.full(len(rows), reason, object))

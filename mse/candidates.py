@@ -7,6 +7,7 @@ from typing import Any
 import mps
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure, procedure
+from mps.core.scopes import Assignment
 from mse.files.atomic import user_path
 from mse.mp_files import check_late_imports, load_file
 from operating_models.management.policies import POLICIES
@@ -49,6 +50,8 @@ def choose_mp(spec: Spec) -> Procedure:
     """The one procedure that a spec stands for."""
     if isinstance(spec, str):
         spec = _from_file(spec) if ".py:" in spec or spec.endswith(".py") else _named(spec)
+    if isinstance(spec, Assignment):
+        return spec.resolved(choose_mp)
     return spec if isinstance(spec, Procedure) else procedure(spec)
 
 

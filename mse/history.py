@@ -8,12 +8,12 @@ import xarray as xr
 
 from mps.core.data import Data, on_demand
 from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError, did_you_mean
+from mse.results.arrays import checked_keep
 from mse.results.assembly import Assembly
-from mse.results.extras import checked_keep
 from mse.tasks import project_batch
 from operating_models import OperatingModel
-from operating_models.observation.monitoring import Monitoring
-from operating_models.observation.observer import Observer
+from operating_models.batch import Batch, Observers
 from operating_models.projection import Projection
 from operating_models.sampling.setup import ModelSetup
 
@@ -23,7 +23,7 @@ class History:
     """What `mse.simulate` returns and `mse.project` takes. Projecting never changes it."""
 
     _setup: ModelSetup
-    _batches: list[Monitoring]
+    _batches: list[Batch]
 
     @property
     def om(self) -> OperatingModel:
@@ -38,12 +38,32 @@ class History:
     @property
     def nsim(self) -> int:
         """The number of simulations."""
-        return sum(len(batch.past.sims) for batch in self._batches)
+        return sum(len(batch.sims) for batch in self._batches)
 
     @property
     def data(self) -> Data:
-        """The data that an MP sees at its first update."""
-        parts = [Observer(batch, Projection(batch.past)).observe(0) for batch in self._batches]
+        """The data that an MP sees at its first update, in a model of one stock or complex."""
+        if len(self.om.managed_together) > 1:
+            raise InputError("The model has several stocks, so name one: history.data_of(stock).")
+        return self._data(self.om.managed_together[0], self.om.fleet_names)
+
+    def data_of(self, stock: str, fleet: str | None = None) -> Data:
+        """The same for one stock, from all its fleets or from one."""
+        om = self.om
+        for kind, name, known in (
+            ("stock", stock, om.populations_of),
+            ("fleet", fleet, om.fleet_names),
+        ):
+            if name is not None and name not in known:
+                raise InputError(f"The model has no {kind} {name!r}.{did_you_mean(name, known)}")
+        return self._data(om.populations_of[stock], (fleet,) if fleet else om.fleet_names)
+
+    def _data(self, populations: tuple[str, ...], fleets: tuple[str, ...]) -> Data:
+        observers = (Observers(batch, Projection(batch.future)) for batch in self._batches)
+        parts = [
+            each.observe(populations, fleets, 0, by_fleet=len(fleets) < len(self.om.fleet_names))
+            for each in observers
+        ]
 
         def source(name: str) -> object:
             values = [getattr(part, name) for part in parts]

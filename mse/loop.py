@@ -1,73 +1,78 @@
 """The closed loop: one MP manages one batch of simulations."""
 
-import collections
-import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
-
-import numpy as np
+from typing import Any
 
 from mps.core.procedure import Procedure
-from mps.core.rec import Rec
-from mps.numerics.arrays import Array
-from mse.adviser import Adviser
-from mse.results.extras import projection_extras
+from mse.adviser import Adviser, Mandate, mandates
+from mse.results.arrays import Outcome, UpdateLog, projection_arrays
+from operating_models.batch import Batch, Observers
+from operating_models.management.advice import Management
 from operating_models.management.policies import EFFORT_AT_FMSY, Policy
-from operating_models.observation.monitoring import Monitoring
-from operating_models.observation.observer import Observer
 from operating_models.projection import Projection
 
 
-@dataclass
-class Outcome:
-    """What one MP did to one batch."""
-
-    arrays: dict[str, Array]
-    """Result variables, each with the simulation first."""
-    controls: set[str] = field(default_factory=set)
-    reasons: collections.Counter[str] = field(default_factory=collections.Counter)
-    """How many updates failed for each reason."""
-    raised: int = 0
-    """How many of those were errors raised by the MP."""
-
-
-def manage(batch: Monitoring, mp: Procedure, keep: Collection[str] = ()) -> Outcome:
+def manage(batch: Batch, mp: Procedure, keep: Collection[str] = ()) -> Outcome:
     """Project the batch under an MP that has its interval set."""
-    past, interval = batch.past, mp.interval or 1
-    is_exact = isinstance(mp, Policy) and mp.exact_compliance
-    projection = Projection(past, exact_compliance=is_exact)
-    observer = Observer(batch, projection)
-    adviser = Adviser(mp, past.setup, past.sims, _first_memory(batch, mp))
-    outcome = Outcome({"failed": np.zeros(projection.tac.shape, bool)})
+    tasks, years = mandates(mp, batch.setup.om), batch.setup.projection_years
+    projection = Projection(batch.future)
+    observers, log = Observers(batch, projection), UpdateLog(batch)
+    managers = [_Manager(task, batch, is_alone=len(tasks) == 1) for task in tasks]
+    updates = sorted({year for task in tasks for year in range(0, years, task.interval)})
 
-    for year in range(0, past.setup.projection_years, interval):
-        data = observer.observe(year)
-        rec = adviser.advise(data)
-        projection.follow(rec, interval)
-        _log_update(outcome, rec, year, past.setup.years)
+    for year, next_update in zip(updates, [*updates[1:], years], strict=True):
+        for manager in managers:
+            if year % manager.mandate.interval == 0:
+                manager.update(observers, projection, log)
+        projection.advance(next_update)
 
-    outcome.arrays |= projection.series() | projection_extras(projection, observer, keep)
-    outcome.controls, outcome.raised = (
-        projection.management.controls_used,
-        int(adviser.raised.sum()),
+    return Outcome(
+        log.arrays | projection_arrays(projection, observers, keep),
+        {
+            control
+            for each in managers
+            for advice in each.advice
+            for control in advice.controls_used
+        },
+        log.reasons,
+        sum(int(each.adviser.raised.sum()) for each in managers),
     )
-    return outcome
 
 
-def _first_memory(batch: Monitoring, mp: Procedure) -> dict[str, Array]:
+class _Manager:
+    """One mandate: its adviser, and for each of its subjects the advice in force."""
+
+    def __init__(self, mandate: Mandate, batch: Batch, *, is_alone: bool) -> None:
+        self.mandate, setup = mandate, batch.setup
+        populations, fleets = mandate.subjects[0]
+        label = (
+            "" if is_alone else ", ".join(populations + fleets * (len(fleets) < len(setup.fleets)))
+        )
+        self.adviser = Adviser(mandate, setup, batch.sims, _first_memory(batch, mandate), label)
+        self._reach = [
+            batch.future.jurisdiction(*each, by_fleet=mandate.by_fleet) for each in mandate.subjects
+        ]
+        self.advice = [
+            Management(each.landings, setup.areas, setup.om.pstar or 0) for each in self._reach
+        ]
+
+    def update(self, observers: Observers, projection: Projection, log: UpdateLog) -> None:
+        """Observe, ask, and give the fleets their orders until the next update."""
+        mandate, year = self.mandate, projection.years_done
+        is_exact = isinstance(mandate.mp, Policy) and mandate.mp.exact_compliance
+        data = [
+            observers.observe(*each, year, by_fleet=mandate.by_fleet) for each in mandate.subjects
+        ]
+        recs = self.adviser.advise(data)
+        for rec, advice, reach in zip(recs, self.advice, self._reach, strict=True):
+            advice.adopt(rec)
+            projection.order(advice, reach, mandate.interval, exactly=is_exact)
+        log.add(recs, mandate.subjects, year)
+
+
+def _first_memory(batch: Batch, mandate: Mandate) -> dict[str, Any]:
     """Only a reference policy is told anything of the truth."""
-    return {EFFORT_AT_FMSY: batch.past.effort_at_fmsy()} if isinstance(mp, Policy) else {}
-
-
-def _log_update(outcome: Outcome, rec: Rec, year: int, all_years: int) -> None:
-    failed = outcome.arrays["failed"]
-    failed[:, year] = rec.failure != ""
-    outcome.reasons.update(rec.failure[failed[:, year]])
-    for name, values in rec.diagnostics.items():
-        key = "diagnostic_" + re.sub(r"\W+", "_", name)  # NetCDF refuses some characters.
-        if key not in outcome.arrays:
-            outcome.arrays[key] = np.full(failed.shape + (all_years,) * (values.ndim > 1), np.nan)
-        if values.ndim > 1:
-            outcome.arrays[key][:, year, : values.shape[1]] = values[:, :all_years]
-        else:
-            outcome.arrays[key][:, year] = values
+    if not isinstance(mandate.mp, Policy):
+        return {}
+    history = batch.future.places[mandate.subjects[0][0][0]].history
+    return {EFFORT_AT_FMSY: batch.future.effort_at_fmsy(history)}

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from mps.core.errors import InputError
+from mse.results.arrays import has_fleet_axis, population_labels
 from mse.results.variables import VARIABLES
 from operating_models.sampling.setup import ModelSetup
 
@@ -36,7 +37,7 @@ def check_result(setup: ModelSetup, nsim: int, mps: int, keep: Collection[str]) 
 
 def check_history(models: Iterable[tuple[ModelSetup, int]]) -> None:
     """Stop if the histories of these models, each with its nsim, cannot all be held."""
-    cells = sum(nsim * setup.years * len(setup.ages) for setup, nsim in models)
+    cells = sum(nsim * setup.cells // 2 for setup, nsim in models)
     check_memory(_BYTES_OF_HISTORY * cells, "The simulated history", "Lower nsim.")
 
 
@@ -50,11 +51,17 @@ def result_bytes(setup: ModelSetup, nsim: int, mps: int, keep: Collection[str]) 
         "model_year": setup.years,
         "data_year": setup.years,
         "age": setup.max_age + 1,
-        "area": setup.areas,
-        "length": len(setup.length_midpoints),
+        "area": setup.areas * max(len(population_labels(setup)), 1),
+        "length": len(setup.first.length_midpoints),
+        "fleet": len(setup.fleets) * has_fleet_axis(setup),
+        "population": len(population_labels(setup)),
     }
     rows = [row for row in VARIABLES.values() if not row.keep or row.keep in keep]
-    return 8 * sum(math.prod(sizes.get(dim, 1) for dim in row.dims) for row in rows)
+    return (
+        8
+        * len(setup.stocks)
+        * sum(math.prod(sizes.get(dim, 1) for dim in row.dims) for row in rows)
+    )
 
 
 def memory_limit() -> int:

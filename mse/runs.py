@@ -4,22 +4,24 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure, whole_number
+from mse.adviser import mandates
 from mse.candidates import DEFAULT_MPS, Specs, choose_mps
 from mse.history import History
 from mse.memory import check_history, check_result
 from mse.parallel.progress import progress_bar
 from mse.parallel.workers import Workers, shared_out
+from mse.results.arrays import PartResult, checked_keep
 from mse.results.assembly import Assembly
 from mse.results.cautions import check_depletion
-from mse.results.extras import checked_keep
-from mse.tasks import PartResult, chunks, project_batch, run_batch, simulate_batch
+from mse.tasks import chunks, project_batch, run_batch, simulate_batch
 from operating_models import OperatingModel
+from operating_models.batch import Batch
 from operating_models.management.policies import follows_fmsy
-from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.real_data import RealData
 from operating_models.sampling.setup import ModelSetup
 
@@ -52,14 +54,14 @@ def run(
     chosen, keep = scheduled(om, mps), checked_keep(keep)
     check_result(setup, nsim, len(chosen), keep)
     with Workers(jobs, scheduler) as workers:
-        parts = chunks(setup, nsim, workers.count, chunk_size)
+        ranges = chunks(setup, nsim, workers.count, chunk_size)
         if scheduler is None and workers.count == 1:
-            batches = (simulate_batch(setup, sims) for sims in parts)
-            pieces = workers.heeding(_in_turn(batches, chosen, keep))
+            batches = (simulate_batch(setup, sims) for sims in ranges)
+            parts = workers.heeding(_in_turn(batches, chosen, keep))
         else:
-            tasks = [partial(run_batch, setup, sims, chosen, keep) for sims in parts]
-            pieces = workers.run(tasks, warm_up=partial(run_batch, setup, range(1), chosen, keep))
-        return _assemble(setup, nsim, chosen, pieces, progress)
+            tasks = [partial(run_batch, setup, sims, chosen, keep) for sims in ranges]
+            parts = workers.run(tasks, warm_up=partial(run_batch, setup, range(1), chosen, keep))
+        return _assemble(setup, nsim, chosen, parts, progress)
 
 
 def simulate(
@@ -75,18 +77,18 @@ def simulate(
     """Simulate the historical years and find the reference points. The arguments are `run`'s."""
     setup, nsim = prepare(om, nsim, seed)
     check_history([(setup, nsim)])
-    batches, missed = [], 0
+    batches, missed = [], np.zeros(len(setup.stocks), int)
     with Workers(jobs, scheduler) as workers, progress_bar("Simulating", nsim, progress) as advance:
         tasks = [
             partial(simulate_batch, setup, sims)
             for sims in chunks(setup, nsim, workers.count, chunk_size)
         ]
         for batch in workers.run(tasks, warm_up=partial(simulate_batch, setup, range(1))):
-            missed += int(batch.past.values["depletion_missed"].sum())
+            missed += batch.missed.sum(axis=0)
             check_depletion(setup, missed, nsim)
             batches.append(batch)
-            advance(len(batch.past.sims))
-    return History(setup, sorted(batches, key=lambda batch: batch.past.sims[0]))
+            advance(len(batch.sims))
+    return History(setup, sorted(batches, key=lambda batch: batch.sims[0]))
 
 
 def project(
@@ -112,8 +114,8 @@ def project(
             for batch in history._batches
             for share in shares
         ]
-        pieces = workers.run(tasks, warm_up=partial(run_batch, setup, range(1), chosen, keep))
-        return _assemble(setup, history.nsim, chosen, pieces, progress)
+        parts = workers.run(tasks, warm_up=partial(run_batch, setup, range(1), chosen, keep))
+        return _assemble(setup, history.nsim, chosen, parts, progress)
 
 
 def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[ModelSetup, int]:
@@ -125,7 +127,8 @@ def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[Mod
     for name, value in (("nsim", nsim), ("seed", seed)):
         om.slots()[name].limits.check(name, value)
     setup = ModelSetup(om, seed)
-    RealData(setup)
+    for pair in (pair for rows in setup.stocks.values() for row in rows for pair in row):
+        RealData(pair)
     return setup, nsim
 
 
@@ -140,16 +143,16 @@ def scheduled(om: OperatingModel, mps: Specs) -> dict[str, Procedure]:
     for name, mp in chosen.items():
         if om.corrected and follows_fmsy(mp) and not mp.interval:
             chosen[name] = mp.every(1)
-    return {
-        name: mp if mp.interval else mp.every(om.interval[position % len(om.interval)])
-        for position, (name, mp) in enumerate(chosen.items())
-    }
+    for position, (name, mp) in enumerate(chosen.items()):
+        chosen[name] = mp if mp.interval else mp.every(om.interval[position % len(om.interval)])
+        mandates(chosen[name], om)  # Refuses one that does not fit the model.
+    return chosen
 
 
 def _in_turn(
-    batches: Iterable[Monitoring], chosen: Mapping[str, Procedure], keep: Collection[str]
+    batches: Iterable[Batch], chosen: Mapping[str, Procedure], keep: Collection[str]
 ) -> Iterator[PartResult]:
-    """One small piece after another, so that the progress bar moves and a bad model stops early."""
+    """One small part after another, so that the progress bar moves and a bad model stops early."""
     for batch in batches:
         yield project_batch(batch, {}, keep)
         for name, mp in chosen.items():
@@ -160,12 +163,12 @@ def _assemble(
     setup: ModelSetup,
     nsim: int,
     chosen: Mapping[str, Procedure],
-    pieces: Iterable[PartResult],
+    parts: Iterable[PartResult],
     progress: bool | None,
 ) -> xr.Dataset:
     assembly = Assembly(setup, nsim, chosen)
     with progress_bar("Projecting", nsim * len(chosen), progress) as advance:
-        for piece in pieces:
-            assembly.add(piece)
-            advance((piece.sims.stop - piece.sims.start) * len(piece.outcomes))
+        for part in parts:
+            assembly.add(part)
+            advance((part.sims.stop - part.sims.start) * len(part.outcomes))
     return assembly.dataset()

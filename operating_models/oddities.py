@@ -6,23 +6,22 @@ import numpy as np
 
 from mps.core.procedure import Procedure
 from mps.numerics.arrays import Array
-from operating_models.at_age import AtAge
-from operating_models.dynamics.state import BY_CLOSURE
+from operating_models.dynamics.arrays import BY_CLOSURE
 from operating_models.management.advice import GEAR_CONTROLS
 from operating_models.management.policies import follows_fmsy
-from operating_models.past import Past
-from operating_models.sampling.setup import ModelSetup
+from operating_models.observation.truth import AtAge, PairRun
+from operating_models.sampling.setup import PairSetup
 
 _NOTICEABLE = 0.01
 
 
-def model_oddities(past: Past) -> list[str]:
+def model_oddities(past: PairRun) -> list[str]:
     """Warnings for the oddities that move some simulation's numbers by more than 1%."""
     return [] if past.setup.corrected else [_warning(each) for each in _of_model(past)]
 
 
 def advice_oddities(
-    setup: ModelSetup, name: str, mp: Procedure, controls: Collection[str], arrays: dict[str, Array]
+    setup: PairSetup, name: str, mp: Procedure, controls: Collection[str], arrays: dict[str, Array]
 ) -> list[str]:
     """The same for one MP, from the controls that it used and its part of the result."""
     found = () if setup.corrected else _of_advice(setup, mp, controls, arrays)
@@ -33,19 +32,20 @@ def _warning(oddity: str) -> str:
     return f"As in openMSE, {oddity}. The model's `corrected = true` mends this."
 
 
-def _of_model(past: Past) -> Iterator[str]:
+def _of_model(past: PairRun) -> Iterator[str]:
     setup, values, now = past.setup, past.values, past.setup.historical_years - 1
     last_year = AtAge(past, now, now + 1)
     removals = last_year.parts("removals")[:, 0].sum(axis=1)
-    fecundity = past.fishery.biology.schedules.fecundity[:, 0, 0]
+    fecundity = past.biology.fecundity[:, 0, 0]
     if _noticeable(removals[:, 0], removals.sum(axis=1)):
         yield "fish of age 0 die of fishing in the projection, but count in no catch or TAC"
     if _noticeable(values["unfished_recruits"] * fecundity, values["ssb0"]):
         yield "fish of age 0 count in the reference points as spawners, but never spawn"
     if "initial_depletion" in values and values["spawning_time"].any():
         yield "a late spawning time leaves the first year short of initial_depletion"
-    effort = past.fishery.effort
-    if (setup.open_areas[0] < 1).any() and _noticeable(effort[:, 0], effort.max(axis=1)):
+    effort = past.history.fishery.effort[:, :, past.within, past.fleet]
+    is_open = setup.closes_first_year or (setup.open_areas[0] == 1).all()
+    if not is_open and _noticeable(effort[:, 0], effort.max(axis=1)):
         yield "closed areas are fished in the first year"
     if np.ptp(setup.open_areas, axis=0).any():
         yield "ref_yield takes its closures from the first historical years"
@@ -57,7 +57,7 @@ def _of_model(past: Past) -> Iterator[str]:
 
 
 def _of_advice(
-    setup: ModelSetup, mp: Procedure, controls: Collection[str], arrays: dict[str, Array]
+    setup: PairSetup, mp: Procedure, controls: Collection[str], arrays: dict[str, Array]
 ) -> Iterator[str]:
     if any(control in GEAR_CONTROLS for control in controls):
         yield "changes the gear, so its F/FMSY rests on an FMSY that is blind to retention"

@@ -15,33 +15,32 @@ from operating_models.inputs.precedence import idle_entries, with_reasons
 from operating_models.observation.errors import Errors
 from operating_models.observation.life_history import observed_life_history, true_life_history
 from operating_models.observation.steepness import exceeds_beta_spread
-from operating_models.past import Past
+from operating_models.observation.truth import PairRun
 from operating_models.sampling.biology import Biology, sample_biology
 from operating_models.sampling.effort import lowest_effort
 from operating_models.sampling.maturity import maturity_notes
-from operating_models.sampling.recruitment import sample_multipliers
 from operating_models.sampling.sampler import MidrangeSampler, Sampler
 from operating_models.sampling.selectivity import CURVE_PARAMETERS, GearInputs, sample_gear
-from operating_models.sampling.setup import ModelSetup
+from operating_models.sampling.setup import PairSetup
 
 _NOTABLE_EFFORT = 0.1
 """The share of its peak above which lowering the least effort to zero reshapes a history."""
 
 
-def substitutions(past: Past, errors: Errors) -> list[str]:
+def substitutions(past: PairRun, errors: Errors) -> list[str]:
     """All that was passed over, replaced or clipped in a batch."""
-    fishery, draws = past.fishery, Sampler(past.setup, past.sims, past.values["redraws"])
+    draws = Sampler(past.setup, past.sims, of="stock")
     idle = idle_entries(past.setup.om.cpars)
     return [
         *([f"These have little or no effect: {with_reasons(idle)}."] if idle else []),
-        *_lengths(draws, fishery.biology, fishery.gear_inputs),
-        *_history(draws, past),
+        *_lengths(draws, past.biology, past.gear_inputs),
+        *_history(past),
         *_observations(past, errors),
     ]
 
 
 @np.errstate(all="ignore")
-def doubtful_lengths(setup: ModelSetup) -> list[str]:
+def doubtful_lengths(setup: PairSetup) -> list[str]:
     """What is amiss with lengths in the middle of their ranges, for a run that cannot finish."""
     draws = MidrangeSampler(setup)
     biology = sample_biology(draws)
@@ -59,7 +58,7 @@ def _lengths(draws: Sampler, biology: Biology, gear: GearInputs) -> Iterator[str
 
 
 def _curve(
-    setup: ModelSetup, curve: str, tracks: dict[str, Array], linf: Array, arrays: list[str]
+    setup: PairSetup, curve: str, tracks: dict[str, Array], linf: Array, arrays: list[str]
 ) -> Iterator[str]:
     names = f"{curve}_l5", f"{curve}_full"
     l5, full = (tracks[name] for name in names)
@@ -88,25 +87,23 @@ def _curve(
         )
 
 
-def _history(draws: Sampler, past: Past) -> Iterator[str]:
-    setup, fishery, om = past.setup, past.fishery, past.setup.om
+def _history(past: PairRun) -> Iterator[str]:
+    setup, fishery, om = past.setup, past.history.fishery, past.setup.om
     if "movement" not in setup.custom:
         share, wanted = past.values["area_1_share"], past.values["area_1_staying"]
+        staying = past.population.space.movement[:, 0, 0, 0, 0, -1]
         possible = share * (1 - wanted) <= 1 - share  # The others have a caution of their own.
-        if (possible & (np.abs(fishery.space.movement[:, 0, 0, 0, 0] - wanted) > 1e-4)).any():
+        if (possible & (np.abs(staying - wanted) > 1e-4)).any():
             yield (
                 f"{om.stock.label('area_1_staying')} is replaced in some or all simulations: it is "
                 "held from 0.0025 to 0.9975, and lowered if area_1_share is tiny. "
                 "cpars.movement takes any movement."
             )
-    if "initial_depletion" in setup.custom:
-        unborn = slice(setup.max_age)
-        scaled, drawn = fishery.multipliers[:, unborn], sample_multipliers(draws)[:, unborn]
-        if np.isclose((scaled.sum(axis=1) / drawn.sum(axis=1))[:, None], (0.01, 10)).any():
-            yield (
-                "cpars.initial_depletion (initD) is not reached in some or all simulations, "
-                "since the first year's numbers are scaled only by 0.01 to 10."
-            )
+    if fishery.misses_initial_depletion:
+        yield (
+            "cpars.initial_depletion (initD) is not reached in some or all simulations, "
+            "since the first year's numbers are scaled only by 0.01 to 10."
+        )
     if setup.control.unfished:
         return
     if "historical_effort" not in setup.custom and (low := lowest_effort(setup)) > _NOTABLE_EFFORT:
@@ -116,8 +113,10 @@ def _history(draws: Sampler, past: Past) -> Iterator[str]:
             "cpars.historical_effort is used as it is."
         )
     if "catchability" in setup.custom:
-        apical = fishery.gear.killed[:, : setup.historical_years].max(axis=2)
-        asked = past.values["catchability"][:, None] * fishery.effort * apical
+        apical = past.pair.gear.killed[:, : setup.historical_years].max(axis=2)
+        asked = (past.history.catchability[:, None] * fishery.effort)[
+            :, :, past.within, past.fleet
+        ] * apical
         if (asked > setup.max_f * (1 + 1e-6)).any():
             yield (
                 f"cpars.catchability (qs) asks for a historical F above {om.label('max_f')}, "
@@ -125,7 +124,7 @@ def _history(draws: Sampler, past: Past) -> Iterator[str]:
             )
 
 
-def _observations(past: Past, errors: Errors) -> Iterator[str]:
+def _observations(past: PairRun, errors: Errors) -> Iterator[str]:
     setup, obs = past.setup, past.setup.om.obs
     effective = errors.values["length_effective_size"]
     if ((effective > 0) & (np.round(effective) == 0)).any():

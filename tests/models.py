@@ -1,9 +1,11 @@
 """Small operating models for the tests."""
 
 import functools
+from unittest import mock
 
 import mps
 import mse
+import mse.loop
 
 NO_NOISE = {
     "natural_mortality_sd": 0,
@@ -40,3 +42,20 @@ def data_seen(om, mp="curE"):
         return (mps.get(mp) if isinstance(mp, str) else mp)(data, ctx)
 
     return seen, mse.run(om, spy, chunk_size=om.nsim)
+
+
+def fixed(**controls):
+    """An MP that always gives this advice."""
+    return lambda data, ctx: mps.Rec(**controls)
+
+
+def first_pair(history):
+    """The monitoring of a history's first population and fleet, with its truth as `.past`."""
+    return history._batches[0].monitoring(*next(iter(history.om.pairs)))
+
+
+def projected(history, mp):
+    """The result of an MP, and the engine's own projection of the first batch."""
+    with mock.patch("mse.loop.projection_arrays", wraps=mse.loop.projection_arrays) as spy:
+        result = mse.project(history, {"mp": mp}, keep="at_age")
+    return result.isel(mp=0), spy.call_args_list[0].args[0]

@@ -24,6 +24,16 @@ DISTRIBUTIONS = Tolerance(
     unit="normal deviates",
 )
 
+# Several fleets, stocks, sexes and seasons
+SEVERAL = Tolerance("Every value of the six cases, against a plain numpy model", 1e-6, 1e-9)
+SEVERAL_HISTORY = Tolerance("openMSE's catchabilities, histories and data", 1e-3, 1e-9)
+SEVERAL_GIVEN = Tolerance("The same from openMSE's catchabilities", 1e-6, 1e-9)
+SEVERAL_MSY = Tolerance("openMSE's MSY with several fleets", 2e-5, 1e-9)
+SEVERAL_AT_FMSY = Tolerance("openMSE's FMSY and biomasses at MSY with several fleets", 2e-4, 1e-9)
+SEVERAL_PROJECTIONS = Tolerance("openMSE's projections with several fleets", 1e-3, 1e-9)
+WHITE_MARLIN = Tolerance("SSB and catch by fleet of a real two-sex model", 1e-4, 1e-10)
+SEA_BASS = Tolerance("The same of a real model with four fleets in six areas", 2e-3, 2e-9)
+
 # Procedures
 CLOSED_FORMS = Tolerance("Closed-form procedures", 1e-7, 1e-9)
 DEMOGRAPHIC = Tolerance("Fdem and Rcontrol forms", 1e-3, 1e-9)

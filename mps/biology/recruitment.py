@@ -71,17 +71,29 @@ class AlphaBetaCurve:
 
 
 def autocorrelated(
-    normal: Array, sd: Array, correlation: Array, previous: Array | None = None
+    normal: Array,
+    sd: Array,
+    correlation: Array,
+    previous: Array | None = None,
+    *,
+    known: Array | None = None,
+    mean_one: bool = True,
 ) -> Array:
-    """A lag-1 autoregression whose exponential has a long-run mean of 1, by (sim, year)."""
+    """A lag-1 autoregression by (sim, year), whose exponential has a long-run mean or median of 1.
+
+    It carries on from any `previous` value, and passes through those `known` that are not NaN.
+    """
     fresh = np.sqrt(1 - correlation**2)
-    values = sd * normal.T - 0.5 * sd**2 * (1 - correlation) / fresh
+    values = sd * normal.T - mean_one * 0.5 * sd**2 * (1 - correlation) / fresh
     values = np.ascontiguousarray(values)
     if previous is not None:
         values[0] = correlation * previous + fresh * values[0]
     values[1:] *= fresh
-    for year in range(1, len(values)):
-        values[year] += correlation * values[year - 1]
+    for year in range(len(values)):
+        if year:
+            values[year] += correlation * values[year - 1]
+        if known is not None:
+            values[year] = np.where(np.isnan(known[:, year]), values[year], known[:, year])
     return np.ascontiguousarray(values.T)
 
 

@@ -3,14 +3,14 @@
 import dataclasses
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mps.core.context import Context
 from mps.core.data import Data, one_simulation
-from mps.core.rec import CONTROLS, Rec, batch_controls, stack_recs
+from mps.core.rec import CONTROLS, Rec, ShapeError, batch_controls, stack_recs
 from mps.numerics.arrays import Array
 
 Rule = Callable[[Data, Context], Rec]
@@ -57,6 +57,28 @@ def call_on_each(
         for row in range(data.nsim)
     ]
     return recs[0] if len(recs) == 1 else stack_recs(recs)
+
+
+def call_jointly(
+    rule: Callable[..., Any], data: Mapping[Any, Data], ctx: Context
+) -> dict[Any, Rec]:
+    """The same for a rule that advises every pair at once. A pair that it leaves out gets none."""
+    ctx = ctx._fresh()
+    try:
+        with np.errstate(all="ignore"):
+            recs = rule(dict(data), ctx)
+    except NoAdviceError as reason:
+        ctx.fail(True, str(reason))
+        recs = dict.fromkeys(data, no_advice(()))
+    if not isinstance(recs, Mapping):
+        raise ShapeError(f"A joint procedure must return a dict of Rec, not {type(recs).__name__}.")
+    for key in recs.keys() - data.keys():
+        raise ShapeError(f"The advice is for {key!r}, which is not one of {[*data]}.")
+    failure, finished = ctx._failure, {}
+    for key, own in data.items():
+        ctx._failure = failure.copy()
+        finished[key] = _finished(recs.get(key, Rec()), own, ctx)
+    return finished
 
 
 def _fail_where_lacking(data: Data, ctx: Context, needs: Sequence[str]) -> list[int]:

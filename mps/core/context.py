@@ -19,6 +19,7 @@ class Context:
         sims: the batch's simulation numbers, from 0.
         is_first_update: whether a projection starts here, so that `data.previous_tac` is only the
             last catch.
+        subject: with several stocks or fleets, those advised on. Each has draws of its own.
         memory: a dict that lasts from one update to the next. In a batch procedure, a value that
             differs between simulations must be an array or list with the simulation first.
 
@@ -35,7 +36,9 @@ class Context:
         seed: int = 1,
         memory: dict[str, Any] | None = None,
         is_first_update: bool = False,
+        subject: str = "",
     ) -> None:
+        self.subject, self._prefix = subject, f"mp/{subject}/" if subject else "mp/"
         self._streams = Streams(seed, sims)
         self._rows: slice | int = slice(None)
         self.sims = self._streams.sims.copy()
@@ -48,15 +51,15 @@ class Context:
 
     def uniform(self, name: str, size: int | None = None) -> Array:
         """Draws on (0, 1), by (sim, size); `size` defaults to `reps`."""
-        return self._streams.uniform(f"mp/{name}", size or self.reps, self.year)[self._rows]
+        return self._streams.uniform(self._prefix + name, size or self.reps, self.year)[self._rows]
 
     def normal(self, name: str, size: int | None = None) -> Array:
         """Standard normal draws, by (sim, size); `size` defaults to `reps`."""
-        return self._streams.normal(f"mp/{name}", size or self.reps, self.year)[self._rows]
+        return self._streams.normal(self._prefix + name, size or self.reps, self.year)[self._rows]
 
     def keys(self, name: str) -> Array:
         """One 64-bit key per simulation, to seed a generator or to draw from in a kernel."""
-        return self._streams.keys(f"mp/{name}", self.year)[self._rows]
+        return self._streams.keys(self._prefix + name, self.year)[self._rows]
 
     def fail(self, where: Any, reason: str) -> None:
         """Give no advice for the simulations where `where` is true. The first reason counts."""
@@ -92,7 +95,12 @@ class Context:
             self.memory["by_simulation"] = [{} for _ in self.sims]
         memory = self.memory["by_simulation"][row]
         single = Context(
-            self.sims[row : row + 1], reps=self.reps, year=self.year, seed=self.seed, memory=memory
+            self.sims[row : row + 1],
+            reps=self.reps,
+            year=self.year,
+            seed=self.seed,
+            memory=memory,
+            subject=self.subject,
         )
         single._rows, single.is_first_update = 0, self.is_first_update
         return single

@@ -9,7 +9,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from mps.core.calls import call_on_batch, call_on_each
+from mps.core.calls import call_jointly, call_on_batch, call_on_each
 from mps.core.circumstances import noting_loop
 from mps.core.context import Context
 from mps.core.data import Data, field_named
@@ -34,6 +34,8 @@ class Procedure:
         settings: the arguments that differ from the function's defaults.
         reps: the size of the TAC sample when it is called directly.
         interval: years between its updates, if not the operating model's.
+        scope: what each call advises on in a model with several stocks or fleets: a "complex", a
+            "stock", a "fleet" on one stock, or every pair of them at once ("joint").
     """
 
     function: Callable[..., Rec]
@@ -47,6 +49,7 @@ class Procedure:
     per_sim: bool = False
     reps: int = 100
     interval: int | None = None
+    scope: str = "complex"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "__doc__", self.description)
@@ -62,6 +65,13 @@ class Procedure:
         **arguments: Any,
     ) -> Rec:
         """Advice for these data. `rec.tac` is (sim, rep), and `rec.failure` explains any NaN."""
+        if self.scope == "joint" and isinstance(data, Mapping):
+            first = next(iter(data.values()))
+            ctx = ctx or _direct_context(first, self.reps if reps is None else reps, seed)
+            rule = functools.partial(
+                self.function, **{**self.settings, **self._spelt_out(arguments)}
+            )
+            return call_jointly(rule, data, ctx)  # type: ignore[return-value]
         if not isinstance(data, Data):
             is_habit = isinstance(ctx, Data) or "Data" in arguments
             hint = _HABITS["x"].format(self.name) if is_habit else ""
@@ -139,6 +149,7 @@ def procedure(
     needs: Sequence[str] = (),
     controls: Sequence[str] = (),
     per_sim: bool = False,
+    joint: bool = False,
     interval: int | None = None,
     name: str | None = None,
     family: str = "user",
@@ -149,6 +160,7 @@ def procedure(function: Any = None, /, **options: Any) -> Any:
     """Make a `Procedure` of a function `(data, ctx, *, arguments...) -> Rec`.
 
     With `per_sim=True` the function sees one simulation at a time, without the simulation axis.
+    With `joint=True` it gets a dict of `Data` by (population, fleet), and returns a dict of `Rec`.
     The other options are the attributes of `Procedure`.
     """
     if function is None:
@@ -158,6 +170,10 @@ def procedure(function: Any = None, /, **options: Any) -> Any:
     for control in set(options.get("controls", ())) - CONTROLS.keys():
         raise InputError(f"Rec has no control {control!r}.{did_you_mean(control, CONTROLS)}")
     options["needs"] = tuple(field_named(need).name for need in options.get("needs", ()))
+    if options.pop("joint", False):
+        if options.get("per_sim"):
+            raise InputError(f"{name} is joint, so it takes whole batches; leave out per_sim.")
+        options["scope"] = "joint"
     options["controls"] = tuple(options.get("controls", ()))
     options["aliases"] = options.get("aliases") or {}
     made = Procedure(

@@ -1,19 +1,19 @@
-"""`Assembly`: gathers the pieces of a run, in any order, into one Dataset."""
+"""`Assembly`: gathers the parts of a run, in any order, into one Dataset."""
 
 import collections
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mps.core.errors import InputWarning
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
-from mse.loop import Outcome
+from mse.adviser import mandates
+from mse.results.arrays import Outcome, PartResult, population_labels
 from mse.results.cautions import (
     FMSY_AT_BOUND,
     assessment_cautions,
@@ -22,9 +22,9 @@ from mse.results.cautions import (
     history_cautions,
 )
 from mse.results.provenance import description, provenance
-from mse.results.variables import COORDINATES, VARIABLES, describe
-from mse.tasks import PartResult
+from mse.results.variables import COORDINATES, VARIABLES, Variable, describe
 from operating_models.oddities import advice_oddities
+from operating_models.projection import STOPS
 from operating_models.reference_points.proxies import SPR_TARGETS
 from operating_models.sampling.setup import ModelSetup
 
@@ -33,7 +33,7 @@ _Described = tuple[tuple[str, ...], Array, dict[str, Any]]
 
 
 class Assembly:
-    """Each piece is copied straight into the final arrays, so no second copy is ever held."""
+    """Each part is copied straight into the final arrays, so no second copy is ever held."""
 
     def __init__(self, setup: ModelSetup, nsim: int, chosen: Mapping[str, Procedure]) -> None:
         self._setup, self._nsim, self._chosen = setup, nsim, chosen
@@ -41,31 +41,30 @@ class Assembly:
         self._projected: dict[str, Array] = {}
         self._totals = {name: Outcome({}) for name in chosen}
         self._notes: set[str] = set()
-        self._missed = 0
+        self._missed = np.zeros(len(setup.stocks), int)
 
-    def add(self, piece: PartResult) -> None:
-        """Take one piece."""
-        if piece.history:
-            self._missed += int(piece.history["depletion_missed"].sum())
+    def add(self, part: PartResult) -> None:
+        """Take one part."""
+        if part.history:
+            self._missed += part.history["depletion_missed"].sum(axis=0)
             check_depletion(self._setup, self._missed, self._nsim)
-        self._notes.update(piece.notes)
-        for name, values in piece.history.items():
+        self._notes.update(part.notes)
+        for name, values in part.history.items():
             if name not in self._history:
                 self._history[name] = np.empty((self._nsim, *values.shape[1:]), values.dtype)
-            self._history[name][piece.sims] = values
-        for mp, outcome in piece.outcomes.items():
-            self._add_outcome(mp, piece.sims, outcome)
+            self._history[name][part.sims] = values
+        for mp, outcome in part.outcomes.items():
+            self._add_outcome(mp, part.sims, outcome)
 
     def dataset(self) -> xr.Dataset:
         """The result. Whatever is doubtful in it is raised as a warning, and stored in it too."""
         cautions = [
             *sorted(self._notes),
-            *history_cautions(self._setup, self._history),
-            *self._advice_cautions(),
+            *self._model_cautions(),
             *self._failures(),
         ]
         arrays = self._projected | self._about_mps() | self._history
-        rows = {name: describe(name, values.ndim) for name, values in arrays.items()}
+        rows = {name: self._described(name, values.ndim) for name, values in arrays.items()}
         order = [name for name in VARIABLES if name in rows] + sorted(
             rows.keys() - VARIABLES.keys()
         )
@@ -74,8 +73,8 @@ class Assembly:
             "warnings": json.dumps(cautions)
         }
         for caution in cautions:
-            warnings.warn(caution, InputWarning, stacklevel=4)
-        return _dataset(variables, xr.Dataset(coords=self._coordinates(variables)), attrs)
+            warn(caution)
+        return xr.Dataset(variables, attrs=attrs).assign_coords(self._coordinates(variables))
 
     def _add_outcome(self, mp: str, sims: slice, outcome: Outcome) -> None:
         total, row = self._totals[mp], list(self._chosen).index(mp)
@@ -91,19 +90,28 @@ class Assembly:
                     self._projected[name].fill(np.nan)
             self._projected[name][row, sims] = values
 
-    def _advice_cautions(self) -> Iterator[str]:
-        for row, (name, mp) in enumerate(self._chosen.items()):
-            arrays = self._history | {key: values[row] for key, values in self._projected.items()}
-            at_bound = arrays.get("managed_fmsy_at_bound")  # Older runs lack it.
-            if at_bound is not None and (at_bound & ~arrays["fmsy_at_bound"]).any():
-                yield f"With the gear as {name} leaves it, some simulations {FMSY_AT_BOUND}."
-            yield from advice_oddities(self._setup, name, mp, self._totals[name].controls, arrays)
+    def _model_cautions(self) -> Iterator[str]:
+        """Doubts about each stock's history, and about what each MP meets there."""
+        is_several = len(self._setup.stocks) > 1
+        for index, (stock, pairs) in enumerate(self._setup.stocks.items()):
+            setup, at = pairs[0][0], (slice(None), *[index] * is_several)
+            history = {name: values[at] for name, values in self._history.items()}
+            cautions = list(history_cautions(setup, history))
+            for row, (name, mp) in enumerate(self._chosen.items()):
+                arrays = history | {key: values[row][at] for key, values in self._projected.items()}
+                at_bound = arrays.get("managed_fmsy_at_bound")  # Older runs lack it.
+                if at_bound is not None and (at_bound & ~arrays["fmsy_at_bound"]).any():
+                    cautions.append(
+                        f"With the gear as {name} leaves it, some simulations {FMSY_AT_BOUND}."
+                    )
+                cautions += advice_oddities(setup, name, mp, self._totals[name].controls, arrays)
+            yield from (f"{stock}: {each}" if is_several else each for each in cautions)
 
     def _failures(self) -> list[str]:
         """Say which MPs failed. One that only ever raised has no results, so they are blanked."""
         cautions = []
         for row, (name, total) in enumerate(self._totals.items()):
-            updates = self._nsim * int(self._updated(self._chosen[name]).sum())
+            updates = self._nsim * int(self._due(self._chosen[name]).sum())
             if total.reasons:
                 cautions.append(
                     failure_caution(
@@ -125,8 +133,27 @@ class Assembly:
                         values[row] = np.nan if values.dtype.kind == "f" else 0
         return cautions
 
-    def _updated(self, mp: Procedure) -> Array:
-        return np.arange(self._setup.projection_years) % (mp.interval or 1) == 0
+    def _due(self, mp: Procedure) -> Array:
+        """How many calls the MP gets in each projected year."""
+        years = np.arange(self._setup.projection_years)
+        return np.sum([years % each.interval == 0 for each in mandates(mp, self._setup.om)], axis=0)
+
+    def _described(self, name: str, ndim: int) -> Variable:
+        """A variable's row, with the dimensions and flags that this model gives it."""
+        stocks, has_populations = list(self._setup.stocks), bool(population_labels(self._setup))
+        row = describe(name, ndim - (len(stocks) > 1))
+        dims, attrs = list(row.dims), row.attrs
+        if has_populations and "area" in dims:
+            dims.insert(dims.index("age"), "population")
+        if len(stocks) > 1 and "sim" in dims:
+            dims.insert(dims.index("sim") + 1, "stock")
+        if name == "fleet_stopped_by":
+            words = [*STOPS, *("_".join(stock.split()) for stock in stocks)]
+            attrs = attrs | {
+                "flag_values": np.arange(len(words), dtype=np.int16),
+                "flag_meanings": " ".join(words),
+            }
+        return Variable(tuple(dims), attrs)
 
     def _about_mps(self) -> dict[str, Array]:
         if not self._chosen:
@@ -142,7 +169,7 @@ class Assembly:
             "mp_needs": [",".join(mp.needs) for mp, _ in pairs],
             "mp_error": [_commonest(total.reasons) for _, total in pairs],
         }
-        updated = np.array([self._updated(mp) for mp, _ in pairs])
+        updated = np.array([self._due(mp) > 0 for mp, _ in pairs])
         return {name: np.array(values, str) for name, values in texts.items()} | {
             "updated": updated
         }
@@ -159,7 +186,10 @@ class Assembly:
             "model_year": setup.calendar,
             "data_year": setup.calendar,
             "age": np.arange(setup.max_age + 1),
-            "length": setup.length_midpoints,
+            "length": setup.first.length_midpoints,
+            "stock": np.array(list(setup.stocks), str),
+            "population": np.array(setup.populations, str),
+            "fleet": np.array(setup.fleets, str),
             "spr_target": SPR_TARGETS,
         }
         sizes = {
@@ -178,17 +208,6 @@ class Assembly:
         }
 
 
-def _dataset(
-    variables: Mapping[str, _Described], axes: xr.Dataset, attrs: dict[Any, Any]
-) -> xr.Dataset:
-    """The public constructor aligns every variable, which takes as long as a small run."""
-    ready = {name: xr.Variable(*parts, fastpath=True) for name, parts in variables.items()}
-    try:
-        return axes._replace_with_new_dims(ready | dict(axes.variables), attrs=attrs)
-    except (AttributeError, TypeError):  # A later xarray may not have that short cut.
-        return xr.Dataset(ready, axes.coords, attrs)
-
-
 def _commonest(reasons: collections.Counter[str]) -> str:
-    """Ties go by the text, so that the order in which pieces arrive does not matter."""
+    """Ties go by the text, so that the order in which parts arrive does not matter."""
     return min(reasons, key=lambda reason: (-reasons[reason], reason), default="")

@@ -1,13 +1,14 @@
 """What a user must be told about a run, since its numbers would look plausible regardless."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
-from operating_models.reference_points.equilibrium import is_at_bound
-from operating_models.sampling.setup import ModelSetup
+from operating_models.reference_points.msy import is_at_bound
+from operating_models.sampling.setup import ModelSetup, PairSetup
 from operating_models.substitutions import doubtful_lengths
 
 FMSY_AT_BOUND = (
@@ -15,13 +16,18 @@ FMSY_AT_BOUND = (
 )
 
 
-def check_depletion(setup: ModelSetup, missed: int, nsim: int) -> None:
-    """Stop if more simulations than the model tolerates cannot reach their depletion."""
+def check_depletion(model: ModelSetup, missed: Any, nsim: int) -> None:
+    """Stop if more simulations than the model tolerates cannot reach a stock's depletion."""
+    for (stock, pairs), count in zip(model.stocks.items(), np.ravel(missed), strict=False):
+        _check_stock(pairs[0][0], count, nsim, f" of {stock}" * (len(model.stocks) > 1))
+
+
+def _check_stock(setup: PairSetup, missed: int, nsim: int, whose: str) -> None:
     if missed == nsim or (missed >= 2 and missed > (setup.control.unreached_share or 0) * nsim):
         om = setup.om
         stated = setup.custom.get("depletion", setup.setting("depletion"))
         raise InputError(
-            f"The stated depletion cannot be reached in at least {missed} of {nsim} simulations. "
+            f"The stated depletion{whose} cannot be reached in at least {missed} of {nsim} simulations. "
             f"Look at {om.stock.label('depletion')}: {np.min(stated):g} to {np.max(stated):g}. "
             f"A low one may need a higher {om.label('max_f')}, now {om.max_f:g}, more years of "
             "effort, lower steepness, or selectivity that takes spawners or younger fish. "
@@ -30,7 +36,7 @@ def check_depletion(setup: ModelSetup, missed: int, nsim: int) -> None:
         )
 
 
-def history_cautions(setup: ModelSetup, arrays: Mapping[str, Array]) -> Iterator[str]:
+def history_cautions(setup: PairSetup, arrays: Mapping[str, Array]) -> Iterator[str]:
     """Doubts about the operating model."""
     at_bound = is_at_bound(arrays["fmsy"]) | arrays.get("fmsy_at_bound", False)  # Older runs.
     flagged = {

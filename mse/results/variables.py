@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mps.core.data_fields import FIELDS
-from operating_models.dynamics.state import LIMITS
+from operating_models.dynamics.arrays import LIMITS
 from operating_models.inputs.custom_table import CUSTOM
 from operating_models.observation.monitoring import SOURCES
 
@@ -119,6 +119,23 @@ def _always() -> dict[str, Variable]:
         "tae": _row(projected, "1", "Effort limit in force, before implementation error"),
         "failed": _row(projected, "1", "Whether the update of that year failed"),
         "limit": _row(projected, "1", "What kept removals from the TAC", **flags),
+        **{
+            f"fleet_{name}": _row(
+                f"{projected} fleet", _SERIES[name][0], f"{_SERIES[name][1]}, by fleet"
+            )
+            for name in ("catch", "removals", "effort", "f")
+        },
+        "fleet_tac": _row(f"{projected} fleet", "weight", "Each fleet's part of the TAC"),
+        "fleet_stopped_by": _row(f"{projected} fleet", "1", "What set the fleet's effort"),
+        **{
+            f"hist_fleet_{name}": _row(
+                "sim hist_year fleet", _SERIES[name][0], f"{_SERIES[name][1]}, by fleet"
+            )
+            for name in ("catch", "removals")
+        },
+        "fleet_catchability": _row("sim fleet", "1/year", "Each fleet's F per unit of effort"),
+        "b_lim": _row("sim", "weight", "Stated limit for spawning biomass"),
+        "b_trigger": _row("sim", "weight", "Stated spawning biomass below which advice is cut"),
         "updated": _row("mp year", "1", "Whether a management update was due"),
         "mp_family": _row("mp", "text", "Family of the MP"),
         "mp_description": _row("mp", "text", "What the MP does"),
@@ -179,6 +196,10 @@ def _on_request() -> dict[str, Variable]:
         rows[f"{prefix}f_at_age"] = _row(
             f"{years} age area", "1/year", "Fishing mortality", "at_age"
         )
+        for name in ("ssb", "biomass"):
+            rows[f"{prefix}population_{name}"] = _row(
+                f"{years} population", "weight", f"{_SERIES[name][1]}, by population", "at_age"
+            )
         rows[f"{prefix}dynamic_spr"] = _row(
             years, "1", "Spawning potential ratio of the cohorts alive", "at_age"
         )
@@ -216,6 +237,9 @@ VARIABLES = _always() | _parameters() | _on_request()
 COORDINATES = {
     "mp": ("text", "Management procedure"),
     "sim": ("1", "Simulation"),
+    "stock": ("text", "Stock"),
+    "population": ("text", "Sex or growth pattern"),
+    "fleet": ("text", "Fleet"),
     "year": ("year", "Projected year"),
     "hist_year": ("year", "Historical year"),
     "model_year": ("year", "Historical or projected year"),
@@ -223,7 +247,7 @@ COORDINATES = {
     "age": ("year", "Age"),
     "area": ("1", "Area"),
     "length": ("length", "Midpoint of the length bin"),
-    "index": ("1", "Further index"),
+    "index": ("1", "Additional index"),
     "spr_target": ("1", "Spawning potential ratio"),
 }
 

@@ -22,12 +22,11 @@ from mps.core.errors import InputError
 from mps.core.procedure import Procedure
 from mps.numerics.arrays import Array
 from mse.files.atomic import check_folder, netcdf_turn, whole_file
-from mse.loop import Outcome
+from mse.results.arrays import Outcome, PartResult
 from mse.results.provenance import description, provenance
 from mse.results.variables import describe
 from mse.sweeps.plans import HISTORY, ScenarioPlan
 from mse.sweeps.scenarios import Scenario
-from mse.tasks import PartResult
 from mse.version import __version__
 from operating_models import OperatingModel
 from operating_models.sampling.setup import ModelSetup

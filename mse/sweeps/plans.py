@@ -13,12 +13,13 @@ from mps.core.errors import InputError, InputWarning
 from mps.core.procedure import Procedure
 from mps.core.user_warnings import warn
 from mse.history import History
+from mse.results.arrays import PartResult
 from mse.results.assembly import Assembly
 from mse.results.cautions import check_depletion
 from mse.runs import prepare, scheduled
 from mse.sweeps.fingerprints import OpaqueError, fingerprint, package_digest
 from mse.sweeps.scenarios import Scenario, in_scenario
-from mse.tasks import PartResult, chunks, project_batch
+from mse.tasks import chunks
 from mse.version import __version__
 from operating_models.sampling.setup import ModelSetup
 
@@ -90,8 +91,7 @@ def add_keys(
 
 def check_batches(setup: ModelSetup, batches: Iterable[Any], nsim: int) -> None:
     """Stop before projecting if too many of these histories miss their depletion."""
-    missed = (project_batch(batch, {}).history["depletion_missed"] for batch in batches)
-    check_depletion(setup, sum(int(each.sum()) for each in missed), nsim)
+    check_depletion(setup, sum(batch.missed.sum(axis=0) for batch in batches), nsim)
 
 
 def cautions_of(result: xr.Dataset) -> list[str]:

@@ -18,12 +18,12 @@ from mse.files.atomic import PathLike, user_path
 from mse.memory import check_memory, result_bytes
 from mse.parallel.progress import progress_bar
 from mse.parallel.workers import Workers, shared_out
-from mse.results.extras import checked_keep
+from mse.results.arrays import PartResult, checked_keep
 from mse.sweeps.folder import StoredParts, check_sweep_folder, write_manifest
 from mse.sweeps.plans import HISTORY, ScenarioPlan, add_keys, cautions_of, check_batches, plan
 from mse.sweeps.results import StoredSweep, announce, joined, study_cautions
 from mse.sweeps.scenarios import as_scenarios
-from mse.tasks import PartResult, project_batch, simulate_batch
+from mse.tasks import project_batch, simulate_batch
 from mse.version import __version__
 from operating_models.sampling.setup import ModelSetup
 

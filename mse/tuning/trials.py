@@ -18,11 +18,12 @@ from mps.core.procedure import Procedure
 from mse.history import History
 from mse.memory import check_history
 from mse.parallel.workers import Workers, shared_out
+from mse.results.arrays import PartResult
 from mse.runs import scheduled
 from mse.sweeps.plans import ScenarioPlan, check_batches
 from mse.sweeps.results import joined
 from mse.sweeps.scenarios import in_scenario, is_number
-from mse.tasks import PartResult, chunks, project_batch, run_batch, simulate_batch
+from mse.tasks import chunks, project_batch, run_batch, simulate_batch
 from performance.analysis.tables import FAILED, worst_stock
 
 _MPS_AT_ONCE = 8

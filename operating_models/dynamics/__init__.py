@@ -1,1 +1,1 @@
-"""The kernels that move the stock through a year."""
+"""The kernels: one that moves the fish through a year, and one for their equilibrium."""

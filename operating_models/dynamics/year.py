@@ -1,54 +1,443 @@
-"""`Year`: one simulation's arrays for one year, as the steps of the dynamics take them."""
+"""A year of the fishery. The history, the projection and the reference runs are all made of it."""
 
-from typing import NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 
-from mps.numerics.arrays import Array
-from mps.numerics.compiling import inlined_step
-from operating_models.dynamics.state import World
+from mps.numerics.arrays import Array, dense
+from mps.numerics.compiling import in_place_kernel, inlined_step, step
+from operating_models.dynamics.arrays import (
+    AT_EACH,
+    BY_EFFORT,
+    BY_MAX_F,
+    UNLIMITED,
+    Conventions,
+    FleetArrays,
+    Plan,
+    Record,
+    StockArrays,
+    Work,
+    at,
+    new_record,
+    new_work,
+)
+from operating_models.dynamics.fishing import (
+    count_deaths,
+    effort_weights,
+    fish,
+    spread_effort,
+    weigh,
+    weigh_catch,
+)
+from operating_models.dynamics.population import (
+    change_sex,
+    join_seasons,
+    move,
+    settle,
+    spawning_biomass,
+    spawning_per_cohort,
+    survive,
+    survivors,
+)
+from operating_models.dynamics.quotas import (
+    largest,
+    rate_for_removals,
+    rates_for_removals,
+    take_quota,
+    take_quotas_together,
+)
+from operating_models.dynamics.recruitment import expected_recruitment
+from operating_models.dynamics.views import (
+    Habits,
+    Passage,
+    Season,
+    Spawning,
+    habits_of,
+    passage_of,
+    season_of,
+    spawning_of,
+)
 
 
-class Work(NamedTuple):
-    """Working space that the steps of a year fill in turn."""
+class Run:
+    """A plan with its record, which can be run in stages, or again and again at other scales."""
 
-    pattern: Array
-    """(area,): effort per unit of habitat. F is rate x pattern[area] x killed[age]."""
-    f: Array
-    """(area, age), like the next two."""
-    survival: Array
-    to_spawning: Array
+    def __init__(
+        self,
+        stocks: StockArrays,
+        fleets: FleetArrays,
+        plan: Plan,
+        rules: Conventions,
+        start: Array,
+        *,
+        in_full: bool,
+    ) -> None:
+        self.stocks, self.fleets, self.plan, self.rules = stocks, fleets, plan, rules
+        self._start = start
+        _, _, seasons, populations, count, _ = fleets.killed.shape
+        self.record = new_record(start, len(plan.years) - 1, seasons, count, in_full=in_full)
+        self._work = new_work(self.record)
+        is_tied = rules.stop != AT_EACH or (stocks.populations["pool"] >= 0).any()
+        self._joint = np.empty(populations) if count > 1 or is_tied else None
+
+    def __call__(self, scale: Array, running: Array | bool = True) -> Record:
+        """Run the simulations where `running` is true; the others keep their last results."""
+        self.record.numbers[:, 0, 0] = self._start
+        self._run(self.plan._replace(scale=dense(scale), stop=self.plan.stop * running))
+        return self.record
+
+    def advance(self, start: int, stop: int) -> None:
+        """Run every simulation through some steps."""
+        self._run(self.plan._replace(start=start, stop=np.full(len(self._start), stop)))
+
+    def _run(self, plan: Plan) -> None:
+        run_years(self.stocks, self.fleets, plan, self.rules, self.record, self._work, self._joint)
 
 
-class Year(NamedTuple):
-    """`numbers` is (area, age), with age 0 empty until the recruits arrive. The rest is by age."""
+@in_place_kernel
+def run_years(
+    stocks: StockArrays,
+    fleets: FleetArrays,
+    plan: Plan,
+    rules: Conventions,
+    record: Record,
+    work: Work,
+    joint: Array | None,
+) -> None:
+    """Run each simulation through the plan. F is the only link from the fleets to the fish.
 
-    numbers: Array
-    mortality: Array
-    weight: Array
-    catch_weight: Array
-    fecundity: Array
-    killed: Array
-    landed: Array
-    corrected: bool
+    `joint` is working space, by population, for quotas that must be solved together. Without it
+    that search is not even compiled.
+    """
+    for sim in range(len(plan.stop)):
+        for row in range(plan.start, plan.stop[sim]):
+            spawning = spawning_of(stocks, plan, record, sim, row, rules.starts_with_recruits)
+            _begin_year(work, record.pairs[sim, row], rules, row == plan.start)
+            for season in range(len(work.survival)):
+                now = season_of(stocks, fleets, plan, record, sim, row, season)
+                habits = habits_of(stocks, fleets, plan, record, sim, row, season)
+                _spread_efforts(now, work, rules, habits)
+                has_quota = _read_orders(now, work, plan.scale[sim], habits)
+                _fish_and_spawn(now, work, rules, spawning, has_quota, joint)
+                _record_pressure(work, habits.pressure)
+                if row >= rules.first_caught:
+                    _take_catches(now, work, habits.landed)
+                if rules.managed:
+                    _add_to_reported_f(now, work, rules, joint)
+                _count_recruits(now, work, spawning)
+                _carry_on(now, work, spawning, passage_of(stocks, plan, record, sim, row, season))
+            if rules.managed:
+                _record_f(work, rules, spawning.totals, record.pairs[sim, row])
+            if row >= rules.first_described:
+                year = plan.years[row]
+                weight = stocks.weight[at(stocks.weight, sim, year)][0]
+                vulnerable = fleets.vulnerable[at(fleets.vulnerable, sim, year)][0]
+                _record_biomass(
+                    spawning.numbers,
+                    weight,
+                    vulnerable,
+                    rules,
+                    spawning.totals,
+                    record.pairs[sim, row],
+                )
+                chance = stocks.sex_change[at(stocks.sex_change, sim, year)]
+                _record_spawning(stocks.populations[sim], spawning, chance, rules.corrected, work)
 
 
-def new_work(areas: int, ages: int) -> Work:
-    """Working space for one thread."""
-    return Work(np.empty(areas), *np.empty((3, areas, ages)))
+@step
+def _begin_year(work: Work, pairs: Array, rules: Conventions, is_first: bool) -> None:
+    for population in range(len(pairs)):
+        if is_first or len(work.survival) > 1:
+            _fill(work.room[population], rules.max_f)
+            _fill(work.f[population], 0.0)
+            _fill(work.to_spawning[population], 1.0)
+        if rules.managed:
+            _fill(work.rates[population], 0.0)
+        for fleet in range(pairs.shape[1]):
+            series = pairs[population, fleet]
+            series.removals = series.catch = series.effort = 0.0
+            work.pairs[population, fleet].charged = 0.0
+
+
+@step
+def _fill(table: Array, value: float) -> None:
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            table[row, column] = value
+
+
+@step
+def _spread_efforts(now: Season, work: Work, rules: Conventions, habits: Habits) -> None:
+    area_size, guiding, targeting = habits.area_size, habits.guiding, habits.targeting
+    for population in range(work.pairs.shape[0]):
+        numbers, sizes = now.numbers[population], area_size[population]
+        for fleet in range(work.pairs.shape[1]):
+            pair = population, fleet
+            pattern, reallocation = work.pattern[pair], now.orders[pair].reallocation
+            effort_weights(numbers, guiding[pair], sizes, targeting[pair], rules.corrected, pattern)
+            work.pairs[pair].spent = spread_effort(
+                pattern, now.open_areas[pair], reallocation, sizes
+            )
+
+
+@step
+def _read_orders(now: Season, work: Work, scale: float, habits: Habits) -> bool:
+    """The season's part of the orders, and the rates without quotas. Says if there are quotas."""
+    has_quota = False
+    for population in range(work.pairs.shape[0]):
+        for fleet in range(work.pairs.shape[1]):
+            order, pair = now.orders[population, fleet], work.pairs[population, fleet]
+            share = habits.effort_share[population, fleet]
+            pair.most_effort = order.effort * share
+            pair.usual_effort = share if math.isnan(order.effort) else pair.most_effort
+            pair.rate = scale * order.catchability * pair.usual_effort
+            pair.quota = (order.quota - pair.charged) * habits.quota_share[population, fleet]
+            pair.limit, pair.choke = UNLIMITED, -1
+            has_quota |= not math.isnan(order.quota)
+    return has_quota
+
+
+@step
+def _fish_and_spawn(
+    now: Season,
+    work: Work,
+    rules: Conventions,
+    spawning: Spawning,
+    has_quota: bool,
+    joint: Array | None,
+) -> None:
+    """Where this season's recruits are caught they bear on the F that takes a quota, and with late
+    spawning that F bears on them. The two are then settled in turn, from a first guess at recruits."""
+    must_settle = has_quota and rules.catches_recruits
+    for attempt in range(0 if must_settle else 1, 200):
+        if attempt:
+            if has_quota:
+                _take_quotas(now, work, rules, joint)
+            _fish(now, work)
+        change = _spawn(now, work, spawning, rules.catches_recruits)
+        if attempt and not (must_settle and change > 1e-12):
+            break
+
+
+@step
+def _take_quotas(now: Season, work: Work, rules: Conventions, joint: Array | None) -> None:
+    if joint is None:
+        for population in range(len(work.pairs)):
+            if not math.isnan(work.pairs[population, 0].quota):
+                take_quota(now, work, rules, population)
+    else:
+        take_quotas_together(now, work, rules, joint)
+
+
+@step
+def _fish(now: Season, work: Work) -> None:
+    """Where the ceiling cuts any F, the quotas are marked as limited by it."""
+    for population in range(len(work.pairs)):
+        is_cut = fish(now, work, population)
+        for fleet in range(work.pairs.shape[1]):
+            pair = work.pairs[population, fleet]
+            pair.is_cut = is_cut
+            if is_cut and pair.choke >= 0 and pair.limit != BY_EFFORT:
+                pair.limit = BY_MAX_F
+
+
+@step
+def _spawn(now: Season, work: Work, spawning: Spawning, are_caught: bool) -> float:
+    """Find the SSB and recruits of the stocks that spawn now, and put in those that are caught.
+
+    Returns the largest relative change in recruits since the last attempt.
+    """
+    fecundity, tables, multipliers, settlement, totals, _, keeps_recruits = spawning
+    for index in range(len(totals)):
+        population = now.populations[index]
+        if population.spawning_season == now.number:
+            if population.before_spawning > 0.0:
+                share = population.before_spawning
+                survive(now.mortality[index], work.f[index], share, work.to_spawning[index])
+            totals[index].ssb = spawning_biomass(
+                now.numbers[index],
+                work.to_spawning[index],
+                fecundity[index],
+                1 - population.delayed,
+            )
+    change = 0.0
+    for index in range(len(totals)):
+        population, ssb = now.populations[index], 0.0
+        if _recruits_now(population, now.number, keeps_recruits):
+            for other in range(len(totals)):
+                if now.populations[other].stock == population.stock:
+                    ssb += now.populations[other].spawning_weight * totals[other].ssb
+            expected = expected_recruitment(population, tables[index], ssb / population.ssb0)
+            recruits = population.unfished_recruits * expected * multipliers[index]
+            if abs(recruits - totals[index].recruits) > change * recruits:
+                change = abs(recruits - totals[index].recruits) / recruits
+            totals[index].recruits = recruits
+            if are_caught and not population.delayed:
+                settle(
+                    now.numbers[index], recruits * _left(work, index, now.number), settlement[index]
+                )
+    return change
 
 
 @inlined_step
-def year_of(world: World, sim: int, year: int, numbers: Array) -> Year:
-    """Pick out the schedules."""
-    mortality, weight, catch_weight, fecundity = world.schedules
-    return Year(
-        numbers,
-        mortality[sim, year],
-        weight[sim, year],
-        catch_weight[sim, year],
-        fecundity[sim, year],
-        world.killed[sim, year],
-        world.landed[sim, year],
-        world.corrected,
-    )
+def _recruits_now(population: Any, season: int, keeps_recruits: bool) -> bool:
+    """A run may start with its first recruits in place, unless they come a year after spawning."""
+    return population.spawning_season == season and (population.lagged > 0 or not keeps_recruits)
+
+
+@inlined_step
+def _left(work: Work, population: int, season: int) -> float:
+    """Recruits are counted at the start of the year, so they have met the earlier seasons' M."""
+    left = 1.0
+    for earlier in range(season):
+        left *= work.survival[earlier, population, 0, 0]
+    return left
+
+
+@step
+def _count_recruits(now: Season, work: Work, spawning: Spawning) -> None:
+    """They are in the stock from now on, and in the numbers reported for the year."""
+    _, _, _, settlement, totals, first_season, keeps_recruits = spawning
+    for index in range(len(totals)):
+        population, recruits = now.populations[index], totals[index].recruits
+        if _recruits_now(population, now.number, keeps_recruits) and not population.delayed:
+            settle(first_season[index], recruits, settlement[index])
+            settle(now.numbers[index], recruits * _left(work, index, now.number), settlement[index])
+
+
+@step
+def _record_pressure(work: Work, pressure: Array) -> None:
+    for population in range(pressure.shape[0]):
+        for fleet in range(pressure.shape[1]):
+            rate, pattern = work.pairs[population, fleet].rate, work.pattern[population, fleet]
+            for area in range(len(pattern)):
+                pressure[population, fleet, area] = rate * pattern[area]
+
+
+@step
+def _take_catches(now: Season, work: Work, landed: Array) -> None:
+    for population in range(len(work.pairs)):
+        count_deaths(now, work, population)
+        for fleet in range(work.pairs.shape[1]):
+            at = population, fleet
+            pair, deaths, pattern = work.pairs[at], work.scratch[population], work.pattern[at]
+            pair.taken = pair.rate * weigh_catch(deaths, pattern, now.removed[at])
+            now.pairs[at].removals += pair.taken
+            now.pairs[at].catch += pair.rate * weigh_catch(deaths, pattern, landed[at])
+            if now.number < len(work.survival) - 1:
+                pair.charged += pair.rate * weigh_catch(deaths, pattern, now.against_quota[at])
+
+
+@step
+def _add_to_reported_f(now: Season, work: Work, rules: Conventions, joint: Array | None) -> None:
+    """F and effort are those that would take the removals if the ceiling cut no single F."""
+    for population in range(len(work.pairs)):
+        if work.pairs[population, 0].is_cut:
+            if joint is None:
+                rate_for_removals(now, work, rules, population)
+            else:
+                rates_for_removals(now, work, population)
+        rates = work.rates[population]
+        for fleet in range(work.pairs.shape[1]):
+            pair, killed = work.pairs[population, fleet], now.killed[population, fleet]
+            rate = pair.rate * pair.spent
+            for age in range(len(killed)):
+                rates[0, age] += rate * killed[age]
+                rates[1 + fleet, age] += rate * killed[age]
+            most = rules.max_f / largest(killed) if rules.corrected else rules.max_f
+            effort = (rate if rate < most else most) / now.orders[population, fleet].catchability
+            series = now.pairs[population, fleet]
+            series.effort += effort
+            if pair.quota != 0.0 or now.number == 0:  # The last season with a quota decides.
+                series.limit, series.choke = pair.limit, pair.choke
+
+
+@step
+def _record_f(work: Work, rules: Conventions, totals: Array, pairs: Array) -> None:
+    for population in range(len(totals)):
+        totals[population].f = _measure(work.rates[population, 0], rules)
+        for fleet in range(pairs.shape[1]):
+            rates = work.rates[population, 1 + fleet]
+            pairs[population, fleet].f = (
+                _measure(rates, rules) if pairs.shape[1] > 1 else totals[population].f
+            )
+
+
+@step
+def _measure(rates: Array, rules: Conventions) -> float:
+    """The largest F at age, or the mean over the stated ages; each at most the ceiling."""
+    if not rules.mean_f_ages:
+        most = largest(rates)
+        return most if most < rules.max_f else rules.max_f
+    total = 0.0
+    for age in range(rules.mean_f_from, rules.mean_f_from + rules.mean_f_ages):
+        total += rates[age] if rates[age] < rules.max_f else rules.max_f
+    return total / rules.mean_f_ages
+
+
+@step
+def _carry_on(now: Season, work: Work, spawning: Spawning, passage: Passage) -> None:
+    """The numbers at the start of the next season. Fish change sex and move as the age reached."""
+    ageing, chance, movement, following = passage
+    alive, survival = work.scratch, work.survival[now.number]
+    for index in range(len(alive)):
+        survivors(now.populations[index], now.numbers[index], survival[index], ageing, alive[index])
+    for index in range(len(alive)):
+        if ageing and now.populations[index].becomes:
+            change_sex(alive[index], alive[index + now.populations[index].becomes], chance[index])
+    for index in range(len(alive)):
+        move(alive[index], movement[index], following[index])
+        if not ageing:
+            _use_up(work.room[index], work.f[index])
+        elif now.populations[index].delayed:
+            settle(following[index], spawning.totals[index].recruits, spawning.settlement[index])
+
+
+@step
+def _use_up(room: Array, f: Array) -> None:
+    for area in range(room.shape[0]):
+        for age in range(room.shape[1]):
+            room[area, age] -= f[area, age]
+
+
+@step
+def _record_biomass(
+    numbers: Array,
+    weight: Array,
+    vulnerable: Array,
+    rules: Conventions,
+    totals: Array,
+    pairs: Array,
+) -> None:
+    first = rules.first_vulnerable_age
+    for population in range(len(totals)):
+        by_area, total = numbers[population], 0.0
+        for area in range(len(by_area)):
+            total += weigh(by_area[area], weight[population])
+        totals[population].biomass = total
+        for fleet in range(pairs.shape[1]):
+            total = 0.0
+            for area in range(len(by_area)):
+                total += weigh(by_area[area, first:], vulnerable[population, fleet, first:])
+            pairs[population, fleet].vulnerable_biomass = total
+
+
+@step
+def _record_spawning(
+    populations: Array, spawning: Spawning, chance: Array, corrected: bool, work: Work
+) -> None:
+    """Those that receive fish come last. openMSE's count starts only at spawning time."""
+    fecundity, _, _, settlement, totals, _, _ = spawning
+    for receives in range(2):
+        for index in range(len(totals)):
+            population, total = populations[index], 0.0
+            if population.receives != receives:
+                continue
+            join_seasons(work, index, population.spawning_season)
+            for area in range(settlement.shape[1]):
+                recruits = population.unfished_recruits * settlement[index, area]
+                recruits /= 1.0 if corrected else work.to_spawning[index, area, 0]
+                own = fecundity[index], chance[index]
+                total += spawning_per_cohort(population, own, area, recruits, work, index)
+            totals[index].spawning_per_cohort = total

@@ -4,24 +4,25 @@ import numpy as np
 
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
-from operating_models.at_age import AtAge
-from operating_models.observation.areas import over_sampled_areas
 from operating_models.observation.errors import Errors
 from operating_models.observation.multinomial import multinomial
+from operating_models.observation.truth import AtAge
 
 
 def sample_ages(truth: AtAge, errors: Errors) -> Array:
     """Fish aged, by (sim, year, age): a multinomial of the effective size, scaled and rounded."""
-    landed = over_sampled_areas(truth, "catch_at_age", truth.caught(truth.gear.landed))
+    landed = truth.over_sampled_areas("catch_at_age", truth.landed())
     size, effective = errors.values["age_sample_size"], errors.values["age_effective_size"]
-    streams = Streams(truth.past.setup.seed, truth.past.sims)
+    streams, label = Streams(truth.setup.seed, truth.run.sims), truth.setup.stream_labels["sample"]
     counts = multinomial(
-        streams.keys("catch_at_age"), truth.years.start, np.floor(effective), landed
+        streams.keys("catch_at_age" + label), truth.years.start, np.floor(effective), landed
     )
     sample = np.ceil(counts * size[:, None, None] / np.maximum(effective, 1)[:, None, None] - 0.5)
     if (as_cv := (effective > 0) & (effective < 1)).any():
         years = range(truth.years.start, truth.years.stop)
-        normal = np.stack([streams.normal("age_noise", landed.shape[2], year) for year in years], 1)
+        normal = np.stack(
+            [streams.normal("age_noise" + label, landed.shape[2], year) for year in years], 1
+        )
         sample[as_cv] = (size[:, None, None] * _logistic_normal(landed, effective, normal))[as_cv]
     return np.abs(sample)  # Rounding leaves -0.
 

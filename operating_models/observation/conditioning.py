@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from mps.biology.recruitment import autocorrelated, lag_one_correlation
 from mps.numerics.arrays import TINY, Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
-from operating_models.at_age import AtAge
 from operating_models.inputs.obs import Obs
 from operating_models.observation.errors import EXPONENTS, Errors
 from operating_models.observation.indices import anchored, power, true_additional, true_series
 from operating_models.observation.lengths import expected_lengths
 from operating_models.observation.life_history import true_life_history
 from operating_models.observation.real_data import RealData
-from operating_models.sampling.recruitment import autocorrelated, lag_one_correlation
+from operating_models.observation.truth import AtAge
 from operating_models.sampling.sampler import Sampler, either
 
 _RECENT_YEARS = 11
@@ -27,8 +27,8 @@ class Conditioning:
     def __init__(self, history: AtAge, simulated: Errors, real: RealData) -> None:
         self.errors, self.notes = simulated.copy(), list(real.notes)
         self._history, self._simulated, self._real = history, simulated, real
-        self._draws = Sampler(history.past.setup, history.past.sims)
-        self._corrected = history.past.setup.om.corrected
+        self._draws = Sampler(history.run.setup, history.run.sims)
+        self._corrected = history.run.setup.om.corrected
         self._displaced: list[str] = []
         self.implied: dict[str, Array] = {}
         self._fit_life_history()
@@ -59,7 +59,7 @@ class Conditioning:
             )
 
     def _fit_life_history(self) -> None:
-        past, values = self._history.past, self.errors.values
+        past, values = self._history.run, self.errors.values
         for name in (
             "natural_mortality",
             "linf",
@@ -88,10 +88,12 @@ class Conditioning:
     def _carry_on_depletion(self) -> None:
         if (real := self._real.value("depletion")) is None:
             return
-        past, setup = self._history.past, self._draws.setup
+        past, setup = self._history.run, self._draws.setup
         self.implied["period_depletion"] = np.full(self._draws.nsim, real)
         if "depletion_errors" not in setup.custom:
-            ssb = past.record.get("ssb")[:, setup.historical_years - 1 - setup.om.lags.depletion]
+            ssb = past.history.fishery.spawning_total(past.record.populations["ssb"])[
+                :, setup.historical_years - 1 - setup.om.lags.depletion
+            ]
             bias = real / np.maximum(ssb / past.values["ssb0"], TINY)
             change = bias / self._simulated.values["depletion_bias"]
             self.errors.values["depletion_bias"] = bias
@@ -102,7 +104,7 @@ class Conditioning:
 
     def _carry_on_l95(self) -> None:
         if (real := self._real.value("maturity_l95")) is not None:
-            past = self._history.past
+            past = self._history.run
             true = true_life_history(past, "maturity_l95", past.setup.historical_years - 1)
             self.errors.own_biases = {"maturity_l95": real / true}
 
@@ -111,7 +113,7 @@ class Conditioning:
         real = self._real.series.get("index")
         if real is None or self._real.value("reference_index") is not None:
             return
-        past, values, years = self._history.past, self.errors.values, self._history.years
+        past, values, years = self._history.run, self.errors.values, self._history.years
         true, exponent = true_series(self._history, "index"), values["total_index_exponent"]
         scale = anchored(
             real[:, years], power(true, exponent) * self.errors.yearly("index")[:, years]
@@ -222,7 +224,7 @@ class Conditioning:
 
     def _effective_size(self, sample: Array, year: int) -> Array:
         """The multinomial size that scatters as far from the expected lengths as this sample."""
-        expected = expected_lengths(AtAge(self._history.past, year, year + 1))[:, 0]
+        expected = expected_lengths(AtAge(self._history.run, year, year + 1))[:, 0]
         expected /= np.maximum(expected.sum(axis=1, keepdims=True), TINY)
         scatter = np.square(sample[year] / sample[year].sum() - expected).sum(axis=1)
         return np.clip(

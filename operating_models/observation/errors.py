@@ -8,7 +8,7 @@ from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from operating_models.inputs.obs import Obs
 from operating_models.observation.steepness import observed_steepness
-from operating_models.past import Past
+from operating_models.observation.truth import PairRun
 from operating_models.sampling.maturity import first_accepted
 from operating_models.sampling.sampler import Sampler, either
 
@@ -23,8 +23,8 @@ _BIAS_CANDIDATES = 20
 class Errors:
     """`values` holds the parameters by simulation. Yearly errors are drawn when first needed."""
 
-    def __init__(self, past: Past) -> None:
-        self._draws = draws = Sampler(past.setup, past.sims)
+    def __init__(self, past: PairRun) -> None:
+        self._draws = draws = Sampler(past.setup.lead, past.sims)
         self.values = draws.parameters
         self.yearly_errors: dict[str, Array] = {}
         self.own_biases: dict[str, Array] = {}  # Of quantities that otherwise share one.
@@ -88,7 +88,7 @@ class Errors:
         accepted = candidates * true_ratio[:, None] <= np.maximum(0.9, true_ratio)[:, None]
         return first_accepted(candidates, accepted, 1.0)
 
-    def _steepness_bias(self, past: Past) -> Array:
+    def _steepness_bias(self, past: PairRun) -> Array:
         draws, steepness = self._draws, past.values["steepness"]
         if (observed := draws.given("observed_steepness")) is not None:
             return observed / steepness

@@ -4,9 +4,8 @@ import numpy as np
 
 from mps.core.data import Data
 from mps.numerics.arrays import Array
-from operating_models.at_age import AtAge
-from operating_models.observation.areas import sampled_total
-from operating_models.sampling.setup import ModelSetup
+from operating_models.observation.truth import AtAge
+from operating_models.sampling.setup import PairSetup
 
 _FOLLOWS = {
     "index": "biomass",
@@ -20,10 +19,8 @@ _FOLLOWS = {
 def true_series(truth: AtAge, source: str) -> Array:
     """What a series of the data measures, by (sim, year)."""
     if source == "catch":
-        return np.nan_to_num(
-            sampled_total(truth, source, observed_catch(truth.past.setup)), nan=1e-15
-        )
-    return sampled_total(truth, source, _FOLLOWS[source])
+        return np.nan_to_num(truth.sampled_total(source, observed_catch(truth.setup)), nan=1e-15)
+    return truth.sampled_total(source, _FOLLOWS[source])
 
 
 def power(values: Array, exponent: Array) -> Array:
@@ -38,14 +35,14 @@ def anchored(real: Array, unscaled: Array) -> Array:
     return np.take_along_axis(ratio, anchor.max(axis=-1, keepdims=True), -1)
 
 
-def observed_catch(setup: ModelSetup) -> str:
+def observed_catch(setup: PairSetup) -> str:
     """The recorded series that catch data measure."""
     return "removals" if setup.control.observed_catch.lower() == "removals" else "catch"
 
 
 def true_additional(truth: AtAge, real: Data) -> Array:
-    """What each further index of real data measures, by (sim, index, year)."""
-    setup, count = truth.past.setup, real.additional_indices.shape[1]
+    """What each additional index of real data measures, by (sim, index, year)."""
+    setup, count = truth.setup, real.additional_indices.shape[1]
     units = _each(setup.custom.get("additional_index_units", real.additional_index_units), count)
     kinds = _each(real.additional_index_types, count)
     totals = []
@@ -67,8 +64,8 @@ def _at_age(truth: AtAge, kind: int, in_weight: bool) -> Array:
         return truth.parts({1: "biomass", 2: "ssb", 3: "vulnerable_biomass"}[kind])
     if kind == 1:
         return truth.numbers
-    by_gear = truth.projected and not truth.past.setup.corrected
+    by_gear = truth.projected and not truth.setup.corrected
     vulnerable = truth.gear.selection if by_gear else truth.gear.killed
     return truth.numbers * truth.schedule(
-        truth.past.fishery.biology.maturity.at_age if kind == 2 else vulnerable
+        truth.run.biology.maturity.at_age if kind == 2 else vulnerable
     )

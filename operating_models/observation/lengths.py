@@ -4,11 +4,10 @@ import numpy as np
 
 from mps.numerics.arrays import TINY, Array
 from mps.numerics.streams import Streams
-from operating_models.at_age import AtAge
-from operating_models.dynamics.state import of_years
-from operating_models.observation.areas import over_sampled_areas
+from operating_models.dynamics.arrays import of_years
 from operating_models.observation.length_mixture import mix_lengths
 from operating_models.observation.multinomial import multinomial
+from operating_models.observation.truth import AtAge
 from operating_models.sampling.length_key import curves_at_age
 
 SUMMARIES = ("mean_length", "modal_length", "mean_length_above_mode")
@@ -19,8 +18,8 @@ def expected_lengths(truth: AtAge, own_selection: Array | None = None) -> Array:
 
     `own_selection`, by bin, replaces the fleet's curve.
     """
-    past, years, gear = truth.past, truth.years, truth.gear
-    growth, midpoints = past.fishery.biology.growth, past.setup.length_midpoints
+    past, years, gear = truth.run, truth.years, truth.gear
+    growth, midpoints = past.biology.growth, past.setup.length_midpoints
     if own_selection is not None:
         at_length = np.broadcast_to(own_selection, (len(past.sims), 1, len(midpoints)))
         at_age = curves_at_age(
@@ -30,14 +29,19 @@ def expected_lengths(truth: AtAge, own_selection: Array | None = None) -> Array:
         at_age, at_length = gear.killed[:, years], of_years(gear.killed_at_length, years)
     else:
         at_age, at_length = gear.landed[:, years], of_years(gear.landed_at_length, years)
-    exposed = over_sampled_areas(truth, "catch_at_length", truth.numbers) * at_age
+    exposed = truth.over_sampled_areas("catch_at_length", truth.numbers) * at_age
+    if len(truth.setup.seasons) > 1 and own_selection is None:  # The year's catch, if there is one.
+        caught = truth.over_sampled_areas("catch_at_length", truth.landed())
+        exposed = np.where(caught.any(axis=2, keepdims=True), caught, exposed)
     curve = np.stack([growth.linf[:, years], growth.rate[:, years], growth.t0[:, years]], axis=2)
     return mix_lengths(exposed, at_length, curve, past.values["length_cv"], midpoints)
 
 
 def sample_lengths(truth: AtAge, expected: Array, size: Array, effective_size: Array) -> Array:
     """Fish measured, by (sim, year, bin): a multinomial of the effective size, scaled up."""
-    keys = Streams(truth.past.setup.seed, truth.past.sims).keys("catch_at_length")
+    keys = Streams(truth.setup.seed, truth.run.sims).keys(
+        "catch_at_length" + truth.setup.stream_labels["sample"]
+    )
     drawn = np.round(effective_size)
     return (
         multinomial(keys, truth.years.start, drawn, expected)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mps.numerics.arrays import Array
 from operating_models.observation.errors import Errors
-from operating_models.past import Past
+from operating_models.observation.truth import PairRun
 from operating_models.sampling.selectivity import CURVE_PARAMETERS
 
 LIFE_HISTORY = (
@@ -20,11 +20,11 @@ LIFE_HISTORY = (
 )
 
 
-def true_life_history(past: Past, name: str, year: int) -> Array:
+def true_life_history(past: PairRun, name: str, year: int) -> Array:
     """One of LIFE_HISTORY. The gear is the operating model's, whatever an MP has changed."""
-    biology = past.fishery.biology
+    biology = past.biology
     if name in CURVE_PARAMETERS:
-        track = past.fishery.gear_inputs.curves[:, CURVE_PARAMETERS.index(name)]
+        track = past.gear_inputs.curves[:, CURVE_PARAMETERS.index(name)]
         return track[:, year % track.shape[1]]
     return {
         "natural_mortality": biology.yearly_mortality,
@@ -36,7 +36,7 @@ def true_life_history(past: Past, name: str, year: int) -> Array:
     }[name][:, year]
 
 
-def observed_life_history(past: Past, errors: Errors, name: str, year: int) -> Array:
+def observed_life_history(past: PairRun, errors: Errors, name: str, year: int) -> Array:
     """The same with its bias. Lengths at maturity are kept in order, and below Linf."""
     true = true_life_history(past, name, year)
     if name == "t0":

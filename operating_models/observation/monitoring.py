@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mps.numerics.arrays import Array
-from operating_models.at_age import AtAge
+from mps.numerics.arrays import Array, mean_present
 from operating_models.observation.ages import sample_ages
 from operating_models.observation.conditioning import Conditioning
 from operating_models.observation.errors import EXPONENTS, Errors
@@ -15,10 +14,8 @@ from operating_models.observation.lengths import (
     summarise_lengths,
 )
 from operating_models.observation.real_data import RealData
-from operating_models.oddities import model_oddities
-from operating_models.past import Past
+from operating_models.observation.truth import AtAge, PairRun
 from operating_models.sampling.sampler import Sampler, either
-from operating_models.substitutions import substitutions
 
 SOURCES = {
     **{name: name for name in ("catch", "effort", "recruitment", *EXPONENTS)},
@@ -37,8 +34,9 @@ class Monitoring:
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, past: Past, real: RealData) -> None:
-        self.past, self.real = past, real
+    def __init__(self, past: PairRun) -> None:
+        self.past = past
+        self.real = real = RealData(past.setup)
         self.errors = self.simulated = Errors(past)
         self.notes: list[str] = []
         self.implied: dict[str, Array] = {}
@@ -46,7 +44,6 @@ class Monitoring:
             conditioning = Conditioning(self._history(), self.simulated, real)
             self.errors, self.notes = conditioning.errors, conditioning.notes
             self.implied = conditioning.implied
-        self.notes += substitutions(past, self.errors) + model_oddities(past)
         self._historical: dict[str, dict[str, Array]] = {}
         self._scales: dict[str, Array] = {}
 
@@ -99,8 +96,6 @@ class Monitoring:
                 scale = anchored(self.real.series[source][..., : unscaled.shape[-1]], unscaled)
             else:
                 seen = unscaled[:, : unscaled.shape[1] - getattr(self.past.setup.om.lags, source)]
-                scale = (~np.isnan(seen)).sum(axis=1, keepdims=True) / np.nansum(
-                    seen, axis=1, keepdims=True
-                )
+                scale = 1 / mean_present(seen, axis=1)[:, None]
             self._scales[source] = scale
         return self._scales[source]

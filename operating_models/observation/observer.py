@@ -9,11 +9,11 @@ import numpy as np
 
 from mps.core.data import Data, on_demand
 from mps.core.data_fields import FIELDS
-from mps.numerics.arrays import TINY, Array
-from operating_models.at_age import AtAge
+from mps.numerics.arrays import TINY, Array, mean_present
 from operating_models.observation.monitoring import SOURCES, Monitoring
 from operating_models.observation.real_data import year_axis
 from operating_models.observation.snapshot import Snapshot
+from operating_models.observation.truth import AtAge
 from operating_models.projection import Projection
 
 _NO_TRUE_CV = ("spawning_index_cv", "vulnerable_index_cv", "effort_cv")
@@ -24,7 +24,7 @@ class Observer:
     """Keeps what has been observed, so that each year is collected once."""
 
     def __init__(self, monitoring: Monitoring, projection: Projection) -> None:
-        self._monitoring, self._projection = monitoring, projection
+        self.monitoring, self._ahead = monitoring, monitoring.past.under(projection)
         self._setup = setup = monitoring.past.setup
         self._nsim = len(monitoring.past.sims)
         self._collected: dict[str, Array] = {}
@@ -37,7 +37,7 @@ class Observer:
 
     def observe(self, projected: int) -> Data:
         """The data for advice on this projected year: series end the year before, less a lag."""
-        snapshot = Snapshot(self._monitoring, self._projection, projected, self._last_update)
+        snapshot = Snapshot(self.monitoring, self._ahead, projected, self._last_update)
         self._last_update, years = projected, self._setup.historical_years + projected
 
         @np.errstate(all="ignore")
@@ -55,17 +55,17 @@ class Observer:
         return on_demand(source, self._nsim, self._lags)
 
     def _series(self, name: str, years: int) -> Array | None:
-        if name == "additional_indices" and name not in self._monitoring.real.series:
+        if name == "additional_indices" and name not in self.monitoring.real.series:
             return None
-        return self._monitoring.real.laid_over(name, self._simulated(name, years))
+        return self.monitoring.real.laid_over(name, self._simulated(name, years))
 
     def _simulated(self, name: str, years: int) -> Array:
         source, past = SOURCES[name], self._setup.historical_years
         years -= self._lags.get(name, 0)
         if source not in self._known:
-            self._store(source, self._monitoring.historical(source), slice(0, past))
+            self._store(source, self.monitoring.historical(source), slice(0, past))
         if (known := self._known[source]) < years:
-            new = self._monitoring.collect(source, AtAge(self._projection, known, years))
+            new = self.monitoring.collect(source, AtAge(self._ahead, known, years))
             self._store(source, new, slice(known, years))
         return self._collected[name][_years_of(name, slice(years))].copy()
 
@@ -79,7 +79,7 @@ class Observer:
         self._known[source] = years.stop
 
     def _series_cv(self, name: str, years: int) -> Array | None:
-        if (real := self._monitoring.real.series.get(name)) is not None:
+        if (real := self.monitoring.real.series.get(name)) is not None:
             return real[..., :years].repeat(self._nsim, axis=0)
         if name == "additional_indices_cv":
             return None
@@ -90,11 +90,11 @@ class Observer:
         """Unless corrected, the first is that of the simulated catch even with real data."""
         catch = self._simulated("catch", years)
         if years > self._setup.historical_years or self._setup.om.corrected:
-            catch = self._monitoring.real.laid_over("catch", catch)
-        return np.nansum(catch, axis=1) / (~np.isnan(catch)).sum(axis=1)
+            catch = self.monitoring.real.laid_over("catch", catch)
+        return mean_present(catch, axis=1)
 
     def _description(self, name: str, years: int) -> Any:
-        setup, real = self._setup, self._monitoring.real.data
+        setup, real = self._setup, self.monitoring.real.data
         if FIELDS[name].unit == "text":
             own = {
                 "name": setup.om.name,

@@ -9,7 +9,7 @@ from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from operating_models.observation.errors import EXPONENTS
 from operating_models.observation.lengths import SUMMARIES, summarise_lengths
-from operating_models.sampling.setup import ModelSetup
+from operating_models.sampling.setup import PairSetup
 
 SERIES = (
     "catch",
@@ -37,7 +37,7 @@ _READ_WITH = {
     ),
 }
 _SAMPLES = ("catch_at_age", "catch_at_length")
-_FURTHER_EXPONENTS = "additional_index_exponents"
+_ADDITIONAL_EXPONENTS = "additional_index_exponents"
 
 
 class RealData:
@@ -48,7 +48,7 @@ class RealData:
         notes: what the user should know about how the data were used.
     """
 
-    def __init__(self, setup: ModelSetup) -> None:
+    def __init__(self, setup: PairSetup) -> None:
         self._setup = setup
         self.data: Data = (
             setup.custom["data"].select(0) if "data" in setup.custom else Data.from_openmse({})
@@ -187,7 +187,9 @@ class RealData:
                 self.notes.append(f"cpars.data.{name} is not read beyond the historical years.")
         batch = setup.custom["data"]
         for name, values in batch.to_dict().items():
-            if "sim" in FIELDS[name].dims and np.nan_to_num(values - values[:1]).any():
+            if "sim" in FIELDS[name].dims and not np.array_equal(
+                values, values[:1].repeat(len(values), 0), equal_nan=True
+            ):
                 self.notes.append("The simulations of cpars.data differ; only the first is read.")
                 break
 
@@ -220,8 +222,10 @@ class RealData:
         for name in ("depletion", "maturity_l95"):
             if self.value(name) is not None:
                 oddities.append(f"the real {name} is forgotten after the first update")
-        for source, name in (EXPONENTS | {"additional_indices": _FURTHER_EXPONENTS}).items():
-            errors = "additional_index_errors" if name == _FURTHER_EXPONENTS else f"{source}_errors"
+        for source, name in (EXPONENTS | {"additional_indices": _ADDITIONAL_EXPONENTS}).items():
+            errors = (
+                "additional_index_errors" if name == _ADDITIONAL_EXPONENTS else f"{source}_errors"
+            )
             if source in series and errors not in custom and np.any(custom.get(name, 1) != 1):
                 oddities.append(f"errors are fitted without cpars.{name}")
         if oddities:

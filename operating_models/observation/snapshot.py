@@ -6,11 +6,10 @@ import numpy as np
 
 from mps.core.data_fields import FIELDS
 from mps.numerics.arrays import TINY, Array
-from operating_models.at_age import AtAge
 from operating_models.observation.indices import observed_catch, power
 from operating_models.observation.life_history import LIFE_HISTORY, observed_life_history
 from operating_models.observation.monitoring import Monitoring
-from operating_models.projection import Projection
+from operating_models.observation.truth import AtAge, PairRun
 from operating_models.sampling.biology import weight_parameters
 from operating_models.sampling.sampler import Sampler
 
@@ -42,10 +41,12 @@ class Snapshot:
     """
 
     def __init__(
-        self, monitoring: Monitoring, projection: Projection, projected: int, previous: int
+        self, monitoring: Monitoring, ahead: PairRun, projected: int, previous: int
     ) -> None:
         """`projected` and `previous` count projected years to this update and to the one before."""
-        self._monitoring, self._projection, self._past = monitoring, projection, monitoring.past
+        self._monitoring, self._ahead, self._past = monitoring, ahead, monitoring.past
+        assert ahead.projection
+        self._projection = ahead.projection
         self._setup, self._lags = self._past.setup, self._past.setup.om.lags
         self._projected, self._first = projected, projected == 0
         self._now = self._setup.historical_years + projected - self._first
@@ -83,17 +84,24 @@ class Snapshot:
     def previous_tac(self) -> Array:
         """At first the true catch stands in."""
         if self._first:
-            return self._past.record.get(observed_catch(self._setup))[
-                :, self._now - self._lags.catch
-            ]
-        return self._projection.tac[:, self._projected - 1]
+            return self._past.series(observed_catch(self._setup))[:, self._now - self._lags.catch]
+        place = self._projection.future.places[self._setup.population]
+        return self._projection.tac[:, self._projected - 1, place.index, self._past.fleet]
 
     def previous_effort(self) -> Array:
         """The effort realised, not that advised, as in openMSE."""
         if self._first:
             return self._for_all(1)
-        projection, year = self._projection, self._projected - 1
-        return np.where(projection.closed[:, year], 0.0, projection.record.get("effort")[:, year])
+        year = self._projected - 1
+        return np.where(
+            self._projection.closed[:, year], 0.0, self._ahead.series("effort")[:, year]
+        )
+
+    def b_lim(self) -> Array | None:
+        return self._past.values.get("b_lim")
+
+    def b_trigger(self) -> Array | None:
+        return self._past.values.get("b_trigger")
 
     def depletion(self) -> Array:
         year = self._now - self._lags.depletion
@@ -118,7 +126,7 @@ class Snapshot:
         if self._setup.corrected:
             return values["reference_index_bias"] * self._monitoring.index_at(past.values["b_msy"])
         seen = self._setup.historical_years - self._lags.index
-        index = power(past.record.get("biomass")[:, :seen], values["total_index_exponent"])
+        index = power(past.series("biomass")[:, :seen], values["total_index_exponent"])
         unfished = index[:, :5].mean(axis=1) / index.mean(axis=1)
         return values["reference_index_bias"] * past.values["b_msy_b0"] * unfished
 
@@ -131,37 +139,36 @@ class Snapshot:
         )
 
     def _mid_year(self, series: str, year: int) -> Array:
-        mortality = self._past.fishery.biology.schedules.mortality[:, year]
+        mortality = self._past.population.mortality[:, year].sum(axis=1)
         return (self._at_age(series, year) * np.exp(-mortality / 2)).sum(axis=1)
 
     def _ssb(self, year: int) -> Array:
-        """At spawning time. The year being advised on has only its natural deaths to then."""
-        past, projected = self._past, year - self._setup.historical_years
-        if projected < 0:
-            return past.record.get("ssb")[:, year]
-        if projected < self._projected:
-            return self._projection.record.get("ssb")[:, projected]
-        mortality = past.fishery.biology.schedules.mortality[:, year]
-        to_spawning = np.exp(-past.fishery.recruitment.spawning_time[:, None] * mortality)
-        return (self._at_age("ssb", year) * to_spawning).sum(axis=1)
+        """The stock's, at spawning. The year being advised on has only its natural deaths to then."""
+        run = self._past if year < self._setup.historical_years else self._ahead
+        fishery, row = run.history.fishery, year - run.first_year
+        if run is self._past or row < self._projected:
+            return fishery.spawning_total(run.record.populations["ssb"][:, row])
+        spawning = run.record.numbers[:, row, 0].sum(axis=2) * fishery.stocks.fecundity[:, year]
+        spawning[:, :, 0] *= fishery.stocks.populations["delayed"]
+        spawning *= fishery.survival_to_spawning(slice(year, year + 1))[:, 0]
+        return fishery.spawning_total(spawning.sum(axis=2))
 
     def _at_age(self, series: str, year: int) -> Array:
         """Spawning or vulnerable biomass by (sim, age), before the year's recruits arrive."""
-        past, projection, projected = (
-            self._past,
-            self._projection,
-            year - self._setup.historical_years,
+        run, years = (
+            self._past if year < self._setup.historical_years else self._ahead,
+            slice(year, year + 1),
         )
-        if projected < 0 and not self._setup.corrected:
-            return AtAge(past, year, year + 1).parts(series)[:, 0].sum(axis=1)
-        record, row = (past.record, year) if projected < 0 else (projection.record, projected)
-        schedules, numbers = past.fishery.biology.schedules, record.numbers[:, row].sum(axis=1)
-        numbers[:, 0] = 0.0
+        if run is self._past and not self._setup.corrected:
+            return AtAge(run, year, year + 1).parts(series)[:, 0].sum(axis=1)
+        numbers = run.record.numbers[:, year - run.first_year, 0, run.within].sum(axis=1)
+        numbers[:, 0] *= self._setup.is_delayed
         if series == "ssb":
-            return numbers * schedules.fecundity[:, year]
+            return numbers * run.biology.fecundity[:, year]
+        selection, _, killed = run.pair.seasonal.curves(run.gear(before_advice=True), years)
         if self._setup.corrected:
-            return numbers * schedules.weight[:, year] * projection.expected_killed[:, year]
-        return numbers * schedules.catch_weight[:, year] * projection.expected_selection[:, year]
+            return numbers * run.population.weight[:, year, 0] * killed[:, 0, 0]
+        return numbers * run.pair.seasonal.catch_weight[:, year, 0] * selection[:, 0, 0]
 
     def _cv(self, name: str) -> Array | None:
         """How widely an MP should spread its TAC sample. It is unrelated to the true error."""

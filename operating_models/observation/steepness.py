@@ -10,7 +10,7 @@ from mps.numerics.lognormal import log_sd
 from mps.numerics.streams import normal_at, subkey, uniform_at
 from operating_models.inputs.stock import RICKER
 from operating_models.sampling.sampler import Sampler
-from operating_models.sampling.setup import ModelSetup
+from operating_models.sampling.setup import PairSetup
 
 _LEAST_SIZE = 0.01
 
@@ -32,18 +32,18 @@ def observed_steepness(draws: Sampler, steepness: Array) -> Array:
     return np.where(varies, 0.2 + 0.8 * share, steepness)
 
 
-def exceeds_beta_spread(setup: ModelSetup, steepness: Array) -> Array:
+def exceeds_beta_spread(setup: PairSetup, steepness: Array) -> Array:
     """For each simulation, whether the stated error is more than a beta distribution can have."""
     is_drawn = not (_all_ricker(setup) or "steepness_bias_cv" in setup.om.overridden)
     return _beta(setup, steepness)[1] < _LEAST_SIZE if is_drawn else np.zeros(len(steepness), bool)
 
 
-def _all_ricker(setup: ModelSetup) -> bool:
+def _all_ricker(setup: PairSetup) -> bool:
     return bool(np.all(setup.custom.get("stock_recruit", setup.setting("stock_recruit")) == RICKER))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _beta(setup: ModelSetup, steepness: Array) -> tuple[Array, Array]:
+def _beta(setup: PairSetup, steepness: Array) -> tuple[Array, Array]:
     """The mean, and the sum of the two shapes."""
     mean = (steepness - 0.2) / 0.8
     sd = setup.setting("steepness_bias_cv") * np.minimum(mean, 1 - mean)

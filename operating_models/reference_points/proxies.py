@@ -5,43 +5,60 @@ from collections.abc import Callable
 import numpy as np
 
 from mps.numerics.arrays import Array
+from mps.numerics.interpolation import read_off
 from mps.numerics.roots import first_root
-from operating_models.dynamics.state import Record, Schedules
-from operating_models.fishery import Fishery
-from operating_models.reference_points.equilibrium import HIGHEST_F, peaking_at_one, per_recruit
-from operating_models.sampling.setup import ModelSetup
+from operating_models.dynamics.equilibrium import (
+    HIGHEST_F,
+    SSB,
+    YIELD,
+    YIELD_SLOPE,
+    per_recruit,
+    recruitment_at,
+)
+from operating_models.reference_points.msy import Equilibrium
+from operating_models.sampling.fishery import Fishery, weighted_sum
 
 SPR_TARGETS = np.arange(20, 61, 5) / 100
 _GRID = np.exp(np.linspace(np.log(0.001), np.log(HIGHEST_F), 50))
 _LOWEST_F = 1e-9
+_VANISHING = 1e-12
+"""The depletion at which the stock-recruit curve has its first slope."""
 
 PerRecruit = Callable[[Array], tuple[Array, Array, Array]]
 """Yield, its slope and spawning biomass per recruit, at rates by (sim, year, rate)."""
 
 
 def proxy_points(
-    setup: ModelSetup, fishery: Fishery, history: Record, years: slice
+    fishery: Fishery, equilibrium: Equilibrium, survival: Array, years: Array
 ) -> dict[str, Array]:
     """Each point by (sim, year); `f_spr` has a last axis of SPR_TARGETS.
 
-    A point at or beyond the highest F searched is flagged, but `f_spr` is then NaN.
+    `survival` is the history's recruits per spawner, by (sim, year). A point at or beyond the
+    highest F searched is flagged, but `f_spr` is then NaN.
     """
-    schedules = Schedules(
-        *(np.ascontiguousarray(each[:, years]) for each in fishery.biology.schedules)
-    )
-    selection, curve = peaking_at_one(fishery.gear.killed[:, years]), fishery.recruitment
+    cohorts = equilibrium.cohorts
+    recruits = fishery.stocks.populations["unfished_recruits"].sum(axis=1)[:, None]
+    weights = cohorts.cells["spawning_weight"][0]
 
     def at(rates: Array) -> tuple[Array, Array, Array]:
-        return per_recruit(schedules, selection, curve.spawning_time, setup.plus_group, rates)
+        totals = per_recruit(cohorts, years, rates) / recruits[:, :, None, None]
+        yields, slopes = (
+            weighted_sum(totals[each], np.ones_like(weights)) for each in (YIELD, YIELD_SLOPE)
+        )
+        return yields, slopes, weighted_sum(totals[SSB], weights)
 
-    median_survival = np.median(history.get("recruits") / history.get("ssb"), axis=1)[:, None]
-    most_survival = np.where(curve.ricker, curve.gain, curve.gain / curve.base)[:, None]
-    points = (_solved if setup.corrected else _from_grid)(at, median_survival, most_survival)
-    flags = {
-        f"{name}_at_bound": points[name] >= HIGHEST_F * (1 - 1e-9)
-        for name in ("f01", "f_max", "f_med", "f_crash")
-    }
-    return points | flags
+    own_curve = cohorts._replace(cells=fishery.stocks.populations)  # With steepness as it is.
+    slope = recruitment_at(own_curve, np.full(recruits.shape, _VANISHING)) / _VANISHING
+    most_survival = slope * recruits / fishery.values["ssb0"][:, None]
+    median_survival = np.median(survival, axis=1)[:, None]
+    points = (_solved if fishery.setup.corrected else _from_grid)(
+        at, median_survival, most_survival
+    )
+    f_scale = equilibrium.f_scale[:, years, 0]
+    for name in ("f01", "f_max", "f_med", "f_crash"):
+        points[f"{name}_at_bound"] = points[name] >= HIGHEST_F * (1 - 1e-9)
+        points[name] = points[name] * f_scale
+    return points | {"f_spr": points["f_spr"] * f_scale[..., None]}
 
 
 def _solved(at: PerRecruit, median_survival: Array, most_survival: Array) -> dict[str, Array]:
@@ -104,16 +121,4 @@ def _crash(most: Array, spr: Array, replacement: Array) -> dict[str, Array]:
 
 
 def _read(wanted: Array, known: Array, target: Array | float) -> Array:
-    """`wanted` where `known` meets the target, on the line through the nearest point and the next.
-
-    The next is the one above if the nearest falls short, even where `known` falls with F.
-    """
-    goal = np.asarray(target)[..., None]
-    nearest = np.abs(known - goal).argmin(axis=-1)[..., None]
-    x1 = np.take_along_axis(known, nearest, -1)
-    other = np.where((x1 < goal) & (nearest + 1 < known.shape[-1]), nearest + 1, nearest - 1)
-    x2 = np.take_along_axis(known, other, -1)
-    y1, y2 = (
-        np.take_along_axis(np.broadcast_to(wanted, known.shape), at, -1) for at in (nearest, other)
-    )
-    return np.where(other < 0, 0.0, y1 + (goal - x1) * (y2 - y1) / (x2 - x1))[..., 0]
+    return read_off(wanted, known, target, before_first=0.0)

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mps.numerics.arrays import Array
-from operating_models.dynamics.state import Schedules
 from operating_models.inputs.custom_table import REPORTED_WEIGHT
 from operating_models.inputs.limits import NO_MORTALITY
 from operating_models.sampling.growth import Growth, length_weight, sample_growth, yearly
 from operating_models.sampling.maturity import Maturity, sample_maturity
 from operating_models.sampling.sampler import MidrangeSampler, Sampler, either, from_first_age
-from operating_models.sampling.setup import ModelSetup
+from operating_models.sampling.setup import PairSetup
 
 
 class Biology(NamedTuple):
@@ -22,7 +21,9 @@ class Biology(NamedTuple):
     growth: Growth
     maturity: Maturity
     yearly_mortality: Array
-    schedules: Schedules
+    mortality: Array
+    """By (sim, year, age), like the next."""
+    fecundity: Array
 
 
 class Typical(NamedTuple):
@@ -37,16 +38,15 @@ def sample_biology(draws: Sampler) -> Biology:
     growth = sample_growth(draws)
     maturity = sample_maturity(draws, growth)
     fecundity = either(draws.schedule("fecundity_at_age"), growth.weight * maturity.at_age)
-    if draws.setup.corrected:
+    if draws.setup.corrected and not draws.setup.is_delayed:
         fecundity[:, :, 0] = 0.0  # It never spawns, so it must not count in any equilibrium.
     yearly_mortality, mortality = _mortality(draws, maturity.at_age)
     mortality = from_first_age(draws.setup, mortality, NO_MORTALITY)
     maturity.at_age[:, :, 0] = 0.0
-    catch_weight = either(draws.schedule("catch_weight_at_age"), growth.weight)
     now = draws.setup.historical_years - 1
     draws.parameters["maturity_age50"] = maturity.age50[:, now]
-    schedules = Schedules(mortality, growth.weight, catch_weight, fecundity)
-    return Biology(growth, maturity, yearly_mortality, schedules)
+    mortality[:, :, draws.setup.oldest + 1 :] = 1.0  # No fish reaches the ages of padding.
+    return Biology(growth, maturity, yearly_mortality, mortality, fecundity)
 
 
 def _mortality(draws: Sampler, mature: Array) -> tuple[Array, Array]:
@@ -63,10 +63,10 @@ def _mortality(draws: Sampler, mature: Array) -> tuple[Array, Array]:
     return (at_age * mature).sum(axis=2) / mature.sum(axis=2), at_age
 
 
-_typical: weakref.WeakKeyDictionary[ModelSetup, Typical] = weakref.WeakKeyDictionary()
+_typical: weakref.WeakKeyDictionary[PairSetup, Typical] = weakref.WeakKeyDictionary()
 
 
-def typical(setup: ModelSetup) -> Typical:
+def typical(setup: PairSetup) -> Typical:
     """Worked out once for each setup, since the table can be large."""
     if setup not in _typical:
         draws = MidrangeSampler(setup)

@@ -1,20 +1,23 @@
-"""Historical effort, and catchability in the projection."""
+"""Historical effort; and in the projection, catchability and implementation error."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array
+from mps.numerics.lognormal import log_sd
 from operating_models.sampling.sampler import Sampler
-from operating_models.sampling.setup import ModelSetup
+from operating_models.sampling.setup import PairSetup
 
 
-def sample_effort(draws: Sampler) -> Array:
-    """Relative effort by (sim, historical year)."""
+def sample_effort(draws: Sampler, lead: Sampler) -> Array:
+    """Relative effort by (sim, historical year). Its noise is that on the stock's lead."""
     effort, slope = draws.given("historical_effort"), draws.given("final_effort_slope")
     if effort is None:
         trend = _trend(draws)
         if slope is None and trend.shape[1] >= 5:
             slope = (trend[:, -1] - trend[:, -5]) / 5
-        sd = draws.parameter("effort_sd")
+        sd = lead.parameter("effort_sd")
         effort = trend * draws.multipliers("effort_multipliers_in_history", sd, trend.shape[1])
     if slope is not None:
         draws.parameters["final_effort_slope"] = slope
@@ -31,7 +34,7 @@ def catchability_drift(draws: Sampler) -> Array:
     return noise * np.exp(np.log1p(draws.parameter("catchability_trend") / 100)[:, None] * years)
 
 
-def lowest_effort(setup: ModelSetup) -> float:
+def lowest_effort(setup: PairSetup) -> float:
     """The share of the highest stated effort that scaling turns into none."""
     least, most = _span(setup)
     return least / most
@@ -45,18 +48,18 @@ def _trend(draws: Sampler) -> Array:
     return np.maximum((_by_year(draws.setup, at_knots) - least) / (most - least), TINY)
 
 
-def _bounds(setup: ModelSetup) -> Array:
+def _bounds(setup: PairSetup) -> Array:
     return np.sort(np.array([setup.om.fleet.effort_lower, setup.om.fleet.effort_upper]), axis=0)
 
 
-def _span(setup: ModelSetup) -> tuple[float, float]:
+def _span(setup: PairSetup) -> tuple[float, float]:
     """The efforts that are scaled to 0 and 1. A constant effort stays as it is."""
     lower, upper = _by_year(setup, _bounds(setup))
     least, most = lower.min(), upper.max()
     return (least, most) if most - least > 1e-12 * most else (0.0, 1.0)
 
 
-def _by_year(setup: ModelSetup, at_knots: Array) -> Array:
+def _by_year(setup: PairSetup, at_knots: Array) -> Array:
     weights = _interpolation(np.array(setup.om.fleet.effort_years), setup.historical_years)
     return (at_knots[..., None, :] * weights).sum(axis=-1)
 
@@ -71,4 +74,31 @@ def _interpolation(points: Array, years: int) -> Array:
     shares = [(distinct == knot) / counts for knot in knots]
     return np.stack(
         [np.interp(np.arange(1, years + 1), distinct, share) for share in shares], axis=1
+    )
+
+
+class Compliance(NamedTuple):
+    """Multipliers on advice, by (sim, projected year)."""
+
+    tac: Array
+    effort: Array
+    size_limit: Array
+
+
+def sample_compliance(draws: Sampler) -> Compliance:
+    """Independent lognormal multipliers with the stated arithmetic mean and sd."""
+    return Compliance(
+        _multipliers(draws, "tac", "tac_sd"),
+        _multipliers(draws, "effort", "effort_limit_sd"),
+        _multipliers(draws, "size_limit", "size_limit_sd"),
+    )
+
+
+def _multipliers(draws: Sampler, control: str, sd: str) -> Array:
+    if (given := draws.given(f"{control}_multipliers")) is not None:
+        return given
+    mean = draws.parameter(f"{control}_fraction")
+    spread = log_sd(draws.parameter(sd) / mean)
+    return mean[:, None] * draws.multipliers(
+        f"{control}_multipliers", spread, draws.setup.projection_years
     )

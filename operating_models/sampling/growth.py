@@ -35,14 +35,14 @@ def sample_growth(draws: Sampler) -> Growth:
         setting = draws.setup.setting
         weight = setting("weight_scale") * length ** setting("weight_exponent")
     length_sd = either(draws.schedule("length_sd_at_age"), length_sd)
-    t0 = either(draws.given("t0_by_year"), t0.repeat(draws.setup.years, axis=1))
+    t0 = either(draws.by_year("t0_by_year"), t0.repeat(draws.setup.years, axis=1))
     return Growth(linf, rate, t0, length, length_sd, from_first_age(draws.setup, weight))
 
 
 def yearly(draws: Sampler, parameter: str, stem: str) -> Array:
     """A parameter with white noise that keeps its mean over all years, by (sim, year)."""
     mean, sd = draws.parameter(parameter), draws.parameter(f"{parameter}_sd")
-    if (given := draws.given(f"{stem}_by_year")) is not None:
+    if (given := draws.by_year(f"{stem}_by_year")) is not None:
         return given
     noise = draws.multipliers(f"{stem}_multipliers", sd, draws.setup.years)
     return mean[:, None] * noise / noise.mean(axis=1, keepdims=True)

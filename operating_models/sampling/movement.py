@@ -1,53 +1,72 @@
-"""Movement between areas, and where an unfished stock lives."""
+"""Movement between areas, and where recruits settle."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
-from operating_models.dynamics.planned import Plan, PlannedRun
-from operating_models.dynamics.state import Space, World
-from operating_models.sampling.biology import Biology
-from operating_models.sampling.recruitment import sample_curve
+from operating_models.dynamics.arrays import compact, joined
 from operating_models.sampling.sampler import Sampler, either
+from operating_models.sampling.seasons import Factor
 
 _MOVES_TO_SETTLE = 100
 _STAYING_LOGIT, _ARRIVING_LOGIT = 6.0, 12.0
 
 
-def sample_space(draws: Sampler, biology: Biology, survivors: Array) -> tuple[Space, Array]:
-    """The areas, and each age's unfished share in them by (sim, area, age).
+class Space(NamedTuple):
+    """A population's areas. An axis of length one stands for every simulation or year."""
 
-    `survivors` is unfished survivorship in the first year, by (sim, age).
-    """
-    targeting, movement = draws.parameter("targeting"), draws.given("movement")
-    if movement is None:
-        space = _two_areas(draws, targeting)
-        return space, space.settlement[..., None].repeat(len(draws.setup.ages), axis=2)
-    by_year = movement if movement.ndim == 5 else movement[..., None]
-    movement = np.ascontiguousarray(by_year.transpose(0, 4, 2, 3, 1))
-    even = np.full((draws.nsim, draws.setup.areas), 1 / draws.setup.areas)
+    movement: Array
+    """(sim, year, season, from, to, age), at the start of the season."""
+    settlement: Array
+    """(sim, year, area): the share of recruits."""
+    area_size: Array
+    """(sim, area)."""
+
+
+def sample_space(draws: Sampler, entered: Factor) -> Space:
+    """Two areas from the stock's fields, or any number from a given movement."""
+    setup, given = draws.setup, draws.given("movement")
+    movement, settlement, sizes = _two_areas(draws) if given is None else _any_areas(draws, given)
+    shares = draws.given("recruit_shares")
+    settlement = settlement[:, None] if shares is None else setup.carried_on(compact(shares))
+    movement, staying = movement[:, :, None], np.eye(setup.areas)[:, :, None]
+    if len(setup.seasons) > 1:
+        later = draws.given("movement_season")
+        later = (
+            staying * np.ones((1, 1, len(setup.seasons) - 1, 1, 1, len(setup.ages)))
+            if later is None
+            else compact(later).transpose(0, 4, 2, 3, 1)[:, None]
+        )
+        movement = joined([movement, later], axis=2)
+    if entered is not None:  # Recruits stay where they settle until the season after they enter.
+        flat = entered[0, 0].T.ravel()
+        was_there = np.append(0.0, flat[:-1]).reshape(len(setup.ages), -1).T
+        movement = np.where(was_there[:, None, None] > 0, movement, staying)
+    return Space(movement, settlement, sizes)
+
+
+def _any_areas(draws: Sampler, given: Array) -> tuple[Array, Array, Array]:
+    given = compact(given)
+    movement = (given if given.ndim == 5 else given[..., None]).transpose(0, 4, 2, 3, 1)
+    movement = movement if movement.shape[1] == 1 else draws.setup.carried_on(movement)
+    even = np.full((1, draws.setup.areas), 1 / draws.setup.areas)
     sizes = either(draws.given("area_sizes"), even) * np.ones_like(even)
-    if (given := draws.given("unfished_distribution")) is not None:
-        return Space(movement, given[:, 0].copy(), sizes, targeting), given.transpose(0, 2, 1)
+    if (distribution := draws.given("unfished_distribution")) is not None:
+        return movement, distribution[:, 0], sizes
     settlement = even
     for _ in range(_MOVES_TO_SETTLE):
         settlement = (settlement[..., None] * movement[:, 0, :, :, 0]).sum(axis=1)
-    space = Space(movement, settlement, sizes, targeting)
-    return space, _unfished_distribution(draws, biology, survivors, space)
+    return movement, settlement, sizes
 
 
-def _two_areas(draws: Sampler, targeting: Array) -> Space:
+def _two_areas(draws: Sampler) -> tuple[Array, Array, Array]:
     share, size = draws.parameter("area_1_share"), draws.parameter("area_1_size")
     staying, arriving = _two_area_rates(share, draws.parameter("area_1_staying"))
-    matrix = np.stack([staying, 1 - staying, arriving, 1 - arriving], axis=1).reshape(
-        -1, 1, 2, 2, 1
-    )
-    return Space(
-        movement=matrix.repeat(len(draws.setup.ages), axis=4),
-        settlement=np.stack([share, 1 - share], axis=1),
-        area_size=np.stack([size, 1 - size], axis=1),
-        targeting=targeting,
-    )
+    matrix = np.stack([staying, 1 - staying, arriving, 1 - arriving], axis=1)
+    movement = matrix.reshape(-1, 1, 2, 2, 1).repeat(len(draws.setup.ages), axis=4)
+    return movement, np.stack([share, 1 - share], axis=1), np.stack([size, 1 - size], axis=1)
 
 
 def _two_area_rates(share: Array, wanted: Array) -> tuple[Array, Array]:
@@ -74,34 +93,3 @@ def _two_area_rates(share: Array, wanted: Array) -> tuple[Array, Array]:
 
 def _expit(logit: Array | float) -> Array:
     return 1 / (1 + np.exp(-logit))
-
-
-def _unfished_distribution(
-    draws: Sampler, biology: Biology, survivors: Array, space: Space
-) -> Array:
-    """Let the first year's stock move, unfished and without deviations, for five lifespans."""
-    setup, schedules = draws.setup, biology.schedules
-    numbers = draws.parameter("unfished_recruits")[:, None] * survivors
-    mature_weight = (numbers * schedules.weight[:, 0] * biology.maturity.at_age[:, 0]).sum(axis=1)
-    curve = sample_curve(draws, mature_weight)._replace(spawning_time=np.zeros(draws.nsim))
-    steps = 5 * setup.max_age - 1
-    plan = Plan(
-        years=np.zeros(steps, np.int64),
-        movement_years=np.arange(1, steps + 1),
-        open_areas=np.ones((steps, setup.areas)),
-        effort=np.zeros((draws.nsim, steps)),
-        multipliers=np.ones((draws.nsim, steps)),
-        steps=np.full(draws.nsim, steps),
-        first_reported=steps,
-        plus_group=setup.plus_group,
-        max_f=setup.max_f,
-    )
-    unfished = np.zeros_like(schedules.weight)
-    run = PlannedRun(
-        World(schedules, curve, space, unfished, unfished, setup.corrected),
-        plan,
-        space.settlement[..., None] * numbers[:, None],
-    )
-    settled = run(np.zeros(draws.nsim)).numbers[:, steps % 2]
-    settled[:, :, 0] = space.settlement
-    return settled / settled.sum(axis=1, keepdims=True)

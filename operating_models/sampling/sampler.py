@@ -8,7 +8,7 @@ from mps.numerics.arrays import Array
 from mps.numerics.lognormal import unit_lognormal
 from mps.numerics.streams import Streams
 from operating_models.inputs.custom import is_by_simulation
-from operating_models.sampling.setup import ModelSetup
+from operating_models.sampling.setup import PairSetup
 
 REDRAWN = frozenset(
     {
@@ -31,35 +31,50 @@ class Sampler:
     `parameters` gathers the values by simulation that the result reports.
     """
 
-    def __init__(self, setup: ModelSetup, sims: Array, attempts: Array | int = 0) -> None:
+    def __init__(
+        self, setup: PairSetup, sims: Array, attempts: Array | int = 0, *, of: str = "pair"
+    ) -> None:
+        """The streams are those `of` the stock, of the fleet, or of the pair of them."""
         self.setup, self.nsim = setup, len(sims)
         self.parameters: dict[str, Array] = {}
         self._streams, self._attempts = Streams(setup.seed, sims), attempts
+        self._label = setup.stream_labels[of]
         self._rows = setup.row_order[sims % len(setup.row_order)]
 
     def uniform(self, name: str, size: int = 1) -> Array:
         """Draws on (0, 1), by (sim, size)."""
-        return self._streams.uniform(name, size, self._attempts if name in REDRAWN else 0)
+        attempts = self._attempts if name in REDRAWN else 0
+        return self._streams.uniform(name + self._label, size, attempts)
 
     def normal(self, name: str, size: int = 1) -> Array:
         """Standard normal draws, by (sim, size)."""
-        return self._streams.normal(name, size, self._attempts if name in REDRAWN else 0)
+        attempts = self._attempts if name in REDRAWN else 0
+        return self._streams.normal(name + self._label, size, attempts)
 
     def keys(self, name: str) -> Array:
         """One key per simulation, to draw from in a kernel."""
-        return self._streams.keys(name)
+        return self._streams.keys(name + self._label)
 
     def given(self, name: str) -> Array | None:
-        """The batch's rows of a custom parameter, if the model has it."""
+        """The batch's rows of a custom parameter, if the model has it. A lone row is not copied."""
         value: Any = self.setup.custom.get(name)
-        return value[self._rows] if is_by_simulation(name, value) else value
+        if value is None or not is_by_simulation(name, value):
+            return value
+        return (
+            for_all(value, self.nsim)
+            if len(value) == 1 < value.ndim
+            else value[self._rows % len(value)]
+        )
 
     def schedule(self, name: str) -> Array | None:
         """The same, turned from (sim, age or bin, year) to year first, and carried to the end."""
         if (values := self.given(name)) is None:
             return None
-        years = np.minimum(np.arange(self.setup.years), values.shape[2] - 1)
-        return np.ascontiguousarray(values.transpose(0, 2, 1)[:, years])
+        return np.ascontiguousarray(self.setup.carried_on(values.transpose(0, 2, 1)))
+
+    def by_year(self, name: str) -> Array | None:
+        """The same for one whose second axis is already the year."""
+        return None if (values := self.given(name)) is None else self.setup.carried_on(values)
 
     def between(self, name: str, size: int = 1) -> Array:
         """Uniform draws between a field's bounds, by (sim, size); NaN if it is blank."""
@@ -79,6 +94,11 @@ class Sampler:
             self.parameters[name] = values
         return values
 
+    def optional(self, name: str) -> Array:
+        """The same for one that need not be stated, and is then NaN and not reported."""
+        is_stated = name in self.setup.custom or self.setup.setting(name) is not None
+        return self.parameter(name) if is_stated else np.full(self.nsim, np.nan)
+
     def multipliers(self, name: str, sd: Array, size: int) -> Array:
         """Independent lognormal factors with mean 1, by (sim, size), unless they are given."""
         if (given := self.given(name)) is not None:
@@ -91,7 +111,7 @@ class Sampler:
 class MidrangeSampler(Sampler):
     """Every row of the custom parameters, with all else at the middle of its range."""
 
-    def __init__(self, setup: ModelSetup) -> None:
+    def __init__(self, setup: PairSetup) -> None:
         super().__init__(setup, np.arange(len(setup.row_order)))
 
     def uniform(self, name: str, size: int = 1) -> Array:
@@ -101,7 +121,14 @@ class MidrangeSampler(Sampler):
         return np.zeros((self.nsim, size))
 
 
-def from_first_age(setup: ModelSetup, values: Array, before: float = 0.0) -> Array:
+def for_all(values: Any, nsim: int) -> Any:
+    """One simulation's arrays, in any nest of tuples, as if repeated for all but stored once."""
+    if isinstance(values, np.ndarray):
+        return np.broadcast_to(values, (nsim, *values.shape[1:])) if len(values) < nsim else values
+    return type(values)(*(for_all(each, nsim) for each in values))
+
+
+def from_first_age(setup: PairSetup, values: Array, before: float = 0.0) -> Array:
     """Values with age as their last axis, set to `before` where fish have not yet recruited."""
     first = setup.custom.get("first_age")
     return values if first is None else np.where(setup.ages < first, before, values)

@@ -6,7 +6,6 @@ import numpy as np
 
 from mps.biology.growth import length_at_age
 from mps.numerics.arrays import TINY, Array
-from operating_models.dynamics.state import Gear
 from operating_models.inputs.consistency import CURVE_ARRAYS
 from operating_models.sampling.growth import Growth
 from operating_models.sampling.length_key import curves_at_age
@@ -16,6 +15,19 @@ from operating_models.sampling.sampler import Sampler, either, from_first_age
 CURVE_PARAMETERS = tuple(
     f"{curve}_{part}" for curve in ("selection", "retention") for part in ("l5", "full", "at_linf")
 )
+
+
+class Gear(NamedTuple):
+    """Shares by (sim, year, age or bin). Curves at length have one year if they never change."""
+
+    selection: Array
+    retention: Array
+    landed: Array
+    killed: Array
+    discard_mortality: Array
+    """With one year, or one age, if it is the same in all."""
+    landed_at_length: Array
+    killed_at_length: Array
 
 
 class GearInputs(NamedTuple):
@@ -64,6 +76,7 @@ def sample_gear(draws: Sampler, growth: Growth) -> tuple[Gear, GearInputs]:
         selection,
         retention,
         *_fates(draws, "age", selection, retention, inputs.discard_mortality),
+        inputs.discard_mortality,
         *_fates(
             draws,
             "length",
@@ -123,7 +136,7 @@ def _curve(draws: Sampler, growth: Growth, curve: str) -> tuple[list[Array], Arr
 
 def _track(draws: Sampler, name: str) -> Array:
     """A parameter by (sim, year), with lengths made absolute."""
-    if (given := draws.given(f"{name}_by_year")) is not None:
+    if (given := draws.by_year(f"{name}_by_year")) is not None:
         return given
     values, setup = draws.parameter(name), draws.setup
     relative = setup.om.fleet.relative_lengths and not setup.custom.keys() & CURVE_ARRAYS

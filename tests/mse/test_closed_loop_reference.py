@@ -8,9 +8,10 @@ import pytest
 import mps
 import mse
 import performance
+from mps.biology.recruitment import lag_one_correlation
 from operating_models import OperatingModel
-from operating_models.sampling.recruitment import lag_one_correlation
 from tests import tolerances
+from tests.models import first_pair
 from tests.support import reference
 
 pytestmark = [pytest.mark.validation, pytest.mark.filterwarnings("ignore::mps.InputWarning")]
@@ -67,7 +68,7 @@ def assert_same_data(ours, theirs, tolerance, but=""):
 
 def test_history_and_parameters():
     past = exact_history().to_dataset(keep="reference_points")
-    movement = exact_history()._batches[0].past.fishery.space.movement
+    movement = first_pair(exact_history()).past.population.space.movement[:, :, 0]
     ours = {each.attrs.get("openmse_name"): each for each in past.values() if each.dims == ("sim",)}
     ours |= {slot: past[f"hist_{name}"] for slot, name in SERIES.items()}
     ours |= {"FMSY_y": past.yearly_fmsy, "SSBMSY_y": past.yearly_ssb_msy}
@@ -133,7 +134,7 @@ def test_real_data_replace_the_history():
 
 
 def test_errors_are_fitted_to_real_data():
-    errors, theirs = mse.simulate(model("conditioned-a"))._batches[0].errors, CONDITIONED["Obs"]
+    errors, theirs = first_pair(mse.simulate(model("conditioned-a"))).errors, CONDITIONED["Obs"]
     for slot, name in {
         "Cbias": "catch_bias",
         "Mbias": "natural_mortality_bias",
@@ -159,7 +160,7 @@ def test_errors_are_fitted_to_real_data():
 
 def test_projected_index_errors_keep_the_fitted_spread_and_autocorrelation():
     """Invert the recursion with openMSE's statistics: what is left must be standard normal."""
-    errors = mse.simulate(model("conditioned-a"), nsim=900, chunk_size=900)._batches[0].errors
+    errors = first_pair(mse.simulate(model("conditioned-a"), nsim=900, chunk_size=900)).errors
     ours = [errors.yearly("index"), errors.yearly("spawning_index")]
     ours += list(errors.yearly("additional_indices").swapaxes(0, 1))
     theirs = CONDITIONED["Obs"]

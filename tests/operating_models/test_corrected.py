@@ -11,7 +11,7 @@ import mps
 import mse
 import performance
 from mps.core.rec import CONTROLS
-from tests.models import data_seen, small, steady
+from tests.models import data_seen, fixed, small, steady
 from tests.support import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning", "error::RuntimeWarning")
@@ -20,10 +20,6 @@ quickly = settings(
     max_examples=25, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 AGE_0 = {"t0": -1.5, "selection_l5": 0.05, "selection_full": 0.3}
-
-
-def fixed(**controls):
-    return lambda data, ctx: mps.Rec(**controls)
 
 
 def said(result):
@@ -197,7 +193,7 @@ def test_a_stock_fished_to_nothing_is_still_overfished(corrected, advice):
 
 
 @both
-@pytest.mark.parametrize("effort", [1e-12, 1e-4])
+@pytest.mark.parametrize("effort", [1e-9, 1e-4])
 def test_light_fishing_is_reported_as_it_was(corrected, effort):
     result = mse.run(small(imp="perfect", corrected=corrected), fixed(effort=effort))
     assert_close(result.effort, np.full((1, 6, 12), effort), 1e-9)

@@ -7,10 +7,10 @@ from scipy import stats
 import mps
 import mse
 from mps.numerics.streams import Streams
-from operating_models.at_age import AtAge
 from operating_models.observation.lengths import expected_lengths, summarise_lengths
 from operating_models.observation.multinomial import multinomial
-from tests.models import data_seen, small, steady
+from operating_models.observation.truth import AtAge
+from tests.models import data_seen, first_pair, small, steady
 from tests.support import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning")
@@ -18,13 +18,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning")
 
 def plain_expected_lengths(past, sim, year):
     growth, gear, midpoints = (
-        past.fishery.biology.growth,
-        past.fishery.gear,
+        past.biology.growth,
+        past.pair.gear,
         past.setup.length_midpoints,
     )
     kept, expected = gear.landed_at_length[sim, 0], np.zeros(len(midpoints))
     for age, exposed in enumerate(
-        past.record.numbers[sim, year].sum(axis=0) * gear.landed[sim, year]
+        past.record.numbers[sim, year, 0, 0].sum(axis=0) * gear.landed[sim, year]
     ):
         chances, lengths = np.zeros(12), np.zeros((12, len(midpoints)))
         for month in range(12):
@@ -52,7 +52,7 @@ def plain_expected_lengths(past, sim, year):
     ],
 )
 def test_expected_lengths_match_the_plain_twin(changes):
-    past = mse.simulate(small(**changes))._batches[0].past
+    past = first_pair(mse.simulate(small(**changes))).past
     ours = expected_lengths(AtAge(past, 15, 18))[2, 2]
     assert_close(
         ours / ours.sum(), plain_expected_lengths(past, 2, 17), 0, 1e-6

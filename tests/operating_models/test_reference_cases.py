@@ -12,6 +12,7 @@ from operating_models import OperatingModel
 from operating_models.management.policies import POLICIES
 from operating_models.sampling.selectivity import CURVE_PARAMETERS
 from tests import tolerances
+from tests.models import first_pair
 from tests.support import reference
 
 CASES = [
@@ -60,35 +61,36 @@ def check(case, path, actual, tolerance, wanted=None):
 
 
 def test_schedules(case):
-    past = history(case)._batches[0].past
-    fishery = past.fishery
-    biology, gear = fishery.biology, fishery.gear
+    past = first_pair(history(case)).past
+    fishery = past.history.fishery
+    biology, gear = past.biology, past.pair.gear
+    space, first = past.population.space, fishery.first_numbers[:, 0]
     by_age = {
         "Stock/Len_age": biology.growth.length,
-        "Stock/Wt_age": biology.schedules.weight,
+        "Stock/Wt_age": biology.growth.weight,
         "Stock/Mat_age": biology.maturity.at_age,
-        "Stock/Fec_Age": biology.schedules.fecundity,
-        "Stock/M_ageArray": biology.schedules.mortality,
+        "Stock/Fec_Age": biology.fecundity,
+        "Stock/M_ageArray": biology.mortality,
         "Fleet/V": gear.selection,
         "Fleet/retA": gear.retention,
         "Fleet/V_real": gear.killed,
         "Fleet/retA_real": gear.landed,
-        "Stock/initdist": fishery.first_numbers / fishery.first_numbers.sum(axis=1, keepdims=True),
+        "Stock/initdist": first / first.sum(axis=1, keepdims=True),
     }
     for path, values in by_age.items():
         check(case, path, values.transpose(0, 2, 1), tolerances.SCHEDULES)
     for path, values in {
         "Stock/ageMarray": biology.maturity.age50,
         "Stock/age95array": biology.maturity.age95,
-        "Stock/Asize": fishery.space.area_size,
+        "Stock/Asize": space.area_size * np.ones((3, 1)),
         "Stock/M": past.values["natural_mortality"],
         "Stock/L50": past.values["maturity_l50"],
         "Stock/L95": past.values["maturity_l95"],
         "Stock/SSBpR": past.values["ssb0"] / past.values["unfished_recruits"],
-        "Fleet/Find": fishery.effort,
+        "Fleet/Find": fishery.effort[..., 0, 0],
     }.items():
         check(case, path, values, tolerances.SCHEDULES)
-    tracks = np.broadcast_to(fishery.gear_inputs.curves, (3, 6, past.setup.years))
+    tracks = np.broadcast_to(past.gear_inputs.curves, (3, 6, past.setup.years))
     for position, name in enumerate(CURVE_PARAMETERS):
         check(
             case,
@@ -100,10 +102,8 @@ def test_schedules(case):
     fleet, landed = expected(case)["Fleet"], gear.landed_at_length
     last = landed[:, (past.setup.historical_years - 1) % landed.shape[1]]
     tolerances.SCHEDULES.check(last, np.multiply(fleet["SLarray_last"], fleet["retL_last"]))
-    check(
-        case, "Stock/mov", fishery.space.movement[:, 0].transpose(0, 3, 1, 2), tolerances.MOVEMENT
-    )
-    check(case, "Stock/Perr_y", fishery.multipliers, tolerances.HISTORY)
+    check(case, "Stock/mov", space.movement[:, 0, 0].transpose(0, 3, 1, 2), tolerances.MOVEMENT)
+    check(case, "Stock/Perr_y", fishery.multipliers[..., 0], tolerances.HISTORY)
 
 
 def test_history(case):

@@ -5,7 +5,7 @@ import pytest
 
 import mps
 import mse
-from tests.models import small, steady
+from tests.models import fixed, small, steady
 from tests.support import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore::mps.InputWarning")
@@ -18,10 +18,6 @@ EVEN = {
     "t0": 0.0,
     "projection_years": 400,
 }
-
-
-def fixed(**controls):
-    return lambda data, ctx: mps.Rec(**controls)
 
 
 @pytest.mark.parametrize("curve", [1, 2])
@@ -109,7 +105,7 @@ def test_implementation_error_has_the_stated_mean_and_sd():
 
 def test_recruitment_has_mean_one_and_the_stated_spread():
     om = small(nsim=600, recruitment_sd=0.5, recruitment_autocorrelation=0.6)
-    multipliers = mse.simulate(om, chunk_size=600)._batches[0].past.fishery.multipliers[:, -12:]
+    multipliers = mse.simulate(om, chunk_size=600)._batches[0].future.plan.multipliers[..., 0]
     deviations = np.log(multipliers)
     assert multipliers.mean() == pytest.approx(1, abs=0.04)
     assert deviations.std() == pytest.approx(0.5, abs=0.02)

@@ -43,7 +43,7 @@ def watch_projections(monkeypatch):
     calls, project = [], sweep.project_batch
 
     def watched(batch, chosen, *arguments):
-        calls.extend((batch.past.setup.om.name, batch.past.sims[0], name) for name in chosen)
+        calls.extend((batch.setup.om.name, batch.sims[0], name) for name in chosen)
         return project(batch, chosen, *arguments)
 
     monkeypatch.setattr(sweep, "project_batch", watched)

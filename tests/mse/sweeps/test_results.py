@@ -6,10 +6,10 @@ import xarray as xr
 
 import mse
 from mse.candidates import choose_mps
+from mse.results.arrays import PartResult
 from mse.sweeps.folder import StoredParts
 from mse.sweeps.plans import plan
 from mse.sweeps.results import joined
-from mse.tasks import PartResult
 from tests.mse.sweeps.cases import impossible_model, small_model
 
 

@@ -1,0 +1,119 @@
+"""The data of several fleets and populations as one `Data`, for advice on all of them at once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mps.core.data import Data, on_demand
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array, mean_present
+from operating_models.observation.lengths import SUMMARIES, summarise_lengths
+from operating_models.observation.truth import PairRun
+
+_CATCHES = ("catch", "catch_at_age", "catch_at_length")
+_AMOUNTS = (
+    "recruitment",
+    "abundance",
+    "spawning_abundance",
+    "reference_catch",
+    "reference_biomass",
+    "reference_ofl",
+)
+_OF_STOCKS = ("b_lim", "b_trigger")
+_WEIGHTED_BY = {"vulnerable_index": "vulnerable_biomass", "spawning_index": "ssb"}
+
+
+def pooled(
+    runs: Sequence[Sequence[PairRun]], data: Sequence[Sequence[Data]], *, by_fleet: bool
+) -> Data:
+    """From each pair's history and data, by [population][fleet]. A field is pooled when it is read.
+
+    Catches and samples add up. Indices and single values are the first fleet's: summed over
+    populations if they are amounts, and else averaged with fixed weights.
+    """
+    first, pairs, everyone = (
+        data[0][0],
+        [run for row in runs for run in row],
+        [each for row in data for each in row],
+    )
+    if len(pairs) == 1 and (by_fleet or (_effort_factor(pairs[0]) == 1).all()):
+        return first
+
+    @np.errstate(all="ignore")
+    def source(name: str) -> Any:
+        if name in (*_CATCHES, *SUMMARIES, "average_catch", "previous_tac"):
+            return _added_up(name, whole, everyone, pairs)
+        if name in ("selection_l5", "selection_full"):
+            latest = [np.nan_to_num(each.catch[:, -1]) for each in everyone]
+            return _mean([getattr(each, name) for each in everyone], latest)
+        if name in ("effort", "previous_effort"):
+            factors = [
+                1.0 if by_fleet or name == "effort" else _effort_factor(run) for run in pairs
+            ]
+            efforts = [
+                getattr(each, name) / factor for each, factor in zip(everyone, factors, strict=True)
+            ]
+            return _mean(efforts, [run.series("removals")[:, -1] for run in pairs])
+        if (
+            (name.endswith("_cv") and name != "length_cv")
+            or name.startswith("additional_")
+            or FIELDS[name].dims[:1] != ("sim",)
+        ):
+            return getattr(first, name)
+        values = [getattr(row[0], name) for row in data]
+        if name in _OF_STOCKS:
+            return sum(each for each, row in zip(values, runs, strict=True) if row[0].within == 0)
+        if name in _AMOUNTS:
+            return sum(values)
+        return _mean(values, [_weight(row[0], _WEIGHTED_BY.get(name, "biomass")) for row in runs])
+
+    whole = on_demand(source, first.nsim, first.lags)
+    return whole
+
+
+def _added_up(name: str, whole: Data, everyone: Sequence[Data], pairs: Sequence[PairRun]) -> Array:
+    if name == "average_catch":
+        return mean_present(whole.catch, axis=1)
+    if name in SUMMARIES:
+        return summarise_lengths(whole.catch_at_length, whole.length_midpoints)[name]
+    if name == "previous_tac":  # A fleet outside the TAC has no part in it.
+        tacs = [
+            each.previous_tac
+            for each, run in zip(everyone, pairs, strict=True)
+            if run.setup.om.fleet.fixed_effort is None
+        ]
+        return np.where(np.isnan(tacs).all(axis=0), np.nan, sum(map(np.nan_to_num, tacs)))
+    if name == "catch_at_length":
+        for run in pairs:
+            if not np.array_equal(run.setup.length_bins, pairs[0].setup.length_bins):
+                raise InputError(
+                    f"The lengths of {pairs[0].setup.population} and {run.setup.population} cannot be "
+                    "pooled, since their bins differ. Give both the same cpars.length_bins (CAL_bins)."
+                )
+    return sum((getattr(each, name) for each in everyone[1:]), getattr(everyone[0], name))
+
+
+def _effort_factor(run: PairRun) -> Array:
+    factor = run.history.effort_factors[:, run.within, run.fleet]
+    return np.where(factor > 0, factor, 1.0)
+
+
+def _weight(run: PairRun, series: str) -> Array:
+    """The historical mean. The SSB of a population that does not spawn counts for nothing."""
+    counts = series != "ssb" or bool(run.setup.om.stock.spawning_weight)
+    return counts * np.ascontiguousarray(run.series(series)).mean(axis=1)
+
+
+def _mean(values: Sequence[Array], weights: Sequence[Array]) -> Array:
+    """Weights are by (sim,). What has none is left out; if nothing has any, all count alike."""
+    if len(values) == 1:
+        return values[0]
+    total = sum(weights, np.zeros(1))
+    shares = (np.where(total > 0, weight / total, 1 / len(values)) for weight in weights)
+    terms = (
+        np.where(share > 0, each.T * share, 0.0).T
+        for each, share in zip(values, shares, strict=True)
+    )
+    return sum(terms, np.zeros(1))
