@@ -116,7 +116,8 @@ def _assigned(
             om.pairs[name, fleet].fleet.fixed_effort is None for name in own[0] for fleet in own[1]
         ):
             raise InputError(
-                f"{mp.name} has no MP for the {mp.scope} {key!r}. curE would leave it at its present effort."
+                f"{mp.name} has no MP for the {mp.scope} {key!r}. "
+                "curE would leave it at its present effort."
             )
 
 

@@ -162,7 +162,7 @@ class Start:
                 reached = fishery.spawning_total(record.populations["ssb"][:, now])
             return np.where(unsettled, np.log(np.maximum(reached / target, 1e-100)), 0.0)
 
-        # With other curves a stock can rise with fishing, and have several roots: creep up on the first.
+        # With other curves a stock can rise with fishing, and have several roots: find the first.
         is_steady = fishery.stocks.populations["curve"][:, 0] == BEVERTON_HOLT
         busiest = weighted_sum(fishery.effort[:, :, 0], shares[:, None, 0]).max(axis=1)
         start = np.where(is_steady, 0.15, 0.02) / np.maximum(busiest, TINY)
@@ -191,7 +191,8 @@ class Start:
         for _, population, fleet in np.argwhere((self.catch_shares > 0) & (effort <= TINY))[:1]:
             setup = self._fishery.pairs[population][fleet].setup
             raise InputError(
-                f"{setup.fleet} has a share of the catch of {setup.population}, but no effort in the "
+                f"{setup.fleet} has a share of the catch of {setup.population}, but no effort "
+                "in the "
                 "last historical year. Its effort trend is scaled so that its lowest bound is 0."
             )
         return _summing_to_one(self.catch_shares / np.maximum(effort, TINY))

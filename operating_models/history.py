@@ -1,4 +1,4 @@
-"""`StockHistory`: a batch of simulations of one stock up to the present, and its reference points."""
+"""`StockHistory`: a batch of simulations of one stock up to now, and its reference points."""
 
 import functools
 
@@ -145,7 +145,7 @@ class StockHistory:
 
     @np.errstate(all="ignore")
     def yearly_points(self) -> dict[str, Array]:
-        """By (sim, year): `yearly_` points from each year's schedules, and `dynamic_` unfished ones."""
+        """By (sim, year): `yearly_` points of each year's schedules; `dynamic_` unfished ones."""
         years = np.arange(self.setup.years)
         proxies = proxy_points(self.fishery, self._equilibrium, self._recruits_per_spawner(), years)
         yearly = stock_points(self.fishery, self.points) | self._unfished_equilibrium(years)

@@ -1,5 +1,7 @@
 """`Projection`: the true stocks of one batch as one MP manages them."""
 
+from typing import Any
+
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array
@@ -53,8 +55,8 @@ class Projection:
 
         Its TAC and effort meet implementation error, unless they are followed `exactly`.
         """
-        span = slice(self.years_done, min(self.years_done + years, self.closed.shape[1]))
-        cells = slice(None), span, where.columns
+        span = slice(self.years_done, min(self.years_done + years, len(self.closed[0])))
+        cells: tuple[Any, ...] = slice(None), span, where.columns
         orders, errors = _by_column(self._run.plan.orders), self.future.compliance
         tac = _by_column(self.tac)[cells] = advice.tac[:, None, None] * where.tac_shares
         effort = _by_column(self.tae)[cells] = advice.effort[:, None, None] * where.effort_factors
@@ -84,7 +86,7 @@ class Projection:
         return self.future.last_biomass[:, where.populations].sum(axis=1)
 
     def _never_quite_closed(self, quota: Array, effort: Array, span: slice) -> tuple[Array, Array]:
-        """In openMSE a closed fishery keeps a negligible catch, which some MPs take logarithms of."""
+        """In openMSE a closed fishery keeps a negligible catch, since some MPs take its log."""
         is_closed = (quota == 0) | (effort == 0)
         if not is_closed.any():
             return quota, effort
@@ -181,7 +183,7 @@ class Projection:
     @np.errstate(all="ignore")
     def msy_points(self, history: StockHistory) -> tuple[dict[str, Array], Array]:
         """MSY points by (sim, projected year), with the gear as advice has changed it; and where
-        FMSY is at a bound. openMSE's are then those of the unscaled selection, blind to retention."""
+        FMSY is at a bound. openMSE's are then of the unscaled selection, blind to retention."""
         points, fishery, years = (
             history.points,
             history.fishery,

@@ -122,7 +122,7 @@ def _scoped(scope: str, mps: Any, name: str | None) -> Procedure:
         return dataclasses.replace(only, scope=scope, name=name or f"{only.name} by {scope}")
     names = {key: getattr(mp, "name", mp) for key, mp in parts.items()}
     listed = ", ".join(
-        f"{key} {own}" if isinstance(key, str) else own for key, own in names.items()
+        f"{key} {own}" if isinstance(key, str) else str(own) for key, own in names.items()
     )
     return Assignment(
         function=_only_in_a_run,
@@ -135,6 +135,7 @@ def _scoped(scope: str, mps: Any, name: str | None) -> Procedure:
 
 
 def _keyed(scope: str, mps: Any) -> dict[Any, Any]:
+    keyed: dict[Any, Any]
     if isinstance(mps, Mapping):
         keyed = {str(key): mp for key, mp in mps.items()}
     elif isinstance(mps, str) or not isinstance(mps, Sequence):

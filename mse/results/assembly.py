@@ -94,7 +94,8 @@ class Assembly:
         """Doubts about each stock's history, and about what each MP meets there."""
         is_several = len(self._setup.stocks) > 1
         for index, (stock, pairs) in enumerate(self._setup.stocks.items()):
-            setup, at = pairs[0][0], (slice(None), *[index] * is_several)
+            setup = pairs[0][0]
+            at: tuple[Any, ...] = (slice(None), index) if is_several else (slice(None),)
             history = {name: values[at] for name, values in self._history.items()}
             cautions = list(history_cautions(setup, history))
             for row, (name, mp) in enumerate(self._chosen.items()):

@@ -27,7 +27,8 @@ def _check_stock(setup: PairSetup, missed: int, nsim: int, whose: str) -> None:
         om = setup.om
         stated = setup.custom.get("depletion", setup.setting("depletion"))
         raise InputError(
-            f"The stated depletion{whose} cannot be reached in at least {missed} of {nsim} simulations. "
+            f"The stated depletion{whose} cannot be reached in at least {missed} of {nsim} "
+            "simulations. "
             f"Look at {om.stock.label('depletion')}: {np.min(stated):g} to {np.max(stated):g}. "
             f"A low one may need a higher {om.label('max_f')}, now {om.max_f:g}, more years of "
             "effort, lower steepness, or selectivity that takes spawners or younger fish. "

@@ -46,7 +46,8 @@ AT_EACH, AT_FIRST, AT_LAST = range(3)
 """The quota at which a fleet stops."""
 
 _PAIR_STATE = _row(
-    "spent rate quota most_effort usual_effort taken charged available per_rate needed effort stretch",
+    "spent rate quota most_effort usual_effort taken charged available per_rate needed "
+    "effort stretch",
     "held is_cut limit choke",
 )
 """A pair in a season: the share of effort spent, the rate, the orders, and the removals taken; how
@@ -76,7 +77,7 @@ class StockArrays(NamedTuple):
 
 
 class FleetArrays(NamedTuple):
-    """Each fleet's curves for one unit of its rate, by (sim, year, season, population, fleet, age)."""
+    """Each fleet's curves at a rate of 1, by (sim, year, season, population, fleet, age)."""
 
     killed: Array
     removed: Array

@@ -208,7 +208,7 @@ def _fish_and_spawn(
     joint: Array | None,
 ) -> None:
     """Where this season's recruits are caught they bear on the F that takes a quota, and with late
-    spawning that F bears on them. The two are then settled in turn, from a first guess at recruits."""
+    spawning that F bears on them. The two are then settled in turn, from a guess at recruits."""
     must_settle = has_quota and rules.catches_recruits
     for attempt in range(0 if must_settle else 1, 200):
         if attempt:
@@ -346,9 +346,12 @@ def _add_to_reported_f(now: Season, work: Work, rules: Conventions, joint: Array
                 rates[0, age] += rate * killed[age]
                 rates[1 + fleet, age] += rate * killed[age]
             most = rules.max_f / largest(killed) if rules.corrected else rules.max_f
-            effort = (rate if rate < most else most) / now.orders[population, fleet].catchability
-            series = now.pairs[population, fleet]
-            series.effort += effort
+            catchability, series = (
+                now.orders[population, fleet].catchability,
+                now.pairs[population, fleet],
+            )
+            rate += series.effort * catchability if now.number else 0.0
+            series.effort = (rate if rate < most else most) / catchability
             if pair.quota != 0.0 or now.number == 0:  # The last season with a quota decides.
                 series.limit, series.choke = pair.limit, pair.choke
 

@@ -34,7 +34,7 @@ class Place(NamedTuple):
 
     history: StockHistory
     within: int
-    index: int
+    position: int
 
 
 class Jurisdiction(NamedTuple):
@@ -125,14 +125,15 @@ class Future:
                     else history.effort_factors[:, within, fleet]
                 )
                 landings = landings + history.record.pairs["catch"][:, -1, within, fleet]
-        tables = (
+        by_tac, by_effort = (
             np.array(each).reshape(len(pairs), 1, len(self.sims)).T for each in (shares, factors)
         )
         return Jurisdiction(
             pairs,
             _selection(columns),
-            _selection([place.index for place in places]),
-            *tables,
+            _selection([place.position for place in places]),
+            by_tac,
+            by_effort,
             landings,
         )
 
@@ -147,7 +148,7 @@ class Future:
         return history.points["fmsy"][:, years, 0] / np.maximum(f, TINY * TINY)
 
     def _draw(self, history: StockHistory) -> tuple[Array, list[Array]]:
-        """F for the last historical effort, and implementation errors. Populations share their lead's."""
+        """F at the last historical effort, and implementation errors, which are the lead's."""
         draws = [Sampler(pair.setup, self.sims, of="fleet") for pair in history.fishery.pairs[0]]
         drift = by_pair([[catchability_drift(each) for each in draws]], axis=2)
         present = history.catchability * history.fishery.effort[:, -1]
@@ -162,7 +163,7 @@ class Future:
         om, table = self.model.om, stocks.populations.copy()
         for pool, populations in enumerate(om.managed_together):
             if om.split == "pooled" and len(populations) > 1:
-                table["pool"][:, [self.places[name].index for name in populations]] = pool
+                table["pool"][:, [self.places[name].position for name in populations]] = pool
         if om.stop in self.spans:
             table["decides"] = 0
             table["decides"][:, self.spans[om.stop]] = 1

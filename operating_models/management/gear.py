@@ -36,7 +36,7 @@ class GearRules:
         self.gear = Gear(
             *(np.broadcast_to(curve, (nsim, years, curve.shape[2])).copy() for curve in own)
         )
-        self.expected = Gear(*(curve.copy() for curve in self.gear[:5]), *own[5:])
+        self.expected = Gear._make([*(curve.copy() for curve in self.gear[:5]), *own[5:]])
         self.departs = np.zeros((nsim, years), bool)
         self._none = np.full(nsim, np.nan)
         self._in_force: dict[str, Array] = {}

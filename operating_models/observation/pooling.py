@@ -89,8 +89,9 @@ def _added_up(name: str, whole: Data, everyone: Sequence[Data], pairs: Sequence[
         for run in pairs:
             if not np.array_equal(run.setup.length_bins, pairs[0].setup.length_bins):
                 raise InputError(
-                    f"The lengths of {pairs[0].setup.population} and {run.setup.population} cannot be "
-                    "pooled, since their bins differ. Give both the same cpars.length_bins (CAL_bins)."
+                    f"The lengths of {pairs[0].setup.population} and {run.setup.population} "
+                    "cannot be pooled, since their bins differ. Give both the same "
+                    "cpars.length_bins (CAL_bins)."
                 )
     return sum((getattr(each, name) for each in everyone[1:]), getattr(everyone[0], name))
 

@@ -86,7 +86,7 @@ class Snapshot:
         if self._first:
             return self._past.series(observed_catch(self._setup))[:, self._now - self._lags.catch]
         place = self._projection.future.places[self._setup.population]
-        return self._projection.tac[:, self._projected - 1, place.index, self._past.fleet]
+        return self._projection.tac[:, self._projected - 1, place.position, self._past.fleet]
 
     def previous_effort(self) -> Array:
         """The effort realised, not that advised, as in openMSE."""
@@ -143,7 +143,7 @@ class Snapshot:
         return (self._at_age(series, year) * np.exp(-mortality / 2)).sum(axis=1)
 
     def _ssb(self, year: int) -> Array:
-        """The stock's, at spawning. The year being advised on has only its natural deaths to then."""
+        """The stock's, at spawning. The year advised on has only its natural deaths to then."""
         run = self._past if year < self._setup.historical_years else self._ahead
         fishery, row = run.history.fishery, year - run.first_year
         if run is self._past or row < self._projected:

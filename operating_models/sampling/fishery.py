@@ -38,7 +38,7 @@ from operating_models.sampling.setup import PairSetup
 
 
 class Population(NamedTuple):
-    """A sex or growth pattern. `parameters` are its values by simulation, as the result has them."""
+    """A sex or growth pattern. `parameters` are its values by simulation, as in the result."""
 
     setup: PairSetup
     parameters: dict[str, Array]

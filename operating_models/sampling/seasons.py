@@ -117,12 +117,12 @@ def sample_seasonal_gear(draws: Sampler, stock_weight: Array, timing: Timing) ->
     still_to_come = np.cumsum(quota[:, ::-1], axis=1)[:, ::-1]
     return SeasonalGear(
         seasons,
-        *(
-            season_factor(draws, f"{name}_season")
-            for name in ("selection", "retention", "discard_mortality")
-        ),
+        season_factor(draws, "selection_season"),
+        season_factor(draws, "retention_season"),
+        season_factor(draws, "discard_mortality_season"),
         timing.exposed,
-        *weights,
+        weights[0],
+        weights[1],
         effort_share,
         quota / np.where(still_to_come > 0, still_to_come, 1.0),
     )

@@ -78,7 +78,7 @@ class ModelSetup(Dimensions):
 
     @property
     def cells(self) -> int:
-        """A measure of one simulation's size: years, seasons, populations, ages, areas and fleets."""
+        """One simulation's size: years, seasons, populations, ages, areas and fleets."""
         width = max(self.areas, 2) + len(self.fleets) - 1
         return self.years * len(self.seasons) * len(self.populations) * len(self.ages) * width
 
