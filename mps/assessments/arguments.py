@@ -85,16 +85,18 @@ def _age_or_auto(least: int) -> Check:
     return lambda value, name: None if str(value) == "auto" else check(value, name)
 
 
-def _entries(table: Mapping[str, Argument], bare: str | None = None) -> Check:
+def entries(table: Mapping[str, Argument], bare: str | None = None) -> Check:
+    """A check for a dict of these. A value on its own is that of the entry `bare`."""
+
     def check(value: Any, name: str) -> Entries:
         given = {} if value is None else value
         if bare and not isinstance(given, Mapping):
             given = {bare: given}
-        entries = spelt_out(_mapping(given, name), aliases(table), name)
-        for key in entries.keys() - table.keys():
+        named = spelt_out(_mapping(given, name), aliases(table), name)
+        for key in named.keys() - table.keys():
             hint = did_you_mean(key, [*table, *aliases(table)])
             raise InputError(f"There is no {key!r} in {name}.{hint}")
-        return Entries({k: table[k].check(v, f"{name}[{k!r}]") for k, v in entries.items()})
+        return Entries({k: table[k].check(v, f"{name}[{k!r}]") for k, v in named.items()})
 
     return check
 
@@ -151,9 +153,9 @@ ARGUMENTS = {
     # Models
     "indices": Argument("AddInd", _indices),
     "stock_recruit": Argument("SR", choice("BH", "Ricker")),
-    "start": Argument("", _entries(_STARTS)),
-    "prior": Argument("", _entries(_PRIORS)),
-    "weights": Argument("LWT", _entries(_WEIGHTS, bare="index")),
+    "start": Argument("", entries(_STARTS)),
+    "prior": Argument("", entries(_PRIORS)),
+    "weights": Argument("LWT", entries(_WEIGHTS, bare="index")),
     "selection": Argument("vulnerability", choice("logistic", "dome", "free")),
     "catch_equation": Argument("catch_eq", choice("Baranov", "Pope")),
     "age_likelihood": Argument("CAA_dist", choice("multinomial", "lognormal")),
@@ -163,7 +165,7 @@ ARGUMENTS = {
     "max_age": Argument("", _age_or_auto(2)),
     "min_age": Argument("", _age_or_auto(0)),
     "expanded": Argument("", flag),
-    "shrinkage": Argument("", _entries(_SHRINKAGE)),
+    "shrinkage": Argument("", entries(_SHRINKAGE)),
     "mortality_bounds": Argument("M_bounds", optional(numbers(POSITIVE, 2, rising=True))),
     "reference_years": Argument("refyear", optional(numbers(Limits(1), kind=int))),
     "depletion": Argument("dep", optional(_share)),

@@ -11,6 +11,7 @@ import numpy as np
 
 from mps.assessments.common.likelihood import MAX_F, sigmoid
 from mps.biology.recruitment import AlphaBetaCurve
+from mps.numerics.autodiff.tracing import joined
 
 State = Sequence[Any]
 
@@ -82,6 +83,14 @@ class BiomassDynamics(StockDynamics):
     def advised_catch(self, state: State, f: Any) -> Any:
         """SAMtool ignores production and natural deaths within the year."""
         return super().advised_catch(state, f) if self.corrected else state[0] * -np.expm1(-f)
+
+
+def per_recruit(log_survival: Any, plus_group: bool = True) -> Any:
+    """The numbers at age for each recruit, in equilibrium."""
+    alive = np.exp(log_survival.cumsum(axis=-1) - log_survival)
+    if not plus_group:
+        return alive
+    return joined(alive[..., :-1], alive[..., -1:] / (1.0 - np.exp(log_survival[..., -1:])))
 
 
 def fitted_curve(given: Any, kind: str, unfished_ssb_per_recruit: Any) -> AlphaBetaCurve:

@@ -24,13 +24,13 @@ def age_at(data: Data, length: Array) -> Array:
     return np.where(np.isfinite(age), np.maximum(age, 1.0), 1.0)
 
 
-def maturity_at_age(data: Data, oldest: int) -> Array:
-    """By (sim, age): logistic, 0 at age 0 and 1 at the oldest age."""
+def maturity_at_age(data: Data, oldest: int, rescaled: bool = True) -> Array:
+    """By (sim, age): logistic, 0 at age 0 and, if rescaled, 1 at the oldest age."""
     age50 = np.minimum(oldest / 2, age_at(data, data.maturity_l50))
     age95 = np.maximum(age50 + 0.5, age_at(data, data.maturity_l95))
     maturity = logistic(np.arange(oldest + 1), age50[:, None], age95[:, None])
     maturity[:, 0] = 0.0
-    return maturity / maturity[:, -1:]
+    return maturity / maturity[:, -1:] if rescaled else maturity
 
 
 def caution_of_maturity(seen: Observations, oldest: int, *fields: str) -> None:

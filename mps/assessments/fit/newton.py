@@ -68,6 +68,8 @@ class Searcher:
     search is rough; with no steps it only takes the derivatives.
     """
 
+    last: Search
+
     def __init__(self, tape: Tape, nodes: Array, stages: Stages) -> None:
         self.tape, self.nodes, self.stages = tape, nodes, stages
         self.wanted = np.concatenate([[tape.results["objective"]], tape.nudges, nodes])
@@ -81,7 +83,7 @@ class Searcher:
         layout = lay_out(program)
         if len(self.store) < layout.size:
             self.store = np.empty(layout.size + layout.size // 4)
-        search = _new_search(lower[chosen], upper[chosen], self.store)
+        search = self.last = _new_search(lower[chosen], upper[chosen], self.store)
         if self.stages != NO_STEPS:
             _nudge(program, places[tape.nudges[chosen]], search.lower, search.upper)
         for limit, rough in self.stages:

@@ -43,7 +43,7 @@ class FitProblem:
 
     Attributes:
         known: values that are not estimated, by (sim, ...).
-        series: the same, by (sim, year, ...).
+        series: the same, by (sim, year, ...). Some may run to the year after the last.
         failure: for each simulation, why its data cannot be fitted, or "".
         is_well_conditioned: whether a Hessian in single precision is enough to steer by.
     """
@@ -97,7 +97,9 @@ class FitProblem:
             self,
             year=self.year[:kept],
             parameters={name: cut(parameter) for name, parameter in self.parameters.items()},
-            series={name: values[:, :kept] for name, values in self.series.items()},
+            series={
+                name: values[:, : values.shape[1] - years] for name, values in self.series.items()
+            },
         )
 
 

@@ -67,6 +67,18 @@ class Solution:
         """The standard errors of a result or a parameter."""
         return self.standard_errors((self.problem.tape.inputs | self.problem.tape.results)[name])
 
+    def covariance(self, row: int) -> Array:
+        """Of one converged fit's parameters; 0 for those that are fixed or at a bound."""
+        free = self.problem.each_parameter("estimated")[row] > 0
+        limits = [self.problem.each_parameter(side)[row] for side in ("lower", "upper")]
+        searcher = Searcher(self.problem.tape, np.array([0]), NO_STEPS)
+        searcher(self.inputs[row], free, *limits)
+        upper, moves = np.triu(searcher.last.hessian), ~searcher.last.held
+        inner, covariance = np.flatnonzero(free)[moves], np.zeros((len(free), len(free)))
+        hessian = (upper + np.triu(upper, 1).T)[np.ix_(moves, moves)]
+        covariance[np.ix_(inner, inner)] = np.linalg.inv(hessian)
+        return covariance
+
     def standard_errors(self, nodes: Array) -> Array:
         """Of any nodes of the tape, by the delta method."""
         rows = np.flatnonzero(self.converged)
@@ -141,9 +153,8 @@ def solve(problem: FitProblem, previous: Array | None = None) -> Solution:
     best, pending = _unfitted(problem, fresh), problem.failure == ""
     thorough = _stages(problem)
     starts = [] if previous is None else [(_resumed(problem, fresh, previous), thorough[:1])]
-    starts += [
-        (fresh + step * (np.arange(fresh.shape[1]) == 0), thorough) for step in _LARGER_STOCKS
-    ]
+    scale = (np.arange(fresh.shape[1]) == 0) * problem.each_parameter("estimated")[:, :1]
+    starts += [(fresh + step * scale, thorough) for step in _LARGER_STOCKS]
     for start, stages in starts:
         if len(rows := np.flatnonzero(pending & ~np.isnan(start[:, 0]))):
             attempt = _search(problem, start, rows, np.array([0]), stages)

@@ -116,6 +116,10 @@ def _multiply(record: Callable[..., Traced], x: Any, y: Any) -> Traced:
     return record(operation, x, b) if is_bare else record(PRODUCT, x, y)
 
 
+def _power(record: Callable[..., Traced], x: Any, y: Any) -> Traced:
+    return record(PRODUCT, x, x) if type(y) is int and y == 2 else np.exp(y * np.log(x))
+
+
 _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.add: _add,
     np.subtract: _subtract,
@@ -125,7 +129,8 @@ _UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.true_divide: lambda record, x, y: record(QUOTIENT, x, y),
     np.exp: lambda record, x: record(EXP, 1.0, x),
     np.log: lambda record, x: record(LOG, 1.0, x),
-    np.power: lambda record, x, y: np.exp(y * np.log(x)),
+    np.sqrt: lambda record, x: x**0.5,
+    np.power: _power,
     np.less: lambda record, x, y: record(POSITIVE, 1.0, y - x),
     np.greater: lambda record, x, y: record(POSITIVE, 1.0, x - y),
     np.minimum: lambda record, x, y: np.where(y < x, y, x),
