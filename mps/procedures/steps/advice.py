@@ -7,7 +7,7 @@ import numpy as np
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.rec import Rec
-from mps.numerics.arrays import Array, mean_present
+from mps.numerics.arrays import TINY, Array, mean_present
 from mps.procedures.published import Pair
 
 LEAST_EFFORT = 0.01
@@ -55,8 +55,8 @@ def first_area_closed(data: Data) -> Array:
 
 
 def ramp(depletion: Array, breakpoints: Pair | None) -> Array | float:
-    """A multiplier that rises in a line from 0 to 1 between two depletions, if they are given."""
-    return 1.0 if breakpoints is None else np.interp(depletion, breakpoints, (0.0, 1.0))
+    """A multiplier that rises in a line from next to 0 to 1 between two depletions, if they are given."""
+    return 1.0 if breakpoints is None else np.interp(depletion, breakpoints, (TINY, 1.0))
 
 
 def toward_target(level: Array, floor: Array, target: Array, at_floor: float = 0.5) -> Array:

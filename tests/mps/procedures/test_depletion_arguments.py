@@ -18,7 +18,7 @@ def test_breakpoints_scale_the_tac_in_a_line(name):
     assert_close(ramped.tac, whole * min(1, depletion), 1e-12)
     for points, share in ((0.02, 0.04), 1), ((depletion - 0.03, depletion + 0.01), 0.75):
         assert_close(mp.using(breakpoints=points)(DATA, reps=1).tac, share * whole, 1e-9)
-    assert mp(DATA, reps=1, breakpoints=(0.99, 1)).tac == 0
+    assert_close(mp(DATA, reps=1, breakpoints=(0.99, 1)).tac, 1e-15 * whole, 1e-9)
 
 
 @pytest.mark.parametrize(
