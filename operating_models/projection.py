@@ -9,6 +9,7 @@ from operating_models.dynamics.arrays import BY_EFFORT, BY_MAX_F, FleetArrays, R
 from operating_models.dynamics.year import Run
 from operating_models.history import StockHistory, f_over_fmsy
 from operating_models.management.advice import Management, or_else
+from operating_models.management.economics import WantedEffort
 from operating_models.management.future import Future, Jurisdiction
 from operating_models.management.gear import GearRules, RebuildingGearRules
 from operating_models.reference_points.msy import equilibrium_of, msy_points, stock_points
@@ -40,6 +41,8 @@ class Projection:
         self.closed = np.zeros(plan.orders.shape[:2], bool)
         self.gear_rules: dict[tuple[str, int], GearRules] = {}
         """For each population and fleet whose gear advice has changed."""
+        self._wanted = WantedEffort(future.markets) if future.markets else None
+        self._follows_profit = np.ones(plan.orders.shape[2:], bool)
 
     def record(self, stock: str) -> Record:
         """What has happened to one stock."""
@@ -53,13 +56,18 @@ class Projection:
     def order(self, advice: Management, where: Jurisdiction, years: int, *, exactly: bool) -> None:
         """Turn the advice in force into the fleets' orders for the coming years.
 
-        Its TAC and effort meet implementation error, unless they are followed `exactly`.
+        Its TAC and effort meet implementation error and economics, unless followed `exactly`.
         """
         span = slice(self.years_done, min(self.years_done + years, len(self.closed[0])))
         cells: tuple[Any, ...] = slice(None), span, where.columns
         orders, errors = _by_column(self._run.plan.orders), self.future.compliance
         tac = _by_column(self.tac)[cells] = advice.tac[:, None, None] * where.tac_shares
-        effort = _by_column(self.tae)[cells] = advice.effort[:, None, None] * where.effort_factors
+        effort = advice.effort[:, None, None] * where.effort_factors
+        if self._wanted:
+            self._follows_profit.reshape(-1)[where.columns] = not exactly
+            licensed = np.nan if exactly else self.future.licensed_efforts[:, :, where.columns]
+            effort = or_else(effort * licensed, or_else(effort, np.asarray(licensed)))
+        _by_column(self.tae)[cells] = effort
         is_open = ~(advice.tac <= _NEGLIGIBLE * self._biomass(where))[:, None, None]
         quota = tac * is_open
         if not exactly:
@@ -75,8 +83,21 @@ class Projection:
 
     def advance(self, year: int) -> None:
         """Run the stocks under their orders, up to the start of this projected year."""
-        self._run.advance(self.years_done, year)
+        if self._wanted:
+            self._advance_by_profit(self._wanted, range(self.years_done, year))
+        else:
+            self._run.advance(self.years_done, year)
         self.years_done = year
+
+    def _advance_by_profit(self, wanted: WantedEffort, years: range) -> None:
+        """A year at a time, since no fleet exerts more than last year's profit leads it to want."""
+        efforts = self._run.plan.orders["effort"]
+        records = {stock: self.record(stock) for stock in self.future.markets}
+        follows = self._follows_profit & np.isnan(self.future.fixed_efforts)
+        for year in years:
+            np.fmin(efforts[:, year], wanted.level[:, None], out=efforts[:, year], where=follows)
+            self._run.advance(year, year + 1)
+            wanted.follow(records, year)
 
     def _biomass(self, where: Jurisdiction) -> Array:
         if self.years_done:
@@ -179,6 +200,21 @@ class Projection:
             "fleet_tac": _sum_present(tac.swapaxes(2, 3)),
             "fleet_stopped_by": stopped_by.astype(np.int16),
         }
+
+    def accounts(self, history: StockHistory) -> dict[str, Array]:
+        """One stock's money and idle effort: each fleet's, and that of all who keep accounts."""
+        if not (market := self.future.markets.get(history.name)):
+            return {}
+        record, limit = self.record(history.name), self.tae[:, :, self.future.spans[history.name]]
+        revenue, cost, effort = (
+            np.where(self.closed[..., None], 0.0, each)
+            for each in (*market.accounts(record, slice(None)), record.pairs["effort"][:, :, 0])
+        )
+        by_fleet = {"revenue": revenue, "cost": cost, "profit": revenue - cost}
+        totals = {name: _sum_present(values) for name, values in by_fleet.items()}
+        by_fleet["latent_effort"] = idle = limit[:, :, 0] - effort
+        totals["latent_effort"] = history.over_fleets(idle[:, :, None])
+        return totals | {f"fleet_{name}": values for name, values in by_fleet.items()}
 
     @np.errstate(all="ignore")
     def msy_points(self, history: StockHistory) -> tuple[dict[str, Array], Array]:

@@ -18,7 +18,7 @@ Scenarios = Literal["weighted", "worst", "each"]
 
 # Series that have a value in every simulated year, so that NaN in them means "not simulated".
 _ALWAYS_FILLED = ("sb_sbmsy", "ssb", "catch", "f_fmsy", "effort", "biomass", "f", "removals")
-FLEET_SERIES = ("catch", "removals", "effort", "f", "tac")
+FLEET_SERIES = ("catch", "removals", "effort", "f", "tac", "revenue", "cost", "profit")
 
 
 def tidy(result: xr.Dataset) -> xr.Dataset:

@@ -33,6 +33,9 @@ SEVERAL_AT_FMSY = Tolerance("openMSE's FMSY and biomasses at MSY with several fl
 SEVERAL_PROJECTIONS = Tolerance("openMSE's projections with several fleets", 1e-3, 1e-9)
 WHITE_MARLIN = Tolerance("SSB and catch by fleet of a real two-sex model", 1e-4, 1e-10)
 SEA_BASS = Tolerance("The same of a real model with four fleets in six areas", 2e-3, 2e-9)
+ECONOMICS = Tolerance("Bio-economics: effort, catch, SSB, revenue and cost", 1e-3, 1e-6)
+OTHER_CURVES = Tolerance("Hockey stick and Shepherd's curve: series and MSY points", 1e-3, 1e-9)
+HOCKEY_STICK = Tolerance("The hockey stick's MSY points, against a tight solution", 1e-7)
 
 # Procedures
 CLOSED_FORMS = Tolerance("Closed-form procedures", 1e-7, 1e-9)

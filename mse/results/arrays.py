@@ -167,8 +167,11 @@ def _projection_of(
     projection: Projection, history: StockHistory, observers: Observers, keep: Collection[str]
 ) -> dict[str, Array]:
     model, arrays = projection.future.model, projection.series(history)
+    arrays |= projection.accounts(history)
     if has_fleet_axis(model):
         arrays |= projection.fleet_series(history)
+    else:
+        arrays = {name: values for name, values in arrays.items() if not name.startswith("fleet_")}
     if "at_age" in keep:
         arrays |= _at_age(model, history, projection)
     if "reference_points" in keep:

@@ -77,6 +77,12 @@ _OTHER_POINTS = {
     "generation_time": ("MGT", "years", "Mean generation time"),
     "b_low": ("Blow", "weight", "Spawning biomass that needs two generations to reach SSBMSY/2"),
 }
+_ACCOUNTS = {
+    "revenue": ("money", "Revenue from landings"),
+    "cost": ("money", "Cost of effort"),
+    "profit": ("money", "Revenue less cost"),
+    "latent_effort": ("1", "Effort limit less effort"),
+}
 _RECRUITS0 = {"recruits0": ("R0", "fish", "Unfished recruits")}
 
 # The fields of Data behind each observation parameter, by the start of its name.
@@ -124,6 +130,11 @@ def _always() -> dict[str, Variable]:
                 f"{projected} fleet", _SERIES[name][0], f"{_SERIES[name][1]}, by fleet"
             )
             for name in ("catch", "removals", "effort", "f")
+        },
+        **{name: _row(projected, *row) for name, row in _ACCOUNTS.items()},
+        **{
+            f"fleet_{name}": _row(f"{projected} fleet", units, f"{meaning}, by fleet")
+            for name, (units, meaning) in _ACCOUNTS.items()
         },
         "fleet_tac": _row(f"{projected} fleet", "weight", "Each fleet's part of the TAC"),
         "fleet_stopped_by": _row(f"{projected} fleet", "1", "What set the fleet's effort"),

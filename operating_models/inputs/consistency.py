@@ -9,7 +9,7 @@ from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from operating_models.inputs.custom import check_arrays, custom_label
-from operating_models.inputs.fleet import Fleet
+from operating_models.inputs.fleet import ECONOMICS, Fleet
 from operating_models.inputs.obs import Lags
 from operating_models.inputs.stock import STEEPNESS, Stock
 
@@ -39,6 +39,7 @@ def check_consistency(
     _check_seasons(seasons, custom)
     _check_recruitment(stock, custom)
     _check_areas(custom)
+    _check_economics(fleet, custom)
     if fleet.relative_lengths and not custom.keys() & CURVE_ARRAYS:
         for name in custom.keys() & {*CURVE_LENGTHS, "selection_at_linf", "retention_at_linf"}:
             raise InputError(
@@ -113,6 +114,21 @@ def _check_seasons(seasons: Sequence[float], custom: Mapping[str, Any]) -> None:
         raise InputError(
             f"cpars.recruit_season is {season:g}, but the stock spawns in season {spawning}. "
             "Recruits that enter in the next year need cpars.recruit_lag = 1."
+        )
+
+
+def _check_economics(fleet: Fleet, custom: Mapping[str, Any]) -> None:
+    values = {name: custom.get(name, getattr(fleet, name)) for name in ECONOMICS}
+    stated = [name for name, value in values.items() if value is not None]
+    if stated and (absent := [name for name in list(ECONOMICS)[:3] if name not in stated]):
+        needed = " and ".join(f"{name} ({ECONOMICS[name]})" for name in absent)
+        raise InputError(f"{stated[0]} asks for bio-economics, which also needs {needed}.")
+    if "latent_share" in stated and np.max(values["latent_share"]) >= 1:
+        raise InputError("latent_share (LatentEff) is 1; it must be below 1.")
+    responds = stated and np.any(values["effort_response"])
+    if fleet.fixed_effort is not None and (responds or "latent_share" in stated):
+        raise InputError(
+            "A fleet with a fixed_effort must have an effort_response of 0, and no latent_share."
         )
 
 

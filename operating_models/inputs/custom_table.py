@@ -4,7 +4,7 @@ from typing import Any
 
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Field, Limits
 from operating_models.inputs.component import Component
-from operating_models.inputs.fleet import Fleet, Imp
+from operating_models.inputs.fleet import ECONOMICS, Fleet, Imp
 from operating_models.inputs.limits import MORTALITY
 from operating_models.inputs.obs import Obs
 from operating_models.inputs.stock import Stock
@@ -204,7 +204,7 @@ _IMP: list[_Row] = [
 
 _SYNONYMS = {
     "steepness": "hs", "catch_cv": "Csd", "effort_cv": "Evar", "index_cv": "Isd",
-    "depletion_cv": "Derr", "abundance_cv": "Aerr", "recruitment_cv": "Recsd",
+    "depletion_cv": "Derr", "abundance_cv": "Aerr", "recruitment_cv": "Recsd", **ECONOMICS,
 }
 # fmt: on
 
@@ -289,12 +289,7 @@ SAMPLED_SOURCES = {
 NEVER_READ = ("ageM", "age95", "binWidth", "Fdist")
 """Names that openMSE accepts and does not use."""
 
-UNSUPPORTED = {
-    "SRR": "a user-supplied stock-recruit function",
-    **dict.fromkeys(
-        ("CostCurr", "RevCurr", "Response", "CostInc", "RevInc", "LatentEff"), "bio-economics"
-    ),
-}
+UNSUPPORTED = {"SRR": "a stock-recruit function written in R"}
 
 
 def custom_label(name: str) -> str:

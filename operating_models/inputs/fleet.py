@@ -21,6 +21,18 @@ from operating_models.inputs.component import (
 )
 from operating_models.inputs.limits import MAX_YEARS
 
+ECONOMICS = {
+    "current_revenue": "RevCurr",
+    "current_cost": "CostCurr",
+    "effort_response": "Response",
+    "price_trend": "RevInc",
+    "cost_trend": "CostInc",
+    "latent_share": "LatentEff",
+}
+"""The fields of bio-economics, with openMSE's custom parameters. Any needs the first three."""
+
+_TREND = Limits(-100, strict=True)
+
 
 class Fleet(Component):
     """Historical effort, catchability, selection by the gear, retention and targeting."""
@@ -45,11 +57,7 @@ class Fleet(Component):
     )
     effort_sd: Range = slot("Esd", "1", "Log sd of yearly historical effort", NOT_NEGATIVE)
     catchability_trend: Range = slot(
-        "qinc",
-        "percent/year",
-        "Change in catchability in the projection",
-        Limits(-100, strict=True),
-        0,
+        "qinc", "percent/year", "Change in catchability in the projection", _TREND, 0
     )
     catchability_sd: Range = slot(
         "qcv", "1", "Log sd of yearly catchability in the projection", NOT_NEGATIVE, 0
@@ -88,6 +96,32 @@ class Fleet(Component):
     )
     fixed_effort: Number = addition(
         "fixed_effort", "1", "Effort over the last historical year's, outside any TAC", NOT_NEGATIVE
+    )
+
+    current_revenue: Range = addition(
+        "current_revenue",
+        "money",
+        "Revenue from the stock in the last historical year",
+        NOT_NEGATIVE,
+    )
+    current_cost: Range = addition(
+        "current_cost", "money", "Cost of that year's effort on the stock", NOT_NEGATIVE
+    )
+    effort_response: Range = addition(
+        "effort_response",
+        "1/money",
+        "Change in the effort wanted, per unit of profit",
+        NOT_NEGATIVE,
+    )
+    price_trend: Range = addition("price_trend", "percent/year", "Change in price", _TREND)
+    cost_trend: Range = addition(
+        "cost_trend", "percent/year", "Change in the cost of effort", _TREND
+    )
+    latent_share: Range = addition(
+        "latent_share",
+        "1",
+        "Share of the licensed effort that is idle; blank is no limit",
+        FRACTION,
     )
 
     def check(self, unused: Collection[str] = ()) -> None:

@@ -9,7 +9,7 @@ from mps.core.data import Data
 from operating_models.inputs.consistency import CURVE_ARRAYS, CURVE_LENGTHS
 from operating_models.inputs.custom import NAMES, by_own_name
 from operating_models.inputs.custom_table import CUSTOM, NEVER_READ
-from operating_models.inputs.fleet import Fleet, Imp
+from operating_models.inputs.fleet import ECONOMICS, Fleet, Imp
 from operating_models.inputs.obs import Obs
 from operating_models.inputs.stock import CURVES, HINGED, SHAPED, STEEPNESS, Stock
 
@@ -64,6 +64,7 @@ _OF_THE_LEAD = {
     *("recruitment_sd", "recruitment_autocorrelation", "recruitment_shape", "recruitment_level"),
     *("bias_correction", "unfished_ssb", "b_lim", "b_trigger", "effort_sd", "targeting"),
     *("catchability_trend", "catchability_sd", "catchability_multipliers"),
+    *ECONOMICS,
 }
 """What all the populations of a stock take from the first."""
 

@@ -1,5 +1,6 @@
 """`Future`: the years ahead for all the stocks of a batch, before any MP has a say in them."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from operating_models.dynamics.arrays import (
     joined,
 )
 from operating_models.history import StockHistory
+from operating_models.management.economics import Market, sample_market
 from operating_models.sampling.effort import Compliance, catchability_drift, sample_compliance
 from operating_models.sampling.fishery import by_pair, fleet_arrays
 from operating_models.sampling.sampler import Sampler
@@ -59,6 +61,7 @@ class Future:
         places: where each population is, by name.
         spans: each stock's populations among all, by name.
         values: the parameters of each stock's first fleet that concern only the projection.
+        markets: for each stock on which a fleet keeps accounts, by name.
         compliance: by (sim, projected year, pair).
         fixed_efforts: by (population, fleet), the effort that is kept whatever the advice, or NaN.
     """
@@ -74,6 +77,7 @@ class Future:
                 self.places[population.setup.population] = Place(history, within, first + within)
             self.spans[history.name] = slice(first, len(self.places))
         self.values: dict[str, dict[str, Array]] = {}
+        self.markets: dict[str, Market] = {}
         drawn = [self._draw(history) for history in histories]
         self.catchability = joined([each[0] for each in drawn], axis=2)
         self.compliance = Compliance(
@@ -137,6 +141,14 @@ class Future:
             landings,
         )
 
+    @functools.cached_property
+    def licensed_efforts(self) -> Array:
+        """The standing limits on effort by (sim, 1, pair), or NaN."""
+        limits = np.full(self.catchability[:, :1].shape, np.nan)
+        for stock, market in self.markets.items():
+            limits[:, 0, self.spans[stock]] = market.licensed_effort[:, None]
+        return limits.reshape(len(limits), 1, -1)
+
     def effort_at_fmsy(self, history: StockHistory) -> Array:
         """For all of a stock's fleets, by (sim, projected year).
 
@@ -156,7 +168,10 @@ class Future:
         compliance = [
             np.tile(np.stack(kind, axis=2), len(history.fishery.pairs)) for kind in errors
         ]
-        self.values[history.name] = draws[0].parameters
+        pairs = [Sampler(each.setup, self.sims) for each in draws]
+        if market := sample_market(history, pairs):
+            self.markets[history.name] = market
+        self.values[history.name] = draws[0].parameters | pairs[0].parameters
         return np.maximum(present[:, None] * drift, TINY), compliance
 
     def _with_ties(self, stocks: StockArrays) -> StockArrays:

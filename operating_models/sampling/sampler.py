@@ -96,8 +96,7 @@ class Sampler:
 
     def optional(self, name: str) -> Array:
         """The same for one that need not be stated, and is then NaN and not reported."""
-        is_stated = name in self.setup.custom or self.setup.setting(name) is not None
-        return self.parameter(name) if is_stated else np.full(self.nsim, np.nan)
+        return self.parameter(name) if self.setup.is_stated(name) else np.full(self.nsim, np.nan)
 
     def multipliers(self, name: str, sd: Array, size: int) -> Array:
         """Independent lognormal factors with mean 1, by (sim, size), unless they are given."""

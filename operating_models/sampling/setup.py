@@ -127,6 +127,10 @@ class PairSetup(Dimensions):
         if self.corrected and not self.custom.keys() & _CURVES_AT_LENGTH:
             self.key_lengths = unit_free_lengths(om.stock, self.custom)
 
+    def is_stated(self, name: str) -> bool:
+        """Whether a field that may be blank has a value, or a custom parameter in its place."""
+        return name in self.custom or self.setting(name) is not None
+
     def setting(self, name: str) -> Any:
         """A field of the stock, fleet, observation or implementation model."""
         return getattr(getattr(self.om, _section_of(name)), name)

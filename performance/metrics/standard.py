@@ -158,3 +158,16 @@ def AAV(result: xr.Dataset) -> xr.DataArray:
 def Shutdown(result: xr.Dataset) -> xr.DataArray:
     """Probability that catch is below {percent} of MSY."""
     return result["catch"] / result["msy"]
+
+
+def _money(name: str) -> Callable[[xr.Dataset], xr.DataArray]:
+    """NaN where no fleet keeps accounts, as a change of TAC is where there is none."""
+    return lambda result: result[name] if name in result else result["catch"] * np.nan
+
+
+Revenue = metric(name="Revenue", description="Mean yearly revenue")(_money("revenue"))
+Cost = metric(name="Cost", description="Mean yearly cost", higher_is_better=False)(_money("cost"))
+Profit = metric(name="Profit", description="Mean yearly profit")(_money("profit"))
+Profitable = metric(
+    name="Profitable", description="Probability that profit is above {threshold:g}", above=0
+)(_money("profit"))

@@ -34,8 +34,8 @@ HALVES = {"seasons": [0.5, 0.5]}
         ({"stock": "hak"}, "no stock preset 'hak'. Did you mean 'hake'"),
         ({"SRrel": 3}, "stock-recruit function"),
         ({"lags.index": 20}, "lags.index is 20; it must be from 0 to 19"),
-        ({"cpars": {"SRR": {}}}, "SRR asks for a user-supplied stock-recruit function"),
-        ({"cpars": {"CostCurr": [1]}}, "CostCurr asks for bio-economics"),
+        ({"cpars": {"SRR": {}}}, "SRR asks for a stock-recruit function written in R"),
+        ({"cpars": {"CostCurr": [1]}}, "current_cost asks for bio-economics"),
         ({"cpars": {"Perry": [1]}}, "no custom parameter 'Perry'. Did you mean 'Perr"),
         ({"cpars": {"Find": np.ones((6, 19))}}, r"\(Find\) has shape \(6, 19\).*hist_year=20"),
         (

@@ -183,6 +183,7 @@ def test_an_mp_that_never_ran_has_no_scores():
     result = invented()
     for name in ("sb_sbmsy", "f_fmsy", "ssb", "catch", "effort", "tac"):
         result[name][0] = np.nan
+    result = result.assign(dict.fromkeys(("revenue", "cost", "profit"), result["catch"]))
     metrics = [*performance.available_metrics(), lambda result: result.ssb > 0]
     table = performance.summary(result, metrics)
     assert table.iloc[0].isna().all()

@@ -99,7 +99,7 @@ def test_real_data_with_several_rows_of_effort_are_a_batch_of_one(opened):
             lambda: r_model(cpars={"SRR": {"SRRfun": FUNCTION}}),
             "cpars.SRR.SRRfun holds an R function",
         ),
-        (lambda: r_model(cpars={"RevCurr": [1.0] * 3}), "bio-economics"),
+        (lambda: r_model(cpars={"RevCurr": [1.0] * 3}), "also needs current_cost"),
         (lambda: r_model(h=[0.1, 0.9]), r"stock.steepness \(h\) is 0.1"),
     ],
 )
