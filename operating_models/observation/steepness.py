@@ -1,6 +1,7 @@
 """Steepness as it is observed, which must stay within the bounds of the stock-recruit curve."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -8,11 +9,31 @@ from mps.numerics.arrays import Array
 from mps.numerics.compiling import in_place_kernel
 from mps.numerics.lognormal import log_sd
 from mps.numerics.streams import normal_at, subkey, uniform_at
-from operating_models.inputs.stock import RICKER
+from operating_models.dynamics.recruitment import (
+    CONSTANT,
+    EXPONENTIAL_RICKER,
+    POWER_RICKER,
+    RICKER,
+    SURVIVAL,
+    expected_recruitment,
+)
 from operating_models.sampling.sampler import Sampler
 from operating_models.sampling.setup import PairSetup
 
 _LEAST_SIZE = 0.01
+
+
+def true_steepness(populations: Array) -> Array:
+    """R / R0 at a fifth of unfished SSB. Some curves hold another parameter under that name."""
+    steepness = populations["steepness"].copy()
+    for sim in np.flatnonzero(
+        np.isin(populations["curve"], (SURVIVAL, EXPONENTIAL_RICKER, CONSTANT))
+    ):
+        row = SimpleNamespace(
+            **{name: populations[name][sim] for name in populations.dtype.names or ()}
+        )
+        steepness[sim] = expected_recruitment(row, np.zeros(1), 0.2)
+    return steepness
 
 
 def observed_steepness(draws: Sampler, steepness: Array) -> Array:
@@ -39,7 +60,8 @@ def exceeds_beta_spread(setup: PairSetup, steepness: Array) -> Array:
 
 
 def _all_ricker(setup: PairSetup) -> bool:
-    return bool(np.all(setup.custom.get("stock_recruit", setup.setting("stock_recruit")) == RICKER))
+    curves = setup.custom.get("stock_recruit", setup.setting("stock_recruit"))
+    return bool(np.isin(curves, (RICKER, EXPONENTIAL_RICKER, POWER_RICKER)).all())
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -7,6 +7,7 @@ import numpy as np
 from mps.numerics.arrays import Array
 from operating_models.dynamics.arrays import POPULATION_SERIES, FleetArrays, of_years
 from operating_models.history import StockHistory
+from operating_models.observation.steepness import true_steepness
 from operating_models.projection import Projection
 from operating_models.sampling.sampler import Sampler
 from operating_models.sampling.selectivity import Gear
@@ -46,6 +47,7 @@ class PairRun:
             for name in ("fmsy", "msy", "b_msy", "vb_msy")
         }
         own["fmsy_m"] = own["fmsy"] / self.population.parameters["natural_mortality"]
+        own["steepness"] = true_steepness(history.fishery.stocks.populations[:, self.within])
         return history.values | self.population.parameters | self.pair.parameters | own
 
     def series(self, name: str) -> Array:
