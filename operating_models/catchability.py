@@ -1,5 +1,7 @@
 """The first year, and the catchabilities that lead from it to the stated depletion."""
 
+import dataclasses
+
 import numpy as np
 
 from mps.core.errors import InputError
@@ -96,6 +98,8 @@ class Start:
             fishery.stocks.populations[name] = values[:, None]
         self._depletion = lead.parameter("depletion")
         fishery.multipliers = self._multipliers(lead)
+        if "assessment" in fishery.setup.custom:
+            lead.parameter("assessment")
         fishery.values |= lead.parameters
         attempts = self._attempts if self._redraws_effort else 0
         draws = [
@@ -223,7 +227,7 @@ def run_history(fishery: Fishery, catchability: Array, years: int | None = None)
     setup = fishery.setup
     plan = fishery.plan(np.arange(years or setup.historical_years), catchability[:, None], 0.0)
     plan.orders["effort"][:, : setup.historical_years] = fishery.effort
-    record = fishery.run(plan, in_full=True)(plan.scale)
+    record = (fishery if years else _as_assessed(fishery)).run(plan, in_full=True)(plan.scale)
     first, numbers = record.populations[:, 0], record.numbers[:, 0, 0].sum(axis=2)
     populations = fishery.stocks.populations
     settled = fishery.stocks.settlement[:, 0].sum(axis=2)
@@ -237,6 +241,17 @@ def run_history(fishery: Fishery, catchability: Array, years: int | None = None)
     vulnerable = numbers[:, :, None] * fishery.fleets.vulnerable[:, 0, 0]
     record.pairs["vulnerable_biomass"][:, 0] = vulnerable.sum(axis=3)
     return record
+
+
+def _as_assessed(fishery: Fishery) -> Fishery:
+    """With the curve to which the recruitment of the history refers."""
+    draws, values = Sampler(fishery.setup, fishery.sims, of="stock"), fishery.values
+    if (steepness := draws.given("historical_steepness")) is None:
+        return fishery
+    draws.parameters["steepness"], table = steepness, fishery.stocks.populations.copy()
+    for name, each in sample_curve(draws, values["ssb0"], values["unfished_recruits"]).items():
+        table[name] = each[:, None]
+    return dataclasses.replace(fishery, stocks=fishery.stocks._replace(populations=table))
 
 
 def stated_shares(fishery: Fishery, name: str) -> Array:

@@ -40,6 +40,8 @@ def check_consistency(
     _check_recruitment(stock, custom)
     _check_areas(custom)
     _check_economics(fleet, custom)
+    if not np.any(custom.get("row_weights", 1)):
+        raise InputError("cpars.row_weights must not all be 0.")
     if fleet.relative_lengths and not custom.keys() & CURVE_ARRAYS:
         for name in custom.keys() & {*CURVE_LENGTHS, "selection_at_linf", "retention_at_linf"}:
             raise InputError(

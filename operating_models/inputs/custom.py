@@ -97,7 +97,8 @@ def _renamed(cpars: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def shortened(cpars: Mapping[str, Any], history: int, projected: int, cut: int) -> dict[str, Any]:
-    """The entries without the last `cut` of their `projected` years."""
+    """The entries without the last `cut` of their `projected` years. A negative cut repeats the
+    last year of those that cover the history too."""
 
     def short(name: str, values: Any) -> Any:
         if name == "sampled_areas":
@@ -107,8 +108,9 @@ def shortened(cpars: Mapping[str, Any], history: int, projected: int, cut: int) 
         shapes = row_of(name).shapes
         dims = next((shape for shape in shapes if len(shape) == values.ndim), ("sim", *shapes[0]))
         for axis, (dim, size) in enumerate(zip(dims, values.shape, strict=False)):
-            if dim in ("proj_year", "cohort") or (dim, size) == ("year", history + projected):
-                return read_only(values.take(range(size - cut), axis))
+            is_drawn = dim in ("proj_year", "cohort") and cut > 0
+            if is_drawn or (dim, size) == ("year", history + projected):
+                return read_only(values.take(range(size - cut), axis, mode="clip"))
         return values
 
     return {key: short(NAMES[key], values) for key, values in cpars.items()}

@@ -105,6 +105,12 @@ _STOCK: list[_Row] = [
      "Factor on the fish that reach that age at the start of that year", NOT_NEGATIVE, ""),
     ("historical_recruitment", "historical_recruitment", "sim hist_year", "1",
      "Recruitment over its expected value; NaN is drawn, as the projection is", _ERRORS, ""),
+    ("historical_steepness", "historical_steepness", "sim", "1",
+     "Steepness in the history, if it is not that of the projection", POSITIVE, ""),
+    ("assessment", "assessment", "sim", "1", "Which of several assessments a row replays, from 0",
+     NOT_NEGATIVE, ""),
+    ("row_weights", "row_weights", "sim", "1", "Weights by which each simulation draws its row",
+     NOT_NEGATIVE, ""),
 ]
 
 _FLEET: list[_Row] = [

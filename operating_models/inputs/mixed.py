@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mps.core.errors import InputError, InputWarning, did_you_mean
-from operating_models.inputs import mom
+from operating_models.inputs import assessed, mom
 from operating_models.inputs.component import Component
 from operating_models.inputs.consistency import WHOLE, spawning_seasons
 from operating_models.inputs.custom import NAMES, converted, is_of_population
@@ -126,6 +126,8 @@ class MixedModel(OperatingModel):
             message = "All stocks run to the largest max_age; a bare max_age changes it for all."
             warnings.warn(message, InputWarning, stacklevel=2)
         model = type(self)(Outline(pairs, self.populations_of, complexes))
+        if self.custom["control"].assessed:
+            assessed.check_max_f(self, model)
         changed = (name for name, own in by_pair.items() if own)
         _warn_of_overruled(model._overruled(changed) - self._overruled())
         return model

@@ -12,6 +12,7 @@ import pydantic
 
 from mps.core.errors import InputError, InputWarning, did_you_mean
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
+from operating_models.inputs import assessed
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.component import (
     Component,
@@ -281,9 +282,12 @@ class OperatingModel(Component):
 
         A name may be dotted, as in `**{"lags.index": 1, "cpars.initD": [0.8]}`. Changing a field
         drops the custom parameter of the same name, and None removes a value. A change that the
-        rest of the model would hide is refused, or warned of.
+        rest of the model would hide is refused, or warned of. In a model from an assessment, a
+        change acts from the first projected year, and one that cannot is refused.
         """
         sections = _by_section(changes)
+        if is_assessed := self.custom["control"].assessed:
+            self._spare_the_history(sections)
         values = self.given() | self._under_own_names(sections.pop(""))
         changed = {custom_parameters.NAMES.get(key, key) for key in sections["cpars"]}
         for section, part in PARTS.items():
@@ -294,12 +298,28 @@ class OperatingModel(Component):
         kept = {k: v for k, v in cpars if custom_parameters.NAMES.get(k) not in changed}
         kept = self._cut_to(values.get("projection_years"), kept)
         model = type(self)(**values | {"cpars": kept | sections["cpars"]})
+        if is_assessed:
+            assessed.check_kept(self, model)
         for name in changed & model.overridden.keys() - model.custom.keys():
             entry = custom_parameters.custom_label(model.overridden[name])
             if not any(custom_parameters.NAMES.get(key) == name for key in sections["cpars"]):
                 raise InputError(f"Changing {name} would have no effect: {entry} overrides it.")
         self._warn_of_idle_changes(model)
         return model
+
+    def _spare_the_history(self, sections: dict[str, dict[str, Any]]) -> None:
+        """Turn changes into ones that act on the future alone."""
+        sections[""] = self._under_own_names(sections[""])
+        assessed.check_fields(self, sections[""])
+        for section in ("stock", "fleet"):
+            sections[section] = fields = PARTS[section]._under_own_names(sections[section])
+            cpars = assessed.for_the_future(self, fields)
+            sections["cpars"] = (
+                self._cut_to(sections[""].get("projection_years"), cpars) | sections["cpars"]
+            )
+            assessed.check_fields(self, fields)
+        if isinstance(control := sections["cpars"].get("control"), Mapping):
+            sections["cpars"]["control"] = {"assessed": True, **control}
 
     def _warn_of_idle_changes(self, model: Self) -> None:
         idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})
@@ -313,9 +333,14 @@ class OperatingModel(Component):
             warnings.warn(message, InputWarning, stacklevel=3)
 
     def _cut_to(self, years: Any, cpars: dict[str, Any]) -> dict[str, Any]:
-        """Yearly arrays lose the years that a shorter projection does not reach."""
+        """Yearly arrays lose the years that a shorter projection does not reach. Those from an
+        assessment carry their last year on through a longer one."""
         history, projected = self.fleet.historical_years, self.projection_years
-        if not (history and isinstance(years, Real) and years in range(1, projected)):
+        most = MAX_YEARS if self.custom["control"].assessed else projected
+        if (
+            not (history and isinstance(years, Real) and years in range(1, most + 1))
+            or years == projected
+        ):
             return cpars
         return custom_parameters.shortened(cpars, history, projected, projected - int(float(years)))
 

@@ -95,6 +95,8 @@ def idle_inputs(custom: Mapping[str, Any]) -> dict[str, str]:
         unused = f"{_FIT} catchability historical_effort effort_sd effort_years"
         unused += " effort_lower effort_upper"
         idle |= dict.fromkeys(unused.split(), "cpars.control.unfished is set")
+    if custom["control"].assessed and "data" in custom and custom["data"].has("catch")[0]:
+        idle |= dict.fromkeys(("catch_cv", "catch_bias_cv"), "errors follow the real catch")
     if custom["control"].measured_fish.lower() != "removals":
         unused = "killed_at_length discard_mortality_at_length"
         idle |= dict.fromkeys(unused.split(), "lengths are sampled from landings")

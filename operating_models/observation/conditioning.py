@@ -51,7 +51,7 @@ class Conditioning:
         custom, names = self._draws.setup.custom, dict.fromkeys(self._displaced)
         labels = [f"cpars.{name}" for name in names if name in custom]
         labels += [f"obs.{name}" for name in names if name in Obs.slots() and name not in custom]
-        if labels:
+        if labels and not self._draws.setup.control.assessed:  # There `replace` warns instead.
             hint = " A real index takes its exponent from cpars, such as total_index_exponent."
             self.notes.append(
                 "For the quantities in cpars.data, errors come from those data and not from "

@@ -39,7 +39,7 @@ class Sampler:
         self.parameters: dict[str, Array] = {}
         self._streams, self._attempts = Streams(setup.seed, sims), attempts
         self._label = setup.stream_labels[of]
-        self._rows = setup.row_order[sims % len(setup.row_order)]
+        self._rows = setup.rows_of(sims)
 
     def uniform(self, name: str, size: int = 1) -> Array:
         """Draws on (0, 1), by (sim, size)."""
@@ -112,6 +112,7 @@ class MidrangeSampler(Sampler):
 
     def __init__(self, setup: PairSetup) -> None:
         super().__init__(setup, np.arange(len(setup.row_order)))
+        self._rows = setup.row_order
 
     def uniform(self, name: str, size: int = 1) -> Array:
         return np.full((self.nsim, size), 0.5)

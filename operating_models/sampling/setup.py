@@ -24,6 +24,7 @@ _NOT_IN_SCHEDULES = (
     "unfished_", "steepness", "recruitment_", "historical_", "depletion", "initial_depletion",
     "hinge_ssb", "max_recruits", "area_", "movement", "targeting", "effort_", "catchability",
     "catch_share", "allocation", "first_numbers", "recruit_shares", "survival_factors",
+    "assessment", "row_weights",
 )  # fmt: skip
 """How the names begin of the inputs on which growth, maturity, M and gear do not depend."""
 
@@ -85,7 +86,7 @@ class ModelSetup(Dimensions):
     def _row_order(self) -> Array:
         """The rows of the custom parameters, in the order that simulations cycle through."""
         rows = self.om.rows
-        if rows in (1, self.om.nsim):
+        if rows in (1, self.om.nsim) or "assessment" in self.om.custom:
             return np.arange(rows)
         return np.argsort(Streams(self.seed, np.zeros(1)).uniform("rows", rows)[0])
 
@@ -106,6 +107,7 @@ class PairSetup(Dimensions):
         om = model.om.pairs[population, fleet]
         super().__init__(om, model.seed)
         self.population, self.fleet, self.row_order = population, fleet, model.row_order
+        self._row_weights = model.om.custom.get("row_weights")
         self.closes_first_year = self.corrected or model.om.is_mixed
         earlier = model.stocks[stock]
         self.lead: PairSetup = earlier[0][model.fleets.index(fleet)] if earlier else self
@@ -130,6 +132,14 @@ class PairSetup(Dimensions):
     def is_stated(self, name: str) -> bool:
         """Whether a field that may be blank has a value, or a custom parameter in its place."""
         return name in self.custom or self.setting(name) is not None
+
+    def rows_of(self, sims: Array) -> Array:
+        """The row of the custom parameters that each simulation takes."""
+        if self._row_weights is None:
+            return self.row_order[sims % len(self.row_order)]
+        edges = np.cumsum(np.broadcast_to(self._row_weights, len(self.row_order)))
+        draws = Streams(self.seed, sims).uniform("row_weights", 1)[:, 0]
+        return np.searchsorted(edges, draws * edges[-1])
 
     def setting(self, name: str) -> Any:
         """A field of the stock, fleet, observation or implementation model."""
