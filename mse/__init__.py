@@ -10,7 +10,7 @@ from mse.version import __version__
 if TYPE_CHECKING:  # For editors and type checkers.
     from mps.core.errors import InputError, InputWarning
     from mse.advice.fishery import advise
-    from mse.files.load import check_import, load_data, load_om
+    from mse.files.load import check_import, load_data, load_om, read_stock_synthesis
     from mse.files.native.results import open, save
     from mse.files.save import save_data, save_om
     from mse.from_assessment import om_from_assessment
@@ -38,6 +38,7 @@ _HOMES = {
     "open": "mse.files.native.results",
     "open_sweep": "mse.sweeps.results",
     "project": "mse.runs",
+    "read_stock_synthesis": "mse.files.load",
     "run": "mse.runs",
     "save": "mse.files.native.results",
     "save_data": "mse.files.save",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -126,7 +127,8 @@ def simulated_history(om: OperatingModel) -> xr.Dataset:
     setup = ModelSetup(om if om.rows in (1, om.nsim) else om.replace(nsim=om.rows), om.seed)
     assembly = Assembly(setup, om.rows, {})
     assembly.add(project_batch(simulate_batch(setup, range(om.rows)), {}, ("at_age",)))
-    return assembly.dataset()
+    with warnings.catch_warnings(action="ignore"):  # They concern a run, which gives them again.
+        return assembly.dataset()
 
 
 def compare(

@@ -99,5 +99,9 @@ REAL_HISTORY = Tolerance("Three real assessment-based models: SSB and removals",
 REAL_SSB0 = Tolerance("Their SSB0", 1e-8, 1e-9)
 REAL_MSY = Tolerance("Their MSY", 1e-7, 1e-9)
 REAL_AT_FMSY = Tolerance("Their FMSY and SSBMSY", 2e-4, 1e-9)
+SYNTHESIS_HISTORY = Tolerance(
+    "13 Stock Synthesis reports: SSB, recruits, biomass, numbers, and catches by fleet", 1e-4
+)
+SYNTHESIS_MSY = Tolerance("Their MSY and SSBMSY, against a separate calculation", 1e-3)
 
 ROWS = {each.name: each for each in list(globals().values()) if isinstance(each, Tolerance)}

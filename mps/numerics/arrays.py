@@ -35,3 +35,9 @@ def mean_present(values: Array, axis: int = -1) -> Array:
         return values.sum(axis=axis) / values.shape[axis]
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis=axis) / (~np.isnan(values)).sum(axis=axis)
+
+
+def ratio(numerator: Any, denominator: Any, otherwise: Any = 0.0) -> Array:
+    """The quotient where the denominator is positive."""
+    is_defined = np.asarray(denominator) > 0
+    return np.where(is_defined, numerator / np.where(is_defined, denominator, 1.0), otherwise)

@@ -119,23 +119,23 @@ class Request:
         return self.reader(Request(self.neighbour(name, key), (kind,), sheet, self.reader))[0]
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most_text: int = MAX_TEXT_BYTES) -> bytes:
     """The file's content, with any gzip, bzip2 or xz packing undone."""
     check_size(path.stat().st_size, MAX_BYTES, "The file")
     content = path.read_bytes()
     for magic, opener in _PACKINGS.items():
         if content.startswith(magic):
-            return _unpacked(opener(io.BytesIO(content)))
+            return _unpacked(opener(io.BytesIO(content)), most_text)
     return content
 
 
-def _unpacked(stream: Any) -> bytes:
+def _unpacked(stream: Any, most_text: int) -> bytes:
     parts: list[bytes] = []
     with parsing("a compressed file"), stream:
         while part := stream.read(MEGABYTE):
             parts.append(part)
             may_be_large = R_STREAM.match(parts[0]) or parts[0].lstrip().startswith(b"{")
-            limit = MAX_BYTES if may_be_large else MAX_TEXT_BYTES
+            limit = MAX_BYTES if may_be_large else most_text
             check_size(len(parts) * MEGABYTE, limit, "Unpacked, the file")
     return b"".join(parts)
 

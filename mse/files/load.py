@@ -3,16 +3,17 @@
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning, did_you_mean
-from mse.files.atomic import PathLike, user_path
+from mse.files.assessments.synthesis.reader import import_runs, is_synthesis, read_synthesis
+from mse.files.atomic import PathLike
 from mse.files.contents import DESCRIPTIONS, MAX_TEXT_BYTES, R_STREAM, Request, check_size
-from mse.files.examples import EXAMPLE_DATA, example_path
+from mse.files.examples import EXAMPLE_DATA, assessment_path, example_path
 from mse.files.native.documents import read_document
 from mse.files.notes import Notes, gathering, naming
 from mse.files.r.objects import read_r
@@ -47,6 +48,7 @@ def _is_toml(file: Request) -> bool:
 
 
 FORMATS = (
+    Format("Stock Synthesis run", is_synthesis, read_synthesis),
     Format("saved R object", lambda file: R_STREAM.match(file.content), read_r, has_members=True),
     Format("workbook", lambda file: file.content[:4] == b"PK\3\4", read_workbook, has_members=True),
     Format("JSON", _is_json, partial(read_document, language="JSON")),
@@ -72,8 +74,9 @@ def load_om(source: PathLike, *, name: str | None = None, sheet: str | None = No
     """Read an `OperatingModel` from a file, or take a bundled example by name.
 
     Args:
-        source: TOML, JSON, an openMSE workbook or a saved R object. A saved `Hist` gives its model,
-            and a file that holds one part gives that `Stock`, `Fleet`, `Obs` or `Imp`.
+        source: TOML, JSON, an openMSE workbook, a saved R object, or a Stock Synthesis folder or
+            its Report.sso. A saved `Hist` gives its model, and a file that holds one part gives
+            that `Stock`, `Fleet`, `Obs` or `Imp`.
         name: the object to take from an R workspace.
         sheet: the worksheet, or the model, to take from a workbook.
 
@@ -87,6 +90,36 @@ def load_om(source: PathLike, *, name: str | None = None, sheet: str | None = No
 def load_model(source: PathLike, name: str | None = None) -> OperatingModel:
     """As `load_om`, but refuse a file that holds only one part."""
     return announced(read(source, ("OM",), name))
+
+
+def read_stock_synthesis(
+    folders: PathLike | Iterable[PathLike],
+    weights: Any = None,
+    average_years: int = 1,
+    redraw_recruits: int = 0,
+    index: str | None = None,
+) -> OperatingModel:
+    """Build an operating model from the output of Stock Synthesis 3.23 to 3.30.
+
+    Every fleet, sex, season and area is kept. The history is run and compared with the report;
+    how close it is, and what was assumed for the future, is printed to standard error.
+
+    Args:
+        folders: one in which Stock Synthesis was run, or its report; or several, as of a grid.
+            With k of them, simulation i takes number i mod k, from 0.
+        weights: one for each folder. Each simulation then draws its folder by these.
+        average_years: the last years, whose mean biology and selectivity the future takes.
+        redraw_recruits: the last years, whose recruits are drawn anew in each simulation.
+        index: the fleet or survey whose index most MPs read. By default, of those observed in
+            the last three years, the one with most observations.
+
+    Example:
+        >>> read_stock_synthesis("example_assessment", average_years=3).fleet_names
+        ('Trawl', 'Line')
+    """
+    with gathering() as notes:
+        model, check = import_runs(folders, weights, average_years, redraw_recruits, index)
+    return announced(Reading(model, FORMATS[0].name, notes, check))
 
 
 def check_import(source: PathLike, *, name: str | None = None) -> ImportCheck:
@@ -122,7 +155,7 @@ def read(
     source: PathLike, wanted: tuple[str, ...] = tuple(DESCRIPTIONS), name: str | None = None
 ) -> Reading:
     """Read a file or example that holds one of the wanted kinds. Warnings are kept, not shown."""
-    path, examples = user_path(source), preset_table("model") if "OM" in wanted else {}
+    path, examples = assessment_path(source), preset_table("model") if "OM" in wanted else {}
     if not path.is_file() and str(source) in examples:
         if name is not None:
             raise InputError(f"{source} is a bundled example; it has no worksheet {name!r}.")

@@ -106,6 +106,7 @@ def damaged_workbook(content, rng):
 DAMAGES = {
     ".csv": [damaged_text] * 4,
     ".toml": [damaged_text] * 6,
+    ".sso": [damaged_text] * 6,
     ".json": [damaged_text, damaged_json] * 3,
     ".xlsx": [damaged_workbook] * 3,
 }

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import mse
+from mse.files.examples import EXAMPLE_ASSESSMENT, assessment_path
 
 STORED = Path(__file__).parents[2] / "stored"
 
@@ -178,6 +179,7 @@ def write_samples(folder):
     model_of_parts(
         folder, CURVES + STOCK.replace("M,0.3,0.4\n", "") + CYCLE, FLEET + BLOCKS + CLOSURES
     )
+    shutil.copy(assessment_path(EXAMPLE_ASSESSMENT) / "Report.sso", folder)
     mse.save_om(mse.load_om("example"), folder / "model.xlsx")
     mse.save_data(mse.load_data(folder / "sheet.csv"), folder / "sheet.xlsx")
     return sorted(path for path in folder.iterdir() if path.suffix != ".nc")

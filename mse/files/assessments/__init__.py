@@ -1,0 +1,1 @@
+"""Stock assessments that other programs wrote, read as operating models."""

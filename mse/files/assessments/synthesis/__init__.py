@@ -1,0 +1,1 @@
+"""Stock Synthesis: from the tables of its Report.sso to an operating model."""

@@ -1,0 +1,232 @@
+"""An operating model that replays assessments by morph, fleet, season and area.
+
+It is one stock, whose populations are the morphs. Each assessment is a row of its custom
+parameters, and what all rows or years share is stated once.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mps.core.data import Data
+from mps.numerics.arrays import Array, ratio
+from operating_models.conditioning.morphs import Catching, MorphEstimates
+from operating_models.inputs.limits import NO_MORTALITY
+from operating_models.inputs.model import OperatingModel
+from operating_models.inputs.stock import CURVES, SHAPED, STEEPNESS, Stock
+from operating_models.sampling.growth_fit import fitted_growth
+from operating_models.sampling.length_bins import length_bins
+
+STOCK = "stock"
+PROJECTION_YEARS = 50
+_LEAST_MAX_F = 3.0
+_STEADY = dict.fromkeys(("natural_mortality_sd", "linf_sd", "growth_rate_sd"), 0)
+
+Entries = dict[str, Array]
+"""One assessment's custom parameters, without the axis of rows."""
+
+
+def model_from_morphs(
+    assessments: Sequence[MorphEstimates],
+    source: str,
+    name: str,
+    average_years: int = 1,
+    redraw_recruits: int = 0,
+    weights: Array | None = None,
+) -> OperatingModel:
+    """The assessments must agree in their years, ages, morphs, seasons, areas and fleets."""
+    first, rows = assessments[0], [_Schedules(each, average_years) for each in assessments]
+    years, populations, fleets = len(first.years), {}, {}
+    for index, morph in enumerate(first.morphs):
+        entry = {
+            "recruit_season": morph.season + 1,
+            "recruit_lag": morph.lag,
+            "recruit_age": morph.age,
+        }
+        populations[morph.name] = _table([row.population(index) for row in rows], years, entry)
+        populations[morph.name]["spawning_weight"] = float(morph.is_female)
+    for fleet, label in enumerate(first.fleets):
+        own = {"open_areas": np.tile(rows[0].area_of(fleet), (years + PROJECTION_YEARS, 1))}
+        own["tac_season"] = np.mean([row.season_shares(fleet) for row in rows], axis=0)
+        fleets[label] = _table([row.fleet(fleet) for row in rows], years, own)
+        fleets[label] |= {"historical_years": years, "current_year": int(first.years[-1])}
+        for index, morph in enumerate(first.morphs):
+            data = {"data": _real_data(first, fleet, index)}
+            fleets[label][morph.name] = _table(
+                [row.pair(fleet, index) for row in rows], years, data
+            )
+    shared = {
+        "area_sizes": np.ones(first.numbers.shape[2]),
+        "length_bins": _length_bins(assessments),
+    }
+    if len(rows) > 1:
+        shared |= {"assessment": np.arange(len(rows)), "row_weights": weights}
+    stock = _table([row.stock(redraw_recruits) for row in rows], years, shared)
+    stock |= {"max_age": first.numbers.shape[4] - 1, "source": source, "populations": populations}
+    return OperatingModel(
+        stocks={STOCK: _STEADY | stock},
+        fleets=fleets,
+        seasons=rows[0].seasons,
+        projection_years=PROJECTION_YEARS,
+        max_f=max(_LEAST_MAX_F, *(row.largest_f() for row in rows)),
+        corrected=True,
+        split="pooled",
+        obs="typical",
+        imp="perfect",
+        cpars={"control": {"assessed": True}},
+        name=name,
+    )
+
+
+def _real_data(estimates: MorphEstimates, fleet: int, morph: int) -> Data:
+    """A fleet's observed catch is shared among the morphs as its landings are."""
+    landings = estimates.landings[:, fleet]
+    share = ratio(landings[:, morph], landings.sum(axis=1), 1 / len(estimates.morphs))
+    catch = share * estimates.observed_catch[:, fleet]
+    return Data(year=estimates.years, catch=catch, length_cv=estimates.length_cv[morph])
+
+
+def _length_bins(assessments: Sequence[MorphEstimates]) -> Array:
+    """The same for all morphs, so that their samples can be pooled."""
+    lengths = np.concatenate([each.length.transpose(1, 2, 0) for each in assessments])
+    custom = {"length_at_age": lengths, "length_cv": [each.length_cv for each in assessments]}
+    with warnings.catch_warnings(action="ignore"):  # A run warns of lengths that fit no curve.
+        linf = fitted_growth(custom, lengths.shape[2])["linf_by_year"]
+    return length_bins(Stock(), custom | {"linf_by_year": 1.01 * np.maximum(linf, lengths.max())})
+
+
+def _table(rows: list[Entries], years: int, shared: Mapping[str, Any] = {}) -> dict[str, Any]:
+    """Fields for the single values that all rows share, and custom parameters for the rest."""
+    table: dict[str, Any] = {"cpars": dict(shared)}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        values = np.array([row.get(name, 1.0) for row in rows], float)
+        values = values[:1] if (values == values[:1]).all() else values
+        if values.shape == (1,) and name not in ("spawning_time", "unfished_ssb", "catchability"):
+            table[name] = values.item()
+        elif name.endswith("_season") and name not in ("effort_season", "movement_season"):
+            if (values != 1).any():
+                table["cpars"][name] = _ended(values, 2, years)
+        elif name.endswith("_at_age") or name == "recruit_shares":
+            table["cpars"][name] = _ended(values, 2 if name.endswith("_at_age") else 1, years)
+        else:
+            table["cpars"][name] = values
+    return table
+
+
+def _ended(values: Array, axis: int, years: int) -> Array:
+    """History and one future year, as history alone if that ends so, or else to the end."""
+    last, future = values.take(years - 1, axis), values.take(years, axis)
+    length = years if np.array_equal(last, future) else years + PROJECTION_YEARS
+    return values.take(np.minimum(np.arange(length), years), axis)
+
+
+class _Schedules:
+    """One assessment in the engine's terms. Yearly schedules have the future as a last year."""
+
+    def __init__(self, estimates: MorphEstimates, average_years: int) -> None:
+        self._estimates, self._average_years = estimates, average_years
+        self._step = estimates.durations.sum()
+        self.seasons = estimates.durations / self._step
+        rates, past = estimates.continuous
+        self._effort = rates * estimates.durations[:, None]
+        self._catching = Catching(*map(self._with_future, past, estimates.catching))
+        self._weight = self._with_future(estimates.weight)
+        self._shares = self._with_future(estimates.recruit_shares())
+
+    def _with_future(self, past: Array, recent: Array | None = None) -> Array:
+        recent = (past if recent is None else recent)[-self._average_years :]
+        return np.concatenate([past, recent.mean(axis=0, keepdims=True)])
+
+    def stock(self, redraw_recruits: int) -> Entries:
+        estimates, fitted = self._estimates, self._estimates.recruitment
+        start = np.cumsum([0, *self.seasons])[estimates.spawning_season]
+        code, multipliers = CURVES[fitted.curve], fitted.multipliers()
+        multipliers[len(multipliers) - redraw_recruits :] = np.nan
+        entries: dict[str, Any] = {
+            "stock_recruit": code,
+            "unfished_ssb": fitted.unfished_ssb,
+            "spawning_time": start + estimates.spawning_time / self._step,
+            "historical_recruitment": multipliers,
+            "recruitment_sd": fitted.sd,
+            "recruitment_autocorrelation": fitted.autocorrelation,
+            "recruitment_level": fitted.level,
+        }
+        entries |= {"steepness": fitted.steepness} if code in STEEPNESS else {}
+        return entries | ({"recruitment_shape": fitted.shape} if code in SHAPED else {})
+
+    def population(self, index: int) -> Entries:
+        estimates, morph = self._estimates, self._estimates.morphs[index]
+        usual_shares = self._shares[:-1].sum(axis=2).mean(axis=0)
+        share = usual_shares[index] / usual_shares.sum()
+        first_numbers = estimates.numbers[0, 0, :, index].copy()
+        first_numbers[:, morph.age] = estimates.numbers[0, morph.season, :, index, morph.age]
+        mortality = np.maximum(self._step * estimates.mortality[:, :, index], 2 * NO_MORTALITY)
+        maturity = np.append(0.0, estimates.maturity[1:])
+        movement = estimates.movement[:, index]
+        entries: dict[str, Any] = {
+            "unfished_recruits": share * estimates.recruitment.unfished_recruits,
+            "recruit_shares": self._shares[:, index] / share,
+            "first_numbers": first_numbers.T,
+            "fecundity_at_age": self._with_future(estimates.fecundity[:, index]).T,
+            "length_at_age": self._with_future(estimates.length[:, index]).T,
+            "length_cv": estimates.length_cv[index],
+            "maturity_at_age": np.tile(maturity[:, None], len(self._weight)),
+            "movement": movement[-1],
+            **self._seasonal("mortality", self._with_future(mortality)),
+            **self._seasonal("weight", self._weight[:, :, index]),
+        }
+        if len(movement) > 1 and movement.shape[2] > 1:
+            entries["movement_season"] = np.moveaxis(movement[:-1], 0, 3)
+        return entries
+
+    def fleet(self, fleet: int) -> Entries:
+        effort = self._effort[:, :, fleet]
+        entries: dict[str, Any] = {"catchability": 1.0, "historical_effort": effort.sum(axis=1)}
+        if len(self.seasons) > 1:
+            entries["effort_season"] = ratio(
+                effort, effort.sum(axis=1, keepdims=True), self.seasons
+            )
+        dead = self._estimates.dead_catch[-1].sum(axis=0)
+        return entries | {"allocation": ratio(dead[fleet], dead.sum(), 1 / len(dead))}
+
+    def area_of(self, fleet: int) -> Array:
+        areas = np.eye(self._estimates.numbers.shape[2])
+        return areas[list(self._estimates.fleets.values())[fleet]]
+
+    def season_shares(self, fleet: int) -> Array:
+        dead = self._estimates.dead_catch[-1, :, fleet]
+        return ratio(dead, dead.sum(), self.seasons)
+
+    def pair(self, fleet: int, index: int) -> Entries:
+        """Where a fleet discards nothing, what a new size limit makes it discard dies."""
+        own = Catching(*(each[:, :, fleet, index] for each in self._catching))
+        killed, weight = np.minimum(own.killed, own.caught), self._weight[:, :, index]
+        landed, catch_weight = (
+            np.minimum(own.landed, killed),
+            ratio(own.killed_weight, killed, weight),
+        )
+        by_season = {
+            "selection": own.caught,
+            "retention": ratio(landed, own.caught, float(landed.any() or not killed.any())),
+            "discard_mortality": ratio(killed - landed, own.caught - landed, 1.0),
+            "catch_weight": catch_weight,
+            "landed_weight": ratio(own.landed_weight, landed, catch_weight),
+        }
+        return {
+            key: values
+            for each in by_season.items()
+            for key, values in self._seasonal(*each).items()
+        }
+
+    def _seasonal(self, name: str, values: Array) -> Entries:
+        """From (year, season, age) to the largest of each year, and each season's factor on it."""
+        yearly = values.max(axis=1, keepdims=True)
+        factors = ratio(values, yearly, 1.0).transpose(2, 0, 1)
+        return {f"{name}_at_age": yearly[:, 0].T, f"{name}_season": factors}
+
+    def largest_f(self) -> float:
+        """Just above any F at age that a result reports for the history."""
+        at_age = (self._effort[..., None, None] * self._catching.killed[:-1]).sum(axis=(1, 2))
+        return float(np.ceil(100 * at_age.max() + 1e-6) / 100)
