@@ -173,6 +173,7 @@ ARGUMENTS = {
     "fix_f_ratio": Argument("fix_Fratio", flag),
     "early_deviations": Argument("early_dev", choice(*_EARLY, otherwise=whole(-1000))),
     "late_deviations": Argument("late_dev", choice("comp50", otherwise=whole(0))),
+    "common_deviations": Argument("common_dev", choice("comp50", otherwise=whole(0))),
     "shape": Argument("", _positive),
     "seasons": Argument("n_seas", whole(1)),
     "f_iterations": Argument("n_itF", whole(1)),

@@ -12,7 +12,7 @@ from mps.assessments.arguments import PUBLISHED, checked
 from mps.assessments.common.observations import index_field
 from mps.assessments.control_rules import HCR40_10, HCR_MSY
 from mps.assessments.methods import IGNORED, ControlRule, Method, Model, caution_of_ignored
-from mps.assessments.models import DD_SS, SCA, SP
+from mps.assessments.models import DD_SS, SCA, SP, SSS
 from mps.core.arguments import spelt_out
 from mps.core.circumstances import caution
 from mps.core.context import Context
@@ -204,3 +204,6 @@ SP_4010 = make_MP(SP, HCR40_10, name="SP_4010")
 DDSS_MSY = make_MP(DD_SS, HCR_MSY, name="DDSS_MSY")
 DDSS_75MSY = make_MP(DD_SS, _THREE_QUARTERS, name="DDSS_75MSY")
 DDSS_4010 = make_MP(DD_SS, HCR40_10, name="DDSS_4010")
+SSS_MSY = make_MP(SSS, HCR_MSY, name="SSS_MSY")
+SSS_75MSY = make_MP(SSS, _THREE_QUARTERS, name="SSS_75MSY")
+SSS_4010 = make_MP(SSS, HCR40_10, name="SSS_4010")

@@ -23,7 +23,11 @@ Fit = Any
 """An `Assessment`, whose module imports this one."""
 
 _OBSERVED: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
-_TITLES = {"f": "Fishing mortality", "recruits": "Recruits"}
+_TITLES = {
+    "f": "Fishing mortality",
+    "recruits": "Recruits",
+    "yearly_mortality": "Natural mortality",
+}
 
 
 def plot_assessment(fit: Fit, kind: str, sim: int) -> Figure:
@@ -77,7 +81,7 @@ def _years(fit: Fit, series: Array) -> Array:
 
 
 def _status_panels(fit: Fit, sim: int) -> Iterator[Panel]:
-    levels = {"ssb": "ssb_msy", "f": "fmsy", "recruits": "r0"}
+    levels = {"ssb": "ssb_msy", "f": "fmsy", "recruits": "r0", "yearly_mortality": ""}
     for name, level in levels.items():
         if np.isfinite(getattr(fit, name)[sim]).any():
             yield functools.partial(_draw_estimate, fit, sim, name, level)
@@ -92,7 +96,7 @@ def _draw_estimate(fit: Fit, sim: int, name: str, level: str, ax: Axes) -> None:
         band: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
         ax.fill_between(years, values / spread, values * spread, label="95% interval", **band)
     ax.plot(years, values, color=BLUE)
-    if np.isfinite(height := getattr(fit, level)[sim]):
+    if np.isfinite(height := getattr(fit, level)[sim] if level else np.nan):
         words = "UMSY" if level == "fmsy" and fit.harvest_rates else FIELDS[level].openmse
         ax.axhline(height, label=words, **DASHED)
     ax.set_ylim(0, min(ax.get_ylim()[1], 3 * np.nanmax([*values, height])))
@@ -119,22 +123,25 @@ def _compared(fit: Fit, sim: int) -> Iterator[tuple[str, Array, Array]]:
         yield "Catch", fit.observed_catch[sim], fit.catch[sim]
 
 
-def _age_shares(fit: Fit, sim: int) -> list[Array]:
-    """Observed and predicted, by (year, age)."""
-    tables = fit.observed_catch_at_age[sim], fit.catch_at_age[sim]
-    return [table / table.sum(axis=1, keepdims=True) for table in tables]
+def _samples(fit: Fit, sim: int) -> Iterator[tuple[str, Array, Array, list[Array]]]:
+    """For ages or lengths: the classes, the counts, and the observed and predicted shares."""
+    ages = np.nan_to_num(fit.youngest_age[sim]) + np.arange(fit.catch_at_age.shape[2])
+    for kind, classes in (("age", ages), ("length", fit.length_midpoints[sim])):
+        tables = [getattr(fit, f"{which}catch_at_{kind}")[sim] for which in ("observed_", "")]
+        if all(table.size for table in tables):
+            shares = [table / table.sum(axis=1, keepdims=True) for table in tables]
+            yield kind, classes, tables[0], shares
 
 
 def _fit_panels(fit: Fit, sim: int) -> Iterator[Panel]:
     for title, observed, predicted in _compared(fit, sim):
         yield functools.partial(_draw_fit, title, "Year", fit.year, observed, predicted)
-    if fit.observed_catch_at_age.size and fit.catch_at_age.size:
-        shares, ages = _age_shares(fit, sim), np.arange(fit.catch_at_age.shape[2])
+    for kind, classes, _, shares in _samples(fit, sim):
         sampled = np.isfinite(shares[0]).all(axis=1)
         means = [each[sampled].sum(axis=0) / sampled.sum() for each in shares]
-        mean_ages = [(each * ages).sum(axis=1) for each in shares]
-        yield functools.partial(_draw_fit, "Mean share of the catch", "Age", ages, *means)
-        yield functools.partial(_draw_fit, "Mean age of the catch", "Year", fit.year, *mean_ages)
+        yearly = [(each * classes).sum(axis=1) for each in shares]
+        yield functools.partial(_draw_fit, "Mean share of the catch", kind.title(), classes, *means)
+        yield functools.partial(_draw_fit, f"Mean {kind} of the catch", "Year", fit.year, *yearly)
 
 
 def _draw_fit(title: str, along: str, x: Array, observed: Array, fitted: Array, ax: Axes) -> None:
@@ -153,8 +160,11 @@ def _residual_panels(fit: Fit, sim: int) -> Iterator[Panel]:
     if np.isfinite(fit.deviations[sim]).any():
         title = f"{'Biomass' if fit.model == 'SP_SS' else 'Recruitment'} deviations"
         yield functools.partial(_draw_bars, title, "Log scale", fit.year, fit.deviations[sim])
-    if fit.observed_catch_at_age.size and fit.catch_at_age.size:
-        yield functools.partial(_draw_age_residuals, fit, sim)
+    for kind, classes, counts, (observed, predicted) in _samples(fit, sim):
+        fish = counts.sum(axis=1, keepdims=True)
+        pearson = (observed - predicted) * np.sqrt(fish / (predicted * (1 - predicted)))
+        if fit.model != "VPA":  # It takes the ages as exact.
+            yield functools.partial(_draw_sample_residuals, kind, fit.year, classes, pearson)
 
 
 def _draw_bars(title: str, y: str, years: Array, values: Array, ax: Axes) -> None:
@@ -163,11 +173,10 @@ def _draw_bars(title: str, y: str, years: Array, values: Array, ax: Axes) -> Non
     label(ax, title, "Year", y)
 
 
-def _draw_age_residuals(fit: Fit, sim: int, ax: Axes) -> None:
-    observed, predicted = _age_shares(fit, sim)
-    fish = fit.observed_catch_at_age[sim].sum(axis=1, keepdims=True)
-    pearson = (observed - predicted) * np.sqrt(fish / (predicted * (1 - predicted)))
-    mesh = ax.pcolormesh(fit.year, range(pearson.shape[1]), pearson.T, cmap="RdBu", vmin=-4, vmax=4)
+def _draw_sample_residuals(
+    kind: str, years: Array, classes: Array, pearson: Array, ax: Axes
+) -> None:
+    mesh = ax.pcolormesh(years, classes, pearson.T, cmap="RdBu", vmin=-4, vmax=4)
     ax.figure.colorbar(mesh, extend="both").ax.tick_params(labelsize=8)
     ax.grid(False)
-    label(ax, "Age samples: Pearson residuals", "Year", "Age")
+    label(ax, f"{kind.title()} samples: Pearson residuals", "Year", kind.title())

@@ -24,16 +24,24 @@ def age_at(data: Data, length: Array) -> Array:
     return np.where(np.isfinite(age), np.maximum(age, 1.0), 1.0)
 
 
-def maturity_at_age(data: Data, oldest: int, rescaled: bool = True) -> Array:
-    """By (sim, age): logistic, 0 at age 0 and, if rescaled, 1 at the oldest age."""
+def maturity_ages(data: Data, oldest: int | Array) -> tuple[Array, Array]:
+    """The ages of 50% and of 95% maturity."""
     age50 = np.minimum(oldest / 2, age_at(data, data.maturity_l50))
-    age95 = np.maximum(age50 + 0.5, age_at(data, data.maturity_l95))
-    maturity = logistic(np.arange(oldest + 1), age50[:, None], age95[:, None])
-    maturity[:, 0] = 0.0
+    return age50, np.maximum(age50 + 0.5, age_at(data, data.maturity_l95))
+
+
+def maturity_at_age(
+    data: Data, oldest: int | Array, rescaled: bool = True, first_spawning: int = 1
+) -> Array:
+    """By (sim, age): logistic, 0 before the first spawning, and if rescaled 1 at the oldest age."""
+    age50, age95 = maturity_ages(data, oldest)
+    age = np.minimum(np.arange(np.max(oldest) + 1), np.reshape(oldest, (-1, 1)))
+    maturity = logistic(age, age50[:, None], age95[:, None])
+    maturity[:, :first_spawning] = 0.0
     return maturity / maturity[:, -1:] if rescaled else maturity
 
 
-def caution_of_maturity(seen: Observations, oldest: int, *fields: str) -> None:
+def caution_of_maturity(seen: Observations, oldest: int | Array, *fields: str) -> None:
     """Warn where the age of maturity that a model uses is not that of these lengths."""
     if in_loop():
         return

@@ -1,14 +1,28 @@
 """The assessment models, under their published names."""
 
 from mps.assessments.methods import Model
+from mps.assessments.models.catch_at_age.catch_only import CatchOnly
+from mps.assessments.models.catch_at_age.lengths import CatchAtLength
+from mps.assessments.models.catch_at_age.mean_recruitment import MeanRecruitment
+from mps.assessments.models.catch_at_age.mortality import DensityMortality, WalkingMortality
 from mps.assessments.models.catch_at_age.options import CatchAtAge
+from mps.assessments.models.continuous_delay import ContinuousDelay
 from mps.assessments.models.delay_difference import DelayDifference
 from mps.assessments.models.production import Production
+from mps.assessments.models.virtual_population.options import VirtualPopulation
 
 SCA = Model(CatchAtAge, "SCA")
 SCA_Pope = SCA.variant("SCA_Pope", "SCA with the catch taken at mid-year.", catch_equation="Pope")
+SCA_CAL = Model(CatchAtLength, "SCA_CAL")
+SCA2 = Model(MeanRecruitment, "SCA2")
+SCA_RWM = Model(WalkingMortality, "SCA_RWM")
+SCA_DDM = Model(DensityMortality, "SCA_DDM")
+SSS = Model(CatchOnly, "SSS")
+VPA = Model(VirtualPopulation, "VPA")
 SP = Model(Production, "SP")
 SP_Fox = SP.variant("SP_Fox", "SP with Fox's production curve.", shape=1)
 SP_SS = SP.variant("SP_SS", "SP with yearly deviations in biomass.", process_error=True)
 DD_TMB = Model(DelayDifference, "DD_TMB")
 DD_SS = DD_TMB.variant("DD_SS", "DD_TMB with deviations in recruitment.", process_error=True)
+cDD = Model(ContinuousDelay, "cDD")
+cDD_SS = cDD.variant("cDD_SS", "cDD with deviations in recruitment.", process_error=True)

@@ -1,7 +1,7 @@
 """The delay-difference model of Deriso and Schnute: its dynamics, options and objective."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -48,14 +48,19 @@ class DelayDynamics(BiomassDynamics):
         return state[0] * f * (1.0 - np.exp(-deaths)) / deaths
 
     def advance(self, state: State, f: Any, multiplier: Any) -> State:
-        biomass, numbers, coming = state
+        biomass, numbers, _ = state
         survival = np.exp(-self.mortality - f)
-        older = joined(coming[..., 1:], coming[..., -1:])
-        coming = self.newest * self.curve.from_spawners(biomass) + (1.0 - self.newest) * older
-        coming = self.disturbed([biomass, numbers, coming], multiplier)[2]
+        coming = self._coming(state, multiplier)
         grown = survival * (self.intercept * numbers + self.slope * biomass)
         recruits = coming[..., :1]
         return grown + self.recruit_weight * recruits, survival * numbers + recruits, coming
+
+    def _coming(self, state: State, multiplier: Any) -> Any:
+        """The recruits of next year, and of the years after it."""
+        biomass, numbers, coming = state
+        older = joined(coming[..., 1:], coming[..., -1:])
+        coming = self.newest * self.curve.from_spawners(biomass) + (1.0 - self.newest) * older
+        return self.disturbed([biomass, numbers, coming], multiplier)[2]
 
     def disturbed(self, state: State, multiplier: Any) -> State:
         biomass, numbers, coming = state
@@ -70,11 +75,11 @@ class DelayDynamics(BiomassDynamics):
     def equilibrium(self, f: Any) -> dict[str, Any]:
         biomass, numbers = self._per_recruit(f)
         sums = self.describe([biomass, numbers, self.curve.in_equilibrium(biomass)])
-        return sums | {"catch": self.catch([biomass], f)}
+        return sums | {"catch": self.catch([biomass, numbers, np.ones(1)], f)}
 
-    def f_for_catch(self, biomass: Any, catch: Any, iterations: int) -> Any:
-        """By a set number of Newton steps in ln F."""
-        wanted = np.maximum(catch, SMALLEST)
+    def f_for_catch(self, state: State, catch: Any, iterations: int) -> tuple[Any, Any]:
+        """By a set number of Newton steps in ln F; and the penalty for capping it."""
+        biomass, wanted = state[0], np.maximum(catch, SMALLEST)
         share = wanted / biomass
         guess = np.maximum(-np.log(1.0 - np.minimum(share, 0.95)), share)
         f = np.where(share > 0.95, MAX_F, guess)
@@ -83,7 +88,7 @@ class DelayDynamics(BiomassDynamics):
             survival = np.exp(-deaths)
             elasticity = 1.0 + f * (survival / (1.0 - survival) - 1.0 / deaths)
             f = f * np.exp((wanted / self.catch([biomass], f) - 1.0) / elasticity)
-        return np.where(catch > SMALLEST, f, SMALLEST)
+        return likelihood.capped_f(np.where(catch > SMALLEST, f, SMALLEST))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +107,7 @@ class DelayDifference(RecruitmentOptions):
     fix_observation_sd: bool | None = None
     corrected: bool = False
 
-    dynamics = DelayDynamics
+    dynamics: ClassVar[Any] = DelayDynamics
     starts = (
         *RecruitmentOptions.starts,
         *("recruitment_age", "growth_slope", "growth_intercept", "initial_f", "f_per_effort"),
@@ -158,7 +163,7 @@ class DelayDifference(RecruitmentOptions):
     def posed(self, seen: Observations) -> FitProblem:
         data = seen.data
         series = seen.common_series(self.indices)
-        series["index_weight"] = _index_weights(self, data, len(seen.year))
+        series["index_weight"] = self.yearly_index_weights(data, len(seen.year))
         series["deviation_on"] = np.full(series["catch"].shape, self.process_error)
         if self.condition == "effort":
             seen.fail(~series["index_seen"][..., 0].all(axis=1), "effort needs an unbroken index")
@@ -172,19 +177,27 @@ class DelayDifference(RecruitmentOptions):
             }
         if "recruitment_age" not in self.start:
             life_history.caution_of_maturity(seen, data.max_age or 2, "maturity_l50")
-        known = _growth(data, self.start) | {"in_numbers": counts_numbers(data, self.indices)}
+        known = _growth(data, self) | {"in_numbers": counts_numbers(data, self.indices)}
         parameters = _parameters(seen, self, known)
         return FitProblem(_objective, self, seen.year, parameters, known, series, seen.failure)
 
+    @property
+    def counts_index_once(self) -> bool:
+        return self.corrected
 
-def _index_weights(options: DelayDifference, data: Data, years: int) -> Array:
-    """By (sim, year, index), to be summed over the years: SAMtool compounds them in its loop."""
-    year = np.arange(1, years + 1)[:, None]
-    compounded = options.index_weights(data)[:, None] ** year
-    return np.where(year == 1, compounded, 0.0) if options.corrected else compounded
+    def yearly_index_weights(self, data: Data, years: int) -> Array:
+        """By (sim, year, index), to be summed over years: SAMtool compounds them in its loop."""
+        year = np.arange(1, years + 1)[:, None]
+        compounded = self.index_weights(data)[:, None] ** year
+        return np.where(year == 1, compounded, 0.0) if self.counts_index_once else compounded
+
+    def further_growth(self, data: Data, age: Array, heaviest: Array) -> dict[str, Array]:
+        """What the dynamics need of growth beyond the line from one year's weight to the next."""
+        return {}
 
 
-def _growth(data: Data, start: dict[str, Any]) -> dict[str, Array]:
+def _growth(data: Data, options: DelayDifference) -> dict[str, Array]:
+    start = options.start
     mature = np.ceil(life_history.age_at(data, data.maturity_l50))
     half_life = (data.max_age or 2) / 2
     usual = np.where(mature > half_life, np.ceil(half_life), mature)
@@ -199,6 +212,7 @@ def _growth(data: Data, start: dict[str, Any]) -> dict[str, Array]:
         "growth_slope": slope,
         "growth_intercept": intercept,
         "newest": np.arange(1, age.max() + 1) == age[:, None],
+        **options.further_growth(data, age, heaviest),
     }
 
 
@@ -241,7 +255,7 @@ def _parameters(
 
 def _objective(given: Any, options: DelayDifference) -> Terms:
     """The fit to the indices or the catch, and to mean weight, with deviations and priors."""
-    stock, sd = DelayDynamics(given, options), np.exp(given.log_process_sd)
+    stock, sd = options.dynamics(given, options), np.exp(given.log_process_sd)
     last, yearly = _run_years(given, options, stock)
     residuals, results = likelihood.compare_indices(given, yearly.pop("surveyed"))
     components = _data_terms(given, options, yearly, residuals)
@@ -281,8 +295,7 @@ def _run_years(
             f = np.maximum(np.exp(given.log_f_per_effort) * year["effort"], SMALLEST)
             penalty = likelihood.capped_f(f)[1]
         else:
-            needed = stock.f_for_catch(state[0], year["catch"], options.f_iterations)
-            f, penalty = likelihood.capped_f(needed)
+            f, penalty = stock.f_for_catch(state, year["catch"], options.f_iterations)
         multiplier = likelihood.deviation_multiplier(year["deviation"], year["estimated"], sd)
         results = {"f": f, "catch": stock.catch(state, f), "surveyed": stock.surveyed(state)}
         results |= stock.describe(state) | {"penalty": penalty}

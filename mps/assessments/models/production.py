@@ -8,13 +8,15 @@ import numpy as np
 
 from mps.assessments.common import life_history, likelihood, priors
 from mps.assessments.common.dynamics import BiomassDynamics, State
-from mps.assessments.common.likelihood import SMALLEST, misfit, normal
+from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit, normal
 from mps.assessments.common.observations import Observations, first_given
 from mps.assessments.common.options import ModelOptions
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.starts import Start, without_deviations
 from mps.biology.production import carrying_capacity, pella_tomlinson, production_rate
+from mps.core.circumstances import caution, in_loop
 from mps.core.errors import InputError
+from mps.core.user_warnings import warn
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import each_year, joined, total
 
@@ -142,6 +144,18 @@ class Production(ModelOptions):
         if self.seasons == 1:
             idle["f_iterations"] = "seasons is 1"
         return idle
+
+    def warn_of(self, fit: Any) -> None:
+        """With a free shape, FMSY can run off while r and the fit hardly change."""
+        if (fit.converged & (fit.fmsy > MAX_F)).any():
+            remedy = "Give a prior on r" if self.fix_shape else "Fix the shape"
+            warn(
+                f"In some fits of {self.label}, fmsy is above the highest F of {MAX_F:g}: the data"
+                f" do not settle it, and a TAC at fmsy takes nearly the whole stock. {remedy}."
+            )
+        elif not self.fix_shape and not in_loop():
+            message = f"In the fit of {self.label}, the data say almost nothing of the shape"
+            caution(fit.standard_error("log_shape")[:, 0] > 1, f"{message}, and so of fmsy")
 
     def posed(self, seen: Observations) -> FitProblem:
         data = seen.data

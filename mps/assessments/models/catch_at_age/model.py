@@ -1,7 +1,7 @@
 """The statistical catch-at-age model: its dynamics and its objective."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mps.assessments.common.dynamics import State, StockDynamics, fitted_curve
 from mps.assessments.common.likelihood import deviation_multiplier, misfit, normal, sigmoid
 from mps.assessments.common.priors import prior_terms
 from mps.biology import growth
+from mps.numerics.arrays import Array
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import each_year, joined, largest, total
 
@@ -19,19 +20,40 @@ UNFISHED_LOG_F = -30.0
 class AgeDynamics(StockDynamics):
     """Numbers at age, the last a plus group. Age 0 comes from the same year's spawners."""
 
-    state_names = ("last_numbers",)
+    state_names: ClassVar[tuple[str, ...]] = ("last_numbers",)
+    total = staticmethod(total)
 
     def __init__(self, given: Any, options: Any) -> None:
         self.harvest_rates = options.catch_equation == "Pope"
         self.highest_fmsy = 0.99 if self.harvest_rates else 4.0
         self.unfished = {"log_f": UNFISHED_LOG_F, "catch": 0.0, "initial_f": 0.0}
         self.mortality = np.exp(given.log_natural_mortality)
-        self.selection = _selection(given.selection_shape, given.weight.shape[-1] - 1)
+        self.selection = self._selection(given)
         self.weight, self.fecundity = given.weight, given.weight * given.maturity
+        self._weigh_selection(given)
+        self.ssb_per_recruit = self.total(self.survivorship(0.0) * self.fecundity)
+        self.curve = self._curve(given, options)
+
+    def _selection(self, given: Any) -> Any:
+        oldest = given.weight.shape[-1] - 1
+        return selection_at(np.arange(oldest + 1.0), given.selection_shape, oldest)
+
+    def _weigh_selection(self, given: Any) -> None:
         self.vulnerable_weight = self.selection * self.weight
         self.index_weights = given.index_pattern + given.index_share * self.selection[..., None, :]
-        unfished = total(self.survivorship(0.0) * self.fecundity)
-        self.curve = fitted_curve(given, options.stock_recruit, unfished)
+
+    def _curve(self, given: Any, options: Any) -> Any:
+        return fitted_curve(given, options.stock_recruit, self.ssb_per_recruit)
+
+    def under(self, mortality: Any) -> "AgeDynamics":
+        """The same stock and curve, with natural mortality held at another rate."""
+        steady = object.__new__(AgeDynamics)
+        vars(steady).update(vars(self), mortality=mortality)
+        return steady
+
+    def walk(self, given: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """If M takes a random walk: its series for the fitted years, and its likelihood."""
+        return {}, {}
 
     def fish(self, numbers: Any, f: Any) -> tuple[Any, Any]:
         """The survivors, and the numbers caught for each unit of F."""
@@ -44,9 +66,12 @@ class AgeDynamics(StockDynamics):
 
     def aged(self, survivors: Any, multiplier: Any) -> Any:
         """The survivors a year older, and their recruits."""
-        older = joined(survivors[..., :-2], total(survivors[..., -2:]))
-        ssb = total(older * self.fecundity[..., 1:])
+        older = self._older(survivors)
+        ssb = self.total(older * self.fecundity[..., 1:])
         return joined(self.curve.from_spawners(ssb) * multiplier, older)
+
+    def _older(self, survivors: Any) -> Any:
+        return joined(survivors[..., :-2], total(survivors[..., -2:]))
 
     def survivorship(self, f: Any) -> Any:
         """The numbers at age for each recruit, in equilibrium."""
@@ -59,16 +84,16 @@ class AgeDynamics(StockDynamics):
         return (np.log(1.0 + fishing) if self.harvest_rates else fishing) - self.mortality
 
     def catch(self, state: State, f: Any) -> Any:
-        return f * total(self.fish(state[0], f)[1] * self.weight)
+        return f * self.total(self.fish(state[0], f)[1] * self.weight)
 
     def advance(self, state: State, f: Any, multiplier: Any) -> State:
         return [self.aged(self.fish(state[0], f)[0], multiplier)]
 
     def disturbed(self, state: State, multiplier: Any) -> State:
-        return [joined(state[0][..., :1] * multiplier, state[0][..., 1:])]
+        return [joined(state[0][..., :1] * multiplier, state[0][..., 1:]), *state[1:]]
 
     def describe(self, state: State) -> dict[str, Any]:
-        (numbers,) = state
+        numbers = state[0]
         midyear = np.exp(-0.5 * self.mortality) if self.harvest_rates else 1.0
         return self._sums(numbers, midyear) | {"recruits": numbers[..., :1]}
 
@@ -79,7 +104,7 @@ class AgeDynamics(StockDynamics):
         return report | {"catch_at_age": f * self.fish(state[0], f)[1]}
 
     def surveyed(self, state: State) -> Any:
-        return (self.index_weights * state[0][..., None, :]).sum(axis=-1)
+        return self.total(self.index_weights * state[0][..., None, :])[..., 0]
 
     def equilibrium(self, f: Any) -> dict[str, Any]:
         alive = self.survivorship(f)
@@ -88,16 +113,59 @@ class AgeDynamics(StockDynamics):
 
     def _sums(self, numbers: Any, surviving: Any) -> dict[str, Any]:
         return {
-            "numbers": total(numbers),
-            "biomass": total(numbers * self.weight),
-            "ssb": total(numbers * self.fecundity),
-            "vulnerable_biomass": total(numbers * self.vulnerable_weight) * surviving,
+            "numbers": self.total(numbers),
+            "biomass": self.total(numbers * self.weight),
+            "ssb": self.total(numbers * self.fecundity),
+            "vulnerable_biomass": self.total(numbers * self.vulnerable_weight) * surviving,
         }
 
+    def reported(self, given: Any, numbers: Any) -> dict[str, Any]:
+        """The results that follow from the numbers by (year, age), the year after the last too."""
+        return {name: series[:, 0] for name, series in self.describe([numbers]).items()} | {
+            "numbers_at_age": numbers,
+            "last_numbers": numbers[-1],
+            "selection": self.selection,
+            "natural_mortality": self.mortality[0],
+            **self._levels(),
+        }
 
-def _selection(x: Any, oldest: int) -> Any:
+    def _levels(self) -> dict[str, Any]:
+        return {"r0": self.curve.r0[0], "steepness": self.curve.steepness[0]}
+
+
+class UnevenAges(AgeDynamics):
+    """Each simulation has its own plus group, and no fish in the classes that follow it."""
+
+    def __init__(self, given: Any, options: Any) -> None:
+        self.is_used, self.is_plus = given.is_used, given.is_plus
+        super().__init__(given, options)
+
+    @staticmethod
+    def total(values: Any) -> Any:
+        """Added in order, so that a batch's empty classes change not even the rounding."""
+        return values.cumsum(axis=-1)[..., -1:]
+
+    def _selection(self, given: Any) -> Any:
+        return selection_at(given.age_class, given.selection_shape, given.age_class[..., -1:])
+
+    def _older(self, survivors: Any) -> Any:
+        staying = self.is_plus[..., 1:] * survivors[..., 1:]
+        return self.is_used[..., 1:] * survivors[..., :-1] + staying
+
+    def survivorship(self, f: Any) -> Any:
+        log_survival = self._log_survival(f)
+        alive = self.is_used * np.exp(log_survival.cumsum(axis=-1) - log_survival)
+        return alive / (1.0 - self.is_plus * np.exp(log_survival))
+
+
+def age_classes(last: Array) -> dict[str, Array]:
+    """What `UnevenAges` must know, by (sim, class), of classes from 0 to each one's last."""
+    each, end = np.arange(last.max() + 1), last[:, None]
+    return {"age_class": np.minimum(each, end), "is_used": each <= end, "is_plus": each == end}
+
+
+def selection_at(age: Any, x: Any, oldest: Any) -> Any:
     """Logistic from two parameters, or domed from four; 1 at its peak."""
-    age = np.arange(oldest + 1.0)
     full, rise = 0.75 * oldest * sigmoid(x[..., 0:1]), np.exp(x[..., 1:2])
     if x.shape[-1] == 2:
         selection = growth.logistic(age, full - rise, full)
@@ -110,18 +178,23 @@ def _selection(x: Any, oldest: int) -> Any:
 
 
 def objective(given: Any, options: Any) -> Terms:
-    """The fit to the indices, the ages and the catch, with recruitment deviations and priors."""
-    stock, sd = AgeDynamics(given, options), np.exp(given.log_process_sd)
+    """The fit to the indices, the samples and the catch, with deviations and priors."""
+    stock, sd = options.dynamics(given, options), np.exp(given.log_process_sd)
     cohorts = _first_cohorts(given, stock, sd)
-    last, yearly = _run_years(given, options, stock, cohorts * stock.survivorship(given.initial_f))
+    first, (mortality, walk) = cohorts * stock.survivorship(given.initial_f), stock.walk(given)
+    last, yearly = _run_years(given, options, stock, first, mortality)
     residuals, results = likelihood.compare_indices(given, yearly.pop("surveyed"))
     weights, deviations = options.weights, joined(given.early_deviations, given.deviations)
     components = {
         "index": given.index_weight
         * likelihood.index_terms(given, normal(residuals, given.index_sd.T)),
-        "ages": weights.get("ages", 1.0) * total(yearly.pop("ages")),
+        **{
+            f"{kind}s": weights.get(f"{kind}s", 1.0) * total(yearly.pop(f"{kind}s"))
+            for kind in options.sampled
+        },
         "deviations": total(joined(given.early_on, given.deviation_on) * normal(deviations, sd)),
-        "prior": _selection_prior(given.selection_shape)
+        **walk,
+        "prior": selection_prior(given.selection_shape)
         + prior_terms(given, options.prior, stock.curve, results["catchability"]),
         "penalty": total(yearly.pop("penalty")),
     }
@@ -133,8 +206,12 @@ def objective(given: Any, options: Any) -> Terms:
         unattainable = total(given.log_f + gaps > math.log(likelihood.MAX_F))
         nudges = {"log_f": gaps, "log_r0": 0.1 * (unattainable > 0.0)}
         results["scale_gap"] = _shared_gap(given, gaps)
-    results |= yearly | _results(stock, yearly["numbers_at_age"], last)
-    results |= {"earlier_recruits": cohorts[:0:-1], "process_sd": sd[0]}
+    numbers = np.concatenate([yearly["numbers_at_age"], last[None]])
+    results |= yearly | stock.reported(given, numbers) | {"process_sd": sd[0]}
+    if options.sampled:
+        results["earlier_recruits"] = cohorts[:0:-1]
+    if "length" in options.sampled:
+        results["length_midpoints"] = given.length_midpoints
     return Terms(components, results, nudges)
 
 
@@ -152,10 +229,13 @@ def _first_cohorts(given: Any, stock: AgeDynamics, sd: Any) -> Any:
     return usual * deviation_multiplier(deviations, estimated, sd)
 
 
-def _run_years(given: Any, options: Any, stock: AgeDynamics, numbers: Any) -> tuple[Any, Any]:
+def _run_years(
+    given: Any, options: Any, usual: AgeDynamics, numbers: Any, mortality: dict[str, Any]
+) -> tuple[Any, Any]:
     sd = np.exp(given.log_process_sd)
 
     def one_year(numbers: Any, **year: Any) -> tuple[State, dict[str, Any]]:
+        stock = usual.under(year["mortality"]) if mortality else usual
         if stock.harvest_rates:
             vulnerable = stock.describe([numbers])["vulnerable_biomass"]
             f, penalty = likelihood.harvest_rate(year["catch"], vulnerable)
@@ -169,43 +249,54 @@ def _run_years(given: Any, options: Any, stock: AgeDynamics, numbers: Any) -> tu
             "catch": f * total(exposed * stock.weight),
             "f": f,
             "surveyed": stock.surveyed([numbers]),
-            "ages": _age_terms(exposed, year["proportions"], year["sample"], options),
+            **_fit_to_samples(given, options, f, exposed, year),
             "penalty": penalty,
         }
 
-    fishing = {} if stock.harvest_rates else {"log_f": given.log_f, "ceiling": given.f_ceiling}
+    fishing = {} if usual.harvest_rates else {"log_f": given.log_f, "ceiling": given.f_ceiling}
+    samples = [f"{k}_{part}" for k in options.sampled for part in ("proportions", "sample_size")]
     (last,), yearly = each_year(
         one_year,
         [numbers],
         catch=given.catch,
         deviation=joined(given.deviations[1:], [0.0]),
         estimated=joined(given.deviation_on[1:], [0.0]),
-        proportions=given.age_proportions,
-        sample=given.age_sample_size,
+        **{name: getattr(given, name) for name in samples},
         **fishing,
+        **mortality,
     )
     return last, yearly
 
 
-def _age_terms(caught: Any, observed: Any, sample: Any, options: Any) -> Any:
-    if options.age_likelihood == "multinomial":
-        return sample * (total(observed) * np.log(total(caught)) - total(observed * np.log(caught)))
+def _fit_to_samples(
+    given: Any, options: Any, f: Any, exposed: Any, year: dict[str, Any]
+) -> dict[str, Any]:
+    if "length" in options.sampled:
+        caught = (given.length_key.T * exposed).sum(axis=-1)
+        sample = year["length_proportions"], year["length_sample_size"]
+        terms = _sample_terms(caught, *sample, options.length_likelihood, given.is_cut)
+        return {"lengths": terms, "catch_at_length": f * caught}
+    if "age" in options.sampled:
+        sample = year["age_proportions"], year["age_sample_size"]
+        return {"ages": _sample_terms(exposed, *sample, options.age_likelihood)}
+    return {}
+
+
+def _sample_terms(caught: Any, observed: Any, sample: Any, form: str, is_cut: Any = None) -> Any:
+    """A class that `is_cut` has no fish, observed or predicted, and adds nothing."""
+
+    def filled(shares: Any) -> Any:
+        return shares if is_cut is None else shares + is_cut
+
+    if form == "multinomial":
+        scale = total(observed) * np.log(total(caught))
+        return sample * (scale - total(observed * np.log(filled(caught))))
     predicted = caught / total(caught)
-    return (sample > 0.0) * total(predicted * misfit(np.log(observed / predicted), 0.1))
+    is_sampled = sample > 0.0
+    return is_sampled * total(predicted * misfit(np.log(filled(observed) / filled(predicted)), 0.1))
 
 
-def _selection_prior(x: Any) -> Any:
+def selection_prior(x: Any) -> Any:
+    """Vague, and keeping a dome's selection at the oldest age off 0 and 1."""
     vague = total(misfit(x[:2], 3.0))
     return vague if len(x) == 2 else vague - 1.01 * np.log(sigmoid(x[3:]) * sigmoid(-x[3:]))
-
-
-def _results(stock: AgeDynamics, by_year: Any, last: Any) -> dict[str, Any]:
-    numbers = np.concatenate([by_year, last[None]])
-    return {name: series[:, 0] for name, series in stock.describe([numbers]).items()} | {
-        "numbers_at_age": numbers,
-        "last_numbers": last,
-        "selection": stock.selection,
-        "r0": stock.curve.r0[0],
-        "steepness": stock.curve.steepness[0],
-        "natural_mortality": stock.mortality[0],
-    }

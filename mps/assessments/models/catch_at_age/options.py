@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,18 @@ from mps.core.errors import InputError
 from mps.numerics.arrays import Array
 
 
+class Samples(NamedTuple):
+    """Samples of the catch by (sim, year, class), and what the model takes from them."""
+
+    counts: Array
+    oldest: int
+    past_peak: Array
+    """One more than the commonest age."""
+    unseen_ages: Array
+    known: dict[str, Array]
+    series: dict[str, Array]
+
+
 @dataclass(frozen=True, kw_only=True)
 class CatchAtAge(RecruitmentOptions):
     """Statistical catch-at-age model, fitted to catch, indices and age samples.
@@ -44,7 +56,8 @@ class CatchAtAge(RecruitmentOptions):
     fix_initial_f: bool = True
     fix_catch_sd: bool = True
 
-    dynamics = AgeDynamics
+    dynamics: ClassVar[Any] = AgeDynamics
+    sampled: ClassVar[tuple[str, ...]] = ("age",)
     starts = (*RecruitmentOptions.starts, "initial_f", "f", "selection", "catch_sd")
     weighted = ("index", "ages", "catch")
 
@@ -59,9 +72,13 @@ class CatchAtAge(RecruitmentOptions):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        needs = (*super().needs, "catch_at_age", "maturity_l95")
+        needs = (*super().needs, *(f"catch_at_{kind}" for kind in self.sampled), "maturity_l95")
         is_guessed = not self.fix_steepness or "steepness" in self.start | self.prior
         return needs if is_guessed else (*needs, "steepness")
+
+    @property
+    def is_lognormal(self) -> bool:
+        return any(getattr(self, f"{kind}_likelihood") == "lognormal" for kind in self.sampled)
 
     @property
     def further_starts(self) -> tuple[Start, ...]:
@@ -70,9 +87,9 @@ class CatchAtAge(RecruitmentOptions):
         moves = [(0, 1.0), (0, -1.0), (1, 1.0), (1, -1.0), (3, 3.0), (3, -3.0)][: size + 2]
         shapes = [{"selection_shape": by * np.eye(size)[entry]} for entry, by in moves]
         starts = [Start({"log_r0": -1.5}), Start(shapes[0])]
-        if self.selection == "dome" or self.age_likelihood == "lognormal":
+        if self.selection == "dome" or self.is_lognormal:
             starts += [*map(Start, shapes[1:]), Start(simpler=without_deviations)]
-        if self.age_likelihood == "lognormal":
+        if self.is_lognormal:
             starts += [Start(simpler=_multinomial), Start({"log_r0": -0.7}), Start({"log_r0": 2.0})]
             starts += [Start(jitter=0.7)] * 4 + [Start(shape, from_best=True) for shape in shapes]
             starts += [Start(jitter=sd, from_best=True) for sd in (0.3, 0.5, 0.8) * 4]
@@ -83,25 +100,29 @@ class CatchAtAge(RecruitmentOptions):
         if self.catch_equation == "Pope":
             names = ("fix_catch_sd", "start.catch_sd", "start.f", "weights.catch")
             idle |= dict.fromkeys(names, "Pope's equation takes the catch exactly")
-        if self.age_likelihood == "lognormal":
-            idle["age_sample_size"] = "the lognormal likelihood has no sample size"
+        if self.is_lognormal:
+            idle[f"{self.sampled[0]}_sample_size"] = "the lognormal likelihood has no sample size"
         return idle
 
+    def samples(self, seen: Observations) -> Samples:
+        ages = age_samples(seen, self.label, self.max_age)
+        totals, series = ages.sum(axis=1), sample_series(seen, "age", ages, self.age_sample_size)
+        peak = totals.argmax(axis=1)
+        return Samples(ages, ages.shape[2] - 1, peak + 1.0, scarce_classes(totals), {}, series)
+
     def posed(self, seen: Observations) -> FitProblem:
-        data = seen.data
-        ages = _age_samples(seen, self.max_age)
-        oldest = ages.shape[2] - 1
-        known = {
+        data, samples = seen.data, self.samples(seen)
+        oldest = samples.oldest
+        known = samples.known | {
             "weight": life_history.weight_at(data, np.arange(oldest + 1)),
             "maturity": life_history.maturity_at_age(data, oldest),
             "index_weight": self.index_weights(data),
         }
         life_history.caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
-        known |= _index_patterns(data, self.indices, known["weight"], known["maturity"])
-        series = seen.common_series(self.indices, least_sd=0.05)
-        series |= _age_series(ages, series["catch"], self.age_sample_size)
+        known |= index_patterns(data, self.indices, known, np.arange(oldest + 1)[None])
+        series = seen.common_series(self.indices, least_sd=0.05) | samples.series
         parameters = recruitment_parameters(seen, self, _ample_r0(seen, self, known))
-        parameters |= _fishery_parameters(seen, self, ages) | _deviations(self, ages)
+        parameters |= _fishery_parameters(seen, self, samples) | self.deviations(samples)
         known["early_on"] = parameters["early_deviations"].estimated
         series["deviation_on"] = parameters["deviations"].estimated
         # SAMtool scales every F by that of the middle year, which it does not cap.
@@ -112,56 +133,92 @@ class CatchAtAge(RecruitmentOptions):
             objective, self, seen.year, parameters, known, series, seen.failure, is_steady
         )
 
+    def deviations(self, samples: Samples) -> dict[str, Parameter]:
+        """Only the cohorts that the samples inform have a recruitment deviation."""
+        (nsim, years, _), oldest = samples.counts.shape, samples.oldest
+        sampled = (samples.counts.sum(axis=2) > 0).argmax(axis=1)[:, None] + 1  # From year 1.
+        first_cohorts: dict[Any, Any] = {"comp_onegen": sampled - oldest - 1, "comp": sampled}
+        choice = -oldest if self.early_deviations == "all" else self.early_deviations
+        first = np.broadcast_to(first_cohorts.get(choice, choice), (nsim, 1))
+        late = self.late_deviations
+        return {
+            "early_deviations": Parameter(np.zeros((nsim, oldest)), -np.arange(oldest) >= first),
+            "deviations": Parameter(
+                np.zeros((nsim, years)),
+                np.arange(years) + 1 >= first,
+                yearly=True,
+                idle=samples.unseen_ages if late == "comp50" else late,
+            ),
+        }
+
 
 def _multinomial(problem: FitProblem) -> FitProblem:
-    options = dataclasses.replace(problem.options, age_likelihood="multinomial", weights=Entries())
+    form = {f"{kind}_likelihood": "multinomial" for kind in problem.options.sampled}
+    options = dataclasses.replace(problem.options, weights=Entries(), **form)
     return dataclasses.replace(problem, options=options)
 
 
-def _age_samples(seen: Observations, max_age: int | None) -> Array:
+def age_samples(seen: Observations, model: str, max_age: int | None) -> Array:
     """By (sim, year, age), with gaps as 0 and the oldest ages gathered in the plus group."""
     samples, stated = np.nan_to_num(seen.series("catch_at_age")), seen.data.max_age
     if stated is None or samples.shape[2] == 0:
-        raise InputError(f"SCA {seen.failure[0]}.")
+        raise InputError(f"{model} {seen.failure[0]}.")
     if samples.shape[2] != stated + 1:
         raise InputError(
             f"catch_at_age has {samples.shape[2]} ages; with a max_age of {stated} it must have"
             f" {stated + 1}, from age 0."
         )
-    oldest = min(stated, max_age or stated)
-    caution((max_age or 0) > stated, f"max_age is {max_age}, but the data's, {stated}, is used")
-    seen.fail(~(samples > 0).any(axis=(1, 2)), "catch_at_age has no fish in the years of catch")
-    seen.fail((samples < 0).any(axis=(1, 2)), "catch_at_age has a negative number")
+    oldest = plus_group(stated, max_age)
+    check_samples(seen, "catch_at_age", samples)
     return np.dstack([samples[..., :oldest], samples[..., oldest:].sum(axis=2)])
 
 
-def _age_series(ages: Array, catch: Array, multiplier: float) -> dict[str, Array]:
-    fish = ages.sum(axis=2)
+def plus_group(stated: int, max_age: int | None) -> int:
+    """The oldest age: the model's, unless the data's is younger."""
+    caution((max_age or 0) > stated, f"max_age is {max_age}, but the data's, {stated}, is used")
+    return min(stated, max_age or stated)
+
+
+def check_samples(seen: Observations, name: str, samples: Array) -> None:
+    """Fail the simulations whose samples are empty or negative."""
+    seen.fail(~(samples > 0).any(axis=(1, 2)), f"{name} has no fish in the years of catch")
+    seen.fail((samples < 0).any(axis=(1, 2)), f"{name} has a negative number")
+
+
+def sample_series(
+    seen: Observations, kind: str, counts: Array, multiplier: float
+) -> dict[str, Array]:
+    """The counts of "age" or of "length", their proportions, and the yearly sample size."""
+    fish = counts.sum(axis=2)
     size = np.minimum(fish, multiplier) if multiplier > 1 else multiplier * fish
     return {
-        "age_counts": ages,
-        "age_proportions": np.where(ages > 0, ages / fish[..., None], SMALLEST),
-        "age_sample_size": np.where(catch > 0, size, 0.0),
+        f"{kind}_counts": counts,
+        f"{kind}_proportions": np.where(counts > 0, counts / fish[..., None], SMALLEST),
+        f"{kind}_sample_size": np.where(seen.series("catch") > 0, size, 0.0),
     }
 
 
-def _index_patterns(data: Data, indices: Any, weight: Array, maturity: Array) -> dict[str, Array]:
+def index_patterns(
+    data: Data, indices: Any, known: dict[str, Array], age: Array
+) -> dict[str, Array]:
     """An index counts each fish as its `index_pattern`, plus its `index_share` of selection."""
+    weight, maturity = known["weight"], known["maturity"]
     named = {"B": np.ones_like(weight), "SSB": maturity, "VB": np.zeros_like(weight)}
     patterns = np.zeros((data.nsim, len(indices), weight.shape[1]))
     for place, which in enumerate(indices):
-        row = named[which] if which in named else _stated_pattern(data, which, weight.shape[1])
+        row = named[which] if which in named else _stated_pattern(data, which, age)
         patterns[:, place] = row
     units = np.where(counts_numbers(data, indices)[..., None], 1.0, weight[:, None])
     is_fishery = patterns.sum(axis=2, keepdims=True) == 0
     return {"index_pattern": patterns * units, "index_share": is_fishery * units}
 
 
-def _stated_pattern(data: Data, number: int, ages: int) -> Array:
+def _stated_pattern(data: Data, number: int, age: Array) -> Array:
+    ages = age.max() + 1
     row = np.nan_to_num(additional_row(data.additional_index_selection, number))[:, :ages]
     if 0 < row.shape[1] < ages:
         raise InputError(f"additional_index_selection has {row.shape[1]} ages; expected {ages}.")
-    return row if row.size else np.zeros((data.nsim, ages))
+    return np.take_along_axis(row, age, axis=1) if row.size else np.zeros(age.shape)
 
 
 def _ample_r0(seen: Observations, options: CatchAtAge, known: dict[str, Array]) -> Array:
@@ -172,20 +229,14 @@ def _ample_r0(seen: Observations, options: CatchAtAge, known: dict[str, Array]) 
 
 
 def _fishery_parameters(
-    seen: Observations, options: CatchAtAge, ages: Array
+    seen: Observations, options: CatchAtAge, samples: Samples
 ) -> dict[str, Parameter]:
     nsim, start, is_pope = seen.data.nsim, options.start, options.catch_equation == "Pope"
-    selection = _selection_start(seen.data, start.get("selection"), ages)
-    size = 4 if options.selection == "dome" else 2
-    caution(
-        len(start.get("selection", ())) == 4,
-        "The start for selection has four values, of which the third is never used"
-        + ("" if size == 4 else ', and the fourth only with selection="dome"'),
-    )
+    ages = selection_ages(seen.data, samples.oldest, samples.past_peak)
     initial_f = first_given(nsim, start.get("initial_f"), 0.0)
     parameters = {
         "initial_f": Parameter(initial_f, not options.fix_initial_f, lower=0.0),
-        "selection_shape": Parameter(selection[:, :size], np.arange(size)[None] != 2),
+        "selection_shape": selection_parameter(options, samples.oldest, *ages),
     }
     if is_pope:
         return parameters
@@ -209,25 +260,42 @@ def _fishery_parameters(
     }
 
 
-def _selection_start(data: Data, stated: tuple[float, ...] | None, ages: Array) -> Array:
-    """By (sim, parameter). The third, where the dome's top ends, is never estimated."""
-    oldest, past_peak = ages.shape[2] - 1, ages.sum(axis=1).argmax(axis=1) + 1.0
+def lacks_selection_lengths(data: Data) -> Array:
+    """Whether the data's lengths of first and full selection say nothing of age."""
     first, whole = data.selection_l5, data.selection_full
-    no_lengths = (np.isnan(first) & np.isnan(whole)) | (np.fmax(first, whole) > data.linf)
+    return (np.isnan(first) & np.isnan(whole)) | (np.fmax(first, whole) > data.linf)
+
+
+def selection_ages(data: Data, oldest: int | Array, past_peak: Array) -> Array:
+    """To start from: the age of full selection, the years since 50%, and the width of the top."""
+    first, whole = data.selection_l5, data.selection_full
     full = np.minimum(life_history.age_at(data, whole), oldest / 2)
     young = np.minimum(life_history.age_at(data, first), np.minimum(past_peak - 1, full - 0.5))
-    full, rise, top = np.where(
-        no_lengths,
+    return np.where(
+        lacks_selection_lengths(data),
         [past_peak, *np.ones((2, data.nsim))],
         [full, (full - young) / 2, 0 * full + 0.1],
     )
+
+
+def selection_parameter(
+    options: Any, oldest: int | Array, full: Array, rise: Array, top: Array
+) -> Parameter:
+    """From these ages unless told. The third, where the dome's top ends, is never estimated."""
+    stated, size = options.start.get("selection"), 4 if options.selection == "dome" else 2
     at_oldest = 0.5
     if stated is not None:
-        _check_selection(stated, oldest)
-        full, rise, top = np.tile([[stated[0]], [stated[0] - stated[1]], [1.0]], data.nsim)
+        _check_selection(stated, int(np.max(oldest)))
+        caution(
+            len(stated) == 4,
+            "The start for selection has four values, of which the third is never used"
+            + ("" if size == 4 else ', and the fourth only with selection="dome"'),
+        )
+        full, rise, top = np.tile([[stated[0]], [stated[0] - stated[1]], [1.0]], len(full))
         at_oldest = stated[3] if len(stated) == 4 else at_oldest
-    shares = [full / (0.75 * oldest), top / (oldest - full), np.full(data.nsim, at_oldest)]
-    return np.column_stack([logit(shares[0]), np.log(rise), logit(shares[1]), logit(shares[2])])
+    shares = [full / (0.75 * oldest), top / (oldest - full), np.full(len(full), at_oldest)]
+    start = np.column_stack([logit(shares[0]), np.log(rise), logit(shares[1]), logit(shares[2])])
+    return Parameter(start[:, :size], np.arange(size)[None] != 2)
 
 
 def _check_selection(stated: tuple[float, ...], oldest: int) -> None:
@@ -242,27 +310,8 @@ def _check_selection(stated: tuple[float, ...], oldest: int) -> None:
         )
 
 
-def _deviations(options: CatchAtAge, ages: Array) -> dict[str, Parameter]:
-    """Only the cohorts that the age samples inform have a recruitment deviation."""
-    nsim, years, oldest = len(ages), ages.shape[1], ages.shape[2] - 1
-    sampled = (ages.sum(axis=2) > 0).argmax(axis=1)[:, None] + 1  # The first year is number 1.
-    first_cohorts: dict[Any, Any] = {"comp_onegen": sampled - oldest - 1, "comp": sampled}
-    choice = -oldest if options.early_deviations == "all" else options.early_deviations
-    first = np.broadcast_to(first_cohorts.get(choice, choice), (nsim, 1))
-    late = options.late_deviations
-    return {
-        "early_deviations": Parameter(np.zeros((nsim, oldest)), -np.arange(oldest) >= first),
-        "deviations": Parameter(
-            np.zeros((nsim, years)),
-            np.arange(years) + 1 >= first,
-            yearly=True,
-            idle=_unseen_ages(ages.sum(axis=1)) if late == "comp50" else late,
-        ),
-    }
-
-
-def _unseen_ages(totals: Array) -> Array:
-    """How many young ages pass before the samples hold over half as many fish as at their peak."""
+def scarce_classes(totals: Array) -> Array:
+    """How many classes pass before the samples hold over half as many fish as at their peak."""
     age = np.arange(totals.shape[1])
     scarce = (totals <= 0.5 * totals.max(axis=1)[:, None]) & (age < totals.argmax(axis=1)[:, None])
     return (scarce * (age + 1)).max(axis=1)
