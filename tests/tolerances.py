@@ -57,6 +57,7 @@ OBJECTIVES = Tolerance("Objective, components, gradient and series at given para
 AT_THEIR_OPTIMUM = Tolerance("Series, MSY and unfished levels at SAMtool's optimum", 1e-6, 1e-12)
 FITTED_FMSY = Tolerance("FMSY at that optimum", absolute=1.5e-4)
 FITTED_BMSY = Tolerance("Biomass at MSY at that optimum", 1e-3)
+LATER_CURVE = Tolerance("Levels from a curve fitted afterwards, in `SCA2` and `VPA`", 1e-4)
 STANDARD_ERRORS = Tolerance("Standard errors at that optimum", 0.02)
 OWN_OBJECTIVE = Tolerance("Excess of our own minimum over SAMtool's", absolute=1e-4)
 OWN_OPTIMUM = Tolerance("Series and levels at our own optimum", 1e-3)

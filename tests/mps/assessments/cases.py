@@ -33,6 +33,9 @@ PARAMETERS = {
     "log_early_rec_dev": "early_deviations",
     "log_rec_dev": "deviations",
     "log_B_dev": "deviations",
+    "logit_M_walk": "mortality_deviations",
+    "log_Fterm": "log_terminal_f",
+    "log_Fratio": "log_f_ratio",
 }
 
 
@@ -85,10 +88,14 @@ def renamed(values, problem):
 
 
 def fit_at(case, record, parameters):
+    return at_parameters(problem_of(case, record), parameters)
+
+
+def at_parameters(problem, parameters):
     """The assessment at SAMtool's parameters, which rescale the stock and scale F by one year's."""
-    problem = problem_of(case, record)
     inputs, values = problem.inputs(), renamed(parameters, problem)
-    values[next(iter(problem.parameters))] += np.log(problem.series["catch"].mean())
+    for scale in values.keys() & {"log_r0", "log_msy"}:
+        values[scale] += np.log(problem.series["catch"].mean())
     if "log_f" in values:
         middle = len(problem.year) // 2
         values["log_f"] += values["log_f"][middle] * (np.arange(len(problem.year)) != middle)

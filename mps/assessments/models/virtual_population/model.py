@@ -160,7 +160,7 @@ def _carried_on(
     def one_year(carried: Any, f: Any, numbers: Any, is_closed: Any) -> tuple[State, Any]:
         numbers = np.where(is_closed, carried, numbers)
         survivors = numbers * np.exp((is_closed - 1.0) * f - stock.mortality)
-        return [joined(recruits, stock._older(survivors))], {"numbers": numbers}
+        return [joined(1.0 * recruits, stock._older(survivors))], {"numbers": numbers}
 
     (last,), years = each_year(one_year, [numbers[0]], f=f, numbers=numbers, is_closed=is_closed)
     selection = np.where(is_closed[:, None], coming, selection)

@@ -8,7 +8,7 @@ import numpy as np
 from mps.assessments.arguments import Entries
 from mps.assessments.common import life_history
 from mps.assessments.common.likelihood import SMALLEST
-from mps.assessments.common.observations import FEWEST_YEARS, Observations, first_given
+from mps.assessments.common.observations import FEWEST_YEARS, Observations, first_given, observe
 from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.starts import Start
@@ -21,6 +21,7 @@ from mps.assessments.models.catch_at_age.options import (
     selection_parameter,
 )
 from mps.assessments.models.virtual_population.model import CohortDynamics, objective
+from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
 
@@ -71,13 +72,20 @@ class VirtualPopulation(RecruitmentOptions):
     def idle(self) -> dict[str, str]:
         return {"start.selection": "selection is free"} if self.selection == "free" else {}
 
-    def posed(self, seen: Observations) -> FitProblem:
-        data, samples = seen.data, age_samples(seen, self.label, None)
+    def problems(self, data: Data) -> list[FitProblem]:
+        """Each simulation has its own age classes in all of them, so that their arrays line up."""
+        spans = [(seen, age_samples(seen, self.label, None)) for seen in observe(data, self.needs)]
+        ages = np.max([self._age_range(*span) for span in spans], axis=0)
+        return [self._posed(*span, *ages) for span in spans]
+
+    def _posed(
+        self, seen: Observations, samples: Array, youngest: Array, oldest: Array
+    ) -> FitProblem:
+        data = seen.data
         stated = samples.shape[2] - 1
         life_history.caution_of_maturity(seen, stated, "maturity_l50", "maturity_l95")
         weight = life_history.weight_at(data, np.arange(stated + 1))
         maturity = life_history.maturity_at_age(data, stated, first_spawning=0)
-        youngest, oldest = self._age_range(seen, samples)
         known = age_classes(oldest - youngest)
         is_in = _classes(youngest, oldest, stated)
         averaging = is_in * (np.arange(stated + 1) >= youngest[:, None, None])
@@ -103,8 +111,8 @@ class VirtualPopulation(RecruitmentOptions):
         parameters = self._parameters(seen, samples, youngest, oldest)
         return FitProblem(objective, self, seen.year, parameters, known, series, seen.failure)
 
-    def _age_range(self, seen: Observations, samples: Array) -> tuple[Array, Array]:
-        """The ages of the first class and of the plus group."""
+    def _age_range(self, seen: Observations, samples: Array) -> Array:
+        """The ages of the first class and of the plus group; the least, where there is no fit."""
         nsim, stated = len(samples), samples.shape[2] - 1
         is_fished, is_sampled = seen.series("catch") > SMALLEST, samples.any(axis=2)
         seen.fail(
@@ -117,8 +125,7 @@ class VirtualPopulation(RecruitmentOptions):
         latest = samples[np.arange(nsim), -1 - is_fished[:, ::-1].argmax(axis=1)]
         youngest = first_given(nsim, self.min_age, (latest > 0).argmax(axis=1))
         seen.fail(oldest < youngest + 2, "VPA needs three ages from min_age to max_age")
-        youngest, oldest = np.where(seen.failure == "", [youngest, oldest], [[0], [2]]).astype(int)
-        return youngest, oldest
+        return np.where(seen.failure == "", [youngest, oldest], [[0], [2]]).astype(int)
 
     def _parameters(
         self, seen: Observations, samples: Array, youngest: Array, oldest: Array
@@ -142,7 +149,14 @@ class VirtualPopulation(RecruitmentOptions):
 
 
 def _filled(caught: Array, known: dict[str, Array]) -> Array:
-    """An empty cell has next to no fish, but just before the plus group it has that group's."""
+    """An empty cell has next to no fish, but just before the plus group it has that group's.
+
+    A closed year has next to none of the catch before it, which divides its oldest two classes.
+    """
+    years, is_fished = np.arange(caught.shape[1]), (caught > 0).any(axis=2, keepdims=True)
+    latest = np.maximum.accumulate(years[:, None] * is_fished, axis=1)
+    before = np.take_along_axis(caught, latest, axis=1)
+    caught = np.where(is_fished, caught, SMALLEST * before / before.max(axis=2, keepdims=True))
     plus = np.where(known["is_plus"][:, None], caught, 0.0).sum(axis=2, keepdims=True)
     filling = np.where(known["is_before_plus"][:, None] & (plus > 0), plus, SMALLEST)
     return np.where(caught > 0, caught, filling)
