@@ -9,7 +9,7 @@ from mps.assessments.common.likelihood import normal
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import solve
 from mps.biology.recruitment import AlphaBetaCurve
-from mps.numerics.arrays import Array, mean_present
+from mps.numerics.arrays import Array
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import total
 
@@ -28,14 +28,15 @@ def curve_through(
 ) -> tuple[AlphaBetaCurve, Array]:
     """The curve for pairs by (sim, year), some of them NaN; and the sd of its log residuals."""
     is_pair = (ssb > 0) & (recruits > 0)
-    log_recruits = np.log(np.where(is_pair, recruits, np.nan))
+    log_recruits = np.log(np.where(is_pair, recruits, 1.0))
+    mean = log_recruits.cumsum(axis=1)[:, -1] / is_pair.sum(axis=1)  # In order, whatever the gaps.
     parameters = {
-        "log_r0": Parameter(mean_present(log_recruits)),
+        "log_r0": Parameter(mean),
         "transformed_steepness": steepness._replace(lower=-_FARTHEST, upper=_FARTHEST),
     }
     series = {
         "ssb": np.where(is_pair, ssb, 1.0),
-        "log_recruits": np.nan_to_num(log_recruits),
+        "log_recruits": log_recruits,
         "is_pair": is_pair,
     }
     failure = np.where(is_pair.sum(axis=1) > 1, "", "there are too few recruits for a curve")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mps.assessments.common.compositions import TRACE
 from mps.assessments.common.observations import Observations
 from mps.assessments.common.options import settled
 from mps.assessments.models.catch_at_age.options import (
@@ -62,13 +63,12 @@ class CatchAtLength(CatchAtAge):
         length = np.maximum(length_at_age(np.arange(oldest + 1), *growth), TINY)
         before, after = ((totals[:, ::way] > 0).cumsum(axis=1)[:, ::way] == 0 for way in (1, -1))
         midpoints = np.tile((edges[:-1] + edges[1:]) / 2, (data.nsim, 1))
-        known = {
-            "length_key": _length_key(data, length, before | after),
-            "is_cut": before | after,
-            "length_midpoints": midpoints,
-        }
+        is_cut = before | after
+        known = {"length_key": _length_key(data, length, is_cut), "length_midpoints": midpoints}
         series = sample_series(seen, "length", counts, self.length_sample_size)
-        series["length_proportions"] *= ~known["is_cut"][:, None]
+        series["length_proportions"] = np.where(
+            is_cut[:, None], TRACE, series["length_proportions"]
+        )
         ages = self._telling_ages(data, totals, before.sum(axis=1), length, midpoints[0])
         return Samples(counts, oldest, *ages, known, series)
 

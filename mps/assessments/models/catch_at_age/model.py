@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mps.assessments.common import likelihood
-from mps.assessments.common.dynamics import State, StockDynamics, fitted_curve
+from mps.assessments.common.compositions import TRACE, multinomial
+from mps.assessments.common.dynamics import State, StockDynamics, fitted_curve, per_recruit
 from mps.assessments.common.likelihood import deviation_multiplier, misfit, normal, sigmoid
 from mps.assessments.common.priors import prior_terms
 from mps.biology import growth
@@ -75,9 +76,7 @@ class AgeDynamics(StockDynamics):
 
     def survivorship(self, f: Any) -> Any:
         """The numbers at age for each recruit, in equilibrium."""
-        log_survival = self._log_survival(f)
-        alive = np.exp(log_survival.cumsum(axis=-1) - log_survival)
-        return joined(alive[..., :-1], alive[..., -1:] / (1.0 - np.exp(log_survival[..., -1:])))
+        return per_recruit(self._log_survival(f))
 
     def _log_survival(self, f: Any) -> Any:
         fishing = self.selection * -f
@@ -154,7 +153,7 @@ class UnevenAges(AgeDynamics):
 
     def survivorship(self, f: Any) -> Any:
         log_survival = self._log_survival(f)
-        alive = self.is_used * np.exp(log_survival.cumsum(axis=-1) - log_survival)
+        alive = self.is_used * per_recruit(log_survival, plus_group=False)
         return alive / (1.0 - self.is_plus * np.exp(log_survival))
 
 
@@ -274,7 +273,7 @@ def _fit_to_samples(
     if "length" in options.sampled:
         caught = (given.length_key.T * exposed).sum(axis=-1)
         sample = year["length_proportions"], year["length_sample_size"]
-        terms = _sample_terms(caught, *sample, options.length_likelihood, given.is_cut)
+        terms = _sample_terms(caught + TRACE, *sample, options.length_likelihood)
         return {"lengths": terms, "catch_at_length": f * caught}
     if "age" in options.sampled:
         sample = year["age_proportions"], year["age_sample_size"]
@@ -282,18 +281,11 @@ def _fit_to_samples(
     return {}
 
 
-def _sample_terms(caught: Any, observed: Any, sample: Any, form: str, is_cut: Any = None) -> Any:
-    """A class that `is_cut` has no fish, observed or predicted, and adds nothing."""
-
-    def filled(shares: Any) -> Any:
-        return shares if is_cut is None else shares + is_cut
-
+def _sample_terms(caught: Any, observed: Any, sample: Any, form: str) -> Any:
     if form == "multinomial":
-        scale = total(observed) * np.log(total(caught))
-        return sample * (scale - total(observed * np.log(filled(caught))))
+        return multinomial(caught, observed, sample)
     predicted = caught / total(caught)
-    is_sampled = sample > 0.0
-    return is_sampled * total(predicted * misfit(np.log(filled(observed) / filled(predicted)), 0.1))
+    return (sample > 0.0) * total(predicted * misfit(np.log(observed / predicted), 0.1))
 
 
 def selection_prior(x: Any) -> Any:

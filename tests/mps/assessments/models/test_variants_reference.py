@@ -69,7 +69,7 @@ def test_data_are_prepared_alike(case, name):
     if "newest" in ours:
         ours["k"] = ours["newest"].argmax() + 1
     if "length_key" in ours:
-        ours["PLA"] = ours["length_key"][:, ~ours["is_cut"]]
+        ours["PLA"] = ours["length_key"][:, ours["length_key"].any(axis=0)]
     if "youngest_age" in ours:
         ours["ages"] = ours["youngest_age"] + ours["age_class"]
     for key in record["prepared"].keys() - {"rescale"}:
