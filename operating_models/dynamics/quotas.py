@@ -177,16 +177,15 @@ def _stretch(spent: float, rules: Conventions) -> float:
 
 @step
 def _tie_efforts(now: Season, work: Work, rules: Conventions, fleet: int) -> None:
-    """Give the fleet one effort on all stocks: that of its first quota to fill, or of its last."""
+    """Give the fleet one effort on all stocks: that of its first quota to fill, or of its last,
+    within the smallest of its limits."""
     needed, choke, most = math.nan, -1, math.nan
     for population in range(len(work.pairs)):
         pair, each = work.pairs[population, fleet], now.populations[population]
+        if not now.orders[population, fleet].catchability > TINY:  # It does not catch these fish.
+            continue
         most = pair.most_effort if math.isnan(most) or pair.most_effort < most else most
-        if (
-            each.decides
-            and now.orders[population, fleet].catchability > TINY
-            and pair.needed >= 0.0
-        ):
+        if each.decides and pair.needed >= 0.0:
             is_beyond = pair.needed > needed if rules.stop == AT_LAST else pair.needed < needed
             if is_beyond or choke < 0:
                 needed, choke = pair.needed, each.stock

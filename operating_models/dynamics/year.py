@@ -212,7 +212,7 @@ def _fish_and_spawn(
     must_settle = has_quota and rules.catches_recruits
     for attempt in range(0 if must_settle else 1, 200):
         if attempt:
-            if has_quota:
+            if has_quota or rules.stop != AT_EACH:
                 _take_quotas(now, work, rules, joint)
             _fish(now, work)
         change = _spawn(now, work, spawning, rules.catches_recruits)
