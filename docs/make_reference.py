@@ -17,7 +17,7 @@ from mps.core.rec import CONTROLS
 from mps.core.user_warnings import OWN_PACKAGES
 from mse.candidates import built_in
 from mse.results.variables import COORDINATES, VARIABLES
-from operating_models import Fleet, Imp, Lags, Obs, OperatingModel, Stock
+from operating_models import Fleet, Imp, Lags, Obs, OperatingModel, Stock, Survey
 from operating_models.inputs.component import Component
 from operating_models.inputs.control import Control
 from operating_models.inputs.custom_table import CUSTOM, SAMPLED_SOURCES
@@ -75,6 +75,7 @@ def model_page() -> list[str]:
         "Obs": Obs,
         "Imp": Imp,
         "Lags": Lags,
+        "Survey": Survey,
     }
     for title, part in parts.items():
         blocks += [f"## {title}", component_table(part)]

@@ -7,10 +7,13 @@ import numpy as np
 from mps.core.data import Data
 from mps.numerics.arrays import Array
 from operating_models.history import StockHistory
+from operating_models.inputs.survey import stock_of
 from operating_models.management.future import Future
 from operating_models.observation.monitoring import Monitoring
 from operating_models.observation.observer import Observer
 from operating_models.observation.pooling import pooled
+from operating_models.observation.survey_data import SurveyObserver, check_length_bins
+from operating_models.observation.surveys import SurveyMonitoring
 from operating_models.observation.truth import PairRun
 from operating_models.oddities import model_oddities
 from operating_models.projection import Projection
@@ -22,10 +25,16 @@ class Batch:
     """The stocks' histories, the future that they share, and how each pair is monitored."""
 
     def __init__(self, setup: ModelSetup, sims: Array) -> None:
+        check_length_bins(setup)
         self.setup, self.sims = setup, sims
         self.histories = [StockHistory(setup, name, sims) for name in setup.stocks]
         self.future = Future(setup, self.histories)
         self._monitoring: dict[tuple[str, str], Monitoring] = {}
+        histories = {each.name: each for each in self.histories}
+        self.surveys = [
+            SurveyMonitoring(name, survey, histories[stock_of(survey, setup.om)])
+            for name, survey in setup.om.surveys.items()
+        ]
 
     def monitoring(self, population: str, fleet: str) -> Monitoring:
         """That of one pair, set up when it is first needed."""
@@ -60,6 +69,7 @@ class Observers:
     def __init__(self, batch: Batch, projection: Projection) -> None:
         self._batch, self._projection = batch, projection
         self._observers: dict[tuple[str, str], Observer] = {}
+        self._surveys = SurveyObserver(projection)
 
     def observe(
         self,
@@ -69,16 +79,15 @@ class Observers:
         *,
         by_fleet: bool = False,
     ) -> Data:
-        """Their pooled data for advice on this projected year."""
+        """Their pooled data, with their stocks' surveys, for advice on this projected year."""
         observers = [
             [self._of(population, fleet) for fleet in fleets] for population in populations
         ]
-        runs = [[each.monitoring.past for each in row] for row in observers]
-        return pooled(
-            runs,
-            [[each.observe(projected) for each in row] for row in observers],
-            by_fleet=by_fleet,
-        )
+        data = pooled(observers, projected, by_fleet=by_fleet)
+        stocks = [row[0].monitoring.past.history for row in observers]
+        if surveys := [each for each in self._batch.surveys if each.history in stocks]:
+            return self._surveys.added_to(data, surveys, observers[0][0].monitoring)
+        return data
 
     def _of(self, *pair: str) -> Observer:
         key = pair[0], pair[1]

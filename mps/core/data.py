@@ -124,6 +124,28 @@ class Data(DataFields):
         total = {name: self.lags.get(name, 0) + extra.get(name, 0) for name in {*self.lags, *extra}}
         return on_demand(source, self.nsim, total)
 
+    @property
+    def surveys(self) -> tuple[str, ...]:
+        """The names of the additional indices, in their order."""
+        return tuple(name.strip() for name in self.survey_names.split(",") if self.survey_names)
+
+    def survey(self, name: str) -> "SurveyData":
+        """The `index`, `cv`, `ages` and `lengths` of the additional index with this name."""
+        if name not in self.surveys:
+            known = ", ".join(self.surveys) or "none"
+            raise InputError(f"The data have no survey {name!r}; they have {known}.")
+        return SurveyData(self, self.surveys.index(name))
+
+    def with_survey(self, name: str) -> "Data":
+        """A copy whose `index` is this survey's. It lacks `reference_index`, on another scale."""
+        survey = self.survey(name)
+        sources = {
+            "index": lambda: survey.index,
+            "index_cv": lambda: survey.cv,
+            "reference_index": lambda: None,
+        }
+        return overlaid(self, sources, dict.fromkeys(("index", "index_cv"), survey.lag))
+
     def _fetch(self, field: Field[Any]) -> Any:
         value = self._source(field.name)
         if not field.dims:
@@ -155,6 +177,54 @@ class Data(DataFields):
         return f"<Data {self.name!r}: {self.nsim} simulation(s), years {years}>"
 
 
+class SurveyData:
+    """One survey. Its series stop `lag` years early, and are NaN in years when it was not held."""
+
+    def __init__(self, data: Data, row: int) -> None:
+        self._data, self._row = data, row
+        own = np.nan_to_num(data.survey_lags[row : row + 1]).sum()
+        self.lag = data.lags.get("additional_indices", 0) + int(own)
+
+    @property
+    def index(self) -> Array:
+        """By (sim, year), like `cv`."""
+        return self._series("additional_indices")
+
+    @property
+    def cv(self) -> Array:
+        """The CV of the index."""
+        return self._series("additional_indices_cv")
+
+    @property
+    def ages(self) -> Array:
+        """The fish aged, by (sim, year, age)."""
+        return self._series("survey_ages")
+
+    @property
+    def lengths(self) -> Array:
+        """The fish measured, by (sim, year, bin)."""
+        return self._series("survey_lengths")
+
+    def _series(self, name: str) -> Array:
+        values, dims = self._data.padded(name), FIELDS[name].dims
+        axis = dims.index("index") - len(dims)  # From the end, as one simulation has no such axis.
+        if self._row >= values.shape[axis]:
+            values = np.full_like(values.sum(axis), np.nan)
+        else:
+            values = values.take(self._row, axis)
+        return values.take(np.arange(len(self._data.year) - self.lag), axis + 1)
+
+
+def overlaid(data: Data, sources: Mapping[str, Callable[[], Any]], lags: Mapping[str, int]) -> Data:
+    """The data with some fields, and their lags, from elsewhere. Each is fetched when read."""
+
+    def source(name: str) -> Any:
+        return sources[name]() if name in sources else getattr(data, name)
+
+    late = {name: lag for name, lag in {**data.lags, **lags}.items() if lag}
+    return on_demand(source, data.nsim, late)
+
+
 def on_demand(source: Source, nsim: int, lags: Mapping[str, int] | None = None) -> Data:
     """Data whose fields are fetched, unchecked, when they are first read."""
     data = object.__new__(Data)
@@ -171,6 +241,7 @@ def one_simulation(data: Data, row: int) -> Data:
 
     single = on_demand(data._source, 1, data.lags)
     vars(single).update(_fetch=fetch, has=lambda name: data.has(name)[row])
+    vars(single).update(with_survey=lambda name: one_simulation(data.with_survey(name), row))
     return single
 
 
@@ -252,7 +323,12 @@ def _complete_bins(values: dict[str, Any]) -> None:
     if not (np.diff(edges) > 0).all():
         raise InputError(f"length_bins must rise, not {edges.tolist()!s:.80}.")
     values.setdefault("length_midpoints", (edges[1:] + edges[:-1]) / 2)
-    for name in ("length_midpoints", "catch_at_length", "length_sample_selection"):
+    for name in (
+        "length_midpoints",
+        "catch_at_length",
+        "length_sample_selection",
+        "survey_lengths",
+    ):
         if name in values and values[name].shape[-1] != len(edges) - 1:
             raise InputError(
                 f"{name} has {values[name].shape[-1]} bins, "

@@ -131,6 +131,16 @@ class DataFields:
     # openMSE has no slots for these, so they keep their own names in its files.
     b_lim = _value("b_lim", "weight", "Spawning biomass below which recruitment is impaired")
     b_trigger = _value("b_trigger", "weight", "Spawning biomass below which the advised F falls")
+    survey_names = _text("survey_names", "Names of the additional indices, with commas between")
+    survey_lags = _array(
+        "survey_lags", "index", "years", "Delay of each additional index beyond that of all"
+    )
+    survey_ages = _array(
+        "survey_ages", "sim index year age", "fish", "Age sample of each additional index"
+    )
+    survey_lengths = _array(
+        "survey_lengths", "sim index year bin", "fish", "Length sample of each additional index"
+    )
 
 
 FIELDS: dict[str, Field[Any]] = {

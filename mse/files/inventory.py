@@ -72,6 +72,8 @@ def _list_model(found: dict[str, Any], model: Component, defaulted: list[str]) -
             "fleets": ", ".join(model.fleet_names),
             "complexes": "; ".join(map(", ".join, model.managed_together)),
         }
+    for name, survey in model.surveys.items():
+        found["read"][f"surveys.{name}"] = ", ".join(survey.to_openmse()) or "all defaults"
     by_pair = {name: dict.fromkeys(_inputs(pair, defaulted)) for name, pair in model.pairs.items()}
     for (population, fleet), entries in by_pair.items():
         for heading, label, summary in entries:

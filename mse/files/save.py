@@ -31,8 +31,8 @@ def save_om(
         om: an `OperatingModel`, or a `Stock`, `Fleet`, `Obs` or `Imp`.
         path: its suffix chooses the format. TOML puts large arrays in a NetCDF file beside it.
         overwrite: replace a file that exists.
-        partial: leave out what a sheet has no place for: custom parameters, lags and the fields
-            that openMSE lacks. Otherwise a model with any is refused as .xlsx or .csv.
+        partial: leave out what a sheet has no place for: custom parameters, lags, surveys and the
+            fields that openMSE lacks. Otherwise a model with any is refused as .xlsx or .csv.
     """
     if not isinstance(om, Component) or om.section not in ("", *SECTIONS):
         raise InputError(f"save_om takes an operating model or a part of one, not {om!r:.60}.")
@@ -98,6 +98,7 @@ def _write_model_sheets(om: Component, path: Path, overwrite: bool, partial: boo
             raise InputError(f"{path}: a workbook holds one stock and fleet; use .toml or .json.")
         parts += [getattr(om, section) for section in SECTIONS]
         lost = [f"cpars.{key}" for key in om.cpars] + [f"lags.{k}" for k, lag in om.lags if lag]
+        lost += [f"surveys.{name}" for name in om.surveys]
     lost += [f"{part.section}.{name}".lstrip(".") for part in parts for name in part.additions()]
     for stock in (part for part in parts if isinstance(part, Stock)):
         if stock.stock_recruit > RICKER:
@@ -122,6 +123,8 @@ def _write_data_sheet(data: Data, path: Path, overwrite: bool) -> None:
     if not len(data.year):
         raise InputError(f"{path}: a data sheet needs years; save these data as .toml or .json.")
     write_sheets(path, {"Data": data_lines(data)}, overwrite)
+    if lost := [name for name in data.to_dict() if name.startswith("survey_")]:
+        _warn(f"{path} has no place for {', '.join(lost)}; a .toml or .json file has.")
     if data.nsim > 1:
         _warn(f"{path} holds only the first of the {data.nsim} simulations.")
     # The layout cannot say everything: a CV for the first year alone reads as one for all years.

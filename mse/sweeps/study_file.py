@@ -153,7 +153,11 @@ def _dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """TOML reads `lags.index = 1` as a table in a table, which would replace the whole part."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        if isinstance(value, dict) and _is_within_mixed(key, value):
+        if key == "surveys" and isinstance(value, dict) and value:
+            for name, survey in value.items():
+                fields = survey.items() if isinstance(survey, dict) else [("", survey)]
+                flat |= {f"{key}.{name}.{field}".rstrip("."): item for field, item in fields}
+        elif isinstance(value, dict) and _is_within_mixed(key, value):
             flat |= _dotted({f"{key}.{name}": item for name, item in value.items()})
         elif isinstance(value, dict) and _holds_fields(key, value):
             flat |= {f"{key}.{name}": item for name, item in value.items()}

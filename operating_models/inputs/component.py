@@ -89,6 +89,7 @@ _EXPECTED = {
     "numbers": "a list of numbers",
     "wholes": "a whole number, or a list of them",
     "flag": "true or false",
+    "array": "a rectangular array of numbers",
 }
 
 

@@ -42,6 +42,8 @@ def check_consistency(
     _check_economics(fleet, custom)
     if not np.any(custom.get("row_weights", 1)):
         raise InputError("cpars.row_weights must not all be 0.")
+    if "ageing_error" in custom:
+        WHOLE.check("The sum of a row of cpars.ageing_error", custom["ageing_error"].sum(axis=1))
     if fleet.relative_lengths and not custom.keys() & CURVE_ARRAYS:
         for name in custom.keys() & {*CURVE_LENGTHS, "selection_at_linf", "retention_at_linf"}:
             raise InputError(

@@ -191,6 +191,8 @@ _OBS: list[_Row] = [
           ("abundance", "Aerr_y"), ("index", "Ierr_y"), ("spawning_index", "SpIerr_y"),
           ("vulnerable_index", "VIerr_y"), ("recruitment", "Recerr_y"),
       ]),
+    ("ageing_error", "age_error", "age age", "1",
+     "Chance that a true age (row) is read as each age (column)", FRACTION, "ageing_cv"),
     ("additional_index_exponents", "AddIbeta", "sim index", "1", "Exponents of additional indices",
      NOT_NEGATIVE, ""),
     ("additional_index_errors", "AddIerr", "sim index year", "1",

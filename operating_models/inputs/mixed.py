@@ -14,6 +14,7 @@ from operating_models.inputs.consistency import WHOLE, spawning_seasons
 from operating_models.inputs.custom import NAMES, converted, is_of_population
 from operating_models.inputs.model import STOP_RULES, OperatingModel
 from operating_models.inputs.precedence import changed_inputs, overruled_by_lead
+from operating_models.inputs.survey import as_surveys, changed_surveys, check_surveys
 from operating_models.inputs.tables import Outline, PairName, named_errors, outline_of_tables
 
 _AMOUNTS = ("catch_share", "allocation", "catchability")
@@ -24,6 +25,9 @@ class PairModel(OperatingModel):
 
     def _check_whole(self) -> None:
         pass
+
+    def _may_have_surveys(self) -> bool:
+        return True  # They belong to the whole.
 
 
 class MixedModel(OperatingModel):
@@ -54,19 +58,21 @@ class MixedModel(OperatingModel):
     complexes: tuple[tuple[str, ...], ...]
 
     def __init__(self, outline: Outline | None = None, /, **values: Any) -> None:
-        is_from_tables = outline is None
+        is_from_tables, surveys = outline is None, as_surveys(values.pop("surveys", None) or {})
         with _each_warning_once():
             outline = outline or outline_of_tables(values)
             grid = _built(outline.pairs)
         Component.__init__(
             self,
             **next(iter(grid.values())).given(),
+            surveys=surveys or None,
             grid=grid,
             stock_populations=outline.populations_of,
             complexes=_complete(outline.complexes, outline.populations_of),
         )
         self._check_stop()
         _check_grid(self)
+        check_surveys(self)
         if is_from_tables:
             _warn_of_overruled(self._overruled())
 
@@ -98,7 +104,7 @@ class MixedModel(OperatingModel):
     def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:
         """Build from the slots of an openMSE `MOM`."""
         with _each_warning_once():
-            return cls(mom.outline_of_slots(slots))
+            return cls(mom.outline_of_slots(slots), surveys=slots.get("surveys"))
 
     def to_openmse(self) -> dict[str, Any]:
         """The slots of an openMSE `MOM` as plain values; what it lacks only if set."""
@@ -111,6 +117,7 @@ class MixedModel(OperatingModel):
         `fleets.trawl.cod.catch_share` and `fleets.trawl.obs.catch_cv`. The narrower name wins.
         """
         complexes = changes.pop("complexes", self.complexes) or ()
+        surveys = changed_surveys(self.surveys, changes)
         aimed = [each for key, value in changes.items() for each in self._aimed(key, value)]
         by_pair: dict[PairName, dict[str, Any]] = {name: {} for name in self.pairs}
         for names, key, value in sorted(aimed, key=lambda each: -len(each[0])):
@@ -125,7 +132,7 @@ class MixedModel(OperatingModel):
         if len({pair.stock.max_age for pair in pairs.values()}) > 1:
             message = "All stocks run to the largest max_age; a bare max_age changes it for all."
             warnings.warn(message, InputWarning, stacklevel=2)
-        model = type(self)(Outline(pairs, self.populations_of, complexes))
+        model = type(self)(Outline(pairs, self.populations_of, complexes), surveys=surveys)
         if self.custom["control"].assessed:
             assessed.check_max_f(self, model)
         changed = (name for name, own in by_pair.items() if own)

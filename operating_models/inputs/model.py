@@ -37,6 +37,7 @@ from operating_models.inputs.precedence import (
     with_reasons,
 )
 from operating_models.inputs.stock import SHAPED, Stock
+from operating_models.inputs.survey import as_surveys, changed_surveys, check_surveys
 from operating_models.presets import preset_values
 
 PARTS: dict[str, type[Component]] = {
@@ -59,6 +60,7 @@ class OperatingModel(Component):
             may start from a preset.
         lags: Years by which each source of data is late.
         cpars: Custom parameters, which replace draws and schedules.
+        surveys: By name, each a `Survey` or a dict of its fields.
         stocks, fleets: Several of either, by name, which makes it a `MixedModel`.
 
     Example:
@@ -118,6 +120,7 @@ class OperatingModel(Component):
     imp: pydantic.InstanceOf[Imp]
     lags: pydantic.InstanceOf[Lags]
     cpars: dict[str, Any]
+    surveys: dict[str, Any] = pydantic.Field(default_factory=dict)
 
     def __new__(cls, *unused: Any, **values: Any) -> Self:
         is_mixed = cls is OperatingModel and values.keys() & {"stocks", "fleets"}
@@ -129,11 +132,13 @@ class OperatingModel(Component):
         self.check_names(values)
         for section, part in PARTS.items():
             values[section] = _as_part(part, values.get(section, {}), unused)
-        super().__init__(cpars=cpars, **values)
+        surveys = as_surveys(values.pop("surveys", None) or {})
+        super().__init__(cpars=cpars, surveys=surveys or None, **values)
         years, seasons = self.projection_years, self.seasons or ()
         check_consistency(self.stock, self.fleet, self.lags, years, seasons, self.custom)
         self._check_mean_f_ages()
         self._check_whole()
+        check_surveys(self)
         idle = {k: why for k, why in self._idle_recruitment().items() if k != "steepness"}
         if stated := {name: why for name, why in idle.items() if self.stated(name) is not None}:
             message = f"These have no effect: {with_reasons(stated)}."
@@ -197,7 +202,9 @@ class OperatingModel(Component):
         tables = (
             value for name, value in entries if custom_parameters.is_by_simulation(name, value)
         )
-        return max(map(len, tables), default=1)
+        of_surveys = (rows for survey in self.surveys.values() for rows in survey.rows)
+        most = max(map(len, tables), default=1)
+        return most if most > 1 else max(of_surveys, default=1)
 
     def stated(self, name: str) -> Any:
         """The rows of a custom parameter, else the stock's or fleet's field of that name."""
@@ -246,7 +253,7 @@ class OperatingModel(Component):
     def values_from_openmse(cls, sections: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
         """The arguments of a model, from the slots of each part; "" has the model's own."""
         own = dict(sections[""])
-        nested = {name: own.pop(name, None) or {} for name in ("cpars", "lags")}
+        nested = {name: own.pop(name, None) or {} for name in ("cpars", "lags", "surveys")}
         settings = cls._filled({k: v for k, v in own.items() if k not in PARTS})
         if "interval" in own:
             settings.setdefault("interval", 1)
@@ -273,6 +280,8 @@ class OperatingModel(Component):
         slots["interval"] = self.interval[0] if len(self.interval) == 1 else list(self.interval)
         if lags := {name: lag for name, lag in self.lags if lag}:
             slots["lags"] = lags
+        if self.surveys:
+            slots["surveys"] = {name: each.to_openmse() for name, each in self.surveys.items()}
         if not self.corrected:
             del slots["corrected"]
         return slots
@@ -280,15 +289,16 @@ class OperatingModel(Component):
     def replace(self, **changes: Any) -> Self:
         """A copy with changes to any field of any part: `replace(steepness=0.6, nsim=200)`.
 
-        A name may be dotted, as in `**{"lags.index": 1, "cpars.initD": [0.8]}`. Changing a field
+        A name may be dotted, as in `**{"lags.index": 1, "surveys.May.cv": 0.3}`. Changing a field
         drops the custom parameter of the same name, and None removes a value. A change that the
         rest of the model would hide is refused, or warned of. In a model from an assessment, a
         change acts from the first projected year, and one that cannot is refused.
         """
+        surveys = changed_surveys(self.surveys, changes)
         sections = _by_section(changes)
         if is_assessed := self.custom["control"].assessed:
             self._spare_the_history(sections)
-        values = self.given() | self._under_own_names(sections.pop(""))
+        values = self.given() | self._under_own_names(sections.pop("")) | {"surveys": surveys}
         changed = {custom_parameters.NAMES.get(key, key) for key in sections["cpars"]}
         for section, part in PARTS.items():
             if fields := {part.names().get(k, k): v for k, v in sections[section].items()}:
@@ -324,6 +334,8 @@ class OperatingModel(Component):
     def _warn_of_idle_changes(self, model: Self) -> None:
         idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})
         idle |= {k: why for k, why in model._idle_recruitment().items() if k == "steepness"}
+        if model._may_have_surveys():
+            idle.pop("lags.additional_indices", None)
         arrays = custom_parameters.by_own_name(self._cut_to(model.projection_years, self.cpars))
         hidden = {name: idle[name] for name in changed_inputs(arrays, model.custom) if name in idle}
         idle |= {name: f"cpars.{name} is given" for name in model.custom}
@@ -331,6 +343,9 @@ class OperatingModel(Component):
         if hidden := hidden | {name: idle[name] for name in fields if name in idle}:
             message = f"Changing these has little or no effect: {with_reasons(hidden)}."
             warnings.warn(message, InputWarning, stacklevel=3)
+
+    def _may_have_surveys(self) -> bool:
+        return bool(self.surveys)
 
     def _cut_to(self, years: Any, cpars: dict[str, Any]) -> dict[str, Any]:
         """Yearly arrays lose the years that a shorter projection does not reach. Those from an

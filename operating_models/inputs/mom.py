@@ -29,7 +29,7 @@ _STRUCTURE = (
     *BY_PAIR.values(),
     *SHARES.values(),
     *("Stocks", "StockNames", "cpars", "control", "Complexes", "SexPars", "Rel", "Source"),
-    *("_class", "Misc", DATA_MAP),
+    *("_class", "Misc", "surveys", DATA_MAP),
 )
 
 

@@ -2,8 +2,17 @@
 
 from typing import Any, ClassVar
 
-from mps.core.fields import NOT_NEGATIVE, Limits
-from operating_models.inputs.component import Component, Number, Range, Text, Whole, label, slot
+from mps.core.fields import ANY, NOT_NEGATIVE, Limits
+from operating_models.inputs.component import (
+    Component,
+    Number,
+    Range,
+    Text,
+    Whole,
+    addition,
+    label,
+    slot,
+)
 
 
 def _noise(openmse: str, of: str, default: float | None = None) -> Any:
@@ -18,6 +27,10 @@ class Obs(Component):
     """Observation error. Each simulation draws one bias for each quantity, with mean 1."""
 
     section: ClassVar[str] = "obs"
+    choices: ClassVar = {
+        "mean_length_from": ("sample", "catch"),
+        "errors_centred_on": ("mean", "median"),
+    }
 
     name: Text = label("Name", "Name of the observation model")
     catch_cv: Range = _noise("Cobs", "catch")
@@ -60,6 +73,23 @@ class Obs(Component):
     reference_index_bias_cv: Number = _bias("Irefbiascv", "the target index")
     reference_catch_bias_cv: Number = _bias("Crefbiascv", "the target catch")
     reference_biomass_bias_cv: Number = _bias("Brefbiascv", "the target biomass")
+    ageing_cv: Number = addition(
+        "ageing_cv", "1", "CV of the age that is read, about the true age", NOT_NEGATIVE, 0
+    )
+    mean_length_cv: Number = addition(
+        "mean_length_cv", "1", "CV of the yearly error in mean length", NOT_NEGATIVE, 0
+    )
+    mean_length_from: Text = addition(
+        "mean_length_from", "", "Mean length is that of the sample, or of the catch", ANY, "sample"
+    )
+    errors_centred_on: Text = addition(
+        "errors_centred_on", "", "Whether yearly errors have a mean or a median of 1", ANY, "mean"
+    )
+
+    @property
+    def is_centred_on_mean(self) -> bool:
+        """Whether yearly errors have a mean of 1, and not a median of 1."""
+        return self.errors_centred_on == "mean"
 
 
 def _lag(name: str, of: str) -> Any:
@@ -76,7 +106,9 @@ class Lags(Component):
     index: Whole = _lag("index", "the index of total biomass")
     spawning_index: Whole = _lag("spawning_index", "the index of spawning biomass")
     vulnerable_index: Whole = _lag("vulnerable_index", "the index of vulnerable biomass")
-    additional_indices: Whole = _lag("additional_indices", "the additional indices of real data")
+    additional_indices: Whole = _lag(
+        "additional_indices", "surveys and the additional indices of real data"
+    )
     recruitment: Whole = _lag("recruitment", "the recruitment index")
     catch_at_age: Whole = _lag("catch_at_age", "age samples")
     catch_at_length: Whole = _lag("catch_at_length", "length samples and their summaries")

@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from mps.biology.recruitment import autocorrelated, lag_one_correlation
+from mps.biology.recruitment import autocorrelated
 from mps.numerics.arrays import TINY, Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from operating_models.inputs.obs import Obs
 from operating_models.observation.errors import EXPONENTS, Errors
-from operating_models.observation.indices import anchored, power, true_additional, true_series
+from operating_models.observation.indices import (
+    anchored,
+    power,
+    residual_pattern,
+    residuals_of,
+    true_additional,
+    true_series,
+    unbroken_runs,
+)
 from operating_models.observation.lengths import expected_lengths
 from operating_models.observation.life_history import true_life_history
 from operating_models.observation.real_data import RealData
@@ -139,7 +147,7 @@ class Conditioning:
             sd = np.log(noise.compress(recent, axis=1)).std(axis=1, ddof=1, keepdims=True)
             self._displaced.append(f"{source}_cv")
         self._displaced += [f"{source}_{part}" for part in ("bias_cv", "bias", "noise")]
-        future = unit_lognormal(self._future_normal(source), sd)
+        future = self.errors.centred(unit_lognormal(self._future_normal(source), sd), sd)
         self.errors.values[f"{source}_bias"] = bias[:, 0]
         self.errors.yearly_errors[source] = bias * np.hstack([noise, future])
 
@@ -182,29 +190,16 @@ class Conditioning:
         """The residuals of the history, continued with their own sd and autocorrelation."""
         real = real[self._history.years]
         seen = real > 0
-        runs = [
-            run
-            for run in np.split(np.arange(len(real)), np.flatnonzero(np.diff(seen)) + 1)
-            if seen[run[0]] and len(run) > 1
-        ]
-        if not runs:
+        if not unbroken_runs(seen):
             if seen.any():
                 self.notes.append(
                     f"The real {name} has no two years in a row, so it keeps the model's errors."
                 )
             return fallback
-        true = np.maximum(true, TINY)
-        scale = real[seen].mean() / true.compress(seen, axis=1).mean(axis=1, keepdims=True)
-        residuals = np.where(seen, np.log(real / (scale * true)), np.nan)
-        observed = residuals.compress(seen, axis=1)
-        weighted = [
-            len(run) * np.nan_to_num(lag_one_correlation(residuals.take(run, axis=1)))
-            for run in runs
-        ]
-        correlation = np.maximum(sum(weighted) / sum(map(len, runs)), 0.0)
-        future = autocorrelated(
-            self._future_normal(name), observed.std(axis=1, ddof=1), correlation, observed[:, -1]
-        )
+        residuals = residuals_of(real, np.maximum(true, TINY), seen)
+        sd, correlation, last = residual_pattern(residuals, seen)
+        mean_one = self.errors.obs.is_centred_on_mean
+        future = autocorrelated(self._future_normal(name), sd, correlation, last, mean_one=mean_one)
         return np.exp(np.hstack([residuals, future]))
 
     def _fit_samples(self) -> None:

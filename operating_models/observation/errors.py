@@ -25,7 +25,7 @@ class Errors:
 
     def __init__(self, past: PairRun) -> None:
         self._draws = draws = Sampler(past.setup.lead, past.sims)
-        self.values = draws.parameters
+        self.values, self.obs = draws.parameters, draws.setup.om.obs
         self.yearly_errors: dict[str, Array] = {}
         self.own_biases: dict[str, Array] = {}  # Of quantities that otherwise share one.
         for name, row in Obs.slots().items():
@@ -51,9 +51,18 @@ class Errors:
         twin.values, twin.yearly_errors = dict(self.values), dict(self.yearly_errors)
         return twin
 
+    def centred(self, noise: Array, sd: Array) -> Array:
+        """Lognormal errors of mean 1, moved to a median of 1 if the model says so."""
+        return noise if self.obs.is_centred_on_mean else noise * np.exp(sd**2 / 2)
+
     def _draw_yearly(self, source: str) -> Array:
-        cv = self._draws.parameters["index_cv" if source in EXPONENTS else f"{source}_cv"]
+        if source == "mean_length":
+            cv = np.full(self._draws.nsim, self.obs.mean_length_cv)
+        else:
+            cv = self._draws.parameters["index_cv" if source in EXPONENTS else f"{source}_cv"]
         noise = self._draws.multipliers(f"{source}_noise", log_sd(cv), self._draws.setup.years)
+        if f"{source}_noise" not in self._draws.setup.custom:
+            noise = self.centred(noise, log_sd(cv)[:, None])
         bias = self._draws.parameters.get(f"{source}_bias")
         return noise if bias is None else bias[:, None] * noise
 

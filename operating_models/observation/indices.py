@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mps.biology.recruitment import lag_one_correlation
 from mps.core.data import Data
 from mps.numerics.arrays import Array
 from operating_models.observation.truth import AtAge
@@ -33,6 +34,31 @@ def anchored(real: Array, unscaled: Array) -> Array:
     ratio = real / unscaled
     anchor = np.where(np.isfinite(ratio) & (ratio > 0), np.arange(ratio.shape[-1]), 0)
     return np.take_along_axis(ratio, anchor.max(axis=-1, keepdims=True), -1)
+
+
+def residuals_of(real: Array, true: Array, seen: Array) -> Array:
+    """Log ratios by (sim, year) in the years `seen`, once both have the same mean over those."""
+    real_mean, true_mean = (
+        each.compress(seen, axis=-1).mean(axis=-1, keepdims=True) for each in (real, true)
+    )
+    return np.where(seen, np.log(real / (real_mean / true_mean * true)), np.nan)
+
+
+def unbroken_runs(seen: Array) -> list[Array]:
+    """The positions of each stretch of two or more years that were seen."""
+    stretches = np.split(np.arange(len(seen)), np.flatnonzero(np.diff(seen)) + 1)
+    return [run for run in stretches if seen[run[0]] and len(run) > 1]
+
+
+def residual_pattern(residuals: Array, seen: Array) -> tuple[Array, Array, Array]:
+    """By (sim,): the sd, NaN from one year; the autocorrelation, at least 0; and the last value."""
+    observed, runs, none = residuals.compress(seen, axis=1), unbroken_runs(seen), residuals[:, 0]
+    weighted = (
+        len(run) * np.nan_to_num(lag_one_correlation(residuals.take(run, axis=1))) for run in runs
+    )
+    correlation = sum(weighted, np.zeros_like(none)) / max(sum(map(len, runs)), 1)
+    sd = observed.std(axis=1, ddof=1) if seen.sum() > 1 else np.full_like(none, np.nan)
+    return sd, np.maximum(correlation, 0.0), observed[:, -1]
 
 
 def observed_catch(setup: PairSetup) -> str:

@@ -11,6 +11,7 @@ from operating_models.observation.truth import AtAge
 from operating_models.sampling.length_key import curves_at_age
 
 SUMMARIES = ("mean_length", "modal_length", "mean_length_above_mode")
+LANDED = ("landed_fish", "landed_length")
 
 
 def expected_lengths(truth: AtAge, own_selection: Array | None = None) -> Array:
@@ -47,6 +48,13 @@ def sample_lengths(truth: AtAge, expected: Array, size: Array, effective_size: A
         multinomial(keys, truth.years.start, drawn, expected)
         * (size / np.maximum(drawn, 1))[:, None, None]
     )
+
+
+def landed_lengths(truth: AtAge) -> dict[str, Array]:
+    """The LANDED by (sim, year): all the fish, and the sum of their mean lengths at age."""
+    fish = truth.over_sampled_areas("catch_at_length", truth.landed())
+    length = fish * truth.run.biology.growth.length[:, truth.years]
+    return dict(zip(LANDED, (fish.sum(axis=2), length.sum(axis=2)), strict=True))
 
 
 def summarise_lengths(sample: Array, midpoints: Array) -> dict[str, Array]:

@@ -10,6 +10,7 @@ from operating_models.observation.indices import anchored, power, true_additiona
 from operating_models.observation.lengths import (
     SUMMARIES,
     expected_lengths,
+    landed_lengths,
     sample_lengths,
     summarise_lengths,
 )
@@ -58,6 +59,8 @@ class Monitoring:
         errors = self.errors if truth.projected else self.simulated
         if source == "catch_at_age":
             return {source: sample_ages(truth, errors)}
+        if source == "landed":
+            return landed_lengths(truth)
         if source == "catch_at_length":
             expected = expected_lengths(
                 truth, self.real.length_selection if truth.projected else None

@@ -3,6 +3,7 @@
 Nothing is observed until the MP reads it, and reading changes no other number.
 """
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from mps.core.data import Data, on_demand
 from mps.core.data_fields import FIELDS
 from mps.numerics.arrays import TINY, Array, mean_present
+from operating_models.observation.lengths import LANDED, SUMMARIES
 from operating_models.observation.monitoring import SOURCES, Monitoring
 from operating_models.observation.real_data import year_axis
 from operating_models.observation.snapshot import Snapshot
@@ -57,11 +59,36 @@ class Observer:
     def _series(self, name: str, years: int) -> Array | None:
         if name == "additional_indices" and name not in self.monitoring.real.series:
             return None
-        return self.monitoring.real.laid_over(name, self._simulated(name, years))
+        if name in SUMMARIES:
+            simulated = self.length_summary(
+                name, years, [self], lambda: self._simulated(name, years)
+            )
+        else:
+            simulated = self._simulated(name, years)
+        return self.monitoring.real.laid_over(name, simulated)
+
+    def length_summary(
+        self, name: str, years: int, pooled: "Sequence[Observer]", of_sample: Callable[[], Array]
+    ) -> Array:
+        """One of SUMMARIES for some pairs. Means have this pair's error, but for real ones."""
+        errors = self.monitoring.simulated
+        if name == "mean_length" and errors.obs.mean_length_from == "catch":
+            fish, length = (
+                sum((each._simulated(part, years) for each in pooled), np.zeros(1))
+                for part in LANDED
+            )
+            values = np.where(fish > 0, length / fish, 0.0)
+        else:
+            values = of_sample()
+        if name == "modal_length" or not errors.obs.mean_length_cv:
+            return values
+        is_real = self._setup.corrected and "catch_at_length" in self.monitoring.real.series
+        has_error = np.arange(values.shape[1]) >= is_real * self._setup.historical_years
+        return values * np.where(has_error, errors.yearly("mean_length")[:, : len(has_error)], 1.0)
 
     def _simulated(self, name: str, years: int) -> Array:
-        source, past = SOURCES[name], self._setup.historical_years
-        years -= self._lags.get(name, 0)
+        source, past = SOURCES.get(name, "landed"), self._setup.historical_years
+        years -= self._lags.get("mean_length" if name in LANDED else name, 0)
         if source not in self._known:
             self._store(source, self.monitoring.historical(source), slice(0, past))
         if (known := self._known[source]) < years:

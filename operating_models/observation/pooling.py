@@ -10,6 +10,7 @@ from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array, mean_present
 from operating_models.observation.lengths import SUMMARIES, summarise_lengths
+from operating_models.observation.observer import Observer
 from operating_models.observation.truth import PairRun
 
 _CATCHES = ("catch", "catch_at_age", "catch_at_length")
@@ -25,14 +26,14 @@ _OF_STOCKS = ("b_lim", "b_trigger")
 _WEIGHTED_BY = {"vulnerable_index": "vulnerable_biomass", "spawning_index": "ssb"}
 
 
-def pooled(
-    runs: Sequence[Sequence[PairRun]], data: Sequence[Sequence[Data]], *, by_fleet: bool
-) -> Data:
-    """From each pair's history and data, by [population][fleet]. A field is pooled when it is read.
+def pooled(observers: Sequence[Sequence[Observer]], projected: int, *, by_fleet: bool) -> Data:
+    """The data of pairs by [population][fleet] for a projected year. A field is pooled when read.
 
     Catches and samples add up. Indices and single values are the first fleet's: summed over
     populations if they are amounts, and else averaged with fixed weights.
     """
+    runs = [[each.monitoring.past for each in row] for row in observers]
+    data = [[each.observe(projected) for each in row] for row in observers]
     first, pairs, everyone = (
         data[0][0],
         [run for row in runs for run in row],
@@ -43,7 +44,9 @@ def pooled(
 
     @np.errstate(all="ignore")
     def source(name: str) -> Any:
-        if name in (*_CATCHES, *SUMMARIES, "average_catch", "previous_tac"):
+        if name in SUMMARIES:
+            return _length_summary(name, whole, [each for row in observers for each in row])
+        if name in (*_CATCHES, "average_catch", "previous_tac"):
             return _added_up(name, whole, everyone, pairs)
         if name in ("selection_l5", "selection_full"):
             latest = [np.nan_to_num(each.catch[:, -1]) for each in everyone]
@@ -58,7 +61,7 @@ def pooled(
             return _mean(efforts, [run.series("removals")[:, -1] for run in pairs])
         if (
             (name.endswith("_cv") and name != "length_cv")
-            or name.startswith("additional_")
+            or name.startswith(("additional_", "survey_"))
             or FIELDS[name].dims[:1] != ("sim",)
         ):
             return getattr(first, name)
@@ -73,11 +76,16 @@ def pooled(
     return whole
 
 
+def _length_summary(name: str, whole: Data, observers: Sequence[Observer]) -> Array:
+    def of_sample() -> Array:
+        return summarise_lengths(whole.catch_at_length, whole.length_midpoints)[name]
+
+    return observers[0].length_summary(name, len(whole.year), observers, of_sample)
+
+
 def _added_up(name: str, whole: Data, everyone: Sequence[Data], pairs: Sequence[PairRun]) -> Array:
     if name == "average_catch":
         return mean_present(whole.catch, axis=1)
-    if name in SUMMARIES:
-        return summarise_lengths(whole.catch_at_length, whole.length_midpoints)[name]
     if name == "previous_tac":  # A fleet outside the TAC has no part in it.
         tacs = [
             each.previous_tac

@@ -32,6 +32,7 @@ _READ_WITH = {
     **{
         f"additional_index_{part}": "additional_indices" for part in ("selection", "units", "types")
     },
+    "survey_names": "additional_indices",
     **dict.fromkeys(
         ("length_bins", "length_midpoints", "length_sample_selection"), "catch_at_length"
     ),
@@ -197,7 +198,7 @@ class RealData:
         """Whether a field that is no label or dimension holds more than its default."""
         field, values = FIELDS[name], getattr(self.data, name)
         if not field.dims or name == "year":
-            return name == "reference_ofl_type" and bool(values)
+            return name in ("reference_ofl_type", "survey_names") and bool(values)
         return bool((values[~np.isnan(values)] != field.default).any())
 
     def _is_read(self, name: str) -> bool:

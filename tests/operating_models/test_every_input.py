@@ -86,6 +86,7 @@ _USUAL = {
 }  # fmt: skip
 _PAIRS = {
     "stock_recruit": ([1], [2]),
+    "ageing_error": (np.eye(AGES), np.full((AGES, AGES), 1 / AGES)),
     "plus_group": ([1], [0]),
     "first_age": ([0], [1]),
     "additional_index_units": ([1], [0]),

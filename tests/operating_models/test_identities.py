@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import mps
 import mse
 from tests.models import fixed, small
 from tests.operating_models.pinned import AGES, assert_same, fleet, model, stock, tac

@@ -88,6 +88,8 @@ def _model(values: dict[str, Any], request: Request, is_toml: bool) -> Operating
         return _mixed_model(values, request)
     if isinstance(values.get("cpars"), dict):
         values["cpars"] = _custom_parameters(values["cpars"], request)
+        if "surveys" in values:  # Their large arrays share the file of the custom parameters.
+            values["surveys"] = _looked_up(values["surveys"], values["cpars"].pop("surveys", {}))
     if not is_toml and not values.keys() & SECTIONS:
         return OperatingModel.from_openmse(values)
     features: dict[str, Any] = {}

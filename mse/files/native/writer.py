@@ -23,6 +23,7 @@ from operating_models.inputs.component import Component
 from operating_models.inputs.custom import NAMES, row_of
 from operating_models.inputs.model import PARTS
 from operating_models.inputs.precedence import is_same
+from operating_models.inputs.survey import dims_of
 
 LARGEST_INLINE = 200
 """Arrays with more values than this go to the NetCDF file."""
@@ -117,9 +118,35 @@ class _Document:
         lines = [_MODEL_HEADER, _line("format_version", FORMAT_VERSION), "", *_fields(model)]
         for section in PARTS:
             lines += [*_heading(section), *_fields(getattr(model, section))]
-        if not model.cpars:
+        lines += self._surveys(model, "surveys.")
+        if not (model.cpars or self.large):
             return [*lines, "", _CUSTOM_EXAMPLE], []
         return [*lines, "", "[cpars]"], self._entries(model.cpars, ("cpars",))
+
+    def _surveys(self, model: OperatingModel, prefix: str) -> list[str]:
+        """Only what each states. In the NetCDF file, the names of their arrays have the prefix."""
+        lines = []
+        for name, survey in model.surveys.items():
+            stated = {key: row for key, row in survey.slots().items() if survey.states(key)}
+            arrays = {key: row for key, row in stated.items() if row.kind == "array"}
+            lines += _heading("surveys", name) + _fields(survey, stated.keys() - arrays.keys())
+            for key, row in arrays.items():
+                value = getattr(survey, key)
+                for within, values in value.items() if isinstance(value, dict) else [("", value)]:
+                    label = tomlkit.key([key, within] if within else key).as_string()
+                    named = replace(row, dims=dims_of(key, values))
+                    lines.append(self._named_array(label, values, named, prefix))
+        return lines
+
+    def _named_array(self, key: str, values: Array, row: Field[Any], prefix: str = "") -> str:
+        """A line with the values, or with their name in the NetCDF file, where they are once."""
+        if values.size <= LARGEST_INLINE:
+            return _line(key, values.tolist(), row.meaning)
+        stem = key.partition(".")[0]
+        name = f"{stem}_{_fingerprint({stem: (values, row)})}"
+        while not is_same(self.large.setdefault(prefix + name, (values, row))[0], values):
+            name += "_"
+        return f'{key} = {{array = "{name}"}}' + f"  # {row.meaning}" * bool(row.meaning)
 
     def _entries(self, cpars: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
         plain: list[str] = []
@@ -183,6 +210,7 @@ class _MixedDocument(_Document):
         listed = tomlkit.item(_plain(_complexes(model))).as_string()
         complexes = f"complexes = {listed}  # Stocks that are managed as one"
         tables = [line for scope in scopes(model) for line in self._scope(scope)]
+        tables += self._surveys(model, "")
         return [*settings, complexes], [*tables, *_heading("lags"), *_fields(model.lags)]
 
     def _scope(self, scope: Scope) -> list[str]:
@@ -201,13 +229,7 @@ class _MixedDocument(_Document):
         return lines
 
     def _array(self, key: str, values: Array, row: Field[Any]) -> list[str]:
-        if values.size <= LARGEST_INLINE:
-            return super()._array(key, values, row)
-        key = key.rpartition(".")[2]
-        name = f"{key}_{_fingerprint({key: (values, row)})}"
-        while not is_same(self.large.setdefault(name, (values, row))[0], values):
-            name += "_"
-        return [f'{key} = {{array = "{name}"}}' + f"  # {row.meaning}" * bool(row.meaning)]
+        return [self._named_array(key.rpartition(".")[2], values, row)]
 
 
 def _complexes(model: OperatingModel) -> list[list[str]]:

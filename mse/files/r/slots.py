@@ -72,7 +72,7 @@ class StoredPart:
 def slot_names(section: str) -> list[str]:
     """The names, old and new, that belong to a part; "" is the model's own settings."""
     if not section:
-        return [name for name in OperatingModel.names() if name not in (*PARTS, "cpars")]
+        return [name for name in OperatingModel.names() if name not in (*PARTS, "cpars", "surveys")]
     trends = TRENDS if section == "stock" else ()
     return [*PARTS[section].names(), *RENAMED.get(section, ()), *FEATURES.get(section, ()), *trends]
 
