@@ -2,6 +2,7 @@
 
 from performance.analysis.choice import dominance, satisficing
 from performance.analysis.detection import detection_power
+from performance.analysis.exports import tidy_tables
 from performance.analysis.information import value_of_information
 from performance.analysis.precision import convergence, differences, intervals, simulations_needed
 from performance.analysis.tables import (
@@ -57,6 +58,7 @@ from performance.plots.projections import (
 )
 from performance.plots.tradeoffs import plot_tradeoff, plot_tradeoffs
 from performance.reports.page import report
+from performance.reports.wording import report_text
 
 __all__ = [
     "AAV",
@@ -114,9 +116,11 @@ __all__ = [
     "plot_tradeoffs",
     "plot_worms",
     "report",
+    "report_text",
     "satisficing",
     "simulations_needed",
     "summary",
+    "tidy_tables",
     "to_csv",
     "value_of_information",
 ]

@@ -73,7 +73,7 @@ def simulations_needed(
 
     def table(scores: Scores) -> pd.DataFrame:
         now = interval_of(scores, level)
-        nsim, z = scores.result.sizes["sim"], _critical_value(level, np.array(np.inf))
+        nsim, z = scores.result.sizes["sim"], critical_value(level, np.array(np.inf))
         needed = nsim * (z * now["standard_error"] / within) ** 2
         if scores.probability:
             # Even a probability that was 0 or 1 throughout leaves an interval z² / n wide.
@@ -102,10 +102,16 @@ def _by_metric(
     return metric_table(result, get_metrics(metrics), scenarios, stock, table)
 
 
-def interval_of(scores: Scores, level: float = 0.95) -> pd.DataFrame:
+def bootstrap(scores: Scores) -> Array:
+    """(scenario, mp, sample): the metric in each bootstrap sample."""
+    return scores.resampled_by_scenario(_resamples(scores.result.sizes["sim"]))
+
+
+def interval_of(scores: Scores, level: float = 0.95, samples: Array | None = None) -> pd.DataFrame:
+    """Each MP's value and interval. `samples` are those of `bootstrap`, if they are at hand."""
     value, count = scores.values.to_numpy(), scores.counts
-    samples = scores.resampled(_resamples(scores.result.sizes["sim"]))
-    error, critical = _standard_error(samples, count), _critical_value(level, count)
+    samples = scores.combined(bootstrap(scores) if samples is None else samples)
+    error, critical = _standard_error(samples, count), critical_value(level, count)
     if scores.probability:
         low, high = _score_interval(value, error, count, critical)
     else:
@@ -127,13 +133,13 @@ def _differences(scores: Scores, baseline: str, level: float) -> pd.DataFrame:
         raise InputError(f"The baseline is {baseline!r}; it must be one of {', '.join(names)}.")
     base = names.index(baseline)
     values, count = scores.values.to_numpy(), np.minimum(scores.counts, scores.counts[base])
-    samples = scores.resampled(_resamples(scores.result.sizes["sim"]))
+    samples = scores.combined(bootstrap(scores))
     difference, error = values - values[base], _standard_error(samples - samples[base], count)
     # Two MPs that have agreed in all n simulations may still differ in about 3 / n of them. That
     # allowance fades as disagreements are seen.
     seen = np.maximum(count * abs(difference), (count * error) ** 2)
     unseen = ratio(1.5 * np.exp(-seen / 4), count) if scores.probability else 0
-    half_width = _critical_value(level, count) * np.hypot(error, unseen)
+    half_width = critical_value(level, count) * np.hypot(error, unseen)
     gain = difference if scores.metric.higher_is_better else -difference
     columns = {
         "difference": difference,
@@ -180,7 +186,7 @@ def _score_interval(
     return centre - half_width, centre + half_width
 
 
-def _critical_value(level: float, count: Array) -> Array:
+def critical_value(level: float, count: Array) -> Array:
     """Student's t for a two-sided interval about a mean of `count` values."""
     from scipy.special import stdtrit  # Far quicker to load than scipy.stats.
 

@@ -1,8 +1,6 @@
 """Tables of MPs by metrics, the share of updates that failed, and tables as CSV text."""
 
-import csv
 import dataclasses
-import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,6 +26,7 @@ from performance.results import (
 
 FAILED = "failed_updates"
 CONVERGED = "diagnostic_converged"
+_ROWS_AT_ONCE = 100_000
 
 
 def summary(
@@ -155,25 +154,32 @@ def to_csv(table: pd.DataFrame | pd.Series) -> str:
     """
     frame = table.to_frame() if isinstance(table, pd.Series) else table
     header = [*(name or "" for name in frame.index.names), *frame.columns]
-    labels = frame.index if frame.index.nlevels > 1 else zip(frame.index)
-    rows = [[*label, *row] for label, row in zip(labels, frame.astype(object).values, strict=True)]
-    return "".join(_line(row) for row in [header, *rows])
+    index = frame.index if frame.index.nlevels > 1 else pd.MultiIndex.from_arrays([frame.index])
+    # A long table repeats its labels, so each is written only once. The last is for a missing one.
+    labels = [np.array([*map(_cell, level), ""], dtype=object) for level in index.levels]
+    blocks = [",".join(map(_cell, header)) + "\n"]
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        columns = [own[codes[rows]] for own, codes in zip(labels, index.codes, strict=True)]
+        columns += [_cells(values) for _, values in frame.iloc[rows].items()]
+        blocks.append("".join(",".join(row) + "\n" for row in zip(*columns, strict=True)))
+    return "".join(blocks)
 
 
-def _line(cells: list[Any]) -> str:
-    # The writer quotes a cell that holds any character of its line ending, so give it both.
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\r\n").writerow(map(_cell, cells))
-    return text.getvalue().removesuffix("\r\n") + "\n"
+def _cells(values: pd.Series) -> Any:
+    if values.dtype == np.float64:
+        return [repr(each) if each == each else "" for each in values.tolist()]
+    return list(map(_cell, values.tolist()))
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any) -> str:
     if isinstance(value, list | tuple):
         value = ", ".join(map(str, value))
     if not isinstance(value, str):
-        return "" if pd.isna(value) else value
+        return "" if pd.isna(value) else str(value)
     is_formula = value.startswith(("\t", "\r")) or value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value
+    text = f"'{value}" if is_formula else value
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
 
 
 @metric(below=0.15, inclusive=True)

@@ -182,19 +182,27 @@ class Metric:
     @property
     def caption(self) -> str:
         """The description with the threshold and the window filled in."""
+        return self.caption_in(str)
+
+    def caption_in(self, translate: Callable[[str], str]) -> str:
+        """The caption, with each of its English phrases put through `translate`."""
         values = {"threshold": self.threshold, "percent": f"{100 * (self.threshold or 0):g}%"}
         values |= self.settings
         words = {
-            key: _BASIS_WORDS.get(text, text) for key, text in values.items() if type(text) is str
+            key: translate(_BASIS_WORDS.get(text, text))
+            for key, text in values.items()
+            if type(text) is str
         }
         try:
-            text = self.description.format(**values | words)
+            text = translate(self.description).format(**values | words)
         except (KeyError, IndexError, ValueError, TypeError, AttributeError):
             text = self.description
         text = text.replace(" 100% of ", " ").replace(" 1 times Blim", " Blim")
-        scope = [self.stock, self.fleet, window_words(self.years)]
-        preferred = "; below Blim, if the model states it" * self.prefers_b_lim
-        return f"{text} ({', '.join(filter(None, scope))}{preferred})"
+        scope = ", ".join(
+            filter(None, [self.stock, self.fleet, window_words(self.years, translate)])
+        )
+        preferred = f"; {translate('below Blim, if the model states it')}" * self.prefers_b_lim
+        return f"{text} ({scope}{preferred})"
 
     def _name_beside(self, original: "Metric") -> str:
         rest, _, years = original.name.removesuffix(original._scope).partition(":")
@@ -358,21 +366,29 @@ class Scores:
         return arrays
 
     @functools.cached_property
-    def values(self) -> pd.Series:
-        """The metric's value for each MP."""
+    def by_scenario(self) -> list[Array]:
+        """For each scenario, the metric's value for each MP."""
         is_median = self.metric.pooling == "median"
-        pooled = [
+        return [
             median_present(each[..., 0]) if is_median else self._worst(mean_present(each, axis=1))
             for each in self._own
         ]
-        return pd.Series(self._combined(pooled), self.index, name=self.metric.name)
+
+    @property
+    def values(self) -> pd.Series:
+        """The metric's value for each MP."""
+        return pd.Series(self.combined(self.by_scenario), self.index, name=self.metric.name)
 
     @functools.cached_property
+    def counts_by_scenario(self) -> Array:
+        """(scenario, mp): the simulations that have a score."""
+        return np.array([(~np.isnan(each)).any(axis=2).sum(axis=1) for each in self._own])
+
+    @property
     def counts(self) -> Array:
         """For each MP, the simulations that have a score; in a sweep, the fewest that count."""
-        counted = zip(self._own, self.weights, strict=True)
-        own = [each for each, weight in counted if weight or self.how == "worst"]
-        return np.min([(~np.isnan(each)).any(axis=2).sum(axis=1) for each in own], axis=0)
+        counted = (np.array(self.weights) > 0) | (self.how == "worst")
+        return self.counts_by_scenario[counted].min(axis=0)
 
     @property
     def is_extreme(self) -> bool:
@@ -381,15 +397,23 @@ class Scores:
 
     def resampled(self, counts: Array) -> Array:
         """The values, (mp, sample), with each simulation counted as often as (sample, sim) says."""
+        return self.combined(self.resampled_by_scenario(counts))
+
+    def resampled_by_scenario(self, counts: Array) -> Array:
+        """As `resampled`, before the scenarios are combined: (scenario, mp, sample)."""
         pool = _counted_median if self.metric.pooling == "median" else _counted_mean
-        return self._combined(
-            [np.stack([self._worst(pool(mp, counts)) for mp in each]) for each in self.arrays]
-        )
+        return np.array([[self._worst(pool(mp, counts)) for mp in each] for each in self.arrays])
+
+    def judged_by(self, how: Any) -> "Scores":
+        """The same scores, with another way of combining the scenarios."""
+        other = copy.copy(self)
+        other.how = how
+        return other
 
     def with_gaps_as_zero(self) -> "Scores":
         """A copy in which a simulation without a finite score has scored 0."""
         filled = copy.copy(self)
-        for cached in ("arrays", "values", "counts"):
+        for cached in ("arrays", "by_scenario", "counts_by_scenario"):
             vars(filled).pop(cached, None)
         filled._own = [np.nan_to_num(each, posinf=0, neginf=0) for each in self._own]
         return filled
@@ -414,7 +438,8 @@ class Scores:
     def _worst(self, by_year: Array) -> Array:
         return (np.fmin if self.metric.higher_is_better else np.fmax).reduce(by_year, axis=-1)
 
-    def _combined(self, values: list[Array]) -> Array:
+    def combined(self, values: Any) -> Array:
+        """One array from one for each scenario."""
         pooled = combined(values, self.weights, self.how, self.metric.higher_is_better)
         # Weights that sum to 1 only within rounding must not lift a probability above it.
         return np.minimum(pooled, 1) if self.probability else pooled

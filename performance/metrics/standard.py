@@ -31,6 +31,13 @@ def _spawning_biomass(result: xr.Dataset, basis: str = "ssb_msy") -> xr.DataArra
     return result["ssb"] if basis == "weight" else result["ssb"] / result[basis]
 
 
+def threshold_line(metric: Metric) -> str | None:
+    """The series of a result on which a built-in metric's threshold of biomass is a level."""
+    if metric.function is _spawning_biomass and not metric.prefers_b_lim:
+        return {"ssb_msy": "sb_sbmsy", "weight": "ssb"}.get(metric.settings["basis"])
+    return "sb_sbmsy" if metric.function is _stock_status else None
+
+
 def yearly_changes(result: xr.Dataset, name: str) -> Array:
     """Each year's change relative to the later year, as openMSE has it: (mp, sim, year - 1)."""
     values = series(result, name)

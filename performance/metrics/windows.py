@@ -1,6 +1,7 @@
 """Windows of projection years."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -66,11 +67,13 @@ def window_text(window: Window) -> str:
     return str(window) if isinstance(window, int) else f"{window[0]}-{window[1]}"
 
 
-def window_words(window: Window) -> str:
+def window_words(window: Window, translate: Callable[[str], str] = str) -> str:
     if window is None:
-        return "all years"
+        return translate("all years")
     if isinstance(window, int):
         end = "first" if window > 0 else "last"
-        return f"{end} year" if abs(window) == 1 else f"{end} {abs(window)} years"
-    first, last = window
-    return f"year {first}" if first == last else f"years {first} to {last}"
+        words = f"{end} year" if abs(window) == 1 else f"{end} {{count}} years"
+        return translate(words).replace("{count}", str(abs(window)))
+    first, last = map(str, window)
+    words = "year {first}" if first == last else "years {first} to {last}"
+    return translate(words).replace("{first}", first).replace("{last}", last)

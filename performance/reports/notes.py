@@ -1,125 +1,114 @@
 """The report's words about a run: its warnings, its model, and how to repeat it."""
 
 import base64
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from performance.analysis.tables import CONVERGED, failure_share
 from performance.analysis.yearly import weighted_quantiles
-from performance.metrics.scores import Metric
-from performance.plots.appearance import Look, shown
-from performance.results import attribute, mp_names, mp_text, scenarios_of, series
+from performance.reports.comparison import Comparison
+from performance.reports.wording import Wording
+from performance.results import attribute, mp_names, mp_text, scenarios_of, series, stocks_of
 
 _WIDE_INTERVAL = 0.05
 _OFTEN_LIMITED = 0.1
 _MAX_F, _BIOMASS = 1, 3
+_LARGEST_MODEL = 2_000_000
+_FACTS = ("depletion", "natural_mortality", "steepness", "msy")
 
 
-def cautions(
-    result: xr.Dataset,
-    mps: Sequence[Look],
-    metrics: Sequence[Metric],
-    estimates: Mapping[str, pd.DataFrame],
-) -> list[str]:
-    stored = [str(each) for each in attribute(result, "warnings", [])]
+def cautions(comparison: Comparison, say: Wording) -> list[str]:
+    stored = [str(each) for each in attribute(comparison.result, "warnings", [])]
     # Failures are told below in plainer words, and only for the MPs that were selected.
-    told = tuple(f"{name} failed in " for name in attribute(result, "mps", {}))
+    told = tuple(f"{name} failed in " for name in attribute(comparison.result, "mps", {}))
+    kinds = _failures, _missing_scores, _unfilled_limits, _few_simulations
     return [
         *(each for each in stored if not each.startswith(told)),
-        *_failures(result, mps),
-        *_missing_scores(result, mps, estimates),
-        *_unfilled_limits(result, mps),
-        *_few_simulations([estimates[each.name] for each in metrics if each.probability]),
+        *(caution for kind in kinds for caution in kind(comparison, say)),
     ]
 
 
-def _failures(result: xr.Dataset, mps: Sequence[Look]) -> Iterator[str]:
+def _failures(comparison: Comparison, say: Wording) -> Iterator[str]:
+    def percent(share: float) -> str:
+        return say.localised(f"{100 * share:.2g}%") if share < 0.99 else ">99%"
+
+    result = comparison.result
     unadvised = failure_share(result.drop_vars(CONVERGED, errors="ignore"))
-    for mp, share, error in zip(mps, unadvised, mp_text(result, "mp_error"), strict=True):
-        reason = f" The commonest reason: {error}" if error else ""
-        if share == 1:
-            yield f"{mp.name} never gave advice, so its results say nothing about it.{reason}"
-        elif share:
-            yield (
-                f"{mp.name} gave no advice in {_percent(share)} of its updates; "
-                f"the last advice stood.{reason}"
+    for mp, share, error in zip(
+        comparison.mps, unadvised, mp_text(result, "mp_error"), strict=True
+    ):
+        if share:
+            told = say(
+                "never_advised" if share == 1 else "no_advice", mp=mp.name, share=percent(share)
             )
+            yield f"{told} {say('reason', reason=error)}" if error else told
         if mp.failed > share:
-            yield (
-                f"{mp.name} went on with an earlier assessment in {_percent(mp.failed - share)} of "
-                "its updates, because the new one did not converge."
-            )
+            yield say("not_converged", mp=mp.name, share=percent(mp.failed - share))
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.2g}%" if share < 0.99 else "over 99%"
+def _missing_scores(comparison: Comparison, say: Wording) -> Iterator[str]:
+    nsim = min(part.result.sizes["sim"] for part in comparison.scenarios)
+    for metric, table in comparison.estimates.items():
+        for mp, count in zip(comparison.mps, table["simulations"], strict=True):
+            if 0 < count < nsim:
+                yield say("undefined", metric=metric, mp=mp.name, count=count, total=nsim)
 
 
-def _missing_scores(
-    result: xr.Dataset, mps: Sequence[Look], estimates: Mapping[str, pd.DataFrame]
-) -> list[str]:
-    nsim = min(part.result.sizes["sim"] for part in scenarios_of(result))
-    return [
-        f"{metric} of {mp.name} is undefined in some futures, and rests on {count} of {nsim}."
-        for metric, table in estimates.items()
-        for mp, count in zip(mps, table["simulations"], strict=True)
-        if 0 < count < nsim
-    ]
+def _unfilled_limits(comparison: Comparison, say: Wording) -> Iterator[str]:
+    if "limit" not in comparison.result:
+        return
+    often = []
+    for stock, own in stocks_of(comparison.result).items():
+        shares = np.zeros(len(comparison.mps))
+        for part in scenarios_of(own):
+            flags = series(part.result, "limit")
+            shares += part.weight * np.isin(flags, (_MAX_F, _BIOMASS)).mean(axis=(1, 2))
+        often += [
+            f"{mp.name} ({stock}{', ' * bool(stock)}{share:.0%})"
+            for mp, share in zip(comparison.mps, shares, strict=True)
+            if share > _OFTEN_LIMITED
+        ]
+    if often:
+        yield say("too_few_fish", names=", ".join(often))
 
 
-def _unfilled_limits(result: xr.Dataset, mps: Sequence[Look]) -> list[str]:
-    if "limit" not in result:
-        return []
-    shares = np.zeros(len(mps))
-    for part in scenarios_of(result):
-        flags = part.result["limit"].isin((_MAX_F, _BIOMASS))
-        shares += part.weight * flags.mean(set(flags.dims) - {"mp"}).values
-    often = [
-        f"{mp.name} ({share:.0%})"
-        for mp, share in zip(mps, shares, strict=True)
-        if share > _OFTEN_LIMITED
-    ]
-    text = "Too few fish were left to take what was allowed, in this share of the years: {}."
-    return [text.format(", ".join(often))] if often else []
+def _few_simulations(comparison: Comparison, say: Wording) -> Iterator[str]:
+    estimates = [comparison.estimates[each.name] for each in comparison.metrics if each.probability]
+    widest = max(
+        ((each["high"] - each["low"]).fillna(0).max() / 2 for each in estimates), default=0
+    )
+    if widest > _WIDE_INTERVAL:
+        yield say(
+            "few_simulations",
+            width=say.localised(f"{widest:.2f}"),
+            times=say.localised(f"{(widest / _WIDE_INTERVAL) ** 2:.1f}"),
+            wanted=say.shown(_WIDE_INTERVAL, probability=True),
+        )
 
 
-def _few_simulations(estimates: Sequence[pd.DataFrame]) -> list[str]:
-    widths = [(each["high"] - each["low"]).fillna(0).max() / 2 for each in estimates]
-    widest = max(widths, default=0)
-    if widest <= _WIDE_INTERVAL:
-        return []
-    return [
-        f"With this number of simulations some probabilities are known only to ±{widest:.2f}. "
-        f"About {(widest / _WIDE_INTERVAL) ** 2:.1f} times as many would bring that to "
-        f"±{_WIDE_INTERVAL}."
-    ]
-
-
-_LARGEST_MODEL = 2_000_000
-_FACTS = {
-    "depletion": "Spawning biomass at the start, as a share of its unfished level",
-    "natural_mortality": "Rate of natural deaths (per year)",
-    "steepness": "Resilience (steepness, from 0.2 to 1)",
-    "msy": "MSY (weight per year)",
-}
-
-
-def model_facts(result: xr.Dataset) -> list[tuple[str, list[str]]]:
-    """A few parameters in words, each with its 5%, 50% and 95% points over the simulations."""
-    parts = [part for part in scenarios_of(result) if part.weight]
-    sizes = [part.result.sizes["sim"] for part in parts]
-    weights = np.repeat(np.divide([part.weight for part in parts], sizes), sizes)
+def model_facts(result: xr.Dataset, say: Wording) -> list[str]:
+    """A few parameters of each stock, with their 5%, 50% and 95% points over the simulations."""
     facts = []
-    for name, words in _FACTS.items():
-        if name in result.data_vars:
+    for stock, own in stocks_of(result).items():
+        parts = [part for part in scenarios_of(own) if part.weight]
+        sizes = [part.result.sizes["sim"] for part in parts]
+        weights = np.repeat(np.divide([part.weight for part in parts], sizes), sizes)
+        for name in (name for name in _FACTS if name in result.data_vars):
             values = np.concatenate([series(part.result, name, ["sim"]) for part in parts])
             points = weighted_quantiles(values[None], weights, (0.05, 0.5, 0.95))[0]
-            facts.append((words, [shown(each) for each in points]))
+            low, middle, high = map(say.shown, points)
+            value = middle if low == high else say("fact_range", low=low, middle=middle, high=high)
+            words = say(f"fact_{name}", weight=say("weight_unit"))
+            facts.append(": ".join(filter(None, (stock, words, value))))
     return facts
+
+
+def span_of(counts: Any) -> str:
+    """A whole number, or the range of those that differ between scenarios."""
+    return "-".join(map(str, dict.fromkeys([np.min(counts), np.max(counts)])))
 
 
 def provenance(result: xr.Dataset) -> dict[str, Any]:
@@ -129,8 +118,8 @@ def provenance(result: xr.Dataset) -> dict[str, Any]:
     record = {
         "command": result.attrs.get("command"),
         "version": result.attrs.get("package_version"),
-        "seed": result.attrs.get("seed"),
-        "nsim": result.attrs.get("nsim", result.sizes["sim"]),
+        "seed": span_of(result.attrs["seed"]) if "seed" in result.attrs else None,
+        "nsim": span_of(result.attrs.get("nsim", result.sizes["sim"])),
         "model": base64.b64encode(model.encode()).decode() if is_one_model else "",
     }
     return record | {"script": _script(result, record) if is_one_model else ""}

@@ -1,0 +1,291 @@
+"""The numbers from which the page's script works out any choice of MPs, scenarios and stock.
+
+Simulations would not fit in a page, so it holds summaries of each scenario that can be combined:
+values, the covariances of their errors, shares, means and percentiles. In every array the
+scenario comes first.
+"""
+
+import base64
+import gzip
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mps.core.errors import InputError
+from performance.analysis.exports import scenario_table
+from performance.analysis.fleets import (
+    OTHER_STOPS,
+    STOPPED_BY,
+    fleet_means,
+    stop_reasons,
+    stop_shares,
+)
+from performance.analysis.precision import critical_value
+from performance.analysis.tables import summary
+from performance.analysis.yearly import by_year, ices_points, weighted_quantiles
+from performance.metrics.standard import threshold_line
+from performance.plots.appearance import QUADRANTS, layer_colours, stop_colours
+from performance.reports.comparison import Comparison, ScoreColumn
+from performance.reports.wording import Wording
+from performance.results import Array, labels_of, mean_present, ratio, series, stocks_of
+
+Lines = Mapping[str, Mapping[str, float]]
+
+SERIES = ("sb_sbmsy", "ssb", "f_fmsy", "catch", "tac")
+_LEVELS = np.union1d(np.arange(21) / 20, [0.01, 0.025, 0.075, 0.925, 0.975, 0.99])
+_FINE_LEVELS = np.arange(201) / 200
+_SINGLE_FUTURES = 3
+_CHART_DIGITS = 4
+_INFINITE = 1e300  # JSON has no infinity.
+
+
+def checked_lines(lines: Any) -> Lines:
+    """The analyst's own reference lines, or an error that shows how to write them."""
+    lines = {} if lines is None else lines
+    is_table = isinstance(lines, Mapping) and all(
+        name in SERIES
+        and isinstance(own, Mapping)
+        and all(
+            isinstance(each, int | float | np.number) and np.isfinite(each) for each in own.values()
+        )
+        for name, own in lines.items()
+    )
+    if not is_table:
+        raise InputError(
+            f"lines is {lines!r:.80}; it must give named levels of {', '.join(SERIES)}, "
+            "as in {'sb_sbmsy': {'Limit': 0.4}}."
+        )
+    return lines
+
+
+def numbers_of(comparison: Comparison, lines: Lines, say: Wording) -> dict[str, Any]:
+    """Everything that the script reads."""
+    result, about = comparison.result, scenario_table(comparison.result)
+    return {
+        "phrases": say.phrases,
+        "inclusive": bool(comparison.inclusive),
+        "years": result["year"].values,
+        "pastYears": result["hist_year"].values if "hist_year" in result.dims else [],
+        "mps": [
+            {
+                "name": mp.name,
+                "label": mp.label,
+                "colour": mp.colour,
+                "ink": mp.text_colour,
+                "benchmark": mp.type == "reference",
+                "failed": mp.failed,
+            }
+            for mp in comparison.mps
+        ],
+        "scenarios": [
+            {"name": str(name), "weight": weight, "robustness": kind == "robustness"}
+            for name, weight, kind in about[["weight", "set"]].itertuples()
+        ],
+        "metrics": [_metric(column, comparison, say) for column in comparison.columns],
+        "states": [{"label": say(f"state_{name}"), "colour": each} for name, _, each in QUADRANTS],
+        "stocks": [
+            _StockNumbers(own, name, comparison, say).gathered(lines)
+            for name, own in stocks_of(result).items()
+        ],
+    }
+
+
+def _metric(column: ScoreColumn, comparison: Comparison, say: Wording) -> dict[str, Any]:
+    metric, scores = column.metric, column.scores
+    means, present = mean_present(column.samples), (~np.isnan(column.samples)).astype(float)
+    with np.errstate(invalid="ignore"):
+        errors = np.where(present, column.samples - means[..., None], 0)
+        products, pairs = (np.einsum("amk,bmk->abm", each, each) for each in (errors, present))
+    own = np.stack([mean_present(each) for each in scores.arrays])
+    return {
+        "name": metric.name,
+        "caption": say.caption(metric),
+        "stock": column.stock,
+        "limit": column.limit,
+        "higher": metric.higher_is_better,
+        "probability": metric.probability,
+        "bounded": bool(scores.probability),
+        "worstYear": metric.pooling == "worst_year",
+        "values": np.array(scores.by_scenario),
+        "counts": scores.counts_by_scenario,
+        "critical": critical_value(0.95, scores.counts_by_scenario),
+        "resampledMeans": means,
+        "covariances": _rounded(ratio(products, pairs), 7),
+        "worstInterval": column.estimates["worst"][["low", "high"]].to_numpy(),
+        "spread": _spread(own[..., None], comparison),
+    }
+
+
+class _StockNumbers:
+    """One stock's series, states and fleets."""
+
+    def __init__(self, result: xr.Dataset, name: str, comparison: Comparison, say: Wording) -> None:
+        self._result, self._name, self._comparison, self._say = result, name, comparison, say
+        self._parts = (
+            [result.isel(scenario=at) for at in range(result.sizes["scenario"])]
+            if "scenario" in result.dims
+            else [result]
+        )
+
+    def gathered(self, lines: Lines) -> dict[str, Any]:
+        marked = {name: self._lines(name, lines.get(name, {})) for name in SERIES}
+        # Biomass is in weight if that is how its limits are stated.
+        unused = "ssb" if not marked["ssb"] else "" if "sb_sbmsy" in lines else "sb_sbmsy"
+        names = [
+            name
+            for name in SERIES
+            if name != unused and name in self._result and self._result[name].notnull().any()
+        ]
+        return {
+            "name": self._name,
+            "series": [self._series(name) | {"lines": marked[name]} for name in names],
+            "firstTac": self._in_year("tac", 0, _FINE_LEVELS, 12) if "tac" in names else None,
+            "kobe": self._kobe() if {"sb_sbmsy", "f_fmsy"} <= set(self._result) else None,
+            "fleets": self._fleets() if "fleet_catch" in self._result else None,
+            "stops": self._stops() if STOPPED_BY in self._result else None,
+        }
+
+    def _values(self, name: str) -> Array:
+        """(scenario, mp, sim, year); the history has a single "mp"."""
+        dims = ("sim", "hist_year") if name.startswith("hist_") else ("mp", "sim", "year")
+        values = np.stack([series(part, name, dims) for part in self._parts])
+        return values.reshape(len(values), -1, *values.shape[-2:])
+
+    def _series(self, name: str) -> dict[str, Any]:
+        values, count = self._values(name), _SINGLE_FUTURES
+        has_past = f"hist_{name}" in self._result and "hist_year" in self._result.dims
+        nsim = min(part.result.sizes["sim"] for part in self._comparison.scenarios)
+        sims = np.unique(np.linspace(0, nsim, count, endpoint=False).astype(int))
+        return {
+            "name": name,
+            "label": self._say(f"series_{name}", weight=self._say("weight_unit")),
+            "future": _spread(values, self._comparison),
+            "past": _spread(self._values(f"hist_{name}"), self._comparison) if has_past else None,
+            "runs": _rounded(values[:, :, sims], _CHART_DIGITS),
+        }
+
+    def _lines(self, name: str, given: Mapping[str, float]) -> list[dict[str, Any]]:
+        """Each reference line of a series, with its level in every scenario."""
+        levels = {}
+        for metric in self._comparison.metrics:
+            if (metric.stock or "") in ("", self._name) and threshold_line(metric) == name:
+                stem = metric.name.removesuffix(f"[{self._name}]")
+                levels[metric.threshold] = self._say("line_limit", metric=stem), "limit"
+        if name in ("sb_sbmsy", "f_fmsy"):
+            levels[1] = self._say("line_target"), "target"
+        levels |= {level: (str(label), "limit") for label, level in given.items()}
+        found = [(*about, [level] * len(self._parts)) for level, about in levels.items()]
+        points = [ices_points(part) if name == "ssb" else {} for part in self._parts]
+        for label, kind in (("Blim", "limit"), ("Btrigger", "target")):
+            if any(label in each for each in points):
+                found.append((label, kind, [each.get(label, np.nan) for each in points]))
+        return [
+            {"label": label, "kind": kind, "levels": np.array(each, dtype=float)}
+            for label, kind, each in found
+        ]
+
+    def _in_year(
+        self, name: str, at: int, levels: Array = _LEVELS, digits: int = _CHART_DIGITS
+    ) -> Any:
+        """The spread in the first (0) or last (-1) year of each scenario."""
+        years = self._result.get_index("year")
+        own = [years.get_loc(part.result["year"].values[at]) for part in self._comparison.scenarios]
+        values = np.stack(
+            [each[..., [year]] for each, year in zip(self._values(name), own, strict=True)]
+        )
+        return _spread(values, self._comparison, levels, digits)
+
+    def _kobe(self) -> dict[str, Any]:
+        names, years = [name for name, _, _ in QUADRANTS], self._result["year"].values
+        yearly = [
+            [by_year(part, name).reindex(columns=years).to_numpy() for name in names]
+            for part in self._parts
+        ]
+        at_end = [summary(part, [f"{name}:-1" for name in names]) for part in self._parts]
+        return {
+            "yearly": np.moveaxis(np.array(yearly), 1, -1).round(_CHART_DIGITS),
+            "end": np.array(at_end),
+            "biomass": self._in_year("sb_sbmsy", -1),
+            "fishing": self._in_year("f_fmsy", -1),
+        }
+
+    def _fleets(self) -> dict[str, Any]:
+        names = labels_of(self._result, "fleet")
+        return {
+            "layers": _layers(names, layer_colours(len(names))),
+            "catches": _rounded(
+                np.stack([fleet_means(part) for part in self._parts]), _CHART_DIGITS
+            ),
+        }
+
+    def _stops(self) -> dict[str, Any]:
+        words = [
+            self._say(f"stop_{each}")
+            if each in OTHER_STOPS
+            else self._say("stop_quota", stock=each)
+            for each in stop_reasons(self._result)
+        ]
+        shares = np.stack([mean_present(stop_shares(part), axis=1) for part in self._parts])
+        return {
+            "layers": _layers(words, stop_colours(len(words))),
+            "shares": shares.round(_CHART_DIGITS),
+        }
+
+
+def _layers(labels: Sequence[str], colours: Sequence[str]) -> list[dict[str, str]]:
+    return [{"label": label, "colour": each} for label, each in zip(labels, colours, strict=True)]
+
+
+def _spread(
+    values: Array, comparison: Comparison, levels: Array = _LEVELS, digits: int = _CHART_DIGITS
+) -> dict[str, Any]:
+    """The distribution over the simulations of (scenario, mp, sim, year).
+
+    Returns:
+        pooled: (mp, year, quantile), the `QUANTILES` of all scenarios, by their weights.
+        percentiles: (scenario, mp, year, level); left out if there is but one scenario.
+        present: (scenario, mp, year), the share of the simulations that have a value.
+    """
+    values = values.clip(-_INFINITE, _INFINITE).swapaxes(2, 3)
+    sizes = np.array([part.result.sizes["sim"] for part in comparison.scenarios])
+    weights = np.array([part.weight for part in comparison.scenarios])
+    run_weights = np.repeat((weights / sizes)[weights > 0], values.shape[-1])
+    pooled = [
+        weighted_quantiles(np.hstack(list(each)), run_weights)
+        for each in values[weights > 0].swapaxes(0, 1)
+    ]
+    spread = {"pooled": _rounded(np.array(pooled), digits)}
+    if len(values) == 1:
+        return spread
+    counts = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    ordered, ranks = np.sort(values), levels * np.maximum(counts - 1, 0)
+    low, high = (
+        np.take_along_axis(ordered, side(ranks).astype(int), -1) for side in (np.floor, np.ceil)
+    )
+    return spread | {
+        "levels": levels,
+        "percentiles": _rounded(low + (high - low) * (ranks % 1), digits),
+        "present": (counts[..., 0] / sizes[:, None, None]).round(_CHART_DIGITS),
+    }
+
+
+def _rounded(values: Array, digits: int) -> Array:
+    """To so many significant digits, so that the numbers are short as text."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        places = np.nan_to_num(digits - 1 - np.floor(np.log10(np.abs(values)))).clip(-22, 22)
+    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    return np.round(values * up / down) * down / up
+
+
+def packed(numbers: dict[str, Any]) -> str:
+    """JSON, compressed and in base64, where no name can be mistaken for markup."""
+
+    def plain(value: Any) -> Any:
+        values = np.clip(np.asarray(value, dtype=float), -_INFINITE, _INFINITE)
+        return np.where(np.isnan(values), np.array(None), values).tolist()
+
+    text = json.dumps(numbers, default=plain, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
