@@ -18,6 +18,7 @@ lint: .venv/tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/biome check --error-on-warnings
 
 test-browser: .venv/tools
 	$(BIN)/pytest -q -m browser tests/performance

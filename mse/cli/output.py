@@ -84,8 +84,12 @@ def result_files(
     table: Callable[[], pd.DataFrame],
     metrics: list[Metric],
     out: Path,
+    report: Mapping[str, Any] | None = None,
 ) -> dict[Path, Any]:
-    """The RESULT_FILES for `write_all`. The result is safe before anything is made from it."""
+    """The RESULT_FILES for `write_all`. The result is safe before anything is made from it.
+
+    `report` has further arguments of `performance.report`.
+    """
     import performance
 
     names = {metric.name for metric in metrics}
@@ -94,7 +98,7 @@ def result_files(
         result,
         table,
         lambda: performance.plot_tradeoff(result, x, y),
-        lambda: performance.report(result, metrics),
+        lambda: performance.report(result, metrics, **report or {}),
     )
     return {out / name: each for name, each in zip(RESULT_FILES, contents, strict=True)}
 

@@ -1,5 +1,6 @@
 """Reading a study from TOML: its scenarios, its MPs and the settings of its sweep."""
 
+import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,25 +19,45 @@ from operating_models import OperatingModel
 from operating_models.inputs.model import PARTS
 from operating_models.presets import preset_table
 from performance import Metric
+from performance.analysis.choice import get_limits
 from performance.metrics.catalogue import get_metrics
+from performance.reports.page import check_report
 
 # What each key of each kind of table may hold.
 _MODEL: dict[str, Any] = {"om": str, "sheet": str, "changes": dict, "grid": dict, "weights": dict}
 _SETTINGS = {"name": str, "nsim": int, "seed": int, "keep": (str, list), "chunk_size": int}
-_STUDY = _MODEL | _SETTINGS | {"scenarios": dict, "mps": (list, str), "metrics": (list, str)}
+_PRESENTATION = {"metrics": (list, str, dict), "report": dict}
+_STUDY = _MODEL | _SETTINGS | _PRESENTATION | {"scenarios": dict, "mps": (list, str)}
+_REPORT = {
+    **dict.fromkeys(("title", "language"), str),
+    **dict.fromkeys(("authors", "objectives"), (list, str)),
+    **dict.fromkeys(("descriptions", "limits", "lines"), dict),
+    "date": (str, int, datetime.date),
+    "inclusive": bool,
+    "text": (dict, str),
+}
 _SCENARIO = _MODEL | {"weight": (int, float), "set": str, "factors": dict}
 _MP = {"mp": str, "name": str, "arguments": dict, "grid": dict, "interval": int}
-_KINDS = {str: "text", dict: "a table", list: "a list", int: "a whole number", float: "a number"}
+_KINDS = {
+    str: "text",
+    dict: "a table",
+    list: "a list",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    datetime.date: "a date",
+}
 
 
 @dataclass(frozen=True)
 class Study:
-    """`settings` are keyword arguments of `sweep`."""
+    """`settings` are keyword arguments of `sweep`, and `report` those of `performance.report`."""
 
     scenarios: dict[str, Scenario]
     mps: dict[str, Procedure]
     metrics: list[Metric]
     settings: dict[str, Any]
+    report: dict[str, Any]
 
 
 def is_study(path: Path) -> bool:
@@ -61,7 +82,40 @@ def read_study(path: Path) -> Study:
             _distinct(_mps(table.get("mps", DEFAULT_MPS), path.parent), "MPs"),
             _metrics(table.get("metrics")),
             {"name": path.stem} | {key: table[key] for key in table.keys() & _SETTINGS},
+            _report(table, path.parent),
         )
+
+
+def read_presentation(path: Path) -> tuple[list[Metric], dict[str, Any]]:
+    """A study's `metrics` and `report`. The file needs nothing else, and no model is read."""
+    with naming(path):
+        table = _toml(path)
+        _check(table, _STUDY)
+        return _metrics(table.get("metrics")), _report(table, path.parent)
+
+
+def read_phrases(path: Path) -> dict[str, Any]:
+    """The report's phrases that a file replaces."""
+    with naming(path):
+        return _toml(path)
+
+
+def _toml(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    return parsed(read_bytes(path), "TOML")
+
+
+def _report(study: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    options, metrics = dict(study.get("report", {})), _metrics(study.get("metrics"))
+    with naming("report"):
+        _check(options, _REPORT)
+        if isinstance(options.get("text"), str):
+            options["text"] = read_phrases(folder / user_path(options["text"]))
+        if "limits" in options:  # A limit keeps its meaning if a command names other metrics.
+            options["limits"] = get_limits(options["limits"], metrics)
+        check_report(**options)
+    return options
 
 
 def _check(table: Any, allowed: Mapping[str, Any]) -> None:

@@ -22,7 +22,7 @@ def stop_reasons(result: xr.Dataset) -> list[str]:
     reasons, stocks = result[STOPPED_BY].attrs["flag_meanings"].split(), labels_of(result, "stock")
     # The attribute cannot hold a blank in a name.
     return [
-        next((name for name in stocks if name.replace(" ", "_") == each), each) for each in reasons
+        next((name for name in stocks if "_".join(name.split()) == each), each) for each in reasons
     ]
 
 

@@ -31,6 +31,10 @@ def _spawning_biomass(result: xr.Dataset, basis: str = "ssb_msy") -> xr.DataArra
     return result["ssb"] if basis == "weight" else result["ssb"] / result[basis]
 
 
+def measures_yield(metric: Metric) -> bool:
+    return metric.function is _relative_yield
+
+
 def threshold_line(metric: Metric) -> str | None:
     """The series of a result on which a built-in metric's threshold of biomass is a level."""
     if metric.function is _spawning_biomass and not metric.prefers_b_lim:

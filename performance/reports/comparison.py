@@ -38,7 +38,8 @@ class ScoreColumn:
         """For each MP, where its value is worst or missing; -1 if it is the same everywhere."""
         values = np.array(self.scores.by_scenario)
         worst = values.argmin(axis=0) if self.metric.higher_is_better else values.argmax(axis=0)
-        return np.where((values == values[0]).all(axis=0), -1, worst)
+        is_tied = (values == values[0]).all(axis=0) | np.isnan(values).all(axis=0)
+        return np.where(is_tied, -1, worst)
 
 
 class Comparison:
@@ -108,7 +109,7 @@ class Comparison:
                         count=count,
                         total=len(values),
                         value=self._shown(column, values[worst]),
-                        scenario=self.scenarios[worst].name,
+                        scenario=self.scenarios[max(worst, 0)].name,
                     )
                 )
         return found
@@ -123,7 +124,7 @@ class Comparison:
             for cell, pair, worst in zip(cells, ends, column.worst_scenarios(), strict=True):
                 low, high = (self._shown(column, end) for end in pair)
                 cell["interval"] = self._say("interval", low=low, high=high) * bool(
-                    np.isfinite(pair).all()
+                    np.isfinite(pair).all() and np.ptp(pair) > 1e-12 * abs(pair[0])
                 )
                 cell["scenario"] = (
                     self._say("same_in_all") if worst < 0 else self.scenarios[worst].name

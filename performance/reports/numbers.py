@@ -26,7 +26,7 @@ from performance.analysis.fleets import (
 from performance.analysis.precision import critical_value
 from performance.analysis.tables import summary
 from performance.analysis.yearly import by_year, ices_points, weighted_quantiles
-from performance.metrics.standard import threshold_line
+from performance.metrics.standard import measures_yield, threshold_line
 from performance.plots.appearance import QUADRANTS, layer_colours, stop_colours
 from performance.reports.comparison import Comparison, ScoreColumn
 from performance.reports.wording import Wording
@@ -35,7 +35,7 @@ from performance.results import Array, labels_of, mean_present, ratio, series, s
 Lines = Mapping[str, Mapping[str, float]]
 
 SERIES = ("sb_sbmsy", "ssb", "f_fmsy", "catch", "tac")
-_LEVELS = np.union1d(np.arange(21) / 20, [0.01, 0.025, 0.075, 0.925, 0.975, 0.99])
+_LEVELS = np.union1d(np.arange(41) / 40, [0.01, 0.99])
 _FINE_LEVELS = np.arange(201) / 200
 _SINGLE_FUTURES = 3
 _CHART_DIGITS = 4
@@ -108,6 +108,7 @@ def _metric(column: ScoreColumn, comparison: Comparison, say: Wording) -> dict[s
         "higher": metric.higher_is_better,
         "probability": metric.probability,
         "bounded": bool(scores.probability),
+        "ofYield": measures_yield(metric),
         "worstYear": metric.pooling == "worst_year",
         "values": np.array(scores.by_scenario),
         "counts": scores.counts_by_scenario,

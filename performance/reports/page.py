@@ -89,21 +89,11 @@ def report(
     )
 
 
-def check_report(
-    metrics: Metrics,
-    *,
-    limits: Limits = None,
-    inclusive: bool = False,
-    lines: Any = None,
-    language: str = "en",
-    text: Any = None,
-    **preface: Any,
-) -> None:
-    """Refuse wrong arguments of `report` before the run that it is to describe."""
-    get_limits(limits, get_metrics(metrics))
+def check_report(lines: Any = None, language: str = "en", text: Any = None, **others: Any) -> None:
+    """Refuse wrong words and lines for `report` before the run that it is to describe."""
     checked_lines(lines)
     Wording(language, text)
-    preface_of(**preface)
+    preface_of(**{key: others[key] for key in others.keys() - {"limits", "inclusive"}})
 
 
 def _procedures(comparison: Comparison, preface: Preface) -> list[dict[str, Any]]:

@@ -146,6 +146,23 @@ def sweep_of(results, weights=None, sets=None):
     )
 
 
+@functools.cache
+def study(nsim=40):
+    """Three weighted scenarios and two robustness tests, unlike each other. MP1 sets no TAC."""
+    parts = {}
+    for at, letter in enumerate("abcde"):
+        part = invented(4, nsim - 10 * (letter == "c"), seed=1 + at // 2)
+        scaled = {
+            name: part[name] * (1 - 0.12 * at)
+            for name in ("sb_sbmsy", "f_fmsy", "ssb", "catch", "tac")
+        }
+        parts[f"case {letter}"] = part.assign(
+            scaled | {"tac": scaled["tac"].where(part.mp != "MP1")}
+        )
+    sweep = sweep_of(parts, [3.0, 1.0, 2.0, 1.0, 4.0], ["reference"] * 3 + ["robustness"] * 2)
+    return sweep.assign_coords(factor_steepness=("scenario", [0.7, 0.9, 0.7, np.nan, 0.7]))
+
+
 def mixed(mps=3, seed=1, **options):
     """Cod and ling, each caught by a trawl and a line. Ling has a Blim, and stops the trawl."""
     parts = [invented(mps, seed=seed + at, **options) for at in (0, 10)]

@@ -95,12 +95,13 @@ def command(
     options = given | {"mps": mps, "metrics": metrics}
     words = [f"--{name}={value}" for name, value in options.items() if value is not None]
     again = shlex.join(["mse", "sweep", str(study), *words])
-    _deliver(stored, scored, again, tables_only, overwrite, as_json)
+    _deliver(stored, scored, read.report, again, tables_only, overwrite, as_json)
 
 
 def _deliver(
     stored: StoredSweep,
     metrics: list[Metric],
+    report: Mapping[str, Any],
     command: str,
     tables_only: bool,
     overwrite: bool,
@@ -120,7 +121,7 @@ def _deliver(
     if not (tables_only or is_too_large):
         result = _loaded(stored, list(finished.index), [note] if failures else [])
         result.attrs["command"] = command
-        others = result_files(result, lambda: table, metrics, folder)
+        others = result_files(result, lambda: table, metrics, folder, report)
     _write(folder, tables, others, overwrite)
 
     if is_too_large:

@@ -4,12 +4,11 @@ import { boxChart, MOST_UNCROWDED, robustnessChart, tradeoffChart } from "./comp
 import { columnWidth, dashOf, every, fill, html, marker, path, svg } from "./drawing.js";
 import {
   fanChart,
-  fleetChart,
-  fleetScale,
+  fleetCharts,
   kobeChart,
   overlayChart,
   statesChart,
-  stoppingChart,
+  stoppingCharts,
   viewOf,
 } from "./futures.js";
 import { isExact, meets, scoreOf, sharesOf, verdictOf, weighted } from "./scores.js";
@@ -90,7 +89,7 @@ function drawComparisons(choice) {
     fill(byId("robustness"), [(width) => robustnessChart(metric, choice, width)]);
   }
   if (byId("up")) {
-    const ofYield = choice.metrics.find((at) => /^(LTY|STY|Yield)/.test(study.metrics[at].name));
+    const ofYield = choice.metrics.find((at) => study.metrics[at].ofYield);
     const up = metricIn(byId("up"), choice, ofYield ?? choice.metrics.at(-1));
     const across = metricIn(byId("across"), choice, "");
     const others = across === null ? choice.metrics.filter((at) => at !== up) : [across];
@@ -117,7 +116,8 @@ function drawStock(at, choice) {
   writeOutlook(section, stock, views, choice);
   if (stock.kobe)
     fill(section.querySelector(".kobe"), [(width) => kobeChart(stock.kobe, choice, width)]);
-  const scale = stock.fleets && fleetScale(stock.fleets, choice);
+  if (stock.fleets) fill(section.querySelector(".catches"), fleetCharts(stock.fleets, choice));
+  if (stock.stops) fill(section.querySelector(".stops"), stoppingCharts(stock, choice));
   return (mp) =>
     [
       stock.name && (() => html("h4", {}, stock.name)),
@@ -125,14 +125,12 @@ function drawStock(at, choice) {
         .filter((view) => view.series.name !== "tac")
         .map((view) => (width) => fanChart(view, mp, choice, width)),
       stock.kobe && ((width) => statesChart(stock.kobe, mp, choice, width)),
-      stock.fleets && ((width) => fleetChart(stock.fleets, scale, mp, choice, width)),
-      stock.stops && ((width) => stoppingChart(stock, mp, choice, width)),
     ].filter(Boolean);
 }
 
 function drawFutures(choice) {
   const smalls = choice.stocks.map((at) => drawStock(at, choice));
-  const [grids, [first]] = [every(".smalls"), choice.mps];
+  const [grids, [first]] = [every("article .smalls"), choice.mps];
   const width = columnWidth(grids[first], 1);
   for (const mp of choice.mps)
     fill(
@@ -154,19 +152,6 @@ function drawLegends(choice) {
     return html("button", { type: "button", value: mp }, swatch, study.mps[mp].label);
   };
   for (const legend of every("[data-legend]")) legend.replaceChildren(...choice.mps.map(entry));
-  const [{ kobe, fleets, stops }] = study.stocks;
-  const key = ({ label, colour }) =>
-    html("li", {}, html("i", { class: "square", style: `background:${colour}` }), label);
-  const lists = [
-    [say("kobe_time"), kobe && study.states],
-    [say("fleet_catch", { weight: say("weight_unit") }), fleets?.layers],
-    [say("stopping"), stops?.layers],
-  ].filter(([, layers]) => layers);
-  byId("layers").replaceChildren(
-    ...lists.map(([title, layers]) =>
-      html("ul", { class: "names" }, html("li", {}, `${title}:`), layers.map(key)),
-    ),
-  );
 }
 
 /** Picks one MP out in every chart, or with null none. */
@@ -253,6 +238,9 @@ for (const details of every(".scenario")) {
   details.addEventListener("toggle", () => writeTables(currentChoice()));
 }
 matchMedia("print").addEventListener("change", update);
+addEventListener("beforeprint", () => {
+  for (const details of every("header details, #repeat details")) details.open = true;
+});
 let drawnWidth = innerWidth;
 addEventListener("resize", () => {
   if (drawnWidth !== innerWidth) update();

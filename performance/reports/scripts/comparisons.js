@@ -1,6 +1,16 @@
 // Charts of the metrics: trade-offs, robustness and box plots.
 
-import { Chart, html, labelPoints, lettering, marker, ofMp, padded, path } from "./drawing.js";
+import {
+  Chart,
+  fitted,
+  html,
+  labelPoints,
+  lettering,
+  marker,
+  ofMp,
+  padded,
+  path,
+} from "./drawing.js";
 import { meets, quantilesOf, rangeOf, unbeaten, valueIn } from "./scores.js";
 import { say, shown, study } from "./study.js";
 
@@ -78,8 +88,11 @@ export function robustnessChart(metric, choice, width) {
   const isTest = (at) => study.scenarios[at].robustness;
   const rows = [...choice.scenarios].sort((first, second) => isTest(first) - isTest(second));
   const x = axisOf(metric, choice.mps, (mp) => rows.map((at) => valueIn(metric, at, mp)));
-  const y = { rows: rows.map((at) => study.scenarios[at].name) };
-  const chart = new Chart({ width, height: 30 * rows.length, x, y });
+  const names = rows.map((at) => study.scenarios[at].name);
+  // Names that would be cut in the margin go above their rows.
+  const isNarrow = names.some((name) => fitted(name, 0.4 * width) !== name);
+  const y = { rows: isNarrow ? names.map(() => "") : names };
+  const chart = new Chart({ width, height: (isNarrow ? 46 : 32) * rows.length, x, y });
   if (x.failing) {
     const limit = chart.line([
       [metric.limit, -1],
@@ -90,12 +103,17 @@ export function robustnessChart(metric, choice, width) {
   const firstTest = rows.findIndex(isTest);
   if (firstTest > 0) {
     const top = chart.y(firstTest - 0.5);
-    const words = lettering("tick label", 4, top + 7, say("set_robustness"));
+    const words = lettering("tick label", chart.width - 2, top + 7, say("set_robustness"), "end");
     chart.add(path("target", `M0,${top}H${chart.width}`), words);
+  }
+  if (isNarrow) {
+    const above = (name, row) =>
+      lettering("label", 4, chart.y(row - 0.33), fitted(name, chart.width));
+    chart.add(names.map(above));
   }
   choice.mps.forEach((mp, place) => {
     // Each MP has its own height within a row, so that equal values do not hide each other.
-    const offset = 0.55 * ((place + 0.5) / choice.mps.length - 0.5);
+    const offset = (isNarrow ? 0.3 : 0.55) * ((place + 0.5) / choice.mps.length - 0.5);
     const markers = rows.map((at, row) => {
       const value = valueIn(metric, at, mp);
       return (

@@ -73,7 +73,7 @@ function ticksOf([low, high], most, { whole, probability }) {
     [1e6, "M"],
     [1e3, "k"],
     [1, ""],
-  ].find(([each]) => each === 1 || (!whole && step >= each / 2));
+  ].find(([each]) => each === 1 || (!whole && step >= each));
   const start = Math.ceil(first / step - 1e-9);
   return Array.from({ length: Math.floor(last / step + 1e-9) - start + 1 }, (_, at) => {
     const value = (start + at) * step;
@@ -90,13 +90,13 @@ export class Chart {
     const names = y.rows?.map((name) => fitted(name, width * 0.4));
     const spanY = names ? [names.length - 0.5, -0.5] : y.span;
     this.height = height;
-    const yTicks = names ? [...names.entries()] : ticksOf(spanY, height / 30, y);
+    const yTicks = names ? [...names.entries()] : ticksOf(spanY, height / 24, y);
     const left = Math.max(...yTicks.map(([, words]) => widthOf(words)), 22) + 9;
     this.width = width - left - right;
     this.x = (value) => ((value - x.span[0]) / (x.span[1] - x.span[0])) * this.width;
     this.y = (value) => ((spanY[1] - value) / (spanY[1] - spanY[0])) * height;
     this.node = svg("svg", { viewBox: `${-left} -8 ${width} ${height + 28}`, role: "img" });
-    for (const [value, words] of ticksOf(x.span, this.width / 50, x)) {
+    for (const [value, words] of ticksOf(x.span, this.width / 42, x)) {
       const at = this.x(value);
       this.add(
         path("grid", `M${at},0V${height}`),

@@ -16,7 +16,7 @@ import {
   widthOf,
 } from "./drawing.js";
 import { meanOf, quantilesOf, rangeOf, weighted } from "./scores.js";
-import { say, study, sum } from "./study.js";
+import { say, shown, study, sum } from "./study.js";
 
 const MEDIAN = 2;
 const PAST_COLOUR = "#69727d";
@@ -87,42 +87,48 @@ function joined({ past, futures }, mp) {
 function seriesChart(view, size) {
   const chart = new Chart({ ...size, x: view.x, y: view.y });
   const past = [band(chart, view.past, 0, 4), medianLine(chart, view.past)];
-  chart.addInside(svg("g", { color: PAST_COLOUR }, past));
+  chart.addInside(svg("g", { color: PAST_COLOUR, style: "--band: 0.2" }, past));
   for (const { kind, level } of view.lines) {
     chart.add(path(kind, `M0,${chart.y(level)}H${chart.width}`));
   }
   return chart;
 }
 
-/** Every chosen MP's median and 90% band, named at the end of its line. */
+/** Every chosen MP's median and 90% band. Beside the chart stand its last range and its name. */
 export function overlayChart(view, choice, width) {
   const drawn = choice.mps.filter((mp) => view.futures[mp].length);
   const height = clamped(width * 0.46, 200, 300);
-  const labels =
-    13 * drawn.length > height ? [] : drawn.map((mp) => fitted(study.mps[mp].label, width * 0.2));
-  const chart = seriesChart(view, {
-    width,
-    height,
-    right: 22 + Math.max(0, ...labels.map(widthOf)),
-  });
-  chart.node.style.setProperty("--band", clamped(0.45 / drawn.length, 0.02, 0.18));
-  for (const mp of drawn.filter((each) => !study.mps[each].benchmark)) {
-    chart.addInside(ofMp(mp, band(chart, joined(view, mp), 0, 4)));
-  }
-  const ends = drawn
-    .map((mp) => view.futures[mp].at(-1))
-    .map(({ year, row }) => chart.point(year, row[MEDIAN]));
+  const named = 13 * drawn.length > height ? [] : drawn;
+  const labels = named.map((mp) => fitted(study.mps[mp].label, width * 0.18));
+  const step = clamped((0.09 * width) / named.length, 3, 6);
+  const right = 14 + step * named.length + Math.max(0, ...labels.map(widthOf));
+  const chart = seriesChart(view, { width, height, right });
+  chart.node.style.setProperty("--band", clamped(0.35 / drawn.length, 0.01, 0.18));
+  const candidates = drawn.filter((mp) => !study.mps[mp].benchmark);
+  chart.addInside(
+    candidates.map((mp) => ofMp(mp, band(chart, joined(view, mp), 0, 4))),
+    drawn.map((mp) => ofMp(mp, medianLine(chart, joined(view, mp), dashOf(mp)))),
+  );
+  const ends = named.map((mp) =>
+    view.futures[mp].at(-1).row.map((each) => chart.point(0, each)[1]),
+  );
   const heights = spreadOut(
-    ends.map((end) => end[1]),
+    ends.map((end) => end[MEDIAN]),
     height,
   );
-  drawn.forEach((mp, at) => {
-    chart.addInside(ofMp(mp, medianLine(chart, joined(view, mp), dashOf(mp))));
-    if (!labels.length) return;
-    const name = lettering("", chart.width + 18, heights[at], labels[at], "start", {
-      style: `fill:${study.mps[mp].ink}`,
-    });
-    chart.add(ofMp(mp, path("bar", `M${ends[at]}L${chart.width + 15},${heights[at]}`), name));
+  named.forEach((mp, at) => {
+    const [across, [low, , median, , high]] = [chart.width + 6 + step * at, ends[at]];
+    const range = path("whisker", `M${across},${low}V${high}M${across - 2.5},${median}h5`);
+    const ink = { style: `fill:${study.mps[mp].ink}` };
+    const name = lettering(
+      "",
+      chart.width + 10 + step * named.length,
+      heights[at],
+      labels[at],
+      "start",
+      ink,
+    );
+    chart.add(ofMp(mp, range, name));
   });
   const levels = spreadOut(
     view.lines.map(({ level }) => chart.y(level) - 7),
@@ -164,8 +170,10 @@ export function kobeChart(kobe, choice, width) {
     });
   const drawn = choice.mps.filter((mp) => state(mp).every(({ value }) => !Number.isNaN(value)));
   const [x, y] = [0, 1].map((side) => {
-    const [, high] = rangeOf(drawn, (mp) => [state(mp)[side].value], [0, 1]);
-    return { span: [0, clamped(1.3 * high, 2, 6)] };
+    const reach = (key) => rangeOf(drawn, (mp) => [state(mp)[side][key]], [0, 1])[1];
+    return {
+      span: [0, clamped(Math.max(1.3 * reach("value"), Math.min(1.05 * reach("high"), 3)), 2, 6)],
+    };
   });
   const chart = new Chart({ width, height: clamped(width * 0.56, 240, 340), x, y });
   const corners = [
@@ -185,7 +193,9 @@ export function kobeChart(kobe, choice, width) {
     const at = chart.point(across.value, up.value);
     chart.addInside(ofMp(mp, cross(chart, across, up)));
     chart.add(ofMp(mp, marker(mp, at)));
-    return { mp, at, words: study.mps[mp].label };
+    const isOutside = across.value > x.span[1] || up.value > y.span[1];
+    const numbers = isOutside ? ` (${shown(across.value)}; ${shown(up.value)})` : "";
+    return { mp, at, words: study.mps[mp].label + numbers };
   });
   labelPoints(chart, points);
   return chart.figure(
@@ -222,28 +232,29 @@ export function statesChart(kobe, mp, choice, width) {
   return stackChart(rows, study.states, PERCENT, 100, width).figure(say("kobe_time"));
 }
 
-export function fleetScale(fleets, choice) {
-  const [, top] = rangeOf(choice.mps, (mp) => pooledRows(fleets.catches, mp, choice).map(sum), [0]);
-  return { span: [0, 1.05 * top || 1] };
+/** For each chosen MP, a function that draws its fleets' mean catches on the scale of all. */
+export function fleetCharts({ catches, layers }, choice) {
+  const rowsOf = (mp) => pooledRows(catches, mp, choice);
+  const [, top] = rangeOf(choice.mps, (mp) => rowsOf(mp).map(sum), [0]);
+  const y = { span: [0, 1.05 * top || 1] };
+  return choice.mps.map(
+    (mp) => (width) => stackChart(rowsOf(mp), layers, y, 1, width).figure(study.mps[mp].label),
+  );
 }
 
-export function fleetChart(fleets, y, mp, choice, width) {
-  const chart = stackChart(pooledRows(fleets.catches, mp, choice), fleets.layers, y, 1, width);
-  return chart.figure(say("fleet_catch", { weight: say("weight_unit") }));
-}
-
-export function stoppingChart({ stops, fleets }, mp, choice, width) {
-  const y = { rows: fleets.layers.map(({ label }) => label) };
-  const chart = new Chart({
-    width,
-    height: Math.max(SMALL_HEIGHT, 13 * y.rows.length),
-    x: PERCENT,
-    y,
+/** For each fleet, a function that draws what stopped it, with a bar for each chosen MP. */
+export function stoppingCharts({ stops, fleets }, choice) {
+  const shares = choice.mps.map((mp) => pooledRows(stops.shares, mp, choice));
+  const y = { rows: choice.mps.map((mp) => study.mps[mp].label) };
+  return fleets.layers.map(({ label }, fleet) => (width) => {
+    const chart = new Chart({ width, height: 20 * shares.length + 4, x: PERCENT, y });
+    shares.forEach((own, row) => {
+      const upTo = (count) => 100 * sum(own[fleet].slice(0, count));
+      const bar = (at) => chart.box([upTo(at), upTo(at + 1)], [row - 0.35, row + 0.35]);
+      chart.addInside(
+        stops.layers.map(({ colour }, at) => path("area", bar(at), { color: colour })),
+      );
+    });
+    return chart.figure(label);
   });
-  pooledRows(stops.shares, mp, choice).forEach((shares, row) => {
-    const upTo = (count) => 100 * sum(shares.slice(0, count));
-    const bar = (at) => chart.box([upTo(at), upTo(at + 1)], [row - 0.35, row + 0.35]);
-    chart.addInside(stops.layers.map(({ colour }, at) => path("area", bar(at), { color: colour })));
-  });
-  return chart.figure(say("stopping"));
 }

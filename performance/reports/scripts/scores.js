@@ -29,7 +29,7 @@ export function meets(metric, value, inclusive = study.inclusive) {
 export function worstOf(metric, mp, scenarios) {
   const values = scenarios.map((at) => valueIn(metric, at, mp));
   const value = metric.higher ? Math.min(...values) : Math.max(...values);
-  const isTied = values.length > 1 && values.every((each) => each === value);
+  const isTied = values.length > 1 && new Set(values).size === 1;
   const at = values.findIndex((each) => each === value || Number.isNaN(each));
   return { value, scenario: isTied ? null : scenarios[at] };
 }

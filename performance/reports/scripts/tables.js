@@ -76,7 +76,10 @@ function writeScores(table, choice, scoreIn, verdicts = []) {
       const metric = study.metrics[at];
       const { value, low, high, scenario } = scores[at][mp];
       const ends = { low: shown(low ?? NaN, metric), high: shown(high ?? NaN, metric) };
-      const interval = Number.isFinite(low + high) && say("interval", ends);
+      const interval =
+        Number.isFinite(low + high) &&
+        high - low > 1e-12 * Math.abs(value) &&
+        say("interval", ends);
       const where = scenario === null ? say("same_in_all") : study.scenarios[scenario]?.name;
       cell.replaceChildren(shown(value, metric), small(interval), small(where));
       cell.dataset.value = Number.isNaN(value) ? "" : value;
