@@ -10,6 +10,7 @@ from mse.version import __version__
 if TYPE_CHECKING:  # For editors and type checkers.
     from mps.core.errors import InputError, InputWarning
     from mse.advice.fishery import advise
+    from mse.conditioning.fit import condition
     from mse.files.load import check_import, load_data, load_om, read_stock_synthesis
     from mse.files.native.results import open, save
     from mse.files.save import save_data, save_om
@@ -30,6 +31,7 @@ _HOMES = {
     "Scenario": "mse.sweeps.scenarios",
     "advise": "mse.advice.fishery",
     "check_import": "mse.files.load",
+    "condition": "mse.conditioning.fit",
     "grid": "mse.sweeps.scenarios",
     "load_data": "mse.files.load",
     "load_om": "mse.files.load",

@@ -157,6 +157,7 @@ ARGUMENTS = {
     "prior": Argument("", entries(_PRIORS)),
     "weights": Argument("LWT", entries(_WEIGHTS, bare="index")),
     "selection": Argument("vulnerability", choice("logistic", "dome", "free")),
+    "selectivity": Argument("", choice("logistic", "dome", "logistic_age", "dome_age")),
     "catch_equation": Argument("catch_eq", choice("Baranov", "Pope")),
     "age_likelihood": Argument("CAA_dist", choice("multinomial", "lognormal")),
     "age_sample_size": Argument("CAA_multiplier", _positive),

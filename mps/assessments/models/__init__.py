@@ -6,6 +6,7 @@ from mps.assessments.models.catch_at_age.lengths import CatchAtLength
 from mps.assessments.models.catch_at_age.mean_recruitment import MeanRecruitment
 from mps.assessments.models.catch_at_age.mortality import DensityMortality, WalkingMortality
 from mps.assessments.models.catch_at_age.options import CatchAtAge
+from mps.assessments.models.conditioning.assessment import ConditionedAssessment
 from mps.assessments.models.continuous_delay import ContinuousDelay
 from mps.assessments.models.delay_difference import DelayDifference
 from mps.assessments.models.production import Production
@@ -19,6 +20,7 @@ SCA_RWM = Model(WalkingMortality, "SCA_RWM")
 SCA_DDM = Model(DensityMortality, "SCA_DDM")
 SSS = Model(CatchOnly, "SSS")
 VPA = Model(VirtualPopulation, "VPA")
+RCM_assess = Model(ConditionedAssessment, "RCM_assess")
 SP = Model(Production, "SP")
 SP_Fox = SP.variant("SP_Fox", "SP with Fox's production curve.", shape=1)
 SP_SS = SP.variant("SP_SS", "SP with yearly deviations in biomass.", process_error=True)

@@ -81,6 +81,12 @@ class RObject:
             items = _items(self.node) if self.node.kind == "list" else []
             return [(name or "", _saved(node)) for name, node in items]
 
+    def column_names(self) -> list[str]:
+        """Those of a matrix, if it has any."""
+        with parsing(_WHAT):
+            names = _named(self.node.attributes).get("dimnames")
+            return (_value(_items(names)[-1][1]) if names else None) or []
+
     def value(self) -> Any:
         """The object as a slot would give it."""
         with parsing(_WHAT):

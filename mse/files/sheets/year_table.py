@@ -32,7 +32,7 @@ def headings(grid: Grid, start: int) -> list[Cell]:
     return [cell._replace(text=_without_unit(cell.text)) for cell in grid[start]]
 
 
-def columns_as_rows(grid: Grid, start: int) -> list[Row]:
+def columns_as_rows(grid: Grid, start: int, are_series: bool = False) -> list[Row]:
     """The table turned into the rows of a data sheet, with the years in order and none skipped."""
     header = headings(grid, start)
     Limits(1, MAX_COLUMNS).check("The number of columns", len(header))
@@ -48,7 +48,8 @@ def columns_as_rows(grid: Grid, start: int) -> list[Row]:
         if column == year_column:
             cells = [head._replace(text=str(year), number=float(year)) for year in years]
         if head.text:
-            rows.append(Row(head, cells if _is_series(head.text) else _constant(head, cells)))
+            is_series = are_series or _is_series(head.text)
+            rows.append(Row(head, cells if is_series else constant(head, cells)))
     return rows
 
 
@@ -107,7 +108,7 @@ def _is_series(label: str) -> bool:
     raise InputError(f"The column {label!r} is not by year; it needs a data sheet (see mse init).")
 
 
-def _constant(head: Cell, cells: list[Cell]) -> list[Cell]:
+def constant(head: Cell, cells: list[Cell]) -> list[Cell]:
     """The one value of a column such as natural_mortality, given once or in every row."""
     filled = [cell for cell in cells if not cell.is_gap]
     for cell in filled:

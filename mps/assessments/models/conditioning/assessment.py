@@ -1,0 +1,133 @@
+"""`RCM_assess`: the conditioning model as an assessment of one fleet's `Data`."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from mps.assessments.arguments import Entries
+from mps.assessments.common import life_history
+from mps.assessments.common.likelihood import SMALLEST
+from mps.assessments.common.observations import Observations, additional_row, counts_numbers
+from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
+from mps.assessments.fit.problem import FitProblem
+from mps.assessments.models.conditioning.data import ConditioningData, blank_arrays
+from mps.assessments.models.conditioning.options import Conditioning, with_selection_maps
+from mps.assessments.models.conditioning.problem import LifeHistory, posed
+from mps.core.errors import InputError
+from mps.numerics.arrays import Array
+from mps.numerics.lognormal import log_sd
+
+_CURVES = {"B": "B", "SSB": "SSB", "VB": 1}
+_WEIGHTS = {"index": "index", "ages": "catch_at_age", "catch": "catch"}
+_LEAST_CATCH_SD = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConditionedAssessment(RecruitmentOptions):
+    """The model of `mse.condition`, fitted to one fleet's catch, indices and age samples.
+
+    It estimates unfished recruitment, selection at age, and each year's F and recruitment.
+    """
+
+    selectivity: str = "logistic"
+    age_sample_size: float = 50
+    fix_steepness: bool = settled(True)
+    fix_process_sd: bool = settled(True)
+
+    weighted = tuple(_WEIGHTS)
+
+    @property
+    def label(self) -> str:
+        return "RCM_assess"
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        steepness = () if "steepness" in self.start | self.prior else ("steepness",)
+        return (*super().needs, "catch_at_age", "maturity_l95", *steepness)
+
+    def idle(self) -> dict[str, str]:
+        return {}
+
+    def posed(self, seen: Observations) -> FitProblem:
+        data = self._data(seen)
+        form = Conditioning(
+            selectivity=(f"{self.selectivity.removesuffix('_age')}_age",),
+            index_selectivity=tuple(_CURVES.get(which, "stated") for which in self.indices),
+            weights=Entries({_WEIGHTS[name]: each for name, each in self.weights.items()}),
+            prior=self.prior,
+            stock_recruit=self.stock_recruit,
+            samples=(("catch_at_age", 0),),
+            is_nudged=True,
+        )
+        life = self._life_history(seen, data["catch_at_age"].shape[-1] - 1)
+        problem = posed(with_selection_maps(form, life.weight.shape[2]), data, life)
+        series = problem.series | {"age_counts": data["catch_at_age"][:, :, 0]}
+        return dataclasses.replace(problem, series=series, failure=seen.failure)
+
+    def _data(self, seen: Observations) -> ConditioningData:
+        ages, oldest = np.nan_to_num(seen.series("catch_at_age")), seen.data.max_age
+        if oldest is None or ages.shape[2] == 0:
+            raise InputError(f"RCM_assess {seen.failure[0]}.")
+        if ages.shape[2] != oldest + 1:
+            raise InputError(
+                f"catch_at_age has {ages.shape[2]} ages; it must run from 0 to {oldest}."
+            )
+        seen.fail(~(ages > 0).any(axis=(1, 2)), "catch_at_age has no fish in the years of catch")
+        seen.fail((ages < 0).any(axis=(1, 2)), "catch_at_age has a negative number")
+        series, fish, most = (
+            seen.common_series(self.indices),
+            ages.sum(axis=2),
+            self.age_sample_size,
+        )
+        seen.caution_of_floor("catch_cv", catch_cv := seen.series("catch_cv"), _LEAST_CATCH_SD)
+        size = np.minimum(fish, most) if most > 1 else most * fish
+        arrays = blank_arrays(len(seen.year), oldest + 1, 1, len(self.indices), 0) | {
+            "catch": np.maximum(series["catch"], SMALLEST)[..., None],
+            "catch_sd": np.fmax(log_sd(catch_cv), _LEAST_CATCH_SD)[..., None],
+            "catch_at_age": ages[:, :, None],
+            "catch_at_age_size": size[..., None],
+            "index": series["index"] * series["index_seen"],
+            "index_sd": series["index_sd"],
+            "index_units": 1.0 - counts_numbers(seen.data, self.indices),
+            "index_selection": np.stack([_pattern(seen, which) for which in self.indices], axis=1),
+        }
+        names = tuple(map(str, self.indices))
+        return ConditioningData(arrays, seen.year, ("fleet",), names, np.empty(0))
+
+    def _life_history(self, seen: Observations, oldest: int) -> LifeHistory:
+        data, years = seen.data, len(seen.year) + 1
+        life_history.caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
+        starts = {
+            k: p.start for k, p in recruitment_parameters(seen, self, 2 * seen.mean_catch).items()
+        }
+        weight = life_history.weight_at(data, np.arange(oldest + 1))[:, None].repeat(years, axis=1)
+        maturity = life_history.maturity_at_age(data, oldest, rescaled=False)[:, None].repeat(
+            years, axis=1
+        )
+        ones, x = np.ones(data.nsim), np.exp(starts["transformed_steepness"])
+        return LifeHistory(
+            mortality=np.broadcast_to(self.mortality(data)[:, None, None], weight.shape),
+            length=np.ones_like(weight),
+            length_sd=np.ones_like(weight),
+            weight=weight,
+            maturity=maturity,
+            fecundity=weight * maturity,
+            linf=ones,
+            steepness=0.2 + (x if self.stock_recruit == "Ricker" else 0.8 * x / (1.0 + x)),
+            process_sd=np.exp(starts["log_process_sd"]),
+            spawning_time=0.0 * ones,
+            maturity_age=0.0 * ones,
+            r0=np.exp(starts["log_r0"]),
+            selection=np.full((data.nsim, 3), 0.5),
+        )
+
+
+def _pattern(seen: Observations, which: str | int) -> Array:
+    """By (sim, age), what an additional index selects. Zeros stand for the fishery's selection."""
+    ages, stated = (seen.data.max_age or 0) + 1, seen.data.additional_index_selection
+    if isinstance(which, str) or not stated.size:
+        return np.zeros((seen.data.nsim, ages))
+    if stated.shape[2] < ages:
+        raise InputError(f"additional_index_selection has {stated.shape[2]} ages; expected {ages}.")
+    return additional_row(stated, which)[:, :ages]

@@ -1,0 +1,113 @@
+"""From a `Data` to the slots of a conditioning, and from its data to those that a model keeps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mps.assessments.common.observations import INDEX_FIELDS, index_series
+from mps.assessments.models.conditioning.data import ConditioningData
+from mps.core.data import Data
+from mps.numerics.arrays import Array
+from mps.numerics.lognormal import log_sd
+
+_OWN_SLOTS = {"B": "B", "SSB": "SSB", "VB": 1}
+_BY_TYPE = {1: "B", 2: "SSB", 3: 1}
+_NEGLIGIBLE_CV = 1e-6  # How simulated data state none.
+_FIELDS = tuple(INDEX_FIELDS.values())
+
+
+def slots_of(data: Data, sample_sizes: Sequence[float]) -> tuple[dict[str, Any], list[Any]]:
+    """The first simulation as one fleet, and what each of its surveys selects.
+
+    `sample_sizes` cap those of the ages and of the lengths.
+    """
+    data = data.select(0)
+    series = ("catch", "effort", "catch_at_age", "catch_at_length", "mean_length")
+    slots = {name: data.padded(name)[0] for name in series if data.has(name)[0]}
+    slots |= {
+        "catch_sd": _sd(data.padded("catch_cv")[0]),
+        "mean_size": slots.pop("mean_length", None),
+    }
+    slots["length_bins"] = data.length_bins if len(data.length_bins) else data.length_midpoints
+    slots["year"] = data.year if len(data.year) and data.year[0] != 1 else None
+    for name, most in zip(series[2:4], sample_sizes, strict=True):
+        if name in slots:
+            slots[f"{name}_size"] = np.minimum(np.nansum(slots[name], axis=1), most)
+    own = [which for which in _OWN_SLOTS if data.has(INDEX_FIELDS[which])[0]]
+    further = np.flatnonzero((data.additional_indices[0] > 0).any(axis=1))
+    if not (indices := [*own, *(further + 1).tolist()]):
+        return slots, ["B"]
+    types, units = (
+        np.nan_to_num(np.append(each, np.ones(data.additional_indices.shape[1])), nan=1.0)[further]
+        for each in (data.additional_index_types, data.additional_index_units)
+    )
+    stated = data.additional_index_selection[0]
+    patterns = np.full((len(indices), stated.shape[1]), np.nan)
+    patterns[len(own) :] = stated[further] if stated.size else np.nan
+    usual = [*map(_OWN_SLOTS.get, own), *(_BY_TYPE.get(each, "B") for each in types)]
+    return slots | {
+        "index": np.column_stack([index_series(data, which)[0] for which in indices]),
+        "index_sd": np.column_stack([_sd(index_series(data, each, "_cv")[0]) for each in indices]),
+        "index_units": np.append(np.ones(len(own)), units),
+        "index_selection": patterns.T,
+        "index_names": [
+            *map(INDEX_FIELDS.get, own),
+            *(f"additional index {n + 1}" for n in further),
+        ],
+    }, ["stated" if (row > 0).any() else each for row, each in zip(patterns, usual, strict=True)]
+
+
+def _sd(cv: Array) -> Array:
+    return np.where(cv > _NEGLIGIBLE_CV, log_sd(cv), np.nan)
+
+
+def _cv(sd: Array) -> Array:
+    return np.sqrt(np.expm1(np.square(sd)))
+
+
+def real_data(
+    data: ConditioningData,
+    fleets: Sequence[int],
+    curves: Sequence[Any],
+    selection: Array,
+    own_slots: bool,
+) -> Data | None:
+    """What MPs see of the history of these fleets together; None if there is nothing.
+
+    `curves` and `selection`, by (fit, survey, age), are the surveys'. With `own_slots` the
+    indices that came from a `Data` go back to their fields; the others are additional indices.
+    """
+    if not data.has("catch") and not data.has("index"):
+        return None
+    fields: dict[str, Any] = {"year": data.year, "last_historical_year": data.year[-1]}
+    fields["max_age"] = data["catch_at_age"].shape[-1] - 1
+    catch, sd = data["catch"][0][:, fleets], data["catch_sd"][0][:, fleets]
+    if not np.isnan(catch).any():
+        mean_sd = np.average(sd, axis=1, weights=np.maximum(catch, 1e-300))
+        fields |= {"catch": catch.sum(axis=1), "catch_cv": _cv(mean_sd)}
+    for name in ("catch_at_age", "catch_at_length"):
+        if len(fleets) == 1 and ((sample := data[name][:1, :, fleets[0]]) > 0).any():
+            fields[name] = sample
+            fields |= {"length_bins": data.length_bins.clip(0)} if name.endswith("length") else {}
+    index = np.where(data["index"][0] > 0, data["index"][0], np.nan).T
+    cv, further = _cv(data["index_sd"][0].T), []
+    for at, name in enumerate(data.surveys):
+        if own_slots and name in _FIELDS:
+            fields |= {name: index[at], f"{name}_cv": cv[at]}
+        elif np.isfinite(index[at]).any():
+            further.append(at)
+    if further:
+        follows = {fleets[0] + 1: 3} if len(fleets) == 1 else {}
+        types = np.array([({"SSB": 2} | follows).get(curves[at], 1) for at in further])
+        patterns = np.where(types[:, None] == 1, selection[:, further], 1.0)
+        fields |= {
+            "additional_indices": index[None, further],
+            "additional_indices_cv": cv[None, further],
+            "additional_index_units": data["index_units"][0, further],
+            "additional_index_types": types,
+            "additional_index_selection": patterns[:1]
+            if (patterns == patterns[0]).all()
+            else patterns,
+        }
+    return Data.from_openmse(fields)

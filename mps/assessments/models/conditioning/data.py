@@ -1,0 +1,253 @@
+"""`ConditioningData`: the catches, indices and samples of several fleets and surveys, checked."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mps.assessments.common.observations import FEWEST_YEARS
+from mps.core.arguments import choice, spelt_out
+from mps.core.errors import InputError, did_you_mean
+from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Field, Limits, as_floats
+from mps.core.user_warnings import warn
+from mps.numerics.arrays import Array
+
+
+def _field(peer: str, dims: str, meaning: str, default: Any, limits: Limits = NOT_NEGATIVE) -> Any:
+    with_gaps = dataclasses.replace(limits, gaps=True)
+    return Field(peer, tuple(dims.split()), "", meaning, default, limits=with_gaps)
+
+
+SAMPLES = {
+    "catch_at_age": ("CAA", "age", "fleet"),
+    "catch_at_length": ("CAL", "bin", "fleet"),
+    "index_at_age": ("IAA", "age", "survey"),
+    "index_at_length": ("IAL", "bin", "survey"),
+}
+"""Each kind of sample: its name in SAMtool, what it is by, and who takes it."""
+
+FIELDS: dict[str, Field[Any]] = {
+    "catch": _field("Chist", "year fleet", "Catch in weight", np.nan),
+    "catch_sd": _field("C_sd", "year fleet", "Sd of the log catch", 0.01),
+    "effort": _field("Ehist", "year fleet", "Effort", np.nan),
+    "equilibrium_catch": _field("C_eq", "fleet", "Yearly catch before the first year", 0.0),
+    "equilibrium_catch_sd": _field("C_eq_sd", "fleet", "Sd of its logarithm", 0.01),
+    "equilibrium_effort": _field("E_eq", "fleet", "Yearly effort before the first year", 0.0),
+    "catch_weight": _field("C_wt", "start age fleet", "Weight at age in the catch", np.nan),
+    "selection_block": _field("sel_block", "year fleet", "Selectivity curve, from 1", np.nan),
+    "mean_size": _field("MS", "year fleet", "Mean length or weight in the catch", np.nan),
+    "mean_size_cv": _field("MS_cv", "fleet", "Its CV", 0.2),
+    "index": _field("Index", "year survey", "Indices of abundance", np.nan, ANY),
+    "index_sd": _field("I_sd", "year survey", "Sd of their logarithms", np.nan),
+    "index_units": _field("I_units", "survey", "1 for biomass, 0 for numbers", 1.0, FRACTION),
+    "index_absolute": _field("abs_I", "survey", "1 if catchability is 1", 0.0, FRACTION),
+    "index_timing": _field("I_delta", "year survey", "Time of year; -1: mean", 0.0, Limits(-1, 1)),
+    "index_weight": _field("I_wt", "year age survey", "Weight at age in the survey", np.nan),
+    "index_selection": _field("AddIndV", "age survey", "Selection that is known", np.nan),
+    "ageing_error": _field("age_error", "age age", "Age read, by true age", np.nan, FRACTION),
+    **{
+        name: _field(peer, f"year {by} {owner}", "Samples, on any scale", np.nan)
+        for name, (peer, by, owner) in SAMPLES.items()
+    },
+    **{
+        f"{name}_size": _field(f"{peer}_ESS", f"year {owner}", "Effective sample sizes", np.nan)
+        for name, (peer, _, owner) in SAMPLES.items()
+    },
+}
+"""The arrays, with the dimensions in which they are given."""
+
+NAMES = {field.openmse: name for name, field in FIELDS.items()} | {
+    "length_bin": "length_bins",
+    "MS_type": "mean_size_type",
+    "Year": "year",
+    **{name: name for name in (*FIELDS, "length_bins", "mean_size_type", "year")},
+    **{name: name for name in ("fleet_names", "index_names")},
+}
+"""Each slot's name, by any name that it may be given under."""
+
+_MOST_CELLS = 2**24
+
+
+@dataclass(frozen=True)
+class ConditioningData:
+    """The fields of `FIELDS`, with the simulation first and the fleet or survey before the age.
+
+    A simulation axis of length 1 serves all. `length_bins` has edges, and is empty if no lengths
+    were sampled.
+    """
+
+    arrays: Mapping[str, Array]
+    year: Array
+    fleets: tuple[str, ...]
+    surveys: tuple[str, ...]
+    length_bins: Array
+    mean_size_type: str = "length"
+
+    def __getitem__(self, name: str) -> Array:
+        return self.arrays[name]
+
+    def has(self, name: str) -> bool:
+        """Whether the field holds a value above 0."""
+        return bool((self[name] > 0).any())
+
+    def replace(self, **arrays: Array) -> "ConditioningData":
+        return dataclasses.replace(self, arrays={**self.arrays, **arrays})
+
+    def select(self, rows: Any) -> "ConditioningData":
+        """The data of these simulations."""
+        return self.replace(**{k: v[rows] for k, v in self.arrays.items() if len(v) > 1})
+
+    def owners(self, name: str) -> tuple[str, ...]:
+        """The fleets or the surveys, whichever the field is by."""
+        return self.fleets if FIELDS[name].dims[-1] == "fleet" else self.surveys
+
+    def places(self, name: str, flags: Array, fault: str) -> Iterator[str]:
+        """For each fleet or survey with a flag, by (sim, [year], column), what is wrong where."""
+        for owner, column in zip(self.owners(name), flags.any(axis=0).T, strict=True):
+            if column.any():
+                years = f" in {_listed(self.year[column])}" if column.ndim else ""
+                yield f"{label(name)} of {owner} {fault}{years}"
+
+
+def label(name: str) -> str:
+    """A field as messages name it, such as `catch (Chist)`."""
+    return f"{name} ({FIELDS[name].openmse})"
+
+
+def blank_arrays(years: int, ages: int, fleets: int, surveys: int, bins: int) -> dict[str, Array]:
+    """Every field at its default."""
+    sizes = {"year": years, "start": years + 1, "age": ages, "bin": bins}
+    sizes |= {"fleet": fleets, "survey": surveys}
+    if (years + ages) * (ages + bins) * (fleets + surveys) > _MOST_CELLS:
+        raise InputError(f"The data are too large to fit: {sizes}.")
+    return {
+        name: _stored(np.full([sizes[dim] for dim in field.dims], field.default), field.dims)
+        for name, field in FIELDS.items()
+    }
+
+
+def named_slots(slots: Mapping[str, Any]) -> dict[str, Any]:
+    """The slots that hold something, under their spelt-out names."""
+    given = {key: value for key, value in slots.items() if key not in ("Misc", "_class")}
+    for key in given.keys() - NAMES.keys():
+        raise InputError(f"The data have no slot {key!r:.60}.{did_you_mean(str(key), NAMES)}")
+    given = spelt_out(given, NAMES, "The data")
+    if isinstance(notes := slots.get("Misc"), Mapping):
+        given = {key: notes[key] for key in ("fleet_names", "index_names") if key in notes} | given
+    for name in given.keys() & {*FIELDS, "year", "length_bins"}:
+        values = as_floats(given[name], label(name) if name in FIELDS else name)
+        given[name] = None if np.isnan(values).all() else values
+    return {k: v for k, v in given.items() if v is not None and np.array(v, object).size}
+
+
+def years_of(given: Mapping[str, Any]) -> int:
+    """How many years the named slots cover."""
+    series = next((name for name in ("catch", "effort") if name in given), None)
+    if series is None:
+        raise InputError(f"The data need {label('catch')} or {label('effort')}.")
+    years = len(np.atleast_1d(given[series]))
+    if years < FEWEST_YEARS:
+        raise InputError(f"{label(series)} has {years} year(s); it needs {FEWEST_YEARS} or more.")
+    return years
+
+
+def checked_data(given: Mapping[str, Any], max_age: int, last_year: int) -> ConditioningData:
+    """The named slots in full shape. `last_year` counts if they do not state their years."""
+    years = years_of(given)
+    year = np.ravel(given.get("year", np.arange(years) + last_year - years + 1.0))
+    if len(year) != years or (np.diff(year) != 1).any() or not abs(year[0]) < 1e4 or year[0] % 1:
+        raise InputError(f"year must be {years} whole years in a row, one for each row of data.")
+    fleets = _names(given, "fleet", ("catch", "effort"))
+    surveys = _names(given, "index", ("index", "index_at_age", "index_at_length"))
+    edges = _edges(given)
+    arrays = blank_arrays(years, max_age + 1, len(fleets), len(surveys), max(len(edges) - 1, 0))
+    for name in (name for name in FIELDS if name in given):
+        FIELDS[name].limits.check(label(name), given[name])
+        if name in SAMPLES and not (given[name] > 0).any():
+            continue
+        if arrays[name].size or np.nan_to_num(given[name] - FIELDS[name].default).any():
+            values = _shaped(name, given[name], arrays[name])
+            arrays[name] = np.where(np.isnan(values), arrays[name], values)
+    for name in (name for name in SAMPLES if f"{name}_size" not in given):
+        arrays[f"{name}_size"] = np.nansum(arrays[name], axis=-1)
+    kind = np.ravel(np.array(given.get("mean_size_type", "length"), object))[0]
+    kind = choice("length", "weight")(kind, "mean_size_type (MS_type)")
+    return ConditioningData(arrays, year.astype(int), fleets, surveys, edges, kind)
+
+
+def _names(given: Mapping[str, Any], kind: str, fields: Sequence[str]) -> tuple[str, ...]:
+    """Those of the fleets or the surveys, which the first of these fields counts."""
+    arrays = [(given[name], len(FIELDS[name].dims)) for name in fields if name in given]
+    count = next((each.shape[-1] if each.ndim == dims else 1 for each, dims in arrays), 0)
+    usual = [f"{kind} {number + 1}" for number in range(count)]
+    names = tuple(map(str, np.array(given.get(f"{kind}_names", usual), object).ravel()))
+    if len(set(names)) != count or len(names) != count:
+        raise InputError(f"{kind}_names is {names!r:.80}; it must be {count} different names.")
+    return names
+
+
+def _edges(given: Mapping[str, Any]) -> Array:
+    lengths = [n for n in SAMPLES if n.endswith("length") and np.any(given.get(n, 0) > 0)]
+    if not lengths:
+        return np.empty(0)
+    if "length_bins" not in given:
+        raise InputError(f"{label(lengths[0])} needs length_bins (length_bin).")
+    values, bins = np.ravel(given["length_bins"]), np.atleast_2d(given[lengths[0]]).shape[1]
+    NOT_NEGATIVE.check("length_bins (length_bin)", values)
+    gaps = np.diff(values)
+    if bins < 2 or len(values) not in (bins, bins + 1) or (gaps <= 0).any():
+        raise InputError(
+            f"length_bins (length_bin) has {len(values)} values; it must be the rising midpoints or"
+            f" edges of the {bins} bins of {label(lengths[0])}, of which there must be two or more."
+        )
+    if len(values) > bins:
+        return values
+    if not np.allclose(gaps, gaps[0], rtol=1e-6):
+        raise InputError("The midpoints in length_bins (length_bin) are uneven; give the edges.")
+    return np.append(values - gaps[0] / 2, values[-1] + gaps[0] / 2)
+
+
+def _shaped(name: str, values: Array, blank: Array) -> Array:
+    """A slot in the shape of its blank. The last dimension may be left out, or be all there is."""
+    dims, stated = FIELDS[name].dims, values.shape
+    shape = blank.shape[1:] if dims == ("age", "age") else _stored(blank[0], dims).shape[1:]
+    is_setting = name.endswith(("_sd", "_timing", "_block", "_size")) and name != "mean_size"
+    if values.size == 1 and (len(dims) == 1 or is_setting):
+        values = np.full(shape, values.item())
+    elif is_setting and values.shape == shape[-1:]:
+        values = np.broadcast_to(values, shape)
+    elif values.ndim == len(dims) - 1 and (shape[-1] == 1 or is_setting):
+        values = values[..., None].repeat(shape[-1], axis=-1)
+    if name in SAMPLES and dims[1] == "age" and values.ndim == 3:
+        values = _with_ages(name, values, shape[1])
+    if dims[0] == "start" and values.shape[:1] == (shape[0] - 1,):
+        values = np.concatenate([values, values[-1:]])
+    if values.shape != shape:
+        sizes = [
+            f"{dim}={size}".replace("start", "year") for dim, size in zip(dims, shape, strict=True)
+        ]
+        raise InputError(f"{label(name)} has shape {stated}; it must be ({', '.join(sizes)}).")
+    return _stored(values, dims)
+
+
+def _with_ages(name: str, values: Array, ages: int) -> Array:
+    if (lacking := ages - values.shape[1]) > 0:
+        warn(f"{label(name)} ends at age {values.shape[1] - 1}; no older fish are taken as seen.")
+        return np.pad(values, [(0, 0), (0, lacking), (0, 0)])
+    if (values[:, ages:] > 0).any():
+        warn(f"The fish of {label(name)} beyond age {ages - 1} are added to that age.")
+    return np.hstack([values[:, : ages - 1], np.nansum(values[:, ages - 1 :], 1, keepdims=True)])
+
+
+def _stored(values: Array, dims: tuple[str, ...]) -> Array:
+    is_by_size = len(dims) > 1 and dims[-2] in ("age", "bin") and dims[-1] != "age"
+    return (values.swapaxes(-1, -2) if is_by_size else values)[None]
+
+
+def _listed(years: Array) -> str:
+    """As in `1990-1993, 1997`."""
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    return ", ".join(words[:8]) + (" and later" if len(words) > 8 else "")

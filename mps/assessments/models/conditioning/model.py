@@ -1,0 +1,303 @@
+"""The conditioning model: its dynamics and its objective."""
+
+import functools
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from mps.assessments.common import compositions, likelihood
+from mps.assessments.common.dynamics import State, per_recruit
+from mps.assessments.common.likelihood import deviation_multiplier, misfit
+from mps.assessments.common.priors import prior_terms
+from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, curve_of
+from mps.assessments.models.conditioning.options import Conditioning
+from mps.assessments.models.conditioning.selection import (
+    Selection,
+    fleet_selection,
+    selection_prior,
+    survey_selection,
+)
+from mps.numerics.autodiff.tape import Terms
+from mps.numerics.autodiff.tracing import each_year, joined, largest, total
+
+_HIGHEST_SHARE = 0.95  # Beyond this share of the biomass, a solved F starts from the next.
+_HIGH_F = 3.0
+
+
+def objective(given: Any, options: Conditioning) -> Terms:
+    """The fit to catches, indices, samples and mean sizes, with deviations and priors."""
+    years = len(given.deviations)
+    fleets, mortality = fleet_selection(given, options), _mortality(given, options)
+    unfished = _ssb_per_recruit(given, options, -mortality, given.fecundity[:years])[:, 0]
+    ssb_per_recruit = total(given.unfished_years * unfished) / total(given.unfished_years)
+    curve = curve_of(given, options, ssb_per_recruit)
+    deviations = {
+        name: getattr(given, name)[options.leaders(name, len(getattr(given, name)))]
+        for name in ("deviations", "early_deviations")
+    }
+    numbers, results = _first_year(
+        given, options, curve, fleets.at_age[0], mortality[0], deviations
+    )
+    series = _yearly_inputs(given, options, fleets, numbers[:1])
+    series |= {"unfished_survival": -mortality, "deviation": deviations["deviations"]}
+    step = functools.partial(_one_year, given, options, curve)
+    (older,), yearly = each_year(step, [numbers[1:]], **series)
+
+    components, nudges = _data_terms(given, options, results, yearly)
+    counted = joined(given.deviation_counts, given.early_counts)
+    components["deviations"] = total(
+        counted * misfit(joined(*deviations.values()), given.process_sd)
+    )
+    components["prior"] = selection_prior(given, options) + prior_terms(
+        given, options.prior, curve, results.get("catchability")
+    )
+    components["penalty"] = total(yearly["penalty"])
+    if "catch2" in options.condition:
+        nudges["log_r0"] = likelihood.crash_nudge(components["penalty"])
+    if options.stock_recruit == HOCKEY_STICK:
+        ssb = joined(yearly["ssb"], total(older * given.fecundity[-1, 1:]))
+        components["penalty"] = (1.0 - (given.spawning_time > 0.0)) * curve.penalty(
+            ssb
+        ) + components["penalty"]
+        results |= {name: getattr(curve, name)[0] for name in ("plateau", "hinge", "smoothness")}
+    results |= _series(given, curve, fleets, yearly, older) | {
+        "r0": curve.r0[0],
+        "steepness": curve.steepness[0],
+        "ssb0": (curve.r0 * ssb_per_recruit)[0],
+        "natural_mortality": np.exp(given.log_natural_mortality)[0],
+        "process_sd": given.process_sd[0],
+        "mortality_at_age": mortality,
+        "recruitment_deviations": deviations["deviations"],
+    }
+    if options.indices:
+        results["index_selection"] = series["index_selection"]
+    return Terms(components, results, nudges)
+
+
+def _mortality(given: Any, options: Conditioning) -> Any:
+    """By (year, age). A prior frees one rate for all."""
+    if "natural_mortality" in options.prior:
+        return np.exp(given.log_natural_mortality)[np.zeros(given.mortality.shape, int)]
+    return given.mortality
+
+
+def _ssb_per_recruit(given: Any, options: Conditioning, log_survival: Any, fecundity: Any) -> Any:
+    at_spawning = fecundity * np.exp(given.spawning_time * log_survival)
+    return total(per_recruit(log_survival, options.plus_group) * at_spawning)
+
+
+def _first_year(
+    given: Any, options: Conditioning, curve: Any, selection: Any, mortality: Any, deviations: Any
+) -> tuple[Any, dict[str, Any]]:
+    """The numbers in equilibrium with the earlier fishing, times each cohort's deviation."""
+    f = given.fishing * (
+        given.starts_fished * np.exp(given.log_initial_f)
+        + given.equilibrium_effort * np.exp(given.log_f_per_effort)
+    )
+    log_survival = (-f[:, None] * selection).sum(axis=0) - mortality
+    recruits = curve.in_equilibrium(
+        _ssb_per_recruit(given, options, log_survival, given.fecundity[0])
+    )
+    multipliers = deviation_multiplier(
+        joined(deviations["deviations"][:1], deviations["early_deviations"]),
+        joined(given.deviation_on[:1], given.early_on),
+        joined(given.corrected_sd[:1], given.early_corrected_sd),
+    )
+    numbers = recruits * per_recruit(log_survival, options.plus_group) * multipliers
+    average = numbers * (np.exp(log_survival) - 1.0) / log_survival
+    catch = f * (selection * given.catch_weight[0] * average).sum(axis=-1)
+    return numbers, {"equilibrium_f": f, "equilibrium_catch": catch}
+
+
+def _yearly_inputs(
+    given: Any, options: Conditioning, fleets: Selection, first_recruits: Any
+) -> dict[str, Any]:
+    """What `_one_year` reads. Products that no yearly parameter enters are taken beforehand."""
+    names = ["fecundity", "effort", "fleet_catch", "deviation_on", "corrected_sd", "is_first"]
+    names += [f"log_f_{at}" for at, kind in enumerate(options.condition) if kind == "catch"]
+    names += [f"{kind}_{at}{end}" for kind, at in options.samples for end in ("", "_size")]
+    series = {
+        name: getattr(given, name) for name in [*names, "index_timing"] if name in vars(given)
+    }
+    series["first_recruits"] = given.is_first * first_recruits
+    series["selected_weight"] = given.catch_weight * fleets.at_age
+    owners = {"catch": fleets}
+    if options.indices:
+        owners["index"] = survey_selection(given, options, fleets)
+        series["surveyed_weight"] = given.index_weight * owners["index"].at_age[:-1]
+    for owner, selection in owners.items():
+        series[f"{owner}_selection"] = selection.at_age
+        series |= {f"{owner}.{name}": getattr(selection, name) for name in Selection._fields[1:]}
+    if len(given.length_key) > 1:
+        series["length_key"] = given.length_key
+    return {name: values[: len(given.deviations)] for name, values in series.items()}
+
+
+def _one_year(
+    given: Any, options: Conditioning, curve: Any, older: Any, **year: Any
+) -> tuple[State, dict[str, Any]]:
+    """Age 0 comes from the same year's spawners, but in the first year is given."""
+    f, penalty = _fishing_mortality(given, options, year, older)
+    log_survival = year["unfished_survival"]
+    for fleet in range(len(f)):
+        log_survival = year["catch_selection"][fleet] * -f[fleet] + log_survival
+    at_spawning = year["fecundity"] * np.exp(given.spawning_time * log_survival)
+    ssb = total(at_spawning[1:] * older)
+    multiplier = deviation_multiplier(year["deviation"], year["deviation_on"], year["corrected_sd"])
+    born = (1.0 - year["is_first"]) * (curve.from_spawners(ssb) * multiplier)
+    numbers = joined(born + year["first_recruits"], older)
+    survivors = numbers * np.exp(log_survival)
+    average = (survivors - numbers) / log_survival
+
+    catch_per_f = (year["selected_weight"] * average).sum(axis=-1)
+    exposed = year["catch_selection"] * average
+    results = {"numbers": numbers, "ssb": ssb, "f": f, "penalty": total(penalty)}
+    results |= {"catch": f * catch_per_f, "catch_at_age": f[:, None] * exposed}
+    if options.mean_size:
+        sizes = (year["catch.mean_length"] * exposed).sum(axis=-1)
+        sizes = catch_per_f if options.mean_size == "weight" else sizes
+        results["mean_size"] = sizes / (year["catch_selection"] * average).sum(axis=-1)
+    present = {"catch": average[None], "index": numbers[None]}
+    if "index_timing" in year:
+        timing = year["index_timing"][:, None]
+        present["index"] = np.where(timing < 0.0, average, numbers * np.exp(timing * log_survival))
+    if options.indices:
+        results["surveyed"] = (year["surveyed_weight"] * present["index"]).sum(axis=-1)
+    for kind, column in options.samples:
+        fish = present[kind.partition("_")[0]]
+        results |= _sample(given, options, year, kind, column, fish[column % len(fish)])
+    oldest = total(survivors[-2:]) if options.plus_group else survivors[-2:-1]
+    return [joined(survivors[:-2], oldest)], results
+
+
+def _fishing_mortality(given: Any, options: Conditioning, year: Any, older: Any) -> tuple[Any, Any]:
+    """By fleet: F, and the penalty for capping it."""
+    if "catch2" in options.condition:
+        f = _solved_f(year, joined(year["first_recruits"], older), options.f_iterations)
+    else:
+        from_effort = year["effort"] * np.exp(given.log_f_per_effort)
+        f = joined(
+            *(
+                np.exp(year[f"log_f_{at}"]) if kind == "catch" else from_effort[at : at + 1]
+                for at, kind in enumerate(options.condition)
+            )
+        )
+    return likelihood.capped_f(given.fishing * f, options.max_f)
+
+
+def _solved_f(year: Any, numbers: Any, iterations: int) -> Any:
+    """Newton's steps in ln F towards the catch, each fleet by its own derivative."""
+    selection, biomass = year["catch_selection"], year["selected_weight"] * numbers
+    share = year["fleet_catch"] / biomass.sum(axis=-1)
+    usual = -np.log(1.0 - np.minimum(share, _HIGHEST_SHARE))
+    f = np.where(share > _HIGHEST_SHARE, _HIGH_F, usual)
+    for _ in range(iterations - 1):
+        z = (f[:, None] * selection).sum(axis=0) - year["unfished_survival"]
+        survival = np.exp(-z)
+        alive = (1.0 - survival) / z
+        slope = (biomass * (alive + selection * f[:, None] * ((survival - alive) / z))).sum(axis=-1)
+        f = f * np.exp((year["fleet_catch"] / f - (biomass * alive).sum(axis=-1)) / slope)
+    return f
+
+
+def _sample(
+    given: Any, options: Conditioning, year: Any, kind: str, column: int, fish: Any
+) -> dict[str, Any]:
+    """One year's term of a sample of these fish, and the shares that it predicts."""
+    owner, name = kind.partition("_")[0], f"{kind}_{column}"
+    if kind.endswith("length"):
+        key = year.get("length_key", given.length_key[0])
+        lengths = (key * (year[f"{owner}.before_length"][column] * fish)[:, None]).sum(axis=0)
+        predicted = year[f"{owner}.at_length"][column] * lengths
+    else:
+        predicted = year[f"{owner}_selection"][column] * fish
+        if "ageing_error" in vars(given):
+            predicted = (given.ageing_error * predicted[:, None]).sum(axis=0)
+    predicted, size = predicted + compositions.TRACE, year[f"{name}_size"]
+    sample, form = (predicted, year[name], size), options.sample_likelihood
+    results = {f"{name}.shares": predicted / total(predicted)}
+    if form == "mvlogistic":
+        results[name], results[f"{name}.freedom"] = compositions.logistic_squares(*sample)
+    elif form.startswith("dirmult"):
+        theta = np.exp(given.log_concentration[options.samples.index((kind, column))])
+        concentration = theta * np.maximum(size, 1e-8) if form == "dirmult1" else theta
+        results[name] = compositions.dirichlet_multinomial(*sample, concentration)
+    else:
+        results[name] = getattr(compositions, form)(*sample)
+    return results
+
+
+def _data_terms(
+    given: Any, options: Conditioning, results: dict[str, Any], yearly: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The weighted terms by fleet or survey, and the nudges. Predictions join the `results`."""
+    terms, nudges = {}, {}
+    results["fleet_catch"] = yearly["catch"].reshape(given.fleet_catch.shape)
+    if "catch2" not in options.condition:
+        gaps = _log_gaps(given.fleet_catch, results["fleet_catch"])
+        terms["catch"] = misfit(gaps, given.catch_sd).sum(axis=0)
+        nudges = _catch_nudges(given, options, gaps) if options.is_nudged else {}
+    gap = _log_gaps(given.equilibrium_catch, results["equilibrium_catch"])
+    terms["equilibrium_catch"] = misfit(gap, given.equilibrium_catch_sd)
+    if options.mean_size:
+        results["mean_size"] = yearly["mean_size"].reshape(given.mean_size.shape)
+        gaps = (given.mean_size > 0.0) * (given.mean_size - results["mean_size"])
+        terms["mean_size"] = misfit(gaps, given.mean_size_sd).sum(axis=0)
+    if options.indices:
+        residuals, found = likelihood.compare_indices(given, yearly["surveyed"])
+        stated = given.log_catchability[options.leaders("catchability", len(options.indices))]
+        excess = given.has_catchability * (np.log(found["catchability"]) - stated)
+        residuals, nudges["log_catchability"] = residuals + excess[:, None], excess
+        terms["index"] = likelihood.index_terms(given, misfit(residuals, given.index_sd.T))
+        results |= {name: values * np.exp(-excess) for name, values in found.items()}
+    for kind, column in options.samples:
+        name, count = f"{kind}_{column}", len(options.indices if "index" in kind else gap)
+        term, results[f"{name}.shares"] = total(yearly[name]), yearly[f"{name}.shares"]
+        if options.sample_likelihood == "mvlogistic":
+            term = compositions.multivariate_logistic(term, total(yearly[f"{name}.freedom"]))
+        terms[kind] = np.eye(count)[column] * term + terms.get(kind, 0.0)
+    return {k: np.array(options.weights.get(k, 1.0)) * v for k, v in terms.items()}, nudges
+
+
+def _log_gaps(observed: Any, predicted: Any) -> Any:
+    unfished = 1.0 - (observed > 0.0)
+    return likelihood.log_catch_residuals(SimpleNamespace(catch=observed), predicted + unfished)
+
+
+def _catch_nudges(given: Any, options: Conditioning, gaps: Any) -> dict[str, Any]:
+    """Each F moves to take its catch, and the stock grows while some catch is out of reach."""
+    nudges = {
+        f"log_f_{at}": gaps[:, at] for at, on in enumerate(options.condition) if on == "catch"
+    }
+    if not nudges:
+        return {}
+    wanted = joined(*(getattr(given, name) + gap for name, gap in nudges.items()))
+    return nudges | {"log_r0": 0.1 * (total(wanted > math.log(options.max_f)) > 0.0)}
+
+
+def _series(given: Any, curve: Any, fleets: Selection, yearly: Any, older: Any) -> dict[str, Any]:
+    """With late spawning, the year after the last has no age 0 yet: see `known_so_far`."""
+    last_ssb = total(older * given.fecundity[-1, 1:])
+    last_recruits = curve.from_spawners(last_ssb)
+    last = joined((1.0 - (given.spawning_time > 0.0)) * last_recruits, older)
+    numbers = np.concatenate([yearly["numbers"], last[None]])
+    f = yearly["f"].reshape(given.fleet_catch.shape)
+    vulnerable = (given.catch_weight * fleets.at_age * numbers[:, None]).sum(axis=-1)
+    return {
+        "numbers_at_age": numbers,
+        "last_numbers": last,
+        "numbers": numbers.sum(axis=-1),
+        "biomass": (given.weight * numbers).sum(axis=-1),
+        "ssb": joined(yearly["ssb"], last_ssb),
+        "recruits": joined(numbers[:-1, 0], last_recruits),
+        "fleet_f": f,
+        "f": largest((f[..., None] * fleets.at_age[:-1]).sum(axis=1))[:, 0],
+        "catch": yearly["catch"].reshape(f.shape).sum(axis=-1),
+        "fleet_catch_at_age": yearly["catch_at_age"],
+        "catch_at_age": yearly["catch_at_age"].sum(axis=1),
+        "fleet_vulnerable_biomass": vulnerable,
+        "fleet_selection": fleets.at_age[:-1],
+        "selection_at_length": fleets.at_length[:-1],
+    }
