@@ -11,7 +11,13 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from mps.core.errors import InputError, InputWarning
     from mse.advice.fishery import advise
     from mse.conditioning.fit import condition
-    from mse.files.load import check_import, load_data, load_om, read_stock_synthesis
+    from mse.files.load import (
+        check_import,
+        load_data,
+        load_om,
+        read_ices_stock,
+        read_stock_synthesis,
+    )
     from mse.files.native.results import open, save
     from mse.files.save import save_data, save_om
     from mse.from_assessment import om_from_assessment
@@ -22,6 +28,7 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from mse.sweeps.sweep import sweep
     from mse.tuning.tune import tune
     from operating_models import OperatingModel
+    from operating_models.conditioning.schedules import om_from_schedules
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
@@ -37,9 +44,11 @@ _HOMES = {
     "load_om": "mse.files.load",
     "monitor": "mse.monitoring",
     "om_from_assessment": "mse.from_assessment",
+    "om_from_schedules": "operating_models.conditioning.schedules",
     "open": "mse.files.native.results",
     "open_sweep": "mse.sweeps.results",
     "project": "mse.runs",
+    "read_ices_stock": "mse.files.load",
     "read_stock_synthesis": "mse.files.load",
     "run": "mse.runs",
     "save": "mse.files.native.results",

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure
-from mps.core.rec import Rec, ShapeError, batch_controls, stack_recs
+from mps.core.rec import CONTROLS, Rec, ShapeError, batch_controls, stack_recs
 from mps.core.scopes import Assignment
 from mps.numerics.arrays import Array
 from operating_models import OperatingModel
@@ -21,6 +22,7 @@ from operating_models.sampling.setup import ModelSetup
 
 Subject = tuple[tuple[str, ...], tuple[str, ...]]
 """The populations and fleets whose data are pooled, and to which one piece of advice applies."""
+_SIZE_CONTROLS = {name for name in CONTROLS if name.startswith(("retention", "selection", "max_"))}
 
 
 class Mandate(NamedTuple):
@@ -171,6 +173,7 @@ class Adviser:
             recs = self._call(
                 data if len(rows) == len(self._sims) else [each.select(rows) for each in data], ctx
             )
+            self._check_lengths(recs)
         except Exception as error:
             if len(rows) == 1 or isinstance(error, ShapeError):
                 return [(group, [self._failure(rows, error)] * len(data))]
@@ -183,6 +186,15 @@ class Adviser:
             return [mp(data[0], ctx)]
         pairs = [(populations[0], fleets[0]) for populations, fleets in self._mandate.subjects]
         return list(mp(dict(zip(pairs, data, strict=True)), ctx).values())
+
+    def _check_lengths(self, recs: list[Rec]) -> None:
+        """Without lengths, advice on sizes would act on made-up ones."""
+        for rec, subject in zip(recs, self._mandate.subjects, strict=True):
+            if all(self._setup.om.pairs[pair].has_lengths for pair in itertools.product(*subject)):
+                continue
+            for name, values in rec.controls().items():
+                if name in _SIZE_CONTROLS and np.isfinite(np.ma.filled(values, np.nan)).any():
+                    raise ShapeError(f"It advises {name}, but the model states no lengths.")
 
     def _failure(self, rows: range, error: Exception) -> Rec:
         self.raised[rows.start : rows.stop] += 1

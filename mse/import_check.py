@@ -152,6 +152,11 @@ def compare(
     return ImportCheck(name, source, xr.Dataset(rebuilt), tuple(assumed))
 
 
+def span(values: Any) -> str:
+    """One value, or the range of several."""
+    return " to ".join(dict.fromkeys(f"{end:.3g}" for end in (np.min(values), np.max(values))))
+
+
 def _discrepancy(name: str, theirs: xr.DataArray, ours: xr.DataArray) -> Discrepancy:
     """A value that the model fails to give is infinitely far off."""
     is_compared = np.maximum(abs(theirs), abs(ours).fillna(0)) > _NEGLIGIBLE * abs(theirs).max()

@@ -104,6 +104,8 @@ SYNTHESIS_HISTORY = Tolerance(
     "13 Stock Synthesis reports: SSB, recruits, biomass, numbers, and catches by fleet", 1e-4
 )
 SYNTHESIS_MSY = Tolerance("Their MSY and SSBMSY, against a separate calculation", 1e-3)
+ICES_SLOTS = Tolerance("A real `FLStock` and real Lowestoft files: the arrays", 1e-9)
+ICES_HISTORY = Tolerance("Their SSB, catch and mean F, against a separate calculation", 1e-6)
 
 ROWS = {each.name: each for each in list(globals().values()) if isinstance(each, Tolerance)}
 

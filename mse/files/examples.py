@@ -1,4 +1,4 @@
-"""The bundled data sets and assessment. They are simulated, and describe no real stock."""
+"""The bundled data sets and assessments. They are simulated, and describe no real stock."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ EXAMPLE_DATA = {
     "example_2029": "Invented groundfish in 2029: its series after four years under Itarget1",
 }
 EXAMPLE_ASSESSMENT = "example_assessment"
+EXAMPLE_ICES_STOCK = "example_ices_stock"
 
 
 def example_path(name: str) -> Path:
@@ -17,7 +18,7 @@ def example_path(name: str) -> Path:
 
 
 def assessment_path(source: PathLike) -> Path:
-    """A user's path, or else the folder of the bundled Stock Synthesis report of that name."""
+    """A user's path, or else the folder of the bundled assessment of that name."""
     path = user_path(source)
-    is_example = str(source) == EXAMPLE_ASSESSMENT and not path.exists()
-    return Path(__file__).with_name("example_data") / EXAMPLE_ASSESSMENT if is_example else path
+    is_example = str(source) in (EXAMPLE_ASSESSMENT, EXAMPLE_ICES_STOCK) and not path.exists()
+    return Path(__file__).with_name("example_data") / str(source) if is_example else path

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 from mps.core.data import Data
 from mps.core.errors import InputError, InputWarning, did_you_mean
+from mse.files.assessments.ices.flr import is_flstock
+from mse.files.assessments.ices.lowestoft import is_lowestoft
+from mse.files.assessments.ices.reader import read_ices
 from mse.files.assessments.synthesis.reader import import_runs, is_synthesis, read_synthesis
 from mse.files.atomic import PathLike
 from mse.files.contents import DESCRIPTIONS, MAX_TEXT_BYTES, R_STREAM, Request, check_size
@@ -21,6 +24,7 @@ from mse.files.r.slots import StoredPart
 from mse.files.sheets.reader import read_csv, read_workbook
 from mse.import_check import ImportCheck, Imported
 from operating_models import OperatingModel
+from operating_models.conditioning.ices_stock import ImportOptions
 from operating_models.presets import SECTIONS, preset_table
 
 _TOML_LINE = re.compile(r"^[ \t]*(\[\w+\][ \t]*$|(?!sep\b)[\w.]+[ \t]*=[ \t]*[\[{\"'\d])", re.M)
@@ -48,7 +52,9 @@ def _is_toml(file: Request) -> bool:
 
 
 FORMATS = (
+    Format("Lowestoft files", is_lowestoft, read_ices),
     Format("Stock Synthesis run", is_synthesis, read_synthesis),
+    Format("saved FLStock", is_flstock, read_ices, has_members=True),
     Format("saved R object", lambda file: R_STREAM.match(file.content), read_r, has_members=True),
     Format("workbook", lambda file: file.content[:4] == b"PK\3\4", read_workbook, has_members=True),
     Format("JSON", _is_json, partial(read_document, language="JSON")),
@@ -74,9 +80,9 @@ def load_om(source: PathLike, *, name: str | None = None, sheet: str | None = No
     """Read an `OperatingModel` from a file, or take a bundled example by name.
 
     Args:
-        source: TOML, JSON, an openMSE workbook, a saved R object, or a Stock Synthesis folder or
-            its Report.sso. A saved `Hist` gives its model, and a file that holds one part gives
-            that `Stock`, `Fleet`, `Obs` or `Imp`.
+        source: TOML, JSON, an openMSE workbook, a saved R object or `FLStock`, or the folder of
+            a Stock Synthesis run or of Lowestoft files. A saved `Hist` gives its model, and a file
+            that holds one part gives that `Stock`, `Fleet`, `Obs` or `Imp`.
         name: the object to take from an R workspace.
         sheet: the worksheet, or the model, to take from a workbook.
 
@@ -119,7 +125,48 @@ def read_stock_synthesis(
     """
     with gathering() as notes:
         model, check = import_runs(folders, weights, average_years, redraw_recruits, index)
-    return announced(Reading(model, FORMATS[0].name, notes, check))
+    return announced(Reading(model, "Stock Synthesis run", notes, check))
+
+
+def read_ices_stock(
+    source: PathLike,
+    *,
+    name: str | None = None,
+    stock_recruit: str = "beverton_holt",
+    steepness: Any = None,
+    unfished_recruits: Any = None,
+    hinge_ssb: Any = None,
+    length: Any = None,
+    average_years: int = 3,
+    redraw_recruits: int = 0,
+    **fields: Any,
+) -> OperatingModel:
+    """Build an operating model from a saved `FLStock`, or from Lowestoft files.
+
+    What is not given of the stock-recruit curve is fitted to the assessment's SSB and recruits.
+    How close the history is, and what was found and assumed, is printed to standard error.
+
+    Args:
+        source: an .RData or .rds file; or a Lowestoft index file, or its folder.
+        name: the object to take from an R workspace.
+        stock_recruit: beverton_holt, ricker or hockey_stick.
+        steepness: of the first two curves, with the biology of the future. Like the next two,
+            it is one value, or one for each iteration.
+        hinge_ssb: the SSB at the bend of the hockey stick.
+        length: mean length by age, or by (age, year), for the MPs that need lengths.
+        average_years: the last years, whose mean biology and selection the future takes.
+        redraw_recruits: the last recruitments, which are drawn anew in each simulation.
+        fields: any others, as for `OperatingModel.replace`: `b_lim`, `mean_f_ages`, `nsim` ...
+
+    Example:
+        >>> read_ices_stock("example_ices_stock", steepness=0.8, b_lim=9000).stock.b_lim
+        9000.0
+    """
+    curve = stock_recruit, steepness, unfished_recruits, hinge_ssb
+    options = ImportOptions(*curve, length, average_years, redraw_recruits, fields)
+    with gathering() as notes, naming(path := assessment_path(source)):
+        model, check = read_ices(Request(path, ("OM",), name, _read_file), options)
+    return announced(Reading(model, "ICES stock", notes, check))
 
 
 def check_import(source: PathLike, *, name: str | None = None) -> ImportCheck:

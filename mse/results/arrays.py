@@ -13,13 +13,16 @@ from mps.numerics.arrays import Array
 from operating_models.batch import Batch, Observers
 from operating_models.history import StockHistory
 from operating_models.observation.monitoring import SOURCES
+from operating_models.observation.observer import OF_LENGTH
 from operating_models.observation.real_data import year_axis
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.projection import Projection
 from operating_models.reference_points.dynamic_spr import dynamic_spr
+from operating_models.sampling.selectivity import CURVE_PARAMETERS
 from operating_models.sampling.setup import ModelSetup
 
 KEEP = ("at_age", "data", "reference_points")
+_OF_LENGTH = {*OF_LENGTH, "length_at_age", *CURVE_PARAMETERS}
 
 
 def checked_keep(keep: str | Iterable[str]) -> tuple[str, ...]:
@@ -148,6 +151,8 @@ def _history_of(batch: Batch, history: StockHistory, keep: Collection[str]) -> d
         arrays[f"{curve}_at_age"] = history.over_fleets(np.stack(curves, axis=2)[:, :, None])
     arrays |= history.values | batch.future.values[history.name]
     arrays |= batch.monitoring(setup.population, setup.fleet).errors.values
+    if not setup.om.has_lengths:
+        arrays |= {name: np.full(arrays[name].shape, np.nan) for name in arrays.keys() & _OF_LENGTH}
     if has_fleet_axis(batch.setup):
         arrays |= {
             f"hist_fleet_{name}": history.total(pairs[name].swapaxes(2, 3))

@@ -61,7 +61,7 @@ def model_from_estimates(given: Mapping[str, Any], source: Estimates) -> Operati
 def _recruitment(given: Mapping[str, Any], source: Estimates) -> dict[str, Array]:
     """The custom parameters that make recruitment follow the assessment, and then go on."""
     nsim, _, years = source.numbers.shape
-    time = _by_simulation(given, "spawning_time", 0.0, nsim)
+    time = by_simulation(given, "spawning_time", 0.0, nsim)
     alive = survivorship_at_age(source.natural_mortality.mT, given["plus_group"]).mT
     at_spawning = alive * np.exp(-time[:, None, None] * source.natural_mortality)
     phi = source.spawners_per_recruit(at_spawning)
@@ -69,9 +69,9 @@ def _recruitment(given: Mapping[str, Any], source: Estimates) -> dict[str, Array
     curve = recruitment.ricker if given["stock_recruit"] == RICKER else recruitment.beverton_holt
     depletion = source.spawning_biomass(time) / (r0 * phi)[:, None]
     logs = _log_deviations(source.numbers[:, 0], r0[:, None] * curve(depletion, steepness[:, None]))
-    sd = _by_simulation(given, "recruitment_sd", logs.std(axis=1, ddof=1), nsim)
+    sd = by_simulation(given, "recruitment_sd", logs.std(axis=1, ddof=1), nsim)
     usual = np.nan_to_num(recruitment.lag_one_correlation(logs))
-    correlation = _by_simulation(given, "recruitment_autocorrelation", usual, nsim)
+    correlation = by_simulation(given, "recruitment_autocorrelation", usual, nsim)
     first = source.first_cohorts(alive, at_spawning if given["initialisation"] == 2 else None)
     past = np.hstack([first / r0[:, None], np.exp(logs[:, 1 : years - given["discarded_years"]])])
     normals = _normals(given["seed"], nsim, given["discarded_years"] + given["projection_years"])
@@ -88,21 +88,32 @@ def _recruitment(given: Mapping[str, Any], source: Estimates) -> dict[str, Array
 
 def _schedules(given: Mapping[str, Any], source: Estimates) -> dict[str, Array]:
     """Effort, and the rates at age with their recent means in every year of the projection."""
-    effort = source.fishing_mortality.max(axis=1)
     by_age = {
-        "selection_at_age": _selection(source.fishing_mortality, effort),
         "mortality_at_age": source.natural_mortality,
         "weight_at_age": source.weight,
         "length_at_age": source.length,
         "maturity_at_age": source.maturity,
     } | ({} if given["fecundity"] is None else {"fecundity_at_age": source.fecundity})
-    for name, values in by_age.items():
-        recent = values[:, :, -given["averaged_years"] :].mean(axis=2, keepdims=True)
-        by_age[name] = np.dstack([values, recent.repeat(given["projection_years"], axis=2)])
-    return by_age | {"historical_effort": effort}
+    years = given["averaged_years"], given["projection_years"]
+    return yearly_parameters(source.fishing_mortality, by_age, *years)
 
 
-def _by_simulation(given: Mapping[str, Any], name: str, usual: Any, nsim: int) -> Array:
+def yearly_parameters(
+    fishing_mortality: Array, by_age: Mapping[str, Array], averaged: int, ahead: int
+) -> dict[str, Array]:
+    """Effort, selection and these schedules by (sim, age, year), with some years `ahead` in
+    which each has its mean of the last `averaged`."""
+    effort, extended = fishing_mortality.max(axis=1), {}
+    for name, values in {
+        "selection_at_age": _selection(fishing_mortality, effort),
+        **by_age,
+    }.items():
+        recent = values[:, :, -averaged:].mean(axis=2, keepdims=True)
+        extended[name] = np.dstack([values, recent.repeat(ahead, axis=2)])
+    return extended | {"historical_effort": effort}
+
+
+def by_simulation(given: Mapping[str, Any], name: str, usual: Any, nsim: int) -> Array:
     """An argument of one value or one for each simulation; `usual` if it is not given."""
     if given[name] is None:
         return np.broadcast_to(usual, nsim)
@@ -128,13 +139,13 @@ def _curve(given: Mapping[str, Any], source: Estimates, phi: Array) -> tuple[Arr
     """The given curve's steepness and R0, in terms of `phi` unfished spawners per recruit."""
     if not (phi > 0).all():
         raise InputError("No fish spawn in the first years; check maturity, weight and fecundity.")
-    h = _by_simulation(given, "steepness", 0.999, len(phi))
-    r0 = _by_simulation(given, "unfished_recruits", source.numbers[:, 0, 0], len(phi))
+    h = by_simulation(given, "steepness", 0.999, len(phi))
+    r0 = by_simulation(given, "unfished_recruits", source.numbers[:, 0, 0], len(phi))
     if given["stock_recruit"] != RICKER:
         Limits(0.2, 1).check("steepness", h)
     if given["spawners_per_recruit"] is None:
         return h, r0
-    spr = phi / _by_simulation(given, "spawners_per_recruit", phi, len(phi))
+    spr = phi / by_simulation(given, "spawners_per_recruit", phi, len(phi))
     if given["stock_recruit"] == RICKER:
         return h * spr**0.8, r0 * recruitment.ricker_equilibrium(spr, h)
     return h * spr / (1 - h + h * spr), r0 * recruitment.beverton_holt_equilibrium(spr, h)

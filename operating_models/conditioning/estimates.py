@@ -12,7 +12,7 @@ from mps.numerics.arrays import Array
 from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, MORTALITY, NO_MORTALITY
 from operating_models.sampling.maturity import first_crossing
 
-_MOST_VALUES = 2**26
+MOST_VALUES = 2**26
 _LIMITS = {"numbers": Limits(0, gaps=True), "natural_mortality": MORTALITY}
 
 
@@ -61,10 +61,10 @@ def checked_estimates(given: Mapping[str, Any]) -> Estimates:
             raise InputError(f"om_from_assessment needs {name}, by (sim, age, year).")
     arrays = {k: as_floats(given[k], k) for k in Estimates._fields if given[k] is not None}
     shape = _shape(arrays, given["first_age"], given["nsim"])
-    Limits(1, _MOST_VALUES).check("The number of values in each array", math.prod(shape))
+    Limits(1, MOST_VALUES).check("The number of values in each array", math.prod(shape))
     for name, values in arrays.items():
         _LIMITS.get(name, NOT_NEGATIVE).check(name, values)
-        arrays[name] = _spread(name, values, shape)
+        arrays[name] = spread(name, values, shape)
     arrays.setdefault("fecundity", arrays["weight"] * arrays["maturity"])
     if np.isnan(arrays["numbers"][:, :, 0]).any():
         raise InputError("numbers must be known at every age in the first year.")
@@ -84,7 +84,8 @@ def _shape(arrays: Mapping[str, Array], first_age: int, nsim: int | None) -> tup
     return nsim or rows, ages, years
 
 
-def _spread(name: str, values: Array, shape: tuple[int, int, int]) -> Array:
+def spread(name: str, values: Array, shape: tuple[int, int, int]) -> Array:
+    """By (sim, age, year), from that, (age, year), age or one number."""
     try:
         return np.broadcast_to(values[:, None] if values.ndim == 1 else values, shape)
     except ValueError:

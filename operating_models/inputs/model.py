@@ -31,6 +31,7 @@ from operating_models.inputs.fleet import Fleet, Imp
 from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
 from operating_models.inputs.obs import Lags, Obs
 from operating_models.inputs.precedence import (
+    GROWTH,
     changed_inputs,
     idle_inputs,
     idle_recruitment,
@@ -226,9 +227,20 @@ class OperatingModel(Component):
         """`to_openmse` as JSON text."""
         return json.dumps(self.to_openmse())
 
+    @functools.cached_property
+    def has_lengths(self) -> bool:
+        """False if the fish and the gear are stated by age alone, and growth is left blank."""
+        at_age = {"weight_at_age", "maturity_at_age", "selection_at_age"} <= self.custom.keys()
+        has_curve = any(self.stated(name) is not None for name in GROWTH)
+        return not at_age or has_curve or "length_at_age" in self.custom
+
     def missing(self) -> list[str]:
         """The blank fields that must be filled before the model can run."""
-        spared = self.overridden | self._idle_recruitment()
+        spared = {
+            *self.overridden,
+            *self._idle_recruitment(),
+            *(() if self.has_lengths else GROWTH),
+        }
         parts = (self.stock, self.fleet, self.obs)
         blanks = [
             part.label(name) for part in parts for name in part.blanks() if name not in spared

@@ -15,7 +15,7 @@ from operating_models.inputs.stock import CURVES, HINGED, SHAPED, STEEPNESS, Sto
 
 _DESCRIPTIVE = {*Stock.slots(), *Fleet.slots(), *Obs.slots(), *Imp.slots(), "maturity_at_age"}
 """What files hold as a matter of course beside the arrays that displace it."""
-_GROWTH = {"linf", "growth_rate", "t0"}
+GROWTH = {"linf", "growth_rate", "t0"}
 _GROWTH_NOISE = "linf_sd growth_rate_sd linf_multipliers growth_rate_multipliers"
 LANDMARKS = [f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95")]
 _FIT = "depletion control.redraws control.unreached_share"
@@ -125,9 +125,9 @@ def idle_recruitment(curves: set[int], has_hinge: bool) -> dict[str, str]:
 
 def _displaced_by(entry: str, custom: Mapping[str, Any]) -> list[str]:
     if entry == "length_at_age":  # A curve is fitted to it, unless one is given whole.
-        if custom.keys() >= _GROWTH:
+        if custom.keys() >= GROWTH:
             return ["t0"] if "t0_by_year" in custom else []
-        return [*_GROWTH, *_GROWTH_NOISE.split()]
+        return [*GROWTH, *_GROWTH_NOISE.split()]
     if entry == "length_midpoints" and "length_bins" in custom:
         edges, midpoints = custom["length_bins"], custom[entry]
         implied = (edges[1:] + edges[:-1]) / 2

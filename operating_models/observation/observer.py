@@ -20,6 +20,12 @@ from operating_models.projection import Projection
 
 _NO_TRUE_CV = ("spawning_index_cv", "vulnerable_index_cv", "effort_cv")
 _ONE_COLUMN = ("effort_cv", "recruitment_cv")
+OF_LENGTH = {
+    *(name for name, row in FIELDS.items() if row.unit == "length" and "sim" in row.dims),
+    *("catch_at_length", "growth_rate", "t0", "length_cv", "selection_at_linf"),
+    *("weight_scale", "weight_exponent"),
+}
+"""The fields that a model without lengths leaves empty."""
 
 
 class Observer:
@@ -44,6 +50,8 @@ class Observer:
 
         @np.errstate(all="ignore")
         def source(name: str) -> Any:
+            if name in OF_LENGTH and not self._setup.om.has_lengths:
+                return None
             if name in SOURCES:
                 return self._series(name, years)
             if name.removesuffix("_cv") in SOURCES:

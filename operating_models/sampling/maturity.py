@@ -146,7 +146,7 @@ def _landmarks(draws: Sampler, growth: Growth, at_age: Array) -> list[Array]:
     age50 = np.where(undefined, 1.0, first_crossing(at_age, 0.5, setup.ages))
     l50 = np.where(undefined, 1.0, first_crossing(at_age, 0.5, lengths))
     reaches = setup.carried_on(setup.custom["maturity_at_age"].max(axis=1)) >= 0.95
-    mixed = reaches.any(axis=0) & (~reaches.all(axis=0) | setup.control.assessed)
+    mixed = reaches.any(axis=0) & (~reaches.all(axis=0) | setup.corrected)
     fallback = np.where(reaches.all(axis=0), 1.5, setup.max_age)
     age95 = np.where(mixed, first_crossing(at_age, 0.95, setup.ages), fallback)
     l95 = np.where(mixed, first_crossing(at_age, 0.95, lengths), 0.99 * growth.linf)

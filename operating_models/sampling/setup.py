@@ -19,6 +19,8 @@ from operating_models.sampling.growth_fit import fitted_growth
 from operating_models.sampling.length_bins import length_bins, unit_free_lengths
 
 _CURVES_AT_LENGTH = {"selection_at_length", "retention_at_length"}
+_NOMINAL_GROWTH = {"linf": np.ones(1), "growth_rate": np.full(1, 0.3), "t0": np.full(1, -1.0)}
+"""Fills the arrays of a model without lengths. No MP sees it, and no number depends on it."""
 _YEARLY_NOISE = ("natural_mortality_sd", "linf_sd", "growth_rate_sd")
 _NOT_IN_SCHEDULES = (
     "unfished_", "steepness", "recruitment_", "historical_", "depletion", "initial_depletion",
@@ -117,6 +119,7 @@ class PairSetup(Dimensions):
         self.stream_labels["sample"] = of_stock + of_fleet + f"/{population}" * bool(earlier)
 
         self.custom: dict[str, Any] = om.custom | fitted_growth(om.custom, self.historical_years)
+        self.custom |= {} if om.has_lengths else _NOMINAL_GROWTH
         self.plus_group = bool(np.all(self.custom.get("plus_group", 1)))
         is_alive = self.custom.get("mortality_at_age", np.ones((1, len(self.ages), 1))) > 0
         self.oldest = int(np.flatnonzero(is_alive.any(axis=(0, 2)))[-1])

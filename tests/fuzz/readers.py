@@ -21,7 +21,8 @@ from pathlib import Path
 from mps.core.errors import InputError
 from mse.files.inventory import inventory
 from mse.files.load import read
-from tests.mse.files.samples import write_samples
+from tests.mse.files.invented_stock import flstock, invented, write_lowestoft
+from tests.mse.files.samples import rds, write, write_samples
 
 SLOW_SECONDS = 5
 HUNG_SECONDS = 60
@@ -106,6 +107,7 @@ def damaged_workbook(content, rng):
 DAMAGES = {
     ".csv": [damaged_text] * 4,
     ".toml": [damaged_text] * 6,
+    ".txt": [damaged_text] * 6,
     ".sso": [damaged_text] * 6,
     ".json": [damaged_text, damaged_json] * 3,
     ".xlsx": [damaged_workbook] * 3,
@@ -135,14 +137,20 @@ def main(seconds, seed):
     folder, rng = Path(tempfile.mkdtemp(prefix="fishmse-fuzz-")), random.Random(seed)
     print(f"Working in {folder}, where the file of a hang or a crash stays as case.*", flush=True)
     samples = write_samples(folder)
+    samples.append(write(folder, "flstock.rds", rds(flstock([invented(years=8, discards=True)]))))
+    lowestoft = write_lowestoft(folder / "lowestoft", invented(years=8))
+    samples += [lowestoft] * 3
     for path in samples:
         read(path)  # Sound, and any compiling is done before the clock starts.
     problems, count, end = set(), 0, time.monotonic() + seconds
     while time.monotonic() < end:
         sample, count = rng.choice(samples), count + 1
+        case = victim = folder / f"case{sample.suffix}"
+        if sample.is_dir():  # One file of the set is damaged.
+            shutil.copytree(sample, case, dirs_exist_ok=True)
+            sample = victim = rng.choice(sorted(case.iterdir()))
         damage = rng.choice([damaged_bytes, *DAMAGES.get(sample.suffix, [])])
-        case = folder / f"case{sample.suffix}"
-        case.write_bytes(damage(sample.read_bytes(), rng))
+        victim.write_bytes(damage(sample.read_bytes(), rng))
         if (problem := problem_with(case)) and problem not in problems:
             problems.add(problem)
             print(

@@ -19,6 +19,7 @@ from mse.files.notes import Defaulted, naming, note, parsing
 from mse.files.r.legacy import with_features
 from mse.files.r.slots import StoredPart, data_from_slots, replaced_by
 from operating_models import OperatingModel
+from operating_models.conditioning.schedules import om_from_schedules
 from operating_models.inputs.custom import NAMES
 from operating_models.inputs.model import PARTS
 from operating_models.presets import SECTIONS, preset_table
@@ -32,7 +33,7 @@ _REPLACED |= dict.fromkeys(("selection_l5", "selection_full", "selection_at_linf
 _DATA_KEYS = {*FIELDS, *(field.openmse for field in FIELDS.values())}
 _MODEL_KEYS = {
     *OperatingModel.names(),
-    *("stocks", "fleets", "Stocks", "Fleets"),
+    *("stocks", "fleets", "Stocks", "Fleets", "schedules"),
     *(k for s in SECTIONS for k in PARTS[s].names() if k not in FIELDS),
 }
 
@@ -90,6 +91,8 @@ def _model(values: dict[str, Any], request: Request, is_toml: bool) -> Operating
         values["cpars"] = _custom_parameters(values["cpars"], request)
         if "surveys" in values:  # Their large arrays share the file of the custom parameters.
             values["surveys"] = _looked_up(values["surveys"], values["cpars"].pop("surveys", {}))
+    if "schedules" in values:
+        return _model_from_schedules(values, request)
     if not is_toml and not values.keys() & SECTIONS:
         return OperatingModel.from_openmse(values)
     features: dict[str, Any] = {}
@@ -98,6 +101,17 @@ def _model(values: dict[str, Any], request: Request, is_toml: bool) -> Operating
             values[section] = part.fields
             features |= part.features
     return with_features(OperatingModel(**values), features)
+
+
+def _model_from_schedules(values: dict[str, Any], request: Request) -> OperatingModel:
+    """The table `schedules` holds the arguments of `om_from_schedules`."""
+    if not isinstance(schedules := values.pop("schedules"), dict):
+        raise InputError("schedules must be a table, with f and the values at age.")
+    for key in schedules.keys() & values.keys():
+        raise InputError(f"{key} is given both in schedules and outside it.")
+    for section in values.keys() & {"obs", "imp"}:
+        values[section] = _with_files(section, values[section], request)
+    return om_from_schedules(**schedules, **values)
 
 
 def _with_data(cpars: Any, key: Any = None) -> Any:

@@ -75,6 +75,11 @@ class RObject:
             nodes = _elements(self.node) if is_list else _named(self.node.attributes)
             return {name: _saved(node) for name, node in nodes.items()}
 
+    def attributes(self) -> dict[str, "RObject"]:
+        """The slots, not yet converted, also of a list."""
+        with parsing(_WHAT):
+            return {name: _saved(node) for name, node in _named(self.node.attributes).items()}
+
     def elements(self) -> list[tuple[str, "RObject"]]:
         """Every element of a list in order, with its name or "". Anything else has none."""
         with parsing(_WHAT):

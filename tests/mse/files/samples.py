@@ -112,6 +112,15 @@ def workspace(**objects):
     return b"RDX2\nX\n" + _integers(2, 0x40000, 0x20300) + _pairs(objects)
 
 
+def with_attributes(value, **attributes):
+    """An array or an `Unnamed` list with these attributes, in R's format."""
+    if not isinstance(value, Unnamed):
+        attributes = ({"dim": np.shape(value)} if np.ndim(value) > 1 else {}) | attributes
+        value = np.ravel(value, order="F")
+    plain = _serialised(value)
+    return _integers(plain[3] | 0x200) + plain[4:] + _pairs(attributes)
+
+
 def _integers(*values):
     return struct.pack(f">{len(values)}i", *values)
 

@@ -10,7 +10,7 @@ from mps.core.errors import InputError
 from mps.numerics.arrays import Array
 from mse.files.assessments.synthesis.biology import varies_in_time
 from mse.files.assessments.synthesis.estimates import SynthesisRun
-from mse.import_check import QUANTITIES, ImportCheck, compare, simulated_history
+from mse.import_check import QUANTITIES, ImportCheck, compare, simulated_history, span
 from operating_models import OperatingModel
 from operating_models.conditioning.morphs import MorphEstimates
 
@@ -161,8 +161,3 @@ def assumptions(
 def _idle_fleets(estimates: Sequence[MorphEstimates]) -> list[str]:
     is_idle = np.any([~each.rates[-1].any(axis=0) for each in estimates], axis=0)
     return [name for name, flag in zip(estimates[0].fleets, is_idle, strict=True) if flag]
-
-
-def span(values: Any) -> str:
-    """One value, or the range of several."""
-    return " to ".join(dict.fromkeys(f"{end:.3g}" for end in (np.min(values), np.max(values))))

@@ -1,0 +1,1 @@
+"""ICES assessments: Lowestoft files and saved `FLStock` objects."""

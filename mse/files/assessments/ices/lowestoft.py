@@ -1,0 +1,232 @@
+"""The Lowestoft format: an index file, and a text file for each quantity.
+
+A file has a title; 1 and its code; its first and last year; its first and last age; its form; and
+then its values.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mps.core.errors import InputError
+from mps.core.fields import Limits
+from mps.numerics.arrays import Array
+from mse.files.assessments.ices.slots import MEANINGS, RESULTS, TOTALS, StockSlots
+from mse.files.contents import MAX_TEXT_BYTES, Request, check_size, decoded, read_bytes
+from mse.files.notes import Ignored, gathering, naming, note
+from operating_models.inputs.limits import MAX_AGE, MAX_YEARS
+
+# fmt: off
+_SLOTS = {
+    1: "landings", 2: "landings.n", 3: "landings.wt", 4: "stock.wt", 5: "m", 6: "mat",
+    7: "harvest.spwn", 8: "m.spwn", 11: "harvest", 12: "stock.n", 21: "discards",
+    22: "discards.n", 23: "discards.wt", 24: "catch", 25: "catch.n", 26: "catch.wt",
+    27: "harvest", 28: "stock.n",
+}
+# fmt: on
+_FORMS = {1: ("year", "age"), 2: ("age",), 3: (), 5: ("year",)}
+"""What the values run over."""
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan?", re.IGNORECASE | re.ASCII)
+_FILE_NAME = re.compile(r"\*+|[^,;=\t]*[^\W\d][^,;=\t]*")
+
+
+class _Line(NamedTuple):
+    number: int
+    words: list[str]
+
+
+class _Table(NamedTuple):
+    """Values by (age, year). One that holds for all ages or years has None for them."""
+
+    path: Path
+    years: range | None
+    ages: range | None
+    values: Array
+
+
+def is_lowestoft(file: Request) -> bool:
+    """An index, a folder that holds one and no other assessment, or one of the other files."""
+    if not file.path.is_dir():
+        return _is_index(opening := _opening(file.path)) or _code(opening) in _SLOTS
+    is_synthesis = any(".sso" in path.name.lower() for path in file.path.iterdir())
+    return not is_synthesis and any(_is_index(_opening(path)) for path in file.path.iterdir())
+
+
+def read_lowestoft(file: Request) -> StockSlots:
+    """The files go by their codes. F and stock numbers are also looked for beside the index."""
+    index = _index(file.path)
+    title, _, rest = _text(index).partition("\n")
+    names = [line.strip().strip('"') for line in rest.split("\n") if line.strip()][1:]
+    paths: dict[str, Path] = {}
+    for path in (_listed(index, name) for name in names if name.strip("*")):
+        if (slot := _SLOTS.get(_code(_opening(path)) or 0)) is None:
+            note(f"{path.name}, which has none of the codes that are read", Ignored)
+        elif paths.setdefault(slot, path) != path:
+            raise InputError(f"Both {paths[slot].name} and {path.name} hold {MEANINGS[slot]}.")
+    for slot in (slot for slot in RESULTS if slot not in paths):
+        paths |= dict.fromkeys([slot], found) if (found := _beside(index, slot)) else {}
+    tables = {slot: _table(path, slot) for slot, path in paths.items()}
+    name = " ".join(title.split()) or index.absolute().parent.name
+    return _aligned(tables, name, f"Lowestoft files of {index.name}")
+
+
+def _text(path: Path) -> str:
+    check_size(path.stat().st_size, MAX_TEXT_BYTES, "The file")
+    return decoded(read_bytes(path))
+
+
+def _lines(text: str) -> list[_Line]:
+    """Those after the title that are not blank. A comma may follow a number."""
+    lines = (re.sub(r",(?=\s|$)", " ", line).split() for line in text.split("\n")[1:])
+    return [_Line(number, words) for number, words in enumerate(lines, 2) if words]
+
+
+def _opening(path: Path) -> list[list[str]]:
+    """The words of the first lines; none if it is no text file."""
+    try:
+        if not path.is_file():
+            return []
+        with path.open("rb") as stream, gathering():
+            return [line.words for line in _lines(decoded(stream.read(2048), whole=False))]
+    except (OSError, InputError):
+        return []
+
+
+def _is_index(opening: list[list[str]]) -> bool:
+    if len(opening) < 4 or opening[0][0] != "1" or "".join(opening[0][1:2]).isdecimal():
+        return False
+    names = [" ".join(words) for words in opening[1:4]]
+    return all(_FILE_NAME.fullmatch(name) and not _NUMBER.fullmatch(name) for name in names)
+
+
+def _code(opening: list[list[str]]) -> int | None:
+    first = opening[0] if opening else []
+    is_coded = len(first) > 1 and first[0] == "1" and re.fullmatch("[0-9]{1,3}", first[1])
+    return int(first[1]) if is_coded else None
+
+
+def _index(path: Path) -> Path:
+    if not path.is_dir():
+        if not _is_index(_opening(path)):
+            raise InputError("It is one of a set of Lowestoft files; give their index or folder.")
+        return path
+    first, *others = sorted(each for each in path.iterdir() if _is_index(_opening(each)))
+    if others:
+        raise InputError(f"Both {first.name} and {others[0].name} are index files; give one.")
+    return first
+
+
+def _listed(index: Path, name: str) -> Path:
+    """Names come from Windows: in any case, and perhaps with a folder of another machine."""
+    name = name.replace("\\", "/")
+    if len(name.encode()) < 250 and (path := index.parent / name).is_file():
+        return path
+    for path in sorted(index.parent.iterdir()):
+        if path.name.lower() == name.rpartition("/")[2].lower() and path.is_file():
+            return path
+    raise InputError(f"The index lists {name!r:.80}, which is not in its folder.")
+
+
+def _beside(index: Path, slot: str) -> Path | None:
+    paths = sorted(index.parent.iterdir())
+    found = [path for path in paths if _SLOTS.get(_code(_opening(path)) or 0) == slot]
+    if len(found) > 1:
+        raise InputError(
+            f"Both {found[0].name} and {found[1].name} hold {MEANINGS[slot]}; "
+            "list the right one in the index."
+        )
+    return found[0] if found else None
+
+
+def _table(path: Path, slot: str) -> _Table:
+    with naming(path.name):
+        if len(lines := _lines(_text(path))) < 5:
+            raise InputError("It ends before its values.")
+        years, ages = _span(lines[1], "year", 9999), _span(lines[2], "age", MAX_AGE)
+        Limits(1, MAX_YEARS).check("The count of years", len(years))
+        form = lines[3].words[0]
+        axes = {str(code): axes for code, axes in _FORMS.items()}.get(form)
+        if axes is None or ("age" in axes if slot in TOTALS else axes == ("year",)):
+            forms = "3 or 5" if slot in TOTALS else "1, 2 or 3"
+            raise InputError(f"Its form is {form:.20}; that of {MEANINGS[slot]} must be {forms}.")
+        own = years if "year" in axes else None, ages if "age" in axes else None
+        return _Table(path, *own, _values(lines[4:], *(len(each or "1") for each in own)).T)
+
+
+def _span(line: _Line, what: str, most: int) -> range:
+    if not re.fullmatch(r"[0-9]{1,4} [0-9]{1,4}\+?", ends := " ".join(line.words[:2])):
+        raise InputError(
+            f"Line {line.number} is {ends!r:.40}; it must be the first and last {what}."
+        )
+    first, last = map(int, ends.rstrip("+").split())
+    Limits(first, most).check(f"The last {what}", last)
+    return range(first, last + 1)
+
+
+def _values(lines: list[_Line], rows: int, width: int) -> Array:
+    """Rows may wrap. A line that runs past the end of a row would shift all that follow, so it is
+    refused unless the values are exactly as many as are needed."""
+    values: list[float] = []
+    overrun = None
+    for line in lines:
+        if len(values) >= rows * width:
+            break
+        numbers = list(_numbers(line))
+        if overrun is None and len(values) % width + len(numbers) > width:
+            overrun = line.number
+        values += numbers
+        if len(values) % width and len(numbers) < len(line.words):
+            _refuse_word(line, line.words[len(numbers)])
+    count = sum(len(list(_numbers(line, strict=False))) for line in lines)
+    if len(values) < rows * width:
+        raise InputError(f"It has {count} values; it needs {rows} row(s) of {width}.")
+    if overrun and rows > 1 and count != rows * width:
+        raise InputError(f"Line {overrun} runs past the end of a row, which has {width} value(s).")
+    if count > rows * width:
+        note(f"{count - rows * width} value(s) beyond those that a form needs", Ignored)
+    return np.reshape(values[: rows * width], (rows, width))
+
+
+def _numbers(line: _Line, strict: bool = True) -> Iterator[float]:
+    """Those that start the line. A remark may follow them, but not a mistyped number."""
+    for position, word in enumerate(line.words):
+        if not _NUMBER.fullmatch(word):
+            if strict and (re.match(r"[-+.]?\d", word) or not (position or word.startswith("#"))):
+                _refuse_word(line, word)
+            return
+        yield np.nan if word[0] in "nN" else float(word.lower().replace("d", "e"))
+
+
+def _refuse_word(line: _Line, word: str) -> None:
+    raise InputError(
+        f"Line {line.number} has {word!r:.40} where a number belongs. "
+        "Put blanks between numbers, a point before decimals, and NA for a gap."
+    )
+
+
+def _aligned(tables: dict[str, _Table], name: str, source: str) -> StockSlots:
+    """On the years of the results, or without them on all years."""
+    spans = [tables[slot].years for slot in RESULTS if slot in tables]
+    if len(spans) < len(RESULTS) or not any(spans):
+        spans = [table.years for table in tables.values()]
+    by_age = [table for table in tables.values() if table.ages]
+    if not (by_age and any(spans)):
+        raise InputError("Its files hold no values by age and year.")
+    ends = [end for span in spans if span for end in (span.start, span.stop)]
+    years, ages = np.arange(min(ends), max(ends)), np.array(by_age[0].ages)
+    Limits(1, MAX_YEARS).check("The count of years", len(years))
+    arrays = {}
+    for slot, table in tables.items():
+        if table.ages and table.ages != by_age[0].ages:
+            raise InputError(
+                f"{table.path.name} has ages {table.ages[0]} to {table.ages[-1]}, "
+                f"but {by_age[0].path.name} has {ages[0]} to {ages[-1]}."
+            )
+        columns = years - table.years.start if table.years else np.zeros_like(years)
+        is_covered = (columns >= 0) & (columns < table.values.shape[1])
+        values = np.where(is_covered, table.values.take(columns, axis=1, mode="clip"), np.nan)
+        arrays[slot] = np.broadcast_to(values, (1, 1 if slot in TOTALS else len(ages), len(years)))
+    return StockSlots(name, source, years, ages, arrays)
