@@ -105,7 +105,8 @@ def _assigned(
         subjects = {fleet: (populations, (fleet,)) for fleet in om.fleet_names}
     for key in mp.parts.keys() - subjects.keys():
         raise InputError(
-            f"{mp.name}: the model has no {mp.scope} {key!r}.{did_you_mean(key, subjects)}"
+            f"{mp.name}: the model has no {mp.scope} {key!r}.{did_you_mean(key, subjects)} "
+            f"It has {', '.join(subjects)}."
         )
     for key, (own_populations, own_fleets) in subjects.items():
         own = (

@@ -1,7 +1,9 @@
 """From the many ways of naming MPs to procedures with distinct names."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import mps
@@ -18,27 +20,32 @@ Specs = Spec | Iterable[Spec] | Mapping[str, Spec]
 DEFAULT_MPS = ("AvC", "DCAC", "Itarget1", "Ltarget1", "curE", "matlenlim", "MRreal", "FMSYref")
 """One of each common kind, and a yardstick."""
 
+SCOPES = {"by_stock": mps.by_stock, "by_fleet": mps.by_fleet}
+_SCOPED = re.compile(rf"({'|'.join(SCOPES)})\s*\(")
+
 
 def built_in() -> dict[str, Procedure]:
     """The catalogue and the reference policies."""
     return mps.available() | POLICIES
 
 
-def choose_mps(specs: Specs) -> dict[str, Procedure]:
+def choose_mps(specs: Specs, folder: Path = Path()) -> dict[str, Procedure]:
     """Procedures by the names that they will have in the result.
 
     A spec is a procedure, a plain function, a built-in name, `file.py:function`, or `all` for the
-    published data-limited procedures. One text may list several, with commas. A dict names them.
+    published data-limited procedures; or text such as `by_stock(cod=AvC, ling=by_fleet(curE))`.
+    One text may list several, with commas. A dict names them. Paths start from `folder`.
     """
     if isinstance(specs, Mapping):
-        pairs = [(str(name), choose_mp(spec)) for name, spec in specs.items()]
+        pairs = [(str(name), choose_mp(spec, folder)) for name, spec in specs.items()]
     else:
         listed = [specs] if isinstance(specs, str) or callable(specs) else list(specs)
-        chosen = [choose_mp(each) for spec in listed for each in _expanded(spec)]
+        chosen = [choose_mp(each, folder) for spec in listed for each in _expanded(spec)]
         pairs = [(_distinct_name(mp, chosen), mp) for mp in dict.fromkeys(chosen)]
     names = [name for name, _ in pairs]
     for name, mp in pairs:
-        check_late_imports(mp.function)
+        for part in mp.leaves() if isinstance(mp, Assignment) else [mp]:
+            check_late_imports(part.function)
         if names.count(name) > 1:
             raise InputError(f"Two MPs are called {name!r}. Give them names in a dict.")
     if not pairs:
@@ -46,12 +53,14 @@ def choose_mps(specs: Specs) -> dict[str, Procedure]:
     return dict(pairs)
 
 
-def choose_mp(spec: Spec) -> Procedure:
+def choose_mp(spec: Spec, folder: Path = Path()) -> Procedure:
     """The one procedure that a spec stands for."""
+    if isinstance(spec, str) and _SCOPED.match(spec):
+        return _scoped(spec, folder)
     if isinstance(spec, str):
-        spec = _from_file(spec) if ".py:" in spec or spec.endswith(".py") else _named(spec)
+        spec = _from_file(spec, folder) if ".py:" in spec or spec.endswith(".py") else _named(spec)
     if isinstance(spec, Assignment):
-        return spec.resolved(choose_mp)
+        return spec.resolved(lambda name: choose_mp(name, folder))
     return spec if isinstance(spec, Procedure) else procedure(spec)
 
 
@@ -59,8 +68,35 @@ def _expanded(spec: Spec) -> list[Spec]:
     if not isinstance(spec, str):
         return [spec]
     everything = [mp for mp in mps.available().values() if mp.family not in ("assessment", "ices")]
-    words = [word.strip() for word in spec.split(",") if word.strip()]
-    return [each for word in words for each in (everything if word == "all" else [word])]
+    return [each for word in _words(spec) for each in (everything if word == "all" else [word])]
+
+
+def _words(text: str) -> list[str]:
+    """Split at the commas, but not at those within `by_stock(...)` or `by_fleet(...)`."""
+    words = [""]
+    for piece in text.split(","):
+        if _SCOPED.search(words[-1]) and words[-1].count("(") > words[-1].count(")"):
+            words[-1] += f",{piece}"
+        else:
+            words.append(piece)
+    return [word.strip() for word in words if word.strip()]
+
+
+def _scoped(text: str, folder: Path) -> Procedure:
+    """The MP of `by_stock(AvC)`, or of `by_fleet(trawl=AvC, line=curE)`."""
+    scope, _, inside = (each.strip() for each in text.partition("("))
+    words, assign = _words(inside.removesuffix(")")), SCOPES[scope]
+    named = [re.fullmatch(r"([^=]+?)\s*=\s*(.+)", word) for word in words]
+    parts = {each[1]: each[2] for each in named if each and not _SCOPED.match(each[1])}
+    if inside.endswith(")") and text.count("(") == text.count(")"):
+        if len(words) == 1 and not parts:
+            return assign(choose_mp(words[0], folder))
+        if len(words) == len(parts):
+            return assign({name: choose_mp(spec, folder) for name, spec in parts.items()})
+    raise InputError(
+        f"{text} must hold one MP for all, as in {scope}(AvC), "
+        f"or one for each name, as in {scope}(this=AvC, that=curE)."
+    )
 
 
 def _distinct_name(mp: Procedure, chosen: list[Procedure]) -> str:
@@ -87,9 +123,9 @@ def _named(name: str) -> Procedure:
     return known[name]
 
 
-def _from_file(spec: str) -> Any:
+def _from_file(spec: str, folder: Path) -> Any:
     stem, _, name = spec.rpartition(".py:")
-    path = user_path(f"{stem}.py")
+    path = folder / user_path(f"{stem}.py")
     if not stem or not name:
         raise InputError(f"{spec} names no function; write it as file.py:function.")
     if not path.is_file():

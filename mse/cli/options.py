@@ -1,12 +1,14 @@
 """Options that several commands share, and what their values stand for."""
 
 from collections.abc import Iterable, Mapping
+from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure
+from mps.core.scopes import Assignment
 
 if TYPE_CHECKING:
     from operating_models import OperatingModel
@@ -84,7 +86,9 @@ def _seconds_each(om: "OperatingModel", mps: Iterable[Procedure], trials: int) -
     history, year = 1.5e-3, 20e-6
 
     def projection(mp: Procedure) -> float:
+        if isinstance(mp, Assignment):
+            return fmean(map(projection, mp.leaves()))
         update = 10e-3 if mp.family == "assessment" else 0.5e-3 if mp.per_sim else 0
         return om.projection_years * (year + update / (mp.interval or om.interval[0]))
 
-    return history + trials * sum(map(projection, mps))
+    return len(om.pairs) * (history + trials * sum(map(projection, mps)))

@@ -75,11 +75,17 @@ def _list_model(found: dict[str, Any], model: Component, defaulted: list[str]) -
     for name, survey in model.surveys.items():
         found["read"][f"surveys.{name}"] = ", ".join(survey.to_openmse()) or "all defaults"
     by_pair = {name: dict.fromkeys(_inputs(pair, defaulted)) for name, pair in model.pairs.items()}
+    populations, fleets = zip(*model.pairs, strict=True)
+    places = ["", *(f"{name}: " for name in (*populations, *fleets))]
+    by_place: dict[str, list[_Entry]] = {place: [] for place in places}
     for (population, fleet), entries in by_pair.items():
         for heading, label, summary in entries:
             having = {name for name, own in by_pair.items() if (heading, label, summary) in own}
             place = _place(population, fleet, having, by_pair.keys())
-            _add(found, [(heading, place + label, summary)])
+            if place != f"{summary}: ":  # Its name is already the place's.
+                by_place.setdefault(place, []).append((heading, place + label, summary))
+    for own_entries in by_place.values():
+        _add(found, own_entries)
 
 
 def _place(population: str, fleet: str, having: set[PairName], pairs: Set[PairName]) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure
-from mse.candidates import DEFAULT_MPS, choose_mp, choose_mps
+from mps.core.scopes import Assignment
+from mse.candidates import DEFAULT_MPS, SCOPES, choose_mp, choose_mps
 from mse.files.atomic import user_path
 from mse.files.contents import read_bytes
 from mse.files.load import load_model
@@ -37,7 +38,8 @@ _REPORT = {
     "text": (dict, str),
 }
 _SCENARIO = _MODEL | {"weight": (int, float), "set": str, "factors": dict}
-_MP = {"mp": str, "name": str, "arguments": dict, "grid": dict, "interval": int}
+_PART = {"mp": str, **dict.fromkeys(SCOPES, (str, dict)), "arguments": dict, "interval": int}
+_MP = _PART | {"name": str, "grid": dict}
 _KINDS = {
     str: "text",
     dict: "a table",
@@ -238,26 +240,49 @@ def _holds_fields(key: str, table: Mapping[str, Any]) -> bool:
 def _mps(entries: Any, folder: Path) -> Iterator[tuple[str, Procedure]]:
     for position, entry in enumerate(_listed(entries), 1):
         with naming(f"MP {position}"):
-            if isinstance(entry, str):
-                named = choose_mps([_located(word, folder) for word in entry.split(",")])
-            else:
-                named = _set_up(entry, folder)
+            named = (choose_mps if isinstance(entry, str) else _set_up)(entry, folder)
         yield from named.items()
 
 
 def _set_up(table: Any, folder: Path) -> dict[str, Procedure]:
     _check(table, _MP)
-    if "mp" not in table:
-        raise InputError('It does not say which MP it is, as in mp = "AvC".')
-    mp = choose_mp(_located(table["mp"], folder)).using(**table.get("arguments", {}))
-    mp = mp.every(table["interval"]) if "interval" in table else mp
+    mp = _procedure(table, folder)
     name = table.get("name", mp.name)
     if "grid" not in table:
         return {name: mp}
-    return {
-        name + key.removeprefix(mp.name): each for key, each in _grid(mp, table["grid"]).items()
-    }
+    cells = _grid(mp, _by_part(mp, table["grid"]))
+    return {name + key.removeprefix(mp.name): each for key, each in cells.items()}
 
 
-def _located(spec: str, folder: Path) -> str:
-    return str(folder / user_path(spec.strip())) if ".py" in spec else spec.strip()
+def _procedure(table: Mapping[str, Any], folder: Path) -> Procedure:
+    keys = [key for key in ("mp", *SCOPES) if key in table]
+    if not keys:
+        raise InputError('It does not say which MP it is, as in mp = "AvC".')
+    if len(keys) > 1:
+        raise InputError(f"It has both {keys[0]} and {keys[1]}; give one.")
+    if isinstance(stated := table[keys[0]], str):
+        chosen: Any = choose_mp(stated.strip(), folder)
+    else:
+        chosen = {name: _part(f"{keys[0]}.{name}", each, folder) for name, each in stated.items()}
+    mp = SCOPES[keys[0]](chosen) if keys[0] in SCOPES else chosen
+    mp = mp.using(**_by_part(mp, table.get("arguments", {})))
+    return mp.every(table["interval"]) if "interval" in table else mp
+
+
+def _part(label: str, entry: Any, folder: Path) -> Procedure:
+    """The MP of one stock or fleet."""
+    with naming(label):
+        table = {"mp": entry} if isinstance(entry, str) else entry
+        _check(table, _PART)
+        return _procedure(table, folder)
+
+
+def _by_part(mp: Any, table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML reads `cod.years = 3` as a table in a table, whereas it is one argument's name."""
+    parts, flat = mp.parts if isinstance(mp, Assignment) else {}, {}
+    for key, value in table.items():
+        if key in parts and isinstance(value, dict):
+            flat |= {f"{key}.{name}": each for name, each in _by_part(parts[key], value).items()}
+        else:
+            flat[key] = value
+    return flat

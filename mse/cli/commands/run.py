@@ -36,7 +36,8 @@ def command(
     mps: Annotated[
         str | None,
         typer.Option(
-            help="With commas: names, file.py:function, or all. Default: one of each kind."
+            help="With commas: names, file.py:function, all, by_stock(cod=AvC,ling=curE) or "
+            "by_fleet(...). Default: one of each kind."
         ),
     ] = None,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the model's.")] = None,

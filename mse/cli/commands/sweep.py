@@ -44,7 +44,7 @@ def command(
     ] = None,
     mps: Annotated[
         str | None,
-        typer.Option(help="With commas: names or file.py:function. Default: the study's."),
+        typer.Option(help="With commas, as for mse run. Default: the study's."),
     ] = None,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the study's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the study's.")] = None,
