@@ -22,6 +22,7 @@ _FIT = "depletion control.redraws control.unreached_share"
 _SOLVER_SETTINGS = ("tolF", "maxiterF", "progress")
 _SLIGHT = {
     "final_effort_slope": "it is only reported",
+    "assessment": "it only labels the rows",
     "maturity_age50_by_year": "it only sets the years over which reference points are averaged",
     "maturity_age95_by_year": "nothing depends on it",
 }
@@ -41,6 +42,7 @@ _DISPLACES = {
     "maturity_at_age": "maturity_l95",
     "fecundity_at_age": "maturity_l50 maturity_l50_to_l95 maturity_at_age",
     "catchability": _FIT,
+    "recruitment_multipliers": "bias_correction",
     "first_numbers": "initial_depletion",
     **{name: _curve(name.split("_")[0], "_by_year") for name in CURVE_ARRAYS},
     "discard_mortality_at_age": "discard_mortality",

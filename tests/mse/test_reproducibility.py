@@ -94,3 +94,25 @@ def test_the_seed_matters_and_the_global_generator_does_not():
     state = np.random.get_state()[1].copy()
     assert not np.array_equal(mse.run(model(), "AvC", seed=2).ssb[0], baseline().ssb[0])
     np.testing.assert_array_equal(np.random.get_state()[1], state)
+
+
+@functools.cache
+def mixed_run(**options):
+    """Tied stocks, sexes, fleets and seasons, under MPs of every scope."""
+    sexes = {"female": {}, "male": {"linf": 70, "spawning_weight": 0}}
+    om = mse.OperatingModel(
+        stocks={"hake": {"preset": "hake", "populations": sexes}, "snapper": "snapper"},
+        fleets={
+            "trawl": {"preset": "discarding", "catch_share": 0.6},
+            "net": {"preset": "gillnet", "catch_share": 0.4},
+        },
+        **{"stop": "first", "split": "pooled", "seasons": [0.4, 0.6], "obs": "typical"},
+    ).replace(nsim=5, reps=3, historical_years=20, projection_years=6, interval=2, imp="noisy")
+    scoped = mps.by_stock({"hake": mps.by_fleet("Ltarget1"), "snapper": "slotlim"})
+    return mse.run(om, ["DCAC", "Fratio_CC", "FMSYref", scoped], keep=tuple(KEEP), **options)
+
+
+@pytest.mark.parametrize("options", [{"chunk_size": 1}, {"jobs": 2, "chunk_size": 2}, {"nsim": 3}])
+def test_a_mixed_model_is_the_same_in_any_run(options):
+    other = mixed_run(**options)
+    assert_same_bits(other, mixed_run().sel(sim=other.sim))

@@ -15,9 +15,9 @@ import mps
 import mse
 from mps.core.data_fields import FIELDS
 from operating_models import Obs, OperatingModel
-from operating_models.inputs.component import ADDED
 from operating_models.inputs.control import CONTROL_NAMES, Control
 from operating_models.inputs.custom_table import CUSTOM, NEVER_READ, SAMPLED_SOURCES
+from operating_models.inputs.fleet import ECONOMICS
 from operating_models.inputs.model import PARTS
 from tests.models import small
 
@@ -27,14 +27,49 @@ EDGES = np.arange(0.0, 141, 10)
 SIZES = {"sim": 1, "one": 1, "index": 1, "age": AGES, "area": 2, "bin": len(EDGES) - 1}
 SIZES |= {"hist_year": PAST, "proj_year": FUTURE, "year": YEARS, "cohort": AGES - 1 + YEARS}
 CALENDAR = np.arange(2026 - PAST, 2026)
-NOT_YET_SIMULATED = {
-    *(name for part in (OperatingModel, *PARTS.values()) for name, row in part.slots().items()
-      if row.group == ADDED),
-    *(name for name in CUSTOM if name.endswith("_season")),
-    "sex_change", "recruit_lag", "recruit_age", "unfished_ssb", "first_numbers", "recruit_shares",
-    "survival_factors", "historical_recruitment", "landed_weight_at_age",
+
+_BY_SEASON = [name for name, row in CUSTOM.items() if ("age", "season") in row.other_dims]
+_MONEY = {"current_revenue": 10, "current_cost": 12, "effort_response": 0.05}
+_SEXES = "stocks.cod.populations"
+
+# The inputs that are blank in a plain model, or idle without others: each with the changes that
+# prepare `mixed()` for it, and then its own name and value.
+IN_COMPANY = {
+    "seasons": ({}, "seasons", [0.2, 0.8]),
+    "stop": ({}, "stop", "first"),
+    "split": ({}, "split", "pooled"),
+    "tac_on": ({}, "tac_on", "landings"),
+    "mean_f_ages": ({}, "mean_f_ages", [1, 3]),
+    "hinge_ssb": ({"stock_recruit": "hockey_stick"}, "hinge_ssb", 10),
+    "max_recruits": ({"stock_recruit": "hockey_stick"}, "max_recruits", 9000),
+    "recruitment_shape": ({"stock_recruit": "mesnil_rochet"}, "recruitment_shape", 500),
+    "spawning_weight": ({}, f"{_SEXES}.male.spawning_weight", 0.5),
+    "b_lim": ({}, "b_lim", 100),
+    "b_trigger": ({}, "b_trigger", 100),
+    "catch_share": ({}, "fleets", {"net.catch_share": 0.6, "line.catch_share": 0.4}),
+    "allocation": ({}, "fleets", {"net.allocation": 0.6, "line.allocation": 0.4}),
+    "effort_factor": ({}, "fleets.net.effort_factor", 0.5),
+    "fixed_effort": ({}, "fleets.net.fixed_effort", 0.5),
+    **{name: (_MONEY, name, 0.01) for name in ECONOMICS},
+    "becomes": ({}, f"{_SEXES}.female", {"becomes": "male", "cpars.sex_change": np.full((1, AGES), 0.2)}),
+    "sex_change": ({f"{_SEXES}.female": {"becomes": "male", "cpars.sex_change": np.full((1, AGES), 0.2)}},
+                   f"{_SEXES}.female.cpars.sex_change", np.full((1, AGES), 0.4)),
+    **{name: ({}, f"cpars.{name}", [0.8, 1.1]) for name in _BY_SEASON},
+    "effort_season": ({}, "cpars.effort_season", [0.8, 0.2]),
+    "tac_season": ({}, "cpars.tac_season", [0.8, 0.2]),
+    "movement_season": ({}, "cpars.movement_season", np.tile([[[0.9], [0.1]], [[0.4], [0.6]]], (1, AGES, 1, 1, 1))),
+    "recruit_season": ({}, "cpars.recruit_season", [2]),
+    "recruit_lag": ({"cpars.recruit_season": [1]}, "cpars.recruit_lag", [1]),
+    "recruit_age": ({"cpars.recruit_season": [1], "cpars.recruit_lag": [1]}, "cpars.recruit_age", [1]),
+    "unfished_ssb": ({}, "cpars.unfished_ssb", [9000]),
+    "first_numbers": ({}, "cpars.first_numbers", np.full((1, AGES, 2), 500)),
+    "recruit_shares": ({}, "cpars.recruit_shares", np.full((1, YEARS, 2), 0.5)),
+    "survival_factors": ({}, "cpars.survival_factors", np.full((1, AGES, PAST), 0.95)),
+    "historical_recruitment": ({}, "cpars.historical_recruitment", np.ones((1, PAST))),
+    "historical_steepness": ({}, "cpars.historical_steepness", [0.5]),
+    "row_weights": ({"cpars.steepness": [0.6, 0.9], "cpars.row_weights": [1, 0]}, "cpars.row_weights", [0, 1]),
 }  # fmt: skip
-CUSTOM = {name: row for name, row in CUSTOM.items() if name not in NOT_YET_SIMULATED}
+CUSTOM = {name: row for name, row in CUSTOM.items() if name not in IN_COMPANY}
 
 
 @functools.cache
@@ -52,6 +87,21 @@ def plain():
     )
 
 
+@functools.cache
+def mixed():
+    """The same with two stocks in a complex, two sexes, two fleets and two seasons."""
+    om = plain()
+    stock, fleet = om.stock.given(), om.fleet.given() | {"catch_share": 0.5}
+    sexes = {"female": {}, "male": {"natural_mortality": 0.4}}
+    return OperatingModel(
+        stocks={"cod": stock | {"populations": sexes}, "ling": stock},
+        fleets={"net": fleet, "line": fleet | {"selection_full": 60}},
+        complexes=[["cod", "ling"]],
+        seasons=[0.5, 0.5],
+        **{name: value for name, value in om.given().items() if name not in ("stock", "fleet")},
+    )
+
+
 def field_changes():
     """Another value for each field that is not a label."""
     changes = {"nsim": 2, "projection_years": 4, "interval": 2, "reps": 5, "max_f": 0.3, "seed": 7}
@@ -61,7 +111,7 @@ def field_changes():
     for part in (plain(), *(getattr(plain(), section) for section in PARTS)):
         for name, row in part.slots().items():
             value = getattr(part, name)
-            if name in NOT_YET_SIMULATED:
+            if name in IN_COMPANY:
                 continue
             if part.section == "lags":
                 changes[f"lags.{name}"] = 1
@@ -82,7 +132,8 @@ _USUAL = {
     "weight_at_age": 1e-5 * _LENGTH**3, "catch_weight_at_age": 1e-5 * _LENGTH**3,
     "maturity_at_age": _RISING, "fecundity_at_age": _RISING, "maturity_age50_by_year": 3.2,
     "maturity_l50_by_year": 45, "maturity_l95_by_year": 60, "selection_at_age": _RISING,
-    "killed_at_age": _RISING, "landed_at_age": _RISING / 2,
+    "landed_weight_at_age": 1.1e-5 * _LENGTH**3, "killed_at_age": _RISING,
+    "landed_at_age": _RISING / 2,
 }  # fmt: skip
 _PAIRS = {
     "stock_recruit": ([1], [2]),
@@ -152,7 +203,8 @@ def outcome(om):
         result = mse.run(om, advise)
     assert not result.variables["failed"].any()
     names = [name for name, row in result.variables.items() if {"year", "hist_year"} & {*row.dims}]
-    numbers = [result.variables[name].values for name in (*names, "b_low", "depletion")]
+    levels = [name for name in ("b_low", "depletion", "b_lim", "b_trigger") if name in result]
+    numbers = [result.variables[name].values for name in (*names, *levels)]
     numbers += [getattr(data, name) for data in (seen[0], seen[-1]) for name in FIELDS]
     return numbers, result.attrs["warnings"]
 
@@ -168,7 +220,7 @@ def differ(first, second):
             return one == other
         return one.shape == other.shape and np.allclose(one, other, 1e-9, 0, equal_nan=True)
 
-    return not all(map(same, first, second))
+    return len(first) != len(second) or not all(map(same, first, second))
 
 
 def silent(om, changes):
@@ -212,6 +264,14 @@ def test_every_custom_parameter(name):
     if name in ("area_sizes", "unfished_distribution"):
         om = with_custom(om, "movement")
     assert silent(om, {name: {f"cpars.{name}": custom_pair(name)[1]}}) == []
+
+
+@pytest.mark.filterwarnings("ignore::mps.InputWarning")
+@pytest.mark.parametrize("name", IN_COMPANY)
+def test_every_input_that_needs_company(name):
+    company, key, value = IN_COMPANY[name]
+    om = mixed().replace(**company)
+    assert differ(outcome(om)[0], outcome(om.replace(**{key: value}))[0])
 
 
 def arrays(group, pattern):
