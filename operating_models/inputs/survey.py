@@ -84,6 +84,9 @@ class Survey(Component):
     measures: Text = addition(
         "measures", "", "all or mature fish, or the year's spawning output or recruits", ANY, "all"
     )
+    year_before: Flag = addition(
+        "year_before", "", "Whether it sees last year's spawning or recruits", ANY, False
+    )
     unit: Text = addition("unit", "", "biomass or numbers", ANY, "biomass")
     timing: Number = addition("timing", "years", "When in the year it starts", FRACTION, 0)
     duration: Number = addition("duration", "years", "Time over which it averages", FRACTION, 0)
@@ -188,6 +191,8 @@ class Survey(Component):
         self._refuse_beside("unit", ("weight_at_age",))
         if self.measures in ("spawning", "recruits"):
             self._refuse_beside("measures", _OF_LIVE_FISH)
+        elif self.year_before:
+            raise InputError("survey.year_before needs survey.measures = 'spawning' or 'recruits'.")
         Limits(0, 1 + 1e-9).check("timing plus duration", (self.timing or 0) + (self.duration or 0))
         l5, full = self.selection_l5, self.selection_full
         if l5 and full and max(l5) >= min(full):

@@ -188,11 +188,13 @@ class _Gear:
 
     def amount(self, truth: AtAge) -> Array:
         """What the index follows, by (sim, year)."""
-        if self._survey.measures == "recruits":
-            return self._over_areas(truth.parts("recruits"))[:, :, 0]
-        if self._survey.measures == "spawning":
-            counts = self._setup.om.stock.spawning_weight
-            return counts * self._over_areas(truth.parts("ssb")).sum(axis=2)
+        if self._survey.year_before:  # The first year of all stands in for the one before it.
+            year = max(truth.years.start - 1, 0)
+            run = self.past if year < self._setup.historical_years else truth.run
+            first = self._of_spawning(AtAge(run, year, year + 1))
+            return np.hstack([first, self._of_spawning(truth)[:, :-1]])
+        if self._survey.measures in ("spawning", "recruits"):
+            return self._of_spawning(truth)
         terms = (fish * self._weight(truth.years, season) for season, fish in self._fish(truth))
         return sum(terms, np.zeros(1)).sum(axis=2)
 
@@ -225,6 +227,12 @@ class _Gear:
         if self._survey.measures in ("mature", "spawning"):
             return curve * self.past.biology.maturity.at_age[:, years]
         return curve
+
+    def _of_spawning(self, truth: AtAge) -> Array:
+        if self._survey.measures == "recruits":
+            return self._over_areas(truth.parts("recruits"))[:, :, 0]
+        counts = self._setup.om.stock.spawning_weight
+        return counts * self._over_areas(truth.parts("ssb")).sum(axis=2)
 
     def _fleet(self, run: PairRun) -> PairRun:
         return self.past.under(run.projection) if run.projection else self.past

@@ -13,7 +13,7 @@ from mse import InputError
 from operating_models import OperatingModel, Survey
 from operating_models.observation.ages import ageing_matrix
 from tests.models import data_seen, small, steady
-from tests.support import assert_close
+from tests.support import assert_close, run_command
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
@@ -70,6 +70,7 @@ def test_an_index_without_noise_is_what_it_follows():
     surveys = {
         "biomass": exact(),
         "ssb": exact(measures="spawning"),
+        "late": exact(measures="spawning", year_before=True),
         "recruits": exact(measures="recruits"),
         "fleet": exact(fleet=small().fleet_names[0], fleet_curve="killed"),
         "hyperstable": exact(exponent=0.5, catchability=3),
@@ -78,6 +79,7 @@ def test_an_index_without_noise_is_what_it_follows():
     assert data.surveys == tuple(surveys)
     for name in ("biomass", "ssb", "recruits"):
         assert_close(data.survey(name).index, whole(result, name), 1e-12, name=name)
+    assert_close(data.survey("late").index[:, 1:], whole(result, "ssb")[:, :-1], 1e-12)
     assert_close(data.survey("fleet").index, whole(result, "vulnerable_biomass"), 1e-12)
     assert_close(data.survey("hyperstable").index, 3 * whole(result, "biomass") ** 0.5, 1e-12)
 
@@ -229,6 +231,7 @@ def test_a_survey_changes_no_other_number_and_no_batch_changes_it():
     assert runs[0].equals(runs[1]) and not runs[0]["tac"].equals(plain["tac"])
 
 
+@pytest.mark.slow
 def test_an_assessment_is_fitted_to_a_survey():
     om = steady(nsim=2, surveys={"old": {"selection_at_age": [0, 0, 0.5, 1], "cv": 0.02}})
     history = mse.simulate(om)
@@ -255,7 +258,7 @@ def test_several_stocks_sexes_fleets_and_seasons():
         seen.append(data)
         return mps.Rec(effort=1.0)
 
-    om = mixed(surveys, interval=1, mean_length_from="catch")
+    om = mixed(surveys, interval=1).replace(mean_length_from="catch")
     result = mse.run(om, spy, keep=["at_age", "data"], chunk_size=3).isel(mp=0)
     cod, hake = seen[-2:]
     assert hake.surveys == ("line",) and np.array_equal(hake.index, hake.survey("line").index)
@@ -280,6 +283,19 @@ def test_model_files_keep_surveys(tmp_path, suffix):
     for om in (small(surveys={"a.1": FULL, "b": Survey(**real)}), mixed({"c": by_sex})):
         mse.save_om(om, tmp_path / f"om.{suffix}", overwrite=True)
         assert mse.load_om(tmp_path / f"om.{suffix}") == om != om.replace(surveys=None)
+
+
+def test_a_study_sweeps_a_survey_and_its_results_open_again(tmp_path, capsys):
+    om = small(surveys={"a": {"main": True}, "b": {"observed": REAL}}, nsim=2)
+    mse.save_om(om, tmp_path / "om.toml")
+    study = tmp_path / "study.toml"
+    study.write_text('om = "om.toml"\nmps = ["Itarget1"]\n[grid]\nsurveys.a.cv = [0.1, 0.5]\n')
+    status, _, error = run_command(capsys, "sweep", study, "--out", tmp_path / "sweep")
+    assert status == 0, error
+    tac = mse.open(tmp_path / "sweep" / "result.nc")["tac"]
+    for scenario, cv in enumerate((0.1, 0.5)):
+        alone = mse.run(om.replace(**{"surveys.a.cv": cv}), "Itarget1", chunk_size=1)
+        assert_close(tac.isel(scenario=scenario), alone["tac"], 0)
 
 
 def test_replace_reaches_a_survey():
