@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from mps.numerics.arrays import Array
-from mps.numerics.compiling import step, summing_step
+from mps.numerics.compiling import inlined_step, step, summing_step
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.arrays import Work
 from operating_models.dynamics.views import Season
@@ -43,7 +43,7 @@ def effort_weights(
                 weights[area] = size * (weights[area] / (most * size)) ** targeting
 
 
-@step
+@inlined_step
 def spread_effort(
     pattern: Array, open_areas: Array, reallocation: float, area_size: Array
 ) -> float:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mps.numerics.arrays import Array
-from mps.numerics.compiling import step, summing_step
+from mps.numerics.compiling import inlined_step, step, summing_step
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.arrays import Work
 
@@ -27,14 +27,14 @@ def spawning_biomass(numbers: Array, to_spawning: Array, fecundity: Array, first
     return total
 
 
-@step
+@inlined_step
 def settle(numbers: Array, recruits: float, settlement: Array) -> None:
     """Put the recruits in their areas."""
     for area in range(len(settlement)):
         numbers[area, 0] = recruits * settlement[area]
 
 
-@step
+@inlined_step
 def survivors(population: Any, numbers: Array, survival: Array, ageing: bool, alive: Array) -> None:
     """Those left at the end of a season; at the end of the year, at the age that they reach."""
     oldest = population.oldest
@@ -52,7 +52,7 @@ def survivors(population: Any, numbers: Array, survival: Array, ageing: bool, al
                 after[age] = before[age] * living[age]
 
 
-@step
+@inlined_step
 def change_sex(leaving: Array, joining: Array, chance: Array) -> None:
     """Move a share of each age from one population to another, area by area."""
     for area in range(len(leaving)):
@@ -74,7 +74,7 @@ def move(alive: Array, movement: Array, numbers: Array) -> None:
                 arrived[age] += alive[area, age] * movement[area, to, age]
 
 
-@step
+@inlined_step
 def join_seasons(work: Work, population: int, spawning_season: int) -> None:
     """Make the first season's survival that of the year, and `to_spawning` count from its start."""
     whole_year, to_spawning = work.survival[0, population], work.to_spawning[population]
@@ -86,7 +86,7 @@ def join_seasons(work: Work, population: int, spawning_season: int) -> None:
                 whole_year[area, age] *= work.survival[season, population, area, age]
 
 
-@step
+@inlined_step
 def spawning_per_cohort(
     population: Any, schedules: Any, area: int, recruits: float, work: Work, index: int
 ) -> float:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array, dense
-from mps.numerics.compiling import in_place_kernel, step, summing_step
+from mps.numerics.compiling import in_place_kernel, inlined_step, step, summing_step
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.arrays import (
     AT_EACH,
@@ -58,7 +58,7 @@ def _limit(is_capped: bool, is_trimmed: bool, spent: float, rules: Conventions) 
     return BY_CLOSURE if spent < 1.0 and not rules.corrected else UNLIMITED
 
 
-@step
+@inlined_step
 def _most_that_fits(curve: Array, used: Array, max_f: float) -> float:
     """The largest multiple of a curve that leaves every age within the ceiling."""
     room, height = 1.0, 0.0
@@ -266,7 +266,7 @@ def rates_for_removals(now: Season, work: Work, population: int) -> None:
             break
 
 
-@step
+@inlined_step
 def largest(values: Array) -> float:
     """The largest of some values that are not negative."""
     most = 0.0

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 from mps.numerics.arrays import Array
 from mps.numerics.compiling import inlined_step
-from operating_models.dynamics.arrays import FleetArrays, Plan, Record, StockArrays, at, row_of
+from operating_models.dynamics.arrays import (
+    FleetArrays,
+    Plan,
+    Record,
+    StockArrays,
+    Work,
+    at,
+    row_of,
+)
 
 
 class Season(NamedTuple):
@@ -134,6 +142,25 @@ def passage_of(
         stocks.sex_change[at(stocks.sex_change, sim, plan.years[row + 1])],
         stocks.movement[at(stocks.movement, sim, year)][following],
         record.numbers[sim, _slot(record, row + ageing), following],
+    )
+
+
+@inlined_step
+def is_lone(
+    stocks: StockArrays, fleets: FleetArrays, plan: Plan, record: Record, work: Work
+) -> bool:
+    """Whether the arrays that a year loops over have one season, population and fleet."""
+    return (
+        (work.pairs.shape == (1, 1))
+        & (work.survival.shape[:2] == (1, 1))
+        & (len(work.scratch) == 1)
+        & (record.numbers.shape[2:4] == (1, 1))
+        & (record.pressure.shape[2:5] == (1, 1, 1))
+        & (record.populations.shape[2] == 1)
+        & (record.pairs.shape[2:] == (1, 1))
+        & (plan.orders.shape[2:] == (1, 1))
+        & (stocks.mortality.shape[2:4] == (1, 1))
+        & (fleets.killed.shape[2:5] == (1, 1, 1))
     )
 
 

@@ -54,6 +54,7 @@ from operating_models.dynamics.views import (
     Season,
     Spawning,
     habits_of,
+    is_lone,
     passage_of,
     season_of,
     spawning_of,
@@ -79,7 +80,10 @@ class Run:
         self.record = new_record(start, len(plan.years) - 1, seasons, count, in_full=in_full)
         self._work = new_work(self.record)
         is_tied = rules.stop != AT_EACH or (stocks.populations["pool"] >= 0).any()
-        self._joint = np.empty(populations) if count > 1 or is_tied else None
+        is_joint = count > 1 or is_tied
+        self._joint = (
+            np.empty(populations * is_joint) if is_joint or seasons * populations > 1 else None
+        )
 
     def __call__(self, scale: Array, running: Array | bool = True) -> Record:
         """Run the simulations where `running` is true; the others keep their last results."""
@@ -107,9 +111,11 @@ def run_years(
 ) -> None:
     """Run each simulation through the plan. F is the only link from the fleets to the fish.
 
-    `joint` is working space, by population, for quotas that must be solved together. Without it
-    that search is not even compiled.
+    `joint` is working space by population for quotas that are solved together, and else empty.
+    It is None with one population, fleet and season: that case is compiled on its own.
     """
+    if joint is None and not is_lone(stocks, fleets, plan, record, work):
+        return  # Never; but the compiler now knows those sizes, and the year is four times as fast.
     for sim in range(len(plan.stop)):
         for row in range(plan.start, plan.stop[sim]):
             spawning = spawning_of(stocks, plan, record, sim, row, rules.starts_with_recruits)
@@ -160,7 +166,7 @@ def _begin_year(work: Work, pairs: Array, rules: Conventions, is_first: bool) ->
             work.pairs[population, fleet].charged = 0.0
 
 
-@step
+@inlined_step
 def _fill(table: Array, value: float) -> None:
     for row in range(table.shape[0]):
         for column in range(table.shape[1]):
@@ -222,12 +228,12 @@ def _fish_and_spawn(
 
 @step
 def _take_quotas(now: Season, work: Work, rules: Conventions, joint: Array | None) -> None:
-    if joint is None:
-        for population in range(len(work.pairs)):
-            if not math.isnan(work.pairs[population, 0].quota):
-                take_quota(now, work, rules, population)
-    else:
+    if joint is not None and len(joint):
         take_quotas_together(now, work, rules, joint)
+        return
+    for population in range(len(work.pairs)):
+        if not math.isnan(work.pairs[population, 0].quota):
+            take_quota(now, work, rules, population)
 
 
 @step
@@ -334,10 +340,10 @@ def _add_to_reported_f(now: Season, work: Work, rules: Conventions, joint: Array
     """F and effort are those that would take the removals if the ceiling cut no single F."""
     for population in range(len(work.pairs)):
         if work.pairs[population, 0].is_cut:
-            if joint is None:
-                rate_for_removals(now, work, rules, population)
-            else:
+            if joint is not None and len(joint):
                 rates_for_removals(now, work, population)
+            else:
+                rate_for_removals(now, work, rules, population)
         rates = work.rates[population]
         for fleet in range(work.pairs.shape[1]):
             pair, killed = work.pairs[population, fleet], now.killed[population, fleet]
@@ -367,7 +373,7 @@ def _record_f(work: Work, rules: Conventions, totals: Array, pairs: Array) -> No
             )
 
 
-@step
+@inlined_step
 def _measure(rates: Array, rules: Conventions) -> float:
     """The largest F at age, or the mean over the stated ages; each at most the ceiling."""
     if not rules.mean_f_ages:
@@ -397,7 +403,7 @@ def _carry_on(now: Season, work: Work, spawning: Spawning, passage: Passage) -> 
             settle(following[index], spawning.totals[index].recruits, spawning.settlement[index])
 
 
-@step
+@inlined_step
 def _use_up(room: Array, f: Array) -> None:
     for area in range(room.shape[0]):
         for age in range(room.shape[1]):
