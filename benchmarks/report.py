@@ -50,7 +50,7 @@ def main() -> None:
         for name in ("mp", "scenario"):
             boxes = page.locator(f"[name={name}]").all()[:3]
             times = [box.evaluate(CLICK) for box in boxes * 2]
-            print(f"Choosing a {name}: median {statistics.median(times):.0f} ms")
+            print(f"Ticking one {name}: median {statistics.median(times):.0f} ms")
 
 
 if __name__ == "__main__":

@@ -25,7 +25,10 @@ Figures grow with the number of MPs. A sweep is combined by its weights; select 
 The candidates set the range of an axis. A benchmark such as `NFref` that lies far from them is
 drawn at the edge, in a trade-off with its values, and its projections may leave their panel.
 
-`python docs/make_gallery.py` makes this page from this run:
+With several stocks a plot has a panel, row or column for each; `stock=` draws one. Where a model
+states Blim or Btrigger, spawning biomass is drawn in weight, with their lines.
+
+`python docs/make_gallery.py` makes this page from these runs:
 """
 
 RUN = """\
@@ -34,7 +37,8 @@ import performance
 
 om = mse.load_om("example")
 history = mse.simulate(om, nsim=200)
-result = mse.project(history, ["AvC", "DCAC", "Itarget1", "curE", "matlenlim"])"""
+result = mse.project(history, ["AvC", "DCAC", "Itarget1", "curE", "matlenlim"])
+mixed = mse.run(mse.load_om("mixed_fishery"), ["AvC", "DCAC", "Itarget1", "curE"], nsim=48)"""
 
 # The name of each picture: its heading, the call that draws it, and how to read it.
 PICTURES = {
@@ -101,6 +105,23 @@ PICTURES = {
         "The operating model",
         "plot_operating_model(history)",
         "It takes a history or a result, so a model can be checked before any MP is run.",
+    ),
+    "stocks": (
+        "One stock against another",
+        'plot_tradeoff(mixed, "Risk1[snapper]", "Yield[hake]")',
+        "What protecting the snapper costs in hake. A metric can also name a fleet, as in\n"
+        "`Yield[hake][fleet=trawl]`.",
+    ),
+    "fleet-catch": (
+        "Catch by fleet",
+        "plot_fleet_catch(mixed)",
+        "Means, so that the fleets add up to the stock's catch.",
+    ),
+    "stopping": (
+        "What stopped each fleet",
+        "plot_stopping(mixed)",
+        "The share of simulations in which each stock's quota set the fleet's effort. One that\n"
+        "does so often is a choke species.",
     ),
 }
 

@@ -201,11 +201,12 @@ class _StockNumbers:
 
     def _kobe(self) -> dict[str, Any]:
         names, years = [name for name, _, _ in QUADRANTS], self._result["year"].values
+        parts = [part[["sb_sbmsy", "f_fmsy"]] for part in self._parts]
         yearly = [
             [by_year(part, name).reindex(columns=years).to_numpy() for name in names]
-            for part in self._parts
+            for part in parts
         ]
-        at_end = [summary(part, [f"{name}:-1" for name in names]) for part in self._parts]
+        at_end = [summary(part, [f"{name}:-1" for name in names]) for part in parts]
         return {
             "yearly": np.moveaxis(np.array(yearly), 1, -1).round(_CHART_DIGITS),
             "end": np.array(at_end),

@@ -18,6 +18,7 @@ import { csvOf, DOWNLOADS, sortBy, writeFindings, writeOutlook, writeTables } fr
 const byId = (id) => document.getElementById(id);
 const ticked = (name) => every(`[name=${name}]`).flatMap((box, at) => (box.checked ? [at] : []));
 let picked = null;
+let deferred = null;
 
 function currentChoice() {
   const scenarios = study.scenarios.length > 1 ? ticked("scenario") : [0];
@@ -128,16 +129,19 @@ function drawStock(at, choice) {
     ].filter(Boolean);
 }
 
-function drawFutures(choice) {
+/** The small charts of each MP are most of the drawing, so a click is answered without them. */
+function drawFutures(choice, isClick) {
   const smalls = choice.stocks.map((at) => drawStock(at, choice));
-  const [grids, [first]] = [every("article .smalls"), choice.mps];
-  const width = columnWidth(grids[first], 1);
-  for (const mp of choice.mps)
-    fill(
-      grids[mp],
-      smalls.flatMap((makersOf) => makersOf(mp)),
-      width,
-    );
+  const drawEach = () => {
+    const grids = every("article .smalls");
+    const width = columnWidth(grids[choice.mps[0]], 1);
+    for (const mp of choice.mps) {
+      const makers = smalls.flatMap((makersOf) => makersOf(mp));
+      fill(grids[mp], makers, width);
+    }
+  };
+  if (isClick) deferred = setTimeout(drawEach, 50);
+  else drawEach();
 }
 
 function drawLegends(choice) {
@@ -166,7 +170,8 @@ function pick(mp) {
   }
 }
 
-function update() {
+function update({ isClick = false } = {}) {
+  clearTimeout(deferred);
   const choice = currentChoice();
   const isEmpty = !choice.mps.length || !choice.scenarios.length;
   filter(choice);
@@ -177,7 +182,7 @@ function update() {
   writeTables(choice);
   drawLegends(choice);
   drawComparisons(choice);
-  drawFutures(choice);
+  drawFutures(choice, isClick);
   pick(choice.mps.includes(picked) ? picked : null);
 }
 
@@ -197,7 +202,7 @@ function onInput({ target }) {
   if (target.dataset.levels) tickByLevels();
   if (target.name === "scenario") clearLevels();
   target.dataset.set = target.value;
-  update();
+  update({ isClick: true });
 }
 
 function onClick({ target }) {
@@ -211,7 +216,7 @@ function onClick({ target }) {
     const menu = button.closest("details");
     for (const box of every(".ticks input", menu)) box.checked = button.dataset.tick === "all";
     if (menu.id === "choose-scenarios") clearLevels();
-    update();
+    update({ isClick: true });
   } else if (button?.closest(".legend")) {
     pick(Number(button.value) === picked ? null : Number(button.value));
   } else if (target.closest(".scores thead th")) {

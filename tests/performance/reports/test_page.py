@@ -2,16 +2,19 @@
 
 import base64
 import html
+import io
 import json
 import re
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mps
 import mse
 import performance
-from tests.performance.results import HOSTILE, invented, medium, result_of, sweep_of
+from tests.performance.results import HOSTILE, invented, medium, mixed, result_of, study, sweep_of
 from tests.support import run_command
 
 
@@ -171,6 +174,115 @@ def test_the_run_and_its_report_tell_of_an_interim_mps_failed_fits(diagnostic):
         result = mse.run(mse.load_om("example").replace(projection_years=4), [mp], nsim=2)
     assert not result.failed.any()
     assert "A went on with an earlier assessment in 50% of" in performance.report(result)
+
+
+def words(page):
+    text = re.sub(r"(?s)<(script|style|template)\b.*?</\1>|<[^>]+>", " ", page)
+    return " ".join(html.unescape(text).split())
+
+
+def test_it_says_where_and_why_a_passing_mp_fails():
+    each = performance.P50(study(), scenarios="each").xs("MP1", level="mp")
+    limit = round((performance.P50(study())["MP1"] + each.min()) / 2, 2)
+    said = words(findings(performance.report(study(), "P50", limits={"P50": limit})))
+    assert (
+        f"MP1 misses P50 in {(each <= limit).sum()} of 5 scenarios; "
+        f"the worst is {each.min():.2f}, in “{each.idxmin()}”."
+    ) in said
+
+
+def test_the_analysts_words_are_on_the_page():
+    told = {
+        "MP0": "The old rule.",
+        "ling": "A bycatch.",
+        "P50": "Our first aim.",
+        "b": "Poor years.",
+    }
+    result = sweep_of({"a": mixed(), "b": mixed(seed=2)})
+    with pytest.warns(UserWarning, match="'MP9' is left out"):
+        page = performance.report(
+            result,
+            authors="The group",
+            date=2026,
+            objectives=["Rebuild."],
+            descriptions=told | {"MP9": ""},
+        )
+    assert all(each in words(page) for each in [*told.values(), "The group · 2026", "Rebuild."])
+
+
+@pytest.mark.parametrize("language", ["es", "fr"])
+def test_every_phrase_is_translated_with_its_blanks(language):
+    english, own = performance.report_text(), performance.report_text(language)
+    for key, phrase in english.items():
+        assert own[key] and set(re.findall("{.*?}", own[key])) == set(
+            re.findall("{.*?}", phrase)
+        ), key
+    metrics = [*performance.available_metrics(), "PGK:-1", "PGK:1", "PGK:2-2", "PGK:2-3"]
+    said = words(performance.report(study(), metrics, language=language))
+    assert own["translation"] in said
+    assert not re.search(r"\b(the|of|years?|Probability|times)\b", said)
+
+
+def test_all_the_pages_own_text_comes_from_the_table():
+    replaced = dict.fromkeys(performance.report_text(), "~")
+    page = performance.report(
+        sweep_of({"a": mixed(), "b": mixed(seed=2)}), "P50,Risk3", text=replaced
+    )
+    left = set(re.findall(r"[A-Za-z]{3,}", words(re.sub(r"(?s)<(pre|code)>.*?</\1>", "", page))))
+    assert left == {"Toy", "Risk", "cod", "ling", "trawl", "line"}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"language": "de"}, "one of en, es, fr"),
+        ({"text": {"kiker": ""}}, "Did you mean 'kicker'"),
+        ({"text": {"passing": "{cuont}"}}, "nothing to put in {cuont}"),
+        ({"authors": 3}, "authors is 3"),
+        ({"lines": {"sb_sbmsy": 0.4}}, "named levels"),
+        ({"scenarios": "best"}, "'weighted' or 'worst'"),
+    ],
+)
+def test_wrong_arguments_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        performance.report(invented(), **options)
+
+
+def test_tidy_tables_fill_arrays_in_slicks_order():
+    result, tables = study(), performance.tidy_tables(study(), "P50,Risk3")
+
+    def as_in_r(table, column, shape):
+        text = io.StringIO(performance.to_csv(tables[table]))
+        return pd.read_csv(text)[column].to_numpy().reshape(shape, order="F")
+
+    risks = performance.Risk3(result, scenarios="each").unstack()
+    np.testing.assert_allclose(as_in_r("scores", "value", (5, 4, 2))[..., 1], risks)
+    scores = performance.P50.by_simulation(result).transpose("sim", "scenario", "mp")
+    np.testing.assert_allclose(as_in_r("simulations", "value", (40, 5, 4, 2))[..., 0], scores)
+    catch = result.catch.transpose("sim", "scenario", "mp", "year")
+    np.testing.assert_allclose(as_in_r("series", "catch", catch.shape), catch)
+    past = result.hist_ssb.transpose("sim", "scenario", "hist_year")
+    np.testing.assert_allclose(as_in_r("history", "ssb", past.shape), past)
+    assert tables["scenarios"].share.tolist() == [3 / 6, 1 / 6, 2 / 6, 0, 0]
+    fleets = performance.tidy_tables(mixed(), variables="catch")["fleets"]
+    assert fleets.index.names == ["stock", "fleet", "year", "mp", "scenario", "sim"]
+
+
+def test_the_command_takes_a_studys_words_and_writes_tables(saved, capsys, monkeypatch):
+    monkeypatch.chdir(saved.parent)
+    Path("words.toml").write_text('kicker = "Borrador"', encoding="utf-8")
+    study = (
+        'metrics = { Estado = "PGK" }\n[report]\nlimits = { Estado = 0.6 }\ntext = "words.toml"\n'
+    )
+    Path("study.toml").write_text(study, encoding="utf-8")
+    options = ["--study", "study.toml", "--language", "es", "--tables", "tables"]
+    assert run_command(capsys, "report", saved, *options)[0] == 0
+    said = words(Path("report.html").read_text(encoding="utf-8"))
+    assert "Borrador" in said and "Estado debe ser superior a 0,6" in said
+    assert pd.read_csv("tables/scores.csv").metric.tolist() == ["Estado"] * 2
+    Path("study.toml").write_text(f'om = "example"\n{study}language = "xx"', encoding="utf-8")
+    status, _, error = run_command(capsys, "sweep", "study.toml")
+    assert status == 1 and "language is 'xx'" in error and not Path("study").exists()
 
 
 @mps.procedure
