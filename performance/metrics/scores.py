@@ -205,7 +205,8 @@ class Metric:
         return f"{text} ({scope}{preferred})"
 
     def _name_beside(self, original: "Metric") -> str:
-        rest, _, years = original.name.removesuffix(original._scope).partition(":")
+        unscoped = original.name.partition("[")[0] if original._scope else original.name
+        rest, _, years = unscoped.partition(":")
         stem, _, threshold = rest.partition("@")
         defining = operator.attrgetter("threshold", "settings", "prefers_b_lim")
         if defining(self) != defining(original):

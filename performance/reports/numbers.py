@@ -6,6 +6,7 @@ scenario comes first.
 """
 
 import base64
+import collections
 import gzip
 import json
 from collections.abc import Mapping, Sequence
@@ -170,11 +171,14 @@ class _StockNumbers:
 
     def _lines(self, name: str, given: Mapping[str, float]) -> list[dict[str, Any]]:
         """Each reference line of a series, with its level in every scenario."""
-        levels = {}
+        stems = collections.defaultdict(list)
         for metric in self._comparison.metrics:
             if (metric.stock or "") in ("", self._name) and threshold_line(metric) == name:
-                stem = metric.name.removesuffix(f"[{self._name}]")
-                levels[metric.threshold] = self._say("line_limit", metric=stem), "limit"
+                stems[metric.threshold].append(metric.name.removesuffix(f"[{self._name}]"))
+        levels = {
+            level: (self._say("line_limit", metric=", ".join(names)), "limit")
+            for level, names in stems.items()
+        }
         if name in ("sb_sbmsy", "f_fmsy"):
             levels[1] = self._say("line_target"), "target"
         levels |= {level: (str(label), "limit") for label, level in given.items()}

@@ -92,7 +92,7 @@ export function robustnessChart(metric, choice, width) {
   // Names that would be cut in the margin go above their rows.
   const isNarrow = names.some((name) => fitted(name, 0.4 * width) !== name);
   const y = { rows: isNarrow ? names.map(() => "") : names };
-  const chart = new Chart({ width, height: (isNarrow ? 46 : 32) * rows.length, x, y });
+  const chart = new Chart({ width, height: (isNarrow ? 52 : 32) * rows.length, x, y });
   if (x.failing) {
     const limit = chart.line([
       [metric.limit, -1],
@@ -108,12 +108,12 @@ export function robustnessChart(metric, choice, width) {
   }
   if (isNarrow) {
     const above = (name, row) =>
-      lettering("label", 4, chart.y(row - 0.33), fitted(name, chart.width));
+      lettering("label", 4, chart.y(row - 0.36), fitted(name, chart.width));
     chart.add(names.map(above));
   }
   choice.mps.forEach((mp, place) => {
     // Each MP has its own height within a row, so that equal values do not hide each other.
-    const offset = (isNarrow ? 0.3 : 0.55) * ((place + 0.5) / choice.mps.length - 0.5);
+    const offset = (isNarrow ? 0.2 : 0.55) * ((place + 0.5) / choice.mps.length - 0.5);
     const markers = rows.map((at, row) => {
       const value = valueIn(metric, at, mp);
       return (

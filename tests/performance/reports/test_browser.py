@@ -250,6 +250,21 @@ def test_any_selection_is_drawn(show, selection):
     assert page.locator(".overlays figure").count() == 4
 
 
+def test_scenarios_may_differ_in_years_or_have_failed(show):
+    failed = invented()
+    failed = failed.assign(
+        {name: failed[name] * np.nan for name in ("sb_sbmsy", "f_fmsy", "catch")}
+    )
+    parts = {"long": invented(), "short": invented(years=8, seed=2), "failed": failed}
+    result = sweep_of(parts)
+    page = show(result, metrics=METRICS, limits=LIMITS)
+    check_summary(page, result)
+    assert page.locator("#worst td small").first.text_content() == "failed"
+    tick(page, ["long", "short"])
+    check_summary(page, result.drop_sel(scenario="failed"))
+    assert "NaN" not in page.inner_html("main")
+
+
 def test_hostile_names_stay_text_in_the_page_and_its_csv(show):
     result = sweep_of({name: invented(HOSTILE) for name in HOSTILE[:3]})
     result = result.assign_coords(factor_x=("scenario", HOSTILE[:3])).assign_attrs(
