@@ -40,6 +40,8 @@ IN_COMPANY = {
     "split": ({}, "split", "pooled"),
     "tac_on": ({}, "tac_on", "landings"),
     "mean_f_ages": ({}, "mean_f_ages", [1, 3]),
+    "mean_length_from": ({}, "mean_length_from", "catch"),
+    "errors_centred_on": ({}, "errors_centred_on", "median"),
     "hinge_ssb": ({"stock_recruit": "hockey_stick"}, "hinge_ssb", 10),
     "max_recruits": ({"stock_recruit": "hockey_stick"}, "max_recruits", 9000),
     "recruitment_shape": ({"stock_recruit": "mesnil_rochet"}, "recruitment_shape", 500),
@@ -107,7 +109,7 @@ def field_changes():
     changes = {"nsim": 2, "projection_years": 4, "interval": 2, "reps": 5, "max_f": 0.3, "seed": 7}
     changes |= {"max_age": 10, "historical_years": 9, "current_year": 2030, "stock_recruit": 2}
     changes |= {"effort_years": [1, 2, 7, 8], "natural_mortality_sd": 0.2}
-    changes |= {"linf_sd": 0.03, "growth_rate_sd": 0.03}
+    changes |= {"linf_sd": 0.03, "growth_rate_sd": 0.03, "ageing_cv": 0.2, "mean_length_cv": 0.1}
     for part in (plain(), *(getattr(plain(), section) for section in PARTS)):
         for name, row in part.slots().items():
             value = getattr(part, name)

@@ -88,3 +88,45 @@ def test_wide_random_models(changes):
 )
 def test_many_wide_random_models(changes):
     check_model(changes)
+
+
+def mixed_model(frail, **settings):
+    """A healthy stock beside this one, which the second fleet does not catch."""
+    fleets = {
+        "trawl": {"preset": "discarding", "hake": {"catch_share": 0.6}, "frail": {}},
+        "net": {"preset": "gillnet", "hake": {"catch_share": 0.4}},
+    }
+    stocks = {"hake": {"preset": "hake", "max_age": frail.get("max_age", 12)}, "frail": frail}
+    shared = {"obs": "typical", "cpars": {"length_bins": np.arange(0.0, 130, 2)}}
+    om = mse.OperatingModel(stocks=stocks, fleets=fleets, **shared, **settings)
+    return om.replace(nsim=3, historical_years=20, projection_years=9, max_f=3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"stop": "first", "corrected": True},
+        {"stop": "last", "seasons": [0.1, 0.9]},
+        {"complexes": [["hake", "frail"]], "split": "pooled", "corrected": True},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "frail",
+    [
+        {"preset": "anchovy", "max_age": 12, "depletion": 0.02, "recruitment_level": 1e-9},
+        {"preset": "anchovy", "max_age": 1, "maturity_l50": 6, "depletion": 0.7},
+    ],
+    ids=["collapsed", "two_ages"],
+)
+def test_hard_mixed_models(frail, settings):
+    om = mixed_model(frail, **settings)
+    om = om.replace(depletion=0.7, maturity_l50=6) if om.stock.max_age == 1 else om
+    shut = mps.by_fleet({"trawl": MPS["closed"], "net": "AvC"})
+    result = mse.run(om, MPS | {"shut": shut})
+    for name in (*SERIES, "fleet_catch", "fleet_effort", "fleet_f", "msy", "ref_yield"):
+        assert (np.isfinite(result[name]) & (result[name] >= 0)).all(), name
+    removals = result.fleet_removals / result.b0
+    assert (removals.sel(stock="frail", fleet="net") < 1e-9).all()
+    assert (removals.sel(mp=["closed", "shut"], fleet="trawl") < 1e-9).all()
+    assert (removals.sel(mp="shut", stock="hake", fleet="net") > 1e-4).all()

@@ -106,7 +106,7 @@ def test_a_change_between_like_sexes(seed):
         seed, stocks={"bass": stock(seed, populations=sexes)}, fleets=fleets, split="pooled"
     )
     # F is that of the first sex, whose ages differ from the stock's where the ceiling cuts it.
-    assert_one_fishery(whole, apart, {*STATE} - {"f", "spr", "hist_spr"}, {*AT_MSY} - {"f_fmsy"})
+    assert_one_fishery(whole, apart, {*STATE} - {"f"}, {*AT_MSY} - {"f_fmsy"})
 
 
 @pytest.mark.parametrize("spawning_time", [0, 0.4])
@@ -119,8 +119,7 @@ def test_a_year_cut_into_seasons(seed, spawning_time):
     }
     advice = {"effort": BY_EFFORT["effort"], "tac": tac(0.9)}
     whole, cut = run(seed, advice, **parts), run(seed, advice, seasons=[0.2, 0.5, 0.3], **parts)
-    state = {*STATE} - {"spr", "hist_spr"}
-    assert_one_fishery(whole.sel(mp="effort"), cut.sel(mp="effort"), state)
+    assert_one_fishery(whole.sel(mp="effort"), cut.sel(mp="effort"))
     assert_same(whole.sel(mp="tac"), cut.sel(mp="tac"), ["removals"])
 
 
