@@ -1,6 +1,7 @@
 """Draws the pictures of the gallery, and writes its page: `python docs/make_gallery.py`."""
 
 import io
+import re
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -148,6 +149,7 @@ def main() -> None:
     (DOCS / "gallery.md").write_text("\n".join(parts), encoding="utf-8")
     draw_readme()
     draw_monitoring()
+    draw_mixed_fisheries()
 
 
 def draw_readme() -> None:
@@ -164,6 +166,17 @@ def draw_monitoring() -> None:
     result = mse.run(mse.load_om("example"), ["Itarget1"], nsim=500, keep="data")
     figure = mse.monitor(result, "example_2029", tail={"catch": "both"}).plot()
     save_small(figure, DOCS / "images" / "monitoring.png")
+
+
+def draw_mixed_fisheries() -> None:
+    """Each picture of that page, from the example just above it."""
+    page, names = (DOCS / "mixed-fisheries.md").read_text(encoding="utf-8"), {}
+    for code, image in re.findall(
+        r"```python\n(.*?)```\n(?:\n!\[.*?\]\((.*?)\))?", page, re.DOTALL
+    ):
+        exec(code, names)
+        if image:
+            save_small(names["figure"], DOCS / image)
 
 
 if __name__ == "__main__":
