@@ -30,7 +30,10 @@ CALENDAR = np.arange(2026 - PAST, 2026)
 
 _BY_SEASON = [name for name, row in CUSTOM.items() if ("age", "season") in row.other_dims]
 _MONEY = {"current_revenue": 10, "current_cost": 12, "effort_response": 0.05}
-_SEXES = "stocks.cod.populations"
+_CHANGING = {"becomes": "male", "cpars.sex_change": np.full((1, AGES), 0.2)}
+_MOVING = np.tile([[[0.9], [0.1]], [[0.4], [0.6]]], (1, AGES, 1, 1, 1))
+_LAGGED = {"cpars.recruit_season": [1], "cpars.recruit_lag": [1]}
+_TWO_ROWS = {"cpars.steepness": [0.6, 0.9], "cpars.row_weights": [1, 0]}
 
 # The inputs that are blank in a plain model, or idle without others: each with the changes that
 # prepare `mixed()` for it, and then its own name and value.
@@ -45,7 +48,7 @@ IN_COMPANY = {
     "hinge_ssb": ({"stock_recruit": "hockey_stick"}, "hinge_ssb", 10),
     "max_recruits": ({"stock_recruit": "hockey_stick"}, "max_recruits", 9000),
     "recruitment_shape": ({"stock_recruit": "mesnil_rochet"}, "recruitment_shape", 500),
-    "spawning_weight": ({}, f"{_SEXES}.male.spawning_weight", 0.5),
+    "spawning_weight": ({}, "stocks.male.spawning_weight", 0.5),
     "b_lim": ({}, "b_lim", 100),
     "b_trigger": ({}, "b_trigger", 100),
     "catch_share": ({}, "fleets", {"net.catch_share": 0.6, "line.catch_share": 0.4}),
@@ -53,24 +56,23 @@ IN_COMPANY = {
     "effort_factor": ({}, "fleets.net.effort_factor", 0.5),
     "fixed_effort": ({}, "fleets.net.fixed_effort", 0.5),
     **{name: (_MONEY, name, 0.01) for name in ECONOMICS},
-    "becomes": ({}, f"{_SEXES}.female", {"becomes": "male", "cpars.sex_change": np.full((1, AGES), 0.2)}),
-    "sex_change": ({f"{_SEXES}.female": {"becomes": "male", "cpars.sex_change": np.full((1, AGES), 0.2)}},
-                   f"{_SEXES}.female.cpars.sex_change", np.full((1, AGES), 0.4)),
+    "becomes": ({}, "stocks.female", _CHANGING),
+    "sex_change": ({"stocks.female": _CHANGING}, "stocks.female.cpars.sex_change", [[0.4] * AGES]),
     **{name: ({}, f"cpars.{name}", [0.8, 1.1]) for name in _BY_SEASON},
     "effort_season": ({}, "cpars.effort_season", [0.8, 0.2]),
     "tac_season": ({}, "cpars.tac_season", [0.8, 0.2]),
-    "movement_season": ({}, "cpars.movement_season", np.tile([[[0.9], [0.1]], [[0.4], [0.6]]], (1, AGES, 1, 1, 1))),
+    "movement_season": ({}, "cpars.movement_season", _MOVING),
     "recruit_season": ({}, "cpars.recruit_season", [2]),
     "recruit_lag": ({"cpars.recruit_season": [1]}, "cpars.recruit_lag", [1]),
-    "recruit_age": ({"cpars.recruit_season": [1], "cpars.recruit_lag": [1]}, "cpars.recruit_age", [1]),
+    "recruit_age": (_LAGGED, "cpars.recruit_age", [1]),
     "unfished_ssb": ({}, "cpars.unfished_ssb", [9000]),
     "first_numbers": ({}, "cpars.first_numbers", np.full((1, AGES, 2), 500)),
     "recruit_shares": ({}, "cpars.recruit_shares", np.full((1, YEARS, 2), 0.5)),
     "survival_factors": ({}, "cpars.survival_factors", np.full((1, AGES, PAST), 0.95)),
     "historical_recruitment": ({}, "cpars.historical_recruitment", np.ones((1, PAST))),
     "historical_steepness": ({}, "cpars.historical_steepness", [0.5]),
-    "row_weights": ({"cpars.steepness": [0.6, 0.9], "cpars.row_weights": [1, 0]}, "cpars.row_weights", [0, 1]),
-}  # fmt: skip
+    "row_weights": (_TWO_ROWS, "cpars.row_weights", [0, 1]),
+}
 CUSTOM = {name: row for name, row in CUSTOM.items() if name not in IN_COMPANY}
 
 
