@@ -1,0 +1,29 @@
+"""`mse run` on a Stock Synthesis folder: five data-limited MPs and 200 simulations, one process."""
+
+import argparse
+import tempfile
+
+from whole_process import MPS, measured
+
+from mse.cli.output import print_table
+
+
+def main() -> None:
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("folder", nargs="?", default="example_assessment")
+    options.add_argument("--cache", help="a folder of compiled kernels; by default, a new one")
+    given = options.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        cache = given.cache or f"{folder}/cache"
+        run = ("run", given.folder, "--mps", MPS, "--jobs", "1", "--out", f"{folder}/out")
+        commands = {
+            "first run, 2 simulations": (*run, "--nsim", "2"),
+            "mse check": ("check", given.folder),
+            "200 simulations": (*run, "--nsim", "200", "--overwrite"),
+        }
+        rows = [[name, *measured(cache, *command)] for name, command in commands.items()]
+    print_table(["process", "wall seconds", "peak MB"], rows)
+
+
+if __name__ == "__main__":
+    main()
