@@ -20,6 +20,7 @@ from mse.results.cautions import (
     check_depletion,
     failure_caution,
     history_cautions,
+    length_cautions,
 )
 from mse.results.provenance import description, provenance
 from mse.results.variables import COORDINATES, VARIABLES, Variable, describe
@@ -106,6 +107,7 @@ class Assembly:
                         f"With the gear as {name} leaves it, some simulations {FMSY_AT_BOUND}."
                     )
                 cautions += advice_oddities(setup, name, mp, self._totals[name].controls, arrays)
+                cautions += length_cautions(setup, name, {*mp.needs, *self._totals[name].controls})
             yield from (f"{stock}: {each}" if is_several else each for each in cautions)
 
     def _failures(self) -> list[str]:

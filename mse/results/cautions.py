@@ -1,11 +1,13 @@
 """What a user must be told about a run, since its numbers would look plausible regardless."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
+from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
 from operating_models.reference_points.msy import is_at_bound
 from operating_models.sampling.setup import ModelSetup, PairSetup
@@ -76,6 +78,17 @@ def history_cautions(setup: PairSetup, arrays: Mapping[str, Array]) -> Iterator[
         or not arrays["retention_at_age"].any()
     ):
         yield "The fleet lands almost no fish. Check fleet.relative_lengths and the unit of length."
+
+
+def length_cautions(setup: PairSetup, name: str, uses: Collection[str]) -> Iterator[str]:
+    """What to say of an MP that reads or limits lengths which no assessment has fitted."""
+    rows = (FIELDS | CONTROLS).items()
+    by_length = [key for key, row in rows if row.unit == "length" or "bin" in row.dims]
+    if not setup.control.fitted_lengths and (used := sorted({*by_length} & {*uses})):
+        yield (
+            f"{name} relies on lengths ({', '.join(used)}), but the assessment was given its "
+            "weights at age, so its lengths may mean nothing."
+        )
 
 
 def failure_caution(name: str, failed: int, updates: int, reason: str, raised: int) -> str:

@@ -75,7 +75,7 @@ def model_from_morphs(
         split="pooled",
         obs="typical",
         imp="perfect",
-        cpars={"control": {"assessed": True}},
+        cpars={"control": {"assessed": True, "fitted_lengths": first.uses_lengths}},
         name=name,
     )
 

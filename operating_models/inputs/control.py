@@ -52,6 +52,9 @@ class Control(Component):
     assessed: Flag = addition(
         "assessed", "", "Whether the history is an assessment's own", ANY, False
     )
+    fitted_lengths: Flag = addition(
+        "fitted_lengths", "", "False if that assessment made no use of its lengths", ANY, True
+    )
 
     @classmethod
     def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:

@@ -27,6 +27,7 @@ from operating_models.inputs.component import (
     slot,
 )
 from operating_models.inputs.consistency import WHOLE, check_consistency, curves_of
+from operating_models.inputs.control import Control
 from operating_models.inputs.fleet import Fleet, Imp
 from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
 from operating_models.inputs.obs import Lags, Obs
@@ -341,7 +342,7 @@ class OperatingModel(Component):
             )
             assessed.check_fields(self, fields)
         if isinstance(control := sections["cpars"].get("control"), Mapping):
-            sections["cpars"]["control"] = {"assessed": True, **control}
+            sections["cpars"]["control"] = self.custom["control"].given() | Control._under_own_names(control)
 
     def _warn_of_idle_changes(self, model: Self) -> None:
         idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})

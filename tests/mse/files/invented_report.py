@@ -266,6 +266,7 @@ class Invented:
             + [
                 row(sex + 1, year, season + 1, self.weight(sex, season)) for sex, season in by_morph
             ],
+            "END": [],
         }
         return "".join("\n".join([name, *lines, "", ""]) for name, lines in tables.items())
 

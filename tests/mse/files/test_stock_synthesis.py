@@ -319,3 +319,13 @@ def test_a_real_report_projects(name):
 def test_a_real_bad_report_is_refused(name, message):
     with pytest.raises(mse.InputError, match=f"{name}: .*{message}"):
         mse.load_om(REAL / name)
+
+
+def test_mps_that_use_lengths_are_warned_of_if_none_were_fitted(tmp_path):
+    flag = "Empirical_wt_at_age(0,1): 1\nSpawn_tim"
+    folder = invented(discards_by_age=True).write(tmp_path, lambda t: t.replace("Spawn_tim", flag))
+    om = read(folder).value.replace(nsim=2, projection_years=2)
+    om = om.replace(**{"cpars.control": {"observed_catch": "landings"}})
+    with pytest.warns(mse.InputWarning, match="relies on lengths") as caught:
+        mse.run(om, ["AvC", "matlenlim", "Ltarget1"])
+    assert [str(each.message).split()[0] for each in caught] == ["matlenlim", "Ltarget1"]

@@ -9,7 +9,7 @@ import numpy as np
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array, ratio
 from mse.files.assessments.synthesis.structure import Structure
-from mse.files.assessments.synthesis.tables import ReportTable, held, refuse_as_lacking
+from mse.files.assessments.synthesis.tables import ReportTable, held, lines_of, refuse_as_lacking
 from mse.files.notes import note
 
 _PASSES = 1e-4
@@ -310,7 +310,7 @@ class Fecundity:
             "fleet",
             *map(str, range(structure.ages)),
         ]
-        lines = self._weights_file().decode("latin-1").splitlines()
+        lines = lines_of(self._weights_file())
         rows = [words for line in lines if len(words := line.split("#")[0].split()) == len(header)]
         table = ReportTable(
             "wtatage.ss_new", "", header, [[row[0].lstrip("-"), *row[1:]] for row in rows]

@@ -9,7 +9,7 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
-from mse.files.contents import check_shape
+from mse.files.contents import check_shape, decoded
 
 _HEADERS = {
     "PARAMETERS": "value",
@@ -53,6 +53,14 @@ def number(word: str) -> float:
     except ValueError:
         return np.nan
     return value if abs(value) < np.inf else np.nan
+
+
+def lines_of(content: bytes) -> list[str]:
+    """Stock Synthesis copies comments byte by byte, and may leave a NUL after a name."""
+    if b"\n" not in content:  # Blank lines end tables, so they must stay.
+        content = content.replace(b"\r", b"\n")
+    is_wide = content[:200].count(0) > 50
+    return decoded(content if is_wide else content.replace(b"\0", b"")).split("\n")
 
 
 def refuse_as_lacking(*what: str) -> NoReturn:
@@ -142,7 +150,9 @@ class SynthesisReport:
     """The text of a report, of a version that can be read."""
 
     def __init__(self, content: bytes) -> None:
-        self._lines = re.split(r"\r*\n|\r", content.decode("latin-1"))
+        if not content.strip():
+            raise InputError("The report is empty; run the model again.")
+        self._lines = lines_of(content)
         self._tables: dict[str, ReportTable | None] = {}
         self._starts: dict[str, int] = {}
         for position, line in enumerate(self._lines):
