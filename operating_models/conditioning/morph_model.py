@@ -22,6 +22,8 @@ from operating_models.sampling.length_bins import length_bins
 STOCK = "stock"
 PROJECTION_YEARS = 50
 _LEAST_MAX_F = 3.0
+_MOST_LOG_SD = 25.0
+"""The CV of a larger one, which only says that a value is not fitted, is beyond a float."""
 _STEADY = dict.fromkeys(("natural_mortality_sd", "linf_sd", "growth_rate_sd"), 0)
 
 Entries = dict[str, Array]
@@ -32,11 +34,13 @@ def model_from_morphs(
     assessments: Sequence[MorphEstimates],
     source: str,
     name: str,
+    main_index: str | None,
     average_years: int = 1,
     redraw_recruits: int = 0,
     weights: Array | None = None,
 ) -> OperatingModel:
-    """The assessments must agree in their years, ages, morphs, seasons, areas and fleets."""
+    """The assessments must agree in their years, ages, morphs, seasons, areas, fleets and
+    the names of their indices."""
     first, rows = assessments[0], [_Schedules(each, average_years) for each in assessments]
     years, populations, fleets = len(first.years), {}, {}
     for index, morph in enumerate(first.morphs):
@@ -68,6 +72,10 @@ def model_from_morphs(
     return OperatingModel(
         stocks={STOCK: _STEADY | stock},
         fleets=fleets,
+        surveys={
+            index.name.replace(",", "_"): _survey(rows, at) | {"main": index.name == main_index}
+            for at, index in enumerate(first.indices)
+        },
         seasons=rows[0].seasons,
         projection_years=PROJECTION_YEARS,
         max_f=max(_LEAST_MAX_F, *(row.largest_f() for row in rows)),
@@ -78,6 +86,25 @@ def model_from_morphs(
         cpars={"control": {"assessed": True, "fitted_lengths": first.uses_lengths}},
         name=name,
     )
+
+
+def _survey(rows: Sequence["_Schedules"], position: int) -> dict[str, Any]:
+    """The first assessment says what an index measures; each has its own curves and values."""
+    fields, arrays = rows[0].survey(position), [row.survey_arrays(position) for row in rows]
+    for name in arrays[0]:
+        values = _distinct_rows([each[name] for each in arrays])
+        if name.endswith("_at_age"):
+            values = values[..., :1] if (values == values[..., :1]).all() else values
+            fields[name] = dict(zip(rows[0].morphs, values.swapaxes(0, 1), strict=True))
+        else:
+            fields[name] = values
+    return fields
+
+
+def _distinct_rows(rows: Sequence[Any]) -> Array:
+    values = np.array(rows, float)
+    is_shared = all(np.array_equal(each, values[0], equal_nan=True) for each in values[1:])
+    return values[:1] if is_shared else values
 
 
 def _real_data(estimates: MorphEstimates, fleet: int, morph: int) -> Data:
@@ -101,8 +128,7 @@ def _table(rows: list[Entries], years: int, shared: Mapping[str, Any] = {}) -> d
     """Fields for the single values that all rows share, and custom parameters for the rest."""
     table: dict[str, Any] = {"cpars": dict(shared)}
     for name in dict.fromkeys(name for row in rows for name in row):
-        values = np.array([row.get(name, 1.0) for row in rows], float)
-        values = values[:1] if (values == values[:1]).all() else values
+        values = _distinct_rows([row.get(name, 1.0) for row in rows])
         if values.shape == (1,) and name not in ("spawning_time", "unfished_ssb", "catchability"):
             table[name] = values.item()
         elif name.endswith("_season") and name not in ("effort_season", "movement_season"):
@@ -127,6 +153,7 @@ class _Schedules:
 
     def __init__(self, estimates: MorphEstimates, average_years: int) -> None:
         self._estimates, self._average_years = estimates, average_years
+        self.morphs = [morph.name for morph in estimates.morphs]
         self._step = estimates.durations.sum()
         self.seasons = estimates.durations / self._step
         rates, past = estimates.continuous
@@ -225,6 +252,35 @@ class _Schedules:
         yearly = values.max(axis=1, keepdims=True)
         factors = ratio(values, yearly, 1.0).transpose(2, 0, 1)
         return {f"{name}_at_age": yearly[:, 0].T, f"{name}_season": factors}
+
+    def survey(self, position: int) -> dict[str, Any]:
+        """What an index measures, where and when."""
+        measure = self._estimates.indices[position].measure
+        fields: dict[str, Any] = {"areas": [measure.area + 1]}
+        if measure.curves is None:
+            return fields | {"measures": "spawning" if measure.kind == "ssb" else measure.kind}
+        start, length = self.seasons[: measure.season].sum(), self.seasons[measure.season]
+        if measure.time is None:
+            fields |= {"timing": start, "duration": min(length, 1 - start)}
+        else:  # At its very end, a season has not yet become the next.
+            fields["timing"] = start + min(measure.time / self._step, length - 1e-6)
+        fields |= {"fleet": measure.fleet, "fleet_curve": "landed"} if measure.fleet else {}
+        return fields | {"unit": measure.kind}
+
+    def survey_arrays(self, position: int) -> Entries:
+        """Its series by historical year, and its curves by (morph, age, year)."""
+        index, series = self._estimates.indices[position], np.full((3, len(self._effort)), np.nan)
+        cv = np.sqrt(np.expm1(np.minimum(index.log_sd, _MOST_LOG_SD) ** 2))
+        series[:, index.years] = index.observed, index.expected, cv
+        entries = dict(zip(("observed", "fitted", "observed_cv"), series, strict=True))
+        if index.measure.curves is not None and not index.measure.fleet:
+            numbers, weight = (
+                np.moveaxis(self._with_future(each), 0, 2) for each in index.measure.curves
+            )
+            entries["selection_at_age"] = numbers
+            if index.measure.kind == "biomass":
+                entries["weight_at_age"] = ratio(weight, numbers)
+        return entries
 
     def largest_f(self) -> float:
         """Just above any F at age that a result reports for the history."""

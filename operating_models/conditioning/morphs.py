@@ -78,8 +78,10 @@ class Measure(NamedTuple):
     season: int
     time: float | None
     """In years from the start of the season; None for the mean over the season."""
-    curve: Array | None = None
-    """By (year, morph, age). That of biomass holds the weight too."""
+    curves: tuple[Array, Array] | None = None
+    """The fish that it sees, and their weight, by (year, morph, age)."""
+    fleet: str = ""
+    """The fleet whose landings those are, if any."""
 
 
 class FittedIndex(NamedTuple):
@@ -91,9 +93,14 @@ class FittedIndex(NamedTuple):
     observed: Array
     expected: Array
     log_sd: Array
-    catchability: float
-    """In the last of its years."""
     shape_gap: float
+
+
+def usual_index(indices: Sequence[FittedIndex], years: int) -> FittedIndex | None:
+    """The longest of those observed in the last three years, or else the one that ends last."""
+    if recent := [each for each in indices if each.years[-1] >= years - 3]:
+        return max(recent, key=lambda each: len(each.years))
+    return max(indices, key=lambda each: each.years[-1], default=None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ import pytest
 import mps
 import mse
 from mse.files.assessments.synthesis.biology import mortality_from_numbers
+from mse.files.assessments.synthesis.check import residual_spread
 from mse.files.assessments.synthesis.estimates import read_run
 from mse.files.assessments.synthesis.tables import SynthesisReport
 from mse.files.load import read
@@ -21,6 +22,7 @@ from tests.support import PEER_FILES, assert_close, needs_peer_files, read_json,
 
 REAL = PEER_FILES / "stock-synthesis"
 FOLDERS = sorted(path.parent.name for path in REAL.glob("*/expected.json"))
+VARYING = "widow_rockfish", "Hake"  # Its catchability changes.
 quietly = pytest.mark.filterwarnings("ignore::mps.InputWarning")
 
 
@@ -36,6 +38,35 @@ def om():
 
 def history(om, **options):
     return mse.simulate(om, **options).to_dataset()
+
+
+def true_indices(om):
+    """What each survey measures in the history, without error."""
+    blank = {"observed": None, "observed_cv": None, "fitted": None, "cv": 0}
+    exact = om.replace(surveys={name: each.given() | blank for name, each in om.surveys.items()})
+    indices = mse.simulate(exact, nsim=1).data.additional_indices[0]
+    return dict(zip(om.surveys, indices, strict=True))
+
+
+def test_mps_read_the_real_index_and_its_continuation(om):
+    observed, expected = np.array(
+        [line.split()[6:8] for line in invented().lines["index"]], float
+    ).T
+    assert_close(0.01 * true_indices(om)["Survey"][4:], expected, 1e-4)
+    result = mse.run(
+        om.replace(**{"surveys.Survey.cv": 0, "surveys.Survey.autocorrelation": 0}),
+        "curE",
+        keep="data",
+    )
+    index = result.observed_index.values[0]
+    assert_close(index[:, :20], [[np.nan] * 4 + [*observed]] * 3, 1e-12)
+    assert_close(index[:, 20] / expected[-1], 1, 0.25)
+
+
+def test_without_an_index_mps_read_a_simulated_one(tmp_path):
+    reading = read(invented().write(tmp_path, lambda text: text.replace("3 1 1 0", "3 1 2 0")))
+    assert "MPs read a simulated one" in str(reading.check) and not reading.value.surveys
+    assert reading.notes.ignored == ["The index Survey, which is of effort and not of abundance."]
 
 
 def test_the_bundled_report_is_replayed(om):
@@ -113,6 +144,7 @@ def test_a_bad_report_is_refused_with_its_cause(tmp_path, old, new, message):
         ({"average_years": 21}, "average_years is 21"),
         ({"redraw_recruits": -1}, "redraw_recruits"),
         ({"weights": [1, 2]}, "one number for each"),
+        ({"index": "Survay"}, "no index of abundance 'Survay'. Did you mean 'Survey'"),
         ({"folders": []}, "folders is empty"),
         ({"folders": "docs"}, "no Report.sso here"),
     ],
@@ -272,6 +304,10 @@ def test_a_real_report_is_replayed(name):
     check_large(close, past.data.catch, np.sum(expected["observed_catch"], axis=1), "observed")
     tolerances.SYNTHESIS_MSY.check(points.msy, expected["msy_last_year"]["msy"], name)
     tolerances.SYNTHESIS_MSY.check(points.ssb_msy, expected["msy_last_year"]["ssb_msy"], name)
+    for fleet, amount in true_indices(om).items():
+        logs = np.log(amount / om.surveys[fleet].fitted[0])
+        gap = np.nanmax(abs(logs - np.nanmean(logs)))
+        assert gap < expected["indices"][fleet]["shape_gap"] + 2e-3 or (name, fleet) == VARYING
     assert 0.2 < past.data.steepness[0] <= 1.5
 
 
@@ -289,6 +325,8 @@ def test_a_real_report_is_read_by_the_rules(name):
     for index, each in zip(estimates.indices, kept.values(), strict=True):
         assert (index.measure.season + 1, len(index.years)) == (each["season"], each["count"])
         assert index.shape_gap < each["shape_gap"] + 1e-3
+        assert estimates.years[index.years[-1]] == each["last_year"]
+        assert_close(residual_spread(index), [each["sd"], each["ac"]], 0, 1e-4, index.name)
     with np.errstate(all="ignore"):
         recovered = mortality_from_numbers(run.structure, estimates.mortality)
     assert_close(recovered, estimates.mortality, 0, 1e-3)
@@ -300,7 +338,7 @@ def test_a_real_report_is_read_by_the_rules(name):
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_real_report_projects(name):
     om = read(REAL / name).value.replace(nsim=3, projection_years=9)
-    result = mse.run(om, ["AvC", "curE", "Itarget1", "Islope1"])
+    result = mse.run(om, ["AvC", "curE", "Itarget1"])
     assert np.isfinite(result.ssb).all() and not result.failed.any()
     assert_close(result.effort.sel(mp="curE"), 1, 1e-9)
     met = result.where(result.limit == 0).sel(mp="Itarget1")

@@ -115,6 +115,7 @@ class Sizes:
     def __init__(self, structure: Structure, weight: Array) -> None:
         self._structure, self._weight, report = structure, weight, structure.report
         self._has_last_year = report.get("Biology_at_age") is not None
+        self.can_make_key = self._has_last_year and report.get("BIOLOGY") is not None
         self.are_empirical = report.line("Empirical_wt_at_age(0,1)") == ["1"] or any(
             "wtatage" in word for word in report.line("MEAN_BODY_WT(Begin)")
         )

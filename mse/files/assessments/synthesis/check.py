@@ -12,7 +12,8 @@ from mse.files.assessments.synthesis.biology import varies_in_time
 from mse.files.assessments.synthesis.estimates import SynthesisRun
 from mse.import_check import QUANTITIES, ImportCheck, compare, simulated_history, span
 from operating_models import OperatingModel
-from operating_models.conditioning.morphs import MorphEstimates
+from operating_models.conditioning.morphs import FittedIndex, MorphEstimates
+from operating_models.observation.indices import residual_pattern
 
 _MOST_GAP = 1e-3
 _BY_AGE = ("hist_year", "population", "age", "area")
@@ -156,6 +157,37 @@ def assumptions(
         yield f"The printed fecundity does not give the SSB of {when}, so it is {source}."
     if not estimates[0].uses_lengths:
         yield "The assessment was given its weights at age, so its lengths were never fitted."
+
+
+def data_for_mps(estimates: Sequence[MorphEstimates], main: FittedIndex | None) -> Iterator[str]:
+    """Which index most MPs read, and what else they see."""
+    first = estimates[0]
+    if main is None:
+        yield "The assessment has no index of abundance, so MPs read a simulated one."
+    else:
+        years, (sd, correlation) = first.years[main.years], residual_spread(main)
+        yield (
+            f"MPs read the index {main.name} ({main.measure.kind}; {len(years)} value(s) from "
+            f"{years[0]} to {years[-1]}). It goes on yearly, with errors of sd {sd:.3g} and "
+            f"autocorrelation {correlation:.3g}."
+        )
+    if others := [each.name for each in first.indices if each is not main]:
+        yield f"The additional indices are that one and {', '.join(others)}."
+    is_shared = all(
+        np.allclose(each.observed_catch, first.observed_catch, 1e-3) for each in estimates
+    )
+    whose = "the observed catch" if is_shared else "the first run's observed catch"
+    yield f"MPs see {whose}. Their samples of ages and lengths are simulated."
+
+
+def residual_spread(index: FittedIndex) -> tuple[float, float]:
+    """The sd and autocorrelation with which its errors go on."""
+    residuals = np.full((1, index.years[-1] + 1), np.nan)
+    residuals[0, index.years] = np.log(index.observed / index.expected)
+    sd, correlation, _ = (
+        np.ravel(each)[0] for each in residual_pattern(residuals, ~np.isnan(residuals[0]))
+    )
+    return (index.log_sd[-1] if np.isnan(sd) else sd), correlation
 
 
 def _idle_fleets(estimates: Sequence[MorphEstimates]) -> list[str]:

@@ -34,11 +34,14 @@ def read_indices(
         if (rows := table.only(numbers == fleet.number)).rows:
             series = _Series(structure, estimates, fleet, rows)
             own_units = units.get(fleet.number, np.nan)
-            if measures := list(series.measures(own_units, sizes, selectivity)):
-                indices.append(series.index(min(measures, key=series.shape_gap)))
-            else:
+            measures = series.measures(own_units, sizes, selectivity)
+            if (best := min(measures, key=series.shape_gap, default=None)) is None:
                 what = "effort" if own_units == 2 else f"units {own_units:g}"
                 note(f"The index {fleet.name}, which is of {what} and not of abundance.", Ignored)
+            elif np.isfinite(series.shape_gap(best)):
+                indices.append(series.index(best))
+            else:
+                note(f"The index {fleet.name} is left out, since it sees no fish in some year.")
     return indices
 
 
@@ -92,26 +95,28 @@ class _Series:
                 return
         if units not in (0, 1):
             return
-        kind, in_weight = ("numbers", "biomass")[int(units)], int(units)
+        measure = Measure(("numbers", "biomass")[int(units)], fleet.area, season, time)
         if fleet in self._structure.catchers:
             catching, at = self._estimates.catching, self._structure.catchers.index(fleet)
-            curve = (catching.landed, catching.landed_weight)[in_weight][:, season, at]
-            yield Measure(kind, fleet.area, season, time, curve)
-            yield Measure(kind, fleet.area, season, None, curve)
+            curves = catching.landed[:, season, at], catching.landed_weight[:, season, at]
+            # Under Pope's rates the model's own curves for the fleet are converted ones.
+            measure = measure._replace(
+                curves=curves, fleet="" if self._structure.is_pope else fleet.name
+            )
+            yield from (measure, measure._replace(time=None))
             return
-        yield Measure(
-            kind, fleet.area, season, time, selectivity.selected(fleet)[in_weight][:, season]
-        )
-        if selectivity.selects_by_length(fleet) and not sizes.are_empirical:
+        candidates = [selectivity.selected(fleet)]
+        if selectivity.selects_by_length(fleet) and sizes.can_make_key and not sizes.are_empirical:
             parts = sizes.mean.shape[2]
             part = min(int(time / self._structure.durations[season] * parts + 1e-6), parts - 1)
-            curve = selectivity.from_lengths(fleet, part)[in_weight][:, season]
-            yield Measure(kind, fleet.area, season, time, curve)
+            candidates.append(selectivity.from_lengths(fleet, part))
+        for numbers, weight in candidates:
+            yield measure._replace(curves=(numbers[:, season], weight[:, season]))
 
     def _true(self, measure: Measure) -> Array:
         """Its value in the years of the observations, by the assessment's own estimates."""
         structure, years, season = self._structure, self._years, self._season
-        if measure.curve is None:
+        if measure.curves is None:
             latest = np.maximum(years - (season < structure.spawning_season), 0)
             if measure.kind == "ssb":
                 return structure.ssb_by_area[latest, measure.area]
@@ -123,7 +128,7 @@ class _Series:
         else:
             alive = np.exp(-mortality * self._times[:, None, None])
         numbers = structure.numbers[years, season, measure.area]
-        return (numbers * alive * measure.curve[years]).sum(axis=(1, 2))
+        return (numbers * alive * measure.curves[measure.kind == "biomass"][years]).sum(axis=(1, 2))
 
     def shape_gap(self, measure: Measure) -> float:
         """How far its course is from that which the assessment fitted, whatever its scale."""
@@ -137,6 +142,7 @@ class _Series:
         expected = rows.column("Exp")
         if np.ptp(np.log(expected / self._fitted)) > 10 * _SAME:
             note(f"The catchability of the index {name} is not constant; it stays as it ended.")
-        catchability = float(ratio(expected[-1], self._true(measure)[-1]))
+        if measure.curves is None and self._season < self._structure.spawning_season:
+            note(f"The index {name} comes before spawning, but in future it sees that of its year.")
         values = rows.column("Obs"), expected, rows.column("SE")
-        return FittedIndex(name, measure, self._years, *values, catchability, gap)
+        return FittedIndex(name, measure, self._years, *values, gap)

@@ -1,15 +1,16 @@
 """Folders in which Stock Synthesis was run, as one operating model that is checked against them."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import NOT_NEGATIVE, Limits, as_floats
 from mps.core.procedure import whole_number
-from mse.files.assessments.synthesis.check import assumptions, checked
+from mse.files.assessments.synthesis.check import assumptions, checked, data_for_mps
 from mse.files.assessments.synthesis.estimates import SynthesisRun, read_run
 from mse.files.assessments.synthesis.tables import SynthesisReport
 from mse.files.atomic import PathLike
@@ -18,6 +19,7 @@ from mse.files.examples import assessment_path
 from mse.files.notes import Ignored, naming, note
 from mse.import_check import Imported
 from operating_models.conditioning.morph_model import model_from_morphs
+from operating_models.conditioning.morphs import FittedIndex, MorphEstimates, usual_index
 
 _SIGNS = (b"Stock_Synthesis", b"Stock Synthesis")
 
@@ -144,13 +146,43 @@ def _imported(
     labels = _labels(paths)
     source = f"Stock Synthesis {runs[0].structure.report.version}: {', '.join(labels)}"
     name = labels[0] + f" and {len(paths) - 1} more" * (len(paths) > 1)
+    estimates = _with_common_indices([run.estimates for run in runs])
+    main = _main_index(estimates[0], index)
     build = functools.partial(
-        model_from_morphs, [run.estimates for run in runs], source, name, average_years
+        model_from_morphs, estimates, source, name, main and main.name, average_years
     )
     model = build()
-    check = checked(model, runs, [*assumptions(runs, average_years, redraw_recruits)])
+    assumed = [*assumptions(runs, average_years, redraw_recruits), *data_for_mps(estimates, main)]
+    check = checked(model, runs, assumed)
     is_plain = weights is None and not redraw_recruits
     return Imported(model if is_plain else build(redraw_recruits, weights), check)
+
+
+def _with_common_indices(estimates: list[MorphEstimates]) -> list[MorphEstimates]:
+    """Each with only the indices that all have, in the first one's order."""
+    tables = [
+        {(each.name, each.measure.kind, each.measure.fleet): each for each in own.indices}
+        for own in estimates
+    ]
+    common = [key for key in tables[0] if all(key in table for table in tables)]
+    if others := sorted({key[0] for table in tables for key in table.keys() - {*common}}):
+        note(f"These indices are left out, since not every run has them: {', '.join(others)}.")
+    return [
+        dataclasses.replace(own, indices=[table[key] for key in common])
+        for own, table in zip(estimates, tables, strict=True)
+    ]
+
+
+def _main_index(estimates: MorphEstimates, name: str | None) -> FittedIndex | None:
+    if name is None:
+        return usual_index(estimates.indices, len(estimates.years))
+    known = {each.name: each for each in estimates.indices}
+    if not isinstance(name, str) or name not in known:
+        raise InputError(
+            f"There is no index of abundance {name!r}.{did_you_mean(str(name), known)} "
+            f"The assessment has {', '.join(known) or 'none'}."
+        )
+    return known[name]
 
 
 def _labels(paths: Sequence[Path]) -> list[str]:
