@@ -35,6 +35,8 @@ QUANTITIES = {
 _NEGLIGIBLE = 1e-6
 """Of the largest value of a kind. Smaller ones are not compared."""
 _MOST_DRAWN = 20
+_THEIRS: dict[str, Any] = {"color": style.ORANGE, "marker": "o", "markersize": 3, "linestyle": ""}
+_OURS: dict[str, Any] = {"color": style.BLUE, "linewidth": 1.0}
 
 
 class Discrepancy(NamedTuple):
@@ -90,10 +92,7 @@ class ImportCheck:
         figure, axes = style.panels(len(series), self.name, size=(3.0, 2.2))
         for ax, (title, theirs, ours) in zip(axes, series, strict=True):
             _draw(ax, title, theirs, ours)
-        keys = [
-            style.key("Assessment", color=style.ORANGE, marker="o", markersize=4, linestyle=""),
-            style.key("Operating model", color=style.BLUE),
-        ]
+        keys = [style.key("Assessment", **_THEIRS), style.key("Operating model", **_OURS)]
         quantity, size, place = self.worst
         style.add_legend(figure, keys, f"Largest relative gap: {size:.1e}, in {quantity} ({place})")
         return figure
@@ -175,10 +174,7 @@ def _discrepancy(name: str, theirs: xr.DataArray, ours: xr.DataArray) -> Discrep
 
 def _draw(ax: Axes, title: str, theirs: xr.DataArray, ours: xr.DataArray) -> None:
     years = theirs["hist_year"].values
-    for values, look in (
-        (theirs, {"color": style.ORANGE, "marker": "o", "markersize": 3, "linestyle": ""}),
-        (ours, {"color": style.BLUE, "linewidth": 1.0}),
-    ):
+    for values, look in ((theirs, _THEIRS), (ours, _OURS)):
         rows = values.transpose(..., "hist_year").values.reshape(-1, len(years))
         ax.plot(years, rows[:_MOST_DRAWN].T, **look)
     ax.set_ylim(bottom=0)

@@ -26,7 +26,7 @@ _MOST_LOG_SD = 25.0
 """The CV of a larger one, which only says that a value is not fitted, is beyond a float."""
 _STEADY = dict.fromkeys(("natural_mortality_sd", "linf_sd", "growth_rate_sd"), 0)
 
-Entries = dict[str, Array]
+Entries = dict[str, Any]
 """One assessment's custom parameters, without the axis of rows."""
 
 
@@ -61,7 +61,7 @@ def model_from_morphs(
             fleets[label][morph.name] = _table(
                 [row.pair(fleet, index) for row in rows], years, data
             )
-    shared = {
+    shared: dict[str, Any] = {
         "area_sizes": np.ones(first.numbers.shape[2]),
         "length_bins": _length_bins(assessments),
     }

@@ -105,7 +105,8 @@ def check_kept(before: Any, after: Any) -> None:
     if "historical_steepness" in before.custom:
         free.discard("historical_steepness")
     for name in {*before.custom, *after.custom} & CUSTOM.keys() - _OUTSIDE_THE_HISTORY - free:
-        old, new = before.custom.get(name), after.custom.get(name)
+        old: Any = before.custom.get(name)
+        new: Any = after.custom.get(name)
         if old is new or row_of(name).group not in ("stock", "fleet") or is_same(old, new):
             continue
         years = before.fleet.historical_years

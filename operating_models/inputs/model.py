@@ -342,7 +342,9 @@ class OperatingModel(Component):
             )
             assessed.check_fields(self, fields)
         if isinstance(control := sections["cpars"].get("control"), Mapping):
-            sections["cpars"]["control"] = self.custom["control"].given() | Control._under_own_names(control)
+            sections["cpars"]["control"] = self.custom[
+                "control"
+            ].given() | Control._under_own_names(control)
 
     def _warn_of_idle_changes(self, model: Self) -> None:
         idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})

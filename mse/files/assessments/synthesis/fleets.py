@@ -1,5 +1,7 @@
 """What a report's fleets select, kill and land."""
 
+from typing import Any
+
 import numpy as np
 
 from mps.numerics.arrays import Array, ratio
@@ -92,7 +94,7 @@ class Selectivity:
         """By (year, season, fleet, morph, age). A fleet that never kept a fish only discards."""
         structure = self._structure
         is_fishing = structure.by_catcher("dead(B)").any(axis=(0, 1))
-        lands = structure.by_catcher("retain(N)").any(axis=(0, 1)) | ~is_fishing
+        lands: Any = structure.by_catcher("retain(N)").any(axis=(0, 1)) | ~is_fishing
         curves = [
             self.catching(fleet, lands=own)
             for fleet, own in zip(structure.catchers, lands, strict=True)

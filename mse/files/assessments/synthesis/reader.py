@@ -51,7 +51,7 @@ def import_runs(
     paths = [assessment_path(each) for each in ([folders] if is_one else folders)]  # type: ignore[union-attr, arg-type]
     if not paths:
         raise InputError("folders is empty; give the folder in which Stock Synthesis was run.")
-    options = {
+    options: dict[str, Any] = {
         "weights": None if weights is None else _checked_weights(weights, len(paths)),
         "average_years": whole_number(average_years, "average_years"),
         "redraw_recruits": whole_number(redraw_recruits, "redraw_recruits", least=0),

@@ -1,7 +1,7 @@
 """`Structure`: a report's years, seasons, areas, morphs and fleets, and its numbers at age."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Structure:
         self.durations = np.array([number(word) for word in report.line("Season_Durations")])
         if len(self.durations) != seasons or not (self.durations > 0).all():
             refuse_as_lacking(f"the durations of its {seasons} season(s)")
-        self.by_season = {"Yr": self.years, "Seas": range(1, seasons + 1)}
+        self.by_season: dict[str, Any] = {"Yr": self.years, "Seas": range(1, seasons + 1)}
         self.by_area = self.by_season | {"Area": range(1, self.areas + 1)}
         self.is_pope = "pope" in series.notes.lower()
         self.fleets = _fleets(report, self.areas)
@@ -142,7 +142,7 @@ class Structure:
     def _first_seen(self) -> list[tuple[int, int]]:
         """The first age, then season, at which each morph has any fish."""
         unfished, ever = self.before_fishing("VIRG") > 0, self.numbers.any(axis=(0, 2))
-        present = np.where(unfished.any(axis=(0, 2))[:, None], unfished, ever)
+        present = np.where(unfished.any(axis=(0, 2), keepdims=True), unfished, ever)
         return [
             divmod(int(own.ravel().argmax()), len(self.durations))
             for own in present.transpose(1, 2, 0)

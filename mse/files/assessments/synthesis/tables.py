@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -121,7 +121,7 @@ class ReportTable:
             values = np.array([[number(word) for word in row] for row in words])
         return np.where(np.isfinite(values), values, np.nan).reshape(len(words), count)
 
-    def gridded(self, axes: Mapping[str, Sequence[Any] | Array], values: Any = None) -> Array:
+    def gridded(self, axes: Mapping[str, Any], values: Any = None) -> Array:
         """The curves, or other values by row, with an axis for each of some columns' labels.
 
         Rows with other labels are left out, and what no row gives is NaN.
@@ -130,7 +130,7 @@ class ReportTable:
         for own, (name, labels) in zip(positions, axes.items(), strict=True):
             known = {float(label): position for position, label in enumerate(labels)}
             own[:] = [known.get(label, -1) for label in self.column(name)]
-        is_wanted = (positions >= 0).all(axis=0)
+        is_wanted: Any = (positions >= 0).all(axis=0)
         values = self.only(is_wanted).curves() if values is None else values[is_wanted]
         check_shape(shape := (*map(len, axes.values()), *values.shape[1:]), self.name)
         grid = np.full(shape, np.nan)
