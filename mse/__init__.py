@@ -29,13 +29,16 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from mse.tuning.tune import tune
     from operating_models import OperatingModel
     from operating_models.conditioning.schedules import om_from_schedules
+    from operating_models.management.shortcut import Perfect, Shortcut
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
     "InputError": "mps.core.errors",
     "InputWarning": "mps.core.errors",
     "OperatingModel": "operating_models",
+    "Perfect": "operating_models.management.shortcut",
     "Scenario": "mse.sweeps.scenarios",
+    "Shortcut": "operating_models.management.shortcut",
     "advise": "mse.advice.fishery",
     "check_import": "mse.files.load",
     "condition": "mse.conditioning.fit",

@@ -69,7 +69,7 @@ def _divided(
         for part, own_populations, own_fleets in _assigned(mp, om, populations, fleets):
             yield from _divided(part, om, own_populations, own_fleets, scope)
         return
-    is_by_complex = scope == "complex" and not isinstance(mp, Policy)
+    is_by_complex = scope == "complex" and not (isinstance(mp, Policy) or mp.reads_truth)
     for group in om.managed_together if is_by_complex else om.populations_of.values():
         if own := tuple(name for name in group if name in populations):
             for chosen in [(fleet,) for fleet in fleets] if scope == "fleet" else [fleets]:

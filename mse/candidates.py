@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import mps
+from mps.assessments.methods import ControlRule, Model
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure, procedure
 from mps.core.scopes import Assignment
 from mse.files.atomic import user_path
 from mse.mp_files import check_late_imports, load_file
 from operating_models.management.policies import POLICIES
+from operating_models.management.shortcut import Perfect, Shortcut
 
 Spec = str | Callable[..., Any]
 Specs = Spec | Iterable[Spec] | Mapping[str, Spec]
@@ -27,6 +29,26 @@ _SCOPED = re.compile(rf"({'|'.join(SCOPES)})\s*\(")
 def built_in() -> dict[str, Procedure]:
     """The catalogue and the reference policies."""
     return mps.available() | POLICIES
+
+
+def methods() -> tuple[dict[str, Model], dict[str, ControlRule]]:
+    """The assessment models and the control rules, by name."""
+    exported = [*(getattr(mps, name) for name in mps.assessments.__all__), Perfect, Shortcut]
+    models = {each.name: each for each in exported if isinstance(each, Model)}
+    return models, {each.name: each for each in exported if isinstance(each, ControlRule)}
+
+
+def assessed(name: str) -> Procedure | None:
+    """The MP of a name such as `VPA_HCR40_10`, which is the name that `make_MP` gives it."""
+    (models, rules), (model, _, rule) = methods(), name.partition("_HCR")
+    if model not in models:
+        return None
+    if f"HCR{rule}" not in rules:
+        raise InputError(
+            f"{model} is an assessment model. As an MP it needs a control rule after its name, as"
+            f" in {model}_HCR40_10. The rules are: {', '.join(rules)}."
+        )
+    return mps.make_MP(models[model], rules[f"HCR{rule}"])
 
 
 def choose_mps(specs: Specs, folder: Path = Path()) -> dict[str, Procedure]:
@@ -61,6 +83,8 @@ def choose_mp(spec: Spec, folder: Path = Path()) -> Procedure:
         spec = _from_file(spec, folder) if ".py:" in spec or spec.endswith(".py") else _named(spec)
     if isinstance(spec, Assignment):
         return spec.resolved(lambda name: choose_mp(name, folder))
+    if isinstance(spec, Model):
+        raise InputError(f"{spec.name} is an assessment model; make an MP of it with mps.make_MP.")
     return spec if isinstance(spec, Procedure) else procedure(spec)
 
 
@@ -115,12 +139,12 @@ def _distinct_name(mp: Procedure, chosen: list[Procedure]) -> str:
 
 def _named(name: str) -> Procedure:
     known = built_in()
-    if name not in known:
-        raise InputError(
-            f"There is no MP {name!r}.{did_you_mean(name, known)} "
-            "See `mse list`, or give your own as file.py:function."
-        )
-    return known[name]
+    if mp := known.get(name) or assessed(name):
+        return mp
+    raise InputError(
+        f"There is no MP {name!r}.{did_you_mean(name, known)} "
+        "See `mse list`, or give your own as file.py:function."
+    )
 
 
 def _from_file(spec: str, folder: Path) -> Any:

@@ -9,7 +9,9 @@ from mse.results.arrays import Outcome, UpdateLog, projection_arrays
 from operating_models.batch import Batch, Observers
 from operating_models.management.advice import Management
 from operating_models.management.policies import EFFORT_AT_FMSY, Policy
+from operating_models.management.shortcut import told
 from operating_models.projection import Projection
+from operating_models.true_stock import TrueStock
 
 
 def manage(batch: Batch, mp: Procedure, keep: Collection[str] = ()) -> Outcome:
@@ -55,6 +57,7 @@ class _Manager:
         self.advice = [
             Management(each.landings, setup.areas, setup.om.pstar or 0) for each in self._reach
         ]
+        self._truth: TrueStock | None = None
 
     def update(self, observers: Observers, projection: Projection, log: UpdateLog) -> None:
         """Observe, ask, and give the fleets their orders until the next update."""
@@ -63,7 +66,10 @@ class _Manager:
         data = [
             observers.observe(*each, year, by_fleet=mandate.by_fleet) for each in mandate.subjects
         ]
-        recs = self.adviser.advise(data)
+        if mandate.mp.reads_truth and self._truth is None:
+            self._truth = TrueStock(projection, self._reach[0])
+        with told(self._truth):
+            recs = self.adviser.advise(data)
         for rec, advice, reach in zip(recs, self.advice, self._reach, strict=True):
             advice.adopt(rec)
             projection.order(advice, reach, mandate.interval, exactly=is_exact)
@@ -71,7 +77,7 @@ class _Manager:
 
 
 def _first_memory(batch: Batch, mandate: Mandate) -> dict[str, Any]:
-    """Only a reference policy is told anything of the truth."""
+    """Only a reference policy is told the effort at FMSY."""
     if not isinstance(mandate.mp, Policy):
         return {}
     history = batch.future.places[mandate.subjects[0][0][0]].history

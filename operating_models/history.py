@@ -146,14 +146,17 @@ class StockHistory:
     @np.errstate(all="ignore")
     def yearly_points(self) -> dict[str, Array]:
         """By (sim, year): `yearly_` points of each year's schedules; `dynamic_` unfished ones."""
-        years = np.arange(self.setup.years)
-        proxies = proxy_points(self.fishery, self._equilibrium, self._recruits_per_spawner(), years)
-        yearly = stock_points(self.fishery, self.points) | self._unfished_equilibrium(years)
+        proxies = self.proxies(np.arange(self.setup.years))
+        yearly = stock_points(self.fishery, self.points) | self.unfished_equilibrium
         yearly |= {name: values for name, values in proxies.items() if values.dtype != bool}
         return {
             **{f"yearly_{name}": values for name, values in yearly.items()},
-            **{f"dynamic_{name}": values for name, values in self._dynamic_unfished().items()},
+            **{f"dynamic_{name}": values for name, values in self.dynamic_unfished.items()},
         }
+
+    def proxies(self, years: Array) -> dict[str, Array]:
+        """The per-recruit points of some years' schedules."""
+        return proxy_points(self.fishery, self._equilibrium, self._recruits_per_spawner(), years)
 
     def _or_realised(self, stated: Array) -> Array:
         """Shares that are not stated are those of the last year's removals, or else equal."""
@@ -200,7 +203,7 @@ class StockHistory:
     def _other_points(self) -> dict[str, Array]:
         fishery, values, now = self.fishery, self.values, self.setup.historical_years - 1
         year = np.array([now + self.setup.control.assessed])
-        proxies = proxy_points(fishery, self._equilibrium, self._recruits_per_spawner(), year)
+        proxies = self.proxies(year)
         points = {name: each[:, 0] for name, each in proxies.items()}
         points["generation_time"] = generation_time(fishery, now)
         rates = self.catchability[:, None] * fishery.effort
@@ -235,14 +238,15 @@ class StockHistory:
         series = self.record.populations
         return self.total(series["recruits"]) / self.fishery.spawning_total(series["ssb"])
 
-    def _unfished_equilibrium(self, years: Array) -> dict[str, Array]:
+    @functools.cached_property
+    def unfished_equilibrium(self) -> dict[str, Array]:
         """Where the stock would settle on the fixed stock-recruit curve; 0 if it would die out."""
         fishery, cohorts, ssb0 = (
             self.fishery,
             self._equilibrium.cohorts,
             self.values["ssb0"][:, None],
         )
-        totals = unfished_totals(fishery, years)
+        totals = unfished_totals(fishery, np.arange(self.setup.years))
         points = {name: self.total(totals[name]) for name in ("n0", "b0")}
         points |= {name: fishery.spawning_total(totals[name]) for name in ("spawners0", "ssb0")}
         points["vb0"] = vulnerable_total(totals["vb0"], self.catch_shares[:, None])
@@ -255,7 +259,8 @@ class StockHistory:
         has_surplus = self.total(self.points["msy"]) > 0
         return {name: np.where(has_surplus, values, 0.0) for name, values in points.items()}
 
-    def _dynamic_unfished(self) -> dict[str, Array]:
+    @functools.cached_property
+    def dynamic_unfished(self) -> dict[str, Array]:
         """The stock in every year had it never been fished."""
         fishery = self.fishery
         record = run_history(fishery, np.zeros_like(self.catchability), self.setup.years)

@@ -68,6 +68,8 @@ AT_CONSTANT_CATCH = Tolerance("Assessment projections at constant catch", 1e-3)
 RETROSPECTIVES = Tolerance("Retrospective series", 2e-3)
 MOHNS_RHO = Tolerance("Mohn's rho", absolute=0.002)
 SEQUENCES = Tolerance("Interim, projection and plain MPs: yearly TACs and what they keep", 2e-3)
+SHORTCUT_CALL = Tolerance("`Shortcut`: one call, given SAMtool's stock and draws", 1e-7)
+SHORTCUT_LOOP = Tolerance("`Shortcut` with bias, and `Perfect`, in a closed loop", 1e-3)
 
 # Catch-MSY
 ACCEPTED = Tolerance("Which runs are accepted")

@@ -160,15 +160,14 @@ def _assess(data: Data, ctx: Context, model: Model, diagnostic: str, rows: Array
     """Fit these rows, starting from their last estimates, and record how it went."""
     key = f"estimates of {model!r}"
     previous = ctx.memory[key][rows] if key in ctx.memory else None
-    fit = model.fit(data if len(rows) == data.nsim else data.select(rows), previous)
-    if model.built_in and fit.converged.any():
+    own = Context(ctx.sims[rows], reps=ctx.reps, year=ctx.year, seed=ctx.seed, subject=ctx.subject)
+    fit = model.fit(data if len(rows) == data.nsim else data.select(rows), previous, own)
+    if model.built_in and fit._fitted and fit.converged.any():
         estimates = fit._model("estimates").solution.estimates
         _remember(ctx, rows[fit.converged], **{key: estimates[fit.converged]})
     for name, values in _diagnostics(fit, diagnostic, fit.year[0] - data.year[0]).items():
         ctx.record(**{name: _spread(values, rows, data.nsim)})
-    return Reassessment(
-        fit, rows, Context(ctx.sims[rows], reps=ctx.reps, year=ctx.year, seed=ctx.seed)
-    )
+    return Reassessment(fit, rows, own)
 
 
 def _assess_if_due(
@@ -218,7 +217,7 @@ def _diagnostics(fit: Assessment, level: str, late_start: int) -> dict[str, Arra
     if level == "none":
         return {}
     values = {name: getattr(fit, name) for name in _SEARCH}
-    values |= {"latest_ssb": fit.ssb[:, -1], "latest_year": np.full(fit.nsim, fit.year[-1] + 1)}
+    values |= {"latest_ssb": fit.latest("ssb"), "latest_year": np.full(fit.nsim, fit.year[-1] + 1)}
     if level == "full":
         series = {name: getattr(fit, name)[:, : len(fit.year) + 1] for name in _SERIES}
         series |= {f"index_{n + 1}": fit.index[..., n] for n in range(fit.index.shape[2])}

@@ -80,6 +80,14 @@ def _years_and_sd(value: Any, name: str) -> tuple[int, float]:
     return whole(1)(years, f"The number of years in {name}"), sd
 
 
+def _error(value: Any, name: str) -> tuple[float, ...]:
+    sd, correlation, bias = error = numbers(ANY, 3)(value, name)
+    if sd < 0 or not -1 < correlation < 1 or bias <= 0:
+        allowed = "a log sd of at least 0, an autocorrelation between -1 and 1, and a bias above 0"
+        raise refusal(value, name, allowed)
+    return error
+
+
 def _age_or_auto(least: int) -> Check:
     check = optional(whole(least))
     return lambda value, name: None if str(value) == "auto" else check(value, name)
@@ -191,6 +199,12 @@ ARGUMENTS = {
     "fix_observation_sd": Argument("fix_sigma fix_sd", optional(flag)),
     "fix_process_sd": Argument("fix_tau", flag),
     "corrected": Argument("", flag),
+    # Models that add error to the truth
+    "method": Argument("", choice("B", "N", "RF")),
+    "biomass_error": Argument("B_err", _error),
+    "numbers_error": Argument("N_err", _error),
+    "recruitment_error": Argument("R_err", _error),
+    "f_error": Argument("F_err", _error),
     # Rules
     "status": Argument("OCP_type", choice(*_STATUSES)),
     "base_f": Argument("Ftarget_type", choice("FMSY", "F01", "Fmax", "FSPR", "abs")),

@@ -10,9 +10,10 @@ from mps.assessments.fields import FIELDS, RATIOS, AssessmentFields
 from mps.assessments.fit.problem import FitProblem
 from mps.assessments.fit.solution import Solution, Staggered, solve
 from mps.assessments.fit.starts import restarted
-from mps.assessments.fitted import FittedModel
+from mps.assessments.fitted import FittedModel, read_per_recruit
 from mps.assessments.plots import plot_assessment
-from mps.core.circumstances import in_loop
+from mps.core.arguments import choice
+from mps.core.circumstances import caution, in_loop
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import Field, as_floats
 from mps.numerics.arrays import Array, as_lists, read_only
@@ -101,6 +102,16 @@ class Assessment(AssessmentFields):
             raise InputError(f"{self.model} has no recruits, and so no F01, Fmax or F at an SPR.")
         return fitted.per_recruit(self.fmsy)
 
+    def reference_f(self, kind: str, spr: float = 0.4) -> Array:
+        """By simulation: "FMSY", "F01", "Fmax", or "FSPR" at this spawning potential ratio."""
+        if choice("FMSY", "F01", "Fmax", "FSPR")(kind, "The reference F") == "FMSY":
+            return self.fmsy
+        return self._per_recruit_f(kind, spr)
+
+    def latest(self, name: str) -> Array:
+        """The last value of a series, by simulation."""
+        return getattr(self, _field_named(name).name)[:, -1]
+
     def standard_error(self, name: str) -> Array:
         """Of a field or a parameter, by the delta method; NaN for a field that has none."""
         fitted = self._fitted
@@ -124,6 +135,13 @@ class Assessment(AssessmentFields):
         """One simulation's "status", "fit" to the data, or "residuals"."""
         return plot_assessment(self, kind, sim)
 
+    def _per_recruit_f(self, kind: str, spr: float) -> Array:
+        table = self.per_recruit
+        f = read_per_recruit(table, kind, spr)
+        message = f"{kind} lies at or beyond the end of the per-recruit table, and is only a guess"
+        caution(f >= table["f"][:, -1], message)
+        return f
+
     def _model(self, wanted: str) -> FittedModel:
         if self._fitted is None:
             raise InputError(f"An Assessment made from plain numbers has no {wanted}.")
@@ -141,12 +159,15 @@ class Assessment(AssessmentFields):
             if value is None and field.name in RATIOS:
                 series, level = (getattr(self, name) for name in RATIOS[field.name])
                 value = series / level[:, None]
-            if value is None and self._fitted is not None:
-                value = self._fitted.get(field.name)
+            if value is None:
+                value = self._estimate(field.name)
         if value is None:
             sizes = {"sim": self.nsim, "year": len(self.year), "start": len(self.year) + 1}
             value = np.full([sizes.get(dim, 0) for dim in field.dims], np.nan)
         return read_only(value)
+
+    def _estimate(self, name: str) -> Array | None:
+        return None if self._fitted is None else self._fitted.get(name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"An Assessment is read-only; use fit.replace({name}=...).")

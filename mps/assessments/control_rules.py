@@ -15,7 +15,6 @@ from mps.core.context import Context
 from mps.core.errors import InputError
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
-from mps.numerics.interpolation import read_off
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from mps.procedures.steps.advice import filter_tac
 
@@ -105,7 +104,7 @@ class _IcesRule(_Rule):
         return "FMSY" if self.target_f is None else "abs"
 
     def target(self, fit: Assessment) -> Array:
-        ssb, limit = fit.ssb[:, -1], first_given(fit.nsim, self.b_lim, fit.b_lim, 0.0)
+        ssb, limit = fit.latest("ssb"), first_given(fit.nsim, self.b_lim, fit.b_lim, 0.0)
         stated = (
             None if self.trigger_share else first_given(fit.nsim, self.b_trigger, fit.b_trigger)
         )
@@ -149,7 +148,7 @@ class _StatusRule(_Rule):
         multiplier = np.where(status > 0, np.interp(status, *self.corners()), np.nan)
         if self.base_f == "abs":
             return _own_rate(fit, multiplier)
-        return multiplier * _reference_f(fit, self.base_f, self.target_spr)
+        return multiplier * fit.reference_f(self.base_f, self.target_spr)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,29 +188,10 @@ class _Escapement(_StatusRule):
 
 def _status(fit: Assessment, kind: str, spr: float) -> Array:
     if kind.startswith("F_"):
-        return fit.f[:, -1] / _reference_f(fit, kind.removeprefix("F_"), spr)
+        return fit.latest("f") / fit.reference_f(kind.removeprefix("F_"), spr)
     if kind == "SSB_dSSB0":
-        return fit.ssb[:, -1] / fit.dynamic_ssb0[:, -1]
-    return getattr(fit, kind.lower())[:, -1]
-
-
-def _reference_f(fit: Assessment, kind: str, spr: float) -> Array:
-    if kind == "FMSY":
-        return fit.fmsy
-    table = fit.per_recruit
-    f = _per_recruit_f(table, kind, spr)
-    message = f"{kind} lies at or beyond the end of the per-recruit table, and is only a guess"
-    caution(f >= table["f"][:, -1], message)
-    return f
-
-
-def _per_recruit_f(table: dict[str, Array], kind: str, spr: float) -> Array:
-    if kind == "Fmax":
-        return table["f"][np.arange(len(table["f"])), table["ypr"].argmax(axis=1)]
-    if kind == "FSPR":
-        return read_off(table["f"], table["spr"], spr)
-    slopes = np.diff(table["ypr"], axis=1) / np.diff(table["f"], axis=1)
-    return read_off(table["f"][:, :-1], slopes, 0.1 * slopes[:, 0])
+        return fit.latest("ssb") / fit.latest("dynamic_ssb0")
+    return fit.latest(kind.lower())
 
 
 def _own_rate(fit: Assessment, f: Array) -> Array:

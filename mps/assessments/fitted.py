@@ -11,6 +11,7 @@ from mps.assessments.fit.problem import FitProblem
 from mps.assessments.fit.solution import Solution, Staggered
 from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
+from mps.numerics.interpolation import read_off
 
 LEAST_FMSY = 1e-4
 
@@ -102,6 +103,16 @@ class FittedModel:
         each = self.stock.equilibrium(f[..., None])
         ssb = each["ssb"][..., 0]
         return {"f": f, "spr": ssb / ssb[:, :1], "ypr": each["catch"][..., 0]}
+
+
+def read_per_recruit(table: dict[str, Array], kind: str, spr: float) -> Array:
+    """F01, Fmax or the F at an SPR, from a per-recruit table."""
+    if kind == "Fmax":
+        return table["f"][np.arange(len(table["f"])), table["ypr"].argmax(axis=1)]
+    if kind == "FSPR":
+        return read_off(table["f"], table["spr"], spr)
+    slopes = np.diff(table["ypr"], axis=1) / np.diff(table["f"], axis=1)
+    return read_off(table["f"][:, :-1], slopes, 0.1 * slopes[:, 0])
 
 
 def _totals(each: dict[str, Any]) -> dict[str, Array]:

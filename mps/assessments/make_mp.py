@@ -151,6 +151,8 @@ def _made(advise: Callable[..., Rec], methods: dict[str, Any], given: dict[str, 
     arguments = methods | spelt_out(given, _PUBLISHED_METHODS, "The MP")
     model, rule = _method(arguments.pop("model"), Model, models), arguments.pop("rule")
     if advise is advice.by_projection:
+        if model.reads_truth:
+            raise InputError(f"{model.name} has no dynamics to project; use make_MP with a rule.")
         caution(rule is not None, "A projection MP does not use its rule; set target_f instead")
     rule = None if advise is advice.by_projection else _method(rule, ControlRule, control_rules)
     adviser, name = ModelAndRule(advise, model, rule), arguments.pop("name", None)
@@ -162,6 +164,7 @@ def _made(advise: Callable[..., Rec], methods: dict[str, Any], given: dict[str, 
         controls=("tac",) if rule is None or rule.built_in else (),
         aliases=adviser.aliases,
         reps=1,
+        reads_truth=model.reads_truth,
         interval=None if advise is advice.by_rule else 1,
     ).using(**arguments)
     if name or advise is advice.by_rule:

@@ -122,6 +122,8 @@ class Method:
 class Model(Method):
     """An assessment model. Call it on data for an `Assessment`."""
 
+    reads_truth = False
+
     def __call__(self, data: Data, **arguments: Any) -> Assessment:
         if not isinstance(data, Data):
             raise InputError(f"{self.name} takes an mps.Data, not {type(data).__name__}.")
@@ -137,10 +139,14 @@ class Model(Method):
         """The fields of `Data` without which there is no fit."""
         return self.bound().needs if self.built_in else ()
 
-    def fit(self, data: Data, previous: Array | None = None) -> Assessment:
+    def fit(
+        self, data: Data, previous: Array | None = None, ctx: Context | None = None
+    ) -> Assessment:
         """Assess, starting from the estimates of an earlier fit if there are any."""
-        if not self.built_in:
-            return _with_stated_levels(self._from_user(data), data)
+        fit = self._assess(data, previous, ctx) if self.built_in else self._from_user(data)
+        return _with_stated_levels(fit, data)
+
+    def _assess(self, data: Data, previous: Array | None, ctx: Context | None) -> Assessment:
         with np.errstate(all="ignore"):
             options = self.bound()
             fit = solved(options.problems(data), data.name, previous)
@@ -154,7 +160,7 @@ class Model(Method):
                 f"In some fits of {self.name} the data say almost nothing of the stock's size: the"
                 " standard error of its logarithm exceeds 1, and the advice may be far off."
             )
-        return _with_stated_levels(fit, data)
+        return fit
 
     def _from_user(self, data: Data) -> Assessment:
         fit = self.bound()(data)

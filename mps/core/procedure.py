@@ -36,6 +36,7 @@ class Procedure:
         interval: years between its updates, if not the operating model's.
         scope: what each call advises on in a model with several stocks or fleets: a "complex", a
             "stock", a "fleet" on one stock, or every pair of them at once ("joint").
+        reads_truth: whether it is made with `mse.Shortcut` or `mse.Perfect`.
     """
 
     function: Callable[..., Rec]
@@ -50,6 +51,7 @@ class Procedure:
     reps: int = 100
     interval: int | None = None
     scope: str = "complex"
+    reads_truth: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "__doc__", self.description)

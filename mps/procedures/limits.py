@@ -70,7 +70,7 @@ def limit_tac(
         + _ABOUT,
         inner=inner,
         needs_of=getattr(inner, "needs_of", None),
-        **{field: getattr(inner, field) for field in shared},
+        **{field: getattr(inner, field) for field in (*shared, "reads_truth")},
     )
     return limited.using(**dict(zip(_LIMITS, (*changes, floor, ceiling), strict=True)))
 

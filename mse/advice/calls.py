@@ -21,7 +21,7 @@ _LEAST_VALID = 0.9
 
 def attempt(mp: Procedure, data: Data, reps: int, seed: int) -> tuple[Rec, str]:
     """The procedure's advice, and any doubts about it. An error becomes its reason for none."""
-    if mp.family == "reference":
+    if mp.family == "reference" or mp.reads_truth:
         return Rec(failure=["needs the true state of a simulated stock"]), ""
     if absent := lacking(mp, data):
         return Rec(failure=[f"needs {', '.join(absent)}"]), ""

@@ -88,7 +88,8 @@ def _seconds_each(om: "OperatingModel", mps: Iterable[Procedure], trials: int) -
     def projection(mp: Procedure) -> float:
         if isinstance(mp, Assignment):
             return fmean(map(projection, mp.leaves()))
-        update = 10e-3 if mp.family == "assessment" else 0.5e-3 if mp.per_sim else 0
+        is_fitted = mp.family == "assessment" and not mp.reads_truth
+        update = 10e-3 if is_fitted else 0.5e-3 if mp.per_sim else 0
         return om.projection_years * (year + update / (mp.interval or om.interval[0]))
 
     return len(om.pairs) * (history + trials * sum(map(projection, mps)))

@@ -22,7 +22,10 @@ _KINDS = {"tac": "tac", "effort": "effort", "open_areas": "area", "reallocation"
 
 def command(
     name: Annotated[
-        str | None, typer.Argument(help="An MP or preset to describe; or presets, examples, data.")
+        str | None,
+        typer.Argument(
+            help="An MP or preset to describe; or assessments, presets, examples, data."
+        ),
     ] = None,
     by: Annotated[
         str | None, typer.Option(help="Show only the names, grouped by family, control or data.")
@@ -41,7 +44,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """List the MPs, presets and examples, or describe one. Lists of values take commas."""
-    from mse.candidates import built_in
+    from mse.candidates import assessed, built_in, methods
 
     known = built_in()
     if name in (None, "mps"):
@@ -52,6 +55,10 @@ def command(
         _show_one(known[name], as_json)
     elif name == "data":
         _show_data(as_json)
+    elif name == "assessments":
+        _show_methods(*methods(), as_json)
+    elif mp := assessed(f"{name}_HCR_MSY" if name in methods()[0] else str(name)):
+        _show_one(mp, as_json)
     else:
         _show_presets(str(name), known, as_json)
 
@@ -114,7 +121,8 @@ def _show_many(chosen: Sequence[Procedure], by: str | None, as_json: bool) -> No
             typer.echo(f"  {mp.name:<{width}}  {'+'.join(_control_kinds(mp)):<8}  {mp.summary}")
     typer.echo(
         f"\n{len(chosen)} MP(s). `mse list NAME` describes one. "
-        "See also `mse list presets`, `mse list examples` and `mse list data`.",
+        "See also `mse list assessments`, `mse list presets`, `mse list examples` and "
+        "`mse list data`.",
         err=True,
     )
 
@@ -139,6 +147,21 @@ def _show_one(mp: Procedure, as_json: bool) -> None:
         if rows:
             typer.echo()
             print_table(header, rows, left=3)
+
+
+def _show_methods(models: Mapping[str, Any], rules: Mapping[str, Any], as_json: bool) -> None:
+    """Print the assessment models and the control rules, of which any pair makes an MP."""
+    tables = {
+        kind: {name: each.__doc__.partition("\n")[0] for name, each in methods.items()}
+        for kind, methods in (("models", models), ("rules", rules))
+    }
+    if as_json:
+        print_json(tables)
+        return
+    for header, table in zip(("Model", "Rule"), tables.values(), strict=True):
+        print_table([header, "What it is"], table.items(), left=2)
+        typer.echo()
+    typer.echo("Join one of each to name an MP, as in `mse list VPA_HCR40_10`.", err=True)
 
 
 def _facts(mp: Procedure) -> dict[str, Any]:
@@ -201,7 +224,14 @@ def _show_presets(name: str, mp_names: Iterable[str], as_json: bool) -> None:
     tables = {"model": examples, **presets}
     found = {section: table[name] for section, table in tables.items() if name in table}
     if not found and name not in ("examples", "presets"):
-        known = [*mp_names, "presets", "examples", "data", *(k for t in tables.values() for k in t)]
+        known = [
+            *mp_names,
+            "assessments",
+            "presets",
+            "examples",
+            "data",
+            *(k for t in tables.values() for k in t),
+        ]
         raise InputError(f"There is no MP, preset or example {name!r}.{did_you_mean(name, known)}")
     if as_json:
         print_json({"examples": examples, "presets": presets}.get(name, found))

@@ -37,7 +37,9 @@ class AgeDynamics(StockDynamics):
 
     def _selection(self, given: Any) -> Any:
         oldest = given.weight.shape[-1] - 1
-        return selection_at(np.arange(oldest + 1.0), given.selection_shape, oldest)
+        return _peaking_at_one(
+            _selection_at(np.arange(oldest + 1.0), given.selection_shape, oldest)
+        )
 
     def _weigh_selection(self, given: Any) -> None:
         self.vulnerable_weight = self.selection * self.weight
@@ -145,7 +147,8 @@ class UnevenAges(AgeDynamics):
         return values.cumsum(axis=-1)[..., -1:]
 
     def _selection(self, given: Any) -> Any:
-        return selection_at(given.age_class, given.selection_shape, given.age_class[..., -1:])
+        age, shape = given.age_class, given.selection_shape
+        return _peaking_at_one(self.is_used * _selection_at(age, shape, age[..., -1:]))
 
     def _older(self, survivors: Any) -> Any:
         staying = self.is_plus[..., 1:] * survivors[..., 1:]
@@ -163,16 +166,18 @@ def age_classes(last: Array) -> dict[str, Array]:
     return {"age_class": np.minimum(each, end), "is_used": each <= end, "is_plus": each == end}
 
 
-def selection_at(age: Any, x: Any, oldest: Any) -> Any:
-    """Logistic from two parameters, or domed from four; 1 at its peak."""
+def _selection_at(age: Any, x: Any, oldest: Any) -> Any:
+    """Logistic from two parameters, or domed from four."""
     full, rise = 0.75 * oldest * sigmoid(x[..., 0:1]), np.exp(x[..., 1:2])
     if x.shape[-1] == 2:
-        selection = growth.logistic(age, full - rise, full)
-    else:
-        decline = full + (oldest - full) * sigmoid(x[..., 2:3])
-        young = np.minimum(age - full, 0.0) / rise
-        old = np.maximum(age - decline, 0.0) / (oldest - decline)
-        selection = np.exp(math.log(0.5) * young * young + np.log(sigmoid(x[..., 3:4])) * old * old)
+        return growth.logistic(age, full - rise, full)
+    decline = full + (oldest - full) * sigmoid(x[..., 2:3])
+    young = np.minimum(age - full, 0.0) / rise
+    old = np.maximum(age - decline, 0.0) / (oldest - decline)
+    return np.exp(math.log(0.5) * young * young + np.log(sigmoid(x[..., 3:4])) * old * old)
+
+
+def _peaking_at_one(selection: Any) -> Any:
     return selection / largest(selection)
 
 
