@@ -33,6 +33,7 @@ GROUPS = {
     "mse.sweeps": "Sweeps",
     "mse.tuning": "Tuning",
     "mse.from_assessment": "Models from assessments",
+    "operating_models.management": "Assessments that add error to the truth",
     "mps.core": "Data, advice and procedures",
     "mps.catalogue": "Built-in procedures",
     "mps.procedures": "Built-in procedures",

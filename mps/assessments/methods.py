@@ -99,9 +99,11 @@ class Method:
 
     def bound(self) -> Any:
         """A built-in method's checked options, or a user's function with its settings."""
-        if self.built_in:
-            return self.function(**checked(self.arguments))
-        return functools.partial(self.function, **self.settings)
+        return self._options if self.built_in else functools.partial(self.function, **self.settings)
+
+    @functools.cached_property
+    def _options(self) -> Any:
+        return self.function(**checked(self.arguments))
 
     def caution_of_idle(self) -> None:
         """Warn of each argument that was set, and has no effect beside the others."""

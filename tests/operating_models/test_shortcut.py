@@ -35,7 +35,7 @@ def example():
 
 def several(name):
     slots = reference(f"several/{name}.mom.json")
-    return mse.OperatingModel.from_openmse(slots).replace(interval=1, corrected=True)
+    return mse.OperatingModel.from_openmse(slots).replace(interval=1, corrected=True, imp="perfect")
 
 
 def assessed(history, model, rule=mps.HCR_MSY):
@@ -132,7 +132,7 @@ def test_only_the_uncorrected_fmsy_is_biased():
 def test_perfect_advice_brings_the_f_that_it_aims_for(changes):
     history = mse.simulate(steady(interval=1).replace(**changes))
     last = assessed(history, mse.Perfect, HALF)[0][-1]
-    assert_close(last.f_fmsy[:, 20:], np.full((6, 11), 0.5), 0.002)
+    assert_close(last.f_fmsy[:, -11:], np.full((6, 11), 0.5), 0.002)
 
 
 @pytest.mark.parametrize(
