@@ -35,7 +35,7 @@ def example():
 
 def several(name):
     slots = reference(f"several/{name}.mom.json")
-    return mse.OperatingModel.from_openmse(slots).replace(interval=1, corrected=True, imp="perfect")
+    return mse.OperatingModel.from_openmse(slots).replace(interval=1, corrected=True)
 
 
 def assessed(history, model, rule=mps.HCR_MSY):
@@ -148,7 +148,7 @@ def test_without_error_any_model_is_seen_as_it_is(name):
         true = np.hstack([result.hist_ssb, result.ssb])
         assert_close(fits[-1].ssb[:, :-1], true[:, :-1], 1e-9, name=method)
         assert_close(fits[-1].ssb[:, -1], true[:, -1], 0.1, name=method)
-    assert_close(fits[-1].latest("f_fmsy"), np.full(result.sizes["sim"], 0.5), 0.06)
+    assert_close(fits[-1].f_fmsy[:, -10:].mean(axis=1), np.full(result.sizes["sim"], 0.5), 0.06)
 
 
 def test_each_fleet_gets_its_part():
