@@ -7,12 +7,15 @@ import numpy as np
 
 from mps.assessments.common import life_history
 from mps.assessments.common.dynamics import State
-from mps.assessments.common.likelihood import SMALLEST
+from mps.assessments.common.likelihood import SMALLEST, misfit
 from mps.assessments.common.observations import first_given
 from mps.assessments.common.options import RecruitmentOptions, settled
 from mps.assessments.models.delay_difference import DelayDifference, DelayDynamics
 from mps.core.data import Data
 from mps.numerics.arrays import Array
+
+_LARGEST_SHARE = 0.99
+_LEAST_TAKEN = 0.9
 
 
 class ContinuousDynamics(DelayDynamics):
@@ -51,13 +54,16 @@ class ContinuousDynamics(DelayDynamics):
         )
 
     def f_for_catch(self, state: State, catch: Any, iterations: int) -> tuple[Any, Any]:
-        """F is not capped. A catch above the biomass leaves it, and so the penalty, undefined."""
+        """F is not capped. A year's catch can exceed the biomass, where SAMtool has no F at all;
+        there a catch that is not taken has a penalty."""
         wanted = np.maximum(catch, SMALLEST)
         share = wanted / state[0]
-        f = np.maximum(-np.log(1.0 - share), share)
+        f = np.maximum(-np.log(1.0 - np.minimum(share, _LARGEST_SHARE)), share)
         for _ in range(iterations - 1):
             f = f * wanted / self.catch(state, f)
-        return (catch > SMALLEST) * f, 0.0 * f
+        shortfall = np.minimum(self.catch(state, f) / wanted - _LEAST_TAKEN, 0.0)
+        penalty = (share > _LARGEST_SHARE) * misfit(shortfall, 0.01)
+        return (catch > SMALLEST) * f, penalty
 
 
 @dataclass(frozen=True, kw_only=True)

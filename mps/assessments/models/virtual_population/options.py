@@ -21,6 +21,7 @@ from mps.assessments.models.catch_at_age.options import (
     selection_parameter,
 )
 from mps.assessments.models.virtual_population.model import CohortDynamics, objective
+from mps.core.circumstances import caution
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
@@ -74,7 +75,10 @@ class VirtualPopulation(RecruitmentOptions):
 
     def problems(self, data: Data) -> list[FitProblem]:
         """Each simulation has its own age classes in all of them, so that their arrays line up."""
-        spans = [(seen, age_samples(seen, self.label, None)) for seen in observe(data, self.needs)]
+        spans = [
+            (seen, age_samples(seen, self.label, None))
+            for seen in observe(_from_first_sample(data), self.needs)
+        ]
         ages = np.max([self._age_range(*span) for span in spans], axis=0)
         return [self._posed(*span, *ages) for span in spans]
 
@@ -146,6 +150,17 @@ class VirtualPopulation(RecruitmentOptions):
             "log_f_ratio": Parameter(f_ratio, not self.fix_f_ratio),
             "selection_shape": selection,
         }
+
+
+def _from_first_sample(data: Data) -> Data:
+    """Without the catches before it, since a cohort's later years do not rest on its earlier."""
+    sampled = (data.padded("catch_at_age") > 0).any(axis=2)[:, : data.catch.shape[1]]
+    is_early = (sampled.cumsum(axis=1) == 0) & sampled.any(axis=1, keepdims=True)
+    if not is_early.any():
+        return data
+    is_cut = (is_early & (data.catch > 0)).any(axis=1)
+    caution(is_cut, "VPA leaves out the years before the first catch_at_age")
+    return data.replace(catch=np.where(is_early, np.nan, data.catch))
 
 
 def _filled(caught: Array, known: dict[str, Array]) -> Array:

@@ -122,7 +122,8 @@ def test_a_depletion_that_cannot_be_reached_is_named():
         mps.SSS(closed, dep=0.05)
 
 
-def test_continuous_delay_difference():
+@pytest.mark.parametrize(("M", "F"), [(M, F), (2.0, 3 * F)], ids=["usual", "catch above biomass"])
+def test_continuous_delay_difference(M, F):
     rate = usual_fit("cDD")._fitted.problem.known["weight_growth_rate"][0]
     heaviest, young = 1e-5 * 80**3, WEIGHT[3]
     b0 = R0 * (young + rate * heaviest / M) / (M + rate)
@@ -138,7 +139,8 @@ def test_continuous_delay_difference():
         born.append(recruits(state[0], b0, "BH"))
         state = end
     catch, biomass = np.transpose(rows)
-    fit = mps.cDD(mps.Data(**BIOLOGY, catch=catch, index=biomass * noise(6, 0.02)), corrected=True)
+    data = mps.Data(**BIOLOGY, catch=catch, index=biomass * noise(6, 0.02))
+    fit = mps.cDD(data, corrected=True, start={"M": M})
     assert_close(fit.r0[0], R0, 0.02)
     assert_close(fit.biomass[0, :-1], biomass, 0.05)
     first = mps.projection(fit, years=1, replicates=1).catch[:, 0]
@@ -152,6 +154,13 @@ def test_a_virtual_population_passes_closed_years(closed):
     fit = mps.VPA(data, min_age=1)
     assert_close(fit.ssb[0, :-1], ssb, 0.08)
     assert_close(fit.f[0], f, 0.1, 2e-4)
+
+
+def test_a_virtual_population_starts_with_its_samples():
+    data, ssb, _ = age_stock()
+    with pytest.warns(mps.InputWarning, match="leaves out the years before"):
+        fit = mps.VPA(data.replace(catch_at_age=data.catch_at_age[:, 15:]), min_age=1)
+    assert_close(fit.ssb[0, :-1], ssb[15:], 0.06)
 
 
 def test_corrected_cohorts_add_up():
@@ -220,7 +229,12 @@ def test_retrospective_and_plots(name):
         (lambda data: mps.SCA_RWM(data, M_bounds=(0.3, 0.4)), "must lie between"),
         (lambda data: mps.SCA_RWM(data, refyear=41), "reference_years"),
         (lambda data: mps.VPA(data, min_age=5, max_age=6), "at least min_age"),
-        (lambda data: mps.VPA(data.replace(catch_at_age=data.catch_at_age[:, 3:])), "every year"),
+        (
+            lambda data: mps.VPA(
+                data.replace(catch_at_age=data.catch_at_age * (F < 0.44)[:, None])
+            ),
+            "every year",
+        ),
     ],
 )
 def test_bad_input_is_named(call, words):
