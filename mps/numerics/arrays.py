@@ -26,7 +26,8 @@ def read_only(values: Array) -> Array:
 
 def dense(values: Any) -> Array:
     """A writable, C-ordered array of floats, so that a kernel needs only one signature."""
-    return np.require(values, float, ["C", "W"])
+    array = np.asarray(values, float, order="C")
+    return array if array.flags.writeable else array.copy()
 
 
 def mean_present(values: Array, axis: int = -1) -> Array:

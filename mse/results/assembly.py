@@ -75,7 +75,7 @@ class Assembly:
         }
         for caution in cautions:
             warn(caution)
-        return xr.Dataset(variables, attrs=attrs).assign_coords(self._coordinates(variables))
+        return xr.Dataset(variables, self._coordinates(variables), attrs)
 
     def _add_outcome(self, mp: str, sims: slice, outcome: Outcome) -> None:
         total, row = self._totals[mp], list(self._chosen).index(mp)
