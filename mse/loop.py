@@ -5,6 +5,7 @@ from typing import Any
 
 from mps.core.procedure import Procedure
 from mse.adviser import Adviser, Mandate, mandates
+from mse.parallel.progress import under_way
 from mse.results.arrays import Outcome, UpdateLog, projection_arrays
 from operating_models.batch import Batch, Observers
 from operating_models.management.advice import Management
@@ -27,6 +28,7 @@ def manage(batch: Batch, mp: Procedure, keep: Collection[str] = ()) -> Outcome:
             if year % manager.mandate.interval == 0:
                 manager.update(observers, projection, log)
         projection.advance(next_update)
+        under_way(len(batch.sims) / len(updates))
 
     return Outcome(
         log.arrays | projection_arrays(projection, observers, keep),

@@ -13,7 +13,7 @@ from mse.adviser import mandates
 from mse.candidates import DEFAULT_MPS, Specs, choose_mps
 from mse.history import History
 from mse.memory import check_history, check_result
-from mse.parallel.progress import progress_bar
+from mse.parallel.progress import counted_early, progress_bar
 from mse.parallel.workers import Workers, shared_out
 from mse.results.arrays import PartResult, checked_keep
 from mse.results.assembly import Assembly
@@ -37,6 +37,7 @@ def run(
     chunk_size: int | None = None,
     keep: str | Iterable[str] = (),
     progress: bool | None = None,
+    sim: int | None = None,
 ) -> xr.Dataset:
     """Test MPs in closed loop. It equals `project(simulate(om), mps)`, in bounded memory.
 
@@ -48,20 +49,33 @@ def run(
         scheduler: a Dask client or scheduler address, to use a cluster instead.
         chunk_size: simulations worked on at once. Like `jobs`, it changes no number.
         keep: any of "at_age", "data" and "reference_points", for more detail in the result.
-        progress: whether to show a progress bar; by default, on a terminal.
+        progress: whether to show a progress bar; by default, in a terminal or a notebook.
+        sim: the number of one simulation, to replay alone with the numbers that it has in any run.
+
+    Example:
+        >>> om = mse.load_om("example").replace(nsim=8, projection_years=10)
+        >>> result = mse.run(om, ["curE", "AvC"])
+        >>> result["ssb"].shape
+        (2, 8, 10)
+        >>> mse.run(om, ["curE", "AvC"], sim=5)["ssb"].equals(result["ssb"].sel(sim=[5]))
+        True
     """
-    setup, nsim = prepare(om, nsim, seed)
+    if sim is not None and nsim is not None:
+        raise InputError("sim replays one simulation alone, so nsim cannot be given with it.")
+    only = None if sim is None else whole_number(sim, "sim", least=0)
+    setup, nsim = prepare(om, nsim if only is None else 1, seed)
     chosen, keep = scheduled(om, mps), checked_keep(keep)
     check_result(setup, nsim, len(chosen), keep)
     with Workers(jobs, scheduler) as workers:
         ranges = chunks(setup, nsim, workers.count, chunk_size)
+        ranges = ranges if only is None else [range(only, only + 1)]
         if scheduler is None and workers.count == 1:
             batches = (simulate_batch(setup, sims) for sims in ranges)
             parts = workers.heeding(_in_turn(batches, chosen, keep))
         else:
             tasks = [partial(run_batch, setup, sims, chosen, keep) for sims in ranges]
             parts = workers.run(tasks, warm_up=partial(run_batch, setup, range(1), chosen, keep))
-        return _assemble(setup, nsim, chosen, parts, progress)
+        return _assemble(Assembly(setup, nsim, chosen, only), parts, nsim * len(chosen), progress)
 
 
 def simulate(
@@ -74,7 +88,13 @@ def simulate(
     chunk_size: int | None = None,
     progress: bool | None = None,
 ) -> History:
-    """Simulate the historical years and find the reference points. The arguments are `run`'s."""
+    """Simulate the historical years and find the reference points. The arguments are `run`'s.
+
+    Example:
+        >>> history = mse.simulate(mse.load_om("example"), nsim=4)
+        >>> mse.project(history, "AvC")["catch"].dims
+        ('mp', 'sim', 'year')
+    """
     setup, nsim = prepare(om, nsim, seed)
     check_history([(setup, nsim)])
     batches, missed = [], np.zeros(len(setup.stocks), int)
@@ -115,7 +135,8 @@ def project(
             for share in shares
         ]
         parts = workers.run(tasks, warm_up=partial(run_batch, setup, range(1), chosen, keep))
-        return _assemble(setup, history.nsim, chosen, parts, progress)
+        assembly = Assembly(setup, history.nsim, chosen)
+        return _assemble(assembly, parts, history.nsim * len(chosen), progress)
 
 
 def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[ModelSetup, int]:
@@ -160,14 +181,10 @@ def _in_turn(
 
 
 def _assemble(
-    setup: ModelSetup,
-    nsim: int,
-    chosen: Mapping[str, Procedure],
-    parts: Iterable[PartResult],
-    progress: bool | None,
+    assembly: Assembly, parts: Iterable[PartResult], total: int, progress: bool | None
 ) -> xr.Dataset:
-    assembly = Assembly(setup, nsim, chosen)
-    with progress_bar("Projecting", nsim * len(chosen), progress) as advance:
+    """Progress is counted in projections: one for each MP and simulation."""
+    with progress_bar("Projecting", total, progress) as bar, counted_early(bar) as advance:
         for part in parts:
             assembly.add(part)
             advance((part.sims.stop - part.sims.start) * len(part.outcomes))

@@ -1,14 +1,16 @@
 """A progress bar, in a terminal or a notebook."""
 
 import contextlib
+import contextvars
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 
-Advance = Callable[[int], None]
+Advance = Callable[[float], None]
 
 _SECONDS_BETWEEN_DRAWINGS = 0.2
+_LISTENER: contextvars.ContextVar[Advance] = contextvars.ContextVar("listener")
 
 
 def progress_bar(
@@ -20,6 +22,34 @@ def progress_bar(
     if not shown:
         return contextlib.nullcontext(lambda done: None)
     return (_in_notebook if _is_notebook() else _in_terminal)(description, total)
+
+
+@contextlib.contextmanager
+def counted_early(advance: Advance) -> Iterator[Advance]:
+    """Let work in this process move a bar as it goes. Gives the function to call when it ends."""
+    counted = 0.0
+
+    def meanwhile(done: float) -> None:
+        nonlocal counted
+        counted += done
+        advance(done)
+
+    def at_end(done: float) -> None:
+        nonlocal counted
+        advance(done - counted)
+        counted = 0.0
+
+    token = _LISTENER.set(meanwhile)
+    try:
+        yield at_end
+    finally:
+        _LISTENER.reset(token)
+
+
+def under_way(done: float) -> None:
+    """Tell of a step in a piece of work, if a bar is listening."""
+    if listener := _LISTENER.get(None):
+        listener(done)
 
 
 def _is_notebook() -> bool:
@@ -50,9 +80,9 @@ def _in_notebook(description: str, total: int) -> Iterator[Advance]:
         }
 
     output = display(drawing(0), raw=True, display_id=True)
-    finished, drawn_at = 0, -math.inf
+    finished, drawn_at = 0.0, -math.inf
 
-    def advance(done: int) -> None:
+    def advance(done: float) -> None:
         nonlocal finished, drawn_at
         finished += done
         if time.monotonic() - drawn_at > _SECONDS_BETWEEN_DRAWINGS:

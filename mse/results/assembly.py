@@ -36,8 +36,11 @@ _Described = tuple[tuple[str, ...], Array, dict[str, Any]]
 class Assembly:
     """Each part is copied straight into the final arrays, so no second copy is ever held."""
 
-    def __init__(self, setup: ModelSetup, nsim: int, chosen: Mapping[str, Procedure]) -> None:
-        self._setup, self._nsim, self._chosen = setup, nsim, chosen
+    def __init__(
+        self, setup: ModelSetup, nsim: int, chosen: Mapping[str, Procedure], only: int | None = None
+    ) -> None:
+        """`only` is the number of a simulation that is replayed alone."""
+        self._setup, self._nsim, self._chosen, self._only = setup, nsim, chosen, only
         self._history: dict[str, Array] = {}
         self._projected: dict[str, Array] = {}
         self._totals = {name: Outcome({}) for name in chosen}
@@ -46,16 +49,17 @@ class Assembly:
 
     def add(self, part: PartResult) -> None:
         """Take one part."""
-        if part.history:
+        rows = part.sims if self._only is None else slice(1)
+        if part.history and self._only is None:
             self._missed += part.history["depletion_missed"].sum(axis=0)
             check_depletion(self._setup, self._missed, self._nsim)
         self._notes.update(part.notes)
         for name, values in part.history.items():
             if name not in self._history:
                 self._history[name] = np.empty((self._nsim, *values.shape[1:]), values.dtype)
-            self._history[name][part.sims] = values
+            self._history[name][rows] = values
         for mp, outcome in part.outcomes.items():
-            self._add_outcome(mp, part.sims, outcome)
+            self._add_outcome(mp, rows, outcome)
 
     def dataset(self) -> xr.Dataset:
         """The result. Whatever is doubtful in it is raised as a warning, and stored in it too."""
@@ -73,6 +77,8 @@ class Assembly:
         attrs = provenance(self._setup, self._nsim, self._chosen) | {
             "warnings": json.dumps(cautions)
         }
+        if self._only is not None:
+            attrs["replayed_sim"] = self._only
         for caution in cautions:
             warn(caution)
         return xr.Dataset(variables, self._coordinates(variables), attrs)
@@ -183,7 +189,7 @@ class Assembly:
         setup = self._setup
         known = {
             "mp": np.array(list(self._chosen), str),
-            "sim": np.arange(self._nsim),
+            "sim": np.arange(self._nsim) + (self._only or 0),
             "year": setup.calendar[setup.historical_years :],
             "hist_year": setup.calendar[: setup.historical_years],
             "model_year": setup.calendar,

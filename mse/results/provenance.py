@@ -33,6 +33,12 @@ def provenance(setup: ModelSetup, nsim: int, chosen: Mapping[str, Procedure]) ->
 
 def description(mp: Procedure) -> str:
     """The MP's summary; or its changed arguments, since a summary tells of the default ones."""
+    if (
+        (own := _BUILT_IN.get(mp.name))
+        and own.function is mp.function
+        and own.settings is mp.settings
+    ):
+        return mp.summary
     originals = [each for each in _BUILT_IN.values() if mp.summary.startswith(each.summary)]
     original = min(
         originals,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mps.numerics.arrays import Array
-from mps.numerics.compiling import inlined_step, step, summing_step
+from mps.numerics.compiling import inlined_step, summing_step
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.arrays import Work
 

@@ -116,3 +116,12 @@ def mixed_run(**options):
 def test_a_mixed_model_is_the_same_in_any_run(options):
     other = mixed_run(**options)
     assert_same_bits(other, mixed_run().sel(sim=other.sim))
+
+
+@pytest.mark.parametrize("model", ["example", "mixed_fishery"])
+def test_one_simulation_is_replayed_alone(model):
+    om = mse.load_om(model).replace(nsim=5, projection_years=4)
+    alone, whole = mse.run(om, ["AvC", "Itarget1"], sim=3), mse.run(om, ["AvC", "Itarget1"])
+    assert alone.equals(whole.sel(sim=[3]))
+    with pytest.raises(mse.InputError, match="nsim cannot be given"):
+        mse.run(om, "AvC", sim=3, nsim=5)

@@ -42,6 +42,7 @@ def command(
     ] = None,
     nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the model's.")] = None,
     seed: Annotated[int | None, typer.Option(help="Seed. Default: the model's.")] = None,
+    sim: Annotated[int | None, typer.Option(help="Replay only this simulation, from 0.")] = None,
     projection_years: Annotated[
         int | None, typer.Option(help="Years to project. Default: the model's.")
     ] = None,
@@ -71,11 +72,14 @@ def command(
         check_folder(out, [] if overwrite else RESULT_FILES)
     chosen = choose_mps(DEFAULT_MPS if mps is None else mps)
     if jobs is None:
-        jobs = workers_worth_starting([model], chosen, nsim)
-    result = mse.run(model, chosen, nsim=nsim, seed=seed, jobs=jobs, scheduler=scheduler, keep=keep)
+        jobs = workers_worth_starting([model], chosen, nsim if sim is None else 1)
+    result = mse.run(
+        model, chosen, nsim=nsim, seed=seed, sim=sim, jobs=jobs, scheduler=scheduler, keep=keep
+    )
     options = {
         "mps": mps,
-        "nsim": result.nsim,
+        "nsim": result.nsim if sim is None else None,
+        "sim": sim,
         "seed": result.seed,
         "projection-years": projection_years,
         "name": name,

@@ -5,7 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
+import mse
 from mse.parallel import progress
+from tests.models import small
 
 
 @pytest.fixture
@@ -35,3 +37,10 @@ def test_it_can_be_hidden(drawings):
     with progress.progress_bar("Tuning", 4, False) as advance:
         advance(1)
     assert drawings == []
+
+
+def test_the_bar_moves_within_one_mp(drawings):
+    mse.run(small(projection_years=4, interval=1), ["curE", "AvC"])
+    shares = [int(text.split()[1].rstrip("%")) for text in drawings if text]
+    assert sorted(set(shares)) == [0, 12, 25, 38, 50, 62, 75, 88, 100]
+    assert shares == sorted(shares)
