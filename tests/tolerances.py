@@ -71,6 +71,21 @@ SEQUENCES = Tolerance("Interim, projection and plain MPs: yearly TACs and what t
 SHORTCUT_CALL = Tolerance("`Shortcut`: one call, given SAMtool's stock and draws", 1e-7)
 SHORTCUT_LOOP = Tolerance("`Shortcut` with bias, and `Perfect`, in a closed loop", 1e-3)
 
+# Conditioning
+LIFE_HISTORY = Tolerance("Life history and bins taken from the model", 1e-8, 1e-8)
+RCM_OBJECTIVE = Tolerance("Objective and its parts at stated parameters", 1e-7, 1e-7)
+RCM_STATED = Tolerance("SSB, F, catch and catchability at those parameters", 1e-8, 1e-14)
+RCM_GRADIENT = Tolerance("Gradient there", 1e-4, 1e-4)
+RCM_SERIES = Tolerance("All series and the returned model at SAMtool's optimum", 1e-6, 1e-12)
+RCM_OPTIMUM = Tolerance("Objective at our own optimum", absolute=1e-4)
+RCM_ESTIMATES = Tolerance("SSB, R0 and depletion there", 1e-3)
+RCM_HOCKEY = Tolerance("The same for the hockey stick, whose objective has kinks", 2e-2)
+RCM_ERRORS = Tolerance("Standard errors of a conditioning", 2e-2, 1e-12)
+RCM_PEELS = Tolerance("Retrospective series of a conditioning", 2e-3)
+RCM_RHO = Tolerance("Their Mohn's rho", absolute=0.002)
+RCM_PROFILE = Tolerance("Profiles of the objective and its parts", absolute=0.02)
+RCM_REPLAY = Tolerance("SSB and catch of the returned model, simulated, against the fit's", 1e-9)
+
 # Catch-MSY
 ACCEPTED = Tolerance("Which runs are accepted")
 CATCH_MSY = Tolerance("Parameters, resampled catches and MSY quantities", 1e-8)
@@ -110,18 +125,3 @@ ICES_SLOTS = Tolerance("A real `FLStock` and real Lowestoft files: the arrays", 
 ICES_HISTORY = Tolerance("Their SSB, catch and mean F, against a separate calculation", 1e-6)
 
 ROWS = {each.name: each for each in list(globals().values()) if isinstance(each, Tolerance)}
-
-# Conditioning
-LIFE_HISTORY = Tolerance("Life history and bins taken from the model", 1e-8, 1e-8)
-RCM_OBJECTIVE = Tolerance("Objective and its parts at stated parameters", 1e-7, 1e-7)
-RCM_STATED = Tolerance("SSB, F, catch and catchability at those parameters", 1e-8, 1e-14)
-RCM_GRADIENT = Tolerance("Gradient there", 1e-4, 1e-4)
-RCM_SERIES = Tolerance("All series and the returned model at SAMtool's optimum", 1e-6, 1e-12)
-RCM_OPTIMUM = Tolerance("Objective at our own optimum", absolute=1e-4)
-RCM_ESTIMATES = Tolerance("SSB, R0 and depletion there", 1e-3)
-RCM_HOCKEY = Tolerance("The same for the hockey stick, whose objective has kinks", 2e-2)
-RCM_ERRORS = Tolerance("Standard errors of a conditioning", 2e-2, 1e-12)
-RCM_PEELS = Tolerance("Retrospective series of a conditioning", 2e-3)
-RCM_RHO = Tolerance("Their Mohn's rho", absolute=0.002)
-RCM_PROFILE = Tolerance("Profiles of the objective and its parts", absolute=0.02)
-RCM_REPLAY = Tolerance("SSB and catch of the returned model, simulated, against the fit's", 1e-9)

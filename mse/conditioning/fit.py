@@ -44,7 +44,8 @@ def condition(
         om: a model, its file or an example's name; or a dict of an openMSE model's slots, or of
             arrays by age.
         data: a file, a folder of tables, a `Data`, or a dict of the slots of an `RCMdata`.
-        merge_fleets: False keeps the fleets apart, in a model of several fleets.
+        merge_fleets: False keeps the fleets apart, in a model of several fleets whose `surveys`
+            are those that were fitted.
         name: the worksheet, or the object of an R workspace, that holds the data.
         jobs (cores): worker processes; -1 for every core.
         scheduler: a Dask scheduler's address, or a client.

@@ -15,7 +15,7 @@ from mps.assessments.diagnostics import Retrospective, retrospective
 from mps.assessments.fit import newton
 from mps.assessments.fit.problem import FitProblem
 from mps.assessments.models.conditioning import estimates as variables
-from mps.assessments.models.conditioning.conversions import real_data
+from mps.assessments.models.conditioning.conversions import fitted_surveys, real_data
 from mps.assessments.models.conditioning.data import FIELDS, ConditioningData, blank_arrays
 from mps.assessments.models.conditioning.options import Conditioning
 from mps.assessments.models.conditioning.problem import posed
@@ -61,7 +61,7 @@ class ConditionedModel:
     cautions: tuple[str, ...]
 
     def __init__(self, inputs: Inputs, estimates: dict[str, Array], merge_fleets: bool) -> None:
-        self._inputs, self._merged = inputs, merge_fleets or len(inputs.data.fleets) == 1
+        self._inputs, self._merged = inputs, merge_fleets
         kept = _kept(estimates, inputs.flags)
         self._all = _dataset(estimates, inputs, self._problem).assign(kept=("sim", kept))
         self.estimates = self._all.drop_vars("kept").isel(sim=kept)
@@ -192,11 +192,17 @@ class ConditionedModel:
         every = list(range(len(data.fleets)))
         groups = {"": every} if self._merged else {data.fleets[at]: [at] for at in every}
         selection = fits["index_selection"][:, -1] if data.surveys else np.empty(0)
+        surveys = {} if self._merged else dict(fitted_surveys(data, options.indices, fits))
+        if inputs.is_from_data and "index" in surveys:
+            surveys["index"]["main"] = True
+        data = data if self._merged else data.replace(index=data["index"] * np.nan)
         real = {
             name: real_data(data, fleets, options.indices, selection, inputs.is_from_data)
             for name, fleets in groups.items()
         }
-        return model_from_fits(inputs.sampled, fits, np.flatnonzero(kept), real, options.max_f)
+        return model_from_fits(
+            inputs.sampled, fits, np.flatnonzero(kept), real, surveys, options.max_f
+        )
 
     def _replay_doubts(self) -> Iterator[str]:
         if missing := self.om.missing():

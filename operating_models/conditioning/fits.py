@@ -75,7 +75,7 @@ class SampledModel:
             stock |= {"steepness": 1, "recruitment_shape": 0}
         fleet = om.fleet.given() | _EFFORT | {"selection_at_linf": om.fleet.selection_at_linf or 1}
         cpars = {k: v for k, v in om.cpars.items() if NAMES[k] != "recruitment_level"}
-        filled = {"stock": stock, "fleet": fleet, "obs": "typical", "cpars": cpars}
+        filled = {"stock": stock, "fleet": fleet, "obs": "typical", "cpars": cpars, "surveys": {}}
         model = OperatingModel(**om.given() | filled)
         if missing := model.missing():
             raise InputError(f"The model cannot be conditioned without: {', '.join(missing)}.")
@@ -131,6 +131,7 @@ def model_from_fits(
     fits: Mapping[str, Array],
     sims: Array,
     real: Mapping[str, Data | None],
+    surveys: Mapping[str, Any],
     max_f: float,
 ) -> OperatingModel:
     """The model whose history is that of these simulations' fits.
@@ -161,6 +162,7 @@ def model_from_fits(
     if "max_f" in om.given() and om.max_f != highest:
         warn(f"max_f (maxF) was {om.max_f:g}, and is now {highest:g}, in the projection too.")
     values = om.given() | {"nsim": len(sims), "max_f": highest, "stock": stock, "cpars": cpars}
+    values["surveys"] = om.surveys | dict(surveys)
     values["obs"] = om.obs if om.obs.given().keys() - {"name"} else "typical"
     tables = {name: _fleet(om, own["historical_effort"]) for name, own in fleets.items()}
     if len(fleets) == 1:

@@ -15,14 +15,18 @@ import sys
 import tempfile
 import time
 import traceback
+import warnings
 import zipfile
 from pathlib import Path
 
+from mps.assessments.models.conditioning.data import checked_data, named_slots
+from mps.assessments.models.conditioning.screening import screened
 from mps.core.errors import InputError
+from mse.files.conditioning_data import load_conditioning_data
 from mse.files.inventory import inventory
 from mse.files.load import read
 from tests.mse.files.invented_stock import flstock, invented, write_lowestoft
-from tests.mse.files.samples import rds, write, write_samples
+from tests.mse.files.samples import rds, write, write_conditioning_samples, write_samples
 
 SLOW_SECONDS = 5
 HUNG_SECONDS = 60
@@ -114,12 +118,23 @@ DAMAGES = {
 }
 
 
-def problem_with(path):
+def read_for_conditioning(path):
+    with warnings.catch_warnings(action="ignore"):
+        if isinstance(slots := load_conditioning_data(path), dict):
+            data = checked_data(named_slots(slots), 5, 2020)
+            screened(data, ("catch",) * len(data.fleets))
+
+
+def read_whole(path):
+    inventory(read(path))
+
+
+def problem_with(path, reader=read_whole):
     """What is wrong with how the file is read, or None."""
     started = time.process_time()
     faulthandler.dump_traceback_later(HUNG_SECONDS, exit=True)
     try:
-        inventory(read(path))
+        reader(path)
     except InputError as error:
         if "\n" in str(error):
             return f"A message of several lines: {str(error)[-60:]!r}"
@@ -140,8 +155,10 @@ def main(seconds, seed):
     samples.append(write(folder, "flstock.rds", rds(flstock([invented(years=8, discards=True)]))))
     lowestoft = write_lowestoft(folder / "lowestoft", invented(years=8))
     samples += [lowestoft] * 3
+    readers = dict.fromkeys(write_conditioning_samples(folder), read_for_conditioning)
+    samples += readers
     for path in samples:
-        read(path)  # Sound, and any compiling is done before the clock starts.
+        readers.get(path, read)(path)  # Sound, and any compiling is done before the clock starts.
     problems, count, end = set(), 0, time.monotonic() + seconds
     while time.monotonic() < end:
         sample, count = rng.choice(samples), count + 1
@@ -151,7 +168,7 @@ def main(seconds, seed):
             sample = victim = rng.choice(sorted(case.iterdir()))
         damage = rng.choice([damaged_bytes, *DAMAGES.get(sample.suffix, [])])
         victim.write_bytes(damage(sample.read_bytes(), rng))
-        if (problem := problem_with(case)) and problem not in problems:
+        if (problem := problem_with(case, readers.get(sample, read_whole))) and problem not in problems:
             problems.add(problem)
             print(
                 f"{case.rename(case.with_stem(f'problem-{len(problems)}'))}: {problem}", flush=True

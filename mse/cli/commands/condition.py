@@ -84,6 +84,8 @@ def command(
     if as_json:
         print_json({"fits": fit.fits.reset_index().to_dict("records"), "cautions": fit.cautions})
         return
+    for dim in (dim for dim in ("fleet", "survey") if dim in fit.estimates.dims):
+        typer.echo(f"{dim.title()}s: {', '.join(fit.estimates[dim].values)}")
     typer.echo(f"{fit.fits.converged.sum()} of {len(fit.fits)} fits converged.")
     spreads = {key: fit.estimates[key].quantile([0.5, 0.05, 0.95]).values for key in _SHOWN}
     rows = ([key, *(f"{value:.5g}" for value in values)] for key, values in spreads.items())

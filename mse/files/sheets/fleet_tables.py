@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mps.assessments.common.observations import INDEX_FIELDS
 from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
@@ -41,6 +42,8 @@ _SLOTS = {
 _BY_WORDS = {frozenset(words.split()): slot for words, slot in _SLOTS.items()}
 _WORDS = frozenset().union(*_BY_WORDS)
 _CONSTANTS = ("equilibrium", "mean_size_cv", "index_units", "index_absolute")
+_SERIES = ("catch", "effort", "mean_length", *INDEX_FIELDS.values())  # Of the fields of a `Data`.
+_TOTALS = {"total", "sum", "all"}
 _NUMBER = re.compile(r"[0-9]{1,6}([.,][0-9]+)?\+?")
 
 
@@ -57,7 +60,7 @@ Columns = dict[Heading, dict[int, float]]
 
 def is_fleet_table(grid: Grid, title: str = "") -> bool:
     """Whether a table by year has a column that a `Data` has no place for."""
-    header = header_of(grid)
+    header = _header(grid, title)
     labels = [] if header is None else [cell.text for cell in headings(grid, header)]
     known = (label for label in labels if not field_of(label) and not numbered_field_of(label))
     return any(_heading(label, title) for label in known)
@@ -81,6 +84,8 @@ def slots_from_tables(tables: Mapping[str, Grid]) -> dict[str, Any]:
     if outside := sorted(seen - set(years.tolist())):
         raise InputError(f"These years have data, but no row of catch: {str(outside)[1:-1]:.200}.")
     fleets = list(dict.fromkeys(each.owner for each in fished))
+    if len(fleets) > 1 and _TOTALS.intersection(fleets):
+        raise InputError("A total of the fleets' catches would be counted twice; take it out.")
     surveys = list(dict.fromkeys(each.owner for each in columns if each.slot == "index"))
     slots = _arrays(columns, years, {"catch": fleets, "index": surveys})
     names = {"fleet_names": [name or "fleet" for name in fleets]}
@@ -88,8 +93,18 @@ def slots_from_tables(tables: Mapping[str, Grid]) -> dict[str, Any]:
     return _in_own_terms(slots) | names | ({"year": years} if years[0] != 1 else {})
 
 
+def _header(grid: Grid, title: str) -> int | None:
+    """In a table of ages or lengths the headings may be bare numbers."""
+    if (sample := _heading("1", title)) is None or sample.slot not in ("age", "length"):
+        return header_of(grid)
+    named = (at for at in range(len(grid)) if any(field_of(c.text) == "year" for c in grid[at]))
+    return next((at for at in named if sum(bool(cell.text) for cell in grid[at]) > 1), None)
+
+
 def _heading(label: str, title: str) -> Heading | None:
     """The title counts only for a label that does not say what it holds."""
+    if (name := field_of(label)) and name.removesuffix("_cv") not in _SERIES:
+        return None
     for text in (label, f"{title} {label}"):
         words = re.sub(r"(?i)\b(age|length)(?=[0-9])", r"\1 ", text[:200].replace("_", " "))
         tokens = [_SYNONYMS.get(word, word) for word in re.findall(r"[\w.,+]+", words.casefold())]
@@ -105,7 +120,7 @@ def _heading(label: str, title: str) -> Heading | None:
 
 
 def _columns(grid: Grid, title: str) -> Iterator[tuple[Heading, Row, dict[int, float]]]:
-    if (header := header_of(grid)) is None:
+    if (header := _header(grid, title)) is None:
         note("It has no row of headings that names the year, so it is ignored.")
         return
     rows = columns_as_rows(grid, header, are_series=True)

@@ -1,10 +1,12 @@
 """Small invented files of every format, for the tests and the fuzzer."""
 
+import json
 import shutil
 import struct
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 
 import mse
 from mse.files.examples import EXAMPLE_ASSESSMENT, assessment_path
@@ -72,6 +74,15 @@ VmaxUpper,0,1
 CURVES = "M,0.8,0.5,0.3,0.2\nM2,1.0,0.6,0.4,0.3\n"
 CYCLE = "Period,8,8\nAmplitude,0.5,0.5\n"
 CLOSURES = "MPA,4,0.5,1\n,8,0,1\n"
+
+FLEET_TABLE = """\
+year,catch_trawl,Line catch,catch_sd_line,equilibrium_catch_trawl,index_may,index_cv_may,\
+age_1_trawl,age_2_trawl,age_ess_trawl,length_12.5_may,length_17.5_may
+2001,10.5,1,0.1,8,5,0.2,,,,,
+2002,20,2,0.1,,,,,,,,
+2003,30,3,0.1,,4,0.2,,,,,
+2004,40,4,0.1,,3,0.2,6,4,5,7,9
+"""
 
 
 def write(folder, name, content):
@@ -169,6 +180,22 @@ def r_model(**changes):
 def r_data(**changes):
     slots = {"Name": "Bream", "Year": [2001, 2002], "Cat": [[5.0, 6.0]], "Mort": None, "MaxAge": 2}
     return S4("Data", **slots | changes)
+
+
+def write_conditioning_samples(folder):
+    """The same for the data of a conditioning, whose names begin with "fleets"."""
+    slots = {"Chist": np.ones((4, 2)), "Index": np.ones((4, 1)), "I_sd": [0.2], "C_eq": [1.0, 0]}
+    slots |= {"CAL": np.ones((4, 2, 2)), "length_bin": [5.0, 15], "sel_block": np.ones((4, 2))}
+    contents = {
+        "fleets.csv": FLEET_TABLE,
+        "fleets.rds": rds(S4("RCMdata", **slots)),
+        "fleets.json": json.dumps({key: np.array(each).tolist() for key, each in slots.items()}),
+    }
+    book = openpyxl.Workbook()
+    for line in FLEET_TABLE.splitlines():
+        book.active.append(line.split(","))
+    book.save(folder / "fleets.xlsx")
+    return [*(write(folder, name, each) for name, each in contents.items()), folder / "fleets.xlsx"]
 
 
 def write_samples(folder):

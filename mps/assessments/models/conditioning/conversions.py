@@ -1,6 +1,6 @@
-"""From a `Data` to the slots of a conditioning, and from its data to those that a model keeps."""
+"""From a `Data` to a conditioning's slots, and from its data to a model's data and surveys."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,14 @@ import numpy as np
 from mps.assessments.common.observations import INDEX_FIELDS, index_series
 from mps.assessments.models.conditioning.data import ConditioningData
 from mps.core.data import Data
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 
 _OWN_SLOTS = {"B": "B", "SSB": "SSB", "VB": 1}
 _BY_TYPE = {1: "B", 2: "SSB", 3: 1}
 _NEGLIGIBLE_CV = 1e-6  # How simulated data state none.
+_USUAL_CV = 0.2
 _FIELDS = tuple(INDEX_FIELDS.values())
 
 
@@ -38,6 +40,9 @@ def slots_of(data: Data, sample_sizes: Sequence[float]) -> tuple[dict[str, Any],
     further = np.flatnonzero((data.additional_indices[0] > 0).any(axis=1))
     if not (indices := [*own, *(further + 1).tolist()]):
         return slots, ["B"]
+    cvs = np.column_stack([index_series(data, which, "_cv")[0] for which in indices])
+    if (is_exact := cvs <= _NEGLIGIBLE_CV).any():
+        warn(f"An index's CV is next to 0, as simulated data state none; {_USUAL_CV} is used.")
     types, units = (
         np.nan_to_num(np.append(each, np.ones(data.additional_indices.shape[1])), nan=1.0)[further]
         for each in (data.additional_index_types, data.additional_index_units)
@@ -48,7 +53,7 @@ def slots_of(data: Data, sample_sizes: Sequence[float]) -> tuple[dict[str, Any],
     usual = [*map(_OWN_SLOTS.get, own), *(_BY_TYPE.get(each, "B") for each in types)]
     return slots | {
         "index": np.column_stack([index_series(data, which)[0] for which in indices]),
-        "index_sd": np.column_stack([_sd(index_series(data, each, "_cv")[0]) for each in indices]),
+        "index_sd": _sd(np.where(is_exact, _USUAL_CV, cvs)),
         "index_units": np.append(np.ones(len(own)), units),
         "index_selection": patterns.T,
         "index_names": [
@@ -93,7 +98,7 @@ def real_data(
     index = np.where(data["index"][0] > 0, data["index"][0], np.nan).T
     cv, further = _cv(data["index_sd"][0].T), []
     for at, name in enumerate(data.surveys):
-        if own_slots and name in _FIELDS:
+        if own_slots and name in _FIELDS and np.isfinite(index[at]).any():
             fields |= {name: index[at], f"{name}_cv": cv[at]}
         elif np.isfinite(index[at]).any():
             further.append(at)
@@ -111,3 +116,34 @@ def real_data(
             else patterns,
         }
     return Data.from_openmse(fields)
+
+
+def fitted_surveys(
+    data: ConditioningData, curves: Sequence[Any], fits: Mapping[str, Array]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each survey that has an index, as the fields of a model's `Survey`.
+
+    It goes on with the timing of its last year, and with samples of its median size.
+    """
+    for at, (name, curve) in enumerate(zip(data.surveys, curves, strict=True)):
+        if not (is_seen := data["index"][0, :, at] > 0).any():
+            continue
+        timing = data["index_timing"][0, is_seen, at][-1]
+        fields: dict[str, Any] = {"duration": 1} if timing < 0 else {"timing": timing}
+        fields["observed"] = np.where(is_seen, data["index"][0, :, at], np.nan)
+        fields["observed_cv"] = np.where(is_seen, _cv(data["index_sd"][0, :, at]), np.nan)
+        fields["fitted"] = fits["index"][:, :, at]
+        if curve == "SSB":
+            fields["measures"] = "mature"
+        elif isinstance(curve, int) and len(data.fleets) > 1:
+            fields["fleet"] = data.fleets[curve - 1]
+        elif curve != "B":
+            fields["selection_at_age"] = fits["index_selection"][:, :, at].mT
+        if data["index_units"][0, at] == 0:
+            fields["unit"] = "numbers"
+        elif not np.isnan(weight := data["index_weight"][0, :, at]).any():
+            fields["weight_at_age"] = weight.T
+        for by in ("age", "length"):
+            if len(sizes := (every := data[f"index_at_{by}_size"][0, :, at])[every >= 1]):
+                fields[f"{by}_sample_size"] = np.median(sizes).round()
+        yield " ".join(name.replace(",", " ").split()) or f"index {at + 1}", fields
