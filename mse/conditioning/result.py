@@ -27,7 +27,7 @@ from mps.numerics.arrays import Array
 from mse.conditioning.inputs import Inputs
 from mse.files.atomic import PathLike, whole_file
 from operating_models import OperatingModel
-from operating_models.conditioning.fits import model_from_fits
+from operating_models.conditioning.fits import LEAST_F, model_from_fits
 from operating_models.history import StockHistory
 from operating_models.sampling.setup import ModelSetup
 
@@ -134,15 +134,17 @@ class ConditionedModel:
         return pd.DataFrame(points | totals | {name: part for name, part in parts if part.any()})
 
     def _replay_gaps(self) -> dict[str, float]:
+        """The catch is left out where a fleet's F may have been raised to the least."""
         setup, fits, gaps = ModelSetup(self.om, self.om.seed), self.estimates, {}
         parts = [
             StockHistory(setup, next(iter(setup.stocks)), sims).series()
             for sims in np.split(np.arange(self.om.nsim), range(_REPLAYED, self.om.nsim, _REPLAYED))
         ]
-        for name in ("ssb", "catch"):
+        is_fished = (fits.fleet_f.values[:, :-1] >= LEAST_F).all(axis=2)
+        for name, compared in (("ssb", True), ("catch", is_fished)):
             simulated, fitted = np.vstack([part[name] for part in parts]), fits[name].values[:, :-1]
-            floor = 0.1 * fitted.mean() if name == "catch" else 0.0  # F is never below 1e-4.
-            gaps[name] = float((np.abs(simulated - fitted) / np.maximum(fitted, floor)).max())
+            ratios = np.divide(simulated, fitted, where=compared, out=np.ones_like(fitted))
+            gaps[name] = float(np.abs(ratios - 1).max())
         return gaps
 
     def plot(self, kind: str = "stock") -> "Figure":
@@ -258,13 +260,11 @@ def _doubts(fits: xr.Dataset, inputs: Inputs, are_merged: bool) -> Iterator[str]
     is_missed = (gaps > _NOTABLE_GAP).any(["year", "fleet"]) & (
         "catch2" in inputs.options.condition
     )
-    latest = fits.ssb[:, -1].fillna(fits.ssb[:, -2])
-    is_torn = (fits.rival_objective < fits.objective + 2) & (abs(fits.rival_ssb / latest - 1) > 0.1)
     doubts = {
         "F reaches max_F, so some catch may not all be taken": fits.f_is_capped,
         "a catch is missed by more than 1%; raise n_itF": is_missed,
         "the data say almost nothing of the stock's size": fits.r0_se > fits.r0,
-        "another minimum is nearly as good, with a latest SSB over 10% away": is_torn,
+        "another minimum is nearly as good, with a latest SSB over 10% away": fits.has_rival,
         "the gradient at the end exceeds 0.5": fits.converged & (fits.max_gradient > 0.5),
     }
     for doubt, flags in doubts.items():

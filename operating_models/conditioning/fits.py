@@ -25,7 +25,8 @@ from operating_models.sampling.selectivity import sample_gear
 from operating_models.sampling.setup import ModelSetup
 
 LEAST_F = 1e-4
-"""A year without fishing takes this F, so that it still has a selection."""
+"""SAMtool raises a fleet's F to this, so that a closed year still has a selection."""
+_NEGLIGIBLE_F = 1e-12
 
 # fmt: off
 _SELECTION = ("selection_full", "selection_l5", "selection_at_linf")
@@ -142,6 +143,8 @@ def model_from_fits(
     om = sampled.om
     cpars = _biology(sampled, fits, sims) | _recruitment(sampled, fits, sims)
     cpars |= _bins(fits["length_bins"], max(sampled.biology.growth.linf.max(), cpars["linf"].max()))
+    least = _NEGLIGIBLE_F if om.corrected or len(real) > 1 else LEAST_F
+    fits = {**fits, "fleet_f": np.maximum(fits["fleet_f"], least)}
     groups = np.arange(fits["fleet_f"].shape[2]).reshape(len(real), -1)
     fleets = {
         name: _fishing(fits, group, om.projection_years, len(cpars["length_bins"]) - 1)
@@ -274,7 +277,7 @@ def _fishing(
     fits: Mapping[str, Array], fleets: Array, projected: int, bins: int
 ) -> dict[str, Array]:
     """The effort and selection of these fleets as one. The last year's curves go on."""
-    f = np.maximum(fits["fleet_f"][:, :, fleets, None], LEAST_F)
+    f = fits["fleet_f"][:, :, fleets, None]
     at_age = (f * fits["selection"][:, :, fleets]).sum(axis=2)
     curves = {"selection_at_age": at_age}
     if "selection_at_length" in fits:

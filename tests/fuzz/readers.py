@@ -168,7 +168,9 @@ def main(seconds, seed):
             sample = victim = rng.choice(sorted(case.iterdir()))
         damage = rng.choice([damaged_bytes, *DAMAGES.get(sample.suffix, [])])
         victim.write_bytes(damage(sample.read_bytes(), rng))
-        if (problem := problem_with(case, readers.get(sample, read_whole))) and problem not in problems:
+        if (
+            problem := problem_with(case, readers.get(sample, read_whole))
+        ) and problem not in problems:
             problems.add(problem)
             print(
                 f"{case.rename(case.with_stem(f'problem-{len(problems)}'))}: {problem}", flush=True

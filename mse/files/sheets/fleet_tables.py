@@ -4,6 +4,7 @@ A heading says what its column holds and whose it is, in any order: `catch trawl
 `age 3 trawl`. A table's title may say the part that all its columns share.
 """
 
+import contextlib
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -70,7 +71,7 @@ def slots_from_tables(tables: Mapping[str, Grid]) -> dict[str, Any]:
     """The slots of a conditioning's data, from tables by their titles."""
     columns: Columns = {}
     for title, grid in tables.items():
-        with naming(f"table {title}" if title else "its table"):
+        with naming(f"table {title}") if title else contextlib.nullcontext():
             for heading, row, values in _columns(grid, title):
                 if columns.setdefault(heading, values) is not values:
                     raise InputError(f"{row.label!r:.60} in {row.head.place} is given twice.")

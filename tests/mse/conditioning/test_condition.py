@@ -190,6 +190,14 @@ def test_fits_and_draws_are_the_same_on_any_workers():
     xr.testing.assert_identical(alone, shared)
 
 
+def test_a_closed_year_stays_closed_in_a_corrected_model():
+    om, data = ages()
+    catch = np.array(data["Chist"]) * (np.arange(36)[:, None] != 20)
+    for corrected, effort in ((True, 0), (False, 1e-4)):
+        fit = conditioned(om.replace(corrected=corrected), data | {"Chist": catch})
+        np.testing.assert_allclose(fit.om.custom["historical_effort"][:, 20], effort, atol=1e-9)
+
+
 def test_edges_of_bins_are_as_good_as_midpoints():
     record, slots, data = call("effort", "base")
     middles = np.array(data["length_bin"])

@@ -26,6 +26,7 @@ VARIABLES = {
     "minima": ("", "Different minima that the starts reached"),
     "rival_objective": ("", "Objective at the next best minimum"),
     "rival_ssb": ("", "Latest spawning biomass at the next best minimum"),
+    "has_rival": ("", "Whether that objective is under 2 higher, and that SSB over 10% away"),
     "f_is_capped": ("", "Whether some fleet's F reaches max_F"),
     "r0": ("", "Unfished recruitment"),
     "steepness": ("", "Steepness of the stock-recruit curve"),
@@ -97,7 +98,7 @@ def estimates_of(solution: Solution, normals: Array | None = None) -> dict[str, 
     `normals` are by (draw, parameter). A batch of one fit takes any number of draws.
     """
     problem = solution.problem
-    fitted = _diagnostics(solution) | _errors(solution) | solution.rivals
+    fitted = _diagnostics(solution) | _errors(solution) | _rivals(solution)
     rows = np.arange(len(solution.inputs if normals is None else normals)) % len(solution.inputs)
     inputs = solution.inputs[rows]
     for row in np.flatnonzero(solution.converged) if normals is not None else ():
@@ -144,6 +145,12 @@ def _diagnostics(solution: Solution) -> dict[str, Array]:
         "max_gradient": gradient,
         "failure": np.select(*zip(*reasons, strict=True), flat),
     }
+
+
+def _rivals(solution: Solution) -> dict[str, Array]:
+    rivals, objective = solution.rivals, solution.reports[:, newton.OBJECTIVE]
+    is_apart = np.abs(rivals["rival_ssb"] / solution.results["ssb"][:, -1] - 1.0) > 0.1
+    return rivals | {"has_rival": is_apart & (rivals["rival_objective"] < objective + 2.0)}
 
 
 def _errors(solution: Solution) -> dict[str, Array]:
