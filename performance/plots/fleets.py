@@ -58,7 +58,7 @@ def plot_fleet_catch(
 def plot_stopping(result: xr.Dataset, *, stock: str | None = None) -> Figure:
     """For each MP and fleet, the share of simulations in which each stock's quota stopped it.
 
-    A fleet that stops for all stocks at once has one row, and otherwise one for each stock.
+    A fleet has a row for each stock, or a single one if these would all be the same.
     """
     result = tidy(result)
     mps, reasons, fleets = looks(result), stop_reasons(result), labels_of(result, "fleet")
