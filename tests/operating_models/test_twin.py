@@ -63,9 +63,8 @@ def twin_year(run, sim, row, index, numbers):
         rates = orders["catchability"] * np.nan_to_num(orders["effort"], nan=1) * effort_share
         if not np.isnan(orders["quota"]).any():
             quota = (orders["quota"] - removals) * cell(fleets.quota_share, sim, season)[index]
-            rates = np.exp(
-                root(lambda x: np.log(fish(np.exp(x))[0] / quota), np.log(rates), tol=1e-12).x
-            )
+            solved = root(lambda x: np.log(fish(np.exp(x))[0] / quota), np.log(rates), tol=1e-12)
+            rates = np.exp(solved.x)
         taken, numbers, ssb, f = fish(rates)
         removals, room, unborn = removals + taken, room - f, unborn * np.exp(-mortality[0])
         if season + 1 < len(seasons):

@@ -55,7 +55,7 @@ def first_area_closed(data: Data) -> Array:
 
 
 def ramp(depletion: Array, breakpoints: Pair | None) -> Array | float:
-    """A multiplier that rises in a line from next to 0 to 1 between two depletions, if they are given."""
+    """A multiplier that rises in a line from nothing to 1 between two depletions, if given."""
     return 1.0 if breakpoints is None else np.interp(depletion, breakpoints, (TINY, 1.0))
 
 
