@@ -1,18 +1,10 @@
 """The same model and MPs through fishmse and, where it is installed, openMSE, on one core."""
 
-import json
-import shutil
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-
 import numpy as np
-from timing import cpu_seconds, model, parser, projection_seconds
+from timing import cpu_seconds, model, parser, print_ratios, projection_seconds, seconds_in_r
 
 import mps
 import mse
-from mse.cli.output import print_table
 
 MPS = ("curE", "AvC", "Itarget1", "Ltarget1", "DD")
 ASSESSED = {
@@ -40,18 +32,9 @@ def ours(om: mse.OperatingModel, nsim: int) -> dict[str, float]:
 
 def theirs(om: mse.OperatingModel, nsim: int) -> dict[str, float]:
     """The same from openMSE, for as much of it as is installed."""
-    if not shutil.which("Rscript"):
-        return {}
     job = {"om": om.to_openmse(), "nsim": nsim, "mps": MPS, "assessed_nsim": ASSESSED_NSIM}
     job |= {"catch": CATCH.tolist(), "draws": DRAWS, **CATCH_MSY}
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "job.json").write_text(json.dumps(job), encoding="utf-8")
-        script = Path(__file__).with_name("openmse.R").resolve()
-        done = subprocess.run(["Rscript", script], cwd=folder, capture_output=True, text=True)
-        if done.returncode:
-            print(f"openMSE stopped early: {done.stderr[-400:]}", file=sys.stderr)
-    timed = [line.split() for line in done.stdout.splitlines() if line.startswith("timed ")]
-    return {name: float(seconds) for _, name, seconds in timed}
+    return seconds_in_r("openmse.R", job)
 
 
 def main() -> None:
@@ -62,20 +45,8 @@ def main() -> None:
     arguments = options.parse_args()
     om = model(arguments)
     here, there = ours(om, arguments.nsim), {} if arguments.alone else theirs(om, arguments.nsim)
-    rows = [
-        [
-            name,
-            f"{seconds:.4f}",
-            *(
-                [f"{there[name]:.1f}", f"{there[name] / seconds:.0f}"]
-                if name in there
-                else ["-", "-"]
-            ),
-        ]
-        for name, seconds in here.items()
-    ]
     print(f"{om!r}\nCPU seconds for {arguments.nsim} simulations; {ASSESSED_NSIM} for assessments")
-    print_table(["work", "fishmse", "openMSE", "ratio"], rows)
+    print_ratios(here, there, "openMSE")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,4 @@
-# Times the work in job.json with whichever of the R packages are installed. compare.py calls it.
-job <- jsonlite::fromJSON("job.json")
-installed <- function(name) suppressMessages(require(name, character.only = TRUE, quietly = TRUE))
-
-timed <- function(name, work) {
-  seconds <- system.time(result <- work)
-  cat("\ntimed", name, seconds[["user.self"]] + seconds[["sys.self"]], "\n")
-  invisible(result)
-}
-
+# Times the work of compare.py with whichever of the R packages are installed.
 model <- function(nsim) {
   om <- suppressMessages(new("OM"))
   for (name in intersect(names(job$om), slotNames(om))) {
