@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its reference pages are current."""
 
+import json
 import re
 import runpy
 import shlex
@@ -34,6 +35,16 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
                     assert words[0] == "mse", line
                     status, _, error = run_command(capsys, *words[1:])
                     assert status == 0, f"{line}\n{error}"
+
+
+@pytest.mark.filterwarnings("ignore::mps.InputWarning")
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for cell in json.loads((ROOT / "docs" / "example.ipynb").read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), namespace)
+    assert "follow_index" in Path("report.html").read_text(encoding="utf-8")
 
 
 @each_page
