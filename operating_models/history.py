@@ -158,6 +158,10 @@ class StockHistory:
         """The per-recruit points of some years' schedules."""
         return proxy_points(self.fishery, self._equilibrium, self._recruits_per_spawner(), years)
 
+    def recruitment_when_unfished(self) -> Array:
+        """R / R0 that the curve gives at SSB0, by (sim, 1)."""
+        return recruitment_at(self._equilibrium.cohorts, np.ones((len(self.sims), 1)))
+
     def _or_realised(self, stated: Array) -> Array:
         """Shares that are not stated are those of the last year's removals, or else equal."""
         if not np.isnan(stated).any():

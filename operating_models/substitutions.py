@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mps.numerics.arrays import Array
+from operating_models.dynamics.recruitment import RICKER
 from operating_models.inputs.consistency import CURVE_ARRAYS
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.precedence import idle_entries, with_reasons
@@ -35,6 +36,7 @@ def substitutions(past: PairRun, errors: Errors) -> list[str]:
         *([f"These have little or no effect: {with_reasons(idle)}."] if idle else []),
         *_lengths(draws, past.biology, past.gear_inputs),
         *_history(past),
+        *_recruitment(past),
         *_observations(past, errors),
     ]
 
@@ -45,6 +47,16 @@ def doubtful_lengths(setup: PairSetup) -> list[str]:
     draws = MidrangeSampler(setup)
     biology = sample_biology(draws)
     return list(_lengths(draws, biology, sample_gear(draws, biology.growth)[1]))
+
+
+def _recruitment(past: PairRun) -> Iterator[str]:
+    is_usual = (past.history.fishery.stocks.populations["curve"] <= RICKER).all()
+    if not is_usual and (np.abs(past.history.recruitment_when_unfished() - 1) > 0.01).any():
+        yield (
+            "The stock-recruit curve does not give unfished_recruits at the unfished SSB, from "
+            "which the history starts and depletion is measured; unfished, the stock settles "
+            "elsewhere."
+        )
 
 
 def _lengths(draws: Sampler, biology: Biology, gear: GearInputs) -> Iterator[str]:

@@ -52,6 +52,8 @@ def ML2D(
     """
     if not hasattr(om, "to_openmse") or "cpars" not in (slots := om.to_openmse()):
         raise InputError(f"ML2D takes an operating model, not {type(om).__name__}.")
+    if "Stocks" in slots:
+        raise InputError("ML2D takes a model of one stock and one fleet.")
     caution(ML is not None and mean_length is not None, "mean_length is ignored, as ML is given")
     is_twice = Dlim is not None and not np.array_equal(depletion_limits, _USUAL_LIMITS)
     caution(is_twice, "depletion_limits is ignored, as Dlim is given")

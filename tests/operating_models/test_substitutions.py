@@ -89,3 +89,12 @@ def test_only_a_real_change_to_an_idle_input_is_warned_of():
 def test_new_length_bins_bring_their_own_midpoints():
     data = mps.Data(length_bins=[0, 2, 4]).replace(length_bins=[0, 10, 20])
     assert data.length_midpoints.tolist() == [5, 15]
+
+
+@pytest.mark.parametrize(("plateau", "is_noted"), [(None, False), (1.0, False), (1.5, True)])
+def test_a_curve_that_misses_the_unfished_state_is_noted(plateau, is_noted):
+    om = small(stock_recruit="hockey_stick", unfished_recruits=100)
+    om = om.replace(max_recruits=plateau and 100 * plateau)
+    assert ("does not give unfished_recruits" in notes(om)) == is_noted
+    own = om.replace(max_recruits=None, stock_recruit=lambda ssb: 0 * ssb + 100 * (plateau or 1))
+    assert ("does not give unfished_recruits" in notes(own)) == is_noted
