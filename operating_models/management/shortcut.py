@@ -104,7 +104,7 @@ class Estimates:
         """A field of an assessment from the year `start` on, or None if there is no such."""
         truth, now = self.truth, self.now
         if name == "f":
-            return truth.f(now)[:, start:] * np.exp(self._log_errors("f_error")[:, start:now])
+            return self._f(start)
         if name == "dynamic_ssb0":
             return truth.dynamic_ssb0(now)[:, start:]
         if self.options.method == "B":
@@ -121,6 +121,10 @@ class Estimates:
         if self.options.method == "B":
             return self.truth.exploitable(self.now) * self._factor(self.now) * -np.expm1(-f)
         return self.truth.catch(self._latest_numbers, f, self.now)
+
+    def _f(self, start: int) -> Array:
+        errors = self._log_errors("f_error")[:, start : self.now]
+        return self.truth.f(self.now)[:, start:] * np.exp(errors)
 
     def _factor(self, start: int) -> Array:
         return np.exp(self._log_errors(self._kind)[:, start : self.now + 1])
@@ -168,7 +172,7 @@ class Estimates:
         years, true = slice(start, self.now), truth.numbers(start, self.now)
         run += [] if run else [true[:, 0]]
         selection, mortality = truth.selection(years), truth.mortality(years)
-        rates = self.series("f", start), truth.f(self.now)[:, start:]
+        rates = self._f(start), truth.f(self.now)[:, start:]
         survival, true_survival = (
             np.exp(-mortality - f[..., None, None] * selection) for f in rates
         )

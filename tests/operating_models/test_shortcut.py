@@ -199,7 +199,8 @@ def test_real_data_and_other_mps_are_refused():
 
 def test_a_study_names_any_model_with_any_rule(tmp_path):
     path = tmp_path / "study.toml"
-    entry = '{mp = "Shortcut_HCR_ICES", arguments = {B_err = [0.2, 0.5, 1]}, grid = {target_f = [0.1, 0.2]}}'
+    settings = "arguments = {B_err = [0.2, 0.5, 1]}, grid = {target_f = [0.1, 0.2]}"
+    entry = f'{{mp = "Shortcut_HCR_ICES", {settings}}}'
     path.write_text(f'om = "example"\nmps = ["VPA_HCR40_10", {entry}]')
     chosen = list(read_study(path).mps.values())
     assert [mp.reads_truth for mp in chosen] == [False, True, True]

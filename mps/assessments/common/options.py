@@ -109,7 +109,7 @@ class RecruitmentOptions(ModelOptions):
     fix_steepness: bool = True
 
     starts: ClassVar[tuple[str, ...]] = ("r0", "steepness", "natural_mortality", "process_sd")
-    priors = ("r0", "steepness", "natural_mortality", "catchability")
+    priors: ClassVar[tuple[str, ...]] = ("r0", "steepness", "natural_mortality", "catchability")
 
     def __post_init__(self) -> None:
         super().__post_init__()

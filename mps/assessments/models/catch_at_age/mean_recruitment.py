@@ -22,7 +22,8 @@ class FlatCurve(NamedTuple):
     def from_spawners(self, ssb: Any) -> Any:
         return 0.0 * ssb + self.r0
 
-    in_equilibrium = from_spawners
+    def in_equilibrium(self, ssb_per_recruit: Any) -> Any:
+        return self.from_spawners(ssb_per_recruit)
 
 
 class MeanRecruitDynamics(AgeDynamics):

@@ -7,7 +7,7 @@ import numpy as np
 
 from mps.assessments.arguments import Entries
 from mps.assessments.common import life_history
-from mps.assessments.common.likelihood import SMALLEST
+from mps.assessments.common.likelihood import MAX_F, SMALLEST
 from mps.assessments.common.observations import FEWEST_YEARS, Observations, first_given, observe
 from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem, Parameter
@@ -24,6 +24,7 @@ from mps.assessments.models.virtual_population.model import CohortDynamics, obje
 from mps.core.circumstances import caution
 from mps.core.data import Data
 from mps.core.errors import InputError
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 
 
@@ -72,6 +73,14 @@ class VirtualPopulation(RecruitmentOptions):
 
     def idle(self) -> dict[str, str]:
         return {"start.selection": "selection is free"} if self.selection == "free" else {}
+
+    def warn_of(self, fit: Any) -> None:
+        """An empty cell in the last year leaves its cohort no fish, and so an endless F before."""
+        if (fit.converged & (fit.f > MAX_F).any(axis=1)).any():
+            warn(
+                f"In some fits of VPA, F is above {MAX_F:g} in some year, and the advice may be far"
+                " off. Ages that the samples miss can cause this; pool them by min_age and max_age."
+            )
 
     def problems(self, data: Data) -> list[FitProblem]:
         """Each simulation has its own age classes in all of them, so that their arrays line up."""
@@ -154,7 +163,7 @@ class VirtualPopulation(RecruitmentOptions):
 
 def _from_first_sample(data: Data) -> Data:
     """Without the catches before it, since a cohort's later years do not rest on its earlier."""
-    sampled = (data.padded("catch_at_age") > 0).any(axis=2)[:, : data.catch.shape[1]]
+    sampled = np.nansum(data.padded("catch_at_age"), axis=2)[:, : data.catch.shape[1]] > 0
     is_early = (sampled.cumsum(axis=1) == 0) & sampled.any(axis=1, keepdims=True)
     if not is_early.any():
         return data

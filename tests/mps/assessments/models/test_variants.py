@@ -163,6 +163,14 @@ def test_a_virtual_population_starts_with_its_samples():
     assert_close(fit.ssb[0, :-1], ssb[15:], 0.06)
 
 
+def test_a_cohort_that_the_last_sample_misses_is_warned_of():
+    data = age_stock()[0]
+    ages = data.catch_at_age.copy()
+    ages[:, -1, 6] = 0
+    with pytest.warns(mps.InputWarning, match="F is above 3 in some year"):
+        mps.VPA(data.replace(catch_at_age=ages), min_age=1)
+
+
 def test_corrected_cohorts_add_up():
     data = age_stock()[0]
     raised = data.catch_at_age * (data.catch / (data.catch_at_age @ WEIGHT))[..., None]
