@@ -68,9 +68,18 @@ def saved_and_loaded(save, load, value, suffix):
 @quick
 @given(seeds, names)
 def test_data_come_back_exactly(suffix, seed, name):
-    data = random_data(seed, name, 1 if suffix in (".csv", ".xlsx") else 1 + seed % 3)
+    is_sheet = suffix in (".csv", ".xlsx")
+    data = random_data(seed, name, 1 if is_sheet else 1 + seed % 3)
+    if is_sheet:
+        data = data.replace(survey_ages=None, survey_lengths=None)
     again = saved_and_loaded(mse.save_data, mse.load_data, data, suffix)
     assert again.to_openmse() == data.to_openmse()
+
+
+def test_a_sheet_says_that_it_leaves_out_the_names_of_surveys(tmp_path):
+    data = Data(additional_indices=[[1, 2]], survey_names="spring")
+    with pytest.warns(mse.InputWarning, match="no place for survey_names"):
+        mse.save_data(data, tmp_path / "data.csv")
 
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".toml", ".json"])
