@@ -182,7 +182,13 @@ class Projection:
             self.record(history.name).pairs,
             self.tac[:, :, self.future.spans[history.name]],
         )
-        limit, choke = pairs["limit"][:, :, 0], pairs["choke"][:, :, 0]
+        # What happens on its choke stops a fleet, whatever the ceiling cuts on other stocks.
+        leads = np.array([span.start for span in self.future.spans.values()])
+        choke = pairs["choke"][:, :, 0]
+        deciding = np.where(choke < 0, self.future.spans[history.name].start, leads[choke])
+        limit = np.take_along_axis(self._run.record.pairs["limit"], deciding[:, :, None], 2)[
+            :, :, 0
+        ]
         is_limited = (limit == BY_EFFORT) | (
             (choke < 0)
             & ~np.isnan(

@@ -64,6 +64,14 @@ def test_what_else_stops_a_fleet(mp, reason):
     assert stops(run(shelf(stop="first"), mp)) == {reason}
 
 
+def test_a_ceiling_in_one_area_of_another_stock_does_not_stop_a_fleet():
+    om = shelf(stop="cod", stocks={"cod": stock(1), "ling": stock(2, area_1_size=0.01)})
+    crowded = mps.by_stock({"cod": tac(0.8), "ling": fixed(open_areas=[1, 0])})
+    result = run(om.replace(targeting=0), crowded)
+    assert (result.limit.sel(stock="ling") == 1).any()
+    assert stops(result) == {"cod"}
+
+
 @pytest.mark.parametrize("stop", ["first", "last", "ling"])
 def test_the_smallest_effort_limit_holds_for_every_stock(stop):
     mp = mps.by_stock({"cod": fixed(effort=0.5), "ling": fixed(effort=1.2)})
