@@ -279,7 +279,8 @@ def _part(label: str, entry: Any, folder: Path) -> Procedure:
 
 def _by_part(mp: Any, table: Mapping[str, Any]) -> dict[str, Any]:
     """TOML reads `cod.years = 3` as a table in a table, whereas it is one argument's name."""
-    parts, flat = mp.parts if isinstance(mp, Assignment) else {}, {}
+    parts = mp.parts if isinstance(mp, Assignment) else {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if key in parts and isinstance(value, dict):
             flat |= {f"{key}.{name}": each for name, each in _by_part(parts[key], value).items()}
