@@ -13,8 +13,10 @@ from mps.core.procedure import Procedure, procedure
 from mps.core.scopes import Assignment
 from mse.files.atomic import user_path
 from mse.mp_files import check_late_imports, load_file
+from operating_models import OperatingModel
 from operating_models.management.policies import POLICIES
 from operating_models.management.shortcut import Perfect, Shortcut
+from operating_models.sampling.setup import Dimensions
 
 Spec = str | Callable[..., Any]
 Specs = Spec | Iterable[Spec] | Mapping[str, Spec]
@@ -49,6 +51,14 @@ def assessed(name: str) -> Procedure | None:
             f" in {model}_HCR40_10. The rules are: {', '.join(rules)}."
         )
     return mps.make_MP(models[model], rules[f"HCR{rule}"])
+
+
+def default_mps(om: OperatingModel) -> list[str]:
+    """Those that suit the model: it may have no lengths, or no second area to keep open."""
+    pairs = om.pairs.values()
+    unfit = set() if all(pair.has_lengths for pair in pairs) else {"Ltarget1", "matlenlim"}
+    unfit |= {"MRreal"} if any(Dimensions(pair, 0).areas == 1 for pair in pairs) else set()
+    return [name for name in DEFAULT_MPS if name not in unfit]
 
 
 def choose_mps(specs: Specs, folder: Path = Path()) -> dict[str, Procedure]:

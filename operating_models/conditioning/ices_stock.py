@@ -119,7 +119,8 @@ class IcesStock:
 def model_from_ices(stock: IcesStock, options: ImportOptions) -> tuple[OperatingModel, FittedCurve]:
     """The model, and its stock-recruit curve. Steepness refers to the schedules of the future."""
     rows, _, years = stock.numbers.shape
-    fields = {"name": stock.name, "mean_f_ages": stock.mean_f_ages} | {**options.fields}
+    fields: dict[str, Any] = {"name": stock.name, "mean_f_ages": stock.mean_f_ages}
+    fields |= options.fields
     ahead = fields.get("projection_years", fields.get("proyears", 50))
     for name, value, limits in (
         ("projection_years", ahead, Limits(1, MAX_YEARS)),

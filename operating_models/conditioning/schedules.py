@@ -65,11 +65,10 @@ def om_from_schedules(
             and `steepness`, which refers to the schedules of the first years.
 
     Example:
-        >>> om_from_schedules(
-        ...     first_age=1, natural_mortality=0.4, weight=[0.2, 0.6, 1.1, 1.5],
-        ...     maturity=[0, 0.5, 1, 1], selection=[0.2, 0.8, 1, 1], f=[0.1] * 10 + [0.3] * 10,
-        ...     steepness=0.75, recruitment_sd=0.6, name="Invented")
-        <OperatingModel 'Invented': 48 simulations, 20 + 50 years>
+        >>> fish = {"weight": [0.2, 0.6, 1.1], "maturity": [0, 0.5, 1], "natural_mortality": 0.4}
+        >>> fishing = {"selection": [0.2, 0.8, 1], "f": [0.1] * 10 + [0.3] * 10}
+        >>> om_from_schedules(first_age=1, steepness=0.75, recruitment_sd=0.6, **fish, **fishing)
+        <OperatingModel 'From schedules': 48 simulations, 20 + 50 years>
     """
     given = {name: value for name, value in locals().items() if value is not None}
     if absent := [name for name in _NEEDED if name not in given]:
@@ -184,7 +183,9 @@ def one_area_model(
 
 def _sorted_fields(fields: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The model's own settings under their own names, and the changes to its parts."""
-    settings, changes, names = {}, {}, OperatingModel.names()
+    settings: dict[str, Any] = {}
+    changes: dict[str, Any] = {}
+    names = OperatingModel.names()
     for key, value in fields.items():
         if key in _TABLES:
             if not isinstance(value, Mapping):

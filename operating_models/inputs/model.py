@@ -230,10 +230,22 @@ class OperatingModel(Component):
 
     @functools.cached_property
     def has_lengths(self) -> bool:
-        """False if the fish and the gear are stated by age alone, and growth is left blank."""
-        at_age = {"weight_at_age", "maturity_at_age", "selection_at_age"} <= self.custom.keys()
-        has_curve = any(self.stated(name) is not None for name in GROWTH)
-        return not at_age or has_curve or "length_at_age" in self.custom
+        """False if the fish, the gear and the surveys are stated by age alone."""
+        if not {"weight_at_age", "maturity_at_age", "selection_at_age"} <= self.custom.keys():
+            return True
+        rows = map(custom_parameters.row_of, self.custom)
+        is_by_length = any(self.fleet.retention_full or ()) or self.fleet.retention_at_linf != (
+            1,
+            1,
+        )
+        return (
+            any(self.stated(name) is not None for name in GROWTH)
+            or any(row.unit == "length" or "bin" in row.dims for row in rows)
+            or (is_by_length and "retention_at_age" not in self.custom)
+            or any(
+                survey.selection_l5 or survey.length_sample_size for survey in self.surveys.values()
+            )
+        )
 
     def missing(self) -> list[str]:
         """The blank fields that must be filled before the model can run."""

@@ -6,6 +6,7 @@ import xarray as xr
 
 import mps
 import mse
+from mse.candidates import DEFAULT_MPS, default_mps
 from tests.models import data_seen
 from tests.support import assert_close
 
@@ -71,6 +72,21 @@ def test_lengths_are_seen_only_if_they_are_given():
     assert "states no lengths" in str(caught[0].message)
     assert "needs mean_length" in str(caught[1].message)
     assert result["failed"].all() and result["linf"].isnull().all()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"retention_full": 12}, {"surveys": {"spring": {"selection_l5": 20, "selection_full": 30}}}],
+)
+def test_a_curve_at_length_needs_growth(changes):
+    with pytest.raises(mse.InputError, match=r"filled in: stock\.linf"):
+        mse.run(mse.om_from_schedules(**STOCK | changes), ["curE"])
+
+
+def test_the_default_mps_suit_the_model():
+    unfit = {*DEFAULT_MPS} - {*default_mps(mse.om_from_schedules(**STOCK))}
+    assert unfit == {"Ltarget1", "matlenlim", "MRreal"}
+    assert default_mps(mse.load_om("example")) == [*DEFAULT_MPS]
 
 
 def test_toml_gives_the_same_model_which_can_be_saved(tmp_path):

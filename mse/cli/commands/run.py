@@ -60,7 +60,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Test MPs in closed loop and print how they perform."""
-    from mse.candidates import DEFAULT_MPS, choose_mps
+    from mse.candidates import choose_mps, default_mps
     from mse.files.load import load_model
 
     model, scored = load_model(om, name), checked_metrics(metrics)
@@ -70,7 +70,7 @@ def command(
         raise InputError(f"{om} cannot run until these are filled in: {', '.join(missing)}.")
     if out is not None:
         check_folder(out, [] if overwrite else RESULT_FILES)
-    chosen = choose_mps(DEFAULT_MPS if mps is None else mps)
+    chosen = choose_mps(default_mps(model) if mps is None else mps)
     if jobs is None:
         jobs = workers_worth_starting([model], chosen, nsim if sim is None else 1)
     result = mse.run(

@@ -1,6 +1,6 @@
 """An ICES stock's arrays under FLR's names, and the assessment or the data that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class StockSlots:
             first, last = self.years[kept][[0, -1]]
             note(f"Only {first} to {last} have both stock numbers and F, so they are the history.")
         arrays = {slot: values[..., kept] for slot, values in self.arrays.items()}
-        return StockSlots(**vars(self) | {"years": self.years[kept], "arrays": arrays})
+        return replace(self, years=self.years[kept], arrays=arrays)
 
     def caught(self, ending: str) -> Array:
         """The catch (""), or its numbers (".n"); where not stated, landings plus discards."""
