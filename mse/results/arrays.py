@@ -152,7 +152,7 @@ def _history_of(batch: Batch, history: StockHistory, keep: Collection[str]) -> d
     arrays |= history.values | batch.future.values[history.name]
     arrays |= batch.monitoring(setup.population, setup.fleet).errors.values
     if not setup.om.has_lengths:
-        arrays |= {name: np.full(arrays[name].shape, np.nan) for name in arrays.keys() & _OF_LENGTH}
+        arrays = {name: values for name, values in arrays.items() if name not in _OF_LENGTH}
     if has_fleet_axis(batch.setup):
         arrays |= {
             f"hist_fleet_{name}": history.total(pairs[name].swapaxes(2, 3))

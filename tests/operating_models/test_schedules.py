@@ -71,7 +71,7 @@ def test_lengths_are_seen_only_if_they_are_given():
         result = mse.run(mse.om_from_schedules(**STOCK), chosen)
     assert "states no lengths" in str(caught[0].message)
     assert "needs mean_length" in str(caught[1].message)
-    assert result["failed"].all() and result["linf"].isnull().all()
+    assert result["failed"].all() and not {"linf", "length_at_age"} & {*result}
 
 
 @pytest.mark.parametrize(
