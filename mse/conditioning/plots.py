@@ -169,7 +169,7 @@ def _draw_fit(
 
 def _residual_panels(fits: xr.Dataset) -> Iterator[Panel]:
     for title, observed, predicted, _ in _compared(fits):
-        residuals = np.log(observed / predicted).median("sim", skipna=False)
+        residuals = -predicted.median("sim", skipna=False).pipe(np.log) + np.log(observed)
         if not title.startswith("Catch") or (abs(residuals) > 0.01).any():
             yield functools.partial(_draw_bars, title, "ln(observed / predicted)", residuals)
     deviations = fits.deviations.median("sim", skipna=False)
@@ -193,7 +193,7 @@ def _samples(fits: xr.Dataset) -> Iterator[tuple[str, xr.DataArray, xr.DataArray
             counts = fits[f"observed_{name}"].sel({owner: title}).fillna(0)
             sizes, fish = (
                 fits[f"observed_{name}_size"].sel({owner: title}),
-                counts.sum(counts.dims[1]),
+                counts.sum(str(counts.dims[1])),
             )
             if (seen := ((sizes > 0) & (fish > 0)).values).any():
                 words = f"{'Ages' if by == 'age' else 'Lengths'}: {shortened(title, 26)}"

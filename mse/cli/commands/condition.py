@@ -68,11 +68,12 @@ def command(
     flags = {"comp_like": comp_like, "resample": resample, "drop_nonconv": drop_nonconv}
     options |= {key: value for key, value in flags.items() if value}
     options |= {"merge_fleets": False} if separate_fleets else {}
+    usual: dict[str, Any] = {"name": name, "jobs": jobs, "scheduler": scheduler}
     model = load_model(om)
     fit = mse.condition(
         model if nsim is None else model.replace(nsim=nsim),
         data,
-        **{"name": name, "jobs": jobs, "scheduler": scheduler} | _settings(settings) | options,
+        **usual | _settings(settings) | options,
     )
     if out is not None:
         mse.save_om(fit.om, out / _MODEL, overwrite=overwrite)

@@ -8,17 +8,16 @@ import numpy as np
 from mps.assessments.arguments import Entries
 from mps.assessments.common import life_history
 from mps.assessments.common.likelihood import SMALLEST
-from mps.assessments.common.observations import Observations, additional_row, counts_numbers
+from mps.assessments.common.observations import Observations, counts_numbers
 from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem
+from mps.assessments.models.catch_at_age.options import age_samples, index_patterns, sample_series
 from mps.assessments.models.conditioning.data import ConditioningData, blank_arrays
 from mps.assessments.models.conditioning.options import Conditioning, with_selection_maps
 from mps.assessments.models.conditioning.problem import LifeHistory, posed
-from mps.core.errors import InputError
-from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 
-_CURVES = {"B": "B", "SSB": "SSB", "VB": 1}
+_CURVES: dict[str | int, str | int] = {"B": "B", "SSB": "SSB", "VB": 1}
 _WEIGHTS = {"index": "index", "ages": "catch_at_age", "catch": "catch"}
 _LEAST_CATCH_SD = 0.01
 
@@ -66,23 +65,13 @@ class ConditionedAssessment(RecruitmentOptions):
         return dataclasses.replace(problem, series=series, failure=seen.failure)
 
     def _data(self, seen: Observations) -> ConditioningData:
-        ages, oldest = np.nan_to_num(seen.series("catch_at_age")), seen.data.max_age
-        if oldest is None or ages.shape[2] == 0:
-            raise InputError(f"RCM_assess {seen.failure[0]}.")
-        if ages.shape[2] != oldest + 1:
-            raise InputError(
-                f"catch_at_age has {ages.shape[2]} ages; it must run from 0 to {oldest}."
-            )
-        seen.fail(~(ages > 0).any(axis=(1, 2)), "catch_at_age has no fish in the years of catch")
-        seen.fail((ages < 0).any(axis=(1, 2)), "catch_at_age has a negative number")
-        series, fish, most = (
-            seen.common_series(self.indices),
-            ages.sum(axis=2),
-            self.age_sample_size,
-        )
+        ages, series = age_samples(seen, self.label, None), seen.common_series(self.indices)
         seen.caution_of_floor("catch_cv", catch_cv := seen.series("catch_cv"), _LEAST_CATCH_SD)
-        size = np.minimum(fish, most) if most > 1 else most * fish
-        arrays = blank_arrays(len(seen.year), oldest + 1, 1, len(self.indices), 0) | {
+        size = sample_series(seen, "age", ages, self.age_sample_size)["age_sample_size"]
+        age = np.tile(np.arange(ages.shape[2]), (len(ages), 1))
+        unweighted = dict.fromkeys(("weight", "maturity"), np.ones(age.shape))
+        patterns = index_patterns(seen.data, self.indices, unweighted, age)["index_pattern"]
+        arrays = blank_arrays(len(seen.year), ages.shape[2], 1, len(self.indices), 0) | {
             "catch": np.maximum(series["catch"], SMALLEST)[..., None],
             "catch_sd": np.fmax(log_sd(catch_cv), _LEAST_CATCH_SD)[..., None],
             "catch_at_age": ages[:, :, None],
@@ -90,7 +79,7 @@ class ConditionedAssessment(RecruitmentOptions):
             "index": series["index"] * series["index_seen"],
             "index_sd": series["index_sd"],
             "index_units": 1.0 - counts_numbers(seen.data, self.indices),
-            "index_selection": np.stack([_pattern(seen, which) for which in self.indices], axis=1),
+            "index_selection": patterns,
         }
         names = tuple(map(str, self.indices))
         return ConditioningData(arrays, seen.year, ("fleet",), names, np.empty(0))
@@ -121,13 +110,3 @@ class ConditionedAssessment(RecruitmentOptions):
             r0=np.exp(starts["log_r0"]),
             selection=np.full((data.nsim, 3), 0.5),
         )
-
-
-def _pattern(seen: Observations, which: str | int) -> Array:
-    """By (sim, age), what an additional index selects. Zeros stand for the fishery's selection."""
-    ages, stated = (seen.data.max_age or 0) + 1, seen.data.additional_index_selection
-    if isinstance(which, str) or not stated.size:
-        return np.zeros((seen.data.nsim, ages))
-    if stated.shape[2] < ages:
-        raise InputError(f"additional_index_selection has {stated.shape[2]} ages; expected {ages}.")
-    return additional_row(stated, which)[:, :ages]

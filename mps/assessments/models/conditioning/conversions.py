@@ -38,7 +38,8 @@ def slots_of(data: Data, sample_sizes: Sequence[float]) -> tuple[dict[str, Any],
             slots[f"{name}_size"] = np.minimum(np.nansum(slots[name], axis=1), most)
     own = [which for which in _OWN_SLOTS if data.has(INDEX_FIELDS[which])[0]]
     further = np.flatnonzero((data.additional_indices[0] > 0).any(axis=1))
-    if not (indices := [*own, *(further + 1).tolist()]):
+    indices: list[str | int] = [*own, *(further + 1).tolist()]
+    if not indices:
         return slots, ["B"]
     cvs = np.column_stack([index_series(data, which, "_cv")[0] for which in indices])
     if (is_exact := cvs <= _NEGLIGIBLE_CV).any():

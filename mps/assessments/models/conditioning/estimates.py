@@ -102,7 +102,7 @@ def estimates_of(solution: Solution, normals: Array | None = None) -> dict[str, 
     rows = np.arange(len(solution.inputs if normals is None else normals)) % len(solution.inputs)
     inputs = solution.inputs[rows]
     for row in np.flatnonzero(solution.converged) if normals is not None else ():
-        covariance = solution.covariance(row)
+        covariance = solution.covariance(int(row))
         free = np.flatnonzero(covariance.diagonal())
         root = np.linalg.cholesky(covariance[np.ix_(free, free)])
         inputs[np.ix_(rows == row, free)] += np.asarray(normals)[rows == row][:, free] @ root.T
@@ -143,7 +143,7 @@ def _diagnostics(solution: Solution) -> dict[str, Array]:
         "converged": solution.converged,
         "objective": objective,
         "max_gradient": gradient,
-        "failure": np.select(*zip(*reasons, strict=True), flat),
+        "failure": np.select([each[0] for each in reasons], [each[1] for each in reasons], flat),
     }
 
 

@@ -149,13 +149,14 @@ class Conditioning:
 
     def with_survey(self, curve: str) -> "Conditioning":
         """The same with one more survey, which has no parameters and a weight of 1."""
-        surveys, changes = len(self.indices), {}
+        surveys = len(self.indices)
+        changes: dict[str, Any] = {}
         blank = (None,) * len(next(iter(self.map["index_selection"]), (None,) * 3))
         for name in ("start", "map"):
             own = changes[name] = Entries(getattr(self, name))
             for key in own.keys() & {"index_selection", "catchability"}:
                 own[key] = (*own[key], blank) if key != "catchability" else ((*own[key][0], None),)
-        changes["weights"], changes["prior"] = Entries(self.weights), Entries(self.prior)
+        changes["weights"] = Entries(self.weights)
         for key in (key for key in self.weights if key.startswith("index")):
             changes["weights"][key] = (*np.resize(self.weights[key], surveys).tolist(), 1.0)
         return dataclasses.replace(self, index_selectivity=(*self.indices, curve), **changes)
@@ -250,7 +251,7 @@ def _check_choices(options: Conditioning, data: ConditioningData) -> None:
     if options.stock_recruit == HOCKEY_STICK and "steepness" in options.prior:
         raise InputError("A hockey stick has no steepness to put a prior on.")
     check_priors(options)
-    stated = (data["index_selection"] > 0).any(axis=(0, 2))
+    stated = np.nansum(data["index_selection"], axis=(0, 2)) > 0
     for survey, curve, is_stated in zip(data.surveys, options.indices, stated, strict=True):
         if isinstance(curve, int) and curve > len(data.fleets):
             raise InputError(f"{survey} is to follow fleet {curve}, which the data do not have.")
