@@ -11,10 +11,10 @@ from mse.cli.output import print_table
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("folder", nargs="?", default="example_assessment")
-    options.add_argument("--cache", help="a folder of compiled kernels; by default, a new one")
+    options.add_argument("--cache", help='a folder of kernels, or "" for the usual; by default new')
     given = options.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        cache = given.cache or f"{folder}/cache"
+        cache = f"{folder}/cache" if given.cache is None else given.cache
         run = ("run", given.folder, "--mps", MPS, "--jobs", "1", "--out", f"{folder}/out")
         commands = {
             "first run, 2 simulations": (*run, "--nsim", "2"),

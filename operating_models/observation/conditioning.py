@@ -141,7 +141,8 @@ class Conditioning:
         noise = real / (true * bias)
         recent = (real > 0) & (np.arange(len(real)) >= len(real) - _RECENT_YEARS)
         if recent.sum() < 2:
-            self.notes.append(f"The real {source} has too few recent years to show its noise.")
+            if not self._draws.setup.control.assessed:  # There the fleet is idle, and stays so.
+                self.notes.append(f"The real {source} has too few recent years to show its noise.")
             sd = log_sd(self.errors.values[f"{source}_cv"])[:, None]
         else:
             sd = np.log(noise.compress(recent, axis=1)).std(axis=1, ddof=1, keepdims=True)

@@ -105,13 +105,21 @@ class _Series:
             )
             yield from (measure, measure._replace(time=None))
             return
-        candidates = [selectivity.selected(fleet)]
+        numbers, weight = selectivity.selected(fleet)
+        yield measure._replace(curves=(numbers[:, season], weight[:, season]))
         if selectivity.selects_by_length(fleet) and sizes.can_make_key and not sizes.are_empirical:
-            parts = sizes.mean.shape[2]
-            part = min(int(time / self._structure.durations[season] * parts + 1e-6), parts - 1)
-            candidates.append(selectivity.from_lengths(fleet, part))
-        for numbers, weight in candidates:
-            yield measure._replace(curves=(numbers[:, season], weight[:, season]))
+            yield measure._replace(curves=self._by_sub_season(selectivity, sizes.mean.shape[2]))
+
+    def _by_sub_season(self, selectivity: Selectivity, count: int) -> tuple[Array, Array]:
+        """Curves at the lengths of each observation's own time; in other years, of the last's."""
+        shares = self._times / self._structure.durations[self._season]
+        held_in = np.minimum((shares * count + 1e-6).astype(int), count - 1)
+        parts = np.full(len(self._structure.years), held_in[-1])
+        parts[self._years] = held_in
+        used, which = np.unique(parts, return_inverse=True)
+        curves = np.array([selectivity.from_lengths(self._fleet, part) for part in used])
+        chosen = curves[which, :, np.arange(len(parts)), self._season]
+        return chosen[:, 0], chosen[:, 1]
 
     def _true(self, measure: Measure) -> Array:
         """Its value in the years of the observations, by the assessment's own estimates."""
