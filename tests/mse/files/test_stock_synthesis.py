@@ -1,6 +1,7 @@
 """Stock Synthesis reports: invented ones, and real ones with their right readings."""
 
 import functools
+import gc
 import gzip
 import json
 import re
@@ -16,6 +17,7 @@ from mse.files.assessments.synthesis.check import residual_spread
 from mse.files.assessments.synthesis.estimates import read_run
 from mse.files.assessments.synthesis.tables import SynthesisReport
 from mse.files.load import read
+from operating_models.batch import Batch
 from tests import tolerances
 from tests.mse.files.invented_report import Invented
 from tests.support import PEER_FILES, assert_close, needs_peer_files, read_json, run_command
@@ -367,3 +369,20 @@ def test_mps_that_use_lengths_are_warned_of_if_none_were_fitted(tmp_path):
     with pytest.warns(mse.InputWarning, match="relies on lengths") as caught:
         mse.run(om, ["AvC", "matlenlim", "Ltarget1"])
     assert [str(each.message).split()[0] for each in caught] == ["matlenlim", "Ltarget1"]
+
+
+def test_finished_chunks_are_freed_however_seldom_python_collects(om):
+    seen = []
+
+    @mps.procedure
+    def counting(data, ctx):
+        seen.append(sum(isinstance(each, Batch) for each in gc.get_objects()))
+        return mps.Rec(tac=data.catch[:, -1])
+
+    gc.collect()
+    gc.disable()
+    try:
+        mse.run(om.replace(projection_years=1), [counting], nsim=4, chunk_size=1)
+    finally:
+        gc.enable()
+    assert max(seen) <= seen[0] + 1
