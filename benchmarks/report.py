@@ -1,7 +1,6 @@
 """The report's size and speed for a large study: `python benchmarks/report.py`. Needs Chromium."""
 
 import shutil
-import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -14,13 +13,7 @@ import performance
 
 METRICS = "PGK,P50,Risk3,Yield,AAV,TACChange"
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-# Milliseconds from a click until the page is laid out again.
-CLICK = """box => {
-    const start = performance.now();
-    box.click();
-    document.body.offsetHeight;
-    return performance.now() - start;
-}"""
+CLICK = "box => { box.click(); return new Promise(requestAnimationFrame); }"
 
 
 def large_study():
@@ -44,13 +37,22 @@ def main() -> None:
         path.write_text(text, encoding="utf-8")
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
         page = browser.new_page(offline=True)
+        session = page.context.new_cdp_session(page)
+        session.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+        def seconds() -> float:
+            """The CPU time of the page's thread, which other work on the machine leaves alone."""
+            metrics = session.send("Performance.getMetrics")["metrics"]
+            return next(each["value"] for each in metrics if each["name"] == "TaskDuration")
+
         page.goto(path.as_uri())
         page.wait_for_selector("body.ready")
-        print(f"Opened in {page.evaluate('performance.now()'):.0f} ms")
+        print(f"Opened in {seconds():.2f} s of CPU")
         for name in ("mp", "scenario"):
-            boxes = page.locator(f"[name={name}]").all()[:3]
-            times = [box.evaluate(CLICK) for box in boxes * 2]
-            print(f"Ticking one {name}: median {statistics.median(times):.0f} ms")
+            boxes, start = page.locator(f"[name={name}]").all()[:3] * 2, seconds()
+            for box in boxes:
+                box.evaluate(CLICK)
+            print(f"Ticking one {name}: {(seconds() - start) / len(boxes):.2f} s of CPU")
 
 
 if __name__ == "__main__":

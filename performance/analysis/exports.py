@@ -64,7 +64,7 @@ def scenario_table(result: xr.Dataset) -> pd.DataFrame:
     """Each scenario's set, weight, share of a weighted mean, and level of each factor."""
     parts = scenarios_of(result)
 
-    def column(name: str, default: object) -> np.ndarray:
+    def column(name: str, default: str | float) -> np.ndarray:
         return np.broadcast_to(result[name].values if name in result else default, len(parts))
 
     columns = {

@@ -32,7 +32,7 @@ class ScoreColumn:
     stock: str
     scores: Scores
     samples: Array
-    estimates: Mapping[str, pd.DataFrame]
+    estimates: Mapping[Combination, pd.DataFrame]
 
     def worst_scenarios(self) -> Array:
         """For each MP, where its value is worst or missing; -1 if it is the same everywhere."""
@@ -114,7 +114,7 @@ class Comparison:
                 )
         return found
 
-    def table(self, how: str) -> dict[str, Any]:
+    def table(self, how: Combination) -> dict[str, Any]:
         """The cells of all scenarios together, by column and MP, and which MPs pass."""
         columns = []
         for column in self.columns:

@@ -21,7 +21,7 @@ from performance.reports import notes
 from performance.reports.comparison import Comparison
 from performance.reports.numbers import Lines, checked_lines, numbers_of, packed
 from performance.reports.wording import Preface, Wording, preface_of
-from performance.results import Combination, check_combined, labels_of, mp_text, tidy
+from performance.results import Combination, check_combined, labels_of, mp_names, mp_text, tidy
 
 _EXAMPLE_LIMITS = "Tplot3"
 _SCRIPTS = ("study", "scores", "drawing", "comparisons", "futures", "tables", "choices")
@@ -68,7 +68,7 @@ def report(
     how: Combination = "weighted" if scenarios == "each" else scenarios
     comparison = Comparison(result, chosen, bounds, inclusive, how, say)
     about, numbers = scenario_table(result), numbers_of(comparison, lines, say)
-    names = [each.name for each in (*comparison.mps, *chosen, *bounds, *comparison.metrics)]
+    names = [*mp_names(result), *(each.name for each in (*chosen, *bounds, *comparison.metrics))]
     preface.check_names([*names, *map(str, about.index), *labels_of(result, "stock")])
     return _rendered(
         say=say,
