@@ -169,7 +169,7 @@ def _draw_fit(
 
 def _residual_panels(fits: xr.Dataset) -> Iterator[Panel]:
     for title, observed, predicted, _ in _compared(fits):
-        residuals = -predicted.median("sim", skipna=False).pipe(np.log) + np.log(observed)
+        residuals: Any = (observed / predicted.median("sim", skipna=False)).pipe(np.log)
         if not title.startswith("Catch") or (abs(residuals) > 0.01).any():
             yield functools.partial(_draw_bars, title, "ln(observed / predicted)", residuals)
     deviations = fits.deviations.median("sim", skipna=False)

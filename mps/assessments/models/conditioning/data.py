@@ -103,7 +103,7 @@ class ConditioningData:
         """The fleets or the surveys, whichever the field is by."""
         return self.fleets if FIELDS[name].dims[-1] == "fleet" else self.surveys
 
-    def places(self, name: str, flags: Array, fault: str) -> Iterator[str]:
+    def places(self, name: str, flags: Any, fault: str) -> Iterator[str]:
         """For each fleet or survey with a flag, by (sim, [year], column), what is wrong where."""
         for owner, column in zip(self.owners(name), flags.any(axis=0).T, strict=True):
             if column.any():

@@ -130,7 +130,7 @@ def _diagnostics(solution: Solution) -> dict[str, Array]:
         [f"; the slope is steepest in {names.get(node)}" for node in steepest], object
     )
     where = np.where(gradient > _STEEP_GRADIENT, slopes, "")
-    reasons = [
+    reasons: list[tuple[Any, Any]] = [
         (
             ~np.isfinite(objective),
             "the objective is undefined at every start: F or the first year's numbers do not exist",
@@ -168,7 +168,7 @@ def _errors(solution: Solution) -> dict[str, Array]:
 def _series(problem: FitProblem, inputs: Array) -> dict[str, Array]:
     tape, options = problem.tape, problem.options
     results = tape.evaluate(inputs, tape.results)
-    given = {name: inputs[:, nodes] for name, nodes in tape.inputs.items()}
+    given = {name: inputs.take(nodes, axis=1) for name, nodes in tape.inputs.items()}
     series = {
         name: results[key] for name in VARIABLES if (key := _RESULTS.get(name, name)) in results
     }

@@ -1,6 +1,7 @@
 """What is missing or contradictory in the data of a conditioning, named before any fit."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def _doubts(data: ConditioningData, on_effort: Array) -> Iterator[str]:
     yield from data.places("mean_size", data["mean_size"] == 0, "is 0, and so left out,")
     is_unused = ~on_effort & (data["equilibrium_effort"] > 0)
     yield from data.places("equilibrium_effort", is_unused, "is unused, as the catch is fitted")
-    seen = {name: data[name] > 0 for name in ("catch", "mean_size")}
+    seen: dict[str, Any] = {name: data[name] > 0 for name in ("catch", "mean_size")}
     for name, (_, _, owner) in SAMPLES.items():
         has_fish = (data[name] > 0).any(axis=-1)
         is_unsized = has_fish & np.isnan(data[f"{name}_size"])
