@@ -122,9 +122,10 @@ class Projection:
         if plan.open_areas is standing:
             plan = self._run.plan = plan._replace(open_areas=standing.repeat(len(advised), axis=0))
         cells = slice(None), span, where.columns
-        _by_column(plan.open_areas)[cells] = or_else(
-            advised[:, None, None], _by_column(standing)[cells]
-        )
+        own, advised = _by_column(standing)[cells], advised[:, None, None]
+        if self.future.model.control.assessed:  # Advice cannot send a fleet out of its own area.
+            advised = advised * own
+        _by_column(plan.open_areas)[cells] = or_else(advised, own)
 
     def _change_gear(self, advice: Management, key: tuple[str, int], span: slice) -> None:
         (history, within, index), fleet, model = (

@@ -386,3 +386,13 @@ def test_finished_chunks_are_freed_however_seldom_python_collects(om):
     finally:
         gc.enable()
     assert max(seen) <= seen[0] + 1
+
+
+def test_a_closure_stops_a_fleet_and_does_not_move_it(om):
+    @mps.procedure
+    def second_only(data, ctx):
+        return mps.Rec(open_areas=[0, 1], reallocation=1)
+
+    removals = mse.run(om, [second_only, "curE"]).fleet_removals.isel(year=0)
+    assert_close(removals[0].sel(fleet="Trawl"), 0, 0, 1e-9)
+    assert_close(removals[0].sel(fleet="Line"), removals[1].sel(fleet="Line"), 1e-9)
