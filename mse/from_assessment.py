@@ -1,14 +1,14 @@
 """An operating model that replays a stock assessment, and how closely it does."""
 
 import sys
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import FRACTION, Limits, as_floats
+from mps.core.user_warnings import warn
 from mse.runs import simulate
 from operating_models import OperatingModel
 from operating_models.conditioning.assessment import model_from_estimates
@@ -144,11 +144,11 @@ def _report(model: OperatingModel, source: Estimates, given: Mapping[str, Any]) 
     try:
         gap = history_gap(model, source.numbers[:, given["first_age"] :], given["discarded_years"])
     except InputError as error:  # The model is still of use, to change and try again.
-        warnings.warn(f"The history cannot be simulated. {error}", InputWarning, stacklevel=3)
+        warn(f"The history cannot be simulated. {error}")
         return
     if gap.size > DOUBTFUL_GAP:
         hint = "Check first_age and plus_group, and that numbers fall by exp(-M - F) a year."
-        warnings.warn(f"{gap} {hint}", InputWarning, stacklevel=3)
+        warn(f"{gap} {hint}")
     elif not given["silent"]:
         print(gap, file=sys.stderr)
 

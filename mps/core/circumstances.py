@@ -1,14 +1,13 @@
 """Whether advice is for a closed loop, which wants speed, or for a person, who wants the doubts."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from mps.core.errors import InputWarning
+from mps.core.user_warnings import warn
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 
@@ -40,7 +39,7 @@ def caution(where: Any, message: str) -> None:
     if not in_loop() and np.any(where):
         is_batch = np.ndim(where) == 1 and len(where) > 1
         share = f" (in {np.count_nonzero(where)} of {len(where)} cases)" if is_batch else ""
-        warnings.warn(f"{message}{share}.", InputWarning, stacklevel=2)
+        warn(f"{message}{share}.")
 
 
 def caution_of_draws(where: Any, message: str) -> None:

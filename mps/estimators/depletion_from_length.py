@@ -1,7 +1,6 @@
 """ML2D: the depletion that a mean length of the catch implies for an operating model."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -11,9 +10,10 @@ from mps.biology.demography import share_caught, survivorship
 from mps.biology.growth import age_at_length, length_at_age
 from mps.biology.recruitment import beverton_holt
 from mps.core.circumstances import caution
-from mps.core.errors import InputError, InputWarning
+from mps.core.errors import InputError
 from mps.core.fields import as_floats
 from mps.core.procedure import whole_number
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
 from mps.numerics.streams import Streams
@@ -63,7 +63,7 @@ def ML2D(
     cpars = {name: value for name, value in slots["cpars"].items() if name != "D"}
     if ignored := [name for name in cpars if name in (*_RANGES, *_SCHEDULES)]:
         message = f"ML2D draws from the model's ranges, not from its cpars {', '.join(ignored)}."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     if len(kept) > nsim:
         cpars["D"] = np.resize(kept, _custom_rows(cpars) or nsim).tolist()
     changes = {"D": np.quantile(kept, [0.05, 0.95]).tolist(), "cpars": cpars}

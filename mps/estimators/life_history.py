@@ -1,6 +1,5 @@
 """Productivity from growth, maturity and natural mortality. Arguments broadcast together."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ from mps.biology.demography import euler_lotka, survivorship
 from mps.biology.growth import age_at_length, length_at_age
 from mps.biology.recruitment import compensation_ratio
 from mps.core.circumstances import caution_of_draws
-from mps.core.errors import InputWarning
 from mps.core.procedure import whole_number
+from mps.core.user_warnings import warn
 from mps.estimators.inputs import broadcast
 from mps.numerics.arrays import Array, dense
 from mps.numerics.compiling import in_place_kernel
@@ -109,7 +108,7 @@ def f01(
     if not corrected:
         target, slopes[..., 1:] = target.round(2), slopes[..., 1:].round(2)
         if (target == 0).any():
-            warnings.warn(_TOO_LIGHT, InputWarning, stacklevel=3)
+            warn(_TOO_LIGHT)
     caution_of_draws(slopes[..., -1] > target[..., 0], "F0.1 is at the end of its search, 3")
     return np.where(slopes[..., 0] > 0, F_GRID[np.abs(slopes - target).argmin(axis=-1)], np.nan)
 

@@ -1,13 +1,11 @@
 """Procedures that set the TAC from past catches."""
 
-import warnings
-
 import numpy as np
 
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.core.errors import InputWarning
 from mps.core.rec import Rec
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import CATCH, FORTY_TEN, HISTORY, Pair, published, with_cv
 from mps.procedures.steps.advice import (
@@ -44,9 +42,7 @@ def AvC_MLL(data: Data, ctx: Context) -> Rec:
     """
     length = data.maturity_l50
     if not (length > 0).all():
-        warnings.warn(
-            "AvC_MLL sets no size limit without maturity_l50.", InputWarning, stacklevel=2
-        )
+        warn("AvC_MLL sets no size limit without maturity_l50.")
         length = np.ma.masked_where(~(length > 0), length)
     return Rec(tac=AvC.function(data, ctx).tac, **size_limit(length))
 

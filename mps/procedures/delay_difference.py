@@ -1,7 +1,6 @@
 """Procedures that fit a delay-difference model to catch and an index."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,8 @@ from mps.biology.growth import length_at_age
 from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.core.errors import InputWarning
 from mps.core.rec import Rec
+from mps.core.user_warnings import warn
 from mps.estimators.delay_difference import BiomassRuns, EffortModel, fit, run, sample
 from mps.numerics.arrays import Array, dense, mean_present
 from mps.procedures.published import FORTY_TEN, HISTORY, Pair, published
@@ -131,7 +130,7 @@ def _fit(data: Data, ctx: Context, corrected: bool) -> _FittedModel:
     runs = run(model, best[:, None])
     require(ctx, runs.objective, "the delay-difference fit failed")
     if data.nsim == 1 and runs.unfished[0, 0] > 1000 * np.nanmax(catch, initial=0):
-        warnings.warn(_UNBOUNDED, InputWarning, stacklevel=2)
+        warn(_UNBOUNDED)
     predicted = runs.biomass[:, :-1] * -np.expm1(-np.exp(best[:, 2:]) * effort)
     ctx.note(biomass=runs.biomass, predicted_catch=predicted)
     return _FittedModel(model, best, runs)

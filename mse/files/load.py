@@ -2,14 +2,14 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from mps.core.data import Data
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.user_warnings import warn
 from mse.files.assessments.ices.flr import is_flstock
 from mse.files.assessments.ices.lowestoft import is_lowestoft
 from mse.files.assessments.ices.reader import read_ices
@@ -243,5 +243,5 @@ def announced(reading: Reading) -> Any:
     if reading.check is not None:
         print(reading.check, file=sys.stderr)
     for message in reading.notes.warnings:
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message)
     return reading.value

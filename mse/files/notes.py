@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.user_warnings import warn
 
 
 class Defaulted(InputWarning):
@@ -27,7 +28,7 @@ class Notes:
 
 def note(message: str, kind: type[InputWarning] = InputWarning) -> None:
     """Say something about the file that is being read."""
-    warnings.warn(message, kind, stacklevel=2)
+    warn(message, kind)
 
 
 def note_unknown(what: str, name: str, known: Iterable[str]) -> None:

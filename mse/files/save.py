@@ -1,11 +1,11 @@
 """Saving operating models and data. The path's suffix chooses the format."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 from mps.core.data import Data
-from mps.core.errors import InputError, InputWarning
+from mps.core.errors import InputError
+from mps.core.user_warnings import warn
 from mse.files.atomic import PathLike, user_path
 from mse.files.load import read
 from mse.files.native.writer import write_json, write_toml
@@ -140,4 +140,4 @@ def _write_data_sheet(data: Data, path: Path, overwrite: bool) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)
+    warn(message)

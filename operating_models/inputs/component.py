@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -10,8 +9,9 @@ import numpy as np
 import pydantic
 from pydantic import BeforeValidator
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import ANY, Field, Limits
+from mps.core.user_warnings import warn
 
 ADDED = "added"
 """The group of the fields for which openMSE has no slot."""
@@ -235,7 +235,7 @@ class Component(pydantic.BaseModel):
             wanted = {"range": 2, "number": 1, "whole": 1}.get(kind, len(items))
             if any(item != items[0] for item in items[wanted:]):
                 message = f"{cls.label(name)} holds {items!r:.60}; only {items[:wanted]} is read."
-                warnings.warn(message, InputWarning, stacklevel=2)
+                warn(message)
             if items:
                 filled[name] = items[:wanted]
         return filled

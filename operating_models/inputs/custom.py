@@ -1,14 +1,14 @@
 """Reading custom parameters: their names, their shapes, and the placeholders that files hold."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from mps.core.data import Data
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import NOT_NEGATIVE, Field, as_floats
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import TINY, Array, as_lists, read_only
 from operating_models.inputs.control import Control
 from operating_models.inputs.custom_table import (
@@ -44,7 +44,7 @@ def converted(cpars: Any) -> dict[str, Any]:
         raise InputError(f"cpars must be a table of named entries, not {cpars!r:.60}.")
     entries = {key: _converted(key, value) for key, value in cpars.items() if value is not None}
     for remark in _mended(_renamed(entries))[1]:
-        warnings.warn(remark, InputWarning, stacklevel=3)
+        warn(remark)
     return entries
 
 

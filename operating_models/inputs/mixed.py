@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.user_warnings import warn
 from operating_models.inputs import assessed, mom
 from operating_models.inputs.component import Component
 from operating_models.inputs.consistency import WHOLE, spawning_seasons
@@ -131,7 +132,7 @@ class MixedModel(OperatingModel):
                     pairs[name] = pairs[name].replace(**own) if own else pairs[name]
         if len({pair.stock.max_age for pair in pairs.values()}) > 1:
             message = "All stocks run to the largest max_age; a bare max_age changes it for all."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
         model = type(self)(Outline(pairs, self.populations_of, complexes), surveys=surveys)
         if self.custom["control"].assessed:
             assessed.check_max_f(self, model)
@@ -211,7 +212,7 @@ def _warn_of_overruled(inputs: Collection[str]) -> None:
     if inputs:
         listed = ", ".join(sorted(inputs))
         message = f"These have no effect, since a stock's first population sets them: {listed}."
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message)
 
 
 def _leading(path: str, names: Iterable[str]) -> tuple[str, str]:
@@ -233,7 +234,7 @@ def _each_warning_once() -> Iterator[None]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         yield
     for each in {str(each.message): each for each in caught}.values():
-        warnings.warn(each.message, stacklevel=4)
+        warn(str(each.message), each.category)
 
 
 def _built(pairs: Mapping[PairName, Any]) -> dict[PairName, OperatingModel]:

@@ -3,15 +3,15 @@
 import datetime
 import functools
 import json
-import warnings
 from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any, ClassVar, Self
 
 import pydantic
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
+from mps.core.user_warnings import warn
 from operating_models.inputs import assessed
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.component import (
@@ -144,7 +144,7 @@ class OperatingModel(Component):
         idle = {k: why for k, why in self._idle_recruitment().items() if k != "steepness"}
         if stated := {name: why for name, why in idle.items() if self.stated(name) is not None}:
             message = f"These have no effect: {with_reasons(stated)}."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
 
     @classmethod
     def check_names(cls, values: Mapping[str, Any]) -> None:
@@ -369,7 +369,7 @@ class OperatingModel(Component):
         fields = changed_inputs(self._fields(), model._fields())
         if hidden := hidden | {name: idle[name] for name in fields if name in idle}:
             message = f"Changing these has little or no effect: {with_reasons(hidden)}."
-            warnings.warn(message, InputWarning, stacklevel=3)
+            warn(message)
 
     def _may_have_surveys(self) -> bool:
         return bool(self.surveys)

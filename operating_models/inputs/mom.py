@@ -4,14 +4,14 @@ It calls each population a stock, and joins them by the equal rows of `SexPars$S
 """
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import NOT_NEGATIVE, as_floats
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array, as_lists
 from operating_models.inputs.component import single
 from operating_models.inputs.consistency import WHOLE
@@ -158,7 +158,7 @@ def _warn_of_unread(cpars: Mapping[str, Any], firsts: Mapping[str, Any]) -> None
             continue
         if not is_same(np.atleast_1d(as_floats(value, f"cpars.{key}")), firsts.get(key)):
             message = f"cpars.{key} differs between fleets; only the first fleet's is read."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
 
 
 def _pair(
@@ -190,7 +190,7 @@ def _give_shares(name: str, given: Any, pairs: Sequence[dict[str, Any]]) -> None
         if name != "catch_share" or "catchability" not in map(NAMES.get, pairs[0]["cpars"]):
             raise
         message = f"{error} Catchability is given, so the shares of the last year's catch are used."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
         return
     for values, column in zip(pairs, table.T, strict=True):
         if (table == table[0]).all():

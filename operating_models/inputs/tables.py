@@ -1,11 +1,11 @@
 """From a user's tables of stocks and fleets to the values of each pair of them."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from mps.core.errors import InputError, InputWarning
+from mps.core.errors import InputError
+from mps.core.user_warnings import warn
 from operating_models.inputs.component import Component
 from operating_models.inputs.custom import NAMES, converted, is_of_population
 from operating_models.inputs.fleet import Fleet
@@ -203,7 +203,7 @@ def _without_catch(population: str, catchers: dict[str, _Layer], has_catchabilit
         catchers.update({fleet: layer + equal for fleet, layer in catchers.items()})
         if len(catchers) > 1:
             message = f"No fleet states a catch_share of {population}, so they take equal shares."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
     shares = ("catch_share", "allocation")
     zeros = {name: 0 for name in shares if any(each.states(name) for each in catchers.values())}
     return _Layer.of({"catchability": 0} if has_catchability else {}, fleet=zeros)

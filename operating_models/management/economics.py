@@ -39,7 +39,7 @@ def sample_market(history: StockHistory, draws: Sequence[Sampler]) -> Market | N
         np.stack([each.optional(name) for each in draws], axis=1) for name in ECONOMICS
     )
     landings = history.total(history.record.pairs["catch"][:, -1].swapaxes(1, 2))
-    for fleet in np.flatnonzero(((revenue > 0) & ~(landings > TINY)).any(axis=0)):
+    for fleet in np.flatnonzero(((revenue > 0) & ~(landings > TINY)).any(axis=0)).tolist():
         setup = draws[fleet].setup
         raise InputError(
             f"{setup.om.fleet.label('current_revenue')} gives no price, since {setup.fleet} lands "

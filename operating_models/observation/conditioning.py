@@ -16,9 +16,9 @@ from operating_models.observation.indices import (
     true_series,
     unbroken_runs,
 )
-from operating_models.observation.lengths import expected_lengths
 from operating_models.observation.life_history import true_life_history
 from operating_models.observation.real_data import RealData
+from operating_models.observation.samples import expected_lengths
 from operating_models.observation.truth import AtAge
 from operating_models.sampling.sampler import Sampler, either
 

@@ -3,18 +3,18 @@
 import numpy as np
 
 from mps.numerics.arrays import Array, mean_present
-from operating_models.observation.ages import sample_ages
 from operating_models.observation.conditioning import Conditioning
 from operating_models.observation.errors import EXPONENTS, Errors
 from operating_models.observation.indices import anchored, power, true_additional, true_series
-from operating_models.observation.lengths import (
+from operating_models.observation.real_data import RealData
+from operating_models.observation.samples import (
     SUMMARIES,
     expected_lengths,
     landed_lengths,
+    sample_ages,
     sample_lengths,
     summarise_lengths,
 )
-from operating_models.observation.real_data import RealData
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.sampling.sampler import Sampler, either
 

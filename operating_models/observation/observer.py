@@ -11,9 +11,9 @@ import numpy as np
 from mps.core.data import Data, on_demand
 from mps.core.data_fields import FIELDS
 from mps.numerics.arrays import TINY, Array, mean_present
-from operating_models.observation.lengths import LANDED, SUMMARIES
 from operating_models.observation.monitoring import SOURCES, Monitoring
 from operating_models.observation.real_data import year_axis
+from operating_models.observation.samples import LANDED, SUMMARIES
 from operating_models.observation.snapshot import Snapshot
 from operating_models.observation.truth import AtAge
 from operating_models.projection import Projection

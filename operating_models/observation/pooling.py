@@ -9,8 +9,8 @@ from mps.core.data import Data, on_demand
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array, mean_present
-from operating_models.observation.lengths import SUMMARIES, summarise_lengths
 from operating_models.observation.observer import Observer
+from operating_models.observation.samples import SUMMARIES, summarise_lengths
 from operating_models.observation.truth import PairRun
 
 _CATCHES = ("catch", "catch_at_age", "catch_at_length")

@@ -8,7 +8,7 @@ from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from operating_models.observation.errors import EXPONENTS
-from operating_models.observation.lengths import SUMMARIES, summarise_lengths
+from operating_models.observation.samples import SUMMARIES, summarise_lengths
 from operating_models.sampling.setup import PairSetup
 
 SERIES = (

@@ -12,11 +12,11 @@ from mps.numerics.streams import Streams
 from operating_models.dynamics.arrays import compact, of_years
 from operating_models.history import StockHistory
 from operating_models.inputs.survey import Survey, by_sim_and_year
-from operating_models.observation.ages import as_read
 from operating_models.observation.indices import anchored, power, residual_pattern, residuals_of
 from operating_models.observation.multinomial import multinomial
+from operating_models.observation.samples import as_read
 from operating_models.observation.truth import AtAge, PairRun
-from operating_models.sampling.length_key import curves_at_age
+from operating_models.sampling.length_bins import curves_at_age
 from operating_models.sampling.selectivity import double_normal
 
 _USUAL_CV = 0.2

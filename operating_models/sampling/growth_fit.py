@@ -1,12 +1,12 @@
 """Von Bertalanffy parameters for a model that gives only lengths at age."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError, InputWarning
+from mps.core.errors import InputError
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
 from operating_models.inputs.custom import custom_label
@@ -40,7 +40,7 @@ def _through_ends(lengths: Array) -> tuple[Array, Array, Array]:
     if not (linf := lengths.max(axis=1)).all():
         raise InputError(f"{problem}; {remedy}")
     message = f"{problem} in some years, so Linf is the longest length there. To choose, {remedy}"
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message)
     return linf, -np.log1p(-np.clip(lengths[:, 0] / linf, 0.01, 0.99)), np.full(len(linf), -1.0)
 
 

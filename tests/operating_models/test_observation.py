@@ -7,8 +7,8 @@ from scipy import stats
 import mps
 import mse
 from mps.numerics.streams import Streams
-from operating_models.observation.lengths import expected_lengths, summarise_lengths
 from operating_models.observation.multinomial import multinomial
+from operating_models.observation.samples import expected_lengths, summarise_lengths
 from operating_models.observation.truth import AtAge
 from tests.models import data_seen, first_pair, small, steady
 from tests.support import assert_close

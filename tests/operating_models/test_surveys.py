@@ -11,7 +11,7 @@ import mse
 from mps.core.data import one_simulation
 from mse import InputError
 from operating_models import OperatingModel, Survey
-from operating_models.observation.ages import ageing_matrix
+from operating_models.observation.samples import ageing_matrix
 from tests.models import data_seen, small, steady
 from tests.support import assert_close, run_command
 
