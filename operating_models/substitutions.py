@@ -14,11 +14,8 @@ from operating_models.inputs.consistency import CURVE_ARRAYS
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.precedence import idle_entries, with_reasons
 from operating_models.observation.errors import Errors
-from operating_models.observation.life_history import (
-    exceeds_beta_spread,
-    observed_life_history,
-    true_life_history,
-)
+from operating_models.observation.life_history import observed_life_history, true_life_history
+from operating_models.observation.steepness import exceeds_beta_spread
 from operating_models.observation.truth import PairRun
 from operating_models.sampling.biology import Biology, sample_biology
 from operating_models.sampling.effort import lowest_effort

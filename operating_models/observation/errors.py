@@ -7,7 +7,7 @@ import numpy as np
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from operating_models.inputs.obs import Obs
-from operating_models.observation.life_history import observed_steepness
+from operating_models.observation.steepness import observed_steepness
 from operating_models.observation.truth import PairRun
 from operating_models.sampling.maturity import first_accepted
 from operating_models.sampling.sampler import Sampler, either

@@ -7,7 +7,7 @@ import numpy as np
 from mps.numerics.arrays import Array
 from operating_models.dynamics.arrays import POPULATION_SERIES, FleetArrays, of_years
 from operating_models.history import StockHistory
-from operating_models.observation.life_history import true_steepness
+from operating_models.observation.steepness import true_steepness
 from operating_models.projection import Projection
 from operating_models.sampling.sampler import Sampler
 from operating_models.sampling.selectivity import Gear
