@@ -94,8 +94,8 @@ def check_fields(model: Any, changes: Mapping[str, Any]) -> None:
 def check_kept(before: Any, after: Any) -> None:
     """Refuse a model of one pair whose history differs, be it by a whole part or by an array."""
     for part in (after.stock, after.fleet):
-        old = dict(getattr(before, part.section))
-        check_fields(before, {name: new for name, new in part if not is_same(new, old[name])})
+        fields = dict(getattr(before, part.section))
+        check_fields(before, {name: each for name, each in part if not is_same(each, fields[name])})
     if after.custom["control"].unfished or not after.custom["control"].assessed:
         _refuse("cpars.control")
     check_max_f(before, after)
