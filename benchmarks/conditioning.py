@@ -2,38 +2,17 @@
 
 import argparse
 import json
-import shutil
-import subprocess
-import sys
-import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
 
-from timing import cpu_seconds
+from timing import cpu_seconds, print_ratios, seconds_in_r
 
 import mse
-from mse.cli.output import print_table
 from mse.files.contents import read_bytes
 from mse.files.load import load_model
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "conditioning"
 SETTINGS = {"selectivity": "logistic_age"}
-
-
-def theirs(om: mse.OperatingModel, data: Any, settings: Any) -> float | None:
-    """The CPU seconds of SAMtool, if it is installed."""
-    if not shutil.which("Rscript"):
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        job = {"om": om.to_openmse(), "data": data, "settings": settings}
-        Path(folder, "job.json").write_text(json.dumps(job), encoding="utf-8")
-        script = Path(__file__).with_suffix(".R").resolve()
-        done = subprocess.run(["Rscript", script], cwd=folder, capture_output=True, text=True)
-    if done.returncode:
-        print(f"SAMtool stopped early: {done.stderr[-400:]}", file=sys.stderr)
-    timed = [line.split() for line in done.stdout.splitlines() if line.startswith("timed ")]
-    return float(timed[0][-1]) if timed else None
 
 
 def main() -> None:
@@ -50,12 +29,10 @@ def main() -> None:
     om, data = load_model(arguments.om), json.loads(read_bytes(Path(arguments.data)))
     settings = json.loads(read_bytes(arguments.settings)) if arguments.settings else SETTINGS
     here = cpu_seconds(lambda: mse.condition(om, data, progress=False, **settings))
-    there = None if arguments.alone else theirs(om, data, settings)
-    compared = ["-", "-"] if there is None else [f"{there:.1f}", f"{there / here:.0f}"]
+    job = {"om": om.to_openmse(), "data": data, "settings": settings}
+    there = {} if arguments.alone else seconds_in_r("conditioning.R", job)
     print(f"{om!r}\nCPU seconds for the whole call")
-    print_table(
-        ["work", "fishmse", "SAMtool", "ratio"], [[f"{om.nsim} fits", f"{here:.3f}", *compared]]
-    )
+    print_ratios({"conditioning": here}, there, "SAMtool")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,5 @@
 # Times the work of compare.py with whichever of the R packages are installed.
-model <- function(nsim) {
-  om <- suppressMessages(new("OM"))
-  for (name in intersect(names(job$om), slotNames(om))) {
-    if (length(job$om[[name]])) slot(om, name, check = FALSE) <- job$om[[name]]
-  }
-  om@nsim <- nsim
-  om
-}
+model <- function(nsim) filled("OM", modifyList(job$om, list(nsim = nsim)))
 
 project <- function(history, mp) Project(history, mp, silent = TRUE, checkMPs = FALSE)
 

@@ -7,3 +7,18 @@ timed <- function(name, work) {
   cat("\ntimed", name, seconds[["user.self"]] + seconds[["sys.self"]], "\n")
   invisible(result)
 }
+
+# JSON has no type for a missing number, so an array of them all arrives as logical.
+as_numbers <- function(value) {
+  if (is.list(value)) return(lapply(value, as_numbers))
+  if (is.logical(value) && anyNA(value)) storage.mode(value) <- "double"
+  value
+}
+
+filled <- function(class, slots) {
+  object <- suppressMessages(new(class))
+  for (name in intersect(names(slots), slotNames(object))) {
+    if (length(slots[[name]])) slot(object, name, check = FALSE) <- as_numbers(slots[[name]])
+  }
+  object
+}
