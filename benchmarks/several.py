@@ -32,7 +32,7 @@ def seconds(stocks: int = 2, fleets: int = 2, seasons: int = 2, nsim: int = 50) 
     om = mse.OperatingModel(
         stocks={f"stock {number}": one.stock for number in range(stocks)},
         fleets={f"fleet {number}": fleet for number in range(fleets)},
-        seasons=seasons,
+        seasons=[1 / seasons] * seasons,
         obs="typical",
     )
     return cpu_seconds(lambda: mse.run(om, MP, nsim=nsim, progress=False), 2)

@@ -1,6 +1,5 @@
 """The units of work. A task gives the same bits in any process, on any part of the simulations."""
 
-import gc
 import itertools
 import math
 from collections.abc import Collection, Mapping
@@ -35,15 +34,7 @@ def chunks(
 
 def simulate_batch(setup: ModelSetup, sims: range) -> Batch:
     """The history of some simulations, and how they are observed."""
-    if sims.start and _leaves_cycles(setup):
-        gc.collect()
     return Batch(setup, np.array(sims))
-
-
-def _leaves_cycles(setup: ModelSetup) -> bool:
-    """Pooled data and surveys hold large arrays in cycles of few objects, which Python is slow
-    to look for."""
-    return setup.om.is_mixed or bool(setup.om.surveys)
 
 
 def project_batch(
@@ -55,11 +46,7 @@ def project_batch(
     """Each MP on one batch."""
     sims = batch.sims
     history = history_arrays(batch, keep) if with_history else {}
-    outcomes = {}
-    for name, mp in chosen.items():
-        outcomes[name] = manage(batch, mp, keep)
-        if _leaves_cycles(batch.setup):
-            gc.collect(0)
+    outcomes = {name: manage(batch, mp, keep) for name, mp in chosen.items()}
     return PartResult(
         slice(sims[0], sims[-1] + 1), history, batch.notes if with_history else [], outcomes
     )

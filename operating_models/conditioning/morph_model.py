@@ -258,6 +258,7 @@ class _Schedules:
         measure = self._estimates.indices[position].measure
         fields: dict[str, Any] = {"areas": [measure.area + 1]}
         if measure.curves is None:
+            fields["year_before"] = bool(measure.season < self._estimates.spawning_season)
             return fields | {"measures": "spawning" if measure.kind == "ssb" else measure.kind}
         start, length = self.seasons[: measure.season].sum(), self.seasons[measure.season]
         if measure.time is None:

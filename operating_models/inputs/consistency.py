@@ -33,7 +33,7 @@ def check_consistency(
     custom: Mapping[str, Any],
 ) -> None:
     """Refuse parts that do not fit together."""
-    Limits(1 - 1e-6, 1 + 1e-6).check("The sum of seasons", sum(seasons))
+    Limits(1 - 1e-6, 1 + 1e-6).check("The sum of seasons (their lengths, in years)", sum(seasons))
     by_season = {"season": len(seasons), "later_season": len(seasons) - 1}
     check_arrays(custom, _sizes(stock, fleet, projection_years, custom) | by_season)
     _check_seasons(seasons, custom)

@@ -1,5 +1,6 @@
 """The data of several fleets and populations as one `Data`, for advice on all of them at once."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -42,50 +43,35 @@ def pooled(observers: Sequence[Sequence[Observer]], projected: int, *, by_fleet:
     if len(pairs) == 1 and (by_fleet or (_effort_factor(pairs[0]) == 1).all()):
         return first
 
+    # The pooled data must not refer to themselves: the cycle would keep a projection in memory.
+    added_up = functools.cache(functools.partial(_added_up, everyone, pairs))
+
+    def of_sample(name: str) -> Array:
+        return summarise_lengths(added_up("catch_at_length"), first.length_midpoints)[name]
+
     @np.errstate(all="ignore")
     def source(name: str) -> Any:
         if name in SUMMARIES:
-            return _length_summary(name, whole, [each for row in observers for each in row])
-        if name in (*_CATCHES, "average_catch", "previous_tac"):
-            return _added_up(name, whole, everyone, pairs)
-        if name in ("selection_l5", "selection_full"):
-            latest = [np.nan_to_num(each.catch[:, -1]) for each in everyone]
-            return _mean([getattr(each, name) for each in everyone], latest)
-        if name in ("effort", "previous_effort"):
-            factors = [
-                1.0 if by_fleet or name == "effort" else _effort_factor(run) for run in pairs
-            ]
-            efforts = [
-                getattr(each, name) / factor for each, factor in zip(everyone, factors, strict=True)
-            ]
-            return _mean(efforts, [run.series("removals")[:, -1] for run in pairs])
+            flat = [each for row in observers for each in row]
+            return flat[0].length_summary(name, len(first.year), flat, lambda: of_sample(name))
+        if name == "average_catch":
+            return mean_present(added_up("catch"), axis=1)
+        if name in (*_CATCHES, "previous_tac"):
+            return added_up(name)
+        if name in ("selection_l5", "selection_full", "effort", "previous_effort"):
+            return _over_fleets(name, everyone, pairs, by_fleet)
         if (
             (name.endswith("_cv") and name != "length_cv")
             or name.startswith(("additional_", "survey_"))
             or FIELDS[name].dims[:1] != ("sim",)
         ):
             return getattr(first, name)
-        values = [getattr(row[0], name) for row in data]
-        if name in _OF_STOCKS:
-            return sum(each for each, row in zip(values, runs, strict=True) if row[0].within == 0)
-        if name in _AMOUNTS:
-            return sum(values)
-        return _mean(values, [_weight(row[0], _WEIGHTED_BY.get(name, "biomass")) for row in runs])
+        return _over_populations(name, data, runs)
 
-    whole = on_demand(source, first.nsim, first.lags)
-    return whole
+    return on_demand(source, first.nsim, first.lags)
 
 
-def _length_summary(name: str, whole: Data, observers: Sequence[Observer]) -> Array:
-    def of_sample() -> Array:
-        return summarise_lengths(whole.catch_at_length, whole.length_midpoints)[name]
-
-    return observers[0].length_summary(name, len(whole.year), observers, of_sample)
-
-
-def _added_up(name: str, whole: Data, everyone: Sequence[Data], pairs: Sequence[PairRun]) -> Array:
-    if name == "average_catch":
-        return mean_present(whole.catch, axis=1)
+def _added_up(everyone: Sequence[Data], pairs: Sequence[PairRun], name: str) -> Array:
     if name == "previous_tac":  # A fleet outside the TAC has no part in it.
         tacs = [
             each.previous_tac
@@ -102,6 +88,27 @@ def _added_up(name: str, whole: Data, everyone: Sequence[Data], pairs: Sequence[
                     "cpars.length_bins (CAL_bins)."
                 )
     return sum((getattr(each, name) for each in everyone[1:]), getattr(everyone[0], name))
+
+
+def _over_fleets(
+    name: str, everyone: Sequence[Data], pairs: Sequence[PairRun], by_fleet: bool
+) -> Array:
+    """Selection is weighted by the latest catch, and effort by the last historical removals."""
+    values = [getattr(each, name) for each in everyone]
+    if name.startswith("selection"):
+        return _mean(values, [np.nan_to_num(each.catch[:, -1]) for each in everyone])
+    if name == "previous_effort" and not by_fleet:
+        values = [each / _effort_factor(run) for each, run in zip(values, pairs, strict=True)]
+    return _mean(values, [run.series("removals")[:, -1] for run in pairs])
+
+
+def _over_populations(name: str, data: list[list[Data]], runs: list[list[PairRun]]) -> Any:
+    values = [getattr(row[0], name) for row in data]
+    if name in _OF_STOCKS:
+        return sum(each for each, row in zip(values, runs, strict=True) if row[0].within == 0)
+    if name in _AMOUNTS:
+        return sum(values)
+    return _mean(values, [_weight(row[0], _WEIGHTED_BY.get(name, "biomass")) for row in runs])
 
 
 def _effort_factor(run: PairRun) -> Array:

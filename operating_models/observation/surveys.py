@@ -25,8 +25,34 @@ Truth = Callable[[], list[AtAge]]
 """Gives some years of each of a stock's populations."""
 
 
+class _Draws:
+    """A survey's values for each simulation. Its streams bear its name, and no other label."""
+
+    def __init__(self, name: str, survey: Survey, history: StockHistory) -> None:
+        self._label, self._survey, self._nsim = f"survey {name}/", survey, len(history.sims)
+        self._streams = Streams(history.setup.seed, history.sims)
+        self._rows = history.setup.rows_of(history.sims)
+
+    def between(self, field: str, usual: Array | float = np.nan) -> Array:
+        """A value by (sim,) from a range; the usual one if that is blank."""
+        if (bounds := getattr(self._survey, field)) is None:
+            return np.full(self._nsim, usual)
+        low, high = sorted(bounds)
+        return low + (high - low) * self._streams.uniform(self._label + field, 1)[:, 0]
+
+    def rows_of(self, values: Array) -> Array:
+        """The batch's rows of an array by simulation. A lone row stands for all."""
+        return values if len(values) == 1 else values[self._rows]
+
+    def normal(self, purpose: str, size: int) -> Array:
+        return self._streams.normal(self._label + purpose, size)
+
+    def keys(self, purpose: str) -> Array:
+        return self._streams.keys(self._label + purpose)
+
+
 class SurveyMonitoring:
-    """One survey in a batch, shared by every MP. Its streams bear its name, and no other label.
+    """One survey in a batch, shared by every MP.
 
     Its parts are the `index` by (sim, year), and `ages` and `lengths` by (sim, year, class). They
     are NaN in years without the survey.
@@ -35,9 +61,9 @@ class SurveyMonitoring:
     def __init__(self, name: str, survey: Survey, history: StockHistory) -> None:
         self.name, self.survey, self.history = name, survey, history
         self._setup = setup = history.setup
-        self._streams, self._nsim = Streams(setup.seed, history.sims), len(history.sims)
-        self._rows = setup.rows_of(history.sims)
-        self._gears = [_Gear(self, within) for within in range(len(history.fishery.populations))]
+        self._draws, self._nsim = _Draws(name, survey, history), len(history.sims)
+        populations = range(len(history.fishery.populations))
+        self._gears = [_Gear(survey, self._draws, history, within) for within in populations]
         self._historical: dict[str, Array] = {}
         lags = setup.om.lags
         usual = lags.index if survey.main else lags.additional_indices
@@ -45,17 +71,6 @@ class SurveyMonitoring:
         self._is_held = np.tile(survey.is_held_in(setup.calendar), (self._nsim, 1))
         if survey.observed is not None:
             self._is_held[:, : setup.historical_years] = ~np.isnan(self._series("observed"))
-
-    def draw(self, field: str, usual: Array | float = np.nan) -> Array:
-        """A value by (sim,) from a range; the usual one if that is blank."""
-        if (bounds := getattr(self.survey, field)) is None:
-            return np.full(self._nsim, usual)
-        low, high = sorted(bounds)
-        return low + (high - low) * self._streams.uniform(self._stream(field), 1)[:, 0]
-
-    def rows_of(self, values: Array) -> Array:
-        """The batch's rows of an array by simulation. A lone row stands for all."""
-        return values if len(values) == 1 else values[self._rows]
 
     def historical(self, part: str, past: Truth) -> Array:
         """A part over the whole history. A real index takes the place of the simulated one."""
@@ -76,9 +91,9 @@ class SurveyMonitoring:
             (getattr(gear, part)(each) for gear, each in zip(self._gears, truth, strict=True)),
             np.zeros(1),
         )
-        size = self.draw(f"{kind}_sample_size")
-        drawn = np.round(self.draw(f"{kind}_effective_size", size))
-        counts = multinomial(self._streams.keys(self._stream(part)), years.start, drawn, expected)
+        size = self._draws.between(f"{kind}_sample_size")
+        drawn = np.round(self._draws.between(f"{kind}_effective_size", size))
+        counts = multinomial(self._draws.keys(part), years.start, drawn, expected)
         sample = counts * (np.round(size) / drawn)[:, None, None]
         return np.where(self._is_held[:, years, None], sample, np.nan)
 
@@ -108,13 +123,12 @@ class SurveyMonitoring:
         """The index without error at a biomass by (sim,), of which it sees its usual share."""
         total = self.history.total(self.history.record.populations["biomass"])
         share = self._mean_amount / np.ascontiguousarray(total).mean(axis=1)
-        return (self._scale * power((share * biomass)[:, None], self.draw("exponent")))[:, 0]
-
-    def _stream(self, purpose: str) -> str:
-        return f"survey {self.name}/{purpose}"
+        return (self._scale * power((share * biomass)[:, None], self._draws.between("exponent")))[
+            :, 0
+        ]
 
     def _series(self, field: str) -> Array:
-        values = self.rows_of(np.atleast_2d(getattr(self.survey, field)))
+        values = self._draws.rows_of(np.atleast_2d(getattr(self.survey, field)))
         return np.broadcast_to(values, (self._nsim, self._setup.historical_years)).copy()
 
     def _last_real_cv(self) -> Array:
@@ -129,7 +143,9 @@ class SurveyMonitoring:
         return sum(amounts, np.zeros(1))
 
     def _index(self, amount: Array, years: slice) -> Array:
-        index = self._scale * power(amount, self.draw("exponent")) * self._errors[:, years]
+        index = (
+            self._scale * power(amount, self._draws.between("exponent")) * self._errors[:, years]
+        )
         return np.where(self._is_held[:, years], index, np.nan)
 
     def _calibrate(self, amount: Array) -> None:
@@ -138,17 +154,19 @@ class SurveyMonitoring:
         if self.survey.observed is not None:
             self._historical["index"] = self._condition(amount)
             return
-        self._scale = self.draw("catchability")[:, None]
-        self._sd = sd = log_sd(self.draw("cv", _USUAL_CV))
-        normal = self._streams.normal(self._stream("noise"), self._setup.years)
-        errors = autocorrelated(normal, sd, self.draw("autocorrelation", 0), mean_one=False)
+        self._scale = self._draws.between("catchability")[:, None]
+        self._sd = sd = log_sd(self._draws.between("cv", _USUAL_CV))
+        normal = self._draws.normal("noise", self._setup.years)
+        errors = autocorrelated(
+            normal, sd, self._draws.between("autocorrelation", 0), mean_one=False
+        )
         self._errors = np.exp(errors - self._setup.om.obs.is_centred_on_mean * sd[:, None] ** 2 / 2)
         self._historical["index"] = self._index(amount, slice(amount.shape[1]))
 
     def _condition(self, amount: Array) -> Array:
         """Carry on from the real index, which is returned, at the scale of its last year."""
         real = self._series("observed")
-        followed = power(np.maximum(amount, TINY), self.draw("exponent"))
+        followed = power(np.maximum(amount, TINY), self._draws.between("exponent"))
         residuals, (sd, correlation, last) = np.empty(real.shape), np.empty((3, self._nsim))
         for seen in np.unique(real > 0, axis=0):
             rows = ((real > 0) == seen).all(axis=1)
@@ -159,12 +177,12 @@ class SurveyMonitoring:
             sd[rows], correlation[rows], last[rows] = residual_pattern(residuals[rows], seen)
         self._scale = anchored(real, followed * np.exp(residuals))
         alone = log_sd(np.nan_to_num(self._last_real_cv(), nan=_USUAL_CV))
-        stated = log_sd(self.draw("cv"))
+        stated = log_sd(self._draws.between("cv"))
         self._sd = np.where(np.isnan(stated), np.where(np.isnan(sd), alone, sd), stated)
         future = autocorrelated(
-            self._streams.normal(self._stream("future"), self._setup.projection_years),
+            self._draws.normal("future", self._setup.projection_years),
             self._sd,
-            self.draw("autocorrelation", correlation),
+            self._draws.between("autocorrelation", correlation),
             last,
             mean_one=self._setup.om.obs.is_centred_on_mean,
         )
@@ -175,11 +193,11 @@ class SurveyMonitoring:
 class _Gear:
     """What a survey finds of one population, without error."""
 
-    def __init__(self, monitoring: SurveyMonitoring, within: int) -> None:
-        self._monitoring, self._survey = monitoring, monitoring.survey
-        fleets = [pair.setup.fleet for pair in monitoring.history.fishery.pairs[within]]
+    def __init__(self, survey: Survey, draws: _Draws, history: StockHistory, within: int) -> None:
+        self._survey, self._draws = survey, draws
+        fleets = [pair.setup.fleet for pair in history.fishery.pairs[within]]
         fleet = fleets.index(self._survey.fleet) if self._survey.fleet else 0
-        self.past = PairRun(monitoring.history, within, fleet)
+        self.past = PairRun(history, within, fleet)
         self._setup = self.past.setup
         self._starts = np.cumsum(self._setup.seasons) - self._setup.seasons
         self._start, self._duration = self._survey.timing or 0.0, self._survey.duration or 0.0
@@ -287,7 +305,7 @@ class _Gear:
         values = by_sim_and_year(
             given[self._setup.population] if isinstance(given, dict) else given
         )
-        values = self._monitoring.rows_of(values).transpose(0, 2, 1)
+        values = self._draws.rows_of(values).transpose(0, 2, 1)
         return np.ascontiguousarray(
             self._setup.carried_on(values) if values.shape[1] > 1 else values
         )
@@ -321,8 +339,7 @@ class _Gear:
         if self._survey.selection_l5 is None:
             return np.ones((1, 1, len(lengths)))
         l5, full, at_linf = (
-            self._monitoring.draw(f"selection_{part}")[:, None]
-            for part in ("l5", "full", "at_linf")
+            self._draws.between(f"selection_{part}")[:, None] for part in ("l5", "full", "at_linf")
         )
         linf = self.past.population.parameters["linf"][:, None]
         return double_normal(lengths, l5, full, at_linf, linf)

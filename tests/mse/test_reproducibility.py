@@ -1,6 +1,7 @@
 """A simulation's numbers depend on the model and the seed, and on nothing else."""
 
 import functools
+import gc
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import xarray as xr
 
 import mps
 import mse
+from operating_models.history import StockHistory
+from operating_models.projection import Projection
 from tests.models import small
 from tests.support import reference
 
@@ -125,3 +128,24 @@ def test_one_simulation_is_replayed_alone(model):
     assert alone.equals(whole.sel(sim=[3]))
     with pytest.raises(mse.InputError, match="nsim cannot be given"):
         mse.run(om, "AvC", sim=3, nsim=5)
+
+
+def test_a_finished_chunk_is_freed_without_the_garbage_collector():
+    survey = {"stock": "hake", "age_sample_size": 50}
+    om = mse.load_om("mixed_fishery").replace(projection_years=3, surveys={"trawl": survey})
+
+    def reader(data, ctx):
+        seen = data.mean_length.sum() + data.additional_indices.sum() + data.survey_ages.sum()
+        return mps.Rec(tac=data.average_catch, diagnostics={"seen": np.full(data.nsim, seen)})
+
+    def alive():
+        return sum(isinstance(each, Projection | StockHistory) for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = alive()
+        assert not mse.run(om, [reader, "Itarget1"], nsim=2)["failed"].any()
+        assert alive() == before
+    finally:
+        gc.enable()

@@ -52,7 +52,7 @@ HALVES = {"seasons": [0.5, 0.5]}
         ({"stock_recruit": "hockey"}, "Did you mean 'hockey_stick'"),
         ({"stock_recruit": "flat_top", "h": 1.1}, "is 1.1; it must be from 0.2 to 1"),
         ({"cpars": {"SRrel": [2, 1], "h": [1.5, 1.5]}}, r"\(h\) is 1.5; it must be from 0.2 to 1"),
-        ({"seasons": [0.5, 0.4]}, "sum of seasons is 0.9"),
+        ({"seasons": [0.5, 0.4]}, "sum of seasons .* is 0.9"),
         ({"split": "even"}, r"split \(Split\) is 'even'; it must be one of"),
         ({"stop": "cod"}, "is 'cod'; it must be one of"),
         ({"mean_f_ages": [6, 3]}, "must be a first and a last age"),

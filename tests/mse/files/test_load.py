@@ -123,3 +123,12 @@ def test_huge_files_are_refused_before_they_are_read(tmp_path):
         archive.writestr("xl/sharedStrings.xml", bytes(65 * 2**20))
     with pytest.raises(InputError, match="the workbook is larger than the limit of 64 MB"):
         read(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("suffix", ["toml", "json"])
+def test_a_stored_mixed_model_still_gives_its_stored_result(suffix):
+    om, stored = mse.load_om(STORED / f"mixed-1.{suffix}"), mse.open(STORED / "mixed-result-1.nc")
+    assert (om.seasons, list(om.surveys)) == ((0.5, 0.5), ["acoustic"])
+    result = mse.run(om, stored["mp"].values.tolist())
+    for name in ("ssb", "fleet_catch", "fleet_profit", "fleet_stopped_by"):
+        np.testing.assert_allclose(result[name], stored[name], rtol=1e-6, err_msg=name)

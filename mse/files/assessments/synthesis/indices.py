@@ -150,7 +150,5 @@ class _Series:
         expected = rows.column("Exp")
         if np.ptp(np.log(expected / self._fitted)) > 10 * _SAME:
             note(f"The catchability of the index {name} is not constant; it stays as it ended.")
-        if measure.curves is None and self._season < self._structure.spawning_season:
-            note(f"The index {name} comes before spawning, but in future it sees that of its year.")
         values = rows.column("Obs"), expected, rows.column("SE")
         return FittedIndex(name, measure, self._years, *values, gap)
