@@ -1,8 +1,11 @@
 """A sweep's result: its scenarios joined in one Dataset, or read from their folder as needed."""
 
 import collections
+import contextlib
 import dataclasses
 import json
+import os
+import tempfile
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +18,7 @@ from mps.core.errors import InputError, did_you_mean
 from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mse.files.atomic import PathLike, user_path
+from mse.files.scratch import Key, on_demand, set_aside
 from mse.memory import check_memory
 from mse.sweeps.folder import StoredParts, read_manifest
 from mse.sweeps.plans import ScenarioPlan, cautions_of
@@ -89,6 +93,37 @@ class StoredSweep:
             table, chosen, weights=about["weight"], sets=about["scenario_set"], scenarios=scenarios
         )
 
+    def report(self, metrics: Any = None, **options: Any) -> str:
+        """The page that `performance.report` gives for the whole result, which is never loaded.
+
+        Meanwhile a temporary file in the folder takes about `nbytes` of the disk.
+
+        Args:
+            metrics, options: as for `performance.report`.
+        """
+        from performance import report
+
+        with self._opened() as result:
+            announce(cautions_of(result))
+            return report(result, metrics, **options)
+
+    @contextlib.contextmanager
+    def _opened(self, scenarios: Names = None) -> Iterator[xr.Dataset]:
+        """What `load` gives, with values that are read from a temporary file when they are used."""
+        plans = [self._plans[name] for name in _picked(scenarios, list(self._plans), "scenario")]
+        largest = max(self._stores[plan.name].size() for plan in plans)
+        check_memory(largest, "One scenario's result", "Load fewer MPs, or use summary.")
+        # The system's own place for temporary files is often small, or is itself memory.
+        place = self.folder if os.access(self.folder, os.W_OK) else None
+        with tempfile.TemporaryFile(dir=place) as file:
+            results = {
+                plan.name: set_aside(each, file)
+                for plan in plans
+                for each in self._read(plan, [self.mps])
+            }
+            result = joined(plans, results, self.name, lazy=True)
+            yield result.assign_attrs(package_version=self._version)
+
     def _tabulate(
         self, metrics: Sequence[Any], stock: str | None = None
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -148,11 +183,15 @@ def _picked(wanted: Names, known: list[str], what: str) -> list[str]:
 
 
 def joined(
-    plans: Sequence[ScenarioPlan], results: dict[str, xr.Dataset], name: str = ""
+    plans: Sequence[ScenarioPlan],
+    results: dict[str, xr.Dataset],
+    name: str = "",
+    lazy: bool = False,
 ) -> xr.Dataset:
     """Every variable gains a leading `scenario`, and is padded to the union of the coordinates.
 
     A scenario without a result is all padding. `results` is emptied, to free its memory on the way.
+    With `lazy`, the numbers of the simulations are taken from the results only when they are used.
     """
     _check_some_finished(plans)
     attrs = _attributes(plans, results, name)
@@ -170,7 +209,7 @@ def joined(
                 parts[variable][scenario] = values
     names = [plan.name for plan in plans]
     variables = {
-        each: _stacked(each, parts.pop(each), names, places, coords) for each in list(parts)
+        each: _stacked(each, parts.pop(each), names, places, coords, lazy) for each in list(parts)
     }
     return xr.Dataset(variables, _scenario_coordinates(plans) | coords, attrs)
 
@@ -257,6 +296,7 @@ def _stacked(
     names: list[str],
     places: Mapping[str, Mapping[Hashable, Array]],
     coords: Mapping[Hashable, xr.Variable],
+    lazy: bool,
 ) -> xr.Variable:
     first = next(iter(parts.values()))
     if len({part.dims for part in parts.values()}) > 1:
@@ -265,17 +305,24 @@ def _stacked(
             "Sweep models with one stock and models with several apart."
         )
     kind = np.result_type(*{part.dtype for part in parts.values()})
-    values = np.zeros((len(names), *(coords[dim].size for dim in first.dims)), kind)
-    for position, name in enumerate(names):
-        row = values[position, ...]
+    shape = tuple(coords[dim].size for dim in first.dims)
+
+    def padded(name: str, key: Key) -> Array:
         own = [places[name][dim] for dim in first.dims] if name in parts else None
-        if own is not None and all(map(np.array_equal, own, map(np.arange, row.shape))):
-            row[...] = parts[name].values
-            continue
-        if kind.kind == "f":
-            row.fill(np.nan)
+        if own is not None and all(map(np.array_equal, own, map(np.arange, shape))):
+            return parts[name][key].values.astype(kind, copy=False)
+        row = np.full(shape, np.nan, kind) if kind.kind == "f" else np.zeros(shape, kind)
         if own is not None:
             row[np.ix_(*own)] = parts[name].values
+        return row[key]
+
+    def read(key: Key) -> Array:
+        if isinstance(key[0], slice):
+            return np.stack([padded(name, key[1:]) for name in names[key[0]]])
+        return padded(names[key[0]], key[1:])
+
+    is_lazy = lazy and "sim" in first.dims
+    values = on_demand((len(names), *shape), kind, read) if is_lazy else read((slice(None),))
     return xr.Variable(("scenario", *first.dims), values, first.attrs)
 
 

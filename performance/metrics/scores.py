@@ -362,6 +362,9 @@ class Scores:
         sims = self.result["sim"].values
         arrays = []
         for own, own_sims in zip(self._own, self._sims, strict=True):
+            if len(own_sims) == len(sims):
+                arrays.append(np.ascontiguousarray(own))  # A large study has no room for a copy.
+                continue
             arrays.append(np.full((len(own), len(sims), own.shape[2]), np.nan))
             arrays[-1][:, np.isin(sims, own_sims)] = own
         return arrays

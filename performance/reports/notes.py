@@ -133,9 +133,9 @@ def _script(result: xr.Dataset, record: dict[str, Any]) -> str:
         else f"    {name!r}: ...,  # fill in your own {settings['call']!r}"
         for name, settings in zip(mp_names(result), settings_of(result), strict=True)
     ]
-    run = (
-        f'mse.run(mse.load_om("model.json"), tested, nsim={record["nsim"]}, seed={record["seed"]})'
-    )
+    replayed = result.attrs.get("replayed_sim")
+    sims = f"nsim={record['nsim']}" if replayed is None else f"sim={replayed}"
+    run = f'mse.run(mse.load_om("model.json"), tested, {sims}, seed={record["seed"]})'
     return "\n".join(["import mps, mse", "", "tested = {", *entries, "}", f"result = {run}"])
 
 

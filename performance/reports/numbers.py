@@ -9,7 +9,7 @@ import base64
 import collections
 import gzip
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,9 @@ Lines = Mapping[str, Mapping[str, float]]
 
 SERIES = ("sb_sbmsy", "ssb", "f_fmsy", "catch", "tac")
 _LEVELS = np.union1d(np.arange(41) / 40, [0.01, 0.99])
+_COARSE_LEVELS = np.array([0, 1, 2, 5, 10, 15, 20, 25, 30, 35, 38, 39, 40]) / 40
 _FINE_LEVELS = np.arange(201) / 200
+_MOST_DISTRIBUTIONS = 20_000  # In one series, by scenario, MP and year; more get coarse levels.
 _SINGLE_FUTURES = 3
 _CHART_DIGITS = 4
 _INFINITE = 1e300  # JSON has no infinity.
@@ -117,7 +119,7 @@ def _metric(column: ScoreColumn, comparison: Comparison, say: Wording) -> dict[s
         "resampledMeans": means,
         "covariances": _rounded(ratio(products, pairs), 7),
         "worstInterval": column.estimates["worst"][["low", "high"]].to_numpy(),
-        "spread": _spread(own[..., None], comparison),
+        "spread": _spread(own.swapaxes(0, 1)[..., None], comparison),
     }
 
 
@@ -139,7 +141,8 @@ class _StockNumbers:
         names = [
             name
             for name in SERIES
-            if name != unused and name in self._result and self._result[name].notnull().any()
+            if name != unused and name in self._result
+            if any(part[name].notnull().any() for part in self._parts)
         ]
         return {
             "name": self._name,
@@ -150,23 +153,25 @@ class _StockNumbers:
             "stops": self._stops() if STOPPED_BY in self._result else None,
         }
 
-    def _values(self, name: str) -> Array:
-        """(scenario, mp, sim, year); the history has a single "mp"."""
-        dims = ("sim", "hist_year") if name.startswith("hist_") else ("mp", "sim", "year")
-        values = np.stack([series(part, name, dims) for part in self._parts])
-        return values.reshape(len(values), -1, *values.shape[-2:])
+    def _of_mp(self, name: str, mp: int) -> Array:
+        """(scenario, sim, year). The MPs of a large study would not fit in memory together."""
+        own = self._result[[name]].isel(mp=mp, missing_dims="ignore")
+        dims = "scenario", "sim", "hist_year" if name.startswith("hist_") else "year"
+        return series(own if "scenario" in own.dims else own.expand_dims("scenario"), name, dims)
 
     def _series(self, name: str) -> dict[str, Any]:
-        values, count = self._values(name), _SINGLE_FUTURES
-        has_past = f"hist_{name}" in self._result and "hist_year" in self._result.dims
+        mps, past = range(self._result.sizes["mp"]), f"hist_{name}"
+        has_past = past in self._result and "hist_year" in self._result.dims
         nsim = min(part.result.sizes["sim"] for part in self._comparison.scenarios)
-        sims = np.unique(np.linspace(0, nsim, count, endpoint=False).astype(int))
+        sims = np.unique(np.linspace(0, nsim, _SINGLE_FUTURES, endpoint=False).astype(int))
+        runs = np.stack([series(part, name)[:, sims] for part in self._parts])
+        levels = _LEVELS if runs[:, :, 0].size <= _MOST_DISTRIBUTIONS else _COARSE_LEVELS
         return {
             "name": name,
             "label": self._say(f"series_{name}", weight=self._say("weight_unit")),
-            "future": _spread(values, self._comparison),
-            "past": _spread(self._values(f"hist_{name}"), self._comparison) if has_past else None,
-            "runs": _rounded(values[:, :, sims], _CHART_DIGITS),
+            "future": _spread((self._of_mp(name, mp) for mp in mps), self._comparison, levels),
+            "past": _spread([self._of_mp(past, 0)], self._comparison) if has_past else None,
+            "runs": _rounded(runs, _CHART_DIGITS),
         }
 
     def _lines(self, name: str, given: Mapping[str, float]) -> list[dict[str, Any]]:
@@ -198,9 +203,8 @@ class _StockNumbers:
         """The spread in the first (0) or last (-1) year of each scenario."""
         years = self._result.get_index("year")
         own = [years.get_loc(part.result["year"].values[at]) for part in self._comparison.scenarios]
-        values = np.stack(
-            [each[..., [year]] for each, year in zip(self._values(name), own, strict=True)]
-        )
+        parts = zip(self._parts, own, strict=True)
+        values = np.stack([series(part, name)[..., [year]] for part, year in parts], axis=1)
         return _spread(values, self._comparison, levels, digits)
 
     def _kobe(self) -> dict[str, Any]:
@@ -246,35 +250,41 @@ def _layers(labels: Sequence[str], colours: Sequence[str]) -> list[dict[str, str
 
 
 def _spread(
-    values: Array, comparison: Comparison, levels: Array = _LEVELS, digits: int = _CHART_DIGITS
+    by_mp: Iterable[Array],
+    comparison: Comparison,
+    levels: Array = _LEVELS,
+    digits: int = _CHART_DIGITS,
 ) -> dict[str, Any]:
-    """The distribution over the simulations of (scenario, mp, sim, year).
+    """The distribution over the simulations of each MP's (scenario, sim, year).
 
     Returns:
         pooled: (mp, year, quantile), the `QUANTILES` of all scenarios, by their weights.
         percentiles: (scenario, mp, year, level); left out if there is but one scenario.
         present: (scenario, mp, year), the share of the simulations that have a value.
     """
-    values = values.clip(-_INFINITE, _INFINITE).swapaxes(2, 3)
     sizes = np.array([part.result.sizes["sim"] for part in comparison.scenarios])
     weights = np.array([part.weight for part in comparison.scenarios])
-    run_weights = np.repeat((weights / sizes)[weights > 0], values.shape[-1])
-    pooled = [
-        weighted_quantiles(np.hstack(list(each)), run_weights)
-        for each in values[weights > 0].swapaxes(0, 1)
-    ]
+    pooled, percentiles, present = [], [], []
+    for own in by_mp:
+        values = own.clip(-_INFINITE, _INFINITE).swapaxes(1, 2)
+        run_weights = np.repeat((weights / sizes)[weights > 0], values.shape[-1])
+        pooled.append(weighted_quantiles(np.hstack(list(values[weights > 0])), run_weights))
+        if len(sizes) > 1:
+            counts = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+            ordered, ranks = np.sort(values), levels * np.maximum(counts - 1, 0)
+            low, high = (
+                np.take_along_axis(ordered, side(ranks).astype(int), -1)
+                for side in (np.floor, np.ceil)
+            )
+            percentiles.append(low + (high - low) * (ranks % 1))
+            present.append(counts[..., 0] / sizes[:, None])
     spread = {"pooled": _rounded(np.array(pooled), digits)}
-    if len(values) == 1:
+    if len(sizes) == 1:
         return spread
-    counts = (~np.isnan(values)).sum(axis=-1, keepdims=True)
-    ordered, ranks = np.sort(values), levels * np.maximum(counts - 1, 0)
-    low, high = (
-        np.take_along_axis(ordered, side(ranks).astype(int), -1) for side in (np.floor, np.ceil)
-    )
     return spread | {
         "levels": levels,
-        "percentiles": _rounded(low + (high - low) * (ranks % 1), digits),
-        "present": (counts[..., 0] / sizes[:, None, None]).round(_CHART_DIGITS),
+        "percentiles": _rounded(np.stack(percentiles, axis=1), digits),
+        "present": np.stack(present, axis=1).round(_CHART_DIGITS),
     }
 
 

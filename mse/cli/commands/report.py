@@ -15,7 +15,9 @@ _TABLES = ("mps", "scenarios", "metrics", "scores", "simulations", "series", "hi
 
 
 def command(
-    result: Annotated[Path, typer.Argument(help="A result file, such as out/result.nc.")],
+    result: Annotated[
+        Path, typer.Argument(help="A result file, such as out/result.nc, or a sweep's folder.")
+    ],
     out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
     metrics: MetricsOption = None,
     limit: LimitOption = None,
@@ -41,6 +43,7 @@ def command(
 ) -> None:
     """Write a self-contained HTML report on a result."""
     import performance
+    from mse.sweeps.results import StoredSweep
     from mse.sweeps.study_file import read_phrases, read_presentation
 
     if out.resolve() == result.resolve():
@@ -59,10 +62,15 @@ def command(
         "text": text and read_phrases(text),
     }
     options |= {name: value for name, value in given.items() if value}
-    opened = mse.open(result)
+    opened = mse.open_sweep(result) if result.is_dir() else mse.open(result)
+    if tables and isinstance(opened, StoredSweep):
+        opened = opened.load()  # The tables have a row for every simulation and year.
     try:
-        page = performance.report(opened, metrics or scored, **options)
-        tidy = performance.tidy_tables(opened, metrics or scored) if tables else {}
+        if isinstance(opened, StoredSweep):
+            page, tidy = opened.report(metrics or scored, **options), {}
+        else:
+            page = performance.report(opened, metrics or scored, **options)
+            tidy = performance.tidy_tables(opened, metrics or scored) if tables else {}
     except ValueError as error:
         raise InputError(f"{result}: {error}") from None
     with whole_file(out, overwrite=overwrite) as partial:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,7 +53,7 @@ def command(
     scheduler: SchedulerOption = None,
     metrics: MetricsOption = None,
     tables_only: Annotated[
-        bool, typer.Option("--tables-only", help="Never hold the whole result in memory.")
+        bool, typer.Option("--tables-only", help="Write only the two CSV files.")
     ] = False,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
@@ -108,6 +109,8 @@ def _deliver(
     as_json: bool,
 ) -> None:
     """The weighted table, and the files. Failed scenarios are left out, and end it in an error."""
+    from mse.sweeps.plans import cautions_of
+
     each, updates = stored._tabulate(metrics)
     about, folder = stored.scenarios, stored.folder
     finished = about[about["scenario_error"] == ""]
@@ -117,15 +120,19 @@ def _deliver(
     failures = [f"{name!r}" for name in about.index.difference(finished.index, sort=False)]
     note = f"These scenarios failed, and the summary is without them: {', '.join(failures)}."
     is_too_large = not tables_only and stored.nbytes > _LARGEST_LOADED
-    others = {}
-    if not (tables_only or is_too_large):
-        result = _loaded(stored, list(finished.index), [note] if failures else [])
-        result.attrs["command"] = command
-        others = result_files(result, lambda: table, metrics, folder, report)
-    _write(folder, tables, others, overwrite)
+    if tables_only:
+        _write(folder, tables, {}, overwrite)
+    else:
+        with _result(stored, list(finished.index), is_too_large) as result:
+            cautions = [note] * bool(failures) + cautions_of(result)
+            result.attrs |= {"warnings": json.dumps(cautions), "command": command}
+            others = result_files(result, lambda: table, metrics, folder, report)
+            if is_too_large:
+                del others[folder / "result.nc"]
+            _write(folder, tables, others, overwrite)
 
     if is_too_large:
-        typer.echo("The result is too large to load. Read its parts with mse.open_sweep.", err=True)
+        typer.echo("The result is too large for result.nc. Read it with mse.open_sweep.", err=True)
     typer.echo(_heading(about, finished), err=True)
     print_summary(table, metrics, as_json)
     if failures:
@@ -173,11 +180,13 @@ def _write(
         typer.echo(f"The earlier results were different, and are now in {archive}", err=True)
 
 
-def _loaded(stored: StoredSweep, scenarios: list[str], notes: list[str]) -> xr.Dataset:
-    from mse.sweeps.plans import cautions_of
-
-    with warnings.catch_warnings(
-        action="ignore", category=InputWarning
-    ):  # They came with the tables.
-        result = stored.load(scenarios)
-    return result.assign_attrs(warnings=json.dumps([*notes, *cautions_of(result)]))
+@contextlib.contextmanager
+def _result(stored: StoredSweep, scenarios: list[str], is_too_large: bool) -> Iterator[xr.Dataset]:
+    if is_too_large:
+        with stored._opened(scenarios) as result:
+            yield result
+    else:
+        # The warnings came with the tables.
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            result = stored.load(scenarios)
+        yield result

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -95,6 +96,23 @@ def test_the_same_command_goes_on_and_other_results_are_moved_aside(study, capsy
     assert Path("out/earlier-1/summary.csv").read_bytes() == summary
     assert run_command(capsys, *SWEEP, "--overwrite")[:2] == (0, first)
     assert not Path("out/earlier-2").exists()
+
+
+def test_a_result_too_large_to_load_gets_the_same_report(study, capsys, monkeypatch):
+    run_command(capsys, *SWEEP)
+    expected = Path("out/report.html").read_bytes()
+    Path("out/report.html").unlink()
+    assert run_command(capsys, "report", "out/result.nc", "--out", "file.html")[0] == 0
+    monkeypatch.setattr("mse.cli.commands.sweep._LARGEST_LOADED", 0)
+    monkeypatch.delattr("mse.sweeps.results.StoredSweep.load")
+    assert run_command(capsys, *SWEEP)[0] == 0
+    assert Path("out/report.html").read_bytes() == expected
+    assert run_command(capsys, "report", "out", "--out", "folder.html")[0] == 0
+    numbers = [
+        re.findall('id="numbers">(.*?)<', Path(name).read_text(encoding="utf-8"))[0]
+        for name in ("file.html", "folder.html")
+    ]
+    assert numbers[0] == numbers[1]
 
 
 def test_results_that_are_not_a_sweeps_are_not_replaced(study, capsys):

@@ -71,9 +71,10 @@ def test_any_selection_can_be_reported(selection):
     assert not re.search(r"\bnan\b", page)
 
 
-def test_its_script_repeats_the_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize("sims", [{"nsim": 3}, {"sim": 17}, {"sim": 0}])
+def test_its_script_repeats_the_run(tmp_path, monkeypatch, sims):
     tested = {"it's": mps.Itarget1.using(index_multiplier=2).every(2), "best": "FMSYref"}
-    result = mse.run(mse.load_om("example"), tested, nsim=3, seed=7)
+    result = mse.run(mse.load_om("example"), tested, seed=7, **sims)
     page, names = performance.report(result), {}
     model = base64.b64decode(re.search('json;base64,(.*?)"', page)[1])
     (tmp_path / "model.json").write_bytes(model)
