@@ -53,9 +53,9 @@ def assessed(name: str) -> Procedure | None:
     return mps.make_MP(models[model], rules[f"HCR{rule}"])
 
 
-def default_mps(om: OperatingModel) -> list[str]:
-    """Those that suit the model: it may have no lengths, or no second area to keep open."""
-    pairs = om.pairs.values()
+def default_mps(*models: OperatingModel) -> list[str]:
+    """Those that suit every model: one may have no lengths, or no second area to keep open."""
+    pairs = [pair for om in models for pair in om.pairs.values()]
     unfit = set() if all(pair.has_lengths for pair in pairs) else {"Ltarget1", "matlenlim"}
     unfit |= {"MRreal"} if any(Dimensions(pair, 0).areas == 1 for pair in pairs) else set()
     return [name for name in DEFAULT_MPS if name not in unfit]

@@ -10,7 +10,7 @@ import xarray as xr
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure, whole_number
 from mse.adviser import mandates
-from mse.candidates import DEFAULT_MPS, Specs, choose_mps
+from mse.candidates import Specs, choose_mps, default_mps
 from mse.history import History
 from mse.memory import check_history, check_result
 from mse.parallel.progress import counted_early, progress_bar
@@ -28,7 +28,7 @@ from operating_models.sampling.setup import ModelSetup
 
 def run(
     om: OperatingModel,
-    mps: Specs = DEFAULT_MPS,
+    mps: Specs | None = None,
     *,
     nsim: int | None = None,
     seed: int | None = None,
@@ -43,7 +43,8 @@ def run(
 
     Args:
         om: the operating model.
-        mps: names, procedures or functions; a dict gives them names of your own.
+        mps: names, procedures or functions; a dict gives them names of your own. By default,
+            one of each common kind that suits the model.
         nsim, seed: by default the model's.
         jobs: worker processes; -1 for one on every core.
         scheduler: a Dask client or scheduler address, to use a cluster instead.
@@ -113,7 +114,7 @@ def simulate(
 
 def project(
     history: History,
-    mps: Specs = DEFAULT_MPS,
+    mps: Specs | None = None,
     *,
     jobs: int = 1,
     scheduler: Any = None,
@@ -153,12 +154,12 @@ def prepare(om: OperatingModel, nsim: int | None, seed: int | None) -> tuple[Mod
     return setup, nsim
 
 
-def scheduled(om: OperatingModel, mps: Specs) -> dict[str, Procedure]:
+def scheduled(om: OperatingModel, mps: Specs | None) -> dict[str, Procedure]:
     """The MPs by name, each with its interval: its own, or else the model's.
 
     In a corrected model the FMSY policies follow catchability from year to year.
     """
-    chosen = choose_mps(mps)
+    chosen = choose_mps(default_mps(om) if mps is None else mps)
     for mp in chosen.values():
         mp._check_complete()
     for name, mp in chosen.items():

@@ -9,7 +9,7 @@ from typing import Any
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure
 from mps.core.scopes import Assignment
-from mse.candidates import DEFAULT_MPS, SCOPES, choose_mp, choose_mps
+from mse.candidates import SCOPES, choose_mp, choose_mps, default_mps
 from mse.files.atomic import user_path
 from mse.files.contents import read_bytes
 from mse.files.load import load_model
@@ -79,9 +79,12 @@ def read_study(path: Path) -> Study:
         if not table.keys() & {"om", "scenarios"}:
             raise InputError('It names no model. A study begins like this: om = "hake.toml".')
         _check(table, _STUDY)
+        scenarios = _distinct(_scenarios(table, path.parent), "scenarios")
+        models = [each.om for each in scenarios.values()]
+        mps = table["mps"] if "mps" in table else default_mps(*models)
         return Study(
-            _distinct(_scenarios(table, path.parent), "scenarios"),
-            _distinct(_mps(table.get("mps", DEFAULT_MPS), path.parent), "MPs"),
+            scenarios,
+            _distinct(_mps(mps, path.parent), "MPs"),
             _metrics(table.get("metrics")),
             {"name": path.stem} | {key: table[key] for key in table.keys() & _SETTINGS},
             _report(table, path.parent),

@@ -13,7 +13,7 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure
-from mse.candidates import DEFAULT_MPS, Specs, choose_mps
+from mse.candidates import Specs, choose_mps, default_mps
 from mse.files.atomic import PathLike, user_path
 from mse.memory import check_memory, result_bytes
 from mse.parallel.progress import progress_bar
@@ -33,7 +33,7 @@ _MPS_PER_TASK = 25
 
 def sweep(
     scenarios: Any,
-    mps: Specs = DEFAULT_MPS,
+    mps: Specs | None = None,
     *,
     out: PathLike | None = None,
     weights: Any = None,
@@ -64,8 +64,8 @@ def sweep(
         >>> mse.sweep(scenarios, ["AvC", "curE"], nsim=4)["ssb"].dims
         ('scenario', 'mp', 'sim', 'year')
     """
-    chosen, keep = choose_mps(mps), checked_keep(keep)
-    named = as_scenarios(scenarios, weights)
+    named, keep = as_scenarios(scenarios, weights), checked_keep(keep)
+    chosen = choose_mps(default_mps(*(each.om for each in named.values())) if mps is None else mps)
     plans = [plan(*pair, chosen, nsim, seed, chunk_size) for pair in named.items()]
     if out is None and not load:
         raise InputError("load=False needs out=, a folder in which to leave the results.")

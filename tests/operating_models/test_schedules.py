@@ -7,6 +7,7 @@ import xarray as xr
 import mps
 import mse
 from mse.candidates import DEFAULT_MPS, default_mps
+from mse.sweeps.study_file import read_study
 from tests.models import data_seen
 from tests.support import assert_close
 
@@ -87,6 +88,15 @@ def test_the_default_mps_suit_the_model():
     unfit = {*DEFAULT_MPS} - {*default_mps(mse.om_from_schedules(**STOCK))}
     assert unfit == {"Ltarget1", "matlenlim", "MRreal"}
     assert default_mps(mse.load_om("example")) == [*DEFAULT_MPS]
+
+
+def test_runs_sweeps_and_studies_take_the_default_mps_that_suit(tmp_path):
+    om = mse.om_from_schedules(**STOCK).replace(nsim=2, projection_years=2)
+    mse.save_om(om, tmp_path / "om.toml")
+    (tmp_path / "study.toml").write_text('om = "om.toml"')
+    assert list(read_study(tmp_path / "study.toml").mps) == default_mps(om)
+    for result in (mse.run(om), mse.project(mse.simulate(om)), mse.sweep([om])):
+        assert list(result["mp"].values) == default_mps(om)
 
 
 def test_toml_gives_the_same_model_which_can_be_saved(tmp_path):
