@@ -16,6 +16,7 @@ from mse.adviser import mandates
 from mse.results.arrays import Outcome, PartResult, population_labels
 from mse.results.cautions import (
     FMSY_AT_BOUND,
+    area_cautions,
     assessment_cautions,
     check_depletion,
     failure_caution,
@@ -114,6 +115,7 @@ class Assembly:
                     )
                 cautions += advice_oddities(setup, name, mp, self._totals[name].controls, arrays)
                 cautions += length_cautions(setup, name, {*mp.needs, *self._totals[name].controls})
+                cautions += area_cautions(setup, name, self._totals[name].controls)
             yield from (f"{stock}: {each}" if is_several else each for each in cautions)
 
     def _failures(self) -> list[str]:

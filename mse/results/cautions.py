@@ -91,6 +91,15 @@ def length_cautions(setup: PairSetup, name: str, uses: Collection[str]) -> Itera
         )
 
 
+def area_cautions(setup: PairSetup, name: str, controls: Collection[str]) -> Iterator[str]:
+    """What to say of an MP that closes areas where there is no other to fish in."""
+    if setup.areas == 1 and "open_areas" in controls:
+        yield (
+            f"{name} advises open_areas, but the model has only one area, so a closure stops the "
+            "whole fishery."
+        )
+
+
 def failure_caution(name: str, failed: int, updates: int, reason: str, raised: int) -> str:
     """What to say of an MP with failed updates."""
     if raised == updates:

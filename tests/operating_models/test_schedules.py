@@ -99,6 +99,12 @@ def test_runs_sweeps_and_studies_take_the_default_mps_that_suit(tmp_path):
         assert list(result["mp"].values) == default_mps(om)
 
 
+def test_a_reserve_in_the_only_area_is_warned_of():
+    with pytest.warns(mse.InputWarning, match="MRreal .* only one area") as caught:
+        result = mse.run(mse.om_from_schedules(**STOCK), ["MRreal", "curE"], nsim=2)
+    assert len(caught) == 1 and not result["catch"].sel(mp="MRreal").any()
+
+
 def test_toml_gives_the_same_model_which_can_be_saved(tmp_path):
     lines = [f"{key} = {value}" for key, value in STOCK.items() if key != "steepness"]
     text = "\n".join(["seed = 4", "[stock]", "steepness = 0.75", "[schedules]", *lines])
