@@ -42,6 +42,8 @@ class TrueStock:
         self.label = self._history.name if len(future.histories) > 1 else ""
         is_simple = self._history.mix.pressure is None and not self._setup.om.mean_f_ages
         self.as_in_openmse = is_simple and not self._setup.corrected
+        usual = self._history.mix.pressure  # By area if the model's F is the sum of the areas'.
+        self._is_by_area = usual is not None and usual.shape[5] > 1
         self.spawning_time = self._fishery.populations[0].parameters["spawning_time"]
         self.memory: dict[Any, Any] = {}
 
@@ -96,7 +98,8 @@ class TrueStock:
 
     def selection(self, years: slice) -> Array:
         """The year's F at age when the stock's F is 1."""
-        return self._curves(years, years)[0].sum(axis=2)
+        killed = self._curves(years, years)[0].sum(axis=3)
+        return (killed * self._area_shares(years.start, years.stop)).sum(axis=0)
 
     def older(self, survivors: Array) -> Array:
         """At the age that they reach; by (..., population, age), or of the lead alone."""
@@ -123,6 +126,7 @@ class TrueStock:
                     each.sum(2, keepdims=True) for each in (alive, alive * np.exp(-years.f))
                 )
                 at_age = self.f_at_age(unfished, self.older(left))[:, :, 0]
+                at_age = years.f.sum(axis=2) if self._is_by_area else at_age
                 self._f = np.hstack([self._f, measure_f(self._setup, at_age)])
         return self._f[:, :now]
 
@@ -134,10 +138,11 @@ class TrueStock:
         killed, counted = self._coming_curves(now)
         mortality = of_years(self._fishery.stocks.mortality, slice(now, now + 1))
         rate, catch = f[:, :, None, None], np.zeros(1)
-        for season in range(killed.shape[2]):
-            deaths = mortality[:, :, season] + rate * killed[:, :, season]
+        numbers = numbers * self._area_shares(now, now + 1)
+        for season in range(killed.shape[3]):
+            deaths = mortality[:, :, season] + rate * killed[:, :, :, season]
             dead = numbers * -np.expm1(-deaths)
-            catch = catch + f * summed(dead / deaths * counted[:, :, season])
+            catch = catch + f * summed(dead / deaths * counted[:, :, :, season]).sum(axis=0)
             numbers = numbers - dead
         return catch
 
@@ -145,7 +150,8 @@ class TrueStock:
         """By (sim, 1), the biomass that a small F takes its share of."""
         if self.as_in_openmse:
             return self.series("vulnerable_biomass", now, now)
-        return summed(self.numbers(now, now) * self._coming_curves(now)[1].sum(axis=2))
+        numbers = self.numbers(now, now) * self._area_shares(now, now + 1)
+        return summed(numbers * self._coming_curves(now)[1].sum(axis=3)).sum(axis=0)
 
     def levels(self, now: int) -> dict[str, Array]:
         """That year's MSY points and unfished equilibrium, by their names in an assessment."""
@@ -180,6 +186,14 @@ class TrueStock:
             parts.append(pick(self._projection.record(self._history.name), rows))
         return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
 
+    def _area_shares(self, start: int, stop: int) -> Array:
+        """Of the fish, by (area, sim, year, population, age), where areas are told apart."""
+        if not self._is_by_area:
+            return np.ones((1, 1, 1, 1, 1))
+        numbers = self._recorded(lambda record, rows: record.numbers[:, rows, 0], start, stop)
+        by_area = np.moveaxis(numbers, 3, 0)
+        return by_area / np.maximum(sum(by_area), TINY * TINY)
+
     def _in_force(self, curve: str, years: slice) -> Array:
         return of_years(getattr(self._projection.fleets(self._history.name), curve), years)
 
@@ -192,32 +206,31 @@ class TrueStock:
         return self._curves(slice(now, now + 1), slice(now - 1, now))
 
     def _curves(self, years: slice, mix_years: slice) -> tuple[Array, Array]:
-        """At an F of 1, by (sim, year, season, population, age): the share killed, and the weight
-        that counts against the TAC."""
+        """At an F of 1, by (area or 1, sim, year, season, population, age): the share killed, and
+        the weight that counts against the TAC."""
         if self.as_in_openmse:
             run = PairRun(self._history, 0, 0, self._projection)
-            selection = run.pair.seasonal.curves(run.gear(), years)[0][:, :, :, None]
+            selection = run.pair.seasonal.curves(run.gear(), years)[0][None, :, :, :, None]
             return selection, selection * run.pair.seasonal.catch_weight[:, years, :, None]
         mix = self._mix(mix_years)[..., None, :]
-        killed = weighted_sum(self._in_force("killed", years).swapaxes(4, 5), mix)
-        against_quota = self._in_force("against_quota", years).swapaxes(4, 5)
+        killed = weighted_sum(self._in_force("killed", years).swapaxes(4, 5)[None], mix)
+        against_quota = self._in_force("against_quota", years).swapaxes(4, 5)[None]
         counted = weighted_sum(against_quota, mix * self._is_advised[:, None])
-        unit = np.maximum(measure_f(self._setup, killed[:, :, :, 0].sum(axis=2)), TINY * TINY)
+        yearly = killed[..., 0, :].sum(axis=3).sum(axis=0)
+        unit = np.maximum(measure_f(self._setup, yearly), TINY * TINY)
         return killed / unit[..., None, None, None], counted / unit[..., None, None, None]
 
     def _mix(self, years: slice) -> Array:
-        """By (sim, year, season, population, fleet). Where a fleet that is advised has stopped,
+        """By (area or 1, sim, year, season, population, fleet). Where an advised fleet has stopped,
         it is that of the reference points, so that a closed fishery can open again."""
         usual, size = self._history.mix.pressure, self._fishery.stocks.area_size
         if usual is None:
-            return np.ones((1, 1, 1, 1, 1))
-
-        def over_areas(record: Record, rows: slice) -> Array:
-            return weighted_sum(record.pressure[:, rows], size[:, None, None, :, None])
-
-        mix, usual = self._recorded(over_areas, years.start, years.stop), of_years(usual, years)
-        usual = usual.mean(axis=5)
-        is_idle = (mix.max(axis=2) <= 1e3 * TINY) & (usual.max(axis=2) > 1e3 * TINY)
+            return np.ones((1, 1, 1, 1, 1, 1))
+        mix = self._recorded(lambda record, rows: record.pressure[:, rows], years.start, years.stop)
+        if not self._is_by_area:
+            mix = weighted_sum(mix, size[:, None, None, :, None])[..., None]
+        usual = of_years(usual, years)
+        is_idle = (mix.max(axis=(2, 5)) <= 1e3 * TINY) & (usual.max(axis=(2, 5)) > 1e3 * TINY)
         has_stopped = (is_idle & (self._is_advised > 0)).any(axis=(2, 3))
-        is_closed = has_stopped | (mix[:, :, :, 0].max(axis=(2, 3)) == 0)
-        return np.where(is_closed[..., None, None, None], usual, mix)
+        is_closed = has_stopped | (mix[:, :, :, 0].max(axis=(2, 3, 4)) == 0)
+        return np.moveaxis(np.where(is_closed[..., None, None, None, None], usual, mix), 5, 0)

@@ -151,6 +151,16 @@ def test_without_error_any_model_is_seen_as_it_is(name):
     assert_close(fits[-1].f_fmsy[:, -10:].mean(axis=1), np.full(result.sizes["sim"], 0.5), 0.06)
 
 
+def test_an_assessed_stock_with_areas_has_the_sum_of_their_f():
+    om = mse.load_om("example_assessment").replace(nsim=2, projection_years=4, interval=1)
+    history = mse.simulate(om)
+    fits, result = assessed(history, mse.Perfect, HALF)
+    assert_close(result.f_fmsy, np.full(result.f_fmsy.shape, 0.5), 0.02)
+    assert_close(fits[-1].f[:, -3:], result.f[:, :3], 0.02)
+    _, by_biomass = assessed(history, mse.Shortcut.using(**EXACT), HALF)
+    assert_close(by_biomass.tac[:, 0], result.tac[:, 0], 0.1)
+
+
 def test_each_fleet_gets_its_part():
     history, mp = mse.simulate(several("two_fleets")), mps.make_MP(mse.Shortcut, method="N")
     result = mse.project(history, {"whole": mp, "parts": mps.by_fleet(mp)})
