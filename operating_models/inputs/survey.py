@@ -240,7 +240,8 @@ def as_surveys(tables: Any) -> dict[str, Survey]:
 def changed_surveys(surveys: Mapping[str, Survey], changes: dict[str, Any]) -> dict[str, Survey]:
     """The surveys after the changes that concern them, which are taken out of `changes`.
 
-    `surveys` replaces all, `surveys.spring` one, and `surveys.spring.cv` a field. None removes.
+    `surveys` replaces all, `surveys.spring` one, and `surveys.spring.cv` a field. None removes,
+    and so does False, since TOML has no None.
     """
     tables: dict[str, Any] = as_surveys(changes.pop("surveys", surveys) or {})
     for key in sorted((key for key in changes if key.startswith("surveys.")), key=len):
@@ -249,10 +250,13 @@ def changed_surveys(surveys: Mapping[str, Survey], changes: dict[str, Any]) -> d
         if isinstance(table := tables.get(name), Survey | Mapping):
             tables[name] = {**(table.given() if isinstance(table, Survey) else table), field: value}
         elif path in tables or isinstance(value, Survey | Mapping):
-            tables[path] = value
+            tables[path] = None if value is False else value
         else:
             name = name or path
-            raise InputError(f"The model has no survey {name!r}.{did_you_mean(name, tables)}")
+            raise InputError(
+                f"The model has no survey {name!r}.{did_you_mean(name, tables)} To add it, give "
+                f'a table of its fields to "surveys.{name}", in quotes.'
+            )
     return as_surveys({name: table for name, table in tables.items() if table is not None})
 
 

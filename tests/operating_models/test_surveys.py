@@ -10,6 +10,7 @@ import mps
 import mse
 from mps.core.data import one_simulation
 from mse import InputError
+from mse.sweeps.study_file import read_study
 from operating_models import OperatingModel, Survey
 from operating_models.observation.samples import ageing_matrix
 from tests.models import data_seen, small, steady
@@ -296,6 +297,16 @@ def test_a_study_sweeps_a_survey_and_its_results_open_again(tmp_path, capsys):
     for scenario, cv in enumerate((0.1, 0.5)):
         alone = mse.run(om.replace(**{"surveys.a.cv": cv}), "Itarget1", chunk_size=1)
         assert_close(tac.isel(scenario=scenario), alone["tac"], 0)
+
+
+def test_a_study_adds_and_removes_surveys(tmp_path):
+    mse.save_om(small(surveys={"a": {"main": True}, "b": {}}), tmp_path / "om.toml")
+    study, start = tmp_path / "study.toml", 'om = "om.toml"\n[changes]\n'
+    study.write_text(start + 'surveys.a = false\n"surveys.c" = { interval = 2 }')
+    assert list(read_study(study).scenarios["base"].om.surveys) == ["b", "c"]
+    study.write_text(start + "surveys.c.interval = 2")
+    with pytest.raises(InputError, match=r'"surveys\.c", in quotes'):
+        read_study(study)
 
 
 def test_replace_reaches_a_survey():
