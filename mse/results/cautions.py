@@ -67,6 +67,8 @@ def history_cautions(setup: PairSetup, arrays: Mapping[str, Array]) -> Iterator[
         if flags.any():
             listed = ", ".join(map(str, np.flatnonzero(flags)[:5])) + ", ..." * int(flags.sum() > 5)
             yield f"{flags.sum()} of {len(flags)} simulations ({listed}) {what}."
+    if setup.areas == 1 and setup.om.fleet.area_1_closed:
+        yield "The model has only one area, so area_1_closed leaves the fleet nowhere to fish."
     rows = len(setup.custom.get("recruitment_multipliers", arrays["redraws"]))
     if rows < len(arrays["redraws"]):
         yield (

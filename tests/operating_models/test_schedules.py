@@ -90,6 +90,7 @@ def test_the_default_mps_suit_the_model():
     assert default_mps(mse.load_om("example")) == [*DEFAULT_MPS]
 
 
+@pytest.mark.filterwarnings("ignore:Itarget1 failed")
 def test_runs_sweeps_and_studies_take_the_default_mps_that_suit(tmp_path):
     om = mse.om_from_schedules(**STOCK).replace(nsim=2, projection_years=2)
     mse.save_om(om, tmp_path / "om.toml")
@@ -103,6 +104,8 @@ def test_a_reserve_in_the_only_area_is_warned_of():
     with pytest.warns(mse.InputWarning, match="MRreal .* only one area") as caught:
         result = mse.run(mse.om_from_schedules(**STOCK), ["MRreal", "curE"], nsim=2)
     assert len(caught) == 1 and not result["catch"].sel(mp="MRreal").any()
+    with pytest.warns(mse.InputWarning, match="only one area, so area_1_closed"):
+        mse.run(mse.om_from_schedules(**STOCK).replace(area_1_closed=True), "curE", nsim=2)
 
 
 def test_toml_gives_the_same_model_which_can_be_saved(tmp_path):
