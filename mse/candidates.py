@@ -55,7 +55,8 @@ def assessed(name: str) -> Procedure | None:
 
 def default_mps(*models: OperatingModel) -> list[str]:
     """Those that suit every model: one may have no lengths, or no second area to keep open."""
-    pairs = [pair for om in models for pair in om.pairs.values()]
+    complete = [om for om in models if not om.missing()]  # A run refuses the others by name.
+    pairs = [pair for om in complete for pair in om.pairs.values()]
     unfit = set() if all(pair.has_lengths for pair in pairs) else {"Ltarget1", "matlenlim"}
     unfit |= {"MRreal"} if any(Dimensions(pair, 0).areas == 1 for pair in pairs) else set()
     return [name for name in DEFAULT_MPS if name not in unfit]

@@ -98,6 +98,8 @@ def test_runs_sweeps_and_studies_take_the_default_mps_that_suit(tmp_path):
     assert list(read_study(tmp_path / "study.toml").mps) == default_mps(om)
     for result in (mse.run(om), mse.project(mse.simulate(om)), mse.sweep([om])):
         assert list(result["mp"].values) == default_mps(om)
+    with pytest.raises(mse.InputError, match="filled in"):
+        mse.sweep([mse.OperatingModel()])
 
 
 def test_a_reserve_in_the_only_area_is_warned_of():
