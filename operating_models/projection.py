@@ -219,7 +219,7 @@ class Projection:
         )
         by_fleet = {"revenue": revenue, "cost": cost, "profit": revenue - cost}
         totals = {name: _sum_present(values) for name, values in by_fleet.items()}
-        by_fleet["latent_effort"] = idle = limit[:, :, 0] - effort
+        by_fleet["latent_effort"] = idle = np.where(np.isnan(cost), np.nan, limit[:, :, 0] - effort)
         totals["latent_effort"] = history.over_fleets(idle[:, :, None])
         return totals | {f"fleet_{name}": values for name, values in by_fleet.items()}
 

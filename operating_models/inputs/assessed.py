@@ -7,6 +7,7 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.core.fields import as_floats
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from operating_models.inputs.custom import row_of
 from operating_models.inputs.custom_table import CUSTOM, custom_label
@@ -126,6 +127,20 @@ def check_kept(before: Any, after: Any) -> None:
             is_kept = False
         if not is_kept:
             _refuse(custom_label(name))
+
+
+def warn_of_another_history(before: Any, after: Any) -> None:
+    """A fit leaves F and recruitment deviations, which give its biomass only with its biology."""
+    fitted = {"catchability", "historical_effort", "recruitment_multipliers", "selection_at_age"}
+    if not fitted <= before.custom.keys() & after.custom.keys():
+        return
+    for name in Stock.slots().keys() - _OUTSIDE_THE_HISTORY - {"depletion", "discard_mortality"}:
+        is_read = name in after.custom or name not in after.overridden
+        if is_read and not is_same(before.stated(name), after.stated(name)):
+            warn(
+                f"Changing {name} alters the history, whose F and recruitment deviations stay as "
+                "given. If they came from a fit, fit the changed model again."
+            )
 
 
 def _in_history(name: str, values: Array, years: int) -> Array:

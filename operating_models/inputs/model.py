@@ -332,9 +332,13 @@ class OperatingModel(Component):
         cpars = values["cpars"].items()
         kept = {k: v for k, v in cpars if custom_parameters.NAMES.get(k) not in changed}
         kept = self._cut_to(values.get("projection_years"), kept)
+        if not is_assessed:
+            self._check_longer(values.get("projection_years"), kept)
         model = type(self)(**values | {"cpars": kept | sections["cpars"]})
         if is_assessed:
             assessed.check_kept(self, model)
+        else:
+            assessed.warn_of_another_history(self, model)
         for name in changed & model.overridden.keys() - model.custom.keys():
             entry = custom_parameters.custom_label(model.overridden[name])
             if not any(custom_parameters.NAMES.get(key) == name for key in sections["cpars"]):
@@ -385,6 +389,19 @@ class OperatingModel(Component):
         ):
             return cpars
         return custom_parameters.shortened(cpars, history, projected, projected - int(float(years)))
+
+    def _check_longer(self, years: Any, cpars: dict[str, Any]) -> None:
+        """Refuse a projection that outlasts the yearly arrays."""
+        history, projected = self.fleet.historical_years, self.projection_years
+        if history and isinstance(years, Real) and float(years) > projected:
+            cut = custom_parameters.shortened(cpars, history, projected, 1)
+            if tied := [
+                key for key in cpars if hasattr(cut[key], "shape") and cut[key] is not cpars[key]
+            ]:
+                raise InputError(
+                    f"projection_years cannot rise above {projected}, where cpars.{tied[0]} ends. "
+                    "Give longer arrays; or, if the model was fitted, fit it with more years."
+                )
 
     def _fields(self) -> dict[str, Any]:
         """The fields of the model and of all its parts, by name."""

@@ -12,7 +12,7 @@ from performance.metrics.catalogue import Metrics, by_stock, get_metrics
 from performance.metrics.scores import Metric, Scores
 from performance.results import FLEET_SERIES, mp_names, mp_text, mp_types, scenarios_of, split, tidy
 
-_SERIES = ("sb_sbmsy", "f_fmsy", "ssb", "catch", "tac")
+_SERIES = ("sb_sbmsy", "f_fmsy", "ssb", "catch", "tac", "revenue", "cost", "profit")
 # From the slowest to the fastest. R fills an array the other way round, which is Slick's order.
 _ORDER = ("stock", "fleet", "year", "metric", "mp", "scenario", "sim")
 
@@ -28,7 +28,8 @@ def tidy_tables(
     and the last label changes fastest, so R's `array` gives the dimensions that Slick takes.
 
     Args:
-        variables: the series; by default sb_sbmsy, f_fmsy, ssb, catch and tac. `[]` for none.
+        variables: the series; by default sb_sbmsy, f_fmsy, ssb, catch, tac and any money.
+            `[]` for none.
 
     Example:
         >>> result = mse.run(mse.load_om("example"), ["AvC", "curE"], nsim=2)

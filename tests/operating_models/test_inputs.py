@@ -1,6 +1,7 @@
 """Mistakes in a model are refused before simulating, naming field, value and what is allowed."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -166,3 +167,16 @@ def test_presets_combine(stock, fleet):
     result = mse.run(om, "curE")
     assert (result.catch > 0).all()
     assert not result.depletion_missed.any()
+
+
+def test_a_history_that_a_fit_left_is_not_changed_in_silence():
+    om = small()
+    ages, years = om.stock.max_age + 1, 32
+    arrays = {"qs": [1.0], "Find": np.full((1, 20), 0.1), "V": np.ones((1, ages, years))}
+    om = om.replace(cpars=arrays | {"Perr_y": np.ones((1, ages - 1 + years))})
+    with pytest.warns(mse.InputWarning, match="Changing steepness alters the history"):
+        om.replace(steepness=0.45)
+    with warnings.catch_warnings(action="error"):
+        om.replace(interval=2, catchability_trend=2, projection_years=5)
+    with pytest.raises(mse.InputError, match=r"cannot rise above 12, where cpars\.V ends"):
+        om.replace(projection_years=13)
