@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mps.core.errors import InputError
 from mse.results.arrays import has_fleet_axis, population_labels
-from mse.results.variables import VARIABLES
+from mse.results.variables import ACCOUNTS, VARIABLES
 from operating_models.sampling.setup import ModelSetup
 
 _ALWAYS_FITS = 2**26
@@ -56,7 +56,13 @@ def result_bytes(setup: ModelSetup, nsim: int, mps: int, keep: Collection[str]) 
         "fleet": len(setup.fleets) * has_fleet_axis(setup),
         "population": len(population_labels(setup)),
     }
-    rows = [row for row in VARIABLES.values() if not row.keep or row.keep in keep]
+    pairs = (pair for stock in setup.stocks.values() for pair in stock[0])
+    absent = () if any(pair.is_stated("current_revenue") for pair in pairs) else ACCOUNTS
+    rows = [
+        row
+        for name, row in VARIABLES.items()
+        if (not row.keep or row.keep in keep) and name.removeprefix("fleet_") not in absent
+    ]
     return (
         8
         * len(setup.stocks)

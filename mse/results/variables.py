@@ -77,7 +77,7 @@ _OTHER_POINTS = {
     "generation_time": ("MGT", "years", "Mean generation time"),
     "b_low": ("Blow", "weight", "Spawning biomass that needs two generations to reach SSBMSY/2"),
 }
-_ACCOUNTS = {
+ACCOUNTS = {
     "revenue": ("money", "Revenue from landings"),
     "cost": ("money", "Cost of effort"),
     "profit": ("money", "Revenue less cost"),
@@ -131,10 +131,10 @@ def _always() -> dict[str, Variable]:
             )
             for name in ("catch", "removals", "effort", "f")
         },
-        **{name: _row(projected, *row) for name, row in _ACCOUNTS.items()},
+        **{name: _row(projected, *row) for name, row in ACCOUNTS.items()},
         **{
             f"fleet_{name}": _row(f"{projected} fleet", units, f"{meaning}, by fleet")
-            for name, (units, meaning) in _ACCOUNTS.items()
+            for name, (units, meaning) in ACCOUNTS.items()
         },
         "fleet_tac": _row(f"{projected} fleet", "weight", "Each fleet's part of the TAC"),
         "fleet_stopped_by": _row(f"{projected} fleet", "1", "What set the fleet's effort"),

@@ -90,7 +90,7 @@ def test_a_sweep_that_cannot_write_keeps_its_old_outputs(capsys, monkeypatch):
 
 
 def test_a_table_that_cannot_be_made_does_not_cost_the_result(capsys, monkeypatch):
-    monkeypatch.setattr(performance, "summary", full_disk)
+    monkeypatch.setattr("performance.analysis.tables.summary", full_disk)
     assert run_command(capsys, *RUN)[0] == 1
     assert mse.open("out/result.nc").sizes["sim"] == 3
 

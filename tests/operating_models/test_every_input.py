@@ -338,9 +338,8 @@ def test_every_control_and_source():
     changes |= {name: {"cpars.sampled_areas": {name: weights}} for name in SAMPLED_SOURCES}
     changes |= {name: {f"cpars.{name}": [1]} for name in NEVER_READ}
     assert silent(om, changes) == []
-    tried = {
-        Control.names().get(name, name) for name in (*controls, "ntrials", "fracD", "assessed")
-    }
+    elsewhere = "ntrials", "fracD", "assessed", "fitted_lengths"
+    tried = {Control.names().get(name, name) for name in (*controls, *elsewhere)}
     assert tried == {Control.names().get(name, name) for name in CONTROL_NAMES}
 
 

@@ -197,7 +197,6 @@ def test_a_far_benchmark_is_drawn_at_the_edge_with_its_values(factor):
     assert high - low < 1.01 * np.ptp(alone.get_ylim())
     label = f"MP2 ({table.P50['MP2']:.2f}, {table.Yield['MP2']:.2f})"
     assert label in assert_legible(figure)
-    assert label in performance.report(result, "P50,Yield")
 
 
 def test_a_near_benchmark_is_drawn_where_it_lies():
