@@ -1,7 +1,5 @@
 """`Batch`: some simulations of a model up to the present, ready for any MP."""
 
-import functools
-
 import numpy as np
 
 from mps.core.data import Data
@@ -35,6 +33,7 @@ class Batch:
             SurveyMonitoring(name, survey, histories[stock_of(survey, setup.om)])
             for name, survey in setup.om.surveys.items()
         ]
+        self.notes = self._notes()
 
     def monitoring(self, population: str, fleet: str) -> Monitoring:
         """That of one pair, set up when it is first needed."""
@@ -49,9 +48,8 @@ class Batch:
         """By (sim, stock), whether the history missed its depletion."""
         return np.stack([each.values["depletion_missed"] for each in self.histories], axis=1)
 
-    @functools.cached_property
     @np.errstate(all="ignore")
-    def notes(self) -> list[str]:
+    def _notes(self) -> list[str]:
         """What the user should know of how the model was read. With several stocks, whose it is."""
         notes: list[str] = []
         for stock, populations in self.setup.stocks.items():

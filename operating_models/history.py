@@ -75,6 +75,7 @@ class StockHistory:
         self.values |= {"catchability": self.catchability[:, 0, 0]} | self._unfished_levels()
         self.values |= self._msy_values()
         self.values |= self._other_points()
+        self._spr_weights = self._weights_of_spr()
         for level in ("b_lim", "b_trigger"):
             if (stated := getattr(self.setup.om.stock, level)) is not None:
                 self.values[level] = np.full(len(sims), stated)
@@ -172,8 +173,7 @@ class StockHistory:
             np.isnan(stated), np.where(total > 0, removals / total, 1 / stated.shape[2]), stated
         )
 
-    @functools.cached_property
-    def _spr_weights(self) -> Array:
+    def _weights_of_spr(self) -> Array:
         """(sim, year, population): what turns spawning per cohort into a ratio to unfished."""
         fishery, cohorts = self.fishery, self._equilibrium.cohorts
         unfished = per_recruit(cohorts, np.arange(self.setup.years), np.zeros(1))[SSB, :, :, 0]
