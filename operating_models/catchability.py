@@ -26,7 +26,7 @@ _FIXES_THE_HISTORY = {"depletion", "steepness", "recruitment_multipliers", "hist
 _MOST_ROUNDS = 200
 
 
-class Start:
+class CatchabilityFit:
     """Completes a fishery: its unfished levels, and all that is drawn again to reach a depletion.
 
     Attributes:

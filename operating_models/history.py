@@ -5,7 +5,12 @@ import functools
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array
-from operating_models.catchability import Start, run_history, stated_shares, vulnerable_total
+from operating_models.catchability import (
+    CatchabilityFit,
+    run_history,
+    stated_shares,
+    vulnerable_total,
+)
 from operating_models.dynamics.arrays import Record
 from operating_models.dynamics.equilibrium import SSB, per_recruit, recruitment_at
 from operating_models.dynamics.quotas import largest_of_rows
@@ -53,7 +58,7 @@ class StockHistory:
         self.fishery = fishery = sample_fishery(model.stocks[name], sims, position)
         self.setup = fishery.setup
         # A fleet has one history of effort, so one stock's redraws cannot change it for the others.
-        start = Start(fishery, redraws_effort=len(model.stocks) == 1)
+        start = CatchabilityFit(fishery, redraws_effort=len(model.stocks) == 1)
         self.catchability, self._levels = start.catchability, start.levels
         self.record = run_history(fishery, self.catchability)
         self.record.pairs["effort"] = fishery.effort / np.maximum(fishery.effort[:, -1:], TINY)

@@ -42,7 +42,7 @@ _ZOOMS = 6
 _ROUNDING = 1e-12
 
 
-class Verdict(NamedTuple):
+class Choice(NamedTuple):
     """The position of the chosen trial, and how it stands to the goal."""
 
     row: int
@@ -61,7 +61,7 @@ class Target:
     def metrics(self) -> list[Metric]:
         return [self.metric]
 
-    def pursue(self, trials: Trials) -> Verdict:
+    def pursue(self, trials: Trials) -> Choice:
         """Search, and choose the nearest trial."""
         name = self.metric.name
 
@@ -73,16 +73,16 @@ class Target:
         misses = (values - self.target).abs().fillna(np.inf).to_numpy()
         row, aim = int(misses.argmin()), f"{self.target:g} (within {self.tolerance:g})"
         if misses[row] <= self.tolerance + _ROUNDING:
-            return Verdict(row, "met", f"That meets the target of {aim}.")
+            return Choice(row, "met", f"That meets the target of {aim}.")
         if is_crossed:
             below, above = values[values < self.target].max(), values[values > self.target].min()
             remark = (
                 f"{name} jumps from {below:.4g} to {above:.4g}, over the target of {aim}. "
                 "Unless the MP itself makes that jump, more simulations give smaller steps."
             )
-            return Verdict(row, "stepped_over", remark)
+            return Choice(row, "stepped_over", remark)
         reach = f"within the bounds {name} was only {values.min():.4g} to {values.max():.4g}"
-        return Verdict(row, "unreachable", f"The target of {aim} cannot be met: {reach}.")
+        return Choice(row, "unreachable", f"The target of {aim} cannot be met: {reach}.")
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Optimum:
     def metrics(self) -> list[Metric]:
         return get_metrics([self.metric, *self.limits])
 
-    def pursue(self, trials: Trials) -> Verdict:
+    def pursue(self, trials: Trials) -> Choice:
         """Search, and choose the best trial within the limits, or else the nearest to them."""
         seek_best(
             lambda points: self._losses(trials.scores(points)),
@@ -111,9 +111,9 @@ class Optimum:
         )
         if (losses[row, 1:] > 0).any():
             remark = f"None of {len(table)} trials has {wanted}; this one comes nearest."
-            return Verdict(row, "infeasible", remark)
+            return Choice(row, "infeasible", remark)
         remark = f"That is the best {self.metric.name} of {len(table)} trials"
-        return Verdict(row, "met", f"{remark}, given {wanted}." if wanted else f"{remark}.")
+        return Choice(row, "met", f"{remark}, given {wanted}." if wanted else f"{remark}.")
 
     def _losses(self, scores: pd.DataFrame) -> Array:
         def loss(metric: Metric, offset: float = 0) -> Array:

@@ -76,7 +76,7 @@ class AssessmentErrors:
         return dict.fromkeys(stated, f"the method is {self.method!r}")
 
 
-class Estimates:
+class EmulatedEstimates:
     """What one assessment makes of a whole batch, up to the start of the year `now`.
 
     Only the years that are asked for are worked out, and most rules ask for the last alone.
@@ -243,9 +243,9 @@ def summed(values: Array) -> Array:
 
 
 class EmulatedAssessment(Assessment):
-    """Some rows of a batch's `Estimates`. It has always converged."""
+    """Some rows of a batch's `EmulatedEstimates`. It has always converged."""
 
-    _estimates: Estimates
+    _estimates: EmulatedEstimates
     _rows: Array | slice
 
     def latest(self, name: str) -> Array:
@@ -292,7 +292,7 @@ class Emulator(Model):
         vars(fit).update(
             nsim=data.nsim,
             _given={"converged": np.ones(data.nsim, bool)},
-            _estimates=Estimates(self.bound(), truth, now, ctx.seed),
+            _estimates=EmulatedEstimates(self.bound(), truth, now, ctx.seed),
             _rows=slice(None) if is_whole else np.flatnonzero(np.isin(truth.sims, ctx.sims)),
         )
         return fit

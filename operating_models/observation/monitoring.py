@@ -3,8 +3,8 @@
 import numpy as np
 
 from mps.numerics.arrays import Array, mean_present
-from operating_models.observation.conditioning import Conditioning
 from operating_models.observation.errors import EXPONENTS, Errors
+from operating_models.observation.fitted_errors import FittedErrors
 from operating_models.observation.indices import anchored, power, true_additional, true_series
 from operating_models.observation.real_data import RealData
 from operating_models.observation.samples import (
@@ -42,9 +42,9 @@ class Monitoring:
         self.notes: list[str] = []
         self.implied: dict[str, Array] = {}
         if "data" in past.setup.custom:
-            conditioning = Conditioning(self._history(), self.simulated, real)
-            self.errors, self.notes = conditioning.errors, conditioning.notes
-            self.implied = conditioning.implied
+            fitted = FittedErrors(self._history(), self.simulated, real)
+            self.errors, self.notes = fitted.errors, fitted.notes
+            self.implied = fitted.implied
         self._historical: dict[str, dict[str, Array]] = {}
         self._scales: dict[str, Array] = {}
 

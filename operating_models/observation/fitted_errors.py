@@ -25,7 +25,7 @@ from operating_models.sampling.sampler import Sampler, either
 _RECENT_YEARS = 11
 
 
-class Conditioning:
+class FittedErrors:
     """Builds `errors`, a copy of the simulated errors with those that real data pin down.
 
     Attributes:
