@@ -139,7 +139,7 @@ def test_a_finished_chunk_is_freed_without_the_garbage_collector():
         return mps.Rec(tac=data.average_catch, diagnostics={"seen": np.full(data.nsim, seen)})
 
     def alive():
-        return sum(isinstance(each, Projection | StockHistory) for each in gc.get_objects())
+        return sum(type(each) in (Projection, StockHistory) for each in gc.get_objects())
 
     gc.collect()
     gc.disable()

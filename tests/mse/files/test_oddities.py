@@ -120,7 +120,7 @@ def test_a_shorter_projection_cuts_the_yearly_arrays(model):
     }
     om, _ = model(**yearly)
     assert_close(ssb(om.replace(projection_years=2)), ssb(om).isel(year=[0, 1]), 1e-12)
-    with pytest.raises(InputError, match="has shape"):
+    with pytest.raises(InputError, match="cannot rise above 5"):
         om.replace(projection_years=6)
 
 

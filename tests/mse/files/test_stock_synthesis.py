@@ -376,7 +376,7 @@ def test_finished_chunks_are_freed_however_seldom_python_collects(om):
 
     @mps.procedure
     def counting(data, ctx):
-        seen.append(sum(isinstance(each, Batch) for each in gc.get_objects()))
+        seen.append(sum(type(each) is Batch for each in gc.get_objects()))
         return mps.Rec(tac=data.catch[:, -1])
 
     gc.collect()
