@@ -104,7 +104,7 @@ def test_a_result_too_large_to_load_gets_the_same_report(study, capsys, monkeypa
     Path("out/report.html").unlink()
     assert run_command(capsys, "report", "out/result.nc", "--out", "file.html")[0] == 0
     monkeypatch.setattr("mse.cli.commands.sweep._LARGEST_LOADED", 0)
-    monkeypatch.delattr("mse.sweeps.results.StoredSweep.load")
+    monkeypatch.setattr("mse.sweeps.results.StoredSweep.load", None)
     assert run_command(capsys, *SWEEP)[0] == 0
     assert Path("out/report.html").read_bytes() == expected
     assert run_command(capsys, "report", "out", "--out", "folder.html")[0] == 0
