@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.assessments.fields import FIELDS, RATIOS, AssessmentFields
+from mps.assessments.fields import FIELDS, RATIOS, AssessmentFields, FittedModel, read_per_recruit
 from mps.assessments.fit.problem import FitProblem
-from mps.assessments.fit.solution import Solution, Staggered, solve
-from mps.assessments.fit.starts import restarted
-from mps.assessments.fitted import FittedModel, read_per_recruit
+from mps.assessments.fit.solution import Solution, Staggered, restarted, solve
 from mps.assessments.plots import plot_assessment
 from mps.core.arguments import choice
 from mps.core.circumstances import caution, in_loop

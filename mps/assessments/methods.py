@@ -13,7 +13,7 @@ from mps.assessments.arguments import ARGUMENTS, checked
 from mps.assessments.assessment import Assessment, solved
 from mps.assessments.common.likelihood import MAX_F
 from mps.assessments.common.observations import first_given
-from mps.assessments.fitted import LEAST_FMSY
+from mps.assessments.fields import LEAST_FMSY
 from mps.core.arguments import aliases, spelt_out
 from mps.core.circumstances import caution, in_loop
 from mps.core.context import Context

@@ -6,14 +6,16 @@ catch is maximised by Fisher scoring, with Levenberg's damping.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mps.core.errors import InputError
+from mps.estimators.inputs import as_rows
 from mps.numerics.arrays import Array, dense
-from mps.numerics.bounded_newton import match_secant, propose
 from mps.numerics.compiling import in_place_kernel, inlined_step, step
 from mps.numerics.exponential import fast_exp, fast_log
+from mps.numerics.smoothers import smooth_random_walk
 
 ESTIMATES = ("sl50", "sl95", "f_m", "spr")
 
@@ -282,3 +284,76 @@ def _sum_over_groups(stock: LengthGroups, length: int, numbers: Array, start: Fo
         by_width += share * numbers[2, group]
         by_f += share * numbers[3, group]
     return alive, by_sl50, by_width, by_f
+
+
+def kalman_smooth(
+    series: Any,
+    *,
+    observation_variance: float = 0.2,
+    step_variance: float = 0.1,
+    initial_variance: float = 100.0,
+) -> Array:
+    """Smooth along the last axis, as a random walk that is observed with error.
+
+    A forward filter from a prior mean of 0 is followed by the Rauch-Tung-Striebel pass. Gaps stay
+    gaps and add no variance, and a series of one value is returned as it is.
+
+    Args:
+        series: the values, with NaN for a gap.
+        observation_variance: that of a value about the true state.
+        step_variance: that of the state's change from one value to the next.
+        initial_variance: that of the prior.
+    """
+    variances = float(observation_variance), float(step_variance), float(initial_variance)
+    if not all(0 < variance < math.inf for variance in variances):
+        raise InputError(f"The variances are {variances}; each must be a number above 0.")
+    rows, shape = as_rows(series, "series", "year")
+    smoothed = rows.copy()
+    smooth_random_walk(smoothed, *variances, np.empty(rows.shape[1]))
+    is_lone = (~np.isnan(rows)).sum(axis=1, keepdims=True) == 1
+    return np.where(is_lone, rows, smoothed).reshape(*shape, -1)
+
+
+@step
+def propose(
+    normal: Array, damping: float, limits: Array, point: Array, trial: Array, system: Array
+) -> float:
+    """Set the trial by a damped step that holds the bounds, and give the gain that it promises."""
+    for row in range(3):
+        at_lower, at_upper = point[row] <= limits[row, 0], point[row] >= limits[row, 2]
+        held = (at_lower and normal[row, 3] > 0.0) or (at_upper and normal[row, 3] < 0.0)
+        for column in range(4):
+            system[row, column] = 0.0 if held else normal[row, column]
+        system[row, row] += 1.0 if held else damping
+    for pivot in range(3):
+        for row in range(3):
+            factor = 0.0 if row == pivot else system[row, pivot] / system[pivot, pivot]
+            for column in range(4):
+                system[row, column] -= factor * system[pivot, column]
+    promise, longest = 0.0, 1.0
+    for axis in range(3):
+        system[axis, 3] /= system[axis, axis]
+        promise += system[axis, 3] * normal[axis, 3]
+        longest = max(longest, abs(system[axis, 3]))
+    for axis in range(3):
+        moved = point[axis] - system[axis, 3] / longest
+        trial[axis] = min(max(moved, limits[axis, 0]), limits[axis, 2])
+    return promise
+
+
+@step
+def match_secant(normal: Array, earlier: Array, point: Array, origin: Array, work: Array) -> None:
+    """Make an approximate curvature agree with the gradient's change over the last step (BFGS)."""
+    expected, observed = work[0], work[1]
+    assumed, found = 0.0, 0.0
+    for row in range(3):
+        expected[row], observed[row] = 0.0, normal[row, 3] - earlier[row, 3]
+        for column in range(3):
+            expected[row] += normal[row, column] * (point[column] - origin[column])
+        assumed += expected[row] * (point[row] - origin[row])
+        found += observed[row] * (point[row] - origin[row])
+    if found > 0.2 * assumed > 0.0:
+        for row in range(3):
+            for column in range(3):
+                gained = observed[row] * observed[column] / found
+                normal[row, column] += gained - expected[row] * expected[column] / assumed

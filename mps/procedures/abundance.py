@@ -12,7 +12,18 @@ from mps.core.rec import Rec
 from mps.numerics.arrays import Array
 from mps.procedures.published import FORTY_TEN, Pair, published, with_cv, with_depletion
 from mps.procedures.steps.advice import ramp, require, tac_advice
-from mps.procedures.steps.draws import draw, draw_depletion, last_catch, lognormal
+from mps.procedures.steps.draws import (
+    DEMOGRAPHY,
+    YIELD_PER_RECRUIT,
+    draw,
+    draw_depletion,
+    draw_f01,
+    draw_fmsy,
+    draw_r,
+    last_catch,
+    lognormal,
+    max_sustainable_f,
+)
 from mps.procedures.steps.mortality import (
     AGES,
     LENGTHS,
@@ -21,14 +32,6 @@ from mps.procedures.steps.mortality import (
     by_mean_length,
     first_accepted,
     mean_length_f,
-)
-from mps.procedures.steps.productivity import (
-    DEMOGRAPHY,
-    YIELD_PER_RECRUIT,
-    draw_f01,
-    draw_fmsy,
-    draw_r,
-    max_sustainable_f,
 )
 
 _ABUNDANCE = with_cv("abundance")

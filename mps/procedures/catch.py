@@ -10,6 +10,7 @@ from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import CATCH, FORTY_TEN, HISTORY, Pair, published, with_cv
 from mps.procedures.steps.advice import (
     SIZE_LIMIT,
+    history,
     near_last_catch,
     ramp,
     require,
@@ -17,7 +18,6 @@ from mps.procedures.steps.advice import (
     tac_advice,
 )
 from mps.procedures.steps.draws import catch_cv, draw, draw_depletion, starting_catch
-from mps.procedures.steps.series import history
 
 
 @published("catch", [*HISTORY, "catch"])

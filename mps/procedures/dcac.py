@@ -8,10 +8,9 @@ from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import FORTY_TEN, HISTORY, Pair, published, with_cv, with_depletion
-from mps.procedures.steps.advice import ramp, require, tac_advice
+from mps.procedures.steps.advice import history, ramp, require, tac_advice, years_since_history
 from mps.procedures.steps.draws import draw, draw_peak
 from mps.procedures.steps.mortality import LENGTH_DEPLETION, length_depletion, length_series
-from mps.procedures.steps.series import history, years_since_history
 
 _NEEDS = (*HISTORY, "average_catch", "period", *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))
 _WITH_DEPLETION = with_depletion(_NEEDS, "period_depletion")

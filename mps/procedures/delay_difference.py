@@ -14,9 +14,17 @@ from mps.core.user_warnings import warn
 from mps.estimators.delay_difference import BiomassRuns, EffortModel, fit, run, sample
 from mps.numerics.arrays import Array, dense, mean_present
 from mps.procedures.published import FORTY_TEN, HISTORY, Pair, published
-from mps.procedures.steps.advice import LEAST_EFFORT, effort_advice, ramp, require, tac_advice
-from mps.procedures.steps.productivity import MATURITY, WEIGHT, age_at_maturity, oldest_age
-from mps.procedures.steps.series import history, in_step, last
+from mps.procedures.steps.advice import (
+    LEAST_EFFORT,
+    effort_advice,
+    history,
+    in_step,
+    last,
+    ramp,
+    require,
+    tac_advice,
+)
+from mps.procedures.steps.draws import MATURITY, WEIGHT, age_at_maturity, oldest_age
 
 _FAMILY = "delay_difference"
 _LEAST_YEARS = 4  # One more than the parameters.

@@ -8,8 +8,7 @@ from mps.core.data import Data, bin_midpoints
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import Pair, published
-from mps.procedures.steps.advice import require
-from mps.procedures.steps.series import by_year, in_step, last
+from mps.procedures.steps.advice import by_year, in_step, last, require
 
 _SERIES = ("catch", "index")
 _LENGTHS = ("linf", "length_bins", "catch_at_length")

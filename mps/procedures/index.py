@@ -13,10 +13,15 @@ from mps.procedures.steps.advice import (
     LEAST_EFFORT,
     effort_advice,
     first_area_closed,
+    index_trend,
+    last,
     near_last_catch,
+    recent_level,
     require,
     tac_advice,
+    target_change,
     toward_target,
+    years_since_history,
 )
 from mps.procedures.steps.draws import (
     draw,
@@ -26,13 +31,6 @@ from mps.procedures.steps.draws import (
     mean_catch,
     normal,
     starting_catch,
-)
-from mps.procedures.steps.series import (
-    index_trend,
-    last,
-    recent_level,
-    target_change,
-    years_since_history,
 )
 
 _INDEX = ("year", *with_cv("index"), "reference_index")

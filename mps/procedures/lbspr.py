@@ -7,13 +7,11 @@ from mps.core.circumstances import caution, in_loop
 from mps.core.context import Context
 from mps.core.data import Data, bin_midpoints
 from mps.core.rec import Rec
-from mps.estimators.kalman import kalman_smooth
-from mps.estimators.lbspr import ESTIMATES, fit_lbspr
+from mps.estimators.lbspr import ESTIMATES, fit_lbspr, kalman_smooth
 from mps.numerics.arrays import Array
 from mps.procedures.published import HISTORY, published
-from mps.procedures.steps.advice import SIZE_LIMIT, require, size_limit
-from mps.procedures.steps.productivity import OPTIMAL_LENGTH
-from mps.procedures.steps.series import by_year, history
+from mps.procedures.steps.advice import SIZE_LIMIT, by_year, history, require, size_limit
+from mps.procedures.steps.draws import OPTIMAL_LENGTH
 
 _LENGTHS = ("length_bins", "catch_at_length", "length_cv", "maturity_l50", "maturity_l95")
 

@@ -10,19 +10,23 @@ from mps.procedures.published import CATCH, HISTORY, published, with_cv
 from mps.procedures.steps.advice import (
     EFFORT_STEP,
     effort_advice,
-    require,
-    tac_advice,
-    toward_target,
-)
-from mps.procedures.steps.draws import draw, last_catch, mean_catch, starting_catch
-from mps.procedures.steps.productivity import OPTIMAL_LENGTH, optimal_length
-from mps.procedures.steps.series import (
     historical_level,
     history,
     last,
     recent_level,
+    require,
+    tac_advice,
     target_change,
+    toward_target,
     years_since_history,
+)
+from mps.procedures.steps.draws import (
+    OPTIMAL_LENGTH,
+    draw,
+    last_catch,
+    mean_catch,
+    optimal_length,
+    starting_catch,
 )
 
 _THRESHOLDS = (0.96, 0.98, 1.05)

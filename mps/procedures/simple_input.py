@@ -7,7 +7,7 @@ from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.procedures.published import published
 from mps.procedures.steps.advice import SIZE_LIMIT, effort_advice, first_area_closed, size_limit
-from mps.procedures.steps.productivity import OPTIMAL_LENGTH, optimal_length
+from mps.procedures.steps.draws import OPTIMAL_LENGTH, optimal_length
 
 
 @published("simple_input", [], ["effort"])

@@ -15,26 +15,23 @@ from mps.estimators.life_history import maturity_age
 from mps.estimators.production_models import reduce_dbsra, reduce_schaefer, viable_schaefer
 from mps.numerics.arrays import Array, dense, mean_present
 from mps.procedures.published import CATCH, FORTY_TEN, Pair, published, with_cv, with_depletion
-from mps.procedures.steps.advice import ramp, require, tac_advice
+from mps.procedures.steps.advice import by_year, in_step, ramp, require, tac_advice
 from mps.procedures.steps.draws import (
+    DEMOGRAPHY,
+    MATURITY,
+    age_at_maturity,
     catch_cv,
     draw,
     draw_depletion,
     draw_peak,
+    draw_r,
     draw_steepness,
     draw_t0,
     errors,
     lognormal_below,
-)
-from mps.procedures.steps.mortality import LENGTH_DEPLETION, length_depletion
-from mps.procedures.steps.productivity import (
-    DEMOGRAPHY,
-    MATURITY,
-    age_at_maturity,
-    draw_r,
     oldest_age,
 )
-from mps.procedures.steps.series import by_year, in_step
+from mps.procedures.steps.mortality import LENGTH_DEPLETION, length_depletion
 
 _FAMILY = "stock_reduction"
 _DBSRA = ("catch", *MATURITY, *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))

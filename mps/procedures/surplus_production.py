@@ -11,17 +11,18 @@ from mps.core.rec import Rec
 from mps.numerics.arrays import TINY, Array, mean_present
 from mps.numerics.smoothers import Line, fit_line, loess
 from mps.procedures.published import Pair, published, with_cv
-from mps.procedures.steps.advice import require, tac_advice
+from mps.procedures.steps.advice import in_step, index_trend, last, require, tac_advice
 from mps.procedures.steps.draws import (
+    DEMOGRAPHY,
     catch_cv,
     draw_depletion,
+    draw_fmsy,
+    draw_r,
     index_error,
     lognormal,
     mean_catch,
     normal,
 )
-from mps.procedures.steps.productivity import DEMOGRAPHY, draw_fmsy, draw_r
-from mps.procedures.steps.series import in_step, index_trend, last
 
 _FAMILY = "surplus_production"
 _SERIES = ("year", "catch", "index", "abundance")

@@ -1,4 +1,4 @@
-"""The years, catches and indices that every model is fitted to."""
+"""What every model takes from the data: years, catches, indices, and weight and maturity at age."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mps.assessments.fit.problem import OTHER_SPAN
-from mps.core.circumstances import caution
+from mps.biology.growth import age_at_length, length_at_age, logistic
+from mps.core.circumstances import caution, in_loop
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
@@ -17,6 +18,7 @@ INDEX_FIELDS = {"B": "index", "VB": "vulnerable_index", "SSB": "spawning_index"}
 FEWEST_YEARS = 3
 _USUAL_INDEX_SD = 0.2
 _NEGLIGIBLE_CV = 1e-6
+GROWTH = ("max_age", "linf", "growth_rate", "t0", "weight_scale", "weight_exponent")
 
 
 @dataclass(frozen=True)
@@ -148,3 +150,46 @@ def first_given(nsim: int, *candidates: Any) -> Array:
     for candidate in candidates:
         values = np.where(np.isnan(values), np.asarray(candidate, float), values)
     return values
+
+
+def weight_at(data: Data, age: Array) -> Array:
+    """By (sim, age). A fish younger than t0 has next to no length."""
+    growth = (data.linf[:, None], data.growth_rate[:, None], data.t0[:, None])
+    length = np.maximum(length_at_age(age, *growth), 0.0)
+    return data.weight_scale[:, None] * length ** data.weight_exponent[:, None]
+
+
+def age_at(data: Data, length: Array) -> Array:
+    """The age at a length, but at least 1; and 1 for a length that is never reached."""
+    age = age_at_length(length, data.linf, data.growth_rate, data.t0)
+    return np.where(np.isfinite(age), np.maximum(age, 1.0), 1.0)
+
+
+def maturity_ages(data: Data, oldest: int | Array) -> tuple[Array, Array]:
+    """The ages of 50% and of 95% maturity."""
+    age50 = np.minimum(oldest / 2, age_at(data, data.maturity_l50))
+    return age50, np.maximum(age50 + 0.5, age_at(data, data.maturity_l95))
+
+
+def maturity_at_age(
+    data: Data, oldest: int | Array, rescaled: bool = True, first_spawning: int = 1
+) -> Array:
+    """By (sim, age): logistic, 0 before the first spawning, and if rescaled 1 at the oldest age."""
+    age50, age95 = maturity_ages(data, oldest)
+    age = np.minimum(np.arange(np.max(oldest) + 1), np.reshape(oldest, (-1, 1)))
+    maturity = logistic(age, age50[:, None], age95[:, None])
+    maturity[:, :first_spawning] = 0.0
+    return maturity / maturity[:, -1:] if rescaled else maturity
+
+
+def caution_of_maturity(seen: Observations, oldest: int | Array, *fields: str) -> None:
+    """Warn where the age of maturity that a model uses is not that of these lengths."""
+    if in_loop():
+        return
+    data = seen.data
+    for field in fields:
+        used = "1" if field == "maturity_l50" else "half a year after that of maturity_l50"
+        message = f"{field} is not below linf, so its age is taken as {used}"
+        seen.caution(getattr(data, field) >= data.linf, message)
+    message = "maturity_l50 is reached after half of max_age, so its age is taken as that half"
+    seen.caution(age_at(data, data.maturity_l50) > oldest / 2, message)

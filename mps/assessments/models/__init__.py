@@ -1,16 +1,17 @@
 """The assessment models, under their published names."""
 
 from mps.assessments.methods import Model
-from mps.assessments.models.catch_at_age.catch_only import CatchOnly
-from mps.assessments.models.catch_at_age.lengths import CatchAtLength
-from mps.assessments.models.catch_at_age.mean_recruitment import MeanRecruitment
-from mps.assessments.models.catch_at_age.mortality import DensityMortality, WalkingMortality
-from mps.assessments.models.catch_at_age.options import CatchAtAge
+from mps.assessments.models.catch_at_age.options import CatchAtAge, CatchAtLength
+from mps.assessments.models.catch_at_age.variants import (
+    CatchOnly,
+    DensityMortality,
+    MeanRecruitment,
+    WalkingMortality,
+)
 from mps.assessments.models.conditioning.assessment import ConditionedAssessment
-from mps.assessments.models.continuous_delay import ContinuousDelay
-from mps.assessments.models.delay_difference import DelayDifference
+from mps.assessments.models.delay_difference import ContinuousDelay, DelayDifference
 from mps.assessments.models.production import Production
-from mps.assessments.models.virtual_population.options import VirtualPopulation
+from mps.assessments.models.virtual_population import VirtualPopulation
 
 SCA = Model(CatchAtAge, "SCA")
 SCA_Pope = SCA.variant("SCA_Pope", "SCA with the catch taken at mid-year.", catch_equation="Pope")

@@ -1,23 +1,37 @@
-"""The delay-difference model of Deriso and Schnute: its dynamics, options and objective."""
+"""The delay-difference model, by years (Deriso; Schnute) and in continuous time (Walters 2020)."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from mps.assessments.common import life_history, likelihood
+from mps.assessments.common import likelihood
 from mps.assessments.common.dynamics import BiomassDynamics, State, fitted_curve
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit, normal
-from mps.assessments.common.observations import Observations, counts_numbers, first_given
-from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters
-from mps.assessments.common.priors import prior_terms
+from mps.assessments.common.observations import (
+    Observations,
+    age_at,
+    caution_of_maturity,
+    counts_numbers,
+    first_given,
+    weight_at,
+)
+from mps.assessments.common.options import (
+    RecruitmentOptions,
+    prior_terms,
+    recruitment_parameters,
+    settled,
+)
 from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.starts import Start, without_deviations
+from mps.assessments.fit.solution import Start, without_deviations
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import each_year, joined, total
+
+_LARGEST_SHARE = 0.99
+_LEAST_TAKEN = 0.9
 
 
 class DelayDynamics(BiomassDynamics):
@@ -176,7 +190,7 @@ class DelayDifference(RecruitmentOptions):
                 "mean_weight_seen": weight > 0,
             }
         if "recruitment_age" not in self.start:
-            life_history.caution_of_maturity(seen, data.max_age or 2, "maturity_l50")
+            caution_of_maturity(seen, data.max_age or 2, "maturity_l50")
         known = _growth(data, self) | {"in_numbers": counts_numbers(data, self.indices)}
         parameters = _parameters(seen, self, known)
         return FitProblem(_objective, self, seen.year, parameters, known, series, seen.failure)
@@ -198,11 +212,11 @@ class DelayDifference(RecruitmentOptions):
 
 def _growth(data: Data, options: DelayDifference) -> dict[str, Array]:
     start = options.start
-    mature = np.ceil(life_history.age_at(data, data.maturity_l50))
+    mature = np.ceil(age_at(data, data.maturity_l50))
     half_life = (data.max_age or 2) / 2
     usual = np.where(mature > half_life, np.ceil(half_life), mature)
     age = first_given(data.nsim, start.get("recruitment_age"), usual)
-    weights = life_history.weight_at(data, age[:, None] + np.arange(3))
+    weights = weight_at(data, age[:, None] + np.arange(3))
     heaviest = data.weight_scale * data.linf**data.weight_exponent
     ratio = (weights[:, 2] - heaviest) / (weights[:, 1] - heaviest)
     slope = first_given(data.nsim, start.get("growth_slope"), ratio)
@@ -335,3 +349,90 @@ def _data_terms(
         fit = given.mean_weight_seen * normal(gaps, options.start.get("mean_weight_sd", 0.1))
         components["mean_weight"] = options.weights.get("mean_weight", 1.0) * total(fit)
     return components
+
+
+class ContinuousDynamics(DelayDynamics):
+    """Recruits arrive, and fish grow and die, throughout the year: dw/dt = rate (heaviest - w)."""
+
+    def __init__(self, given: Any, options: Any) -> None:
+        self.rate, self.heaviest = given.weight_growth_rate, given.heaviest
+        super().__init__(given, options)
+
+    def _per_recruit(self, f: Any) -> State:
+        deaths = self.mortality + f
+        gain = self.recruit_weight + self.rate * self.heaviest / deaths
+        return gain / (deaths + self.rate), 1.0 / deaths
+
+    def _course(self, state: State, f: Any) -> tuple[Any, Any]:
+        """The biomass towards which the stock moves in the year, and the rate at which it does.
+
+        As in SAMtool, growth is that of the numbers at the start of the year.
+        """
+        gain = self.recruit_weight * state[2][..., :1] + self.rate * self.heaviest * state[1]
+        speed = self.mortality + f + self.rate
+        return gain / speed, speed
+
+    def catch(self, state: State, f: Any) -> Any:
+        goal, speed = self._course(state, f)
+        return f * (goal + (state[0] - goal) * (1.0 - np.exp(-speed)) / speed)
+
+    def advance(self, state: State, f: Any, multiplier: Any) -> State:
+        (biomass, numbers, coming), (goal, speed) = state, self._course(state, f)
+        deaths = self.mortality + f
+        settled_numbers = coming[..., :1] / deaths
+        return (
+            goal + (biomass - goal) * np.exp(-speed),
+            settled_numbers + (numbers - settled_numbers) * np.exp(-deaths),
+            self._coming(state, multiplier),
+        )
+
+    def f_for_catch(self, state: State, catch: Any, iterations: int) -> tuple[Any, Any]:
+        """F is not capped. A year's catch can exceed the biomass, where SAMtool has no F at all;
+        there a catch that is not taken has a penalty."""
+        wanted = np.maximum(catch, SMALLEST)
+        share = wanted / state[0]
+        f = np.maximum(-np.log(1.0 - np.minimum(share, _LARGEST_SHARE)), share)
+        for _ in range(iterations - 1):
+            f = f * wanted / self.catch(state, f)
+        shortfall = np.minimum(self.catch(state, f) / wanted - _LEAST_TAKEN, 0.0)
+        penalty = (share > _LARGEST_SHARE) * misfit(shortfall, 0.01)
+        return (catch > SMALLEST) * f, penalty
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContinuousDelay(DelayDifference):
+    """Delay-difference model in continuous time, fitted to catch and indices.
+
+    It estimates unfished recruitment, and one error for all the indices. As in SAMtool, its TAC
+    is B (1 - exp(-F)); `corrected=True` uses the model's own catch equation.
+    """
+
+    f_iterations: int = 5
+    condition: str = settled("catch")
+
+    dynamics = ContinuousDynamics
+    starts = (
+        *RecruitmentOptions.starts,
+        *("recruitment_age", "weight_growth_rate", "initial_f", "index_sd", "mean_weight_sd"),
+    )
+
+    @property
+    def label(self) -> str:
+        return "cDD_SS" if self.process_error else "cDD"
+
+    @property
+    def estimates_observation_sd(self) -> bool:
+        return not self.fix_observation_sd
+
+    @property
+    def counts_index_once(self) -> bool:
+        return True
+
+    def further_growth(self, data: Data, age: Array, heaviest: Array) -> dict[str, Array]:
+        """The rate is from the regression of each year's shortfall in weight on the last's."""
+        each = np.arange(max(data.max_age or 0, 1) + 1)
+        short = weight_at(data, each) - heaviest[:, None]
+        earlier = short[:, :-1] * (each[:-1] >= np.minimum(np.maximum(age, 2), each[-2])[:, None])
+        rate = -np.log((earlier * short[:, 1:]).sum(axis=1) / np.square(earlier).sum(axis=1))
+        stated = self.start.get("weight_growth_rate")
+        return {"weight_growth_rate": first_given(data.nsim, stated, rate), "heaviest": heaviest}

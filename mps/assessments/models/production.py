@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from mps.assessments.common import life_history, likelihood, priors
+from mps.assessments.common import likelihood
 from mps.assessments.common.dynamics import BiomassDynamics, State
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit, normal
-from mps.assessments.common.observations import Observations, first_given
-from mps.assessments.common.options import ModelOptions
+from mps.assessments.common.observations import (
+    Observations,
+    caution_of_maturity,
+    first_given,
+)
+from mps.assessments.common.options import LIFE_HISTORY_NEEDS, ModelOptions, r_prior
 from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.starts import Start, without_deviations
+from mps.assessments.fit.solution import Start, without_deviations
 from mps.biology.production import carrying_capacity, pella_tomlinson, production_rate
 from mps.core.circumstances import caution, in_loop
 from mps.core.errors import InputError
@@ -99,7 +103,7 @@ class Production(ModelOptions):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return super().needs + (priors.LIFE_HISTORY_NEEDS if self.derives_prior else ())
+        return super().needs + (LIFE_HISTORY_NEEDS if self.derives_prior else ())
 
     @property
     def start_shape(self) -> float:
@@ -162,10 +166,8 @@ class Production(ModelOptions):
         series = seen.common_series(self.indices)
         parameters, known = _parameters(seen, self), {"index_weight": self.index_weights(data)}
         if self.derives_prior:
-            life_history.caution_of_maturity(
-                seen, data.max_age or 1, "maturity_l50", "maturity_l95"
-            )
-            known["r_prior"] = priors.r_prior(data, self.stock_recruit, self.euler_lotka)
+            caution_of_maturity(seen, data.max_age or 1, "maturity_l50", "maturity_l95")
+            known["r_prior"] = r_prior(data, self.stock_recruit, self.euler_lotka)
         elif "r" in self.prior:
             known["r_prior"] = np.tile(self.prior["r"], (data.nsim, 1))
         if self.process_error:

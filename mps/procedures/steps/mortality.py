@@ -11,9 +11,8 @@ from mps.core.data import Data
 from mps.estimators.total_mortality import catch_curve, equilibrium_z, two_period_z, usable_years
 from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import with_cv
-from mps.procedures.steps.advice import require
+from mps.procedures.steps.advice import by_year, in_step, last, require
 from mps.procedures.steps.draws import catch_cv, draw, last_catch, lognormal
-from mps.procedures.steps.series import by_year, in_step, last
 
 AGES = (*with_cv("natural_mortality", "catch"), "catch_at_age")
 LENGTH_DEPLETION = (

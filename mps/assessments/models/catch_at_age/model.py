@@ -6,10 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mps.assessments.common import likelihood
-from mps.assessments.common.compositions import TRACE, multinomial
 from mps.assessments.common.dynamics import State, StockDynamics, fitted_curve, per_recruit
-from mps.assessments.common.likelihood import deviation_multiplier, misfit, normal, sigmoid
-from mps.assessments.common.priors import prior_terms
+from mps.assessments.common.likelihood import (
+    TRACE,
+    deviation_multiplier,
+    misfit,
+    multinomial,
+    normal,
+    sigmoid,
+)
+from mps.assessments.common.options import prior_terms
 from mps.biology import growth
 from mps.numerics.arrays import Array
 from mps.numerics.autodiff.tape import Terms

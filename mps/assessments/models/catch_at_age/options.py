@@ -1,4 +1,4 @@
-"""The options of the statistical catch-at-age model, and what it makes of the data."""
+"""The options of the statistical catch-at-age model, and what it makes of ages or lengths."""
 
 import dataclasses
 import math
@@ -8,23 +8,29 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from mps.assessments.arguments import Entries
-from mps.assessments.common import life_history
-from mps.assessments.common.likelihood import MAX_F, SMALLEST, logit
+from mps.assessments.common.likelihood import MAX_F, SMALLEST, TRACE, logit
 from mps.assessments.common.observations import (
     Observations,
     additional_row,
+    age_at,
+    caution_of_maturity,
     counts_numbers,
     first_given,
+    maturity_at_age,
+    weight_at,
 )
-from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters
+from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.starts import Start, without_deviations
+from mps.assessments.fit.solution import Start, without_deviations
 from mps.assessments.models.catch_at_age.model import UNFISHED_LOG_F, AgeDynamics, objective
 from mps.biology.demography import survivorship
+from mps.biology.growth import length_at_age
 from mps.core.circumstances import caution
 from mps.core.data import Data
 from mps.core.errors import InputError
-from mps.numerics.arrays import Array
+from mps.numerics.arrays import TINY, Array
+
+_LEAST_CHANCE = 1e-30  # Of a length that no age reaches, so that a stray fish can be fitted.
 
 
 class Samples(NamedTuple):
@@ -114,11 +120,11 @@ class CatchAtAge(RecruitmentOptions):
         data, samples = seen.data, self.samples(seen)
         oldest = samples.oldest
         known = samples.known | {
-            "weight": life_history.weight_at(data, np.arange(oldest + 1)),
-            "maturity": life_history.maturity_at_age(data, oldest),
+            "weight": weight_at(data, np.arange(oldest + 1)),
+            "maturity": maturity_at_age(data, oldest),
             "index_weight": self.index_weights(data),
         }
-        life_history.caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
+        caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
         known |= index_patterns(data, self.indices, known, np.arange(oldest + 1)[None])
         series = seen.common_series(self.indices, least_sd=0.05) | samples.series
         parameters = recruitment_parameters(seen, self, _ample_r0(seen, self, known))
@@ -269,8 +275,8 @@ def lacks_selection_lengths(data: Data) -> Array:
 def selection_ages(data: Data, oldest: int | Array, past_peak: Array) -> Array:
     """To start from: the age of full selection, the years since 50%, and the width of the top."""
     first, whole = data.selection_l5, data.selection_full
-    full = np.minimum(life_history.age_at(data, whole), oldest / 2)
-    young = np.minimum(life_history.age_at(data, first), np.minimum(past_peak - 1, full - 0.5))
+    full = np.minimum(age_at(data, whole), oldest / 2)
+    young = np.minimum(age_at(data, first), np.minimum(past_peak - 1, full - 0.5))
     return np.where(
         lacks_selection_lengths(data),
         [past_peak, *np.ones((2, data.nsim))],
@@ -315,3 +321,79 @@ def scarce_classes(totals: Array) -> Array:
     age = np.arange(totals.shape[1])
     scarce = (totals <= 0.5 * totals.max(axis=1)[:, None]) & (age < totals.argmax(axis=1)[:, None])
     return (scarce * (age + 1)).max(axis=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CatchAtLength(CatchAtAge):
+    """SCA fitted to length samples in place of ages. Selection is still by age.
+
+    As in SAMtool, "comp50" looks up too small a length, and so leaves out too few of the latest
+    deviations; `corrected=True` looks up the right one.
+    """
+
+    length_likelihood: str = "multinomial"
+    length_sample_size: float = 50
+    corrected: bool = False
+    age_likelihood: str = settled("multinomial")
+    age_sample_size: float = settled(50)
+
+    sampled = ("length",)
+    weighted = ("index", "lengths", "catch")
+
+    @property
+    def label(self) -> str:
+        return "SCA_CAL"
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (*super().needs, "length_bins", "length_cv")
+
+    def samples(self, seen: Observations) -> Samples:
+        data, counts = seen.data, np.nan_to_num(seen.series("catch_at_length"))
+        edges = data.length_bins
+        if data.max_age is None or counts.shape[2] == 0 or len(edges) == 0:
+            raise InputError(f"{self.label} {seen.failure[0]}.")
+        if len(edges) != counts.shape[2] + 1:
+            raise InputError(f"length_bins must be the {counts.shape[2] + 1} edges of the bins.")
+        check_samples(seen, "catch_at_length", counts)
+        seen.fail(~(data.length_cv > 0), "length_cv must be above 0")
+        oldest, totals = plus_group(data.max_age, self.max_age), counts.sum(axis=1)
+        growth = (data.linf[:, None], data.growth_rate[:, None], data.t0[:, None])
+        length = np.maximum(length_at_age(np.arange(oldest + 1), *growth), TINY)
+        before, after = ((totals[:, ::way] > 0).cumsum(axis=1)[:, ::way] == 0 for way in (1, -1))
+        midpoints = np.tile((edges[:-1] + edges[1:]) / 2, (data.nsim, 1))
+        is_cut = before | after
+        known = {"length_key": _length_key(data, length, is_cut), "length_midpoints": midpoints}
+        series = sample_series(seen, "length", counts, self.length_sample_size)
+        series["length_proportions"] = np.where(
+            is_cut[:, None], TRACE, series["length_proportions"]
+        )
+        ages = self._telling_ages(data, totals, before.sum(axis=1), length, midpoints[0])
+        return Samples(counts, oldest, *ages, known, series)
+
+    def _telling_ages(
+        self, data: Data, totals: Array, cut: Array, length: Array, midpoints: Array
+    ) -> tuple[Array, Array]:
+        """The age at the peak of the samples, and that up to which fish are scarce in them."""
+
+        def age_of(place: Array) -> Array:
+            size = midpoints[np.clip(place if self.corrected else place - cut, 0, None)]
+            passed = (size[:, None] - length[:, :-1]) / np.diff(length, axis=1)
+            return np.ceil(np.clip(np.nan_to_num(passed), 0.0, 1.0).sum(axis=1))
+
+        peak, scarce = totals.argmax(axis=1), scarce_classes(totals)
+        by_age = lacks_selection_lengths(data) | self.corrected
+        past_peak = np.where(by_age, age_of(peak), peak - cut + 1.0)
+        return past_peak, np.where(scarce > cut, age_of(scarce - 1), 0)
+
+
+def _length_key(data: Data, length: Array, is_cut: Array) -> Array:
+    """The chance of each bin by (sim, age, bin). The end bins that are kept are open."""
+    from scipy.special import ndtr
+
+    is_kept = np.pad(~is_cut, ((0, 0), (1, 1)))
+    lower = np.where(is_kept[:, :-2], data.length_bins[:-1], -np.inf)[:, None]
+    upper = np.where(is_kept[:, 2:], data.length_bins[1:], np.inf)[:, None]
+    mean, sd = length[..., None], (data.length_cv[:, None] * length)[..., None]
+    chance = ndtr((upper - mean) / sd) - ndtr((lower - mean) / sd)
+    return np.maximum(chance, _LEAST_CHANCE) * ~is_cut[:, None]

@@ -6,9 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mps.assessments.arguments import Entries
-from mps.assessments.common import life_history
 from mps.assessments.common.likelihood import SMALLEST
-from mps.assessments.common.observations import Observations, counts_numbers
+from mps.assessments.common.observations import (
+    Observations,
+    caution_of_maturity,
+    counts_numbers,
+    maturity_at_age,
+    weight_at,
+)
 from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem
 from mps.assessments.models.catch_at_age.options import age_samples, index_patterns, sample_series
@@ -86,14 +91,12 @@ class ConditionedAssessment(RecruitmentOptions):
 
     def _life_history(self, seen: Observations, oldest: int) -> LifeHistory:
         data, years = seen.data, len(seen.year) + 1
-        life_history.caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
+        caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
         starts = {
             k: p.start for k, p in recruitment_parameters(seen, self, 2 * seen.mean_catch).items()
         }
-        weight = life_history.weight_at(data, np.arange(oldest + 1))[:, None].repeat(years, axis=1)
-        maturity = life_history.maturity_at_age(data, oldest, rescaled=False)[:, None].repeat(
-            years, axis=1
-        )
+        weight = weight_at(data, np.arange(oldest + 1))[:, None].repeat(years, axis=1)
+        maturity = maturity_at_age(data, oldest, rescaled=False)[:, None].repeat(years, axis=1)
         ones, x = np.ones(data.nsim), np.exp(starts["transformed_steepness"])
         return LifeHistory(
             mortality=np.broadcast_to(self.mortality(data)[:, None, None], weight.shape),

@@ -9,8 +9,7 @@ import numpy as np
 from mps.assessments.common.likelihood import deviation_multiplier, logit, sigmoid
 from mps.assessments.fit import newton
 from mps.assessments.fit.problem import FitProblem
-from mps.assessments.fit.solution import Solution, solve
-from mps.assessments.fit.starts import restarted
+from mps.assessments.fit.solution import Solution, restarted, solve
 from mps.assessments.models.conditioning.data import SAMPLES
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, known_so_far
 from mps.assessments.models.conditioning.options import CURVES

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.assessments.common import compositions, likelihood
+from mps.assessments.common import likelihood
 from mps.assessments.common.dynamics import State, per_recruit
 from mps.assessments.common.likelihood import deviation_multiplier, misfit
-from mps.assessments.common.priors import prior_terms
+from mps.assessments.common.options import prior_terms
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, curve_of
 from mps.assessments.models.conditioning.options import Conditioning
 from mps.assessments.models.conditioning.selection import (
@@ -215,17 +215,17 @@ def _sample(
         predicted = year[f"{owner}_selection"][column] * fish
         if "ageing_error" in vars(given):
             predicted = (given.ageing_error * predicted[:, None]).sum(axis=0)
-    predicted, size = predicted + compositions.TRACE, year[f"{name}_size"]
+    predicted, size = predicted + likelihood.TRACE, year[f"{name}_size"]
     sample, form = (predicted, year[name], size), options.sample_likelihood
     results = {f"{name}.shares": predicted / total(predicted)}
     if form == "mvlogistic":
-        results[name], results[f"{name}.freedom"] = compositions.logistic_squares(*sample)
+        results[name], results[f"{name}.freedom"] = likelihood.logistic_squares(*sample)
     elif form.startswith("dirmult"):
         theta = np.exp(given.log_concentration[options.samples.index((kind, column))])
         concentration = theta * np.maximum(size, 1e-8) if form == "dirmult1" else theta
-        results[name] = compositions.dirichlet_multinomial(*sample, concentration)
+        results[name] = likelihood.dirichlet_multinomial(*sample, concentration)
     else:
-        results[name] = getattr(compositions, form)(*sample)
+        results[name] = getattr(likelihood, form)(*sample)
     return results
 
 
@@ -256,7 +256,7 @@ def _data_terms(
         name, count = f"{kind}_{column}", len(options.indices if "index" in kind else gap)
         term, results[f"{name}.shares"] = total(yearly[name]), yearly[f"{name}.shares"]
         if options.sample_likelihood == "mvlogistic":
-            term = compositions.multivariate_logistic(term, total(yearly[f"{name}.freedom"]))
+            term = likelihood.multivariate_logistic(term, total(yearly[f"{name}.freedom"]))
         terms[kind] = np.eye(count)[column] * term + terms.get(kind, 0.0)
     return {k: np.array(options.weights.get(k, 1.0)) * v for k, v in terms.items()}, nudges
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mps.assessments.common.likelihood import SMALLEST, logit
-from mps.assessments.common.priors import LOGNORMAL
+from mps.assessments.common.options import LOGNORMAL
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.models.conditioning.data import SAMPLES, ConditioningData
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK

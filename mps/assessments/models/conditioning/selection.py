@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.assessments.common.compositions import TRACE
-from mps.assessments.common.likelihood import misfit, sigmoid
+from mps.assessments.common.likelihood import TRACE, misfit, sigmoid
 from mps.assessments.models.conditioning.options import Conditioning
 from mps.numerics.autodiff.tracing import joined, largest, total
 
