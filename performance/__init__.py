@@ -1,8 +1,7 @@
 """Metrics, tables, plots and the report. All of it reads a result Dataset and nothing else."""
 
 from performance.analysis.choice import dominance, satisficing
-from performance.analysis.detection import detection_power
-from performance.analysis.exports import tidy_tables
+from performance.analysis.exceptional import detection_power
 from performance.analysis.information import value_of_information
 from performance.analysis.precision import convergence, differences, intervals, simulations_needed
 from performance.analysis.tables import (
@@ -10,10 +9,10 @@ from performance.analysis.tables import (
     failure_share,
     noaa_summary,
     summary,
+    tidy_tables,
     to_csv,
 )
 from performance.analysis.yearly import by_year
-from performance.metrics.catalogue import available_metrics, get_metric
 from performance.metrics.scores import Metric, metric
 from performance.metrics.standard import (
     AAV,
@@ -39,6 +38,8 @@ from performance.metrics.standard import (
     Shutdown,
     TACChange,
     Yield,
+    available_metrics,
+    get_metric,
 )
 from performance.plots.assessments import (
     assessment_convergence,
@@ -48,12 +49,13 @@ from performance.plots.assessments import (
 )
 from performance.plots.comparison import plot_boxes, plot_radar, plot_table
 from performance.plots.diagnostics import plot_convergence, plot_information
-from performance.plots.fleets import plot_fleet_catch, plot_stopping
 from performance.plots.projections import (
+    plot_fleet_catch,
     plot_kobe,
     plot_kobe_time,
     plot_operating_model,
     plot_projections,
+    plot_stopping,
     plot_worms,
 )
 from performance.plots.tradeoffs import plot_tradeoff, plot_tradeoffs

@@ -55,7 +55,7 @@ def parsed_limits(given: list[str] | None) -> dict[Any, float] | None:
 
 def checked_metrics(names: str | None) -> list["Metric"]:
     """The metrics named on the command line, or the usual four."""
-    from performance.metrics.catalogue import get_metrics
+    from performance.metrics.standard import get_metrics
 
     try:
         return list(get_metrics(names))

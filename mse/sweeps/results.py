@@ -85,7 +85,7 @@ class StoredSweep:
     ) -> pd.DataFrame:
         """What `performance.summary` gives for the whole result, in the memory of a part of it."""
         from performance import combine_scenarios
-        from performance.metrics.catalogue import get_metrics
+        from performance.metrics.standard import get_metrics
 
         chosen, about = get_metrics(metrics), self.scenarios
         table = self._tabulate(chosen, stock)[0]

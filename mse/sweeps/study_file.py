@@ -21,7 +21,7 @@ from operating_models.inputs.model import PARTS
 from operating_models.presets import preset_table
 from performance import Metric
 from performance.analysis.choice import get_limits
-from performance.metrics.catalogue import get_metrics
+from performance.metrics.standard import get_metrics
 from performance.reports.page import check_report
 
 # What each key of each kind of table may hold.

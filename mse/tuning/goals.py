@@ -21,7 +21,7 @@ from mse.sweeps.scenarios import is_number
 from mse.tuning.trials import Trials
 from performance import Metric, get_metric
 from performance.analysis.choice import get_limits
-from performance.metrics.catalogue import get_metrics
+from performance.metrics.standard import get_metrics
 
 Gaps = Callable[[Sequence[float]], Sequence[float]]
 """The metric less its target at each point; NaN where the MP has no results."""

@@ -9,8 +9,8 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from performance.analysis.tables import marked, summary
-from performance.metrics.catalogue import MetricLike, Metrics, get_metric, get_metrics
 from performance.metrics.scores import Metric, for_each_stock, metric_table
+from performance.metrics.standard import MetricLike, Metrics, get_metric, get_metrics
 from performance.results import (
     Array,
     Combination,

@@ -6,8 +6,8 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from performance.analysis.tables import marked
-from performance.metrics.catalogue import MetricLike, get_metric
 from performance.metrics.scores import Metric, metric, metric_table
+from performance.metrics.standard import MetricLike, get_metric
 from performance.results import (
     Array,
     Combination,

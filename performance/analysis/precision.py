@@ -14,8 +14,8 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from performance.analysis.tables import marked
-from performance.metrics.catalogue import Metrics, get_metrics
 from performance.metrics.scores import Metric, Scores, metric_table
+from performance.metrics.standard import Metrics, get_metrics
 from performance.results import Array, Combination, Scenarios, mp_names, ratio
 
 CONVERGENCE_METRICS = ("Yield", "P10", "AAVY")

@@ -1,4 +1,4 @@
-"""Numbers year by year: a metric's mean, and the spread of a series over the simulations."""
+"""Numbers year by year: a metric's mean, the spread of a series, and the fleets' shares."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from mps.core.errors import InputError
-from performance.metrics.catalogue import MetricLike, get_metric
 from performance.metrics.scores import Metric, metric_table, scored
+from performance.metrics.standard import MetricLike, get_metric
 from performance.results import (
     Array,
     Combination,
@@ -24,12 +24,15 @@ from performance.results import (
     ratio,
     scenarios_of,
     series,
+    simulated,
     stated,
     stocks_of,
     tidy,
 )
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+STOPPED_BY = "fleet_stopped_by"
+OTHER_STOPS = {"no_quota": "No quota", "effort_limit": "Effort limit", "max_f": "Ceiling on F"}
 
 _WORDS = {
     "sb_sbmsy": "Spawning biomass / SSBMSY",
@@ -248,3 +251,37 @@ def variable_words(result: xr.Dataset, name: str) -> str:
     attrs = result[name].attrs
     words, unit = attrs.get("long_name", name), attrs.get("units", "1")
     return words if unit in ("1", "") else f"{words} ({unit})"
+
+
+def fleet_means(result: xr.Dataset, name: str = "fleet_catch") -> Array:
+    """(mp, year, fleet): one stock's mean over the simulations, so that the fleets add up."""
+    return np.stack([runs_of(own, name).means() for own in _fleets(result, name)], axis=-1)
+
+
+def stop_reasons(result: xr.Dataset) -> list[str]:
+    """The keys of `OTHER_STOPS`, and then the stocks whose quota can stop a fleet."""
+    _fleets(result, STOPPED_BY)
+    reasons, stocks = result[STOPPED_BY].attrs["flag_meanings"].split(), labels_of(result, "stock")
+    # The attribute cannot hold a blank in a name.
+    return [
+        next((name for name in stocks if "_".join(name.split()) == each), each) for each in reasons
+    ]
+
+
+def stop_shares(result: xr.Dataset) -> Array:
+    """(mp, year, fleet, reason): the share of simulations in which each reason set the effort."""
+    count, present = len(stop_reasons(result)), simulated(result)
+    shares = []
+    for own in _fleets(result, STOPPED_BY):
+        # A whole number cannot show that a year was not simulated.
+        codes = own[STOPPED_BY] if present is None else own[STOPPED_BY].where(present)
+        runs = runs_of(own.assign({STOPPED_BY: codes}), STOPPED_BY)
+        weights = np.stack([runs.weights @ (runs.values == code) for code in range(count)], axis=-1)
+        shares.append(ratio(weights, weights.sum(axis=-1, keepdims=True)))
+    return np.stack(shares, axis=2)
+
+
+def _fleets(result: xr.Dataset, name: str) -> list[xr.Dataset]:
+    if name not in result:
+        raise InputError(f"The result has no {name}: it takes a model with several fleets.")
+    return [one_of(result, "fleet", fleet) for fleet in labels_of(result, "fleet")]

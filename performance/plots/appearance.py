@@ -15,7 +15,6 @@ from mps.core.errors import InputError
 from mps.plots import style
 from performance.analysis.choice import side_of
 from performance.analysis.tables import failure_share
-from performance.analysis.tradeoffs import Tradeoff, axis_range
 from performance.metrics.scores import Metric
 from performance.results import Array, attribute, mp_names, mp_types, tidy
 
@@ -37,12 +36,6 @@ FAILURE_NOTE = (
     f"{FAILURE_MARK} Some management updates failed, and the last advice or assessment stood."
 )
 BEYOND_NOTE = "A benchmark beyond the axes is drawn at their edge."
-TYPE_WORDS = {
-    "output": "Catch limit",
-    "input": "Effort, size or area",
-    "mixed": "Catch limit and more",
-    "reference": "Perfect information",
-}
 
 
 @dataclass(frozen=True)
@@ -115,12 +108,17 @@ def value_range(values: Array, metric: Metric, benchmarks: Array) -> tuple[float
     return (0, 1) if metric.probability else axis_range(values, benchmarks, [0])
 
 
-def point_labels(panel: Tradeoff, mps: Sequence[Look]) -> list[str]:
-    """Each MP's label in a trade-off, with its values if it is not drawn where they lie."""
-    return [
-        f"{mp.label} ({', '.join(map(shown, values))})" if beyond else mp.label
-        for mp, values, beyond in zip(mps, panel.values, panel.beyond, strict=True)
-    ]
+def axis_range(values: Array, benchmarks: Array, also: Sequence[float] = ()) -> tuple[float, float]:
+    """The ends of an axis for the finite `values`, which are by MP, and for `also`.
+
+    A benchmark counts only so far as the candidates keep at least half of the axis.
+    """
+    own, others = np.append(values[~benchmarks], also), values[benchmarks]
+    own, others = own[np.isfinite(own)], others[np.isfinite(others)]
+    if np.isfinite(values[~benchmarks]).any() and (extent := np.ptp(own)):
+        others = others[np.abs(others - (own.min() + own.max()) / 2) <= extent]
+    kept = np.append(own, others)
+    return (kept.min(), kept.max()) if kept.size else (0, 0)
 
 
 def fit_candidates(ax: Axes, axis: str, values: Array, benchmarks: Array) -> bool:
@@ -161,18 +159,6 @@ def _rounded(value: float, probability: bool) -> str:
     if probability or abs(value) < 1e-9 or 0.1 <= abs(value) < 100:
         return f"{value:.2f}"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.2g}"
-
-
-def fix_margins(ax: Axes) -> None:
-    """Lay out a figure of one panel and its legend now, at a third of the layout engine's cost."""
-    figure = style.figure_of(ax)
-    figure.set_layout_engine(None)
-    pad, size = 0.1 * figure.dpi, figure.bbox.size
-    legend = max((each.get_window_extent().y1 for each in figure.legends), default=0)
-    outer: Any = ax.get_tightbbox(bbox_extra_artists=[])
-    left, bottom = (ax.bbox.min - outer.min + (pad, pad + legend)) / size
-    right, top = (1 - 2 * pad / each for each in size)
-    figure.subplots_adjust(left, bottom, right, top)
 
 
 def mp_panels(

@@ -14,8 +14,8 @@ from mps.plots.style import INK, MUTED, short_names
 from performance.analysis.choice import Limits, get_limits, limits_by_stock, meets
 from performance.analysis.tables import summary
 from performance.analysis.yearly import weighted_quantiles
-from performance.metrics.catalogue import Metrics, by_stock, get_metrics
 from performance.metrics.scores import Metric, Scores
+from performance.metrics.standard import Metrics, by_stock, get_metrics
 from performance.plots import appearance
 from performance.plots.appearance import Look, goodness, looks, shades, shown, value_range
 from performance.results import Array, Combination, are_benchmarks, check_combined, mean_present

@@ -16,8 +16,8 @@ from mps.plots.style import INK, MUTED, mixed
 from performance.analysis.information import bin_means, long_term_yield, value_of_information
 from performance.analysis.precision import CONVERGENCE_METRICS, running_values
 from performance.analysis.yearly import variable_words
-from performance.metrics.catalogue import MetricLike, Metrics, by_stock, get_metric, get_metrics
 from performance.metrics.scores import Metric, Scores, for_each_stock
+from performance.metrics.standard import MetricLike, Metrics, by_stock, get_metric, get_metrics
 from performance.plots import appearance
 from performance.plots.appearance import POOR, Look, looks, shown
 from performance.plots.comparison import draw_cells

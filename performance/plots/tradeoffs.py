@@ -3,29 +3,128 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import MUTED, SHADE
-from performance.analysis.choice import Limits, get_limits, limits_by_stock, preset
+from performance.analysis.choice import (
+    Limits,
+    get_limits,
+    limits_by_stock,
+    meets,
+    preset,
+    undominated,
+)
 from performance.analysis.precision import interval_of
-from performance.analysis.tradeoffs import MOST_WITH_BOLD_BARS, Tradeoff
-from performance.metrics.catalogue import MetricLike, get_metric, get_metrics
 from performance.metrics.scores import Metric, Scores, for_each_stock
+from performance.metrics.standard import MetricLike, get_metric, get_metrics
 from performance.plots import appearance
-from performance.plots.appearance import TYPE_WORDS, Look, looks
-from performance.results import Combination, tidy
+from performance.plots.appearance import Look, axis_range, looks, shown
+from performance.results import Array, Combination, are_benchmarks, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_WITH_BOLD_BARS = 20
 _MARKERS = {"output": "o", "input": "s", "mixed": "D", "reference": "^"}
+_TYPE_WORDS = {
+    "output": "Catch limit",
+    "input": "Effort, size or area",
+    "mixed": "Catch limit and more",
+    "reference": "Perfect information",
+}
+
+
+@dataclass(frozen=True)
+class MetricAxis:
+    """One metric along one side of a panel. `table` has each MP's value, low and high."""
+
+    metric: Metric
+    table: pd.DataFrame
+    limit: float | None
+
+    def span(self, benchmarks: Array, zoom: bool) -> tuple[float, float]:
+        """The ends of the axis: from 0, or with `zoom` just what the values and the limit need."""
+        numbers = self.table[["value", "low", "high"]].to_numpy()
+        limit = [] if self.limit is None else [self.limit]
+        low, high = axis_range(numbers, benchmarks, limit)
+        if not zoom or low == high:
+            ends = [0, 1] if self.metric.probability else [0]
+            low, high = axis_range(numbers, benchmarks, [*limit, *ends])
+        extent = (high - low) or abs(high) or 1
+        # Many MPs gather at the better end, and need room around them for their labels.
+        margins = extent * np.array([0.05, 0.05 + min(len(self.table) / 700, 0.15)])
+        below, above = margins if self.metric.higher_is_better else margins[::-1]
+        return low - below, high + above
+
+    def failing(self, span: tuple[float, float]) -> tuple[float, float] | None:
+        """The stretch of the axis on the wrong side of the limit."""
+        if self.limit is None:
+            return None
+        return (span[0], self.limit) if self.metric.higher_is_better else (self.limit, span[1])
+
+
+class Tradeoff:
+    """Two metrics against each other.
+
+    Attributes:
+        spans: the ends of both axes.
+        values, points: (mp, 2), each MP's values, and where it is drawn.
+        beyond: whether each MP lies beyond the axes, and is drawn at their edge.
+        drawn: whether each MP has both values.
+        passed: whether each MP meets the limits on these two metrics.
+        front: the undominated MPs that could be applied, in order along the x axis.
+    """
+
+    def __init__(
+        self,
+        result: xr.Dataset,
+        pair: tuple[Metric, Metric],
+        estimates: Mapping[str, pd.DataFrame],
+        limits: Mapping[Metric, float],
+        inclusive: bool = False,
+        zoom: bool = True,
+    ) -> None:
+        by_name = {metric.name: limit for metric, limit in limits.items()}
+        self.axes = [
+            MetricAxis(each, estimates[each.name], by_name.get(each.name)) for each in pair
+        ]
+        table = pd.DataFrame({axis.metric.name: axis.table["value"] for axis in self.axes})
+        benchmarks = are_benchmarks(result)
+        self.spans = [axis.span(benchmarks, zoom) for axis in self.axes]
+        self.values = np.column_stack([axis.table["value"] for axis in self.axes])
+        self.drawn = np.isfinite(self.values).all(axis=1)
+        low, high = np.transpose(self.spans)
+        inset = 0.015 * (high - low)  # Room for a marker.
+        self._edges = low + inset, high - inset
+        self.points = np.where(self.drawn[:, None], self.values.clip(*self._edges), np.nan)
+        self.beyond = self.drawn & (self.points != self.values).any(axis=1)
+        own = {axis.metric: axis.limit for axis in self.axes if axis.limit is not None}
+        self.passed = meets(table, own, inclusive)
+        front = np.flatnonzero(undominated(table, list(pair), result) & ~benchmarks & self.drawn)
+        self.front: Array = front[np.argsort(self.points[front, 0], kind="stable")]
+
+    def lines(self) -> Array:
+        """(line, end, 2): the bold intervals and the front, for labels to avoid."""
+        front = self.points[self.front]
+        bars = self.bars() if len(self.points) <= _MOST_WITH_BOLD_BARS else ()
+        return np.vstack([*bars, np.stack([front[:-1], front[1:]], axis=1)])
+
+    def bars(self) -> Array:
+        """(direction, mp, end, 2): the ends of each MP's horizontal and vertical interval."""
+        ends = np.tile(self.points[:, None], (2, 1, 2, 1))
+        for direction, axis in enumerate(self.axes):
+            ends[direction, :, :, direction] = axis.table[["low", "high"]]
+        ends[:, self.beyond] = np.nan
+        return ends.clip(*self._edges)
 
 
 def plot_tradeoff(
@@ -60,7 +159,7 @@ def plot_tradeoff(
     _draw(own, panel, mps)
     style.add_legend(ax or figure, _keys([panel], mps, intervals), *_notes([panel], mps))
     if ax is None:
-        appearance.fix_margins(own)
+        _fix_margins(own)
     return figure
 
 
@@ -131,7 +230,7 @@ def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
     _draw_axes(ax, panel)
     colours = np.array([mp.colour for mp in mps])
     for bars in panel.bars():
-        opacity = 0.5 if len(mps) <= MOST_WITH_BOLD_BARS else 0.2
+        opacity = 0.5 if len(mps) <= _MOST_WITH_BOLD_BARS else 0.2
         lines = LineCollection(list(bars), colors=list(colours), linewidths=1, alpha=opacity)
         ax.add_collection(lines, autolim=False)
     ax.plot(*panel.points[panel.front].T, **style.DASHED)
@@ -145,7 +244,7 @@ def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
 
 
 def _draw_axes(ax: Axes, panel: Tradeoff) -> None:
-    from performance.plots.artists import ProbabilityLocator
+    from performance.plots.labels import ProbabilityLocator
 
     shaders: list[Any] = [ax.axvspan, ax.axhspan]
     for axis, span, shade in zip(panel.axes, panel.spans, shaders, strict=True):
@@ -161,9 +260,12 @@ def _draw_axes(ax: Axes, panel: Tradeoff) -> None:
 
 
 def _add_labels(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
-    from performance.plots.artists import LabelPlacer
+    from performance.plots.labels import LabelPlacer
 
-    texts = appearance.point_labels(panel, mps)
+    texts = [  # A point that is not drawn where it lies is given its values.
+        f"{mp.label} ({', '.join(map(shown, values))})" if beyond else mp.label
+        for mp, values, beyond in zip(mps, panel.values, panel.beyond, strict=True)
+    ]
     labels = [
         ax.annotate(
             style.literal(texts[at]),
@@ -187,7 +289,7 @@ def _add_labels(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
 def _keys(drawn: Sequence[Tradeoff], mps: Sequence[Look], intervals: bool) -> list[Any]:
     types = [kind for kind in _MARKERS if any(mp.type == kind for mp in mps)]
     keys = [
-        style.key(TYPE_WORDS[kind], marker=_MARKERS[kind], color=MUTED, linestyle="")
+        style.key(_TYPE_WORDS[kind], marker=_MARKERS[kind], color=MUTED, linestyle="")
         for kind in (types if len(types) > 1 else ())
     ]
     if intervals:
@@ -206,3 +308,15 @@ def _notes(drawn: Sequence[Tradeoff], mps: Sequence[Look]) -> list[str]:
         appearance.BEYOND_NOTE if any(each.beyond.any() for each in drawn) else "",
         appearance.failure_note(mps),
     ]
+
+
+def _fix_margins(ax: Axes) -> None:
+    """Lay out a figure of one panel and its legend now, at a third of the layout engine's cost."""
+    figure = style.figure_of(ax)
+    figure.set_layout_engine(None)
+    pad, size = 0.1 * figure.dpi, figure.bbox.size
+    legend = max((each.get_window_extent().y1 for each in figure.legends), default=0)
+    outer: Any = ax.get_tightbbox(bbox_extra_artists=[])
+    left, bottom = (ax.bbox.min - outer.min + (pad, pad + legend)) / size
+    right, top = (1 - 2 * pad / each for each in size)
+    figure.subplots_adjust(left, bottom, right, top)

@@ -10,8 +10,8 @@ import xarray as xr
 
 from performance.analysis.choice import limits_by_stock, meets, undominated
 from performance.analysis.precision import bootstrap, interval_of
-from performance.metrics.catalogue import by_stock
 from performance.metrics.scores import Metric, Scores
+from performance.metrics.standard import by_stock
 from performance.plots.appearance import looks, shades
 from performance.reports.wording import Wording
 from performance.results import Array, Combination, are_benchmarks, scenarios_of

@@ -16,17 +16,18 @@ import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError
-from performance.analysis.exports import scenario_table
-from performance.analysis.fleets import (
+from performance.analysis.precision import critical_value
+from performance.analysis.tables import scenario_table, summary
+from performance.analysis.yearly import (
     OTHER_STOPS,
     STOPPED_BY,
+    by_year,
     fleet_means,
+    ices_points,
     stop_reasons,
     stop_shares,
+    weighted_quantiles,
 )
-from performance.analysis.precision import critical_value
-from performance.analysis.tables import summary
-from performance.analysis.yearly import by_year, ices_points, weighted_quantiles
 from performance.metrics.standard import measures_yield, threshold_line
 from performance.plots.appearance import QUADRANTS, layer_colours, stop_colours
 from performance.reports.comparison import Comparison, ScoreColumn

@@ -6,8 +6,8 @@ import pytest
 
 import performance
 from performance import P50, Risk1, Yield
-from performance.analysis.fleets import fleet_means, stop_shares
 from performance.analysis.tables import worst_stock
+from performance.analysis.yearly import fleet_means, stop_shares
 from tests.performance.results import invented, mixed, sweep_of
 
 RESULT = mixed()

@@ -6,8 +6,7 @@ import xarray as xr
 
 import performance
 from mps import InputError, InputWarning
-from performance.analysis.detection import block_distances, block_statistics
-from performance.analysis.exceptional import Predictions
+from performance.analysis.exceptional import Predictions, block_distances, block_statistics
 from tests import tolerances
 from tests.support import reference
 
