@@ -14,10 +14,9 @@ from mps import assessments, catch_msy, estimators, procedures
 from mps.assessments import *  # noqa: F403
 from mps.catalogue import available, get
 from mps.catch_msy import *  # noqa: F403
-from mps.core.calls import NoAdviceError
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.core.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning, NoAdviceError
 from mps.core.procedure import Procedure, procedure
 from mps.core.rec import Rec
 from mps.core.scopes import by_fleet, by_stock

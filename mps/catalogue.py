@@ -1,8 +1,7 @@
 """The built-in procedures, by name."""
 
 from mps import assessments, procedures
-from mps.core.procedure import Procedure
-from mps.core.registry import BUILT_IN, get
+from mps.core.procedure import BUILT_IN, Procedure, get
 
 __all__ = ["available", "get"]
 

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.core.calls import no_advice
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure
-from mps.core.rec import CONTROLS, Rec, ShapeError, batch_controls, stack_recs
+from mps.core.rec import CONTROLS, Rec, ShapeError, batch_controls, no_advice, stack_recs
 from mps.core.scopes import Assignment
 from mps.numerics.arrays import Array
 from operating_models import OperatingModel

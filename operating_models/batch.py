@@ -7,11 +7,9 @@ from mps.numerics.arrays import Array
 from operating_models.history import StockHistory
 from operating_models.inputs.survey import stock_of
 from operating_models.management.future import Future
-from operating_models.observation.monitoring import Monitoring
-from operating_models.observation.observer import Observer
-from operating_models.observation.pooling import pooled
-from operating_models.observation.survey_data import SurveyObserver, check_length_bins
-from operating_models.observation.surveys import SurveyMonitoring
+from operating_models.observation.monitoring import Logbook, Monitoring
+from operating_models.observation.observer import Observer, pooled
+from operating_models.observation.surveys import SurveyMonitoring, check_length_bins, with_surveys
 from operating_models.observation.truth import PairRun
 from operating_models.oddities import model_oddities
 from operating_models.projection import Projection
@@ -65,9 +63,8 @@ class Observers:
     """The data that one MP sees of any pairs as its projection goes on."""
 
     def __init__(self, batch: Batch, projection: Projection) -> None:
-        self._batch, self._projection = batch, projection
+        self._batch, self._logbook = batch, Logbook(projection)
         self._observers: dict[tuple[str, str], Observer] = {}
-        self._surveys = SurveyObserver(projection)
 
     def observe(
         self,
@@ -84,11 +81,11 @@ class Observers:
         data = pooled(observers, projected, by_fleet=by_fleet)
         stocks = [row[0].monitoring.past.history for row in observers]
         if surveys := [each for each in self._batch.surveys if each.history in stocks]:
-            return self._surveys.added_to(data, surveys, observers[0][0].monitoring)
+            return with_surveys(data, surveys, observers[0][0].monitoring, self._logbook)
         return data
 
     def _of(self, *pair: str) -> Observer:
         key = pair[0], pair[1]
         if key not in self._observers:
-            self._observers[key] = Observer(self._batch.monitoring(*key), self._projection)
+            self._observers[key] = Observer(self._batch.monitoring(*key), self._logbook)
         return self._observers[key]

@@ -14,8 +14,7 @@ from operating_models.inputs.consistency import CURVE_ARRAYS
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.precedence import idle_entries, with_reasons
 from operating_models.observation.errors import Errors
-from operating_models.observation.life_history import observed_life_history, true_life_history
-from operating_models.observation.steepness import exceeds_beta_spread
+from operating_models.observation.snapshot import observed_life_history
 from operating_models.observation.truth import PairRun
 from operating_models.sampling.biology import Biology, sample_biology
 from operating_models.sampling.effort import lowest_effort
@@ -144,7 +143,7 @@ def _observations(past: PairRun, errors: Errors) -> Iterator[str]:
             f"{obs.label('length_effective_size')} rounds to 0 in some or all simulations, "
             "whose length samples are empty. Only for ages is a value below 1 a CV."
         )
-    if exceeds_beta_spread(setup, past.values["steepness"]).any():
+    if errors.lowers_steepness_cv:
         yield (
             f"{obs.label('steepness_bias_cv')} is lowered in some or all simulations, "
             "to the most that keeps the observed steepness from 0.2 to 1."
@@ -152,7 +151,7 @@ def _observations(past: PairRun, errors: Errors) -> Iterator[str]:
     is_real = "data" in setup.custom and setup.custom["data"].has("maturity_l50")[0]
     if is_real or "maturity_bias" in setup.custom:
         year = setup.historical_years
-        stated = true_life_history(past, "maturity_l50", year) * errors.values["maturity_bias"]
+        stated = past.life_history("maturity_l50", year) * errors.values["maturity_bias"]
         if (observed_life_history(past, errors, "maturity_l50", year) < stated).any():
             yield (
                 f"The length at maturity that follows from cpars."

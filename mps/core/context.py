@@ -93,14 +93,14 @@ class Context:
         """The context of one simulation, with a memory of its own and draws without its axis."""
         if "by_simulation" not in self.memory:
             self.memory["by_simulation"] = [{} for _ in self.sims]
-        memory = self.memory["by_simulation"][row]
         single = Context(
             self.sims[row : row + 1],
             reps=self.reps,
             year=self.year,
             seed=self.seed,
-            memory=memory,
+            memory=self.memory["by_simulation"][row],
+            is_first_update=self.is_first_update,
             subject=self.subject,
         )
-        single._rows, single.is_first_update = 0, self.is_first_update
+        single._rows = 0
         return single

@@ -1,6 +1,6 @@
 """`Data`: all that a management procedure may know about a fishery, and the checks on it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -139,12 +139,8 @@ class Data(DataFields):
     def with_survey(self, name: str) -> "Data":
         """A copy whose `index` is this survey's. It lacks `reference_index`, on another scale."""
         survey = self.survey(name)
-        sources = {
-            "index": lambda: survey.index,
-            "index_cv": lambda: survey.cv,
-            "reference_index": lambda: None,
-        }
-        return overlaid(self, sources, dict.fromkeys(("index", "index_cv"), survey.lag))
+        own = {"index": survey.index, "index_cv": survey.cv, "reference_index": None}
+        return overlaid(self, own, own.get, dict.fromkeys(("index", "index_cv"), survey.lag))
 
     def _fetch(self, field: Field[Any]) -> Any:
         value = self._source(field.name)
@@ -215,11 +211,11 @@ class SurveyData:
         return values.take(np.arange(len(self._data.year) - self.lag), axis + 1)
 
 
-def overlaid(data: Data, sources: Mapping[str, Callable[[], Any]], lags: Mapping[str, int]) -> Data:
-    """The data with some fields, and their lags, from elsewhere. Each is fetched when read."""
+def overlaid(data: Data, names: Collection[str], other: Source, lags: Mapping[str, int]) -> Data:
+    """The data with some fields, and their lags, from another source."""
 
     def source(name: str) -> Any:
-        return sources[name]() if name in sources else getattr(data, name)
+        return other(name) if name in names else getattr(data, name)
 
     late = {name: lag for name, lag in {**data.lags, **lags}.items() if lag}
     return on_demand(source, data.nsim, late)
@@ -323,14 +319,9 @@ def _complete_bins(values: dict[str, Any]) -> None:
     if not (np.diff(edges) > 0).all():
         raise InputError(f"length_bins must rise, not {edges.tolist()!s:.80}.")
     values.setdefault("length_midpoints", (edges[1:] + edges[:-1]) / 2)
-    for name in (
-        "length_midpoints",
-        "catch_at_length",
-        "length_sample_selection",
-        "survey_lengths",
-    ):
-        if name in values and values[name].shape[-1] != len(edges) - 1:
+    for name, value in values.items():
+        if "bin" in FIELDS[name].dims and value.shape[-1] != len(edges) - 1:
             raise InputError(
-                f"{name} has {values[name].shape[-1]} bins, "
+                f"{name} has {value.shape[-1]} bins, "
                 f"but the {len(edges)} edges of length_bins make {len(edges) - 1}."
             )

@@ -1,4 +1,4 @@
-"""The error for a mistake in what a user gave us, and help in wording it."""
+"""Errors: for a mistake in what a user gave us, with help in wording it; and for no advice."""
 
 import difflib
 from collections.abc import Iterable
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Something in the input was converted, ignored or looks doubtful."""
+
+
+class NoAdviceError(Exception):
+    """Raised by a procedure that can advise none of its batch; the message is the reason."""
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""`Procedure`: a function from `Data` to `Rec`, with what must be known to run and list it."""
+"""`Procedure`: a function from `Data` to `Rec`; and one call of it, with every failure counted."""
 
 import dataclasses
 import functools
@@ -9,13 +9,19 @@ from typing import Any, overload
 
 import numpy as np
 
-from mps.core.calls import call_jointly, call_on_batch, call_on_each
+from mps.core.arguments import spelt_out
 from mps.core.circumstances import noting_loop
 from mps.core.context import Context
-from mps.core.data import Data, field_named
-from mps.core.errors import InputError, did_you_mean
-from mps.core.rec import CONTROLS, Rec
+from mps.core.data import Data, field_named, one_simulation
+from mps.core.errors import InputError, NoAdviceError, did_you_mean
+from mps.core.rec import CONTROLS, Rec, ShapeError, finished, no_advice, stack_recs
 
+Rule = Callable[[Data, Context], Any]
+
+BUILT_IN: "dict[str, Procedure]" = {}
+"""Filled by `mps.catalogue`, when `mps` is imported."""
+
+_NO_ANSWER = object()
 _HABITS = {  # Of DLMtool's users.
     "x": " Call {0}(data) for all simulations, or {0}(data.select(0)) for the first.",
     "Data": " The data come first: {0}(data).",
@@ -67,22 +73,24 @@ class Procedure:
         **arguments: Any,
     ) -> Rec:
         """Advice for these data. `rec.tac` is (sim, rep), and `rec.failure` explains any NaN."""
-        if self.scope == "joint" and isinstance(data, Mapping):
-            first = next(iter(data.values()))
-            ctx = ctx or _direct_context(first, self.reps if reps is None else reps, seed)
-            rule = functools.partial(
-                self.function, **{**self.settings, **self._spelt_out(arguments)}
-            )
-            return call_jointly(rule, data, ctx)  # type: ignore[return-value]
-        if not isinstance(data, Data):
+        is_joint = self.scope == "joint" and isinstance(data, Mapping)
+        if not (is_joint or isinstance(data, Data)):
             is_habit = isinstance(ctx, Data) or "Data" in arguments
             hint = _HABITS["x"].format(self.name) if is_habit else ""
             raise InputError(f"{self.name} takes an mps.Data, not {type(data).__name__}.{hint}")
+        given: Any = data
         if ctx is None:
-            ctx = _direct_context(data, self.reps if reps is None else reps, seed)
-        rule = functools.partial(self.function, **{**self.settings, **self._spelt_out(arguments)})
-        call = call_on_each if self.per_sim else call_on_batch
-        return call(rule, data, ctx, self.needs, self.controls)
+            first = next(iter(given.values())) if is_joint else data
+            ctx = _direct_context(first, self.reps if reps is None else reps, seed)
+        settings = {**self.settings, **self._spelt_out(arguments)} if arguments else self.settings
+        rule = functools.partial(self.function, **settings)
+        if is_joint:
+            return _call_jointly(rule, given, ctx._fresh())  # type: ignore[return-value]
+        if not self.per_sim:
+            return self._call(rule, data, ctx._fresh())
+        rows = range(data.nsim)
+        recs = [self._call(rule, one_simulation(data, row), ctx._alone(row)) for row in rows]
+        return recs[0] if len(recs) == 1 else stack_recs(recs)
 
     @property
     def summary(self) -> str:
@@ -109,6 +117,17 @@ class Procedure:
         """The same procedure with a management interval of its own."""
         return dataclasses.replace(self, interval=whole_number(years, "The interval"))
 
+    def _call(self, rule: Rule, data: Data, ctx: Context) -> Rec:
+        """Finished advice: every control has a row per simulation, and every NaN has a reason."""
+        lacking = _fail_where_lacking(data, ctx, self.needs)
+        rec = _attempt(rule, data, ctx) if len(lacking) < data.nsim else _NO_ANSWER
+        rec = finished(no_advice(self.controls) if rec is _NO_ANSWER else rec, data, ctx)
+        if lacking and not self.controls and rec.tac is None:  # As if they had been called alone.
+            tac = np.ma.masked_all((data.nsim, 1))
+            tac[lacking] = np.nan
+            rec = dataclasses.replace(rec, tac=tac)
+        return rec
+
     def _check_complete(self) -> None:
         for each in self._parameters:
             is_open = each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
@@ -123,9 +142,7 @@ class Procedure:
         return list(inspect.signature(self.function).parameters.values())[2:]
 
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        renamed = {self.aliases.get(name, name): value for name, value in arguments.items()}
-        if len(renamed) < len(arguments):
-            raise InputError(f"{self.name} was given one argument under two names: {[*arguments]}.")
+        renamed = spelt_out(arguments, self.aliases, self.name)
         if not renamed or any(each.kind is each.VAR_KEYWORD for each in self._parameters):
             return renamed
         known = [each.name for each in self._parameters]
@@ -184,6 +201,23 @@ def procedure(function: Any = None, /, **options: Any) -> Any:
     return made if made.interval is None else made.every(made.interval)
 
 
+def get(name: str) -> Procedure:
+    """The built-in procedure with this published name.
+
+    Example:
+        >>> get("AvC").summary
+        'Average historical catch.'
+    """
+    if name not in BUILT_IN:
+        raise InputError(f"There is no MP {name!r}.{did_you_mean(name, BUILT_IN)} See `mse list`.")
+    return BUILT_IN[name]
+
+
+def as_procedure(mp: Any) -> Procedure:
+    """A procedure, from itself, its published name or a plain function."""
+    return mp if isinstance(mp, Procedure) else get(mp) if isinstance(mp, str) else procedure(mp)
+
+
 def whole_number(value: Any, what: str, least: int = 1) -> int:
     """The value as an int, or an error that says what is allowed."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
@@ -202,3 +236,48 @@ def _direct_context(data: Data, reps: int, seed: int) -> Context:
     year = int(data.year[-1]) + 1 if len(data.year) else 0
     reps, seed = whole_number(reps, "reps"), whole_number(seed, "seed", least=0)
     return Context(np.arange(data.nsim), reps=reps, year=year, seed=seed)
+
+
+@np.errstate(all="ignore")  # What goes wrong shows as NaN, and is counted.
+def _attempt(rule: Rule, data: Any, ctx: Context) -> Any:
+    try:
+        return rule(data, ctx)
+    except NoAdviceError as reason:
+        ctx.fail(True, str(reason))
+        return _NO_ANSWER
+
+
+def _call_jointly(rule: Rule, data: Mapping[Any, Data], ctx: Context) -> dict[Any, Rec]:
+    """Finished advice for every pair at once. A pair that the rule leaves out gets none."""
+    if (recs := _attempt(rule, dict(data), ctx)) is _NO_ANSWER:
+        recs = dict.fromkeys(data, no_advice(()))
+    if not isinstance(recs, Mapping):
+        raise ShapeError(f"A joint procedure must return a dict of Rec, not {type(recs).__name__}.")
+    for key in recs.keys() - data.keys():
+        raise ShapeError(f"The advice is for {key!r}, which is not one of {[*data]}.")
+    failure, advice = ctx._failure, {}
+    for key, own in data.items():
+        ctx._failure = failure.copy()
+        advice[key] = finished(recs.get(key, Rec()), own, ctx)
+    return advice
+
+
+def _fail_where_lacking(data: Data, ctx: Context, needs: Sequence[str]) -> list[int]:
+    """Fail the rows that lack a needed field, and say which they are."""
+    doubtful = {name: data.has(name) for name in needs if not _is_complete(getattr(data, name))}
+    if not doubtful:
+        return []
+    present = np.reshape([*doubtful.values()], (len(doubtful), data.nsim))
+    rows = np.flatnonzero(~present.all(axis=0)).tolist()
+    for row in rows:
+        lacking = [name for name, has in zip(doubtful, present[:, row], strict=True) if not has]
+        ctx._failure[row] = f"needs {', '.join(lacking)}"
+    return rows
+
+
+def _is_complete(value: Any) -> bool:
+    """A quick sign that no simulation lacks a field: its last entries are all numbers."""
+    if not isinstance(value, np.ndarray):
+        return bool(value) and value == value
+    last = value[:, -1] if value.ndim > 1 and value.size else value
+    return value.size > 0 and not np.count_nonzero(np.isnan(last))

@@ -1,12 +1,15 @@
-"""`Rec`: the recommendation that a management procedure returns."""
+"""`Rec`: the recommendation that a management procedure returns, and how it is finished."""
 
 import dataclasses
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mps.core.context import Context
+from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import Field, Limits, as_floats
 from mps.numerics.arrays import Array, as_lists
@@ -86,6 +89,47 @@ class ShapeError(InputError):
     """Advice that does not fit the batch: a fault of the procedure, not of one simulation."""
 
 
+def no_advice(controls: Sequence[str]) -> Rec:
+    """The advice of a failed call. A procedure that declares no controls is taken to set a TAC."""
+    return Rec(**dict.fromkeys(controls or ["tac"], np.nan))
+
+
+def finished(rec: Any, data: Data, ctx: Context) -> Rec:
+    """The advice with a row for each simulation, and NaN with a reason wherever there is none."""
+    controls = batch_controls(rec, data.nsim, ctx.reps, data.areas)
+    if np.count_nonzero(ctx._failure):
+        for values in controls.values():
+            values[ctx._failure != ""] = np.nan
+    if rec.failure is not None:  # A reason given in the Rec leaves its numbers standing.
+        ctx._failure = np.where(ctx._failure != "", ctx._failure, rec.failure)
+    for name, values in controls.items():
+        _refuse_impossible(name, values, ctx)
+    for curve in ("retention", "selection"):
+        if (l5 := controls.get(f"{curve}_l5")) is not None and f"{curve}_full" in controls:
+            inverted = np.ma.filled(l5 > controls[f"{curve}_full"], False)
+            ctx.fail(inverted, f"the advice for {curve}_l5 is above that for {curve}_full")
+            l5[inverted] = controls[f"{curve}_full"][inverted] = np.nan
+    return Rec(
+        **controls,
+        failure=ctx._failure,
+        details={**rec.details, **ctx._details},
+        diagnostics={**rec.diagnostics, **ctx._diagnostics},
+    )
+
+
+def _refuse_impossible(name: str, values: Array, ctx: Context) -> None:
+    """Turn impossible values into NaN, and fail the simulations left without the control."""
+    numbers = np.asarray(values)
+    possible = (numbers >= 0) & (numbers <= min(CONTROLS[name].limits.high, sys.float_info.max))
+    if np.count_nonzero(possible) == possible.size:
+        return
+    rows = possible.reshape(len(values), -1)
+    failed = ~(rows.any(axis=1) if name == "tac" else rows.all(axis=1))
+    numbers[~possible] = numbers[failed] = np.nan
+    is_given = ~np.ma.getmaskarray(values).reshape(len(values), -1).all(axis=1)
+    ctx.fail(failed & is_given, f"the advice for {name} is not a number or is out of range")
+
+
 def batch_controls(rec: Any, nsim: int, reps: int, areas: int | None) -> dict[str, Array]:
     """Each control as a new array: (sim, rep) for the TAC, (sim, area) for areas, else (sim,)."""
     if not isinstance(rec, Rec):
@@ -114,7 +158,7 @@ def _fitted(name: str, value: Array, nsim: int, reps: int, areas: int | None) ->
     if value.shape == shape:
         return value
     try:
-        return np.broadcast_to(value, shape).copy()
+        return np.broadcast_to(value, shape).copy() if value.ndim else np.full(shape, value)
     except ValueError:
         raise ShapeError(f"Rec.{name} has shape {given}; expected one number or {shape}.") from None
 

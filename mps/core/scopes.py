@@ -8,9 +8,8 @@ from typing import Any
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
-from mps.core.procedure import Procedure
+from mps.core.procedure import BUILT_IN, Procedure, as_procedure
 from mps.core.rec import Rec
-from mps.core.registry import BUILT_IN, as_procedure
 
 
 def by_stock(mps: Any, *, name: str | None = None) -> Procedure:
@@ -60,14 +59,10 @@ class Assignment(Procedure):
 
     def resolved(self, find: Callable[[str], Procedure]) -> "Assignment":
         """The same with every name looked up."""
-        parts = {
-            key: find(mp)
-            if isinstance(mp, str)
-            else mp.resolved(find)
-            if isinstance(mp, Assignment)
-            else mp
-            for key, mp in self.parts.items()
-        }
+        parts = dict(self.parts)
+        for key, mp in self.parts.items():
+            if isinstance(mp, str | Assignment):
+                parts[key] = find(mp) if isinstance(mp, str) else mp.resolved(find)
         return dataclasses.replace(self, parts=parts, **_declared(parts))
 
     def leaves(self) -> Iterator[Procedure]:
@@ -89,23 +84,18 @@ class Assignment(Procedure):
         known = self._known()
         for name, value in arguments.items():
             label, _, own = name.partition(".")
-            takers = (
-                [label]
-                if label in known
-                else [
-                    key for key, mp in known.items() if mp.aliases.get(name, name) in mp.arguments
-                ]
-            )
+            if label in known:
+                known[label] = known[label].using(**{own: value})
+                continue
+            takers = [
+                key for key, mp in known.items() if mp.aliases.get(name, name) in mp.arguments
+            ]
             if not takers:
-                raise InputError(
-                    f"{self.name} has no argument {name!r}.{did_you_mean(name, self.arguments)}"
-                )
-            known |= {
-                key: known[key].using(**{own if label in known else name: value}) for key in takers
-            }
-        return dataclasses.replace(
-            self, parts={key: known.get(_label(key), mp) for key, mp in self.parts.items()}
-        )
+                hint = did_you_mean(name, self.arguments)
+                raise InputError(f"{self.name} has no argument {name!r}.{hint}")
+            known |= {key: known[key].using(**{name: value}) for key in takers}
+        parts = {key: known.get(_label(key), mp) for key, mp in self.parts.items()}
+        return dataclasses.replace(self, parts=parts)
 
     def _known(self) -> dict[str, Procedure]:
         return {_label(key): mp for key, mp in self.parts.items() if not isinstance(mp, str)}

@@ -13,9 +13,8 @@ from mps.biology.growth import logistic
 from mps.core.data import Data, bin_midpoints
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
-from mps.core.procedure import Procedure, whole_number
+from mps.core.procedure import Procedure, as_procedure, whole_number
 from mps.core.rec import CONTROLS, Rec
-from mps.core.registry import as_procedure
 from mps.numerics.arrays import Array
 from mps.plots.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, label, panels
 

@@ -11,9 +11,8 @@ from mps.core.arguments import number, optional
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError
-from mps.core.procedure import Procedure
+from mps.core.procedure import Procedure, as_procedure
 from mps.core.rec import Rec
-from mps.core.registry import as_procedure
 from mps.procedures.published import ARGUMENTS, Published
 
 _LIMITS = ("max_tac_decrease", "max_tac_increase", "min_tac", "max_tac")

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mps.biology.growth import age_at_length, length_at_age
-from mps.core.calls import NoAdviceError
 from mps.core.circumstances import caution, caution_of_draws
 from mps.core.context import Context
 from mps.core.data import Data
+from mps.core.errors import NoAdviceError
 from mps.core.rec import Rec
 from mps.estimators.age_reduction import AgeModel, fmsy, reduce_by_ages
 from mps.estimators.life_history import maturity_age

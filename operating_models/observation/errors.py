@@ -6,8 +6,9 @@ import numpy as np
 
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
+from mps.numerics.streams import beta_draws
+from operating_models.dynamics.recruitment import EXPONENTIAL_RICKER, POWER_RICKER, RICKER
 from operating_models.inputs.obs import Obs
-from operating_models.observation.steepness import observed_steepness
 from operating_models.observation.truth import PairRun
 from operating_models.sampling.maturity import first_accepted
 from operating_models.sampling.sampler import Sampler, either
@@ -17,26 +18,34 @@ EXPONENTS = {
     "spawning_index": "spawning_index_exponent",
     "vulnerable_index": "vulnerable_index_exponent",
 }
+_RANGES = [name for name, row in Obs.slots().items() if row.kind == "range"]
+_BIASES = [name.removesuffix("_cv") for name in Obs.slots() if name.endswith("_bias_cv")]
+_BOUNDED_BIASES = ("steepness_bias", "bmsy_b0_bias")
 _BIAS_CANDIDATES = 20
+_LEAST_BETA_SIZE = 0.01
 
 
 class Errors:
-    """`values` holds the parameters by simulation. Yearly errors are drawn when first needed."""
+    """`values` holds the parameters by simulation. Yearly errors are drawn when first needed.
+
+    Attributes:
+        lowers_steepness_cv: whether that stated is, in some simulation, more than a beta can have.
+    """
 
     def __init__(self, past: PairRun) -> None:
-        self._draws = draws = Sampler(past.setup.lead, past.sims)
-        self.values, self.obs = draws.parameters, draws.setup.om.obs
+        self._draws = Sampler(past.setup.lead, past.sims)
+        self.values, self.obs = self._draws.parameters, past.setup.lead.om.obs
         self.yearly_errors: dict[str, Array] = {}
         self.own_biases: dict[str, Array] = {}  # Of quantities that otherwise share one.
-        for name, row in Obs.slots().items():
-            if row.kind == "range" and name != "index_exponent":
-                draws.parameter(name)
-            elif name.endswith("_bias_cv") and not name.startswith(("steepness", "bmsy_b0")):
-                self.values[name.removesuffix("_cv")] = self._bias(name.removesuffix("_cv"))
+        self.lowers_steepness_cv = False
+        for name in _RANGES:
+            if name != "index_exponent":
+                self._draws.parameter(name)
+        self._draw_biases([name for name in _BIASES if name not in _BOUNDED_BIASES])
         self._draw_exponents()
         self.values["t0_bias"] = self._t0_bias()
         self.values["bmsy_b0_bias"] = self._bmsy_b0_bias(past.values["ssb_msy_ssb0"])
-        self.values["steepness_bias"] = self._steepness_bias(past)
+        self.values["steepness_bias"] = self._steepness_bias(past.values["steepness"])
 
     def yearly(self, source: str) -> Array:
         """The whole factor between the truth and an observation, by (sim, year)."""
@@ -66,12 +75,11 @@ class Errors:
         bias = self._draws.parameters.get(f"{source}_bias")
         return noise if bias is None else bias[:, None] * noise
 
-    def _bias(self, name: str, size: int = 1) -> Array:
-        if (given := self._draws.given(name)) is not None:
-            return given
-        sd = log_sd(self._draws.setup.setting(f"{name}_cv"))
-        draws = unit_lognormal(self._draws.normal(name, size), sd)
-        return draws[:, 0] if size == 1 else draws
+    def _draw_biases(self, names: list[str]) -> None:
+        cvs = np.array([getattr(self.obs, f"{name}_cv") for name in names], float)
+        normal = np.array([self._draws.normal(name)[:, 0] for name in names])
+        for name, bias in zip(names, unit_lognormal(normal, log_sd(cvs)[:, None]), strict=True):
+            self.values[name] = either(self._draws.given(name), bias)
 
     def _draw_exponents(self) -> None:
         draws = self._draws
@@ -89,18 +97,33 @@ class Errors:
             return given
         return self._draws.setup.setting("t0_bias_sd") * self._draws.normal("t0_bias")[:, 0]
 
-    def _bmsy_b0_bias(self, true_ratio: Array) -> Array:
+    def _bmsy_b0_bias(self, ratio: Array) -> Array:
         """The first candidate that keeps the observed ratio clear of 1."""
-        candidates = self._bias("bmsy_b0_bias", _BIAS_CANDIDATES)
-        if candidates.ndim == 1:
-            return candidates
-        accepted = candidates * true_ratio[:, None] <= np.maximum(0.9, true_ratio)[:, None]
+        if (given := self._draws.given("bmsy_b0_bias")) is not None:
+            return given
+        sd = log_sd(self._draws.setup.setting("bmsy_b0_bias_cv"))
+        candidates = unit_lognormal(self._draws.normal("bmsy_b0_bias", _BIAS_CANDIDATES), sd)
+        accepted = candidates * ratio[:, None] <= np.maximum(0.9, ratio)[:, None]
         return first_accepted(candidates, accepted, 1.0)
 
-    def _steepness_bias(self, past: PairRun) -> Array:
-        draws, steepness = self._draws, past.values["steepness"]
-        if (observed := draws.given("observed_steepness")) is not None:
-            return observed / steepness
-        if (given := draws.given("steepness_bias")) is not None:
-            return given
-        return observed_steepness(draws, steepness) / steepness
+    def _steepness_bias(self, true: Array) -> Array:
+        if (observed := self._draws.given("observed_steepness")) is not None:
+            return observed / true
+        given = self._draws.given("steepness_bias")
+        return self._observed_steepness(true) / true if given is None else given
+
+    def _observed_steepness(self, true: Array) -> Array:
+        """A beta draw on (0.2, 1) around the truth; a shifted lognormal if all are Ricker."""
+        draws, setup = self._draws, self._draws.setup
+        cv = setup.setting("steepness_bias_cv")
+        curves = setup.custom.get("stock_recruit", setup.setting("stock_recruit"))
+        if {*np.ravel(curves).tolist()} <= {RICKER, EXPONENTIAL_RICKER, POWER_RICKER}:
+            sd, normal = log_sd(cv), draws.normal("steepness_bias")[:, 0]
+            return 0.2 + (true - 0.2) * np.exp(sd * normal) - sd**2 / 2
+        mean = (true - 0.2) / 0.8
+        size = mean * (1 - mean) / np.square(cv * np.minimum(mean, 1 - mean)) - 1
+        self.lowers_steepness_cv = bool((size < _LEAST_BETA_SIZE).any())
+        size = np.maximum(size, _LEAST_BETA_SIZE)
+        varies = np.isfinite(size)
+        shapes = np.where(varies, [mean * size, (1 - mean) * size], 1.0)
+        return np.where(varies, 0.2 + 0.8 * beta_draws(draws.keys("steepness_bias"), shapes), true)

@@ -2,43 +2,35 @@
 
 import numpy as np
 
-from mps.biology.recruitment import autocorrelated
 from mps.numerics.arrays import TINY, Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from operating_models.inputs.obs import Obs
 from operating_models.observation.errors import EXPONENTS, Errors
 from operating_models.observation.indices import (
-    anchored,
+    continued,
     power,
     residual_pattern,
     residuals_of,
-    true_additional,
-    true_series,
     unbroken_runs,
 )
-from operating_models.observation.life_history import true_life_history
 from operating_models.observation.real_data import RealData
 from operating_models.observation.samples import expected_lengths
 from operating_models.observation.truth import AtAge
 from operating_models.sampling.sampler import Sampler, either
 
 _RECENT_YEARS = 11
+_OF_LAST_YEAR = ("natural_mortality", "linf", "growth_rate", "selection_l5", "selection_full", "t0")
 
 
 class FittedErrors:
-    """Builds `errors`, a copy of the simulated errors with those that real data pin down.
-
-    Attributes:
-        implied: in a corrected model, the single values that follow from real ones, by (sim,).
-    """
+    """Builds `errors`, a copy of the simulated errors with those that real data pin down."""
 
     def __init__(self, history: AtAge, simulated: Errors, real: RealData) -> None:
         self.errors, self.notes = simulated.copy(), list(real.notes)
         self._history, self._simulated, self._real = history, simulated, real
-        self._draws = Sampler(history.run.setup, history.run.sims)
-        self._corrected = history.run.setup.om.corrected
+        self._past, self._setup = history.run, history.setup
+        self._draws, self._now = Sampler(self._setup, self._past.sims), history.years.stop - 1
         self._displaced: list[str] = []
-        self.implied: dict[str, Array] = {}
         self._fit_life_history()
         for source in real.series:
             if source in ("catch", "recruitment"):
@@ -48,18 +40,17 @@ class FittedErrors:
         if "additional_indices" in real.series:
             self._fit_additional()
         self._fit_samples()
-        if self._corrected:
+        if self._setup.corrected:
             self._carry_on_depletion()
             self._carry_on_l95()
-            self._place_reference_index()
         self._note_displaced()
 
     def _note_displaced(self) -> None:
         """Name the fields whose errors were refitted, and the custom parameters that stand in."""
-        custom, names = self._draws.setup.custom, dict.fromkeys(self._displaced)
+        custom, names = self._setup.custom, dict.fromkeys(self._displaced)
         labels = [f"cpars.{name}" for name in names if name in custom]
         labels += [f"obs.{name}" for name in names if name in Obs.slots() and name not in custom]
-        if labels and not self._draws.setup.control.assessed:  # There `replace` warns instead.
+        if labels and not self._setup.control.assessed:  # There `replace` warns instead.
             hint = " A real index takes its exponent from cpars, such as total_index_exponent."
             self.notes.append(
                 "For the quantities in cpars.data, errors come from those data and not from "
@@ -67,81 +58,50 @@ class FittedErrors:
             )
 
     def _fit_life_history(self) -> None:
-        past, values = self._history.run, self.errors.values
-        for name in (
-            "natural_mortality",
-            "linf",
-            "growth_rate",
-            "selection_l5",
-            "selection_full",
-            "t0",
-        ):
+        past, values = self._past, self.errors.values
+        for name in _OF_LAST_YEAR:
             if (real := self._real.value(name)) is not None:
-                true = true_life_history(past, name, past.setup.historical_years - 1)
-                values[f"{name}_bias"] = (
-                    real - true if name == "t0" else real / np.maximum(true, TINY)
-                )
+                true = past.life_history(name, self._now)
+                bias = real - true if name == "t0" else real / np.maximum(true, TINY)
+                values[f"{name}_bias"] = bias
                 self._displaced += [f"{name}_bias", f"{name}_bias_{'sd' if name == 't0' else 'cv'}"]
-        for name, bias in [
-            ("maturity_l50", "maturity"),
-            ("steepness", "steepness"),
-            ("recruitment_sd", "recruitment_sd"),
-        ]:
+        for name in ("maturity_l50", "steepness", "recruitment_sd"):
             if (real := self._real.value(name)) is not None:
-                values[f"{bias}_bias"] = real / np.maximum(past.values[name], TINY)
-                self._displaced += [f"{bias}_bias", f"{bias}_bias_cv", f"observed_{name}"]
+                field = f"{name.removesuffix('_l50')}_bias"
+                values[field] = real / np.maximum(past.values[name], TINY)
+                self._displaced += [field, f"{field}_cv", f"observed_{name}"]
         if self._real.value("reference_index") is not None:
             self._displaced += ["reference_index_bias", "reference_index_bias_cv"]
 
     def _carry_on_depletion(self) -> None:
-        if (real := self._real.value("depletion")) is None:
+        past, real = self._past, self._real.value("depletion")
+        if real is None or "depletion_errors" in self._setup.custom:
             return
-        past, setup = self._history.run, self._draws.setup
-        self.implied["period_depletion"] = np.full(self._draws.nsim, real)
-        if "depletion_errors" not in setup.custom:
-            ssb = past.history.fishery.spawning_total(past.record.populations["ssb"])[
-                :, setup.historical_years - 1 - setup.om.lags.depletion
-            ]
-            bias = real / np.maximum(ssb / past.values["ssb0"], TINY)
-            change = bias / self._simulated.values["depletion_bias"]
-            self.errors.values["depletion_bias"] = bias
-            self.errors.yearly_errors["depletion"] = change[:, None] * self._simulated.yearly(
-                "depletion"
-            )
-            self._displaced += ["depletion_bias", "depletion_bias_cv"]
+        year = self._now - self._setup.om.lags.depletion
+        ssb = past.history.fishery.spawning_total(past.record.populations["ssb"][:, year])
+        bias = real / np.maximum(ssb / past.values["ssb0"], TINY)
+        change = (bias / self._simulated.values["depletion_bias"])[:, None]
+        self.errors.values["depletion_bias"] = bias
+        self.errors.yearly_errors["depletion"] = change * self._simulated.yearly("depletion")
+        self._displaced += ["depletion_bias", "depletion_bias_cv"]
 
     def _carry_on_l95(self) -> None:
         if (real := self._real.value("maturity_l95")) is not None:
-            past = self._history.run
-            true = true_life_history(past, "maturity_l95", past.setup.historical_years - 1)
+            true = self._past.life_history("maturity_l95", self._now)
             self.errors.own_biases = {"maturity_l95": real / true}
-
-    def _place_reference_index(self) -> None:
-        """BMSY on the scale of the real index, which is joined on in its last observed year."""
-        real = self._real.series.get("index")
-        if real is None or self._real.value("reference_index") is not None:
-            return
-        past, values, years = self._history.run, self.errors.values, self._history.years
-        true, exponent = true_series(self._history, "index"), values["total_index_exponent"]
-        scale = anchored(
-            real[:, years], power(true, exponent) * self.errors.yearly("index")[:, years]
-        )
-        sampled = true.mean(axis=1) / self._history.series("biomass").mean(axis=1)
-        at_msy = scale * power((sampled * past.values["b_msy"])[:, None], exponent)
-        self.implied["reference_index"] = values["reference_index_bias"] * at_msy[:, 0]
 
     def _fit_level(self, source: str) -> None:
         """A lasting bias from the whole history, and the noise of its last years."""
         real = self._real.series[source][0, self._history.years]
         seen = ~np.isnan(real)
-        if f"{source}_errors" in self._draws.setup.custom or not (real[seen] > 0).any():
+        if f"{source}_errors" in self._setup.custom or not (real[seen] > 0).any():
             return
-        true = np.maximum(true_series(self._history, source), TINY)
+        true = np.maximum(self._history.measured(source), TINY)
         bias = real[seen].mean() / true.compress(seen, axis=1).mean(axis=1, keepdims=True)
         noise = real / (true * bias)
         recent = (real > 0) & (np.arange(len(real)) >= len(real) - _RECENT_YEARS)
         if recent.sum() < 2:
-            if not self._draws.setup.control.assessed:  # There the fleet is idle, and stays so.
+            if not self._setup.control.assessed:  # There the fleet is idle, and stays so.
                 self.notes.append(f"The real {source} has too few recent years to show its noise.")
             sd = log_sd(self.errors.values[f"{source}_cv"])[:, None]
         else:
@@ -153,55 +113,44 @@ class FittedErrors:
         self.errors.yearly_errors[source] = bias * np.hstack([noise, future])
 
     def _fit_index(self, source: str) -> None:
-        if f"{source}_errors" not in self._draws.setup.custom:
+        if f"{source}_errors" not in self._setup.custom:
             exponent = either(self._draws.given(EXPONENTS[source]), np.ones(self._draws.nsim))
-            real, true = self._real.series[source][0], true_series(self._history, source)
+            true = self._followed(self._history.measured(source), exponent)
+            errors = self._index_errors(source, self._real.series[source][0], true, source)
             self.errors.values[EXPONENTS[source]] = exponent
-            fallback = self.errors.yearly(source)
-            errors = self._index_errors(source, real, self._followed(true, exponent), fallback)
             self.errors.yearly_errors[source] = errors
-            self._displaced += ["index_cv"] * (errors is not fallback) + ["index_exponent"]
+            self._displaced.append("index_exponent")
 
     def _fit_additional(self) -> None:
-        real = self._real.series["additional_indices"][0]
-        errors = self._draws.given("additional_index_errors")
-        if errors is None:
-            true, fallback = (
-                true_additional(self._history, self._real.data),
-                self._simulated.yearly("index"),
-            )
+        if (errors := self._draws.given("additional_index_errors")) is None:
+            true = self._real.followed(self._history)
             if (exponents := self._draws.given("additional_index_exponents")) is not None:
                 true = self._followed(true, exponents)
             fitted = [
-                self._index_errors(
-                    f"additional index {index + 1}", real[index], true[:, index], fallback
-                )
-                for index in range(len(real))
+                self._index_errors(f"additional index {row + 1}", real, true[:, row], "index")
+                for row, real in enumerate(self._real.series["additional_indices"][0])
             ]
-            self._displaced += ["index_cv"] * any(each is not fallback for each in fitted)
             errors = np.stack(fitted, axis=1)
         self.errors.yearly_errors["additional_indices"] = errors
         self._displaced.append("index_exponent")
 
     def _followed(self, true: Array, exponent: Array) -> Array:
         """What an index's residuals are measured from. openMSE leaves out the exponent."""
-        return power(np.maximum(true, TINY), exponent) if self._corrected else true
+        return power(np.maximum(true, TINY), exponent) if self._setup.corrected else true
 
-    def _index_errors(self, name: str, real: Array, true: Array, fallback: Array) -> Array:
-        """The residuals of the history, continued with their own sd and autocorrelation."""
+    def _index_errors(self, name: str, real: Array, true: Array, fallback: str) -> Array:
+        """The residuals, continued with their own pattern; or else a source's simulated errors."""
         real = real[self._history.years]
-        seen = real > 0
-        if not unbroken_runs(seen):
-            if seen.any():
+        if not unbroken_runs(real > 0):
+            if (real > 0).any():
                 self.notes.append(
                     f"The real {name} has no two years in a row, so it keeps the model's errors."
                 )
-            return fallback
-        residuals = residuals_of(real, np.maximum(true, TINY), seen)
-        sd, correlation, last = residual_pattern(residuals, seen)
+            return self._simulated.yearly(fallback)
+        self._displaced.append("index_cv")
+        residuals, normal = residuals_of(real, np.maximum(true, TINY)), self._future_normal(name)
         mean_one = self.errors.obs.is_centred_on_mean
-        future = autocorrelated(self._future_normal(name), sd, correlation, last, mean_one=mean_one)
-        return np.exp(np.hstack([residuals, future]))
+        return continued(residuals, normal, *residual_pattern(residuals), mean_one=mean_one)
 
     def _fit_samples(self) -> None:
         values, years = self.errors.values, self._history.years
@@ -220,12 +169,11 @@ class FittedErrors:
 
     def _effective_size(self, sample: Array, year: int) -> Array:
         """The multinomial size that scatters as far from the expected lengths as this sample."""
-        expected = expected_lengths(AtAge(self._history.run, year, year + 1))[:, 0]
+        expected = expected_lengths(AtAge(self._past, year, year + 1))[:, 0]
         expected /= np.maximum(expected.sum(axis=1, keepdims=True), TINY)
         scatter = np.square(sample[year] / sample[year].sum() - expected).sum(axis=1)
-        return np.clip(
-            (expected * (1 - expected)).sum(axis=1) / np.maximum(scatter, TINY), 10, 10_000
-        )
+        variance = (expected * (1 - expected)).sum(axis=1)
+        return np.clip(variance / np.maximum(scatter, TINY), 10, 10_000)
 
     def _future_normal(self, name: str) -> Array:
-        return self._draws.normal(f"conditioned/{name}", self._draws.setup.projection_years)
+        return self._draws.normal(f"conditioned/{name}", self._setup.projection_years)

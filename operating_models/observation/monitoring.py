@@ -1,22 +1,24 @@
-"""`Monitoring`: how a batch's series and samples are collected, and those of its history."""
+"""`Monitoring`: how a pair's series and samples are collected, and the `Logbook` of them."""
+
+from typing import Protocol
 
 import numpy as np
 
-from mps.numerics.arrays import Array, mean_present
+from mps.numerics.arrays import Array
 from operating_models.observation.errors import EXPONENTS, Errors
 from operating_models.observation.fitted_errors import FittedErrors
-from operating_models.observation.indices import anchored, power, true_additional, true_series
-from operating_models.observation.real_data import RealData
+from operating_models.observation.indices import Index
+from operating_models.observation.real_data import RealData, year_axis
 from operating_models.observation.samples import (
     SUMMARIES,
-    expected_lengths,
     landed_lengths,
     sample_ages,
     sample_lengths,
-    summarise_lengths,
 )
 from operating_models.observation.truth import AtAge, PairRun
+from operating_models.projection import Projection
 from operating_models.sampling.sampler import Sampler, either
+from operating_models.sampling.setup import PairSetup
 
 SOURCES = {
     **{name: name for name in ("catch", "effort", "recruitment", *EXPONENTS)},
@@ -26,8 +28,23 @@ SOURCES = {
 """Each yearly field of `Data`, and the source that gives it."""
 
 
+class Programme(Protocol):
+    """The monitoring of a pair, or a survey. Every MP that projects from the batch shares it.
+
+    Attributes:
+        pasts: the pairs whose truth it needs.
+        historical: the series that each source has given over the history.
+    """
+
+    pasts: list[PairRun]
+    historical: dict[str, dict[str, Array]]
+
+    def collect(self, source: str, truths: list[AtAge]) -> dict[str, Array]:
+        """A source's series in some years. Those of the history are asked for first."""
+
+
 class Monitoring:
-    """Shared by every MP that projects from the batch.
+    """The `Programme` of one pair.
 
     Attributes:
         simulated: the errors as drawn, which the history has.
@@ -36,69 +53,89 @@ class Monitoring:
 
     @np.errstate(all="ignore")
     def __init__(self, past: PairRun) -> None:
-        self.past = past
-        self.real = real = RealData(past.setup)
+        self.past, self.pasts = past, [past]
+        self.historical: dict[str, dict[str, Array]] = {}
+        self.real = RealData(past.setup)
         self.errors = self.simulated = Errors(past)
         self.notes: list[str] = []
-        self.implied: dict[str, Array] = {}
         if "data" in past.setup.custom:
-            fitted = FittedErrors(self._history(), self.simulated, real)
+            fitted = FittedErrors(past.whole_history(), self.simulated, self.real)
             self.errors, self.notes = fitted.errors, fitted.notes
-            self.implied = fitted.implied
-        self._historical: dict[str, dict[str, Array]] = {}
-        self._scales: dict[str, Array] = {}
+        self._indices: dict[str, Index] = {}
 
-    def historical(self, source: str) -> dict[str, Array]:
-        """A source's simulated fields over the whole history."""
-        if source not in self._historical:
-            self._historical[source] = self.collect(source, self._history())
-        return self._historical[source]
-
-    def collect(self, source: str, truth: AtAge) -> dict[str, Array]:
-        """A source's fields in some years."""
+    def collect(self, source: str, truths: list[AtAge]) -> dict[str, Array]:
+        """A source's simulated fields in some years."""
+        (truth,) = truths
         errors = self.errors if truth.projected else self.simulated
+        if source in EXPONENTS or source == "additional_indices":
+            return {source: self.index(source).of(self._followed(source, truth), truth.years)}
         if source == "catch_at_age":
             return {source: sample_ages(truth, errors)}
+        if source == "catch_at_length":
+            own_selection = self.real.length_selection if truth.projected else None
+            return sample_lengths(truth, errors, own_selection)
         if source == "landed":
             return landed_lengths(truth)
-        if source == "catch_at_length":
-            expected = expected_lengths(
-                truth, self.real.length_selection if truth.projected else None
-            )
-            sizes = errors.values["length_sample_size"], errors.values["length_effective_size"]
-            sample = sample_lengths(truth, expected, *sizes)
-            return {source: sample, **summarise_lengths(sample, self.past.setup.length_midpoints)}
-        if source in EXPONENTS or source == "additional_indices":
-            return {source: self._scale(source) * self._unscaled_index(source, truth)}
-        return {source: true_series(truth, source) * errors.yearly(source)[:, truth.years]}
+        return {source: truth.measured(source) * errors.yearly(source)[:, truth.years]}
 
-    def index_at(self, biomass: Array) -> Array:
-        """What the index of total biomass would be, without error, at a biomass by (sim,)."""
-        history = self._history()
-        sampled = true_series(history, "index").sum(axis=1) / history.series("biomass").sum(axis=1)
-        index = power((sampled * biomass)[:, None], self.errors.values[EXPONENTS["index"]])
-        return (self._scale("index") * index)[:, 0]
-
-    def _history(self) -> AtAge:
-        return AtAge(self.past, 0, self.past.setup.historical_years)
-
-    def _unscaled_index(self, source: str, truth: AtAge) -> Array:
-        if source == "additional_indices":
-            true = true_additional(truth, self.real.data)
-            given = Sampler(self.past.setup, self.past.sims).given("additional_index_exponents")
-            exponent = either(given, np.ones(true.shape[:2]))
-        else:
-            true, exponent = true_series(truth, source), self.errors.values[EXPONENTS[source]]
-        return power(true, exponent) * self.errors.yearly(source)[..., truth.years]
-
-    def _scale(self, source: str) -> Array:
+    def index(self, source: str) -> Index:
         """A simulated index averages 1 over the history first seen; a real one is joined on."""
-        if source not in self._scales:
-            unscaled = self._unscaled_index(source, self._history())
-            if source in self.real.series:
-                scale = anchored(self.real.series[source][..., : unscaled.shape[-1]], unscaled)
+        if source not in self._indices:
+            setup, past = self.past.setup, self._followed(source, self.past.whole_history())
+            if source in EXPONENTS:
+                exponent = self.errors.values[EXPONENTS[source]]
             else:
-                seen = unscaled[:, : unscaled.shape[1] - getattr(self.past.setup.om.lags, source)]
-                scale = 1 / mean_present(seen, axis=1)[:, None]
-            self._scales[source] = scale
-        return self._scales[source]
+                given = Sampler(setup, self.past.sims).given("additional_index_exponents")
+                exponent = either(given, np.ones(past.shape[:2]))
+            index = Index(past, exponent, self.errors.yearly(source))
+            if source in self.real.series:
+                self._indices[source] = index.joined_to(self.real.series[source])
+            else:
+                self._indices[source] = index.averaging_one(getattr(setup.om.lags, source))
+        return self._indices[source]
+
+    def _followed(self, source: str, truth: AtAge) -> Array:
+        return truth.measured(source) if source in EXPONENTS else self.real.followed(truth)
+
+
+class Logbook:
+    """What the programmes have found in one projection. Each year is collected once."""
+
+    def __init__(self, projection: Projection) -> None:
+        self.projection = projection
+        self._pieces: dict[tuple[Programme, str], dict[str, list[Array]]] = {}
+        self._ahead: dict[PairSetup, PairRun] = {}
+        self._truths: dict[PairSetup, AtAge] = {}
+
+    def ahead(self, past: PairRun) -> PairRun:
+        """A pair in this projection."""
+        if past.setup not in self._ahead:
+            self._ahead[past.setup] = past.under(self.projection)
+        return self._ahead[past.setup]
+
+    def series(self, programme: Programme, source: str, name: str, years: int) -> Array:
+        """The first years of one of a source's series, read-only."""
+        if (pieces := self._pieces.get((programme, source))) is None:
+            if source not in programme.historical:
+                history = slice(0, programme.pasts[0].setup.historical_years)
+                programme.historical[source] = self._collect(programme, source, history)
+            pieces = {each: [values] for each, values in programme.historical[source].items()}
+            self._pieces[programme, source] = pieces
+        own, axis = pieces[name], year_axis(name)
+        if (known := sum(piece.shape[axis] for piece in own)) < years:
+            for each, values in self._collect(programme, source, slice(known, years)).items():
+                pieces[each].append(values)
+        if len(own) > 1:  # Only a series that is read is joined up.
+            own[:] = [np.concatenate(own, axis)]
+        own[0].flags.writeable = False
+        return own[0][:, :years] if axis == 1 else own[0][:, :, :years]
+
+    def _collect(self, programme: Programme, source: str, years: slice) -> dict[str, Array]:
+        return programme.collect(source, [self._truth(past, years) for past in programme.pasts])
+
+    def _truth(self, past: PairRun, years: slice) -> AtAge:
+        """The latest is kept, so that sources share what is worked out for the same years."""
+        if past.setup not in self._truths or self._truths[past.setup].years != years:
+            run = self.ahead(past) if years.start else past
+            self._truths[past.setup] = AtAge(run, years.start, years.stop)
+        return self._truths[past.setup]

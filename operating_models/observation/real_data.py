@@ -1,5 +1,7 @@
 """Real data in an operating model: checking them, and laying them over simulated ones."""
 
+import math
+
 import numpy as np
 
 from mps.core.data import Data
@@ -8,17 +10,12 @@ from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from operating_models.observation.errors import EXPONENTS
+from operating_models.observation.indices import latest
 from operating_models.observation.samples import SUMMARIES, summarise_lengths
+from operating_models.observation.truth import AtAge
 from operating_models.sampling.setup import PairSetup
 
-SERIES = (
-    "catch",
-    "recruitment",
-    "index",
-    "spawning_index",
-    "vulnerable_index",
-    "additional_indices",
-)
+SERIES = ("catch", "recruitment", *EXPONENTS, "additional_indices")
 
 # fmt: off
 _VALUES = (
@@ -29,16 +26,16 @@ _VALUES = (
 # fmt: on
 _READ_WITH = {
     **{f"{name}_cv": name for name in SERIES},
-    **{
-        f"additional_index_{part}": "additional_indices" for part in ("selection", "units", "types")
-    },
+    "additional_index_selection": "additional_indices",
+    "additional_index_units": "additional_indices",
+    "additional_index_types": "additional_indices",
     "survey_names": "additional_indices",
-    **dict.fromkeys(
-        ("length_bins", "length_midpoints", "length_sample_selection"), "catch_at_length"
-    ),
+    "length_bins": "catch_at_length",
+    "length_midpoints": "catch_at_length",
+    "length_sample_selection": "catch_at_length",
 }
 _SAMPLES = ("catch_at_age", "catch_at_length")
-_ADDITIONAL_EXPONENTS = "additional_index_exponents"
+_NO_DATA = Data.from_openmse({})
 
 
 class RealData:
@@ -51,9 +48,7 @@ class RealData:
 
     def __init__(self, setup: PairSetup) -> None:
         self._setup = setup
-        self.data: Data = (
-            setup.custom["data"].select(0) if "data" in setup.custom else Data.from_openmse({})
-        )
+        self.data: Data = setup.custom["data"].select(0) if "data" in setup.custom else _NO_DATA
         self.series: dict[str, Array] = {}
         self.notes: list[str] = []
         self.length_selection: Array | None = None
@@ -67,11 +62,8 @@ class RealData:
 
     def value(self, name: str) -> float | None:
         """A single value, if the data have it."""
-        return (
-            float(getattr(self.data, name)[0])
-            if "data" in self._setup.custom and self.data.has(name)[0]
-            else None
-        )
+        value = float(getattr(self.data, name)[0])
+        return None if math.isnan(value) else value
 
     def laid_over(self, name: str, simulated: Array) -> Array:
         """Real values in the history, gaps included, and in whichever later years they cover."""
@@ -82,6 +74,18 @@ class RealData:
         projected = np.arange(simulated.shape[axis]) >= self._setup.historical_years
         projected = projected.reshape(-1, *[1] * (simulated.ndim - 1 - axis))
         return np.where(projected & np.isnan(real), simulated, real)
+
+    def followed(self, truth: AtAge) -> Array:
+        """What each additional index measures, by (sim, index, year)."""
+        data, totals = self.data, []
+        units = self._setup.custom.get("additional_index_units", data.additional_index_units)
+        for row in range(data.additional_indices.shape[1]):
+            kind, in_weight = _flag(data.additional_index_types, row), _flag(units, row)
+            selection = data.additional_index_selection[0, row : row + 1]
+            selection = np.ones(1) if np.isnan(selection).all() else np.nan_to_num(selection)
+            at_age = _at_age(truth, int(kind), bool(in_weight)).sum(axis=2)
+            totals.append((at_age * selection).sum(axis=2))
+        return np.stack(totals, axis=1)
 
     def _read_series(self) -> None:
         data, setup = self.data, self._setup
@@ -111,19 +115,17 @@ class RealData:
     def _carried_on(self, cv: Array, shape: tuple[int, ...]) -> Array:
         """CVs for all years: from the last one given onwards, that one."""
         cv = self._to_all_years(cv if cv.shape == shape else np.full(shape, np.nan), -1)
-        years = np.arange(cv.shape[-1])
-        last = np.where(np.isnan(cv), 0, years).max(axis=-1, keepdims=True)
-        later = years > np.maximum(last, self._setup.historical_years - 1)
-        return np.where(later, np.take_along_axis(cv, last, -1), cv)
+        years, is_given = np.arange(cv.shape[-1]), ~np.isnan(cv)
+        last = np.maximum((years * is_given).max(axis=-1), self._setup.historical_years - 1)
+        return np.where(years > last[..., None], latest(cv, is_given), cv)
 
     def _read_ages(self) -> None:
         if self.data.has("catch_at_age")[0]:
             sample = self.data.padded("catch_at_age")
             if sample.shape[2] != len(self._setup.ages):
                 raise InputError(self._wrong_ages("catch_at_age", sample))
-            self.series["catch_at_age"] = self._to_all_years(
-                sample[:, : self._setup.historical_years], 1
-            )
+            history = sample[:, : self._setup.historical_years]
+            self.series["catch_at_age"] = self._to_all_years(history, 1)
 
     def _read_lengths(self) -> None:
         if not self.data.has("catch_at_length")[0]:
@@ -149,23 +151,16 @@ class RealData:
             for name, values in summarise_lengths(counts, self._setup.length_midpoints).items():
                 self.series[name] = np.where(counts.any(axis=2), values, np.nan)
         if self.data.has("length_sample_selection")[0]:
-            self.length_selection = np.pad(
-                np.nan_to_num(self.data.length_sample_selection[0]), widths
-            )
+            selection = np.nan_to_num(self.data.length_sample_selection[0])
+            self.length_selection = np.pad(selection, widths)
 
     def _note_mismatches(self) -> None:
         data, setup = self.data, self._setup
+        first = data.year[0] if len(data.year) and data.year[0] != 1 else None
+        last = setup.calendar[setup.historical_years - 1]
         for what, real, own in [
-            (
-                "first year",
-                data.year[0] if len(data.year) and data.year[0] != 1 else None,
-                setup.calendar[0],
-            ),
-            (
-                "last historical year (last_historical_year)",
-                data.last_historical_year,
-                setup.calendar[setup.historical_years - 1],
-            ),
+            ("first year", first, setup.calendar[0]),
+            ("last historical year (last_historical_year)", data.last_historical_year, last),
             ("maximum age (max_age)", data.max_age, setup.max_age),
             ("number of areas", None if data.areas == 2 else data.areas, setup.areas),
         ]:
@@ -186,13 +181,10 @@ class RealData:
         for name in _SAMPLES:
             if name in self.series and np.nansum(data.padded(name)[:, setup.historical_years :]):
                 self.notes.append(f"cpars.data.{name} is not read beyond the historical years.")
-        batch = setup.custom["data"]
-        for name, values in batch.to_dict().items():
-            if "sim" in FIELDS[name].dims and not np.array_equal(
-                values, values[:1].repeat(len(values), 0), equal_nan=True
-            ):
-                self.notes.append("The simulations of cpars.data differ; only the first is read.")
-                break
+        given = setup.custom["data"].to_dict()
+        by_sim = [values for name, values in given.items() if "sim" in FIELDS[name].dims]
+        if not all(np.allclose(each, each[:1], 0, 0, equal_nan=True) for each in by_sim):
+            self.notes.append("The simulations of cpars.data differ; only the first is read.")
 
     def _is_stated(self, name: str) -> bool:
         """Whether a field that is no label or dimension holds more than its default."""
@@ -223,10 +215,9 @@ class RealData:
         for name in ("depletion", "maturity_l95"):
             if self.value(name) is not None:
                 oddities.append(f"the real {name} is forgotten after the first update")
-        for source, name in (EXPONENTS | {"additional_indices": _ADDITIONAL_EXPONENTS}).items():
-            errors = (
-                "additional_index_errors" if name == _ADDITIONAL_EXPONENTS else f"{source}_errors"
-            )
+        indices = [(source, name, f"{source}_errors") for source, name in EXPONENTS.items()]
+        indices += [("additional_indices", "additional_index_exponents", "additional_index_errors")]
+        for source, name, errors in indices:
             if source in series and errors not in custom and np.any(custom.get(name, 1) != 1):
                 oddities.append(f"errors are fitted without cpars.{name}")
         if oddities:
@@ -237,9 +228,8 @@ class RealData:
     def _to_all_years(self, values: Array, axis: int) -> Array:
         widths = [(0, 0)] * values.ndim
         widths[axis] = (0, self._setup.years)
-        return np.pad(values, widths, constant_values=np.nan).take(
-            np.arange(self._setup.years), axis
-        )
+        padded = np.pad(values, widths, constant_values=np.nan)
+        return padded.take(np.arange(self._setup.years), axis)
 
     def _wrong_ages(self, name: str, values: Array) -> str:
         oldest = self._setup.max_age
@@ -249,3 +239,20 @@ class RealData:
 def year_axis(name: str) -> int:
     """Where the years are in a series or composition of `Data`."""
     return 2 if name.startswith("additional_indices") else 1
+
+
+def _flag(values: Array, row: int) -> float:
+    """The type or unit of one additional index; 1 if it is not given."""
+    return 1.0 if row >= len(values) or np.isnan(values[row]) else values[row]
+
+
+def _at_age(truth: AtAge, kind: int, in_weight: bool) -> Array:
+    """The total, spawning or vulnerable stock, as `kind` is 1, 2 or 3."""
+    if in_weight:
+        return truth.parts(("biomass", "ssb", "vulnerable_biomass")[kind - 1])
+    if kind == 1:
+        return truth.numbers
+    if kind == 2:
+        return truth.numbers * truth.schedule(truth.run.biology.maturity.at_age)
+    by_gear = truth.projected and not truth.setup.corrected
+    return truth.numbers * truth.schedule(truth.gear.selection if by_gear else truth.gear.killed)

@@ -2,31 +2,31 @@
 
 import numpy as np
 
-from mps.numerics.arrays import TINY, Array
-from mps.numerics.streams import Streams
+from mps.numerics.arrays import TINY, Array, dense
+from mps.numerics.compiling import in_place_kernel
+from mps.numerics.streams import Streams, multinomial
 from operating_models.dynamics.arrays import of_years
 from operating_models.observation.errors import Errors
 from operating_models.observation.length_mixture import mix_lengths
-from operating_models.observation.multinomial import multinomial
 from operating_models.observation.truth import AtAge
 from operating_models.sampling.length_bins import curves_at_age
 from operating_models.sampling.setup import PairSetup
+
+SUMMARIES = ("mean_length", "modal_length", "mean_length_above_mode")
+LANDED = ("landed_fish", "landed_length")
 
 
 def sample_ages(truth: AtAge, errors: Errors) -> Array:
     """Fish aged, by (sim, year, age): a multinomial of the effective size, scaled and rounded."""
     landed = as_read(truth.over_sampled_areas("catch_at_age", truth.landed()), truth.setup)
     size, effective = errors.values["age_sample_size"], errors.values["age_effective_size"]
-    streams, label = Streams(truth.setup.seed, truth.run.sims), truth.setup.stream_labels["sample"]
-    counts = multinomial(
-        streams.keys("catch_at_age" + label), truth.years.start, np.floor(effective), landed
-    )
+    counts = _drawn(truth, "catch_at_age", np.floor(effective), landed)
     sample = np.ceil(counts * size[:, None, None] / np.maximum(effective, 1)[:, None, None] - 0.5)
     if (as_cv := (effective > 0) & (effective < 1)).any():
+        streams, ages = Streams(truth.setup.seed, truth.run.sims), landed.shape[2]
+        name = "age_noise" + truth.setup.stream_labels["sample"]
         years = range(truth.years.start, truth.years.stop)
-        normal = np.stack(
-            [streams.normal("age_noise" + label, landed.shape[2], year) for year in years], 1
-        )
+        normal = np.stack([streams.normal(name, ages, year) for year in years], axis=1)
         sample[as_cv] = (size[:, None, None] * _logistic_normal(landed, effective, normal))[as_cv]
     return np.abs(sample)  # Rounding leaves -0.
 
@@ -57,10 +57,6 @@ def _logistic_normal(landed: Array, cv: Array, normal: Array) -> Array:
     return np.nan_to_num(shares / shares.sum(axis=2, keepdims=True))
 
 
-SUMMARIES = ("mean_length", "modal_length", "mean_length_above_mode")
-LANDED = ("landed_fish", "landed_length")
-
-
 def expected_lengths(truth: AtAge, own_selection: Array | None = None) -> Array:
     """The make-up of the sample by (sim, year, bin), unscaled.
 
@@ -70,9 +66,8 @@ def expected_lengths(truth: AtAge, own_selection: Array | None = None) -> Array:
     growth, midpoints = past.biology.growth, past.setup.length_midpoints
     if own_selection is not None:
         at_length = np.broadcast_to(own_selection, (len(past.sims), 1, len(midpoints)))
-        at_age = curves_at_age(
-            at_length, at_length, growth.length[:, years], growth.length_sd[:, years], midpoints
-        )[0]
+        mean, sd = growth.length[:, years], growth.length_sd[:, years]
+        at_age = curves_at_age(at_length, at_length, mean, sd, midpoints)[0]
     elif past.setup.control.measured_fish.lower() == "removals":
         at_age, at_length = gear.killed[:, years], of_years(gear.killed_at_length, years)
     else:
@@ -85,16 +80,18 @@ def expected_lengths(truth: AtAge, own_selection: Array | None = None) -> Array:
     return mix_lengths(exposed, at_length, curve, past.values["length_cv"], midpoints)
 
 
-def sample_lengths(truth: AtAge, expected: Array, size: Array, effective_size: Array) -> Array:
-    """Fish measured, by (sim, year, bin): a multinomial of the effective size, scaled up."""
-    keys = Streams(truth.setup.seed, truth.run.sims).keys(
-        "catch_at_length" + truth.setup.stream_labels["sample"]
-    )
-    drawn = np.round(effective_size)
-    return (
-        multinomial(keys, truth.years.start, drawn, expected)
-        * (size / np.maximum(drawn, 1))[:, None, None]
-    )
+def sample_lengths(truth: AtAge, errors: Errors, own_selection: Array | None) -> dict[str, Array]:
+    """Fish measured, a multinomial of the effective size scaled up; and their SUMMARIES."""
+    drawn = np.round(errors.values["length_effective_size"])
+    sample = _drawn(truth, "catch_at_length", drawn, expected_lengths(truth, own_selection))
+    sample *= (errors.values["length_sample_size"] / np.maximum(drawn, 1))[:, None, None]
+    return {"catch_at_length": sample, **summarise_lengths(sample, truth.setup.length_midpoints)}
+
+
+def _drawn(truth: AtAge, source: str, size: Array, expected: Array) -> Array:
+    name = source + truth.setup.stream_labels["sample"]
+    keys = Streams(truth.setup.seed, truth.run.sims).keys(name)
+    return multinomial(keys, truth.years.start, size, expected)
 
 
 def landed_lengths(truth: AtAge) -> dict[str, Array]:
@@ -106,10 +103,25 @@ def landed_lengths(truth: AtAge) -> dict[str, Array]:
 
 def summarise_lengths(sample: Array, midpoints: Array) -> dict[str, Array]:
     """The SUMMARIES by (sim, year). The mean of an empty sample is 0, as in openMSE."""
-    mode = sample.argmax(axis=2)
-    upper = sample * (np.arange(len(midpoints)) >= np.maximum(mode, 1)[..., None])
-    mean, mean_above = (
-        (counts * midpoints).sum(axis=2) / np.maximum(counts.sum(axis=2), TINY)
-        for counts in (sample, upper)
-    )
-    return dict(zip(SUMMARIES, (mean, midpoints[mode], mean_above), strict=True))
+    summaries = {name: np.empty(sample.shape[:2]) for name in SUMMARIES}
+    _summarise(dense(sample), dense(midpoints), *summaries.values())
+    return summaries
+
+
+@in_place_kernel
+def _summarise(sample: Array, midpoints: Array, mean: Array, modal: Array, above: Array) -> None:
+    for sim in range(sample.shape[0]):
+        for year in range(sample.shape[1]):
+            counts, mode, most = sample[sim, year], 0, 0.0
+            for position in range(len(counts)):
+                if counts[position] > most:
+                    mode, most = position, counts[position]
+            fish = length = upper_fish = upper_length = 0.0
+            for position in range(len(counts)):
+                upper = counts[position] * ((position >= mode) & (position > 0))
+                fish += counts[position]
+                length += counts[position] * midpoints[position]
+                upper_fish += upper
+                upper_length += upper * midpoints[position]
+            mean[sim, year], modal[sim, year] = length / fish if fish else 0.0, midpoints[mode]
+            above[sim, year] = upper_length / upper_fish if upper_fish else 0.0

@@ -1,28 +1,40 @@
-"""Surveys: what each finds of the true stock, and its index and samples."""
+"""Surveys: what each finds of the true stock, its index and samples, and their place in `Data`."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from mps.biology.recruitment import autocorrelated
+from mps.core.data import Data, overlaid
+from mps.core.data_fields import FIELDS
+from mps.core.errors import InputError
 from mps.numerics.arrays import TINY, Array
 from mps.numerics.lognormal import log_sd
-from mps.numerics.streams import Streams
+from mps.numerics.streams import Streams, multinomial
 from operating_models.dynamics.arrays import compact, of_years
 from operating_models.history import StockHistory
-from operating_models.inputs.survey import Survey, by_sim_and_year
-from operating_models.observation.indices import anchored, power, residual_pattern, residuals_of
-from operating_models.observation.multinomial import multinomial
+from operating_models.inputs.survey import Survey, by_sim_and_year, stock_of
+from operating_models.management.advice import or_else
+from operating_models.observation.indices import (
+    Index,
+    continued,
+    latest,
+    power,
+    residual_pattern,
+    residuals_of,
+)
+from operating_models.observation.monitoring import Logbook, Monitoring
 from operating_models.observation.samples import as_read
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.sampling.length_bins import curves_at_age
 from operating_models.sampling.selectivity import double_normal
+from operating_models.sampling.setup import ModelSetup
 
 _USUAL_CV = 0.2
-
-Truth = Callable[[], list[AtAge]]
-"""Gives some years of each of a stock's populations."""
+_PARTS = {"additional_indices": "index", "survey_ages": "age", "survey_lengths": "length"}
+_OF_ROWS = [name for name in FIELDS if name.startswith(("additional_", "survey_"))]
 
 
 class _Draws:
@@ -52,10 +64,10 @@ class _Draws:
 
 
 class SurveyMonitoring:
-    """One survey in a batch, shared by every MP.
+    """The `Programme` of one survey.
 
-    Its parts are the `index` by (sim, year), and `ages` and `lengths` by (sim, year, class). They
-    are NaN in years without the survey.
+    Its sources are the `index` by (sim, year), and the `age` and `length` samples by
+    (sim, year, class). They are NaN in years without the survey.
     """
 
     def __init__(self, name: str, survey: Survey, history: StockHistory) -> None:
@@ -63,131 +75,89 @@ class SurveyMonitoring:
         self._setup = setup = history.setup
         self._draws, self._nsim = _Draws(name, survey, history), len(history.sims)
         populations = range(len(history.fishery.populations))
+        self.pasts = [PairRun(history, within, 0) for within in populations]
+        self.historical: dict[str, dict[str, Array]] = {}
         self._gears = [_Gear(survey, self._draws, history, within) for within in populations]
-        self._historical: dict[str, Array] = {}
-        lags = setup.om.lags
-        usual = lags.index if survey.main else lags.additional_indices
+        usual = setup.om.lags.index if survey.main else setup.om.lags.additional_indices
         self.lag = usual if survey.lag is None else survey.lag
+        self._real_cv = self._series("observed_cv")
+        self._last_real_cv = latest(self._real_cv, ~np.isnan(self._real_cv))
         self._is_held = np.tile(survey.is_held_in(setup.calendar), (self._nsim, 1))
         if survey.observed is not None:
             self._is_held[:, : setup.historical_years] = ~np.isnan(self._series("observed"))
 
-    def historical(self, part: str, past: Truth) -> Array:
-        """A part over the whole history. A real index takes the place of the simulated one."""
-        if part not in self._historical:
-            if part == "index":
-                self._calibrate(self._amount(past()))
-            else:
-                self._historical[part] = self.collect(part, past())
-        return self._historical[part]
-
-    def collect(self, part: str, truth: list[AtAge]) -> Array:
-        """A part in some years. The index of a projection needs that of the history first."""
-        years = truth[0].years
-        if part == "index":
-            return self._index(self._amount(truth), years)
-        kind = part.removesuffix("s")
-        expected = sum(
-            (getattr(gear, part)(each) for gear, each in zip(self._gears, truth, strict=True)),
-            np.zeros(1),
+    def collect(self, source: str, truths: list[AtAge]) -> dict[str, Array]:
+        """One source in some years. The history settles the index's scale and all its errors."""
+        years, finds = (
+            truths[0].years,
+            {"index": _Gear.amount, "age": _Gear.ages, "length": _Gear.lengths},
         )
-        size = self._draws.between(f"{kind}_sample_size")
-        drawn = np.round(self._draws.between(f"{kind}_effective_size", size))
-        counts = multinomial(self._draws.keys(part), years.start, drawn, expected)
-        sample = counts * (np.round(size) / drawn)[:, None, None]
-        return np.where(self._is_held[:, years, None], sample, np.nan)
+        found = sum(map(finds[source], self._gears, truths), np.zeros(1))
+        if source != "index":
+            size = self._draws.between(f"{source}_sample_size")
+            drawn = np.round(self._draws.between(f"{source}_effective_size", size))
+            counts = multinomial(self._draws.keys(f"{source}s"), years.start, drawn, found)
+            sample = counts * (np.round(size) / drawn)[:, None, None]
+            return {source: np.where(self._is_held[:, years, None], sample, np.nan)}
+        if years.start == 0 and self.survey.observed is not None:
+            self.index, self._sd = self._fitted_index(np.maximum(found, TINY))
+            return {source: self._series("observed")}
+        if years.start == 0:
+            self.index, self._sd = self._simulated_index(found)
+        return {source: np.where(self._is_held[:, years], self.index.of(found, years), np.nan)}
 
-    def has(self, part: str) -> bool:
+    def has(self, source: str) -> bool:
         """Whether it takes such samples. There is always an index."""
-        return part == "index" or self.survey.states(f"{part.removesuffix('s')}_sample_size")
+        return source == "index" or self.survey.states(f"{source}_sample_size")
 
     def selection(self) -> Array:
         """As MPs are told it, by (sim, age): the lead population's, in the last historical year."""
-        now, run = self._setup.historical_years - 1, self._gears[0].past
-        seen = self._gears[0].curve(run, slice(now, now + 1), self._gears[0].middle_season)[:, 0]
+        now, gear = self._setup.historical_years - 1, self._gears[0]
+        seen = gear.curve(gear.past, slice(now, now + 1), gear.middle_season)[:, 0]
         if self.survey.measures == "recruits":
             seen = seen * (self._setup.ages == 0)
         return np.broadcast_to(seen, (self._nsim, len(self._setup.ages)))
 
     def cv(self) -> Array:
         """As MPs are told it, by (sim, year): a real CV lasts, unless another is stated."""
-        cv = np.repeat(np.sqrt(np.expm1(self._sd**2))[:, None], self._setup.years, axis=1)
-        if self.survey.observed_cv is not None:
-            real, last = self._series("observed_cv"), self._last_real_cv()[:, None]
-            if self.survey.cv is None:
-                cv = np.where(np.isnan(last), cv, last)
-            cv[:, : real.shape[1]] = np.where(np.isnan(real), cv[:, : real.shape[1]], real)
-        return np.maximum(cv, TINY)
-
-    def index_at(self, biomass: Array) -> Array:
-        """The index without error at a biomass by (sim,), of which it sees its usual share."""
-        total = self.history.total(self.history.record.populations["biomass"])
-        share = self._mean_amount / np.ascontiguousarray(total).mean(axis=1)
-        return (self._scale * power((share * biomass)[:, None], self._draws.between("exponent")))[
-            :, 0
-        ]
+        usual = np.sqrt(np.expm1(self._sd**2))[:, None]
+        if self.survey.cv is None:
+            usual = or_else(self._last_real_cv, usual)
+        future = usual.repeat(self._setup.projection_years, axis=1)
+        return np.maximum(np.hstack([or_else(self._real_cv, usual), future]), TINY)
 
     def _series(self, field: str) -> Array:
-        values = self._draws.rows_of(np.atleast_2d(getattr(self.survey, field)))
+        """Real values by (sim, historical year); NaN if none are stated."""
+        values = self._draws.rows_of(np.array(getattr(self.survey, field), float, ndmin=2))
         return np.broadcast_to(values, (self._nsim, self._setup.historical_years)).copy()
 
-    def _last_real_cv(self) -> Array:
-        if self.survey.observed_cv is None:
-            return np.full(self._nsim, np.nan)
-        real = self._series("observed_cv")
-        last = np.where(np.isnan(real), 0, np.arange(real.shape[1])).max(axis=1)
-        return real[np.arange(self._nsim), last]
+    def _simulated_index(self, past: Array) -> tuple[Index, Array]:
+        """With the sd of its errors, like the next."""
+        draws, sd = self._draws, log_sd(self._draws.between("cv", _USUAL_CV))
+        normal = draws.normal("noise", self._setup.years)
+        errors = autocorrelated(normal, sd, draws.between("autocorrelation", 0), mean_one=False)
+        errors = np.exp(errors - self._setup.om.obs.is_centred_on_mean * sd[:, None] ** 2 / 2)
+        scale = draws.between("catchability")[:, None]
+        return Index(past, draws.between("exponent"), errors, scale), sd
 
-    def _amount(self, truth: list[AtAge]) -> Array:
-        amounts = (gear.amount(each) for gear, each in zip(self._gears, truth, strict=True))
-        return sum(amounts, np.zeros(1))
-
-    def _index(self, amount: Array, years: slice) -> Array:
-        index = (
-            self._scale * power(amount, self._draws.between("exponent")) * self._errors[:, years]
+    def _fitted_index(self, past: Array) -> tuple[Index, Array]:
+        draws, real, exponent = (
+            self._draws,
+            self._series("observed"),
+            self._draws.between("exponent"),
         )
-        return np.where(self._is_held[:, years], index, np.nan)
-
-    def _calibrate(self, amount: Array) -> None:
-        """Settle the scale, the errors of all years and the index of the history."""
-        self._mean_amount = amount.mean(axis=1)
-        if self.survey.observed is not None:
-            self._historical["index"] = self._condition(amount)
-            return
-        self._scale = self._draws.between("catchability")[:, None]
-        self._sd = sd = log_sd(self._draws.between("cv", _USUAL_CV))
-        normal = self._draws.normal("noise", self._setup.years)
-        errors = autocorrelated(
-            normal, sd, self._draws.between("autocorrelation", 0), mean_one=False
-        )
-        self._errors = np.exp(errors - self._setup.om.obs.is_centred_on_mean * sd[:, None] ** 2 / 2)
-        self._historical["index"] = self._index(amount, slice(amount.shape[1]))
-
-    def _condition(self, amount: Array) -> Array:
-        """Carry on from the real index, which is returned, at the scale of its last year."""
-        real = self._series("observed")
-        followed = power(np.maximum(amount, TINY), self._draws.between("exponent"))
-        residuals, (sd, correlation, last) = np.empty(real.shape), np.empty((3, self._nsim))
-        for seen in np.unique(real > 0, axis=0):
-            rows = ((real > 0) == seen).all(axis=1)
-            if self.survey.fitted is None:
-                residuals[rows] = residuals_of(real[rows], followed[rows], seen)
-            else:
-                residuals[rows] = np.log(real / self._series("fitted"))[rows]
-            sd[rows], correlation[rows], last[rows] = residual_pattern(residuals[rows], seen)
-        self._scale = anchored(real, followed * np.exp(residuals))
-        alone = log_sd(np.nan_to_num(self._last_real_cv(), nan=_USUAL_CV))
-        stated = log_sd(self._draws.between("cv"))
-        self._sd = np.where(np.isnan(stated), np.where(np.isnan(sd), alone, sd), stated)
-        future = autocorrelated(
-            self._draws.normal("future", self._setup.projection_years),
-            self._sd,
-            self._draws.between("autocorrelation", correlation),
-            last,
-            mean_one=self._setup.om.obs.is_centred_on_mean,
-        )
-        self._errors = np.exp(np.hstack([residuals, future]))
-        return real
+        if self.survey.fitted is None:
+            residuals = residuals_of(real, power(past, exponent))
+        else:
+            residuals = np.where(real > 0, np.log(real / self._series("fitted")), np.nan)
+        sd, correlation = residual_pattern(residuals)
+        sd = or_else(sd, log_sd(np.nan_to_num(self._last_real_cv[:, 0], nan=_USUAL_CV)))
+        sd = or_else(log_sd(draws.between("cv")), sd)
+        normal = draws.normal("future", self._setup.projection_years)
+        correlation = draws.between("autocorrelation", correlation)
+        mean_one = self._setup.om.obs.is_centred_on_mean
+        errors = continued(residuals, normal, sd, correlation, mean_one=mean_one)
+        return Index(past, exponent, errors).joined_to(real), sd
 
 
 class _Gear:
@@ -237,7 +207,7 @@ class _Gear:
     def curve(self, run: PairRun, years: slice, season: int) -> Array:
         """The share of the fish that it finds, by (sim, year, age)."""
         if self._survey.fleet:
-            curves = self._fleet(run).pair.seasonal.curves(self._fleet(run).gear(), years)
+            curves = self.past.pair.seasonal.curves(self._fleet(run).gear(), years)
             which = Survey.choices["fleet_curve"].index(self._survey.fleet_curve)
             curve = curves[which][:, :, season]
         else:
@@ -268,13 +238,14 @@ class _Gear:
                 during = np.maximum(mortality * lasts, TINY)
                 fish = fish * np.exp(-mortality * begins) * (-np.expm1(-during) / during)
             fish = self._over_areas(fish) * self.curve(truth.run, truth.years, season) * share
-            yield season, fish if exposed is None else fish * self._in(exposed, truth.years, season)
+            if exposed is not None:
+                fish = fish * of_years(exposed, truth.years)[:, :, season]
+            yield season, fish
 
     def _spells(self) -> Iterator[tuple[int, float, float, float]]:
         """A season; the shares of it before and during the survey; and its share of the survey."""
-        for season, (start, length) in enumerate(
-            zip(self._starts, self._setup.seasons, strict=True)
-        ):
+        for season, length in enumerate(self._setup.seasons):
+            start = self._starts[season]
             begins = max(self._start - start, 0.0)
             lasts = min(self._start + self._duration - start, length) - begins
             if self._duration < 1e-6 and season == self.middle_season:
@@ -293,22 +264,15 @@ class _Gear:
         if survey.weight_at_age is not None:
             return of_years(self._schedule("weight_at_age"), years)
         of_fleet = gear.landed_weight if survey.fleet_curve == "landed" else gear.catch_weight
-        return self._in(of_fleet if survey.fleet else self.past.population.weight, years, season)
-
-    @staticmethod
-    def _in(seasonal: Array, years: slice, season: int) -> Array:
-        return of_years(seasonal, years)[:, :, season]
+        weight = of_fleet if survey.fleet else self.past.population.weight
+        return of_years(weight, years)[:, :, season]
 
     def _schedule(self, field: str) -> Array:
         """One of the survey's own, by (sim, year, age or bin)."""
         given = getattr(self._survey, field)
-        values = by_sim_and_year(
-            given[self._setup.population] if isinstance(given, dict) else given
-        )
-        values = self._draws.rows_of(values).transpose(0, 2, 1)
-        return np.ascontiguousarray(
-            self._setup.carried_on(values) if values.shape[1] > 1 else values
-        )
+        given = given[self._setup.population] if isinstance(given, dict) else given
+        values = self._draws.rows_of(by_sim_and_year(given)).transpose(0, 2, 1)
+        return (self._setup.carried_on(values) if values.shape[1] > 1 else values).copy()
 
     @functools.cached_property
     def _sizes(self) -> list[Array]:
@@ -353,3 +317,110 @@ class _Gear:
         else:
             curve = getattr(run.gear(), f"{which}_at_length")
         return of_years(curve, truth.years)
+
+
+def with_surveys(
+    data: Data, surveys: Sequence[SurveyMonitoring], first: Monitoring, logbook: Logbook
+) -> Data:
+    """The data with these surveys. `first` monitors the pair whose real indices they have."""
+    fields = _SurveyFields(data, surveys, first, logbook)
+    return overlaid(data, fields.names, fields.value, fields.lags)
+
+
+class _SurveyFields:
+    """What surveys add to `Data` at one update: rows after any real indices, each with its lag."""
+
+    def __init__(
+        self, data: Data, surveys: Sequence[SurveyMonitoring], first: Monitoring, logbook: Logbook
+    ) -> None:
+        self._data, self._surveys, self._first, self._logbook = data, surveys, first, logbook
+        self._real = first.real.data.additional_indices.shape[1]
+        self._row_lags = [first.past.setup.om.lags.additional_indices] * self._real
+        self._row_lags += [each.lag for each in surveys]
+        self._years = len(data.year) - min(self._row_lags)
+        self.lags = dict.fromkeys((*_PARTS, "additional_indices_cv"), min(self._row_lags))
+        self.names = {*_OF_ROWS}
+        self._main = next((each for each in surveys if each.survey.main), None)
+        if self._main:
+            self.lags |= dict.fromkeys(("index", "index_cv"), self._main.lag)
+            self.names |= {"index", "index_cv"}
+            if first.real.value("reference_index") is None:
+                self.names.add("reference_index")
+
+    @np.errstate(all="ignore")
+    def value(self, name: str) -> Any:
+        data, surveys, real = self._data, self._surveys, self._real
+        if self._main and name not in _OF_ROWS:
+            return self._of_main(self._main, name)
+        match name:
+            case "additional_indices_cv":
+                rows = (*data.padded(name).swapaxes(0, 1), *map(self._cv, surveys))
+                return np.stack([each[:, : self._years] for each in rows], axis=1)
+            case "additional_index_selection":
+                return self._selection()
+            case "additional_index_units":
+                kinds = [(each.survey.unit, each.survey.measures) for each in surveys]
+                return self._flags(name, [u == "biomass" and m != "recruits" for u, m in kinds])
+            case "additional_index_types":
+                return self._flags(name, [1] * len(surveys))
+            case "survey_names":
+                named = data.surveys[:real]
+                numbered = (f"index {row + 1}" for row in range(len(named), real))
+                return ", ".join([*named, *numbered, *(each.name for each in surveys)])
+            case "survey_lags":
+                return np.array(self._row_lags, float) - min(self._row_lags)
+        return self._rows(_PARTS[name])
+
+    def _of_main(self, main: SurveyMonitoring, name: str) -> Array:
+        index, history = self._found(main, "index"), main.history
+        if name == "reference_index":
+            biomass = history.total(history.record.populations["biomass"])
+            bias = self._first.simulated.values["reference_index_bias"]
+            return bias * main.index.at(history.values["b_msy"], biomass)
+        return (index if name == "index" else main.cv())[:, : index.shape[1] - main.lag]
+
+    def _found(self, survey: SurveyMonitoring, source: str) -> Array:
+        return self._logbook.series(survey, source, source, len(self._data.year))
+
+    def _rows(self, source: str) -> Array | None:
+        rows = enumerate(self._surveys, self._real)
+        found = {row: self._found(each, source) for row, each in rows if each.has(source)}
+        if source == "index":
+            found |= dict(enumerate(self._data.additional_indices.swapaxes(0, 1)))
+        if not found:
+            return None
+        classes = next(iter(found.values())).shape[2:]
+        series = np.full((self._data.nsim, len(self._row_lags), self._years, *classes), np.nan)
+        for row, values in found.items():
+            seen = len(self._data.year) - self._row_lags[row]
+            series[:, row, :seen] = values[:, :seen]
+        return series
+
+    def _cv(self, survey: SurveyMonitoring) -> Array:
+        self._found(survey, "index")  # Its errors are settled with its history.
+        return survey.cv()
+
+    def _selection(self) -> Array:
+        own = np.stack([each.selection() for each in self._surveys], axis=1)
+        real = np.full((len(own), self._real, own.shape[2]), np.nan)
+        given = self._data.additional_index_selection[:, : self._real]
+        real[:, : given.shape[1], : given.shape[2]] = given
+        return np.concatenate([real, own], axis=1)
+
+    def _flags(self, name: str, own: Sequence[float]) -> Array:
+        real = np.append(getattr(self._data, name), np.full(self._real, np.nan))
+        return np.append(real[: self._real], own)
+
+
+def check_length_bins(setup: ModelSetup) -> None:
+    """Data have one set of bins, so all the populations whose data hold a survey must share it."""
+    bins = {row[0].population: row[0].length_bins for rows in setup.stocks.values() for row in rows}
+    for name, survey in setup.om.surveys.items():
+        own = setup.om.populations_of[stock_of(survey, setup.om)]
+        mates = [each for group in setup.om.managed_together if {*own} & {*group} for each in group]
+        for other in mates if survey.length_sample_size else ():
+            if not np.array_equal(bins[other], bins[own[0]]):
+                raise InputError(
+                    f"The survey {name} measures lengths, but the bins of {own[0]} and {other} "
+                    "differ. Give both the same cpars.length_bins."
+                )

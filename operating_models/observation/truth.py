@@ -1,16 +1,30 @@
 """What truly happened to one population and one fleet, as the observations need it."""
 
 import functools
+from types import SimpleNamespace
 
 import numpy as np
 
-from mps.numerics.arrays import Array
+from mps.numerics.arrays import TINY, Array
 from operating_models.dynamics.arrays import POPULATION_SERIES, FleetArrays, of_years
+from operating_models.dynamics.recruitment import (
+    CONSTANT,
+    EXPONENTIAL_RICKER,
+    SURVIVAL,
+    expected_recruitment,
+)
 from operating_models.history import StockHistory
-from operating_models.observation.steepness import true_steepness
 from operating_models.projection import Projection
 from operating_models.sampling.sampler import Sampler
-from operating_models.sampling.selectivity import Gear
+from operating_models.sampling.selectivity import CURVE_PARAMETERS, Gear
+
+_MEASURES = {
+    "index": "biomass",
+    "spawning_index": "ssb",
+    "vulnerable_index": "vulnerable_biomass",
+    "recruitment": "recruits",
+    "effort": "effort",
+}
 
 
 class PairRun:
@@ -25,10 +39,8 @@ class PairRun:
         self, history: StockHistory, within: int, fleet: int, projection: Projection | None = None
     ) -> None:
         self.history, self.within, self.fleet, self.projection = history, within, fleet, projection
-        self.population, self.pair = (
-            history.fishery.populations[within],
-            history.fishery.pairs[within][fleet],
-        )
+        self.population = history.fishery.populations[within]
+        self.pair = history.fishery.pairs[within][fleet]
         self.setup, self.sims = self.pair.setup, history.sims
         self.biology, self.gear_inputs = self.population.biology, self.pair.gear_inputs
         self.record = projection.record(history.name) if projection else history.record
@@ -38,16 +50,18 @@ class PairRun:
         """The same pair in a projection."""
         return PairRun(self.history, self.within, self.fleet, projection)
 
+    def whole_history(self) -> "AtAge":
+        """All the years of a pair in the history."""
+        return AtAge(self, 0, self.setup.historical_years)
+
     @functools.cached_property
     def values(self) -> dict[str, Array]:
         """The stock's values by (sim,), with this pair's parameters and its part of MSY."""
         history = self.history
-        own = {
-            name: history.current[name][:, self.within]
-            for name in ("fmsy", "msy", "b_msy", "vb_msy")
-        }
+        points = ("fmsy", "msy", "b_msy", "vb_msy")
+        own = {name: history.current[name][:, self.within] for name in points}
         own["fmsy_m"] = own["fmsy"] / self.population.parameters["natural_mortality"]
-        own["steepness"] = true_steepness(history.fishery.stocks.populations[:, self.within])
+        own["steepness"] = _steepness(history.fishery.stocks.populations[:, self.within])
         return history.values | self.population.parameters | self.pair.parameters | own
 
     def series(self, name: str) -> Array:
@@ -57,13 +71,30 @@ class PairRun:
         return self.record.pairs[name][:, :, self.within, self.fleet]
 
     @property
+    def reported_catch(self) -> str:
+        """The recorded series that catch data measure."""
+        return "removals" if self.setup.control.observed_catch.lower() == "removals" else "catch"
+
+    def life_history(self, name: str, year: int) -> Array:
+        """A field of `Data` in a year. The gear is the model's, whatever an MP has changed."""
+        if name in CURVE_PARAMETERS:
+            track = self.gear_inputs.curves[:, CURVE_PARAMETERS.index(name)]
+            return track[:, year % track.shape[1]]
+        return {
+            "natural_mortality": self.biology.yearly_mortality,
+            "linf": self.biology.growth.linf,
+            "growth_rate": self.biology.growth.rate,
+            "t0": self.biology.growth.t0,
+            "maturity_l50": self.biology.maturity.l50,
+            "maturity_l95": self.biology.maturity.l95,
+        }[name][:, year]
+
+    @property
     def fleets(self) -> FleetArrays:
         """The curves in force on its stock."""
-        return (
-            self.projection.fleets(self.history.name)
-            if self.projection
-            else self.history.fishery.fleets
-        )
+        if self.projection:
+            return self.projection.fleets(self.history.name)
+        return self.history.fishery.fleets
 
     def gear(self, *, before_advice: bool = False) -> Gear:
         """The pair's yearly curves in force, or as each year began."""
@@ -101,10 +132,8 @@ class AtAge:
     @functools.cached_property
     def seasonal_numbers(self) -> Array:
         """At the start of each season, with the recruits that have entered."""
-        numbers, entered = (
-            self.run.record.numbers[:, self._rows, :, self.run.within],
-            self.run.population.timing.entered,
-        )
+        numbers = self.run.record.numbers[:, self._rows, :, self.run.within]
+        entered = self.run.population.timing.entered
         return numbers if entered is None else numbers * entered[:, :, :, None]
 
     @property
@@ -115,28 +144,21 @@ class AtAge:
     @functools.cached_property
     def _f_and_cut(self) -> tuple[Array, Array]:
         """All fleets' F by season, and the factor by which the ceiling has cut it."""
-        run = self.run
-        pressure, killed = (
-            run.record.pressure[:, self._rows, :, run.within],
-            run.fleets.killed[:, self.years, :, run.within],
-        )
+        pressure = self.run.record.pressure[:, self._rows, :, self.run.within]
+        killed = self.run.fleets.killed[:, self.years, :, self.run.within]
         uncapped = pressure[:, :, :, 0, :, None] * killed[:, :, :, 0, None]
         for fleet in range(1, pressure.shape[3]):
             uncapped += pressure[:, :, :, fleet, :, None] * killed[:, :, :, fleet, None]
         f = np.minimum(uncapped, self.setup.max_f)
-        if f.shape[2] > 1:
-            f = np.diff(np.minimum(uncapped.cumsum(axis=2), self.setup.max_f), axis=2, prepend=0.0)
-        return f, np.divide(
-            f,
-            uncapped,
-            out=np.ones_like(f),
-            where=uncapped > self.setup.max_f - (f.cumsum(axis=2) - f),
-        )
+        for season in range(1, f.shape[2]):
+            room = np.maximum(self.setup.max_f - _summed(f[:, :, :season]), 0.0)
+            f[:, :, season] = np.minimum(f[:, :, season], room)
+        return f, np.divide(f, uncapped, out=np.ones_like(f), where=f < uncapped)
 
     @property
     def f(self) -> Array:
         """The year's F from all fleets."""
-        return self._f_and_cut[0].sum(axis=2)
+        return _summed(self._f_and_cut[0])
 
     @functools.cached_property
     def seasonal_mortality(self) -> Array:
@@ -146,7 +168,7 @@ class AtAge:
     @property
     def total_mortality(self) -> Array:
         """The year's Z."""
-        return self.seasonal_mortality.sum(axis=2)
+        return _summed(self.seasonal_mortality)
 
     def seasonal_catch(self, curve: Array) -> Array:
         """What this fleet takes by a curve of numbers or weight, by (sim, year, season, age)."""
@@ -157,9 +179,8 @@ class AtAge:
 
     def landed(self) -> Array:
         """The fish that this fleet lands in the year."""
-        return self.seasonal_catch(self.run.pair.seasonal.curves(self.gear, self.years)[1]).sum(
-            axis=2
-        )
+        _, landed, _ = self.run.pair.seasonal.curves(self.gear, self.years)
+        return _summed(self.seasonal_catch(landed))
 
     def parts(self, name: str) -> Array:
         """The terms that add up to a recorded series."""
@@ -174,28 +195,31 @@ class AtAge:
                 fecundity = self.schedule(run.history.fishery.stocks.fecundity[:, :, run.within])
                 return self._spawners() * fecundity * (~is_recruit | self.setup.is_delayed)
             case "vulnerable_biomass":
-                counted = (
-                    ~is_recruit | self._is_first_year() | (self.projected or self.setup.corrected)
-                )
+                is_first = (np.arange(self.years.start, self.years.stop) == 0)[:, None, None]
+                counted = ~is_recruit | is_first | (self.projected or self.setup.corrected)
                 return self.numbers * self._curve("vulnerable")[:, :, 0, None] * counted
         caught = self.seasonal_catch(self._curve("removed" if name == "removals" else "landed"))
         if self.projected and not self.setup.corrected:  # They are not counted as they enter.
             season = np.arange(caught.shape[2]) == self._spawning_season()[:, None]
-            caught = caught * ~(
-                season[:, None, :, None, None] & is_recruit & (not self.setup.is_delayed)
-            )
-        return caught.sum(axis=2)
+            enters = season[:, None, :, None, None] & is_recruit & (not self.setup.is_delayed)
+            caught = caught * ~enters
+        return _summed(caught)
 
     def over_sampled_areas(self, source: str, values: Array) -> Array:
         """From (sim, year, area, age) to (sim, year, age), over the areas that a source covers."""
-        weights = Sampler(self.setup.lead, self.run.sims).by_year(f"sampled_areas.{source}")
-        return (values if weights is None else values * weights[:, self.years, :, None]).sum(axis=2)
+        if (name := f"sampled_areas.{source}") in self.setup.lead.custom:
+            weights = Sampler(self.setup.lead, self.run.sims).by_year(name)
+            values = values * np.asarray(weights)[:, self.years, :, None]
+        return _summed(values)
 
-    def sampled_total(self, source: str, series: str) -> Array:
-        """A recorded series as this source sees it, by (sim, year)."""
-        if f"sampled_areas.{source}" not in self.setup.lead.custom:
-            return self.series(series)
-        return self.over_sampled_areas(source, self.parts(series)).sum(axis=2)
+    def measured(self, source: str) -> Array:
+        """What a series of the data measures, by (sim, year)."""
+        series = _MEASURES.get(source) or self.run.reported_catch
+        if f"sampled_areas.{source}" in self.setup.lead.custom:
+            total = self.over_sampled_areas(source, self.parts(series)).sum(axis=2)
+        else:
+            total = self.series(series)
+        return np.where(np.isnan(total), TINY, total) if source == "catch" else total
 
     def _curve(self, name: str) -> Array:
         return getattr(self.run.fleets, name)[:, self.years, :, self.run.within, self.run.fleet]
@@ -209,13 +233,24 @@ class AtAge:
             return self.numbers
         sims, season = np.arange(len(self.run.sims)), self._spawning_season()
         share = fishery.stocks.populations["before_spawning"][:, within, None, None, None]
-        spawners = self.seasonal_numbers[sims, :, season] * np.exp(
-            -share * self.seasonal_mortality[sims, :, season]
-        )
+        survival = np.exp(-share * self.seasonal_mortality[sims, :, season])
+        spawners = self.seasonal_numbers[sims, :, season] * survival
         if self.years.start == 0 and not self.setup.control.assessed:
             natural = fishery.survival_to_spawning(slice(1))[:, 0, within, None]
             spawners[:, 0] = self.run.record.numbers[:, 0, 0, within] * natural
         return spawners
 
-    def _is_first_year(self) -> Array:
-        return (np.arange(self.years.start, self.years.stop) == 0)[:, None, None]
+
+def _summed(values: Array) -> Array:
+    """Over the axis after the year. Numpy's own sum is slow over so short a one."""
+    return sum((values[:, :, each] for each in range(1, values.shape[2])), values[:, :, 0])
+
+
+def _steepness(populations: Array) -> Array:
+    """R / R0 at a fifth of unfished SSB. Some curves hold another parameter under that name."""
+    steepness, names = populations["steepness"].copy(), populations.dtype.names or ()
+    for sim, curve in enumerate(populations["curve"].tolist()):
+        if curve in (SURVIVAL, EXPONENTIAL_RICKER, CONSTANT):
+            row = SimpleNamespace(**{name: populations[name][sim] for name in names})
+            steepness[sim] = expected_recruitment(row, np.zeros(1), 0.2)
+    return steepness

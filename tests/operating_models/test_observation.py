@@ -6,8 +6,7 @@ from scipy import stats
 
 import mps
 import mse
-from mps.numerics.streams import Streams
-from operating_models.observation.multinomial import multinomial
+from mps.numerics.streams import Streams, multinomial
 from operating_models.observation.samples import expected_lengths, summarise_lengths
 from operating_models.observation.truth import AtAge
 from tests.models import data_seen, first_pair, small, steady

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.calls import NoAdviceError
 from mps.core.context import Context
 from mps.core.data import Data
+from mps.core.errors import NoAdviceError
 from mps.core.rec import Rec
 from mps.numerics.arrays import TINY, Array, mean_present
 from mps.numerics.smoothers import Line, fit_line

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mps.core.calls import NoAdviceError
 from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
+from mps.core.errors import NoAdviceError
 from mps.estimators.life_history import demographic_r, f01, maturity_age
 from mps.numerics.arrays import Array, mean_present
 from mps.numerics.lognormal import log_sd, unit_lognormal

@@ -184,9 +184,7 @@ def residual_spread(index: FittedIndex) -> tuple[float, float]:
     """The sd and autocorrelation with which its errors go on."""
     residuals = np.full((1, index.years[-1] + 1), np.nan)
     residuals[0, index.years] = np.log(index.observed / index.expected)
-    sd, correlation, _ = (
-        np.ravel(each)[0] for each in residual_pattern(residuals, ~np.isnan(residuals[0]))
-    )
+    sd, correlation = (each[0] for each in residual_pattern(residuals))
     return (index.log_sd[-1] if np.isnan(sd) else sd), correlation
 
 
