@@ -18,7 +18,6 @@ from operating_models.reference_points.proxies import SPR_TARGETS
 from operating_models.sampling.fishery import measure_f, weighted_sum
 
 _LEAST_F = 1e-8
-_LEVELS = {"b_msy": "bmsy", "recruits0": "r0"}
 
 
 class TrueStock:
@@ -51,8 +50,8 @@ class TrueStock:
         """Over all areas, up to the start of the year `now`, whose own young are still to come."""
 
         def over_areas(record: Record, rows: slice) -> Array:
-            by_area = np.moveaxis(record.numbers[:, rows, 0], 3, 0)
-            return sum(by_area[1:], by_area[0].copy())
+            first, *others = record.numbers[:, rows, 0].transpose(3, 0, 1, 2, 4)
+            return sum(others, first.copy())
 
         numbers = self._recorded(over_areas, start, now + 1)
         numbers[:, -1, :, 0] *= self._setup.is_delayed
@@ -77,9 +76,8 @@ class TrueStock:
         """What each fish adds to a series. Spawners allow only for natural deaths."""
         stocks = self._fishery.stocks
         if name in ("ssb", "ssb_from_birth"):
-            counted = stocks.populations["spawning_weight"][0, :, None] * (
-                (self.ages > 0) | (self._setup.is_delayed or name != "ssb")
-            )
+            spawns = (self.ages > 0) | (self._setup.is_delayed or name != "ssb")
+            counted = stocks.populations["spawning_weight"][0, :, None] * spawns
             fecundity = of_years(stocks.fecundity, years) * counted
             is_late = self.spawning_time.any()
             return fecundity * self._fishery.survival_to_spawning(years) if is_late else fecundity
@@ -109,6 +107,7 @@ class TrueStock:
         is_plus = (self.ages == table["oldest"][:, None]) * table["plus_group"][:, None]
         return older + survivors * is_plus
 
+    @np.errstate(all="ignore")
     def f_at_age(self, unfished: Array, reached: Array) -> Array:
         """From a year's survivors had there been no fishing, and the numbers a year older."""
         rates = np.log(self.older(unfished) / reached)
@@ -122,9 +121,8 @@ class TrueStock:
             if (start := self._f.shape[1]) < stop:
                 years = AtAge(PairRun(self._history, 0, 0, projection), start, stop)
                 alive = years.numbers * np.exp(-self.mortality(years.years)[:, :, :1])
-                unfished, left = (
-                    each.sum(2, keepdims=True) for each in (alive, alive * np.exp(-years.f))
-                )
+                unfished = alive.sum(axis=2, keepdims=True)
+                left = (alive * np.exp(-years.f)).sum(axis=2, keepdims=True)
                 at_age = self.f_at_age(unfished, self.older(left))[:, :, 0]
                 at_age = years.f.sum(axis=2) if self._is_by_area else at_age
                 self._f = np.hstack([self._f, measure_f(self._setup, at_age)])
@@ -153,15 +151,18 @@ class TrueStock:
         numbers = self.numbers(now, now) * self._area_shares(now, now + 1)
         return summed(numbers * self._coming_curves(now)[1].sum(axis=3)).sum(axis=0)
 
-    def levels(self, now: int) -> dict[str, Array]:
-        """That year's MSY points and unfished equilibrium, by their names in an assessment."""
-        history, year = self._history, now - self._setup.historical_years
-        points, column = self._msy_points, now
+    def msy_points(self, now: int) -> dict[str, Array]:
+        """That year's, by their names in an assessment, with the gear as advice has changed it."""
+        points, year = self._msy_points, now - self._setup.historical_years
         if self._projection.gear_rules and year >= 0:
-            points, column = self._projection.msy_points(history)[0], year
-        levels = {name: values[:, column] for name, values in points.items()}
-        levels |= {name: values[:, now] for name, values in history.unfished_equilibrium.items()}
-        return {_LEVELS.get(name, name): values for name, values in levels.items()}
+            points, now = self._projection.msy_points(self._history)[0], year
+        return {
+            "bmsy" if name == "b_msy" else name: values[:, now] for name, values in points.items()
+        }
+
+    def unfished(self, name: str, now: int) -> Array:
+        """A total of the unfished equilibrium under that year's schedules, by (sim,)."""
+        return self._history.unfished_equilibrium["recruits0" if name == "r0" else name][:, now]
 
     def dynamic_ssb0(self, now: int) -> Array:
         """By (sim, year), up to `now`."""

@@ -13,10 +13,18 @@ import numpy as np
 
 from mps.numerics.arrays import Array, dense
 from mps.numerics.compiling import in_place_kernel, step
-from mps.numerics.exponential import fast_log
+from mps.numerics.exponential import fast_exp, fast_log
 
 _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 """The terms of sin(x) / x in x^2, the highest first."""
+_LANES = 64
+_SAMPLES = np.dtype(
+    [("key", "u8", _LANES)]
+    + [(name, "f8", _LANES) for name in ("left", "chance", "draw", "mass", "odds", "count")]
+)
+"""Multinomial samples that are drawn side by side, so that the loops over them are vectorised."""
+_LONGEST_WALK = 10.0
+"""The binomial mean from which rejection is used."""
 
 
 class Streams:
@@ -61,7 +69,8 @@ def multinomial(keys: Array, first_year: int, sizes: Array, weights: Array) -> A
     Their cost does not grow with their size.
     """
     counts = np.array(weights, float, order="C")
-    _draw_counts(keys, first_year, dense(sizes), counts, np.empty((2, weights.shape[2])))
+    rows = counts.reshape(-1, counts.shape[2])
+    _draw_counts(keys, first_year, dense(sizes), rows, np.zeros(1, _SAMPLES))
     return counts
 
 
@@ -131,42 +140,49 @@ def _draw_log_gammas(keys: Array, shapes: Array) -> None:
 
 
 @in_place_kernel
-def _draw_counts(keys: Array, first_year: int, sizes: Array, rows: Array, work: Array) -> None:
+def _draw_counts(keys: Array, first_year: int, sizes: Array, rows: Array, space: Array) -> None:
     """Replace weights by counts. Each class takes a binomial share of what those before it left."""
-    for sim in range(len(keys)):
-        for year in range(rows.shape[1]):
-            key, row, beyond = subkey(keys[sim], first_year + year), rows[sim, year], 0.0
-            for each in range(len(row) - 1, -1, -1):  # First, what waits for no other count.
-                beyond += row[each]
-                if row[each] > 0.0:
-                    row[each] /= beyond
-                    work[0, each] = uniform_at(subkey(key, each), 0)
-                    work[1, each] = math.log1p(-min(row[each], 1.0 - row[each]))
-            left = sizes[sim]
-            for each in range(len(row)):
-                chance, row[each] = row[each], 0.0
-                if left > 0.0 and chance > 0.0:
-                    smaller = chance if chance < 0.5 else 1.0 - chance
-                    if left * smaller >= 10.0:
-                        rarer = _binomial_by_rejection(subkey(key, each), left, smaller)
-                    else:
-                        rarer = _binomial_by_walk(work[0, each], left, smaller, work[1, each])
-                    row[each] = rarer if chance < 0.5 else left - rarer
-                    left -= row[each]
+    samples, classes = space[0], rows.shape[1]
+    for first in range(0, len(rows), _LANES):
+        block = rows[first : first + _LANES]
+        for lane in range(len(block)):
+            sim, year = divmod(first + lane, len(rows) // len(keys))
+            samples.key[lane], samples.left[lane] = subkey(keys[sim], first_year + year), sizes[sim]
+            beyond = 0.0
+            for each in range(classes - 1, -1, -1):
+                beyond += block[lane, each]
+                block[lane, each] = block[lane, each] / beyond if beyond > 0.0 else 0.0
+        for each in range(classes):
+            for lane in range(len(block)):
+                samples.chance[lane] = 0.5 - abs(block[lane, each] - 0.5)  # Of the rarer outcome.
+            _binomials_by_walk(samples, each)
+            for lane in range(len(block)):
+                left, chance, rarer = samples.left[lane], samples.chance[lane], samples.count[lane]
+                if left * chance >= _LONGEST_WALK:
+                    rarer = _binomial_by_rejection(subkey(samples.key[lane], each), left, chance)
+                block[lane, each] = rarer if block[lane, each] < 0.5 else left - rarer
+                samples.left[lane] -= block[lane, each]
 
 
 @step
-def _binomial_by_walk(remaining: float, trials: float, chance: float, log_miss: float) -> float:
-    """For a small mean, up the distribution to a uniform draw. `log_miss` is ln(1 - chance)."""
-    count = 0.0
-    if remaining < 1.0 - trials * chance:  # The chance of none is at least this.
-        return count
-    mass, odds = math.exp(trials * log_miss), chance / (1.0 - chance)
-    while remaining > mass > 0.0 and count < trials:
-        remaining -= mass
-        count += 1.0
-        mass *= odds * (trials - count + 1.0) / count
-    return count
+def _binomials_by_walk(samples: Any, label: int) -> None:
+    """Where the mean is small, walk up the distribution until a uniform draw is used up."""
+    for lane in range(_LANES):
+        trials, chance = samples.left[lane], samples.chance[lane]
+        draw = uniform_at(subkey(samples.key[lane], label), 0)
+        samples.draw[lane] = draw if trials * chance < _LONGEST_WALK else 0.0
+        samples.mass[lane] = fast_exp(trials * fast_log(1.0 - chance))
+        samples.odds[lane], samples.count[lane] = chance / (1.0 - chance), 0.0
+    count, walking = 0.0, 1
+    while walking:
+        count, walking = count + 1.0, 0
+        for lane in range(_LANES):
+            mass, trials = samples.mass[lane], samples.left[lane]
+            goes_on = (samples.draw[lane] > mass) & (mass > 0.0) & (count <= trials)
+            samples.count[lane] += goes_on
+            samples.draw[lane] -= mass
+            samples.mass[lane] *= samples.odds[lane] * (trials - count + 1.0) * (1.0 / count)
+            walking |= goes_on
 
 
 @step

@@ -16,7 +16,7 @@ from mps.biology.recruitment import autocorrelated
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError
-from mps.numerics.arrays import Array
+from mps.numerics.arrays import Array, ratio
 from mps.numerics.interpolation import read_off
 
 Truth = Any
@@ -26,6 +26,8 @@ _TOLD: ContextVar[Truth] = ContextVar("truth", default=None)
 _ERRORS = {"B": "biomass_error", "N": "numbers_error", "RF": "recruitment_error"}
 _BIOMASSES = ("ssb", "biomass", "vulnerable_biomass")
 _FROM_NUMBERS = ("numbers", "numbers_at_age", "recruits")
+_AT_MSY = ("fmsy", "msy", "bmsy", "ssb_msy", "vb_msy")
+_UNFISHED = ("n0", "b0", "spawners0", "ssb0", "vb0", "r0", "steepness")
 _USUAL, _NONE = (0.3, 0.7, 1.0), (0.0, 0.0, 1.0)
 
 
@@ -92,13 +94,11 @@ class EmulatedEstimates:
         self._memory = truth.memory.setdefault(options, {}) if options.corrected else {}
         self._is_published = truth.as_in_openmse and not options.corrected
 
-    @functools.cached_property
-    def levels(self) -> dict[str, Array]:
-        """The reference points."""
-        bias, exact = getattr(self.options, self._kind)[2], ["steepness"]
-        exact += ["fmsy"] * self.options.corrected
-        true = self.truth.levels(self.now)
-        return {name: each if name in exact else each * bias for name, each in true.items()}
+    def level(self, name: str) -> Array:
+        """A reference point. The unfished ones are costly, and many rules read none."""
+        true = self.truth.unfished(name, self.now) if name in _UNFISHED else self._msy_points[name]
+        is_exact = name == "steepness" or (name == "fmsy" and self.options.corrected)
+        return true if is_exact else true * getattr(self.options, self._kind)[2]
 
     def series(self, name: str, start: int) -> Array | None:
         """A field of an assessment from the year `start` on, or None if there is no such."""
@@ -107,20 +107,24 @@ class EmulatedEstimates:
             return self._f(start)
         if name == "dynamic_ssb0":
             return truth.dynamic_ssb0(now)[:, start:]
-        if self.options.method == "B":
-            return (
-                truth.series(name, start, now) * self._factor(start) if name in _BIOMASSES else None
-            )
-        if name in _FROM_NUMBERS:
+        if name in _BIOMASSES and self.options.method == "B":
+            return truth.series(name, start, now) * self._factor(start)
+        if name in _BIOMASSES:
+            return self._from_numbers(name, start)
+        if name in _FROM_NUMBERS and self.options.method != "B":
             at_age = self._numbers(start).sum(axis=2)
             return {"numbers": at_age.sum(axis=2), "recruits": at_age[..., 0]}.get(name, at_age)
-        return self._from_numbers(name, start) if name in _BIOMASSES else None
+        return None
 
     def catch(self, f: Array) -> Array:
         """The TAC by (sim, rep)."""
         if self.options.method == "B":
             return self.truth.exploitable(self.now) * self._factor(self.now) * -np.expm1(-f)
         return self.truth.catch(self._latest_numbers, f, self.now)
+
+    @functools.cached_property
+    def _msy_points(self) -> dict[str, Array]:
+        return self.truth.msy_points(self.now)
 
     def _f(self, start: int) -> Array:
         errors = self._log_errors("f_error")[:, start : self.now]
@@ -172,35 +176,25 @@ class EmulatedEstimates:
         years, true = slice(start, self.now), truth.numbers(start, self.now)
         run += [] if run else [true[:, 0]]
         selection, mortality = truth.selection(years), truth.mortality(years)
-        rates = self._f(start), truth.f(self.now)[:, start:]
-        survival, true_survival = (
-            np.exp(-mortality - f[..., None, None] * selection) for f in rates
-        )
-        recruits, unexplained = (
-            true[..., 0] * self._factor(start)[..., None],
-            np.ones(true.shape)[:, 1:],
-        )
-        if not self._is_published:  # Areas, seasons and changes of sex: without error it is true.
-            expected = truth.older(true[:, :-1] * true_survival)
-            np.divide(true[:, 1:], expected, out=unexplained, where=expected > 0)
+        survival = np.exp(-mortality - self._f(start)[..., None, None] * selection)
+        true_survival = np.exp(-mortality - truth.f(self.now)[:, start:, None, None] * selection)
+        recruits = true[..., 0] * self._factor(start)[..., None]
+        expected = truth.older(true[:, :-1] * true_survival)
         for row in range(self.now - start):
             numbers = run[-1].copy()
             if start + row:
                 numbers[..., 0] = recruits[:, row]
-            left = truth.older(numbers * survival[:, row]) * unexplained[:, row]
-            run.append(
-                left
-                if self._is_published
-                else np.where(expected[:, row] > 0, left, true[:, row + 1])
-            )
+            left = truth.older(numbers * survival[:, row])
+            if not self._is_published:  # Areas, seasons, changes of sex: without error it is true.
+                left = true[:, row + 1] * ratio(left, expected[:, row], 1.0)
+            run.append(left)
         return run
 
     def _from_numbers(self, name: str, start: int) -> Array:
         truth, numbers, years = self.truth, self._numbers(start), slice(start, self.now + 1)
         if self._is_published and self.options.method == "RF":
-            name = {"ssb": "mature_biomass", "vulnerable_biomass": "selected_biomass"}.get(
-                name, name
-            )
+            stand_ins = {"ssb": "mature_biomass", "vulnerable_biomass": "selected_biomass"}
+            name = stand_ins.get(name, name)
         weight = truth.weight(name, years)
         if name != "ssb" or start == self.now:
             return summed(numbers * weight)
@@ -270,8 +264,9 @@ class EmulatedAssessment(Assessment):
         return read_off(f, np.tile(np.append(points["spr"], 1.0), (len(f), 1)), spr)
 
     def _estimate(self, name: str) -> Array | None:
-        values = self._estimates.levels.get(name)
-        values = self._estimates.series(name, 0) if values is None else values
+        if name in _AT_MSY or name in _UNFISHED:
+            return self._estimates.level(name)[self._rows]
+        values = self._estimates.series(name, 0)
         return None if values is None else values[self._rows]
 
 

@@ -142,7 +142,7 @@ class AtAge:
         return self.seasonal_numbers[:, :, 0]
 
     @functools.cached_property
-    def _f_and_cut(self) -> tuple[Array, Array]:
+    def _f_and_cut(self) -> tuple[Array, Array | float]:
         """All fleets' F by season, and the factor by which the ceiling has cut it."""
         pressure = self.run.record.pressure[:, self._rows, :, self.run.within]
         killed = self.run.fleets.killed[:, self.years, :, self.run.within]
@@ -153,7 +153,8 @@ class AtAge:
         for season in range(1, f.shape[2]):
             room = np.maximum(self.setup.max_f - _summed(f[:, :, :season]), 0.0)
             f[:, :, season] = np.minimum(f[:, :, season], room)
-        return f, np.divide(f, uncapped, out=np.ones_like(f), where=f < uncapped)
+        is_cut = f < uncapped
+        return f, np.divide(f, uncapped, out=np.ones_like(f), where=is_cut) if is_cut.any() else 1.0
 
     @property
     def f(self) -> Array:
@@ -174,8 +175,10 @@ class AtAge:
         """What this fleet takes by a curve of numbers or weight, by (sim, year, season, age)."""
         total, run = self.seasonal_mortality, self.run
         pressure = run.record.pressure[:, self._rows, :, run.within, run.fleet, :, None]
-        fishing = pressure * curve[:, :, :, None] * self._f_and_cut[1]
-        return self.seasonal_numbers * fishing / total * -np.expm1(-total)
+        caught = np.expm1(-total) / total  # In place from here, since these arrays are large.
+        for factor in (-pressure, curve[:, :, :, None], self._f_and_cut[1], self.seasonal_numbers):
+            caught *= factor
+        return caught
 
     def landed(self) -> Array:
         """The fish that this fleet lands in the year."""

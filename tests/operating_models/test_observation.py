@@ -70,6 +70,14 @@ def test_multinomial_counts_are_binomial_in_every_class(size):
         assert np.abs(observed - stats.binom.cdf(values, size, chance)).max() < 0.014
 
 
+def test_a_multinomial_sample_does_not_depend_on_those_drawn_beside_it():
+    keys, sizes = Streams(1, np.arange(50)).keys("test"), np.arange(50.0) ** 2
+    weights = Streams(1, np.arange(50)).uniform("weights", 21).reshape(50, 3, 7)
+    whole = multinomial(keys, 4, sizes, weights)
+    alone = multinomial(keys[23:24], 6, sizes[23:24], weights[23:24, 2:])
+    np.testing.assert_array_equal(alone, whole[23:24, 2:])
+
+
 def test_length_summaries():
     sample = np.array([[[1.0, 4, 4, 1], [5, 1, 0, 1], [0, 0, 0, 0]]])
     summaries = summarise_lengths(sample, np.array([0.1, 0.2, 0.3, 0.4]))
@@ -206,3 +214,39 @@ def test_real_compositions_replace_the_history_and_set_the_sample_sizes():
     )
     with pytest.warns(mps.InputWarning, match="bins are not the model's"):
         mse.run(small(cpars={"Data": real}), "curE")
+
+
+def test_no_mp_can_write_to_the_history_that_all_share():
+    data = data_seen(small())[0][0]
+    for name in ("catch", "catch_at_length", "mean_length"):
+        with pytest.raises(ValueError, match="WRITEABLE"):
+            getattr(data, name).setflags(write=True)
+
+
+def two_fleets(stock, **fleet):
+    fleet = small().fleet.given() | {"catch_share": 0.5} | fleet
+    return mse.OperatingModel(
+        stocks={"cod": small().stock.given() | stock},
+        fleets={"trawl": fleet, "line": fleet},
+        **{"obs": "perfect", "nsim": 2, "projection_years": 2},
+    )
+
+
+def test_each_population_is_told_the_limit_of_its_stock_once():
+    om, limits = two_fleets({"b_lim": 70, "populations": {"female": {}, "male": {}}}), []
+
+    def spy(data, ctx):
+        limits.append(data.b_lim.tolist())
+        return mps.Rec(effort=1)
+
+    mse.run(om, {"apart": mps.by_stock([spy, spy]), "together": spy}, chunk_size=2)
+    assert limits == [[70, 70]] * 3
+
+
+def test_pooled_data_lack_what_no_pair_has():
+    ones = np.ones((1, 19, 22))
+    by_age = {"weight_at_age": ones, "maturity_at_age": ones * (np.arange(19) > 0)[:, None]}
+    stock = dict.fromkeys(("linf", "growth_rate", "t0")) | {"cpars": by_age}
+    gear = {"retention_l5": 0, "retention_full": 0, "cpars": {"selection_at_age": ones}}
+    data = mse.simulate(two_fleets(stock, **gear)).data
+    assert data.has("catch").all() and not data.has("mean_length").any()

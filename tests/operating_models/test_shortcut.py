@@ -82,7 +82,8 @@ def test_one_call_with_their_draws_and_numbers(method, monkeypatch):
     stock.series = lambda name, *years: theirs(truth[names[name]])(*years)
     stock.f = lambda now: theirs(call["Perfect"]["FMort"])(0, now)
     levels = {name: np.full(3, call["Perfect"][slot]) for slot, name in [*SLOTS.items()][4:]}
-    stock.levels = lambda now: levels
+    stock.msy_points = lambda now: levels
+    stock.unfished = lambda name, now: levels[name]
     options = mse.Shortcut.using(
         method=method, corrected=False, **dict.fromkeys(EXACT, call["err"])
     )
