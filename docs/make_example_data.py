@@ -4,7 +4,7 @@ import numpy as np
 
 import mps
 import mse
-from mse.files.examples import EXAMPLE_DATA, example_path
+from mse.files.contents import EXAMPLE_DATA, example_path
 
 VALUES = """natural_mortality linf growth_rate t0 weight_scale weight_exponent steepness
     recruitment_sd maturity_l50 maturity_l95 length_cv selection_l5 selection_full depletion

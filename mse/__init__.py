@@ -11,13 +11,9 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from mps.core.errors import InputError, InputWarning
     from mse.advice.fishery import advise
     from mse.conditioning.fit import condition
-    from mse.files.load import (
-        check_import,
-        load_data,
-        load_om,
-        read_ices_stock,
-        read_stock_synthesis,
-    )
+    from mse.files.assessments.ices import read_ices_stock
+    from mse.files.assessments.synthesis.reader import read_stock_synthesis
+    from mse.files.load import check_import, load_data, load_om
     from mse.files.native.results import open, save
     from mse.files.save import save_data, save_om
     from mse.from_assessment import om_from_assessment
@@ -51,8 +47,8 @@ _HOMES = {
     "open": "mse.files.native.results",
     "open_sweep": "mse.sweeps.results",
     "project": "mse.runs",
-    "read_ices_stock": "mse.files.load",
-    "read_stock_synthesis": "mse.files.load",
+    "read_ices_stock": "mse.files.assessments.ices",
+    "read_stock_synthesis": "mse.files.assessments.synthesis.reader",
     "run": "mse.runs",
     "save": "mse.files.native.results",
     "save_data": "mse.files.save",

@@ -9,10 +9,10 @@ import numpy as np
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import FRACTION, Limits, as_floats
 from mps.core.user_warnings import warn
+from mse.import_check import largest_gap
 from mse.runs import simulate
 from operating_models import OperatingModel
 from operating_models.conditioning.assessment import model_from_estimates
-from operating_models.conditioning.estimates import Estimates, checked_estimates
 from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
 
 __all__ = ["history_gap", "om_from_assessment"]
@@ -95,9 +95,9 @@ def om_from_assessment(
         silent: do not print a smaller gap to standard error.
     """
     given = _under_own_names(dict(locals()))
-    model = model_from_estimates(given, source := checked_estimates(given))
+    model = model_from_estimates(given)
     if given["report"]:
-        _report(model, source, given)
+        _report(model, given)
     return model
 
 
@@ -125,24 +125,20 @@ def history_gap(om: OperatingModel, numbers: Any, discarded_years: int = 1) -> G
         discarded_years: cohorts born in these last years are left out, as they are drawn anew.
     """
     history = simulate(om).to_dataset(keep="at_age")
-    simulated = history["hist_numbers"].sum("area").transpose("sim", "age", "hist_year").values
+    ours = history["hist_numbers"].sum("area").transpose("sim", "age", "hist_year")
     source = as_floats(numbers, "numbers")
-    first_age = simulated.shape[1] - (source.shape[-2] if source.ndim > 1 else 0)
-    simulated = simulated[:, first_age:]
-    shape = simulated.shape
-    if first_age < 0 or source.shape not in (shape, (1, *shape[1:]), shape[1:]):
-        raise InputError(f"numbers has shape {source.shape}; the model's is {shape}.")
-    _, ages, years = shape
-    born = np.arange(years) - np.arange(first_age, first_age + ages)[:, None]
-    compared = (source > 0) & (born < years - discarded_years)
-    gaps = np.abs(np.divide(simulated, source, where=compared, out=np.ones_like(simulated)) - 1)
-    sim, age, year = map(int, np.unravel_index(gaps.argmax(), gaps.shape))
-    return Gap(float(gaps.max()), sim, first_age + age, int(history["hist_year"][year]))
+    ours = ours[:, -source.shape[-2] :] if source.ndim > 1 else ours
+    if source.shape not in (ours.shape, (1, *ours.shape[1:]), ours.shape[1:]):
+        raise InputError(f"numbers has shape {source.shape}; the model's is {ours.shape}.")
+    theirs = ours.copy(data=np.broadcast_to(source, ours.shape))
+    is_kept = ours["hist_year"] - ours["age"] <= ours["hist_year"].max() - discarded_years
+    size, place = largest_gap(theirs, ours, (theirs > 0) & is_kept)
+    return Gap(size, place["sim"], place["age"], place["hist_year"])
 
 
-def _report(model: OperatingModel, source: Estimates, given: Mapping[str, Any]) -> None:
+def _report(model: OperatingModel, given: Mapping[str, Any]) -> None:
     try:
-        gap = history_gap(model, source.numbers[:, given["first_age"] :], given["discarded_years"])
+        gap = history_gap(model, given["numbers"], given["discarded_years"])
     except InputError as error:  # The model is still of use, to change and try again.
         warn(f"The history cannot be simulated. {error}")
         return

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from mps.core.errors import InputError
 from mps.plots import style
+from mse.results.assembly import Assembly
+from mse.tasks import project_batch, simulate_batch
 from operating_models import OperatingModel
+from operating_models.sampling.setup import ModelSetup
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +36,7 @@ QUANTITIES = {
 }
 """What an assessment may be compared on, under the names that a result gives them."""
 
+MOST_GAP = 1e-3
 _NEGLIGIBLE = 1e-6
 """Of the largest value of a kind. Smaller ones are not compared."""
 _MOST_DRAWN = 20
@@ -73,6 +78,15 @@ class ImportCheck:
         """The largest of them."""
         return max(self.gaps, key=lambda gap: gap.size)
 
+    def refuse_gaps(self, likely_causes: str) -> None:
+        """Stop if the history is not the assessment's. A mean F may be defined otherwise."""
+        for quantity, size, place in sorted(self.gaps, key=lambda gap: -gap.size):
+            if size > MOST_GAP and quantity != QUANTITIES["mean_f"]:
+                raise InputError(
+                    f"The rebuilt history differs from the assessment's in {quantity}, by "
+                    f"{size:.2%} ({place}).{likely_causes}"
+                )
+
     def to_dict(self) -> dict[str, Any]:
         """The gaps and the assumptions, as plain values."""
         gaps = {gap.quantity: {"gap": gap.size, "at": gap.place} for gap in self.gaps}
@@ -110,23 +124,12 @@ class ImportCheck:
                     yield f"Dead catch: {fleet}", theirs.sel(fleet=fleet), ours.sel(fleet=fleet)
 
 
-class Imported(NamedTuple):
-    """What the reader of an assessment gives."""
-
-    model: OperatingModel
-    check: ImportCheck
-
-
 def simulated_history(om: OperatingModel) -> xr.Dataset:
     """The history at age, with one simulation for each row of the custom parameters."""
-    from mse.results.assembly import Assembly
-    from mse.tasks import project_batch, simulate_batch
-    from operating_models.sampling.setup import ModelSetup
-
-    setup = ModelSetup(om if om.rows in (1, om.nsim) else om.replace(nsim=om.rows), om.seed)
-    assembly = Assembly(setup, om.rows, {})
-    assembly.add(project_batch(simulate_batch(setup, range(om.rows)), {}, ("at_age",)))
     with warnings.catch_warnings(action="ignore"):  # They concern a run, which gives them again.
+        setup = ModelSetup(om if om.rows in (1, om.nsim) else om.replace(nsim=om.rows), om.seed)
+        assembly = Assembly(setup, om.rows, {})
+        assembly.add(project_batch(simulate_batch(setup, range(om.rows)), {}, ("at_age",)))
         return assembly.dataset()
 
 
@@ -141,35 +144,57 @@ def compare(
     """
     rebuilt = {}
     for variable, theirs in source.data_vars.items():
-        ours = history[variable]
-        ours = ours.sum(
-            [dim for dim in ("area", "population") if dim in {*ours.dims} - {*theirs.dims}]
-        )
-        rebuilt[variable] = ours.sel(
-            {dim: theirs[dim] for dim in theirs.dims if dim in theirs.coords}
-        )
+        pooled = {"area", "population"} & {*history[variable].dims} - {*theirs.dims}
+        labels = {dim: theirs[dim] for dim in theirs.dims if dim in theirs.coords}
+        rebuilt[variable] = history[variable].sum(sorted(pooled)).sel(labels)
     return ImportCheck(name, source, xr.Dataset(rebuilt), tuple(assumed))
 
 
-def span(values: Any) -> str:
-    """One value, or the range of several."""
-    return " to ".join(dict.fromkeys(f"{end:.3g}" for end in (np.min(values), np.max(values))))
+def largest_gap(
+    theirs: xr.DataArray, ours: xr.DataArray, is_compared: Any
+) -> tuple[float, dict[Any, Any]]:
+    """The largest relative difference, and its labels. A value that we lack is infinitely far."""
+    scale = abs(theirs).where(theirs != 0, abs(ours))
+    gaps = (abs(ours - theirs) / scale).fillna(np.inf).where(is_compared, 0.0)
+    worst = gaps[np.unravel_index(gaps.values.argmax(), gaps.shape)]
+    return float(worst), {dim: worst[dim].item() for dim in gaps.dims if dim in worst.coords}
 
 
 def _discrepancy(name: str, theirs: xr.DataArray, ours: xr.DataArray) -> Discrepancy:
-    """A value that the model fails to give is infinitely far off."""
     is_compared = np.maximum(abs(theirs), abs(ours).fillna(0)) > _NEGLIGIBLE * abs(theirs).max()
-    scale = abs(theirs).where(theirs != 0, abs(ours))
-    gaps = (abs(ours - theirs) / scale).fillna(np.inf).where(is_compared, 0.0)
-    worst = gaps[
-        dict(zip(gaps.dims, np.unravel_index(gaps.values.argmax(), gaps.shape), strict=True))
-    ]
-    place = ", ".join(
-        f"{str(dim).removeprefix('hist_')} {worst[dim].item()}"
-        for dim, size in gaps.sizes.items()
-        if size > 1 and dim in worst.coords
+    size, labels = largest_gap(theirs, ours, is_compared)
+    place = (f"{k.removeprefix('hist_')} {v}" for k, v in labels.items() if theirs.sizes[k] > 1)
+    return Discrepancy(QUANTITIES[name], size, ", ".join(place))
+
+
+def usual_assumptions(
+    om: OperatingModel, history: xr.Dataset, average_years: int, redraw_recruits: int
+) -> Iterator[str]:
+    """What every import says of its future, and of the reference points that follow from it."""
+    if om.rows == 1:
+        yield "Every simulation has this history; only the future varies."
+    first, last = history["hist_year"].values[[-average_years, -1]]
+    which = f"those of {last}" if first == last else f"the means of {first} to {last}"
+    yield f"Future biology, selection and discarding are {which}; effort 1 is that of {last}."
+    sd, correlation, level = (
+        span(om.stated(f"recruitment_{name}")) for name in ("sd", "autocorrelation", "level")
     )
-    return Discrepancy(QUANTITIES[name], float(worst), place)
+    yield (
+        f"Future recruitment has sd {sd}, autocorrelation {correlation} and a mean of {level} "
+        "times the curve."
+    )
+    if redraw_recruits:
+        yield f"The last {redraw_recruits} recruitment(s) are drawn anew, after this check."
+    msy, ssb, ssb0 = (span(history[name].values, 6) for name in ("msy", "ssb_msy", "ssb0"))
+    f = span(history["fmsy"].values)
+    at_bound = ", at the bound of its search" * bool(history["fmsy_at_bound"].any())
+    yield f"MSY is {msy}, at an SSB of {ssb} and an F of {f}{at_bound}; unfished SSB is {ssb0}."
+
+
+def span(values: Any, digits: int = 3) -> str:
+    """One value, or the range of several."""
+    ends = np.min(values), np.max(values)
+    return " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in ends))
 
 
 def _draw(ax: Axes, title: str, theirs: xr.DataArray, ours: xr.DataArray) -> None:

@@ -14,18 +14,17 @@ from mps.assessments.models.conditioning.data import (
     ConditioningData,
     checked_data,
     named_slots,
+    screened,
     years_of,
 )
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK
 from mps.assessments.models.conditioning.options import Conditioning
 from mps.assessments.models.conditioning.problem import LifeHistory, posed
-from mps.assessments.models.conditioning.screening import screened
 from mps.core.arguments import Argument, aliases, flag, numbers, spelt_out
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import as_floats
 from mps.core.user_warnings import warn
-from mse.files.conditioning_data import load_conditioning_data
 from mse.files.load import load_model
 from operating_models import OperatingModel
 from operating_models.conditioning.fits import SampledModel, with_years
@@ -61,6 +60,8 @@ def checked_inputs(om: Any, source: Any, arguments: Mapping[str, Any], name: str
     """Raise or warn of all that can be known without fitting."""
     given = _checked_arguments(arguments)
     if isinstance(source, str | os.PathLike):
+        from mse.files.conditioning_data import load_conditioning_data
+
         source = load_conditioning_data(source, name)
     slots = _slots(source, given)
     years = years_of(slots)

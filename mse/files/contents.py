@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from mps.core.errors import InputError, did_you_mean
-from mse.files.atomic import user_path
+from mse.files.atomic import PathLike, user_path
 from mse.files.notes import note, parsing
 from operating_models.presets import SECTIONS
 
@@ -41,6 +41,15 @@ KIND_OF_CLASS = {"OM": "OM", "MOM": "OM", "Data": "Data"} | {
 HOW_TO_PICK = "Pick one with --name (in Python, name=)."
 R_STREAM = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n")
 
+# The bundled data sets and assessments are simulated, and describe no real stock.
+EXAMPLE_DATA = {
+    "example": "Invented groundfish: catch, two indices, ages, lengths and life history to 2025",
+    "example_2029": "Invented groundfish in 2029: its series after four years under Itarget1",
+}
+EXAMPLE_ASSESSMENT = "example_assessment"
+EXAMPLE_ICES_STOCK = "example_ices_stock"
+_EXAMPLES = Path(__file__).with_name("example_data")
+
 _PACKINGS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -65,9 +74,9 @@ class Request:
 
     path: Path
     wanted: tuple[str, ...]
-    name: str | None
-    reader: Callable[["Request"], tuple[Any, str]]
-    """Reads the files that this one names, whatever their format."""
+    name: str | None = None
+    reader: Any = None
+    """Takes a `Request` for a file that this one names, whatever its format."""
 
     @cached_property
     def content(self) -> bytes:
@@ -129,6 +138,12 @@ def read_bytes(path: Path, most_text: int = MAX_TEXT_BYTES) -> bytes:
     return content
 
 
+def read_text_bytes(path: Path) -> bytes:
+    """The same, of a table or other text, which may not be as large."""
+    check_size(path.stat().st_size, MAX_TEXT_BYTES, "The file")
+    return read_bytes(path)
+
+
 def _unpacked(stream: Any, most_text: int) -> bytes:
     parts: list[bytes] = []
     with parsing("a compressed file"), stream:
@@ -179,3 +194,15 @@ def narrow_text(content: bytes) -> str:
         lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
         text,
     )
+
+
+def example_path(name: str) -> Path:
+    """The data sheet of a bundled data set."""
+    return _EXAMPLES / f"{name}.csv"
+
+
+def assessment_path(source: PathLike) -> Path:
+    """A user's path, or else the folder of the bundled assessment of that name."""
+    path = user_path(source)
+    is_example = str(source) in (EXAMPLE_ASSESSMENT, EXAMPLE_ICES_STOCK) and not path.exists()
+    return _EXAMPLES / path if is_example else path

@@ -1,9 +1,11 @@
 """What a reader has to say about a file, gathered and marked with the file's name."""
 
 import contextlib
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from mps.core.errors import InputError, InputWarning, did_you_mean
 from mps.core.user_warnings import warn
@@ -24,6 +26,26 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     defaulted: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a file holds, the format it is in, and what the reader had to say."""
+
+    value: Any
+    format: str
+    notes: Notes
+    check: Any = None
+    """The `ImportCheck` of a model that was made from an assessment."""
+
+
+def announced(reading: Reading) -> Any:
+    """Show a reading's warnings and an import's check, and give what was read."""
+    if reading.check is not None:
+        print(reading.check, file=sys.stderr)
+    for message in reading.notes.warnings:
+        warn(message)
+    return reading.value
 
 
 def note(message: str, kind: type[InputWarning] = InputWarning) -> None:

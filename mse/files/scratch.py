@@ -6,7 +6,7 @@ from typing import IO, Any
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
-from xarray.core import indexing  # As xarray's guide to writing a backend prescribes.
+from xarray.core import indexing  # Private, but xarray's guide to backends knows no other way.
 
 from mps.numerics.arrays import Array
 

@@ -1,4 +1,4 @@
-"""An operating model that replays an assessment's estimates at age."""
+"""The operating model of openMSE's `Assess2OM`, which replays an assessment's estimates at age."""
 
 import datetime
 import math
@@ -10,20 +10,34 @@ import numpy as np
 from mps.biology import recruitment
 from mps.biology.demography import survivorship_at_age
 from mps.core.errors import InputError
-from mps.core.fields import POSITIVE, Limits, as_floats
-from mps.numerics.arrays import Array
+from mps.core.fields import NOT_NEGATIVE, Limits, as_floats
+from mps.numerics.arrays import Array, mean_present
 from mps.numerics.streams import Streams
-from operating_models.conditioning.estimates import Estimates
-from operating_models.inputs.custom_table import CUSTOM
+from operating_models.conditioning.schedules import (
+    LIMITS,
+    STEADY,
+    by_simulation,
+    checked_at_age,
+    from_age_zero,
+    yearly_parameters,
+)
+from operating_models.inputs.limits import MAX_AGE
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.stock import RICKER
+from operating_models.sampling.maturity import first_crossing
+
+Estimates = dict[str, Array]
+"""By (sim, age from 0, year), under the names of their arguments."""
+
+_SCHEDULES = ("natural_mortality", "weight", "length", "maturity", "fecundity")
+_LIMITS = LIMITS | dict.fromkeys(("maturity", "length"), NOT_NEGATIVE)
+_SETTINGS = ("name", "projection_years", "interval", "seed", "obs", "imp")
 
 # fmt: off
 # Custom parameters override the 1s; the rest switch off what an assessment says nothing about.
-_STOCK = {
+_STOCK = STEADY | {
     "natural_mortality": 1, "linf": 1, "growth_rate": 0.3, "t0": 0, "maturity_l50": 1,
-    "maturity_l50_to_l95": 1, "weight_scale": 1, "weight_exponent": 1, "natural_mortality_sd": 0,
-    "linf_sd": 0, "growth_rate_sd": 0,
+    "maturity_l50_to_l95": 1, "weight_scale": 1, "weight_exponent": 1,
 }
 _FLEET = {
     "selection_l5": 1, "selection_full": 1, "selection_at_linf": 1, "effort_lower": [1] * 3,
@@ -32,13 +46,20 @@ _FLEET = {
 # fmt: on
 
 
-def model_from_estimates(given: Mapping[str, Any], source: Estimates) -> OperatingModel:
-    """The model whose history is `source`. `given` has the arguments of `om_from_assessment`."""
-    nsim, ages, years = source.numbers.shape
+@np.errstate(divide="ignore", invalid="ignore")  # The model refuses what is not finite.
+def model_from_estimates(given: Mapping[str, Any]) -> OperatingModel:
+    """`given` has the arguments of `om_from_assessment`."""
+    estimates = _checked_estimates(given)
+    nsim, ages, years = estimates["numbers"].shape
     Limits(0, years - 1).check("discarded_years", given["discarded_years"])
     Limits(1, years).check("averaged_years", given["averaged_years"])
-    with np.errstate(divide="ignore", invalid="ignore"):  # The model refuses what is not finite.
-        cpars = _recruitment(given, source) | _schedules(given, source)
+    schedules = {name: estimates[name] for name in _SCHEDULES if given[name] is not None}
+    cpars = _recruitment(given, estimates) | yearly_parameters(
+        estimates["fishing_mortality"],
+        schedules,
+        given["averaged_years"],
+        given["projection_years"],
+    )
     cpars["length_cv"] = np.full(nsim, 0.1)
     if given["fixed_catchability"]:
         cpars["catchability"] = np.ones(nsim)
@@ -49,7 +70,7 @@ def model_from_estimates(given: Mapping[str, Any], source: Estimates) -> Operati
     fleet = {"historical_years": years, "effort_years": [1, min(5, years), years]}
     year = datetime.date.today().year if given["current_year"] is None else given["current_year"]
     return OperatingModel(
-        **{k: given[k] for k in ("name", "projection_years", "interval", "seed", "obs", "imp")},
+        **{name: given[name] for name in _SETTINGS},
         nsim=nsim,
         max_f=math.ceil(cpars["historical_effort"].max()),
         stock=_STOCK | stock | {"max_age": ages - 1, "stock_recruit": given["stock_recruit"]},
@@ -58,22 +79,55 @@ def model_from_estimates(given: Mapping[str, Any], source: Estimates) -> Operati
     )
 
 
-def _recruitment(given: Mapping[str, Any], source: Estimates) -> dict[str, Array]:
+def _checked_estimates(given: Mapping[str, Any]) -> Estimates:
+    """Fecundity is weight times maturity unless it is given."""
+    arrays, first_age = {}, given["first_age"]
+    for name in ("numbers", "fishing_mortality", *_SCHEDULES):
+        if given[name] is not None:
+            arrays[name] = as_floats(given[name], name)
+        elif name != "fecundity":
+            raise InputError(f"om_from_assessment needs {name}, by (sim, age, year).")
+    if len(shape := arrays["numbers"].shape) not in (2, 3):
+        raise InputError(f"numbers has shape {shape}; it must be (sim, age, year) or (age, year).")
+    ages, years = shape[-2:]
+    Limits(1, MAX_AGE).check("The oldest age of numbers", ages - 1 + first_age)
+    arrays = checked_at_age(arrays, ages, years, given["nsim"], _LIMITS)
+    arrays.setdefault("fecundity", arrays["weight"] * arrays["maturity"])
+    if np.isnan(arrays["numbers"][:, :, 0]).any():
+        raise InputError("numbers must be known at every age in the first year.")
+    arrays = {name: from_age_zero(name, values, first_age) for name, values in arrays.items()}
+    if first_age:  # Age 0 holds next year's recruits.
+        recruits = arrays["numbers"][:, 1, 1:]
+        arrays["numbers"][:, 0] = np.column_stack([recruits, mean_present(recruits)])
+    shape = given["nsim"] or max(map(len, arrays.values())), first_age + ages, years
+    return {name: np.broadcast_to(values, shape) for name, values in arrays.items()}
+
+
+def _recruitment(given: Mapping[str, Any], estimates: Estimates) -> dict[str, Array]:
     """The custom parameters that make recruitment follow the assessment, and then go on."""
-    nsim, _, years = source.numbers.shape
-    time = by_simulation(given, "spawning_time", 0.0, nsim)
-    alive = survivorship_at_age(source.natural_mortality.mT, given["plus_group"]).mT
-    at_spawning = alive * np.exp(-time[:, None, None] * source.natural_mortality)
-    phi = source.spawners_per_recruit(at_spawning)
-    steepness, r0 = _curve(given, source, phi)
+    numbers, mortality = estimates["numbers"], estimates["natural_mortality"]
+    nsim, _, years = numbers.shape
+    time = _stated(given, "spawning_time", np.zeros(nsim))[:, None, None]
+    alive = survivorship_at_age(mortality.mT, given["plus_group"]).mT
+    at_spawning = alive * np.exp(-time * mortality)
+    phi = _spawners_per_recruit(estimates, at_spawning)
+    steepness, r0 = _curve(given, numbers[:, 0, 0], phi)
+
+    spawners = numbers * np.exp(-time * (mortality + estimates["fishing_mortality"]))
+    depletion = np.nansum(spawners * estimates["fecundity"], axis=1) / (r0 * phi)[:, None]
     curve = recruitment.ricker if given["stock_recruit"] == RICKER else recruitment.beverton_holt
-    depletion = source.spawning_biomass(time) / (r0 * phi)[:, None]
-    logs = _log_deviations(source.numbers[:, 0], r0[:, None] * curve(depletion, steepness[:, None]))
-    sd = by_simulation(given, "recruitment_sd", logs.std(axis=1, ddof=1), nsim)
+    logs = _log_deviations(numbers[:, 0], r0[:, None] * curve(depletion, steepness[:, None]))
+    sd = _stated(given, "recruitment_sd", logs.std(axis=1, ddof=1))
     usual = np.nan_to_num(recruitment.lag_one_correlation(logs))
-    correlation = by_simulation(given, "recruitment_autocorrelation", usual, nsim)
-    first = source.first_cohorts(alive, at_spawning if given["initialisation"] == 2 else None)
-    past = np.hstack([first / r0[:, None], np.exp(logs[:, 1 : years - given["discarded_years"]])])
+    correlation = _stated(given, "recruitment_autocorrelation", usual)
+
+    # The recruits from which the first year's fish are left if unfished.
+    first = numbers[:, :, 0] / (at_spawning if given["initialisation"] == 2 else alive)[:, :, 0]
+    if given["initialisation"] == 2:  # The plus group starts from one cohort.
+        lifetime = mortality[:, :, 0].sum(axis=1)
+        first[:, -1] = numbers[:, -1, 0] * np.exp(-lifetime) / alive[:, -1, 0] ** 2
+    kept = logs[:, 1 : years - given["discarded_years"]]
+    past = np.hstack([first[:, ::-1] / r0[:, None], np.exp(kept)])
     normals = _normals(given["seed"], nsim, given["discarded_years"] + given["projection_years"])
     future = recruitment.autocorrelated(normals, sd, correlation, np.log(past[:, -1]))
     return {
@@ -83,45 +137,36 @@ def _recruitment(given: Mapping[str, Any], source: Estimates) -> dict[str, Array
         "recruitment_multipliers": np.hstack([past, np.exp(future)]),
         "recruitment_sd": sd,
         "recruitment_autocorrelation": correlation,
-    } | ({"spawning_time": time} if time.any() else {})
+    } | ({"spawning_time": time.ravel()} if time.any() else {})
 
 
-def _schedules(given: Mapping[str, Any], source: Estimates) -> dict[str, Array]:
-    """Effort, and the rates at age with their recent means in every year of the projection."""
-    by_age = {
-        "mortality_at_age": source.natural_mortality,
-        "weight_at_age": source.weight,
-        "length_at_age": source.length,
-        "maturity_at_age": source.maturity,
-    } | ({} if given["fecundity"] is None else {"fecundity_at_age": source.fecundity})
-    years = given["averaged_years"], given["projection_years"]
-    return yearly_parameters(source.fishing_mortality, by_age, *years)
+def _stated(given: Mapping[str, Any], name: str, usual: Array) -> Array:
+    return usual if given[name] is None else by_simulation(name, given[name], len(usual))
 
 
-def yearly_parameters(
-    fishing_mortality: Array, by_age: Mapping[str, Array], averaged: int, ahead: int
-) -> dict[str, Array]:
-    """Effort, selection and these schedules by (sim, age, year), with some years `ahead` in
-    which each has its mean of the last `averaged`."""
-    effort, extended = fishing_mortality.max(axis=1), {}
-    for name, values in {
-        "selection_at_age": _selection(fishing_mortality, effort),
-        **by_age,
-    }.items():
-        recent = values[:, :, -averaged:].mean(axis=2, keepdims=True)
-        extended[name] = np.dstack([values, recent.repeat(ahead, axis=2)])
-    return extended | {"historical_effort": effort}
+def _spawners_per_recruit(estimates: Estimates, at_spawning: Array) -> Array:
+    """Unfished, as a mean over about as many first years as a fish takes to mature."""
+    _, ages, years = at_spawning.shape
+    mature = first_crossing(estimates["maturity"][:, :, 0], 0.5, np.arange(ages))
+    is_counted = np.arange(years) <= np.ceil(np.minimum(mature + 1, ages - 2))[:, None]
+    phi = (at_spawning * estimates["fecundity"]).sum(axis=1).mean(axis=1, where=is_counted)
+    if not (phi > 0).all():
+        raise InputError("No fish spawn in the first years; check maturity, weight and fecundity.")
+    return phi
 
 
-def by_simulation(given: Mapping[str, Any], name: str, usual: Any, nsim: int) -> Array:
-    """An argument of one value or one for each simulation; `usual` if it is not given."""
-    if given[name] is None:
-        return np.broadcast_to(usual, nsim)
-    values = as_floats(given[name], name).ravel()
-    if len(values) not in (1, nsim):
-        raise InputError(f"{name} has {len(values)} values; it must have 1 or {nsim}.")
-    (CUSTOM[name].limits if name in CUSTOM else POSITIVE).check(name, values)
-    return np.broadcast_to(values, nsim)
+def _curve(given: Mapping[str, Any], first_recruits: Array, phi: Array) -> tuple[Array, Array]:
+    """The given curve's steepness and R0, in terms of `phi` unfished spawners per recruit."""
+    h = _stated(given, "steepness", np.full(len(phi), 0.999))
+    r0 = _stated(given, "unfished_recruits", first_recruits)
+    if given["stock_recruit"] != RICKER:
+        Limits(0.2, 1).check("steepness", h)
+    if given["spawners_per_recruit"] is None:
+        return h, r0
+    spr = phi / _stated(given, "spawners_per_recruit", phi)
+    if given["stock_recruit"] == RICKER:
+        return h * spr**0.8, r0 * recruitment.ricker_equilibrium(spr, h)
+    return h * spr / (1 - h + h * spr), r0 * recruitment.beverton_holt_equilibrium(spr, h)
 
 
 def _log_deviations(recruits: Array, expected: Array) -> Array:
@@ -133,30 +178,3 @@ def _log_deviations(recruits: Array, expected: Array) -> Array:
 
 def _normals(seed: int, nsim: int, years: int) -> Array:
     return Streams(seed, np.arange(nsim)).normal("recruitment after an assessment", years)
-
-
-def _curve(given: Mapping[str, Any], source: Estimates, phi: Array) -> tuple[Array, Array]:
-    """The given curve's steepness and R0, in terms of `phi` unfished spawners per recruit."""
-    if not (phi > 0).all():
-        raise InputError("No fish spawn in the first years; check maturity, weight and fecundity.")
-    h = by_simulation(given, "steepness", 0.999, len(phi))
-    r0 = by_simulation(given, "unfished_recruits", source.numbers[:, 0, 0], len(phi))
-    if given["stock_recruit"] != RICKER:
-        Limits(0.2, 1).check("steepness", h)
-    if given["spawners_per_recruit"] is None:
-        return h, r0
-    spr = phi / by_simulation(given, "spawners_per_recruit", phi, len(phi))
-    if given["stock_recruit"] == RICKER:
-        return h * spr**0.8, r0 * recruitment.ricker_equilibrium(spr, h)
-    return h * spr / (1 - h + h * spr), r0 * recruitment.beverton_holt_equilibrium(spr, h)
-
-
-def _selection(fishing_mortality: Array, effort: Array) -> Array:
-    """Unfished years take the curve of the year after the last of them, or else the latest one."""
-    selection = fishing_mortality / effort[:, None]
-    for sim in np.flatnonzero((effort == 0).any(axis=1)):
-        fished, idle = np.flatnonzero(effort[sim]), np.flatnonzero(effort[sim] == 0)
-        if not len(fished):
-            raise InputError(f"fishing_mortality is 0 in every year of simulation {sim}.")
-        selection[sim][:, idle] = selection[sim][:, [min(idle[-1] + 1, fished[-1])]]
-    return selection

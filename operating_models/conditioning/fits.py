@@ -1,7 +1,7 @@
 """The life history that a conditioning takes from a model, and the model made of its fits."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -152,16 +152,15 @@ def model_from_fits(
         for (name, data), group in zip(real.items(), groups, strict=True)
     }
     replaced = {*cpars, *_ESTIMATED, *_NOT_IN_THE_FIT}.union(*fleets.values())
-    cpars = (
-        _kept(sampled, sims, replaced | {*_OF_THE_DATA} if "data" in replaced else replaced) | cpars
-    )
-    stock = om.stock.given() | {"depletion": _span(cpars["depletion"])}
-    stock["recruitment_autocorrelation"] = _span(cpars["recruitment_autocorrelation"])
+    replaced |= {*_OF_THE_DATA} if "data" in replaced else set()
+    cpars = _kept(sampled, sims, replaced) | cpars
+    stock = om.stock.given()
+    for name in ("depletion", "recruitment_autocorrelation"):
+        stock[name] = cpars[name].min(), cpars[name].max()
     if sampled.curve in HINGED:
         stock["stock_recruit"] = "mesnil_rochet"
-    highest = max(
-        max_f, *(own["historical_effort"].max() for own in fleets.values()), fits["f"].max()
-    )
+    efforts = (own["historical_effort"].max() for own in fleets.values())
+    highest = max(max_f, *efforts, fits["f"].max())
     if "max_f" in om.given() and om.max_f != highest:
         warn(f"max_f (maxF) was {om.max_f:g}, and is now {highest:g}, in the projection too.")
     values = om.given() | {"nsim": len(sims), "max_f": highest, "stock": stock, "cpars": cpars}
@@ -247,11 +246,11 @@ def _recruitment(sampled: SampledModel, fits: Mapping[str, Array], sims: Array) 
         normals = Streams(sampled.om.seed, sims).normal("recruitment after a conditioning", count)
         future = np.exp(recruitment.autocorrelated(normals, sd, correlation, deviations[:, last]))
         past = past[:, : first.shape[1] + last]
-    stick = ("max_recruits", "hinge_ssb", "recruitment_shape")
-    return {name: fits[name] for name in (stick if sampled.curve in HINGED else ["steepness"])} | {
-        "stock_recruit": np.array(
-            [CURVES["mesnil_rochet"] if sampled.curve in HINGED else sampled.curve]
-        ),
+    code, shape = sampled.curve, ["steepness"]
+    if code in HINGED:
+        code, shape = CURVES["mesnil_rochet"], ["max_recruits", "hinge_ssb", "recruitment_shape"]
+    return {name: fits[name] for name in shape} | {
+        "stock_recruit": np.array([code]),
         "unfished_recruits": r0,
         "depletion": fits["depletion"],
         "recruitment_sd": sd,
@@ -265,12 +264,9 @@ def _bins(edges: Array, longest: float) -> dict[str, Array]:
     width = edges[-1] - edges[-2]
     more = np.arange(1, np.ceil((longest - edges[-1]) / width) + 1)
     edges = np.maximum(np.append(edges, edges[-1] + width * more), 0.0)
-    is_even = np.allclose(np.diff(edges), width, rtol=1e-7)
-    return (
-        {"length_bins": edges} | {"length_midpoints": edges[1:] - width / 2}
-        if is_even
-        else {"length_bins": edges}
-    )
+    if np.allclose(np.diff(edges), width, rtol=1e-7):
+        return {"length_bins": edges, "length_midpoints": edges[1:] - width / 2}
+    return {"length_bins": edges}
 
 
 def _fishing(
@@ -282,9 +278,8 @@ def _fishing(
     curves = {"selection_at_age": at_age}
     if "selection_at_length" in fits:
         at_length = (f * fits["selection_at_length"][:, :, fleets]).sum(axis=2)
-        curves["selection_at_length"] = np.pad(
-            at_length, [(0, 0), (0, 0), (0, bins - at_length.shape[2])], "edge"
-        )
+        longer = [(0, 0), (0, 0), (0, bins - at_length.shape[2])]
+        curves["selection_at_length"] = np.pad(at_length, longer, "edge")
     curves = {name: each / each.max(axis=2, keepdims=True) for name, each in curves.items()}
     if "catch_weight" in fits:
         curves["catch_weight_at_age"] = fits["catch_weight"][:, :, fleets[0]]
@@ -310,17 +305,10 @@ def _seen(data: Data | None) -> dict[str, Any]:
 
 def _fleet(om: OperatingModel, effort: Array) -> dict[str, Any]:
     """The fleet's fields, with the range of its effort."""
-    return (
-        om.fleet.given()
-        | _ALL_KEPT
-        | {
-            "relative_lengths": False,
-            "effort_years": list(range(1, effort.shape[1] + 1)),
-            "effort_lower": effort.min(axis=0).tolist(),
-            "effort_upper": effort.max(axis=0).tolist(),
-        }
-    )
-
-
-def _span(values: Array) -> Sequence[float]:
-    return [float(values.min()), float(values.max())]
+    own = {
+        "relative_lengths": False,
+        "effort_years": list(range(1, effort.shape[1] + 1)),
+        "effort_lower": effort.min(axis=0).tolist(),
+        "effort_upper": effort.max(axis=0).tolist(),
+    }
+    return om.fleet.given() | _ALL_KEPT | own

@@ -7,26 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mps.biology.demography import share_caught, survivorship_at_age
+from mps.core.arguments import number
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import Limits
-from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array, ratio
-from operating_models.conditioning.assessment import by_simulation
-from operating_models.conditioning.schedules import (
-    checked_schedules,
-    custom_schedules,
-    one_area_model,
-    shared_once,
-)
+from operating_models.conditioning import schedules
 from operating_models.conditioning.stock_recruit import FITTED_CURVES, FittedCurve, Pairs
 from operating_models.inputs.limits import MAX_YEARS
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.stock import CURVES, STEEPNESS
 
-_OF_THE_MODEL = (
-    "natural_mortality", "weight", "maturity", "catch_weight", "landed_weight", "retention"
-)  # fmt: skip
+_SCHEDULES = "natural_mortality weight maturity catch_weight landed_weight retention fecundity"
 
 
 class ImportOptions(NamedTuple):
@@ -118,28 +110,25 @@ class IcesStock:
 @np.errstate(all="ignore")
 def model_from_ices(stock: IcesStock, options: ImportOptions) -> tuple[OperatingModel, FittedCurve]:
     """The model, and its stock-recruit curve. Steepness refers to the schedules of the future."""
-    rows, _, years = stock.numbers.shape
-    fields: dict[str, Any] = {"name": stock.name, "mean_f_ages": stock.mean_f_ages}
-    fields |= options.fields
-    ahead = fields.get("projection_years", fields.get("proyears", 50))
-    for name, value, limits in (
-        ("projection_years", ahead, Limits(1, MAX_YEARS)),
-        ("average_years", options.average_years, Limits(1, years)),
-        ("redraw_recruits", options.redraw_recruits, Limits(0, years - stock.first_age - 1)),
-    ):
-        limits.check(name, whole_number(value, name, least=0))
-    schedules = {name: getattr(stock, name) for name in (*_OF_THE_MODEL, "fecundity")}
+    rows, ages, years = stock.numbers.shape
+    fields = {"name": stock.name, "mean_f_ages": stock.mean_f_ages, **options.fields}
+    ahead = fields.get("projection_years", fields.get("proyears", schedules.PROJECTION_YEARS))
+    ahead = number(Limits(1, MAX_YEARS), int)(ahead, "projection_years")
+    averaged, redrawn = schedules.checked_recent_years(
+        options.average_years, options.redraw_recruits, years, stock.first_age
+    )
+    at_age = {name: getattr(stock, name) for name in _SCHEDULES.split()}
     if options.length is not None:
-        given = {"weight": stock.weight[0, :, 0], "length": options.length}
-        schedules["length"] = checked_schedules(given, (rows, years))["length"]
-    cpars = custom_schedules(
-        stock.fishing_mortality, schedules, stock.first_age, int(options.average_years), int(ahead)
+        length = {"length": schedules.in_order("length", options.length)}
+        at_age |= schedules.checked_at_age(length, ages, years, rows if rows > 1 else None)
+    cpars = schedules.custom_schedules(
+        stock.fishing_mortality, at_age, stock.first_age, averaged, ahead
     )
     unfished = _spawners_per_recruit(stock, cpars)
     curve = _curve_name(options.stock_recruit)
     fitted = _fit(Pairs(stock.ssb, stock.recruits, unfished), curve, options, rows)
     multipliers = fitted.multipliers.copy()
-    multipliers[:, years - stock.first_age - int(options.redraw_recruits) :] = np.nan
+    multipliers[:, years - stock.first_age - redrawn :] = np.nan
     younger = [(0, 0), (stock.first_age, 0), (0, 0)]
     by_row = fitted.parameters | {
         "unfished_ssb": unfished * fitted.parameters["unfished_recruits"],
@@ -148,13 +137,14 @@ def model_from_ices(stock: IcesStock, options: ImportOptions) -> tuple[Operating
         "first_numbers": stock.first_numbers,
         "survival_factors": np.pad(stock.survival_factors, younger, constant_values=1.0),
     }
-    cpars |= {name: shared_once(values) for name, values in by_row.items()}
+    cpars |= {name: schedules.shared_once(values) for name, values in by_row.items()}
     cpars["control"] = {"assessed": True, "observed_catch": "removals"}
     if stock.reported_catch is not None:
         cpars["data"] = Data(year=stock.years, catch=stock.reported_catch)
     own = {"source": stock.source, "stock_recruit": curve}
     last = {"current_year": int(stock.years[-1])}
-    return one_area_model(cpars, stock.first_age, stock.plus_group, fields, own, last), fitted
+    model = schedules.one_area_model(cpars, stock.first_age, stock.plus_group, fields, own, last)
+    return model, fitted
 
 
 def _spawners_per_recruit(stock: IcesStock, cpars: Mapping[str, Array]) -> Array:
@@ -177,11 +167,11 @@ def _curve_name(given: Any) -> str:
 
 
 def _fit(pairs: Pairs, curve: str, options: ImportOptions, rows: int) -> FittedCurve:
-    given = options._asdict()
-    steepness, r0, hinge = (
-        None if given[name] is None else by_simulation(given, name, None, rows)
-        for name in ("steepness", "unfished_recruits", "hinge_ssb")
-    )
+    def stated(name: str) -> Array | None:
+        value = getattr(options, name)
+        return None if value is None else schedules.by_simulation(name, value, rows)
+
+    steepness, r0, hinge = map(stated, ("steepness", "unfished_recruits", "hinge_ssb"))
     if curve == "hockey_stick" and not (steepness is None and r0 is None):
         raise InputError("A hockey stick takes hinge_ssb, not steepness or unfished_recruits.")
     if curve != "hockey_stick" and hinge is not None:

@@ -12,19 +12,22 @@ import numpy as np
 
 from mps.core.data import Data
 from mps.numerics.arrays import Array, ratio
-from operating_models.conditioning.morphs import Catching, MorphEstimates
+from operating_models.conditioning.morphs import Catching, FittedIndex, MorphEstimates
+from operating_models.conditioning.schedules import (
+    LEAST_MAX_F,
+    PROJECTION_YEARS,
+    STEADY,
+    USUAL_SETTINGS,
+    shared_once,
+)
 from operating_models.inputs.limits import NO_MORTALITY
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.stock import CURVES, SHAPED, STEEPNESS, Stock
 from operating_models.sampling.growth_fit import fitted_growth
 from operating_models.sampling.length_bins import length_bins
 
-STOCK = "stock"
-PROJECTION_YEARS = 50
-_LEAST_MAX_F = 3.0
 _MOST_LOG_SD = 25.0
 """The CV of a larger one, which only says that a value is not fitted, is beyond a float."""
-_STEADY = dict.fromkeys(("natural_mortality_sd", "linf_sd", "growth_rate_sd"), 0)
 
 Entries = dict[str, Any]
 """One assessment's custom parameters, without the axis of rows."""
@@ -34,7 +37,7 @@ def model_from_morphs(
     assessments: Sequence[MorphEstimates],
     source: str,
     name: str,
-    main_index: str | None,
+    main_index: FittedIndex | None,
     average_years: int = 1,
     redraw_recruits: int = 0,
     weights: Array | None = None,
@@ -42,69 +45,65 @@ def model_from_morphs(
     """The assessments must agree in their years, ages, morphs, seasons, areas, fleets and
     the names of their indices."""
     first, rows = assessments[0], [_Schedules(each, average_years) for each in assessments]
-    years, populations, fleets = len(first.years), {}, {}
-    for index, morph in enumerate(first.morphs):
-        entry = {
-            "recruit_season": morph.season + 1,
-            "recruit_lag": morph.lag,
-            "recruit_age": morph.age,
-        }
-        populations[morph.name] = _table([row.population(index) for row in rows], years, entry)
-        populations[morph.name]["spawning_weight"] = float(morph.is_female)
-    for fleet, label in enumerate(first.fleets):
-        own = {"open_areas": np.tile(rows[0].area_of(fleet), (years + PROJECTION_YEARS, 1))}
-        own["tac_season"] = np.mean([row.season_shares(fleet) for row in rows], axis=0)
-        fleets[label] = _table([row.fleet(fleet) for row in rows], years, own)
-        fleets[label] |= {"historical_years": years, "current_year": int(first.years[-1])}
-        for index, morph in enumerate(first.morphs):
-            data = {"data": _real_data(first, fleet, index)}
-            fleets[label][morph.name] = _table(
-                [row.pair(fleet, index) for row in rows], years, data
-            )
-    shared: dict[str, Any] = {
+    shared: Entries = {
         "area_sizes": np.ones(first.numbers.shape[2]),
         "length_bins": _length_bins(assessments),
     }
     if len(rows) > 1:
         shared |= {"assessment": np.arange(len(rows)), "row_weights": weights}
-    stock = _table([row.stock(redraw_recruits) for row in rows], years, shared)
-    stock |= {"max_age": first.numbers.shape[4] - 1, "source": source, "populations": populations}
+    stock = _table([row.stock(redraw_recruits) for row in rows], len(first.years), shared)
+    stock |= {"max_age": first.numbers.shape[4] - 1, "source": source}
+    stock["populations"] = {m.name: _population(rows, at) for at, m in enumerate(first.morphs)}
     return OperatingModel(
-        stocks={STOCK: _STEADY | stock},
-        fleets=fleets,
+        **USUAL_SETTINGS,
+        stocks={"stock": STEADY | stock},
+        fleets={label: _fleet(rows, at) for at, label in enumerate(first.fleets)},
         surveys={
-            index.name.replace(",", "_"): _survey(rows, at) | {"main": index.name == main_index}
+            index.name.replace(",", "_"): _survey(rows, at) | {"main": index is main_index}
             for at, index in enumerate(first.indices)
         },
         seasons=rows[0].seasons,
         projection_years=PROJECTION_YEARS,
-        max_f=max(_LEAST_MAX_F, *(row.largest_f() for row in rows)),
-        corrected=True,
+        max_f=max(LEAST_MAX_F, *(row.largest_f() for row in rows)),
         split="pooled",
-        obs="typical",
-        imp="perfect",
         cpars={"control": {"assessed": True, "fitted_lengths": first.uses_lengths}},
         name=name,
     )
 
 
+def _population(rows: Sequence["_Schedules"], index: int) -> dict[str, Any]:
+    morph, years = rows[0].estimates.morphs[index], len(rows[0].estimates.years)
+    entry = {"recruit_season": morph.season + 1, "recruit_lag": morph.lag, "recruit_age": morph.age}
+    table = _table([row.population(index) for row in rows], years, entry)
+    return table | {"spawning_weight": float(morph.is_female)}
+
+
+def _fleet(rows: Sequence["_Schedules"], fleet: int) -> dict[str, Any]:
+    """Its table, with one inside it for each morph."""
+    first, years = rows[0].estimates, len(rows[0].estimates.years)
+    own = {
+        "open_areas": np.tile(first.fishes_in[fleet], (years + PROJECTION_YEARS, 1)),
+        "tac_season": np.mean([row.season_shares(fleet) for row in rows], axis=0),
+    }
+    table = _table([row.fleet(fleet) for row in rows], years, own)
+    for index, morph in enumerate(first.morphs):
+        data = {"data": _real_data(first, fleet, index)}
+        table[morph.name] = _table([row.pair(fleet, index) for row in rows], years, data)
+    return table | {"historical_years": years, "current_year": int(first.years[-1])}
+
+
 def _survey(rows: Sequence["_Schedules"], position: int) -> dict[str, Any]:
     """The first assessment says what an index measures; each has its own curves and values."""
     fields, arrays = rows[0].survey(position), [row.survey_arrays(position) for row in rows]
+    morphs = [morph.name for morph in rows[0].estimates.morphs]
     for name in arrays[0]:
-        values = _distinct_rows([each[name] for each in arrays])
+        values = shared_once(np.array([each[name] for each in arrays]))
         if name.endswith("_at_age"):
             values = values[..., :1] if (values == values[..., :1]).all() else values
-            fields[name] = dict(zip(rows[0].morphs, values.swapaxes(0, 1), strict=True))
+            fields[name] = dict(zip(morphs, values.swapaxes(0, 1), strict=True))
         else:
             fields[name] = values
     return fields
-
-
-def _distinct_rows(rows: Sequence[Any]) -> Array:
-    values = np.array(rows, float)
-    is_shared = all(np.array_equal(each, values[0], equal_nan=True) for each in values[1:])
-    return values[:1] if is_shared else values
 
 
 def _real_data(estimates: MorphEstimates, fleet: int, morph: int) -> Data:
@@ -128,7 +127,7 @@ def _table(rows: list[Entries], years: int, shared: Mapping[str, Any] = {}) -> d
     """Fields for the single values that all rows share, and custom parameters for the rest."""
     table: dict[str, Any] = {"cpars": dict(shared)}
     for name in dict.fromkeys(name for row in rows for name in row):
-        values = _distinct_rows([row.get(name, 1.0) for row in rows])
+        values = shared_once(np.array([row.get(name, 1.0) for row in rows], float))
         if values.shape == (1,) and name not in ("spawning_time", "unfished_ssb", "catchability"):
             table[name] = values.item()
         elif name.endswith("_season") and name not in ("effort_season", "movement_season"):
@@ -148,12 +147,21 @@ def _ended(values: Array, axis: int, years: int) -> Array:
     return values.take(np.minimum(np.arange(length), years), axis)
 
 
+def _by_season(**schedules: Array) -> Entries:
+    """From (year, season, age) to the largest of each year, and each season's factor on it."""
+    entries = {}
+    for name, values in schedules.items():
+        yearly = values.max(axis=1, keepdims=True)
+        entries[f"{name}_at_age"] = yearly[:, 0].T
+        entries[f"{name}_season"] = ratio(values, yearly, 1.0).transpose(2, 0, 1)
+    return entries
+
+
 class _Schedules:
     """One assessment in the engine's terms. Yearly schedules have the future as a last year."""
 
     def __init__(self, estimates: MorphEstimates, average_years: int) -> None:
-        self._estimates, self._average_years = estimates, average_years
-        self.morphs = [morph.name for morph in estimates.morphs]
+        self.estimates, self._average_years = estimates, average_years
         self._step = estimates.durations.sum()
         self.seasons = estimates.durations / self._step
         rates, past = estimates.continuous
@@ -167,7 +175,7 @@ class _Schedules:
         return np.concatenate([past, recent.mean(axis=0, keepdims=True)])
 
     def stock(self, redraw_recruits: int) -> Entries:
-        estimates, fitted = self._estimates, self._estimates.recruitment
+        estimates, fitted = self.estimates, self.estimates.recruitment
         start = np.cumsum([0, *self.seasons])[estimates.spawning_season]
         code, multipliers = CURVES[fitted.curve], fitted.multipliers()
         multipliers[len(multipliers) - redraw_recruits :] = np.nan
@@ -184,7 +192,7 @@ class _Schedules:
         return entries | ({"recruitment_shape": fitted.shape} if code in SHAPED else {})
 
     def population(self, index: int) -> Entries:
-        estimates, morph = self._estimates, self._estimates.morphs[index]
+        estimates, morph = self.estimates, self.estimates.morphs[index]
         usual_shares = self._shares[:-1].sum(axis=2).mean(axis=0)
         share = usual_shares[index] / usual_shares.sum()
         first_numbers = estimates.numbers[0, 0, :, index].copy()
@@ -201,8 +209,7 @@ class _Schedules:
             "length_cv": estimates.length_cv[index],
             "maturity_at_age": np.tile(maturity[:, None], len(self._weight)),
             "movement": movement[-1],
-            **self._seasonal("mortality", self._with_future(mortality)),
-            **self._seasonal("weight", self._weight[:, :, index]),
+            **_by_season(mortality=self._with_future(mortality), weight=self._weight[:, :, index]),
         }
         if len(movement) > 1 and movement.shape[2] > 1:
             entries["movement_season"] = np.moveaxis(movement[:-1], 0, 3)
@@ -212,53 +219,34 @@ class _Schedules:
         effort = self._effort[:, :, fleet]
         entries: dict[str, Any] = {"catchability": 1.0, "historical_effort": effort.sum(axis=1)}
         if len(self.seasons) > 1:
-            entries["effort_season"] = ratio(
-                effort, effort.sum(axis=1, keepdims=True), self.seasons
-            )
-        dead = self._estimates.dead_catch[-1].sum(axis=0)
+            entries["effort_season"] = ratio(effort, effort.sum(axis=1)[:, None], self.seasons)
+        dead = self.estimates.dead_catch[-1].sum(axis=0)
         return entries | {"allocation": ratio(dead[fleet], dead.sum(), 1 / len(dead))}
 
-    def area_of(self, fleet: int) -> Array:
-        areas = np.eye(self._estimates.numbers.shape[2])
-        return areas[list(self._estimates.fleets.values())[fleet]]
-
     def season_shares(self, fleet: int) -> Array:
-        dead = self._estimates.dead_catch[-1, :, fleet]
+        dead = self.estimates.dead_catch[-1, :, fleet]
         return ratio(dead, dead.sum(), self.seasons)
 
     def pair(self, fleet: int, index: int) -> Entries:
         """Where a fleet discards nothing, what a new size limit makes it discard dies."""
         own = Catching(*(each[:, :, fleet, index] for each in self._catching))
         killed, weight = np.minimum(own.killed, own.caught), self._weight[:, :, index]
-        landed, catch_weight = (
-            np.minimum(own.landed, killed),
-            ratio(own.killed_weight, killed, weight),
+        landed = np.minimum(own.landed, killed)
+        catch_weight = ratio(own.killed_weight, killed, weight)
+        return _by_season(
+            selection=own.caught,
+            retention=ratio(landed, own.caught, float(landed.any() or not killed.any())),
+            discard_mortality=ratio(killed - landed, own.caught - landed, 1.0),
+            catch_weight=catch_weight,
+            landed_weight=ratio(own.landed_weight, landed, catch_weight),
         )
-        by_season = {
-            "selection": own.caught,
-            "retention": ratio(landed, own.caught, float(landed.any() or not killed.any())),
-            "discard_mortality": ratio(killed - landed, own.caught - landed, 1.0),
-            "catch_weight": catch_weight,
-            "landed_weight": ratio(own.landed_weight, landed, catch_weight),
-        }
-        return {
-            key: values
-            for each in by_season.items()
-            for key, values in self._seasonal(*each).items()
-        }
-
-    def _seasonal(self, name: str, values: Array) -> Entries:
-        """From (year, season, age) to the largest of each year, and each season's factor on it."""
-        yearly = values.max(axis=1, keepdims=True)
-        factors = ratio(values, yearly, 1.0).transpose(2, 0, 1)
-        return {f"{name}_at_age": yearly[:, 0].T, f"{name}_season": factors}
 
     def survey(self, position: int) -> dict[str, Any]:
         """What an index measures, where and when."""
-        measure = self._estimates.indices[position].measure
+        measure = self.estimates.indices[position].measure
         fields: dict[str, Any] = {"areas": [measure.area + 1]}
         if measure.curves is None:
-            fields["year_before"] = bool(measure.season < self._estimates.spawning_season)
+            fields["year_before"] = bool(measure.season < self.estimates.spawning_season)
             return fields | {"measures": "spawning" if measure.kind == "ssb" else measure.kind}
         start, length = self.seasons[: measure.season].sum(), self.seasons[measure.season]
         if measure.time is None:
@@ -270,13 +258,13 @@ class _Schedules:
 
     def survey_arrays(self, position: int) -> Entries:
         """Its series by historical year, and its curves by (morph, age, year)."""
-        index, series = self._estimates.indices[position], np.full((3, len(self._effort)), np.nan)
+        index, series = self.estimates.indices[position], np.full((3, len(self._effort)), np.nan)
         cv = np.sqrt(np.expm1(np.minimum(index.log_sd, _MOST_LOG_SD) ** 2))
         series[:, index.years] = index.observed, index.expected, cv
         entries = dict(zip(("observed", "fitted", "observed_cv"), series, strict=True))
         if index.measure.curves is not None and not index.measure.fleet:
             numbers, weight = (
-                np.moveaxis(self._with_future(each), 0, 2) for each in index.measure.curves
+                self._with_future(c).transpose(1, 2, 0) for c in index.measure.curves
             )
             entries["selection_at_age"] = numbers
             if index.measure.kind == "biomass":

@@ -60,9 +60,8 @@ class FittedRecruitment(NamedTuple):
             shape=np.float64(self.shape),
             plateau=np.log(self.unfished_ssb / self.unfished_recruits),
         )
-        shares = [
-            expected_recruitment(curve, np.zeros(1), each) for each in self.ssb / self.unfished_ssb
-        ]
+        depletion = self.ssb / self.unfished_ssb
+        shares = [expected_recruitment(curve, np.zeros(1), each) for each in depletion]
         return self.unfished_recruits * np.array(shares)
 
     def multipliers(self) -> Array:
@@ -78,8 +77,8 @@ class Measure(NamedTuple):
     season: int
     time: float | None
     """In years from the start of the season; None for the mean over the season."""
-    curves: tuple[Array, Array] | None = None
-    """The fish that it sees, and their weight, by (year, morph, age)."""
+    curves: Array | None = None
+    """The fish that it sees, by (numbers or weight, year, morph, age)."""
     fleet: str = ""
     """The fleet whose landings those are, if any."""
 
@@ -94,13 +93,6 @@ class FittedIndex(NamedTuple):
     expected: Array
     log_sd: Array
     shape_gap: float
-
-
-def usual_index(indices: Sequence[FittedIndex], years: int) -> FittedIndex | None:
-    """The longest of those observed in the last three years, or else the one that ends last."""
-    if recent := [each for each in indices if each.years[-1] >= years - 3]:
-        return max(recent, key=lambda each: len(each.years))
-    return max(indices, key=lambda each: each.years[-1], default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,10 +148,8 @@ class MorphEstimates:
         natural = (self.mortality * self.durations[:, None, None])[:, :, None]
         total = natural + boost * taken
         by_weight = np.exp(-natural / 2) * ratio(total, -np.expm1(-total), 1.0)
-        curves = [each * boost for each in catching[:3]] + [
-            each * by_weight for each in catching[3:]
-        ]
-        return self.rates / self.durations[:, None], Catching(*curves)
+        factors = Catching(boost, boost, boost, by_weight, by_weight)
+        return self.rates / self.durations[:, None], Catching(*map(np.multiply, catching, factors))
 
     @functools.cached_property
     def total_mortality(self) -> Array:
@@ -175,9 +165,13 @@ class MorphEstimates:
         exposed = (self.numbers * ratio(dying, mortality))[:, :, list(self.fleets.values())]
         return np.einsum("ysf,ysfga->yfg", rates, exposed * catching.landed_weight)
 
+    @property
+    def fishes_in(self) -> Array:
+        """By (fleet, area), 1 where it does."""
+        return np.eye(self.numbers.shape[2])[list(self.fleets.values())]
+
     def _by_area(self, rates: Array, curves: Array) -> Array:
-        fishes_in = np.eye(self.numbers.shape[2])[list(self.fleets.values())]
-        return np.einsum("ysfga,fr->ysrga", rates[..., None, None] * curves, fishes_in)
+        return np.einsum("ysfga,fr->ysrga", rates[..., None, None] * curves, self.fishes_in)
 
     def recruit_shares(self) -> Array:
         """By (year of spawning, morph, area). They need not add up to 1."""

@@ -116,12 +116,16 @@ class Pairs:
 
     def _described(self, expected: Array) -> dict[str, Array]:
         logs = self._logs(expected)
-        correlation = np.ma.filled(lag_one_correlation(logs), 0.0).clip(0, _MOST_CORRELATION)
-        is_long = logs.count(axis=1) >= _LEAST_FOR_CORRELATION
         return {
             "recruitment_sd": logs.std(axis=1).filled(),
-            "recruitment_autocorrelation": correlation * is_long,
+            "recruitment_autocorrelation": future_autocorrelation(logs),
         }
+
+
+def future_autocorrelation(deviations: np.ma.MaskedArray) -> Array:
+    """That of each row of log deviations, held from 0 to 0.9. A short row has none."""
+    correlation = np.ma.filled(lag_one_correlation(deviations), 0.0).clip(0, _MOST_CORRELATION)
+    return correlation * (deviations.count(axis=1) >= _LEAST_FOR_CORRELATION)
 
 
 def _search(
@@ -129,10 +133,8 @@ def _search(
 ) -> tuple[Array, Array, Array]:
     """The best value of each row, and whether it is at the lower bound or at the upper."""
     points = np.linspace(np.log(least), np.log(most), _POINTS, axis=1)
+    rows = np.ones(len(points), bool)
     best, _ = refine_each(
-        lambda logs, _: np.ma.filled(objective(np.exp(logs)), np.inf),
-        points,
-        1e-9,
-        np.ones(len(points), bool),
+        lambda x, _: np.ma.filled(objective(np.exp(x)), np.inf), points, 1e-9, rows
     )
     return np.exp(best), best < points[:, 0] + 1e-4, best > points[:, -1] - 1e-4

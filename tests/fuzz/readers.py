@@ -19,8 +19,7 @@ import warnings
 import zipfile
 from pathlib import Path
 
-from mps.assessments.models.conditioning.data import checked_data, named_slots
-from mps.assessments.models.conditioning.screening import screened
+from mps.assessments.models.conditioning.data import checked_data, named_slots, screened
 from mps.core.errors import InputError
 from mse.files.conditioning_data import load_conditioning_data
 from mse.files.inventory import inventory

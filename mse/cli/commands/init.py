@@ -32,7 +32,7 @@ def command(
     A .toml model is commented and ready to run. A .xlsx or .csv file is blank, unless you choose
     a preset or an example.
     """
-    from mse.files.templates import write_template
+    from mse.files.save import write_template
 
     chosen = {"stock": stock, "fleet": fleet, "obs": obs, "imp": imp}
     presets = {section: name for section, name in chosen.items() if name is not None}

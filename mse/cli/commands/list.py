@@ -14,7 +14,7 @@ from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
 from mse.cli.options import JsonOption
 from mse.cli.output import print_json, print_table
-from mse.files.examples import EXAMPLE_DATA
+from mse.files.contents import EXAMPLE_DATA
 from operating_models.presets import SECTIONS, preset_table
 
 _KINDS = {"tac": "tac", "effort": "effort", "open_areas": "area", "reallocation": "area"}

@@ -19,7 +19,6 @@ from mse.files.notes import Defaulted, naming, note, parsing
 from mse.files.r.legacy import with_features
 from mse.files.r.slots import StoredPart, data_from_slots, replaced_by
 from operating_models import OperatingModel
-from operating_models.conditioning.schedules import om_from_schedules
 from operating_models.inputs.custom import NAMES
 from operating_models.inputs.model import PARTS
 from operating_models.presets import SECTIONS, preset_table
@@ -38,8 +37,17 @@ _MODEL_KEYS = {
 }
 
 
-def read_document(request: Request, language: str) -> Any:
-    """The model, data or lone part in a TOML or JSON file."""
+def read_json(request: Request) -> Any:
+    """The model, data or lone part in a JSON file."""
+    return _read_document(request, "JSON")
+
+
+def read_toml(request: Request) -> Any:
+    """The same of a TOML file."""
+    return _read_document(request, "TOML")
+
+
+def _read_document(request: Request, language: str) -> Any:
     values = parsed(request.content, language)
     found = _class_of(values) or ("Data" if request.wanted == ("Data",) else "OM")
     if found not in KIND_OF_CLASS:
@@ -105,6 +113,8 @@ def _model(values: dict[str, Any], request: Request, is_toml: bool) -> Operating
 
 def _model_from_schedules(values: dict[str, Any], request: Request) -> OperatingModel:
     """The table `schedules` holds the arguments of `om_from_schedules`."""
+    from operating_models.conditioning.schedules import om_from_schedules
+
     if not isinstance(schedules := values.pop("schedules"), dict):
         raise InputError("schedules must be a table, with f and the values at age.")
     for key in schedules.keys() & values.keys():

@@ -1,1 +1,1 @@
-"""RObject R objects, and the slots of openMSE and DLMtool that other formats hold too."""
+"""Saved R objects, and the slots of openMSE and DLMtool that other formats hold too."""

@@ -1,18 +1,25 @@
 """Reading an R file: which of its objects is meant, and the model in an `OM`, `MOM` or `Hist`."""
 
 import datetime
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
-from mse.files.contents import HOW_TO_PICK, KIND_OF_CLASS, Request
+from mse.files.contents import KIND_OF_CLASS, Request
 from mse.files.notes import Ignored, note, note_unknown, parsing
 from mse.files.r.legacy import RETIRED
-from mse.files.r.serialization import RObject, is_blank, saved_objects
-from mse.files.r.slots import StoredPart, assembled, data_from_object, part_from_slots, slot_names
+from mse.files.r.serialization import Found, RObject, only_one, saved_objects, within
+from mse.files.r.slots import (
+    StoredPart,
+    assembled,
+    data_from_object,
+    is_blank,
+    part_from_slots,
+    slot_names,
+)
 from operating_models import OperatingModel
 from operating_models.inputs.control import CONTROL_NAMES
 from operating_models.inputs.custom import NAMES, check_arrays, is_by_simulation
@@ -26,12 +33,7 @@ from operating_models.presets import SECTIONS
 _RENAMED = {"procsd": "Perr", "dep": "D"}
 _LEFTOVERS = ("SSB", "SSB0", "RD")
 # What age 0 gets in a model that recruited at age 1: 0, but for M and those that repeat age 1.
-_AS_AT_AGE_ONE = (
-    "movement",
-    "unfished_distribution",
-    "length_sd_at_age",
-    "discard_mortality_at_age",
-)
+_AS_AT_AGE_ONE = "movement unfished_distribution length_sd_at_age discard_mortality_at_age"
 # What a Hist holds of its dynamics. Not initD, which is in Perr_y, nor what only went into these.
 _SIMULATED = {
     "Stock": "R0 hs SRrel AC D Linf K t0 LenCV Fdisc spawn_time_frac plusgroup Perr_y Linfarray "
@@ -41,48 +43,27 @@ _SIMULATED = {
     "retA_real SLarray_real retL_real Fdisc_array1 Fdisc_array2 V2 SLarray2",
 }
 _RENAMED_IN_RUNS = {"Fec_Age": "Fec_age", "a": "Wa", "b": "Wb"}
-_HOLDERS = ("list", "Hist", "MSE", "RCModel")
-_DEEPEST = 4
 _LISTS = ("Stocks", *BY_PAIR.values(), "cpars")
 _OF_MOM = ("control", DATA_MAP)
-
-
-class _Found(NamedTuple):
-    """An object of one of our kinds, and the objects that it lies in, from the outermost."""
-
-    name: str
-    kind: str
-    saved: RObject
-    holders: tuple[RObject, ...]
 
 
 def read_r(request: Request) -> Any:
     """The object that is named, or else the one that best suits the request."""
     objects = saved_objects(request.content)
-    found = list(_within(objects))
+    found = [each for each in within(objects) if each.saved.r_class in KIND_OF_CLASS]
+    found = [each for each in found if not (each.holders and _is_unset(each.saved))]
     if (name := request.name) is not None:
         request.check_name([*dict.fromkeys([*objects, *(each.name for each in found)])], "object")
         found = [each for each in found if f"{each.name}$".startswith(f"{name}$")]
         objects = {name: objects[name]} if name in objects else {name: found[0].saved}
-    if fitting := [each for each in found if each.kind in request.wanted]:
-        return _from_object(_foremost(fitting, request.wanted), is_picked=name is not None)
+    if best := _foremost(found, request.wanted):
+        return _from_object(best, is_picked=name is not None)
     classes = [each.r_class for each in objects.values()]
     if len(classes) == 1 and classes[0] in KIND_OF_CLASS:
         request.accept(KIND_OF_CLASS[classes[0]])
     hint = " openMSE keeps the model in an MSE only with extended = TRUE." * ("MSE" in classes)
     listed = ", ".join(repr(each) for each in dict.fromkeys(classes))
     request.refuse(f"an R object of class {listed:.200}" if classes else "nothing", hint)
-
-
-def _within(
-    objects: Mapping[str, RObject], place: str = "", holders: tuple[RObject, ...] = ()
-) -> Iterator[_Found]:
-    for name, saved in objects.items():
-        path = f"{place}${name}" if place else name
-        if saved.r_class in _HOLDERS and len(holders) < _DEEPEST:
-            yield from _within(saved.members(), path, (*holders, saved))
-        elif (kind := KIND_OF_CLASS.get(saved.r_class)) and not (holders and _is_unset(saved)):
-            yield _Found(path, kind, saved, holders)
 
 
 def _is_unset(saved: RObject) -> bool:
@@ -92,33 +73,31 @@ def _is_unset(saved: RObject) -> bool:
     return size is not None and (slot is None or is_blank(slot.value()))
 
 
-def _foremost(found: list[_Found], wanted: tuple[str, ...]) -> _Found:
+def _foremost(found: list[Found], wanted: tuple[str, ...]) -> Found | None:
     """A model before a part of one, and an object of its own before one inside another."""
 
-    def rank(each: _Found) -> tuple[bool, bool, int, int]:
-        depth = len(each.holders)
-        return each.kind in SECTIONS, depth > 0, wanted.index(each.kind), depth
+    def rank(each: Found) -> tuple[bool, bool, int, int]:
+        kind, depth = KIND_OF_CLASS[each.saved.r_class], len(each.holders)
+        return kind in SECTIONS, depth > 0, wanted.index(kind), depth
 
-    best = min(map(rank, found))
-    first, *others = (each for each in found if rank(each) == best)
-    if others:
-        names = ", ".join(each.name for each in (first, *others))
-        raise InputError(f"It holds several of the kind: {names:.300}. {HOW_TO_PICK}")
-    return first
+    fitting = [each for each in found if KIND_OF_CLASS[each.saved.r_class] in wanted]
+    best = min(map(rank, fitting), default=None)
+    return only_one([each for each in fitting if rank(each) == best], "of the kind")
 
 
-def _from_object(found: _Found, is_picked: bool) -> Any:
+def _from_object(found: Found, is_picked: bool) -> Any:
+    kind = KIND_OF_CLASS[found.saved.r_class]
     if found.holders and not is_picked:
         note(f"The {found.saved.r_class} {found.name!r} is read.")
     if found.saved.r_class == "MOM":
         return _model_from_lists(found.saved)
     runs = [holder for holder in found.holders if holder.r_class == "Hist"]
-    if runs and found.kind == "OM":
+    if runs and kind == "OM":
         return _model_from_run(found.saved, runs[-1])
     slots = found.saved.slots(without=("Misc",))
-    if found.kind in SECTIONS:
-        return _part_from_object(found.kind, slots)
-    return _model_from_object(slots) if found.kind == "OM" else data_from_object(slots)
+    if kind in SECTIONS:
+        return _part_from_object(kind, slots)
+    return _model_from_object(slots) if kind == "OM" else data_from_object(slots)
 
 
 def _model_from_object(slots: Mapping[str, Any]) -> OperatingModel:
@@ -152,12 +131,8 @@ def _model_from_lists(saved: RObject) -> OperatingModel:
         for name, row in entries
         if name not in _OF_MOM
     ]
-    replaced = {
-        field
-        for key in {NAMES.get(key, "") for row in cpars for own in row for key in own}
-        & CUSTOM.keys()
-        for field in (key, *CUSTOM[key].overrides)
-    }
+    stated = {NAMES.get(key, "") for row in cpars for own in row for key in own} & CUSTOM.keys()
+    replaced = stated.union(*(CUSTOM[name].overrides for name in stated))
     slots["Stocks"] = [_listed("stock", *each, replaced) for each in lists.get("Stocks", [])]
     for section, slot in BY_PAIR.items():
         slots[slot] = [
@@ -274,7 +249,7 @@ def _from_age_zero(cpars: dict[str, Any], sizes: OperatingModel) -> dict[str, An
 
 def _with_age_zero(name: str, values: Array) -> Array:
     first = values[:, :1]
-    if name not in _AS_AT_AGE_ONE:
+    if name not in _AS_AT_AGE_ONE.split():
         first = np.full_like(first, NO_MORTALITY if name == "mortality_at_age" else 0.0)
     return np.concatenate([first, values], axis=1)
 
@@ -304,9 +279,7 @@ def _model_from_run(model: RObject, run: RObject) -> OperatingModel:
 def _values(group: RObject | None) -> dict[str, Any]:
     values = group.value() if group else None
     named = values.items() if isinstance(values, dict) else ()
-    return {
-        _RENAMED_IN_RUNS.get(name) or name: value for name, value in named if not is_blank(value)
-    }
+    return {_RENAMED_IN_RUNS.get(key) or key: each for key, each in named if not is_blank(each)}
 
 
 def _dynamics(groups: dict[str, RObject]) -> dict[str, Any]:
@@ -335,9 +308,7 @@ def _dynamics(groups: dict[str, RObject]) -> dict[str, Any]:
 def _errors(groups: dict[str, RObject], model: OperatingModel) -> dict[str, Any]:
     """The errors of observation and implementation, which are stored among working values."""
     stored = _values(groups.get("Obs")) | _values(groups.get("Imp"))
-    known = {
-        k: v for k, v in stored.items() if NAMES.get(k) in CUSTOM and isinstance(v, np.ndarray)
-    }
+    known = {k: v for k, v in stored.items() if NAMES.get(k) in CUSTOM and type(v) is np.ndarray}
     errors: dict[str, Any] = {k: v for k, v in known.items() if _fits(NAMES[k], v, model)}
     if misfits := [name for name in known if name not in errors]:
         note(f"The stored {', '.join(misfits)} do not fit the model, so they are drawn anew.")

@@ -7,20 +7,22 @@ and nothing is evaluated.
 import codecs
 import re
 import struct
-from collections.abc import Collection, Generator
+from collections.abc import Collection, Generator, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
-from mse.files.contents import narrow_text
+from mse.files.contents import HOW_TO_PICK, narrow_text
 from mse.files.notes import parsing
 
 _WHAT = "a saved R object"
 _SEQUENCE_LENGTH = Limits(0, 10_000_000)
 _MISSING_INTEGER = -(2**31)
+_HOLDERS, _DEEPEST = ("list", "Hist", "MSE", "RCModel", "FLStocks"), 4
 
 # fmt: off
 _KINDS = {
@@ -106,11 +108,38 @@ def saved_objects(content: bytes) -> dict[str, RObject]:
         return {name: _saved(node) for name, node in nodes.items()}
 
 
-def is_blank(value: Any) -> bool:
-    """Whether a slot is empty or holds only missing values."""
-    if isinstance(value, np.ndarray):
-        return bool(np.isnan(value).all())
-    return not any(value) if isinstance(value, list) else not value
+class Found(NamedTuple):
+    """An object under a name such as `runs$late`, and those that it lies in, from the outermost."""
+
+    name: str
+    saved: RObject
+    holders: tuple[RObject, ...]
+
+
+def within(
+    objects: Mapping[str, RObject], place: str = "", holders: tuple[RObject, ...] = ()
+) -> Iterator[Found]:
+    """The objects, with the members of each list, run or fit in its place."""
+    for name, saved in objects.items():
+        path = f"{place}${name}" if place else name
+        if saved.r_class in _HOLDERS and len(holders) < _DEEPEST:
+            yield from within(saved.members(), path, (*holders, saved))
+        else:
+            yield Found(path, saved, holders)
+
+
+def called(found: Collection[Found], name: str | None) -> list[Found]:
+    """Those whose names start with this one; failing that, those whose names hold it."""
+    starting = [each for each in found if name is None or f"{each.name}$".startswith(f"{name}$")]
+    return starting or [each for each in found if f"${name}$" in f"${each.name}$"]
+
+
+def only_one(found: Collection[Found], what: str) -> Found | None:
+    """Refuse several, of which the user must pick one."""
+    if len(found) > 1:
+        names = ", ".join(each.name for each in found)
+        raise InputError(f"It holds several {what}: {names:.300}. {HOW_TO_PICK}")
+    return next(iter(found), None)
 
 
 def _saved(node: _Node) -> RObject:

@@ -15,7 +15,6 @@ from mps.numerics.arrays import Array, as_lists
 from mse.files.contents import check_shape
 from mse.files.notes import Defaulted, Ignored, note, note_unknown
 from mse.files.r.legacy import FEATURES, RENAMED, RETIRED, TRENDS, with_features
-from mse.files.r.serialization import is_blank
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.custom import by_own_name, converted, overridden
@@ -67,6 +66,13 @@ class StoredPart:
                     f"Unless cpars replace it, it {outcome}."
                 )
         return fields
+
+
+def is_blank(value: Any) -> bool:
+    """Whether a slot is empty or holds only missing values."""
+    if isinstance(value, np.ndarray):
+        return bool(np.isnan(value).all())
+    return not any(value) if isinstance(value, list) else not value
 
 
 def slot_names(section: str) -> list[str]:
@@ -130,9 +136,7 @@ def _rename(slots: dict[str, Any], renamed: Mapping[str, str]) -> None:
     for name in old:
         slots.setdefault(renamed[name], slots.pop(name))
     if old:
-        note(
-            "Old names were read: " + ", ".join(f"{name} as {renamed[name]}" for name in old) + "."
-        )
+        note(f"Old names were read: {', '.join(f'{name} as {renamed[name]}' for name in old)}.")
 
 
 def _drop_retired(slots: dict[str, Any], section: str) -> None:
@@ -165,9 +169,7 @@ def _take_features(slots: dict[str, Any], section: str) -> dict[str, Array]:
 
 def _is_by_age(slots: Mapping[str, Any]) -> bool:
     count = np.size(slots.get("M", ()))
-    return count > 2 and bool(
-        np.isin(as_floats(slots.get("maxage"), "maxage"), (count, count - 1)).any()
-    )
+    return count > 2 and bool({count, count - 1} & {*as_floats(slots.get("maxage"), "maxage").flat})
 
 
 def data_from_object(slots: Mapping[str, Any]) -> Data:

@@ -26,7 +26,7 @@ def read_csv(request: Request) -> Any:
     return _from_grid(csv_grid(request.content), request)
 
 
-def read_workbook(request: Request) -> Any:
+def read_xlsx(request: Request) -> Any:
     """The worksheet or model that is named, or else the one that best suits the request."""
     book = Workbook(request.content)
     named = model_sheet.models_in(book)

@@ -11,13 +11,25 @@ import numpy as np
 from mps.core.data import Data
 from mps.core.data_fields import FIELDS
 from mse.files.atomic import whole_file
+from mse.files.native.writer import described
 from mse.files.sheets.data_sheet import LABELS, NUMBERED
 from mse.files.sheets.model_sheet import TITLES
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
+from operating_models.inputs.model import PARTS
 
 Lines = Sequence[Sequence[Any]]
 """Rows of text and numbers. None is a blank cell, and NaN a gap."""
+
+_TABLE_COLUMNS = ("year", "catch", "catch_cv", "index", "index_cv", "effort", "mean_length")
+_ENTRIES = {"range": "Lower and upper bound: ", "flag": "TRUE or FALSE: "}
+_NUMBERED_LINES = (
+    ["# Additional indices: values and CVs by year, selection by age from 0. Then Index 2 ..."],
+    ["Index 1"],
+    ["CV Index 1"],
+    ["Vuln Index 1"],
+    ["# Samples: add a row for each year such as CAA 2020 (from age 0) or CAL 2020 (by bin)"],
+)
 
 
 def data_lines(data: Data) -> Lines:
@@ -78,6 +90,40 @@ def model_sheets(model: OperatingModel) -> dict[str, Lines]:
         title: [["Slot"], *part_lines(part, slots | {"Name": part.name})]
         for title, part in parts.items()
     }
+
+
+def blank_sheets(kind: str) -> dict[str, Lines]:
+    """The worksheets of a template."""
+    if kind in ("table", "data"):
+        return {"Data": [_TABLE_COLUMNS] if kind == "table" else _blank_data()}
+    header = [["Slot"]] if kind == "model" else []
+    return {
+        title: [*header, *_blank_part(PARTS.get(section, OperatingModel))]
+        for section, title in TITLES.items()
+        if kind in ("model", section)
+    }
+
+
+def _blank_data() -> Lines:
+    """Labels, each with its meaning where no value will be typed over it."""
+    lines = [
+        [label, None, FIELDS[name].meaning] if FIELDS[name].dims in ((), ("sim",)) else [label]
+        for name, label in LABELS.items()
+    ]
+    return [*lines, *_NUMBERED_LINES]
+
+
+def _blank_part(part: type[Component]) -> Lines:
+    lines: list[list[str | None]] = []
+    for row in part.openmse_slots().values():
+        tip = _ENTRIES.get(row.kind, "") + described(row).removesuffix(f" ({row.openmse})")
+        tip += ". Blank is TRUE" if row.name == "relative_lengths" else ""
+        if row.kind in ("numbers", "wholes"):
+            lines += [[f"# {tip}, along the next row"], [row.openmse]]
+        else:
+            required = ". Required" if row.default is None else ""
+            lines.append([row.openmse, None, None, tip + required])
+    return lines
 
 
 def write_sheets(path: Path, sheets: Mapping[str, Lines], overwrite: bool) -> None:

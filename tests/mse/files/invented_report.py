@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import norm
 
-from mse.files.examples import EXAMPLE_ASSESSMENT, assessment_path
+from mse.files.contents import EXAMPLE_ASSESSMENT, assessment_path
 
 AGES, EDGES = np.arange(9), np.arange(4.0, 80, 6)
 MIDPOINTS = EDGES + 3
@@ -37,12 +37,15 @@ class Invented:
     function: int = 3
     steepness: float = 0.75
     durations: tuple = (0.25, 0.75)
+    spawning_season: int = 0
     spawning_time: float = 0.0
     pope: bool = False
     discards_by_age: bool = False
     mortality_step: float = 0.0
     """The rise in M after ten years, which the report does not print."""
     fecund_share: float = 1.0
+    surveys_ssb: bool = False
+    """Whether the survey is of the latest SSB, in the first season."""
     sexes: int = 2
     first_year: int = 2006
     seed: int = 3
@@ -103,6 +106,7 @@ class Invented:
 
     def spawn(self, numbers, year, era):
         by_area = self.fecund_share * numbers[:, 0] @ self.fecundity
+        self.surveyed_ssb = by_area[0]
         self.spawning, expected, deviation = by_area.sum(), R0, 0.0
         if era == "TIME":
             expected, deviation = (
@@ -118,7 +122,7 @@ class Invented:
         return by_area
 
     def year(self, numbers, year, era=""):
-        """Recruits enter in the first season, or in the second if they are spawned after time 0."""
+        """Recruits enter in the season of spawning, or the next if it is after time 0."""
         for season, length in enumerate(self.durations):
             rates, ssb = np.zeros(2), ["_", "_"]
             if era == "TIME":
@@ -132,9 +136,9 @@ class Invented:
             )
             f = length * rates[:, None, None] * curves[:, 0, 1]
             total = natural - np.log1p(-f) if self.pope else natural + f
-            if season == 0:
+            if season == self.spawning_season:
                 ssb = self.spawn(numbers * np.exp(-total * self.spawning_time / length), year, era)
-            if season == (self.spawning_time > 0):
+            if season == self.spawning_season + (self.spawning_time > 0):
                 numbers[:, :, 0] = self.recruits * SETTLING[:, None] / self.sexes
             exposed = np.exp(-natural / 2) if self.pope else -np.expm1(-total) / total
             caught = (
@@ -177,12 +181,13 @@ class Invented:
                 if self.mortality_step:
                     place = area + 1, area + 1, sex + 1, year, season + 1
                     self.lines["catch"].append(row(place, era, caught[area, 0, 1, sex]))
-        if era == "TIME" and season == 1:
+        if era == "TIME" and season == (not self.surveys_ssb):
             seen = (numbers[0] * np.exp(-total[0] / 2) * self.curves(2, 1)[1, 0]).sum()
-            time = year + self.durations[0] + self.durations[1] / 2
+            seen = self.surveyed_ssb if self.surveys_ssb else seen
+            time = year + sum(self.durations[:season]) + self.durations[season] / 2
             values = seen, 0.01 * seen * np.exp(self.rng.normal(0, 0.2)), 0.01 * seen, 0.2, 1
             if year >= self.first_year + 4:
-                self.lines["index"].append(row("3 Survey", year, 2, f"{time:.3f}", values))
+                self.lines["index"].append(row("3 Survey", year, season + 1, f"{time:.3f}", values))
 
     def text(self):
         ages, year, sexes = row(AGES), self.first_year, range(self.sexes)
@@ -225,7 +230,10 @@ class Invented:
                 "Fleet Fleet_name Yr Seas Time Vuln_bio Obs Exp SE Use",
                 *self.lines["index"],
             ],
-            "INDEX_1": ["Fleet Link Num=0/Bio=1 Err_type", "3 1 1 0"],
+            "INDEX_1": [
+                "Fleet Link Num=0/Bio=1 Err_type",
+                f"3 1 {30 if self.surveys_ssb else 1} 0",
+            ],
             "LEN_SELEX": [row("Factor Fleet Yr Sex", MIDPOINTS)]
             + [
                 row(factor, fleet + 1, year, sex + 1, curve)

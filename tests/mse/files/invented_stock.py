@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.files.examples import EXAMPLE_ICES_STOCK, assessment_path
+from mse.files.contents import EXAMPLE_ICES_STOCK, assessment_path
 from tests.mse.files.samples import S4, Unnamed, with_attributes
 
 FIRST_YEAR = 1996

@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 
 import mse
-from mse.files.examples import EXAMPLE_ASSESSMENT, assessment_path
+from mse.files.contents import EXAMPLE_ASSESSMENT, assessment_path
 
 STORED = Path(__file__).parents[2] / "stored"
 

@@ -95,3 +95,11 @@ def test_what_load_data_reads_whole_is_a_data(tmp_path):
 def test_a_contradictory_table_is_refused(tmp_path, old, new, message):
     with pytest.raises(mse.InputError, match=message):
         read(write(tmp_path, "data.csv", FLEET_TABLE.replace(old, new)))
+
+
+def test_a_setting_in_the_first_row_alone_holds_for_all_years(tmp_path):
+    rows = ["year,catch,catch sd,index,index sd,index timing", "2001,5,0.1,9,0.3,0.5"]
+    rows += [f"{year},6,,8,," for year in (2002, 2003, 2004)]
+    data = read(write(tmp_path, "data.csv", "\n".join([*rows, ""])))
+    for name, value in {"catch_sd": 0.1, "index_sd": 0.3, "index_timing": 0.5}.items():
+        np.testing.assert_array_equal(data[name].ravel(), [value] * 4)

@@ -3,7 +3,7 @@
 import pytest
 
 import mse
-from mse.files.examples import EXAMPLE_DATA
+from mse.files.contents import EXAMPLE_DATA
 from tests.support import run_command
 
 

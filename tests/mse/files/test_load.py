@@ -1,7 +1,11 @@
 """Our own formats, and files that are not what they should be."""
 
 import gzip
+import os
+import subprocess
+import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -132,3 +136,27 @@ def test_a_stored_mixed_model_still_gives_its_stored_result(suffix):
     result = mse.run(om, stored["mp"].values.tolist())
     for name in ("ssb", "fleet_catch", "fleet_profit", "fleet_stopped_by"):
         np.testing.assert_allclose(result[name], stored[name], rtol=1e-6, err_msg=name)
+
+
+def test_readers_and_schemas_wait_until_they_are_used(tmp_path):
+    script = """
+import sys, mse, mse.files.inventory, mse.files.save
+from operating_models.inputs.component import Component
+
+def loaded(*words):
+    return [name for name in sys.modules if any(word in name for word in words)]
+
+def schemas(part):
+    built = [part.__name__] if part.__pydantic_complete__ else []
+    return built + [name for each in part.__subclasses__() for name in schemas(each)]
+
+unused = "files.assessments", "files.sheets", "r.objects", "r.serialization", "schedules"
+print(loaded(*unused, "import_check"), schemas(Component))
+mse.save_om(mse.load_om("example"), "om.toml")
+mse.load_om("om.toml")
+print(loaded(*unused, "import_check", "openpyxl"))
+"""
+    environment = os.environ | {"PYTHONPATH": str(Path(mse.__file__).parents[1])}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["[] []", "[]"], done.stderr

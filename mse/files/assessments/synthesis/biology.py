@@ -8,8 +8,13 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array, ratio
-from mse.files.assessments.synthesis.structure import Structure
-from mse.files.assessments.synthesis.tables import ReportTable, held, lines_of, refuse_as_lacking
+from mse.files.assessments.synthesis.report import (
+    ReportTable,
+    Structure,
+    held,
+    lines_of,
+    refuse_as_lacking,
+)
 from mse.files.notes import note
 
 _PASSES = 1e-4
@@ -19,35 +24,23 @@ _USUAL_CV = 0.1
 
 def first_parameter(structure: Structure, start: str) -> float:
     """The value of the first whose label starts so, or NaN."""
-    table = structure.report["PARAMETERS"]
-    rows = table.only(label.startswith(start) for label in table.words("Label"))
-    return float(np.append(rows.column("Value"), np.nan)[0])
+    return next((x for label, x in structure.parameters.items() if label.startswith(start)), np.nan)
 
 
 def varies_in_time(structure: Structure, parameter: str) -> list[str]:
     """The labels that make a parameter change from year to year."""
-    labels = structure.report["PARAMETERS"].words("Label")
-    return [each for each in labels if re.match(f"{parameter}.*(BLK|DEV|ENV|Trend)", each)]
+    return [k for k in structure.parameters if re.match(f"{parameter}.*(BLK|DEV|ENV|Trend)", k)]
 
 
 def natural_mortality(structure: Structure) -> Array:
     """A yearly rate, by (year, season, morph, age)."""
-    table, labels = structure.of_ages(structure.report["Natural_Mortality"]), structure.labels
-    if table.has("Area"):
-        table = table.where("Area", "1")
+    table = structure.report["Natural_Mortality"]
+    table = table.where("Area", "1") if table.has("Area") else table
     is_yearly = table.has("Yr")
-    axes = structure.by_season if is_yearly else {"Seas": structure.by_season["Seas"]}
-    patterns, sexes = table.column("Bio_Pattern"), table.column("Sex")
-    settlements = table.column("Settlement", "BirthSeas")
-    rates = [
-        table.only((patterns == pattern) & (sexes == sex) & (settlements == settlement)).gridded(
-            axes
-        )
-        for pattern, sex, settlement in zip(
-            labels["bio_pattern"], labels["sex"], labels["settlement"], strict=True
-        )
-    ]
-    printed = np.stack(rates, axis=-2)
+    axes = ("Yr", "Seas") if is_yearly else ("Seas",)
+    settlement = "Settlement" if table.has("Settlement") else "BirthSeas"
+    kinds = {"Bio_Pattern": "bio_pattern", "Sex": "sex", settlement: "settlement"}
+    printed = structure.by_kind(structure.of_ages(table), axes, kinds)
     printed = held(printed) if is_yearly else printed[None].repeat(len(structure.years), axis=0)
     if not is_yearly and varies_in_time(structure, "NatM"):
         printed = mortality_from_numbers(structure, printed)
@@ -56,10 +49,11 @@ def natural_mortality(structure: Structure) -> Array:
 
 def mortality_from_numbers(structure: Structure, printed: Array) -> Array:
     """What is left of total mortality after the catch, in the area that has most of the fish."""
-    table = structure.of_ages(structure.report["CATCH_AT_AGE"]).where("Era", "TIME")
+    table = structure.report["CATCH_AT_AGE"].where("Era", "TIME")
     table = table.where("Type", "dead") if table.has("Type") else table
-    axes = {"Fleet": [*structure.fleets], **structure.by_area, "Morph": structure.labels["morph"]}
-    caught = ratio(np.nansum(table.gridded(axes), axis=0), structure.numbers)
+    fleets = [fleet.number for fleet in structure.fleets]
+    by_fleet = structure.by_age(table, "Yr", "Seas", "Area", "Morph", Fleet=fleets)
+    caught = ratio(np.nansum(by_fleet, axis=4), structure.numbers)
     halfway = ratio(structure.middle_numbers, structure.numbers)
     if structure.is_pope:
         mortality = -2 * np.log(halfway + caught / 2)  # Its numbers lie midway through the catch.
@@ -72,10 +66,9 @@ def mortality_from_numbers(structure: Structure, printed: Array) -> Array:
 
 def stock_weight(structure: Structure) -> Array:
     """At the start of each season, by (year, season, morph, age)."""
-    report, morphs = structure.report, {"Morph": structure.labels["morph"]}
-    if (table := report.get("MEAN_BODY_WT(Begin)")) is not None:
-        weight = held(structure.of_ages(table).gridded(structure.by_season | morphs))
-    elif (table := report.get("BIOMASS_AT_AGE")) is not None:
+    if (table := structure.report.get("MEAN_BODY_WT(Begin)")) is not None:
+        weight = held(structure.by_age(table, "Yr", "Seas", "Morph"))
+    elif (table := structure.report.get("BIOMASS_AT_AGE")) is not None:
         weight = ratio(structure.at_age(table).sum(axis=2), structure.numbers.sum(axis=2))
     else:
         refuse_as_lacking("MEAN_BODY_WT(Begin)")
@@ -84,21 +77,11 @@ def stock_weight(structure: Structure) -> Array:
 
 def movement(structure: Structure) -> Array:
     """The share that moves after each season, by (season, morph, age, from, to)."""
-    areas = structure.by_area["Area"]
-    shape = (
-        len(structure.durations),
-        len(structure.morphs),
-        structure.ages,
-        len(areas),
-        len(areas),
-    )
-    moving, staying = np.zeros(shape), np.eye(len(areas))
+    areas, staying = range(1, structure.areas + 1), np.eye(structure.areas)
+    moving = np.zeros((len(structure.durations), len(structure.morphs), structure.ages, 1, 1))
     if len(areas) > 1 and (table := structure.report.get("MOVEMENT")) is not None:
         patterns, which = np.unique(structure.labels["bio_pattern"], return_inverse=True)
-        axes = {"Seas": structure.by_season["Seas"], "GP": patterns}
-        printed = structure.of_ages(table).gridded(
-            axes | {"Source_area": areas, "Dest_area": areas}
-        )
+        printed = structure.by_age(table, "Seas", GP=patterns, Source_area=areas, Dest_area=areas)
         moving = np.moveaxis(np.nan_to_num(printed[:, which]), 4, 2) * (1 - staying)
     return moving + staying * np.maximum(1 - moving.sum(axis=4, keepdims=True), 0.0)
 
@@ -121,8 +104,8 @@ class Sizes:
         )
         if (table := report.get("MEAN_SIZE_TIMESERIES")) is not None:
             part = "SubSeas" if table.has("SubSeas") else "Beg/Mid"
-            axes = {part: np.unique(table.column(part)), "Morph": structure.labels["morph"]}
-            mean = held(structure.of_ages(table).gridded(structure.by_season | axes))
+            parts = {part: np.unique(table.column(part))}
+            mean = held(structure.by_age(table, "Yr", "Seas", "Morph", **parts)).swapaxes(2, 3)
         elif self._has_last_year:
             last = np.stack([self.last_year("Len_Beg"), self.last_year("Len_Mid")], axis=1)
             mean = last[None].repeat(len(structure.years), axis=0)
@@ -150,9 +133,8 @@ class Sizes:
     def last_year(self, name: str) -> Array:
         """A column of Biology_at_age, by (season, morph, age)."""
         structure, table = self._structure, self._structure.report["Biology_at_age"]
-        axes = {"Seas": structure.by_season["Seas"], "Morph": structure.labels["morph"]}
         age = {"int_Age" if table.has("int_Age") else "Age": range(structure.ages)}
-        values = table.gridded(axes | age, table.column(name))
+        values = table.gridded(structure.axes("Seas", "Morph") | age, table.column(name))
         if np.isnan(values).any():
             refuse_as_lacking(f"{name} at some ages, in Biology_at_age")
         return values
@@ -188,10 +170,10 @@ class Sizes:
             weights.append(own.column(f"Wt_len_{letter}", f"Wt_{letter}", "Wt_len"))
         return own.column("Low", "Len_lo"), np.array(weights)
 
-    def averaged(self, curve: Array, sub_season: int) -> tuple[Array, Array]:
+    def averaged(self, curve: Array, sub_season: int) -> Array:
         """A curve by (year, morph, bin) over each age's lengths, as it is and times weight.
 
-        Both are by (year, season, morph, age).
+        It is by (numbers or weight, year, season, morph, age).
         """
         from scipy.special import ndtr
 
@@ -201,13 +183,11 @@ class Sizes:
         sd = np.maximum(self._spread * (1.0 if self._is_sd else mean), 1e-9)
         below = ndtr((edges[1:] - mean[..., None]) / sd[..., None])
         key = np.diff(below, prepend=0.0, append=1.0)
-        return np.einsum("ysgal,ygl->ysga", key, curve), np.einsum(
-            "ysgal,ygl->ysga", key, curve * weight
-        )
+        return np.array([np.einsum("ysgal,ygl->ysga", key, curve * each) for each in (1, weight)])
 
     def maturity(self, fecundity: Array) -> Array:
         """By age, of the first females; if fecundity was given, that per unit of weight."""
-        at = self._structure.spawning_season, int((self._structure.labels["sex"] == 1).argmax())
+        at = self._structure.spawning_season, int(self._structure.is_female.argmax())
         if self._has_last_year and not self.are_empirical:
             share = self.last_year("Len_Mat")[at] * self.last_year("Age_Mat")[at]
             if share.min() >= 0 and 0 < share.max() <= 1 + 1e-5:
@@ -226,12 +206,11 @@ class Fecundity:
 
     def __init__(self, structure: Structure, weights_file: Callable[[], bytes]) -> None:
         self._structure, self._weights_file = structure, weights_file
-        self._is_female = (structure.labels["sex"] == 1)[:, None]
-        table = structure.of_ages(structure.report["AGE_SELEX"]).where("Factor", "Fecund")
+        table = structure.report["AGE_SELEX"].where("Factor", "Fecund")
         if not table.rows:
             refuse_as_lacking("Fecund, in AGE_SELEX")
-        printed = table.gridded({"Yr": structure.years, "Morph": structure.labels["morph"]})
-        self.at_age = np.nan_to_num(held(printed)) * self._is_female
+        printed = structure.by_age(table, "Yr", "Morph")
+        self.at_age = np.nan_to_num(held(printed)) * structure.is_female[:, None]
         self.replaced: dict[int, str] = {}
         self._share = 1.0
         self._explain_first_year()
@@ -239,9 +218,8 @@ class Fecundity:
             if not self._passes(year, self.at_age[year]):
                 self._replace(year)
         # The engine has no spawners of the age that has yet to be spawned.
-        self.at_age[0] *= ratio(
-            self._output(0, self.at_age[0]), self._output(0, self.at_age[0], initial=False)
-        )
+        first = self.at_age[0]
+        first *= ratio(self._output(0, first), self._output(0, first, initial=False))
 
     @functools.cached_property
     def _initial_recruits(self) -> Array:
@@ -270,7 +248,7 @@ class Fecundity:
         if self._passes(0, first):
             return
         share = first_parameter(structure, "FracFemale")
-        if self._is_female.all() and self._passes(0, share * first):
+        if structure.is_female.all() and self._passes(0, share * first):
             self.at_age, self._share = share * self.at_age, share
         elif not structure.states_spawning_time:
             early, late = 0.0, structure.durations[structure.spawning_season]
@@ -301,28 +279,13 @@ class Fecundity:
 
     @functools.cached_property
     def _from_weights_file(self) -> Array:
-        structure, labels = self._structure, self._structure.labels
-        header = [
-            "yr",
-            "seas",
-            "sex",
-            "gp",
-            "settlement",
-            "fleet",
-            *map(str, range(structure.ages)),
-        ]
-        lines = lines_of(self._weights_file())
-        rows = [words for line in lines if len(words := line.split("#")[0].split()) == len(header)]
-        table = ReportTable(
-            "wtatage.ss_new", "", header, [[row[0].lstrip("-"), *row[1:]] for row in rows]
-        )
+        structure, header = self._structure, ["yr", "seas", "sex", "gp", "settlement", "fleet"]
+        header += map(str, range(structure.ages))
+        lines = (line.split("#")[0].split() for line in lines_of(self._weights_file()))
+        rows = [[words[0].lstrip("-"), *words[1:]] for words in lines if len(words) == len(header)]
+        table = ReportTable("wtatage.ss_new", header, rows)
         table = table.where("Fleet", "-2").where("Sex", "1")
         if str(structure.spawning_season + 1) in table.words("Seas"):
             table = table.where("Seas", str(structure.spawning_season + 1))
-        by_morph = [
-            table.where("GP", str(pattern))
-            .where("Settlement", str(settlement))
-            .gridded({"Yr": structure.years})
-            for pattern, settlement in zip(labels["bio_pattern"], labels["settlement"], strict=True)
-        ]
-        return self._share * np.nan_to_num(held(np.stack(by_morph, axis=1))) * self._is_female
+        given = structure.by_kind(table, ["Yr"], {"GP": "bio_pattern", "Settlement": "settlement"})
+        return self._share * np.nan_to_num(held(given)) * structure.is_female[:, None]

@@ -7,30 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.biology.recruitment import lag_one_correlation
 from mps.core.errors import InputError
-from mps.numerics.arrays import Array
 from mse.files.assessments.synthesis import biology
-from mse.files.assessments.synthesis.fleets import Selectivity, observed_catch
-from mse.files.assessments.synthesis.indices import read_indices
-from mse.files.assessments.synthesis.structure import Structure
-from mse.files.assessments.synthesis.tables import SynthesisReport, number, refuse_as_lacking
+from mse.files.assessments.synthesis.fleets import Selectivity, observed_catch, read_indices
+from mse.files.assessments.synthesis.report import (
+    Structure,
+    SynthesisReport,
+    number,
+    refuse_as_lacking,
+)
 from mse.files.notes import note
 from operating_models.conditioning.morphs import FittedRecruitment, MorphEstimates
+from operating_models.conditioning.stock_recruit import future_autocorrelation
 
 _NEEDED = (
     "PARAMETERS", "TIME_SERIES", "SPAWN_RECRUIT", "NUMBERS_AT_AGE", "Natural_Mortality",
     "AGE_SELEX",
 )  # fmt: skip
 _CURVES = {
-    2: "exponential_ricker",
-    3: "beverton_holt",
-    4: "constant",
-    6: "flat_top",
-    7: "survival",
+    2: "exponential_ricker", 3: "beverton_holt", 4: "constant", 6: "flat_top", 7: "survival",
     9: "power_ricker",
-}
-_LEAST_DEVIATIONS, _MOST_AUTOCORRELATION, _REGIME_YEARS = 10, 0.9, 5
+}  # fmt: skip
+_REGIME_YEARS = 5
 _DOUBTFUL_GRADIENT = 0.01
 
 
@@ -101,9 +99,8 @@ def read_run(report: SynthesisReport, weights_file: Callable[[], bytes]) -> Synt
 
 
 def _warn_of_doubts(structure: Structure) -> None:
-    gradient, retrospective = (
-        number([*structure.report.line(key), "_"][0]) for key in ("Convergence_Level", "Retro_year")
-    )
+    gradient = number([*structure.report.line("Convergence_Level"), "_"][0])
+    retrospective = number([*structure.report.line("Retro_year"), "_"][0])
     if gradient > _DOUBTFUL_GRADIENT:
         note(f"The final gradient is {gradient:.3g}, so the assessment may not have converged.")
     if retrospective < structure.years[-1]:
@@ -126,10 +123,8 @@ def _curve(report: SynthesisReport) -> str:
 
 def _recruitment(structure: Structure, curve: str) -> FittedRecruitment:
     """The columns of SPAWN_RECRUIT change their names between versions, but not their places."""
-    table, parameters = structure.report["SPAWN_RECRUIT"], structure.report["PARAMETERS"]
-    pairs = zip(parameters.words("Label"), parameters.column("Value"), strict=True)
-    own = {label.lower(): float(value) for label, value in pairs if label.startswith("SR_")}
-    rows = {row[0].lower(): row for row in table.rows if len(row) >= 9}
+    own = {k.lower(): float(x) for k, x in structure.parameters.items() if k.startswith("SR_")}
+    rows = {row[0].lower(): row for row in structure.report["SPAWN_RECRUIT"].rows if len(row) >= 9}
     labels = ["virg", *map(str, structure.years)]
     if len(own) < 3 or "sr_sigmar" not in own or not rows.keys() >= {*labels}:
         refuse_as_lacking("its stock-recruit parameters, or the recruits of some years")
@@ -137,6 +132,7 @@ def _recruitment(structure: Structure, curve: str) -> FittedRecruitment:
     is_main = np.array([rows[label][8].lower() == "main" for label in labels[1:]])
     if not (values[0, [1, 5]] > 0).all():
         refuse_as_lacking("its unfished SSB and recruits")
+    deviations = np.ma.masked_invalid(values[None, 1:, 6][:, is_main])
     fitted = FittedRecruitment(
         curve=curve,
         unfished_recruits=values[0, 5],
@@ -147,20 +143,12 @@ def _recruitment(structure: Structure, curve: str) -> FittedRecruitment:
         recruits=structure.complete(values[1:, 5], "recruitment"),
         is_estimated=is_main,
         sd=own["sr_sigmar"],
-        autocorrelation=own.get("sr_autocorr") or _autocorrelation(values[1:, 6][is_main]),
+        autocorrelation=own.get("sr_autocorr") or float(future_autocorrelation(deviations)[0]),
     )
     if curve == "survival" or not is_main.any():  # That curve's column can hold the deviation.
         return fitted
     regime = (values[1:, 3] / fitted.expected())[is_main]
     return fitted._replace(level=float(np.median(regime[-_REGIME_YEARS:])))
-
-
-def _autocorrelation(deviations: Array) -> float:
-    deviations = deviations[~np.isnan(deviations)]
-    if len(deviations) < _LEAST_DEVIATIONS:
-        return 0.0
-    correlation = np.nan_to_num(lag_one_correlation(deviations[None])[0])
-    return float(np.clip(correlation, 0.0, _MOST_AUTOCORRELATION))
 
 
 def _msy(report: SynthesisReport) -> ReportedMSY:

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+import mps
 import mse
-from mse.files.assessments.ices.flr import read_flstock
-from mse.files.assessments.ices.lowestoft import read_lowestoft
-from mse.files.contents import Request
-from mse.files.examples import EXAMPLE_ICES_STOCK, assessment_path
+from mse.files.assessments.flr import read_flstock
+from mse.files.assessments.lowestoft import read_lowestoft
+from mse.files.contents import EXAMPLE_ICES_STOCK, Request, assessment_path
 from mse.files.load import read
 from mse.import_check import simulated_history
 from tests import tolerances
@@ -121,6 +121,16 @@ def test_redrawn_recruits_and_stated_points():
     assert (result["b_lim"][0], result["b_trigger"][0]) == (9000, 12_000)
 
 
+def test_the_check_says_what_to_give_for_growth(capsys):
+    mse.read_ices_stock(EXAMPLE_ICES_STOCK)
+    assert "give read_ices_stock a length" in capsys.readouterr().err
+    length = 50 * -np.expm1(-0.3 * np.arange(1, 8))
+    om = mse.read_ices_stock(EXAMPLE_ICES_STOCK, length=length, nsim=2, projection_years=1)
+    assert "no lengths" not in capsys.readouterr().err
+    data = mse.simulate(om).data
+    assert all(data.has(name).all() for name in mps.SCA_4010.needs)
+
+
 def test_commands_take_them(capsys, folder, tmp_path):
     assert "pairs of SSB and recruits" in run_command(capsys, "check", folder / "index.txt")[1]
     assert run_command(capsys, "convert", folder, tmp_path / "om.toml")[0] == 0
@@ -207,6 +217,7 @@ def test_faulty_objects_are_refused_by_cause(tmp_path, changes, message):
         ({"steepness": 1.2}, "steepness is 1.2"),
         ({"hinge_ssb": 9000}, "needs stock_recruit"),
         ({"average_years": 31}, "average_years is 31"),
+        ({"length": [20, 30, 40]}, r"length has shape \(3,\); it must be .* \(1, 7, 30\)"),
         ({"mean_f_ages": (0, 3)}, "mean_f_ages is 0"),
         ({"blim": 9000}, "no field 'blim'"),
         ({"depletion": 0.3}, "would alter the assessment's history"),

@@ -1,7 +1,6 @@
 """An ICES stock as an operating model that is checked against it, or else as data."""
 
 import dataclasses
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,30 +8,84 @@ import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError
-from mse.files.assessments.ices.flr import is_flstock, read_flstock
-from mse.files.assessments.ices.lowestoft import is_lowestoft, read_lowestoft
-from mse.files.assessments.ices.slots import RESULTS, as_assessment, as_data
-from mse.files.contents import Request
-from mse.files.notes import note
-from mse.import_check import Imported, compare, simulated_history, span
+from mse.files.assessments.flr import (
+    NOT_A_STOCK,
+    RESULTS,
+    as_assessment,
+    as_data,
+    read_flstock,
+)
+from mse.files.assessments.lowestoft import is_lowestoft, read_lowestoft
+from mse.files.atomic import PathLike
+from mse.files.contents import R_STREAM, Request, assessment_path
+from mse.files.notes import Reading, announced, gathering, naming, note
+from mse.import_check import (
+    MOST_GAP,
+    ImportCheck,
+    compare,
+    simulated_history,
+    span,
+    usual_assumptions,
+)
 from operating_models import OperatingModel
 from operating_models.conditioning.ices_stock import IcesStock, ImportOptions, model_from_ices
 from operating_models.conditioning.stock_recruit import FittedCurve
 from operating_models.inputs.stock import CURVES
 
-_MOST_GAP = 1e-3
 _MOST_CATCH_RATIO = 2
 _BY_YEAR = ("sim", "hist_year")
 _USUAL = ImportOptions()
 
 
+def read_ices_stock(
+    source: PathLike,
+    *,
+    name: str | None = None,
+    stock_recruit: str = "beverton_holt",
+    steepness: Any = None,
+    unfished_recruits: Any = None,
+    hinge_ssb: Any = None,
+    length: Any = None,
+    average_years: int = 3,
+    redraw_recruits: int = 0,
+    **fields: Any,
+) -> OperatingModel:
+    """Build an operating model from a saved `FLStock`, or from Lowestoft files.
+
+    What is not given of the stock-recruit curve is fitted to the assessment's SSB and recruits.
+    How close the history is, and what was found and assumed, is printed to standard error.
+
+    Args:
+        source: an .RData or .rds file; or a Lowestoft index file, or its folder.
+        name: the object to take from an R workspace.
+        stock_recruit: beverton_holt, ricker or hockey_stick.
+        steepness: of the first two curves, with the biology of the future. Like the next two,
+            it is one value, or one for each iteration.
+        hinge_ssb: the SSB at the bend of the hockey stick.
+        length: mean length by age, or by (age, year), for the MPs that need lengths or growth.
+        average_years: the last years, whose mean biology and selection the future takes.
+        redraw_recruits: the last recruitments, which are drawn anew in each simulation.
+        fields: any others, as for `OperatingModel.replace`: `b_lim`, `mean_f_ages`, `nsim` ...
+
+    Example:
+        >>> read_ices_stock("example_ices_stock", steepness=0.8, b_lim=9000).stock.b_lim
+        9000.0
+    """
+    curve = stock_recruit, steepness, unfished_recruits, hinge_ssb
+    options = ImportOptions(*curve, length, average_years, redraw_recruits, fields)
+    with gathering() as notes, naming(path := assessment_path(source)):
+        model, check = read_ices(Request(path, ("OM",), name), options)
+    return announced(Reading(model, "ICES stock", notes, check))
+
+
 def read_ices(file: Request, options: ImportOptions = _USUAL) -> Any:
-    """`Imported`; or `Data`, if only they are wanted or the stock has not been assessed."""
-    if not ((is_text := is_lowestoft(file)) or (not file.path.is_dir() and is_flstock(file))):
-        raise InputError("It is neither a saved FLStock nor the index of Lowestoft files.")
-    if is_text:
-        file.check_name([], "object")
-    slots = read_lowestoft(file) if is_text else read_flstock(file)
+    """A model and its check; or `Data`, if only they are wanted or the stock was not assessed."""
+    if is_lowestoft(file):
+        slots = read_lowestoft(file)
+    elif not file.path.is_dir() and R_STREAM.match(file.content):
+        slots = read_flstock(file)
+    else:
+        raise InputError(NOT_A_STOCK)
     if "Data" in file.wanted and not ("OM" in file.wanted and all(map(slots.has, RESULTS))):
         if "OM" in file.wanted:
             note("It lacks an assessment's stock numbers or F, so it is read as data.")
@@ -57,7 +110,7 @@ def _with_sound_catch(stock: IcesStock) -> IcesStock:
     return dataclasses.replace(stock, reported_catch=None)
 
 
-def _imported(stock: IcesStock, options: ImportOptions) -> Imported:
+def _imported(stock: IcesStock, options: ImportOptions) -> tuple[OperatingModel, ImportCheck]:
     """The history is checked before any of its recruits are drawn anew."""
     if stock.first_age == 0 and (stock.maturity * stock.weight)[:, 0].any():
         note("Some fish of age 0 are mature. They never spawn here, so SSB leaves them out.")
@@ -67,19 +120,13 @@ def _imported(stock: IcesStock, options: ImportOptions) -> Imported:
     replay = model
     if options.redraw_recruits:
         replay, _ = model_from_ices(stock, options._replace(redraw_recruits=0))
-    with warnings.catch_warnings(action="ignore"):  # Every run gives these.
-        history = simulated_history(replay)
-    for doubt in _doubts(curve, stock):
-        note(doubt)
-    assumed = [*_past(stock, options), *_future(stock, model, options), _reference_points(history)]
+    history = simulated_history(replay)
+    _note_doubts(curve, stock)
+    recent = int(options.average_years), int(options.redraw_recruits)
+    assumed = [*usual_assumptions(model, history, *recent), *_assumptions(stock, model, options)]
     check = compare(model.name, _estimated(stock, model), history, assumed)
-    quantity, size, place = check.worst
-    if size > _MOST_GAP:
-        raise InputError(
-            f"The rebuilt history differs from the assessment's in {quantity}, by {size:.2%} "
-            f"({place}). Look for fish whose cohort, or whose spawners, the numbers give as 0."
-        )
-    return Imported(model, check)
+    check.refuse_gaps(" Look for fish whose cohort, or whose spawners, the numbers give as 0.")
+    return model, check
 
 
 def _estimated(stock: IcesStock, model: OperatingModel) -> xr.Dataset:
@@ -102,37 +149,26 @@ def _estimated(stock: IcesStock, model: OperatingModel) -> xr.Dataset:
     return xr.Dataset(series, labels).isel(sim=slice(model.rows))
 
 
-def _doubts(curve: FittedCurve, stock: IcesStock) -> Iterator[str]:
-    remedy = (
-        'Give a steepness, or stock_recruit="hockey_stick" and a hinge_ssb, to read_ices_stock.'
-    )
-    is_stick = "hinge_ssb" in curve.parameters
-    for flags, finding, outcome in (
-        (
-            curve.is_flat,
-            "do not fall with SSB",
-            "the hinge is the lowest SSB" if is_stick else "the fitted curve can hardly collapse",
-        ),
-        (
-            curve.is_straight,
-            "do not level off with SSB",
-            "the hinge is the highest SSB" if is_stick else "the unfished stock is a guess",
-        ),
-    ):
+def _note_doubts(curve: FittedCurve, stock: IcesStock) -> None:
+    flat, straight = "the fitted curve can hardly collapse", "the unfished stock is a guess"
+    if "hinge_ssb" in curve.parameters:
+        flat, straight = "the hinge is the lowest SSB", "the hinge is the highest SSB"
+    doubts = (curve.is_flat, "fall", flat), (curve.is_straight, "level off", straight)
+    for flags, trend, outcome in doubts:
         if flags.any():
             some = f" in {flags.sum()} of {len(flags)} iterations" * (len(stock.numbers) > 1)
-            yield f"Recruits {finding}{some}, so {outcome}. {remedy}"
+            note(
+                f"Recruits do not {trend} with SSB{some}, so {outcome}. Give a steepness, or "
+                'stock_recruit="hockey_stick" and a hinge_ssb, to read_ices_stock.'
+            )
 
 
-def _past(stock: IcesStock, options: ImportOptions) -> Iterator[str]:
+def _assumptions(stock: IcesStock, model: OperatingModel, options: ImportOptions) -> Iterator[str]:
     rows, factors = len(stock.numbers), stock.survival_factors
-    yield (
-        f"Each of the {rows} iterations is a simulation, with a curve of its own."
-        if rows > 1
-        else "Every simulation has this history; only the future varies."
-    )
+    if rows > 1:
+        yield f"Each of the {rows} iterations is a simulation, with a curve of its own."
     worst = np.unravel_index(np.abs(np.log(factors)).argmax(), factors.shape)
-    if abs(factors[worst] - 1) > _MOST_GAP:
+    if abs(factors[worst] - 1) > MOST_GAP:
         yield (
             "The assessment does not follow its cohorts exactly, so in the history survivors are "
             f"scaled to its numbers: most by {factors[worst]:.3g}, at age "
@@ -143,15 +179,6 @@ def _past(stock: IcesStock, options: ImportOptions) -> Iterator[str]:
             f"Spawning is at {span(stock.spawning_time)} of the year, as for M. The other share of "
             "F before spawning is part of fecundity, so in the future it does not follow F."
         )
-    if options.redraw_recruits:
-        yield f"The last {options.redraw_recruits} recruitment(s) are drawn anew, after this check."
-
-
-def _future(stock: IcesStock, model: OperatingModel, options: ImportOptions) -> Iterator[str]:
-    last, count = stock.years[-1], options.average_years
-    which = f"those of {last}" if count == 1 else f"the means of {last - count + 1} to {last}"
-    yield f"Future biology, selection and discarding are {which}."
-    yield f"Effort 1 is the apical F of {last}."
     curve = next(name for name, code in CURVES.items() if code == model.stock.stock_recruit)
     parts = [
         f"{name} {span(model.stated(name))}" + " (fitted)" * (getattr(options, name) is None)
@@ -159,19 +186,12 @@ def _future(stock: IcesStock, model: OperatingModel, options: ImportOptions) -> 
     ]
     pairs = len(stock.years) - stock.first_age
     yield f"The {curve} curve through {pairs} pairs of SSB and recruits has {' and '.join(parts)}."
-    yield (
-        f"Future recruitment has sd {span(model.stated('recruitment_sd'))} and autocorrelation "
-        f"{span(model.stated('recruitment_autocorrelation'))}."
-    )
     ages = model.mean_f_ages
     yield f"F is the mean over ages {ages[0]} to {ages[1]}." if ages else "F is apical F."
     catch = "simulated" if stock.reported_catch is None else "as reported"
     yield f"MPs see the catch {catch}, with discards, which all die. Indices are simulated."
     if not model.has_lengths:
-        yield "There are no lengths, so MPs that read or limit them give no advice."
-
-
-def _reference_points(history: xr.Dataset) -> str:
-    msy, ssb, f, ssb0 = (span(history[name].values) for name in ("msy", "ssb_msy", "fmsy", "ssb0"))
-    at_bound = ", at the bound of its search" * bool(history["fmsy_at_bound"].any())
-    return f"MSY is {msy}, at an SSB of {ssb} and an F of {f}{at_bound}; unfished SSB is {ssb0}."
+        yield (
+            "There are no lengths, so MPs that need them or growth, such as SCA, give no advice. "
+            "For those, give read_ices_stock a length for each age."
+        )

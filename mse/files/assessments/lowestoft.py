@@ -14,8 +14,12 @@ import numpy as np
 from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
-from mse.files.assessments.ices.slots import MEANINGS, RESULTS, TOTALS, StockSlots
-from mse.files.contents import MAX_TEXT_BYTES, Request, check_size, decoded, read_bytes
+from mse.files.assessments.flr import MEANINGS, RESULTS, TOTALS, StockSlots
+from mse.files.contents import (
+    Request,
+    decoded,
+    read_text_bytes,
+)
 from mse.files.notes import Ignored, gathering, naming, note
 from operating_models.inputs.limits import MAX_AGE, MAX_YEARS
 
@@ -27,7 +31,7 @@ _SLOTS = {
     27: "harvest", 28: "stock.n",
 }
 # fmt: on
-_FORMS = {1: ("year", "age"), 2: ("age",), 3: (), 5: ("year",)}
+_FORMS = {"1": ("year", "age"), "2": ("age",), "3": (), "5": ("year",)}
 """What the values run over."""
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan?", re.IGNORECASE | re.ASCII)
 _FILE_NAME = re.compile(r"\*+|[^,;=\t]*[^\W\d][^,;=\t]*")
@@ -48,34 +52,30 @@ class _Table(NamedTuple):
 
 
 def is_lowestoft(file: Request) -> bool:
-    """An index, a folder that holds one and no other assessment, or one of the other files."""
-    if not file.path.is_dir():
-        return _is_index(opening := _opening(file.path)) or _code(opening) in _SLOTS
-    is_synthesis = any(".sso" in path.name.lower() for path in file.path.iterdir())
-    return not is_synthesis and any(_is_index(_opening(path)) for path in file.path.iterdir())
+    """An index, a folder that holds one, or one of the other files."""
+    if file.path.is_dir():
+        return any(map(_is_index, file.path.iterdir()))
+    return _is_index(file.path) or _slot_in(file.path) is not None
 
 
 def read_lowestoft(file: Request) -> StockSlots:
     """The files go by their codes. F and stock numbers are also looked for beside the index."""
+    file.check_name([], "object")
     index = _index(file.path)
-    title, _, rest = _text(index).partition("\n")
+    title, _, rest = decoded(read_text_bytes(index)).partition("\n")
     names = [line.strip().strip('"') for line in rest.split("\n") if line.strip()][1:]
     paths: dict[str, Path] = {}
     for path in (_listed(index, name) for name in names if name.strip("*")):
-        if (slot := _SLOTS.get(_code(_opening(path)) or 0)) is None:
+        if (slot := _slot_in(path)) is None:
             note(f"{path.name}, which has none of the codes that are read", Ignored)
         elif paths.setdefault(slot, path) != path:
             raise InputError(f"Both {paths[slot].name} and {path.name} hold {MEANINGS[slot]}.")
-    for slot in (slot for slot in RESULTS if slot not in paths):
-        paths |= dict.fromkeys([slot], found) if (found := _beside(index, slot)) else {}
+    for slot in RESULTS:
+        if slot not in paths and (beside := _beside(index, slot)):
+            paths[slot] = beside
     tables = {slot: _table(path, slot) for slot, path in paths.items()}
     name = " ".join(title.split()) or index.absolute().parent.name
     return _aligned(tables, name, f"Lowestoft files of {index.name}")
-
-
-def _text(path: Path) -> str:
-    check_size(path.stat().st_size, MAX_TEXT_BYTES, "The file")
-    return decoded(read_bytes(path))
 
 
 def _lines(text: str) -> list[_Line]:
@@ -95,28 +95,27 @@ def _opening(path: Path) -> list[list[str]]:
         return []
 
 
-def _is_index(opening: list[list[str]]) -> bool:
+def _is_index(path: Path) -> bool:
+    opening = _opening(path)
     if len(opening) < 4 or opening[0][0] != "1" or "".join(opening[0][1:2]).isdecimal():
         return False
     names = [" ".join(words) for words in opening[1:4]]
     return all(_FILE_NAME.fullmatch(name) and not _NUMBER.fullmatch(name) for name in names)
 
 
-def _code(opening: list[list[str]]) -> int | None:
-    first = opening[0] if opening else []
-    is_coded = len(first) > 1 and first[0] == "1" and re.fullmatch("[0-9]{1,3}", first[1])
-    return int(first[1]) if is_coded else None
+def _slot_in(path: Path) -> str | None:
+    """What a file holds, by its code."""
+    found = re.fullmatch("1 ([0-9]{1,3})", " ".join([*_opening(path), []][0][:2]))
+    return _SLOTS.get(int(found[1])) if found else None
 
 
 def _index(path: Path) -> Path:
-    if not path.is_dir():
-        if not _is_index(_opening(path)):
-            raise InputError("It is one of a set of Lowestoft files; give their index or folder.")
-        return path
-    first, *others = sorted(each for each in path.iterdir() if _is_index(_opening(each)))
-    if others:
-        raise InputError(f"Both {first.name} and {others[0].name} are index files; give one.")
-    return first
+    indexes = sorted(filter(_is_index, path.iterdir() if path.is_dir() else [path]))
+    if not indexes:
+        raise InputError("It is one of a set of Lowestoft files; give their index or folder.")
+    if len(indexes) > 1:
+        raise InputError(f"Both {indexes[0].name} and {indexes[1].name} are index files; give one.")
+    return indexes[0]
 
 
 def _listed(index: Path, name: str) -> Path:
@@ -131,8 +130,7 @@ def _listed(index: Path, name: str) -> Path:
 
 
 def _beside(index: Path, slot: str) -> Path | None:
-    paths = sorted(index.parent.iterdir())
-    found = [path for path in paths if _SLOTS.get(_code(_opening(path)) or 0) == slot]
+    found = [path for path in sorted(index.parent.iterdir()) if _slot_in(path) == slot]
     if len(found) > 1:
         raise InputError(
             f"Both {found[0].name} and {found[1].name} hold {MEANINGS[slot]}; "
@@ -143,17 +141,18 @@ def _beside(index: Path, slot: str) -> Path | None:
 
 def _table(path: Path, slot: str) -> _Table:
     with naming(path.name):
-        if len(lines := _lines(_text(path))) < 5:
+        if len(lines := _lines(decoded(read_text_bytes(path)))) < 5:
             raise InputError("It ends before its values.")
         years, ages = _span(lines[1], "year", 9999), _span(lines[2], "age", MAX_AGE)
         Limits(1, MAX_YEARS).check("The count of years", len(years))
         form = lines[3].words[0]
-        axes = {str(code): axes for code, axes in _FORMS.items()}.get(form)
+        axes = _FORMS.get(form)
         if axes is None or ("age" in axes if slot in TOTALS else axes == ("year",)):
             forms = "3 or 5" if slot in TOTALS else "1, 2 or 3"
             raise InputError(f"Its form is {form:.20}; that of {MEANINGS[slot]} must be {forms}.")
-        own = years if "year" in axes else None, ages if "age" in axes else None
-        return _Table(path, *own, _values(lines[4:], *(len(each or "1") for each in own)).T)
+        by_year, by_age = "year" in axes, "age" in axes
+        values = _values(lines[4:], len(years) if by_year else 1, len(ages) if by_age else 1)
+        return _Table(path, years if by_year else None, ages if by_age else None, values.T)
 
 
 def _span(line: _Line, what: str, most: int) -> range:

@@ -1,6 +1,8 @@
-"""An ICES stock's arrays under FLR's names, and the assessment or the data that they make."""
+"""An ICES stock's arrays under FLR's names: from a saved `FLStock`, to an assessment or data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +10,13 @@ from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.core.fields import FRACTION, NOT_NEGATIVE, Limits
 from mps.numerics.arrays import Array, ratio
-from mse.files.contents import check_shape
-from mse.files.notes import note
+from mse.files.contents import KIND_OF_CLASS, Request, check_shape
+from mse.files.notes import note, parsing
+from mse.files.r.serialization import RObject, called, only_one, saved_objects, within
 from operating_models.conditioning.ices_stock import IcesStock
 from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, MORTALITY
 
+NOT_A_STOCK = "It is neither a saved FLStock nor the index of Lowestoft files."
 RESULTS = ("stock.n", "harvest")
 TOTALS = ("catch", "landings", "discards")
 MEANINGS = {
@@ -27,6 +31,12 @@ MEANINGS = {
     **{f"{total}.n": f"numbers in the {total}" for total in TOTALS},
     **{f"{total}.wt": f"weights in the {total}" for total in TOTALS},
 }
+_CLASSES = ("FLStock", "FLStockR")
+_NEEDED = {
+    "numbers": "stock.n", "fishing_mortality": "harvest", "natural_mortality": "m",
+    "weight": "stock.wt", "maturity": "mat", "f_before_spawning": "harvest.spwn",
+    "m_before_spawning": "m.spwn",
+}  # fmt: skip
 _LIMITS = {"m": MORTALITY} | dict.fromkeys(("mat", "harvest.spwn", "m.spwn"), FRACTION)
 
 
@@ -59,9 +69,8 @@ class StockSlots:
             raise InputError(f"It lacks {MEANINGS[slot]} ({slot}).")
         values, limits = self.arrays[slot], _LIMITS.get(slot, NOT_NEGATIVE)
         is_sound = np.isfinite(values) & (values >= limits.low) & (values <= limits.high)
-        self._refuse(
-            slot, values, ~is_sound | (limits.strict & (values == limits.low)), str(limits)
-        )
+        is_sound &= (values != limits.low) | (not limits.strict)
+        self._refuse(slot, values, ~is_sound, str(limits))
         return values
 
     def _refuse(self, slot: str, values: Array, is_wrong: Array, wanted: str) -> None:
@@ -111,10 +120,7 @@ def as_assessment(slots: StockSlots) -> IcesStock:
     Limits(1, MAX_AGE).check("The oldest age", slots.ages[-1])
     Limits(2).check("The count of ages", len(slots.ages))
     slots = slots.assessed()
-    names = {"numbers": "stock.n", "fishing_mortality": "harvest", "natural_mortality": "m"}
-    names |= {"weight": "stock.wt", "maturity": "mat"}
-    names |= {"f_before_spawning": "harvest.spwn", "m_before_spawning": "m.spwn"}
-    arrays = {name: slots.whole(slot) for name, slot in names.items()}
+    arrays = {name: slots.whole(slot) for name, slot in _NEEDED.items()}
     if len(rows := {len(values) for values in slots.arrays.values()} - {1}) > 1:
         raise InputError(f"Its arrays differ in their iterations: {sorted(rows)}.")
     check_shape([15 * max(rows, default=1), slots.ages[-1] + 1, len(slots.years) + 50], "The model")
@@ -160,3 +166,74 @@ def _catch_schedules(slots: StockSlots) -> dict[str, Array]:
 
 def _or_else(values: Array, otherwise: Array | float) -> Array:
     return np.where(np.isnan(values), otherwise, values)
+
+
+def is_flstock(file: Request) -> bool:
+    """A workspace that also holds objects of openMSE gives its `FLStock` only by name."""
+    found = [*within(saved_objects(file.content))]
+    if any(each.saved.r_class in KIND_OF_CLASS for each in found):
+        found = called(found, file.name) if file.name else []
+    return any(each.saved.r_class in _CLASSES for each in found)
+
+
+def read_flstock(file: Request) -> StockSlots:
+    """The stock that is named, or the only one."""
+    stocks = [
+        each for each in within(saved_objects(file.content)) if each.saved.r_class in _CLASSES
+    ]
+    if (stock := only_one(called(stocks, file.name), "FLStocks")) is None:
+        file.check_name([each.name for each in stocks], "FLStock")
+        raise InputError(NOT_A_STOCK)
+    with parsing("an FLStock"):
+        return _slots(stock.saved.attributes(), stock.name or file.path.stem, file.path.name)
+
+
+def _slots(saved: Mapping[str, RObject], label: str, file_name: str) -> StockSlots:
+    quants = {slot: saved[slot] for slot in MEANINGS if slot in saved}
+    if "stock.n" not in quants:
+        raise InputError("It lacks the assessment's stock numbers (stock.n).")
+    axes = _axes(quants["stock.n"])
+    ages, years = _counted(axes[0], "ages"), _counted(axes[1], "years")
+    arrays = {slot: _array(slot, quant, axes) for slot, quant in quants.items()}
+    if "harvest" in arrays and not np.isnan(arrays["harvest"]).all():
+        units = quants["harvest"].slots().get("units") or ["NA"]
+        if str(units[0]).lower() != "f":
+            raise InputError(f"harvest is in units {units[0]!r:.40}; it must be an F, 'f'.")
+    limits = dict(zip(saved["range"].slots()["names"], saved["range"].value(), strict=True))
+    plus_group = limits.get("plusgroup", np.nan)
+    if not np.isnan(plus_group) and plus_group != ages[-1]:
+        raise InputError(f"Its plusgroup is {plus_group:g}, but its oldest age is {ages[-1]}.")
+    mean_f_ages = [limits.get(end, np.nan) for end in ("minfbar", "maxfbar")]
+    names = saved["name"].value() if "name" in saved else None
+    return StockSlots(
+        name=" ".join(str(names[0] or "").split()) or label if names else label,
+        source=f"FLStock {label} in {file_name}",
+        years=years,
+        ages=ages,
+        arrays=arrays,
+        plus_group=not np.isnan(plus_group),
+        mean_f_ages=() if np.isnan(mean_f_ages).any() else tuple(map(int, mean_f_ages)),
+    )
+
+
+def _axes(quant: RObject) -> list[Any]:
+    return list(quant.slots()["dimnames"].values())
+
+
+def _counted(labels: list[str], what: str) -> Array:
+    """The plus group may be marked."""
+    words = [label.removesuffix("+") for label in labels]
+    if not all(map(str.isdecimal, words)) or (np.diff([*map(int, words)]) != 1).any():
+        raise InputError(f"Its {what} are {', '.join(labels):.80}; they must count up by 1.")
+    return np.array(words, int)
+
+
+def _array(slot: str, quant: RObject, axes: list[Any]) -> Array:
+    """From (age, year, unit, season, area, iteration)."""
+    values, own = quant.value().astype(float), _axes(quant)
+    for what, size in zip(("units", "seasons", "areas"), values.shape[2:5], strict=True):
+        if size > 1:
+            raise InputError(f"{slot} has {size} {what}; an FLStock is read only with one.")
+    if own[1] != axes[1] or (len(values) != 1 if slot in TOTALS else own[0] != axes[0]):
+        raise InputError(f"{slot} does not have the ages and years of stock.n.")
+    return values[:, :, 0, 0, 0].transpose(2, 0, 1)

@@ -13,9 +13,9 @@ import pytest
 import mps
 import mse
 from mse.files.assessments.synthesis.biology import mortality_from_numbers
-from mse.files.assessments.synthesis.check import residual_spread
 from mse.files.assessments.synthesis.estimates import read_run
-from mse.files.assessments.synthesis.tables import SynthesisReport
+from mse.files.assessments.synthesis.reader import residual_spread
+from mse.files.assessments.synthesis.report import SynthesisReport
 from mse.files.load import read
 from operating_models.batch import Batch
 from tests import tolerances
@@ -63,6 +63,18 @@ def test_mps_read_the_real_index_and_its_continuation(om):
     index = result.observed_index.values[0]
     assert_close(index[:, :20], [[np.nan] * 4 + [*observed]] * 3, 1e-12)
     assert_close(index[:, 20] / expected[-1], 1, 0.25)
+
+
+@pytest.mark.parametrize(("spawning_season", "lag"), [(0, 0), (1, 1)])
+def test_an_index_of_ssb_before_spawning_sees_last_years(tmp_path, spawning_season, lag):
+    stock = invented(spawning_season=spawning_season, surveys_ssb=True)
+    reading = read(stock.write(tmp_path))
+    survey = reading.value.surveys["Survey"]
+    assert (survey.measures, survey.year_before) == ("spawning", bool(lag))
+    assert not reading.notes.warnings
+    rows = (line.split() for line in stock.lines["series"])
+    ssb = [row[5] for row in rows if (row[0], row[2]) == ("1", "TIME") and row[5] != "_"]
+    assert_close(true_indices(reading.value)["Survey"][lag:], ssb[: 20 - lag], 1e-4)
 
 
 def test_without_an_index_mps_read_a_simulated_one(tmp_path):

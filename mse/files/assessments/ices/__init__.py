@@ -1,1 +1,0 @@
-"""ICES assessments: Lowestoft files and saved `FLStock` objects."""
