@@ -2,9 +2,11 @@
 job <- jsonlite::fromJSON("job.json")
 installed <- function(name) suppressMessages(require(name, character.only = TRUE, quietly = TRUE))
 
+reported <- function(name, value) cat("\nreported", name, value, "\n")
+
 timed <- function(name, work) {
   seconds <- system.time(result <- work)
-  cat("\ntimed", name, seconds[["user.self"]] + seconds[["sys.self"]], "\n")
+  reported(name, seconds[["user.self"]] + seconds[["sys.self"]])
   invisible(result)
 }
 

@@ -38,7 +38,7 @@ def projection_seconds(om: mse.OperatingModel, mp: object, nsim: int, repeats: i
 
 
 def seconds_in_r(script: str, job: dict[str, object]) -> dict[str, float]:
-    """CPU seconds for each piece of work that a script times; none without R or its packages."""
+    """The CPU seconds and other figures that a script reports; none without R or its packages."""
     if not shutil.which("Rscript"):
         return {}
     here = Path(__file__).resolve().parent
@@ -49,8 +49,8 @@ def seconds_in_r(script: str, job: dict[str, object]) -> dict[str, float]:
         done = subprocess.run(command + scripts, cwd=folder, capture_output=True, text=True)
     if done.returncode:
         print(f"R stopped early: {done.stderr[-400:]}", file=sys.stderr)
-    timed = [line.split() for line in done.stdout.splitlines() if line.startswith("timed ")]
-    return {name: float(seconds) for _, name, seconds in timed}
+    lines = [line.split() for line in done.stdout.splitlines() if line.startswith("reported ")]
+    return {name: float(figure) for _, name, figure in lines}
 
 
 def print_ratios(ours: dict[str, float], theirs: dict[str, float], peer: str) -> None:
