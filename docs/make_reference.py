@@ -19,7 +19,7 @@ from mse.candidates import built_in
 from mse.results.variables import COORDINATES, VARIABLES
 from operating_models import Fleet, Imp, Lags, Obs, OperatingModel, Stock, Survey
 from operating_models.inputs.component import Component
-from operating_models.inputs.control import Control
+from operating_models.inputs.custom import Control
 from operating_models.inputs.custom_table import CUSTOM, SAMPLED_SOURCES
 from operating_models.presets import SECTIONS, preset_table
 from performance import Metric

@@ -34,11 +34,8 @@ from performance.results import mp_names, ratio, split, tidy
 
 ResultSource = xr.Dataset | StoredSweep | PathLike
 
-_SERIES = [
-    name
-    for name, field in FIELDS.items()
-    if field.dims == ("sim", "year") and not name.endswith("_cv")
-]
+_YEARLY = [name for name, field in FIELDS.items() if field.dims == ("sim", "year")]
+_SERIES = [name for name in _YEARLY if not name.endswith("_cv")]
 _ADDITIONAL = "additional_index_"
 _TAILS = {name: name for name in ("lower", "upper", "both", "auto")}
 _TAILS |= {"LB": "lower", "UB": "upper", "interval": "both"}
@@ -96,9 +93,8 @@ def monitor(
     trouble = _alternative(alternative, comparison, mp, stock)
     observed = comparison.observed[:, comparison.ahead]
     tails = _tails(tail, comparison.names, has_alternative=trouble is not None)
-    alarms = Alarms(
-        observed, predicted.in_years(comparison.ahead), trouble, tails, alpha, joint_alpha
-    )
+    null = predicted.in_years(comparison.ahead)
+    alarms = Alarms(observed, null, trouble, tails, alpha, joint_alpha)
     cautions = [
         *comparison.cautions,
         *_untested(comparison.names, future, observed, alarms),
@@ -106,16 +102,8 @@ def monitor(
     ]
     for caution in cautions:
         warn(caution)
-    return Verdict(
-        mp,
-        comparison.labels(),
-        years,
-        comparison.observed,
-        predicted,
-        alarms,
-        [*comparison.notes, *_next_update(result, int(data.year[-1]))],
-        cautions,
-    )
+    labels, notes = comparison.labels(), [*comparison.notes, *_next_update(result, data.year[-1])]
+    return Verdict(mp, labels, years, comparison.observed, predicted, alarms, notes, cautions)
 
 
 def _one_mp(source: ResultSource, mp: str | None, stock: str | None) -> xr.Dataset:
@@ -264,9 +252,7 @@ class _Comparison:
             return
         times, years = f"{np.median(factors):#.3g}".rstrip(".") + " times", year_ranges(shared)
         excess = max(factors.min(), 1 / factors.max())
-        unlike = (
-            f"In {years} the real {name} is {times} the simulations' median, and beyond them all"
-        )
+        unlike = f"In {years} the real {name} is {times} the simulated median, and beyond them all"
         if self._is_relative(name):
             self.notes.append(
                 f"{name} is rescaled on {years}, when the real one is {times} the simulated median."
@@ -338,9 +324,8 @@ def _alternative(
     if isinstance(given, str) and {"<", ">"} & set(given):
         given = meeting(comparison.result, given)
     if isinstance(given, xr.DataArray):
-        own = {
-            dim: name for dim, name in (("mp", mp), ("stock", stock)) if dim in given.dims and name
-        }
+        names = {"mp": mp, "stock": stock}
+        own = {dim: name for dim, name in names.items() if dim in given.dims and name}
         return flagged_runs(comparison.result, given.sel(own, drop=True))
     try:
         other = _one_mp(given, mp, stock)
@@ -360,12 +345,10 @@ def _alternative(
 def _untested(names: list[str], years: Array, observed: Array, alarms: Alarms) -> Iterator[str]:
     """The observations that a test had to skip."""
     has_no_limit = np.isnan(alarms.limits).all(axis=0)
+    is_left_out = ~alarms.joint.cells & ~has_no_limit
     for skipped, why in (
         (has_no_limit, "is not checked, as the simulations have one value for it, or none"),
-        (
-            ~alarms.joint.cells & ~has_no_limit,
-            "is not in the joint test, as some simulations lack it",
-        ),
+        (is_left_out, "is not in the joint test, as some simulations lack it"),
     ):
         for name, cells in zip(names, skipped & ~np.isnan(observed), strict=True):
             if cells.any():

@@ -7,13 +7,13 @@ from mps.core.exports import lazy_getattr
 if TYPE_CHECKING:
     from operating_models.inputs.mixed import MixedModel
     from operating_models.inputs.model import Fleet, Imp, Lags, Obs, OperatingModel, Stock
-    from operating_models.inputs.survey import Survey
+    from operating_models.inputs.obs import Survey
 
 __all__ = ["Fleet", "Imp", "Lags", "MixedModel", "Obs", "OperatingModel", "Stock", "Survey"]
 __getattr__ = lazy_getattr(
     __name__,
     dict.fromkeys(__all__, "operating_models.inputs.model")
-    | {"MixedModel": "operating_models.inputs.mixed", "Survey": "operating_models.inputs.survey"},
+    | {"MixedModel": "operating_models.inputs.mixed", "Survey": "operating_models.inputs.obs"},
 )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from mps.core.data import Data
 from mps.numerics.arrays import Array
 from operating_models.history import StockHistory
-from operating_models.inputs.survey import stock_of
+from operating_models.inputs.obs import stock_of
 from operating_models.management.future import Future
 from operating_models.observation.monitoring import Logbook, Monitoring
 from operating_models.observation.observer import Observer, pooled

@@ -10,7 +10,7 @@ import numpy as np
 
 from mps.numerics.arrays import Array
 from operating_models.dynamics.recruitment import RICKER
-from operating_models.inputs.consistency import CURVE_ARRAYS
+from operating_models.inputs.custom_table import CURVE_ARRAYS
 from operating_models.inputs.fleet import Fleet
 from operating_models.inputs.precedence import idle_entries, with_reasons
 from operating_models.observation.errors import Errors

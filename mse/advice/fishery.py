@@ -14,7 +14,7 @@ from mps.core.fields import as_floats
 from mps.core.procedure import whole_number
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
-from mse.advice import plots, text
+from mse.advice import display
 from mse.advice.calls import CHANGES, advised, attempt, lacking, sensitivity
 from mse.candidates import Specs, choose_mps
 from mse.files.atomic import PathLike
@@ -83,7 +83,7 @@ class Advice:
 
     def plot(self) -> "Figure":
         """The TAC distributions side by side, against the latest catch."""
-        return plots.plot_tacs(self.data, self.tac_quantiles(), self.tac_samples())
+        return display.plot_tacs(self.data, self.tac_quantiles(), self.tac_samples())
 
     def sensitivity(self, mp: str, changes: Any = CHANGES) -> pd.DataFrame:
         """One MP's advice with each input in turn changed by these shares, such as -0.1.
@@ -94,7 +94,7 @@ class Advice:
 
     def plot_sensitivity(self, mp: str, control: str | None = None) -> "Figure":
         """A panel per input of one MP's `sensitivity`; by default that of its first control."""
-        return plots.plot_sensitivity(self.data, mp, self.sensitivity(mp), control)
+        return display.plot_sensitivity(self.data, mp, self.sensitivity(mp), control)
 
     def _tacs(self) -> dict[str, Array]:
         found = {name: advised(rec) for name, rec in self.recs.items()}
@@ -110,11 +110,11 @@ class Advice:
 
     def __repr__(self) -> str:
         sections = {
-            text.tac_heading(self.data, self.reps): text.tacs_text(self.tac_quantiles()),
-            "Other controls": text.controls_text(self.controls()),
-            "Cautions": text.reasons_text(self.cautions),
-            "No advice": text.reasons_text(self.reasons),
-            "MPs that lack only one field": text.lacking_text(self.lacking),
+            display.tac_heading(self.data, self.reps): display.tacs_text(self.tac_quantiles()),
+            "Other controls": display.controls_text(self.controls()),
+            "Cautions": display.reasons_text(self.cautions),
+            "No advice": display.reasons_text(self.reasons),
+            "MPs that lack only one field": display.lacking_text(self.lacking),
         }
         name = f"{self.data.name}: " if self.data.name else ""
         count = f"{name}{len(self.recs)} of {len(self.mps)} MPs give advice."

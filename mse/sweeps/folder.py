@@ -9,8 +9,10 @@ that is damaged or misplaced is noticed without being opened.
 
 import builtins
 import collections
+import contextlib
 import hashlib
 import json
+import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,13 +22,14 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure
+from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mse.files.atomic import check_folder, netcdf_turn, whole_file
 from mse.results.arrays import Outcome, PartResult
 from mse.results.provenance import description, provenance
 from mse.results.variables import describe
-from mse.sweeps.plans import HISTORY, ScenarioPlan
-from mse.sweeps.scenarios import Scenario
+from mse.sweeps.fingerprints import OpaqueError, fingerprint, package_digest
+from mse.sweeps.scenarios import Scenario, ScenarioPlan
 from mse.version import __version__
 from operating_models import OperatingModel
 from operating_models.sampling.setup import ModelSetup
@@ -35,13 +38,13 @@ FORMAT_VERSION = 1
 """Of sweep folders. Raise it when an older release would misread a newer folder."""
 
 MANIFEST = "sweep.json"
+HISTORY = "history"
+"""The key of a chunk's history, beside those of its MPs."""
 
 _PartContents = tuple[dict[str, Array], dict[str, Any]]
 """Arrays, each with the simulation first; and facts that JSON can hold."""
 
-
 _PROVISIONAL = "retry"
-
 _MISHAPS = tuple(
     f"{name}:"
     for name, kind in vars(builtins).items()
@@ -57,6 +60,26 @@ def check_sweep_folder(folder: Path) -> None:
         raise InputError(f"{folder / MANIFEST} is not of a sweep. Choose another folder.")
 
 
+def add_keys(
+    plans: Iterable[ScenarioPlan], chosen: Mapping[str, Procedure], keep: tuple[str, ...]
+) -> None:
+    """Name the work after all that decides its numbers. What the user calls it is left out."""
+    engine = [__version__, *map(package_digest, ("mps", "operating_models", "mse"))]
+    sources = {name: _key(name, mp) for name, mp in chosen.items()}
+    for plan in plans:
+        plan.key = _key(plan.name, engine, plan.setup.om, plan.setup.seed, plan.nsim, keep)
+        for name, mp in plan.chosen.items():
+            plan.mp_keys[name] = fingerprint(sources[name], mp.interval)
+
+
+def _key(name: str, *values: Any) -> str:
+    try:
+        return fingerprint(*values)
+    except OpaqueError as reason:
+        warn(f"{name} is run afresh every time, as a change in it could go unseen: {reason}.")
+        return uuid.uuid4().hex[:20]
+
+
 def write_manifest(folder: Path, plans: Sequence[ScenarioPlan], name: str) -> None:
     """Describe the sweep, store its models, and clear away what a killed one left half written."""
     manifest = {
@@ -66,9 +89,15 @@ def write_manifest(folder: Path, plans: Sequence[ScenarioPlan], name: str) -> No
         "mps": _described_mps(plans[0]),
         "scenarios": {plan.name: _described(plan) for plan in plans},
     }
-    _write(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
-    for plan in plans:
-        _write(_model_path(folder, plan.key), json.dumps(plan.setup.om.to_openmse()))
+    texts = {folder / MANIFEST: json.dumps(manifest, indent=1) + "\n"}
+    texts |= {_model_path(folder, plan.key): plan.setup.om.as_json for plan in plans}
+    with _writing(folder):
+        for path, text in texts.items():
+            for leftover in path.parent.glob(".partial-*"):
+                leftover.unlink(missing_ok=True)
+            if not path.is_file() or path.read_bytes() != text.encode():
+                with whole_file(path, overwrite=True) as partial:
+                    partial.write_bytes(text.encode())
 
 
 def read_manifest(folder: Path) -> tuple[list[ScenarioPlan], str, str]:
@@ -77,10 +106,8 @@ def read_manifest(folder: Path) -> tuple[list[ScenarioPlan], str, str]:
         raise InputError(f"{folder} is not the folder of a sweep: it has no {MANIFEST}.")
     manifest = _parsed(folder)
     try:
-        chosen = {name: _stand_in(about) for name, about in manifest["mps"].items()}
-        plans = [
-            _read_plan(folder, name, about, chosen) for name, about in manifest["scenarios"].items()
-        ]
+        chosen = {k: Procedure(function=_stand_in, **about) for k, about in manifest["mps"].items()}
+        plans = [_read_plan(folder, name, manifest, chosen) for name in manifest["scenarios"]]
         return plans, manifest["name"], manifest["package_version"]
     except (AttributeError, KeyError, OSError, TypeError, ValueError) as error:
         raise InputError(
@@ -104,12 +131,14 @@ def _parsed(folder: Path) -> dict[str, Any]:
     return dict(manifest) if "scenarios" in manifest else {}
 
 
-def _write(path: Path, text: str) -> None:
-    for leftover in path.parent.glob(".partial-*"):
-        leftover.unlink(missing_ok=True)
-    if not path.is_file() or path.read_bytes() != text.encode():
-        with whole_file(path, overwrite=True) as partial:
-            partial.write_bytes(text.encode())
+@contextlib.contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        advice = "The finished parts are safe: put that right, and run the same sweep again."
+        reason = f"Could not write in {folder}: {error.strerror or error}. {advice}"
+        raise (OSError(error.errno, reason) if error.errno else OSError(reason)) from error
 
 
 def _model_path(folder: Path, key: str) -> Path:
@@ -131,11 +160,8 @@ def _described_mps(plan: ScenarioPlan) -> dict[str, Any]:
     }
 
 
-def _stand_in(about: Mapping[str, Any]) -> Procedure:
-    def stored(data: Any, ctx: Any) -> Any:
-        raise InputError("A sweep's folder holds the results of its MPs, not their code.")
-
-    return Procedure(function=stored, **about)
+def _stand_in(data: Any, ctx: Any) -> Any:
+    raise InputError("A sweep's folder holds the results of its MPs, not their code.")
 
 
 def _described(plan: ScenarioPlan) -> dict[str, Any]:
@@ -153,8 +179,9 @@ def _described(plan: ScenarioPlan) -> dict[str, Any]:
 
 
 def _read_plan(
-    folder: Path, name: str, about: Mapping[str, Any], chosen: dict[str, Procedure]
+    folder: Path, name: str, manifest: Mapping[str, Any], chosen: dict[str, Procedure]
 ) -> ScenarioPlan:
+    about = manifest["scenarios"][name]
     om = OperatingModel.from_openmse(json.loads(_model_path(folder, about["key"]).read_bytes()))
     return ScenarioPlan(
         name,
@@ -215,17 +242,16 @@ class StoredParts:
                 outcome = Outcome(arrays, set(facts["controls"]), reasons, facts["raised"])
                 yield PartResult(rows, outcomes={name: outcome})
 
-    def _write(
-        self, key: str, sims: range, arrays: dict[str, Array], facts: dict[str, Any]
-    ) -> None:
+    def _write(self, key: str, sims: range, arrays: dict[str, Array], facts: Any) -> None:
         stem, content = _stem(key, sims), _encoded(arrays, sims, facts)
         is_mishap = any(reason.startswith(_MISHAPS) for reason in facts.get("reasons", ()))
         words = [stem, self._checksum(stem, content), *[_PROVISIONAL] * is_mishap, "nc"]
         path = self.folder / ".".join(words)
-        with whole_file(path, overwrite=True) as partial:
-            partial.write_bytes(content)
-        for unsound in set(self._files[stem]) - {path}:
-            unsound.unlink(missing_ok=True)
+        with _writing(self.folder.parents[1]):
+            with whole_file(path, overwrite=True) as partial:
+                partial.write_bytes(content)
+            for unsound in set(self._files[stem]) - {path}:
+                unsound.unlink(missing_ok=True)
         self._files[stem] = [path]
         if self._hold:
             self._held[stem] = arrays, facts
@@ -267,11 +293,9 @@ def _encoded(arrays: dict[str, Array], sims: range, facts: dict[str, Any]) -> by
     Each variable costs time too, so a history's hundred parameters share one, `parameters`.
     """
     stacked = [name for name, each in arrays.items() if each.ndim == 1 and each.dtype == float]
-    variables = {"sim": (["sim"], np.array(sims))} | {
-        name: (_dimensions(name, values), values)
-        for name, values in arrays.items()
-        if name not in stacked
-    }
+    variables = {"sim": (["sim"], np.array(sims))}
+    for name in (name for name in arrays if name not in stacked):
+        variables[name] = _dimensions(name, arrays[name]), arrays[name]
     if stacked:
         variables["parameters"] = ["parameter", "sim"], np.stack([arrays[k] for k in stacked])
     file = netCDF4.Dataset("part", "w", memory=1)

@@ -20,9 +20,9 @@ from mps.numerics.arrays import Array
 from mse.files.atomic import PathLike, user_path
 from mse.files.scratch import Key, on_demand, set_aside
 from mse.memory import check_memory
+from mse.results.arrays import PartResult
 from mse.sweeps.folder import StoredParts, read_manifest
-from mse.sweeps.plans import ScenarioPlan, cautions_of
-from mse.sweeps.scenarios import level_text
+from mse.sweeps.scenarios import ScenarioPlan, level_text
 
 Names = str | Iterable[str] | None
 
@@ -182,6 +182,22 @@ def _picked(wanted: Names, known: list[str], what: str) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def gathered(
+    plans: Sequence[ScenarioPlan], finished: Iterable[tuple[str, PartResult]], name: str = ""
+) -> xr.Dataset:
+    """The result from its parts, each after its scenario's name, in any order."""
+    parts = collections.defaultdict(list)
+    for scenario, part in finished:
+        parts[scenario].append(part)
+    results = {}
+    for plan in (plan for plan in plans if not plan.error):
+        try:
+            results[plan.name] = plan.assembled(parts.pop(plan.name))
+        except InputError as error:
+            plan.error = str(error)
+    return joined(plans, results, name)
+
+
 def joined(
     plans: Sequence[ScenarioPlan],
     results: dict[str, xr.Dataset],
@@ -196,12 +212,7 @@ def joined(
     _check_some_finished(plans)
     attrs = _attributes(plans, results, name)
     coords = _union(list(results.values()))
-    places = {
-        scenario: {
-            dim: coords[dim].to_index().get_indexer(each.get_index(dim)) for dim in each.dims
-        }
-        for scenario, each in results.items()
-    }
+    places = {scenario: _places(each, coords) for scenario, each in results.items()}
     parts: dict[Hashable, dict[str, xr.Variable]] = collections.defaultdict(dict)
     for scenario in list(results):
         for variable, values in results.pop(scenario).variables.items():
@@ -231,14 +242,15 @@ def _scenario_coordinates(plans: Sequence[ScenarioPlan]) -> dict[Hashable, xr.Va
     for factor in dict.fromkeys(name for each in scenarios for name in each.factors):
         levels = [each.factors.get(factor) for each in scenarios]
         rows[f"factor_{factor}"] = f"Level of {factor}", _of_one_kind(levels)
-    return {
-        name: xr.Variable(
-            "scenario",
-            np.array(values),
-            {"long_name": meaning, "units": "text" if isinstance(values[0], str) else "1"},
-        )
-        for name, (meaning, values) in rows.items()
-    }
+    coords: dict[Hashable, xr.Variable] = {}
+    for name, (meaning, values) in rows.items():
+        attrs = {"long_name": meaning, "units": "text" if isinstance(values[0], str) else "1"}
+        coords[name] = xr.Variable("scenario", np.array(values), attrs)
+    return coords
+
+
+def cautions_of(result: xr.Dataset) -> list[str]:
+    return list(json.loads(result.attrs["warnings"]))
 
 
 def study_cautions(
@@ -256,20 +268,17 @@ def study_cautions(
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
         return f"In {', '.join(map(repr, names[:3]))}{more}: "
 
-    failures = [
-        f"Scenario {plan.name!r} failed and has no results: {plan.error}"
-        for plan in plans
-        if plan.error
-    ]
-    return failures + [place(names) + caution for caution, names in where.items()]
+    failed = (plan for plan in plans if plan.error)
+    errors = [f"Scenario {each.name!r} failed and has no results: {each.error}" for each in failed]
+    return errors + [place(names) + caution for caution, names in where.items()]
 
 
 def announce(cautions: Sequence[str]) -> None:
     """Warn of the first few. A result's attributes have them all."""
-    hidden = len(cautions) - _MOST_WARNINGS
-    rest = [f"{hidden} more warnings are in the result's `warnings` attribute."] * (hidden > 0)
-    for caution in [*cautions[:_MOST_WARNINGS], *rest]:
+    for caution in cautions[:_MOST_WARNINGS]:
         warn(caution)
+    if hidden := cautions[_MOST_WARNINGS:]:
+        warn(f"{len(hidden)} more warnings are in the result's `warnings` attribute.")
 
 
 def _of_one_kind(levels: list[Any]) -> list[Any]:
@@ -288,6 +297,11 @@ def _union(results: list[xr.Dataset]) -> dict[Hashable, xr.Variable]:
         labels = labels if values.dtype.kind in "iuf" else values[np.sort(firsts)]
         union[dim] = xr.Variable((dim,), labels, own[0].attrs)
     return union
+
+
+def _places(result: xr.Dataset, coords: Mapping[Hashable, xr.Variable]) -> dict[Hashable, Array]:
+    """Where its labels lie in the union."""
+    return {dim: coords[dim].to_index().get_indexer(result.get_index(dim)) for dim in result.dims}
 
 
 def _stacked(

@@ -1,22 +1,34 @@
-"""Scenarios, the operating models of a study; and grids of them, or of an MP's settings."""
+"""Scenarios, the operating models of a study: grids of them, and the plan of each one's work."""
 
 import contextlib
 import dataclasses
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sized
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeGuard
 
-from mps.core.errors import InputError, did_you_mean
+import xarray as xr
+
+from mps.core.errors import InputError, InputWarning, did_you_mean
 from mps.core.procedure import Procedure
+from mps.core.user_warnings import warn
 from mse.candidates import choose_mp
 from mse.history import History
+from mse.results.arrays import PartResult
+from mse.results.assembly import Assembly
+from mse.runs import prepare, scheduled
+from mse.sweeps.fingerprints import OpaqueError, fingerprint
+from mse.tasks import chunks
 from operating_models import OperatingModel
+from operating_models.inputs.changes import fields_of
+from operating_models.sampling.setup import ModelSetup
 
 SETS = ("reference", "robustness")
 _MOST_CELLS = 1_000_000
+_LABELS = ("name", "agency", "region", "sponsor", "common_name", "species", "source")
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,7 @@ class Scenario:
     om: Any
     weight: float = 1.0
     set: str = "reference"
-    factors: Mapping[str, float | str] = dataclasses.field(default_factory=dict)
+    factors: Mapping[str, float | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.om, OperatingModel | History):
@@ -182,10 +194,8 @@ def _weights_by_name(weights: Any, names: list[str]) -> dict[str, Any]:
             raise InputError(f"weights has none for the scenario {absent[0]!r}.")
         return given
     listed = list(weights) if isinstance(weights, Iterable) else []
-    if len(listed) != len(names):
-        raise InputError(
-            f"weights is {weights!r:.60}; give one for each of {len(names)} scenarios."
-        )
+    if len(listed) != (count := len(names)):
+        raise InputError(f"weights is {weights!r:.60}; give one for each of {count} scenarios.")
     return dict(zip(names, listed, strict=True))
 
 
@@ -264,3 +274,85 @@ def _scenarios(
         weight = base.weight * math.prod(level.weight for level in cell)
         factors = {**base.factors, **{level.factor: level.label for level in cell}}
         yield name, dataclasses.replace(base, om=om, weight=weight, factors=factors)
+
+
+@dataclass
+class ScenarioPlan:
+    """A scenario's work is cut by simulation into `chunks`, the same for any number of workers."""
+
+    name: str
+    scenario: Scenario
+    setup: ModelSetup
+    chunks: list[range]
+    chosen: dict[str, Procedure]
+    key: str = ""
+    mp_keys: dict[str, str] = field(default_factory=dict)
+    error: str = ""
+
+    @property
+    def nsim(self) -> int:
+        return self.chunks[-1].stop
+
+    def assembled(self, parts: Iterable[PartResult]) -> xr.Dataset:
+        """What `mse.run` would give. Its warnings are left in its attributes."""
+        assembly = Assembly(self.setup, self.nsim, self.chosen)
+        for part in parts:
+            assembly.add(part)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            return assembly.dataset()
+
+
+def plans_of(
+    scenarios: Mapping[str, Scenario],
+    chosen: Mapping[str, Procedure],
+    nsim: int | None = None,
+    seed: int | None = None,
+    chunk_size: int | None = None,
+) -> list[ScenarioPlan]:
+    """Check all that can be checked before simulating."""
+    plans = []
+    for name, scenario in scenarios.items():
+        settings = _setting(scenario, "nsim", nsim), _setting(scenario, "seed", seed)
+        with in_scenario(name):
+            setup, count = prepare(scenario.model, *settings)
+        timed = scheduled(setup.om, chosen) if chosen else {}
+        parts = chunks(setup, count, 1, chunk_size)
+        plans.append(ScenarioPlan(name, scenario, setup, parts, timed))
+    _warn_of_repeats(plans)
+    return plans
+
+
+def _setting(scenario: Scenario, name: str, value: int | None) -> int | None:
+    """The study's `nsim` or `seed`, which must not contradict a factor or a history."""
+    if value is not None and name in scenario.factors:
+        raise InputError(f"{name} is a factor, so it cannot also be {value} throughout.")
+    own = getattr(scenario.om, name) if isinstance(scenario.om, History) else value
+    if value not in (None, own):
+        raise InputError(f"{name} is {value}, but the history's is {own}.")
+    return own
+
+
+def _warn_of_repeats(plans: Sequence[ScenarioPlan]) -> None:
+    """Models may differ only in what a study overrides. One that is given twice is meant to be."""
+    firsts: dict[str, ScenarioPlan] = {}
+    repeats = []
+    for plan in plans if len(plans) > 1 else ():
+        with contextlib.suppress(OpaqueError):
+            first = firsts.setdefault(_inputs_in_force(plan), plan)
+            if first.setup.om is not plan.setup.om:
+                repeats.append(f"{plan.name!r} is the same as {first.name!r}")
+    if repeats:
+        more = f", and {len(repeats) - 1} more repeat another" if len(repeats) > 1 else ""
+        warn(
+            f"The scenario {repeats[0]}{more}. A study's nsim, seed and factors replace each "
+            "model's own, and custom parameters replace fields; was that all that differed?"
+        )
+
+
+def _inputs_in_force(plan: ScenarioPlan) -> str:
+    om, inputs = plan.setup.om, []
+    for pair in om.pairs.values():
+        unread = dict.fromkeys((*_LABELS, "nsim", "seed", *pair.overridden))
+        inputs.append(sorted((fields_of(pair) | unread | pair.custom).items()))
+    complexes = om.managed_together if om.is_mixed else ()
+    return fingerprint(inputs, om.surveys, complexes, plan.nsim, plan.setup.seed)

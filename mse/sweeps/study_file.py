@@ -57,8 +57,8 @@ class Study:
 
     scenarios: dict[str, Scenario]
     mps: dict[str, Procedure]
-    metrics: list[Metric]
     settings: dict[str, Any]
+    metrics: list[Metric]
     report: dict[str, Any]
 
 
@@ -67,28 +67,22 @@ def is_study(path: Path) -> bool:
     if path.suffix.lower() != ".toml" or not path.is_file():
         return False
     with naming(path):
-        return bool(parsed(read_bytes(path), "TOML").keys() & {"om", "scenarios"})
+        return bool(_toml(path).keys() & {"om", "scenarios"})
 
 
 def read_study(path: Path) -> Study:
     """The study in a file. The paths in it start from its folder."""
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
     with naming(path):
-        table = parsed(read_bytes(path), "TOML")
+        table = _toml(path)
         if not table.keys() & {"om", "scenarios"}:
             raise InputError('It names no model. A study begins like this: om = "hake.toml".')
         _check(table, _STUDY)
         scenarios = _distinct(_scenarios(table, path.parent), "scenarios")
         models = [each.om for each in scenarios.values()]
         mps = table["mps"] if "mps" in table else default_mps(*models)
-        return Study(
-            scenarios,
-            _distinct(_mps(mps, path.parent), "MPs"),
-            _metrics(table.get("metrics")),
-            {"name": path.stem} | {key: table[key] for key in table.keys() & _SETTINGS},
-            _report(table, path.parent),
-        )
+        chosen = _distinct(_mps(mps, path.parent), "MPs")
+        settings = {"name": path.stem} | {key: table[key] for key in table.keys() & _SETTINGS}
+        return Study(scenarios, chosen, settings, *_presentation(table, path.parent))
 
 
 def read_presentation(path: Path) -> tuple[list[Metric], dict[str, Any]]:
@@ -96,7 +90,7 @@ def read_presentation(path: Path) -> tuple[list[Metric], dict[str, Any]]:
     with naming(path):
         table = _toml(path)
         _check(table, _STUDY)
-        return _metrics(table.get("metrics")), _report(table, path.parent)
+        return _presentation(table, path.parent)
 
 
 def read_phrases(path: Path) -> dict[str, Any]:
@@ -111,8 +105,12 @@ def _toml(path: Path) -> dict[str, Any]:
     return parsed(read_bytes(path), "TOML")
 
 
-def _report(study: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    options, metrics = dict(study.get("report", {})), _metrics(study.get("metrics"))
+def _presentation(study: Mapping[str, Any], folder: Path) -> tuple[list[Metric], dict[str, Any]]:
+    try:
+        metrics = get_metrics(study.get("metrics"))
+    except ValueError as error:
+        raise InputError(f"metrics: {error}") from None
+    options = dict(study.get("report", {}))
     with naming("report"):
         _check(options, _REPORT)
         if isinstance(options.get("text"), str):
@@ -120,7 +118,7 @@ def _report(study: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if "limits" in options:  # A limit keeps its meaning if a command names other metrics.
             options["limits"] = get_limits(options["limits"], metrics)
         check_report(**options)
-    return options
+    return metrics, options
 
 
 def _check(table: Any, allowed: Mapping[str, Any]) -> None:
@@ -139,13 +137,6 @@ def _check(table: Any, allowed: Mapping[str, Any]) -> None:
             raise InputError(f"{key} is {value!r:.60}; it must be {expected}.")
     if "weights" in table and "grid" not in table:
         raise InputError("weights are for the levels of a grid; a single scenario has a weight.")
-
-
-def _metrics(names: Any) -> list[Metric]:
-    try:
-        return get_metrics(names)
-    except ValueError as error:
-        raise InputError(f"metrics: {error}") from None
 
 
 def _listed(value: Any) -> list[Any]:
@@ -182,12 +173,8 @@ def _scenarios(study: Mapping[str, Any], folder: Path) -> Iterator[tuple[str, Sc
 def _model(table: Mapping[str, Any], base: OperatingModel | None, folder: Path) -> OperatingModel:
     if "om" in table:
         path = folder / user_path(table["om"].replace("\\", "/"))
-        is_example = table["om"] in preset_table("model") and not path.is_file()
-        base = (
-            OperatingModel(**preset_table("model")[table["om"]])
-            if is_example
-            else load_model(path, table.get("sheet"))
-        )
+        example = None if path.is_file() else preset_table("model").get(table["om"])
+        base = OperatingModel(**example) if example else load_model(path, table.get("sheet"))
     elif "sheet" in table:
         raise InputError("sheet picks from the file that om names, so it needs om beside it.")
     if base is None:
@@ -228,9 +215,8 @@ def _dotted(table: Mapping[str, Any]) -> dict[str, Any]:
 def _is_within_mixed(key: str, table: Mapping[str, Any]) -> bool:
     """Whether a dotted name leads into the stocks or fleets, but not yet to one of their fields."""
     names = key.split(".")
-    is_field = names[-2:-1] == ["cpars"] or any(
-        names[-1] in part.names() for part in PARTS.values()
-    )
+    is_custom = names[-2:-1] == ["cpars"]
+    is_field = is_custom or any(names[-1] in part.names() for part in PARTS.values())
     is_part = names[-1] in ("obs", "imp") and not _holds_fields(names[-1], table)
     return names[0] in ("stocks", "fleets") and (len(names) < 3 or not (is_field or is_part))
 

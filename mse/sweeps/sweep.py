@@ -1,15 +1,11 @@
 """`sweep`: every MP on every scenario, computing only what its folder lacks."""
 
 import collections
-import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
-
-import xarray as xr
 
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure
@@ -19,10 +15,10 @@ from mse.memory import check_memory, result_bytes
 from mse.parallel.progress import progress_bar
 from mse.parallel.workers import Workers, shared_out
 from mse.results.arrays import PartResult, checked_keep
-from mse.sweeps.folder import StoredParts, check_sweep_folder, write_manifest
-from mse.sweeps.plans import HISTORY, ScenarioPlan, add_keys, cautions_of, check_batches, plan
-from mse.sweeps.results import StoredSweep, announce, joined, study_cautions
-from mse.sweeps.scenarios import as_scenarios
+from mse.results.cautions import check_depletion
+from mse.sweeps.folder import HISTORY, StoredParts, add_keys, check_sweep_folder, write_manifest
+from mse.sweeps.results import StoredSweep, announce, cautions_of, gathered, study_cautions
+from mse.sweeps.scenarios import ScenarioPlan, as_scenarios, plans_of
 from mse.tasks import project_batch, simulate_batch
 from mse.version import __version__
 from operating_models.sampling.setup import ModelSetup
@@ -66,18 +62,24 @@ def sweep(
     """
     named, keep = as_scenarios(scenarios, weights), checked_keep(keep)
     chosen = choose_mps(default_mps(*(each.om for each in named.values())) if mps is None else mps)
-    plans = [plan(*pair, chosen, nsim, seed, chunk_size) for pair in named.items()]
+    plans = plans_of(named, chosen, nsim, seed, chunk_size)
     if out is None and not load:
         raise InputError("load=False needs out=, a folder in which to leave the results.")
     _check_size(plans, keep, load)
     with Workers(jobs, scheduler) as workers:
         if out is None:
-            return _in_memory(plans, keep, workers, progress, name)
+            result = gathered(plans, _computed(plans, {}, keep, workers, progress), name)
+            announce(cautions_of(result))
+            return result
         check_sweep_folder(folder := user_path(out))
         add_keys(plans, chosen, keep)
-        stores = [StoredParts(folder, each, hold=load) for each in plans]
-        _fill(folder, stores, keep, workers, progress, name)
-    stored = StoredSweep(folder, stores, name, __version__)
+        stores = {plan.name: StoredParts(folder, plan, hold=load) for plan in plans}
+        write_manifest(folder, plans, name)
+        for scenario, part in _computed(plans, stores, keep, workers, progress):
+            stores[scenario].write(part)
+    if any(plan.error for plan in plans):
+        write_manifest(folder, plans, name)
+    stored = StoredSweep(folder, stores.values(), name, __version__)
     if load:
         return stored.load()
     announce(study_cautions(plans, {}))
@@ -94,6 +96,15 @@ def _check_size(plans: Sequence[ScenarioPlan], keep: tuple[str, ...], load: bool
         check_memory(size, "One MP's result in one scenario", "Lower nsim, or keep less.")
 
 
+class _TaskResult(NamedTuple):
+    """`outcome` is the finished part, or why there is none."""
+
+    scenario: str
+    first_sim: int
+    work: int
+    outcome: PartResult | str
+
+
 @dataclass(frozen=True)
 class _Task:
     """Some MPs on one chunk of a scenario. An error in it is handed back, not raised."""
@@ -106,10 +117,10 @@ class _Task:
     keep: tuple[str, ...]
     with_history: bool
 
-    def __call__(self) -> "_TaskResult":
+    def __call__(self) -> _TaskResult:
         try:
             batch = simulate_batch(self.setup, self.sims)
-            check_batches(self.setup, [batch], self.nsim)
+            check_depletion(self.setup, batch.missed.sum(axis=0), self.nsim)
             return self.done(project_batch(batch, self.chosen, self.keep, self.with_history))
         except InputError as error:
             return self.done(str(error))
@@ -120,7 +131,7 @@ class _Task:
     def work(self) -> int:
         return len(self.sims) * (len(self.chosen) + self.with_history)
 
-    def done(self, outcome: PartResult | str) -> "_TaskResult":
+    def done(self, outcome: PartResult | str) -> _TaskResult:
         return _TaskResult(self.scenario, self.sims.start, self.work, outcome)
 
     def split(self, ways: int) -> Iterator["_Task"]:
@@ -130,76 +141,14 @@ class _Task:
             yield dataclasses.replace(self, chosen=share, with_history=with_history)
 
 
-class _TaskResult(NamedTuple):
-    """`outcome` is the finished part, or why there is none."""
-
-    scenario: str
-    first_sim: int
-    work: int
-    outcome: PartResult | str
-
-
-def _in_memory(
-    plans: Sequence[ScenarioPlan],
-    keep: tuple[str, ...],
-    workers: Workers,
-    progress: bool | None,
-    name: str,
-) -> xr.Dataset:
-    tasks = [task for each in plans for task in _tasks(each, keep, lambda *_: False)]
-    parts = collections.defaultdict(list)
-    for scenario, part in _computed(plans, tasks, workers, progress):
-        parts[scenario].append(part)
-    results = {}
-    for each in (each for each in plans if not each.error):
-        try:
-            results[each.name] = each.assembled(parts.pop(each.name))
-        except InputError as error:
-            each.error = str(error)
-    result = joined(plans, results, name)
-    announce(cautions_of(result))
-    return result
-
-
-def _fill(
-    folder: Path,
-    stores: Sequence[StoredParts],
-    keep: tuple[str, ...],
-    workers: Workers,
-    progress: bool | None,
-    name: str,
-) -> None:
-    plans = [store.plan for store in stores]
-    by_name = {store.plan.name: store for store in stores}
-    tasks = [task for store in stores for task in _tasks(store.plan, keep, store.has)]
-    with _writing(folder):
-        write_manifest(folder, plans, name)
-    for scenario, part in _computed(plans, tasks, workers, progress):
-        with _writing(folder):
-            by_name[scenario].write(part)
-    if any(each.error for each in plans):
-        with _writing(folder):
-            write_manifest(folder, plans, name)
-
-
-@contextlib.contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        advice = "The finished parts are safe: put that right, and run the same sweep again."
-        reason = f"Could not write in {folder}: {error.strerror or error}. {advice}"
-        raise (OSError(error.errno, reason) if error.errno else OSError(reason)) from error
-
-
-def _tasks(
-    each: ScenarioPlan, keep: tuple[str, ...], has: Callable[[str, range], bool]
-) -> Iterator[_Task]:
-    for sims in each.chunks:
-        lacking = {k: mp for k, mp in each.chosen.items() if not has(each.mp_keys.get(k, ""), sims)}
-        with_history = not has(HISTORY, sims)
+def _tasks(plan: ScenarioPlan, store: StoredParts | None, keep: tuple[str, ...]) -> Iterator[_Task]:
+    for sims in plan.chunks:
+        lacking, with_history = plan.chosen, True
+        if store:
+            lacking = {k: mp for k, mp in lacking.items() if not store.has(plan.mp_keys[k], sims)}
+            with_history = not store.has(HISTORY, sims)
         if lacking or with_history:
-            yield _Task(each.name, each.setup, each.nsim, sims, lacking, keep, with_history)
+            yield _Task(plan.name, plan.setup, plan.nsim, sims, lacking, keep, with_history)
 
 
 def _balanced(tasks: list[_Task], workers: int) -> list[_Task]:
@@ -210,9 +159,14 @@ def _balanced(tasks: list[_Task], workers: int) -> list[_Task]:
 
 
 def _computed(
-    plans: Sequence[ScenarioPlan], tasks: list[_Task], workers: Workers, progress: bool | None
+    plans: Sequence[ScenarioPlan],
+    stores: Mapping[str, StoredParts],
+    keep: tuple[str, ...],
+    workers: Workers,
+    progress: bool | None,
 ) -> Iterator[tuple[str, PartResult]]:
-    """Each part as it finishes. A scenario's earliest error is left in its plan."""
+    """Each part that the stores lack, as it finishes. A scenario's first error goes to its plan."""
+    tasks = [task for plan in plans for task in _tasks(plan, stores.get(plan.name), keep)]
     if not tasks:
         return
     warm_up = dataclasses.replace(tasks[0], sims=range(1))

@@ -2,24 +2,29 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 import performance
 from mps.core.errors import InputError
 from mps.core.procedure import Procedure
 from mps.core.user_warnings import warn
 from mse.candidates import Spec, choose_mp
+from mse.history import History
+from mse.memory import check_history
 from mse.parallel.progress import progress_bar
-from mse.parallel.workers import Workers
-from mse.sweeps.plans import ScenarioPlan, cautions_of, plan
-from mse.sweeps.results import announce
-from mse.sweeps.scenarios import as_scenarios
-from mse.tuning.goals import goal_of
-from mse.tuning.trials import TrialHistories, Trials, spans_of
+from mse.parallel.workers import Workers, shared_out
+from mse.results.cautions import check_depletion
+from mse.runs import scheduled
+from mse.sweeps.results import announce, cautions_of, gathered
+from mse.sweeps.scenarios import ScenarioPlan, as_scenarios, in_scenario, plans_of
+from mse.tasks import chunks, project_batch, run_batch, simulate_batch
+from mse.tuning.search import Trials, goal_of, spans_of
 from operating_models.sampling.setup import ModelSetup
 from performance.results import shares
 
@@ -102,19 +107,18 @@ def tune(
     with Workers(jobs, scheduler) as workers:
         with progress_bar("Tuning", goal.expected_trials, progress) as advance:
             first = mp.using(**{span.name: span.at(0.5) for span in spans})
-            trials = Trials(
-                histories := TrialHistories(plans, workers, first), mp, spans, goal.metrics, advance
-            )
+            histories = TrialHistories(plans, workers, first)
+            trials = Trials(histories.result, mp, spans, goal.metrics, advance)
             row, status, remark = goal.pursue(trials)
         table, error = trials.table(), trials.error
-        remark += " A metric that names no stock is that of the worst stock." * trials.has_stocks
+        if trials.has_stocks:
+            remark += " A metric that names no stock is that of the worst stock."
         setting = {span.name: table[span.name].iloc[row].item() for span in spans}
         achieved = table[[each.name for each in goal.metrics]].iloc[row]
         if achieved.isna().any():
             reason = f"Its updates failed: {error}" if error else "Try another metric."
-            raise InputError(
-                f"No trial of {mp.name} gave a value of {achieved.isna().idxmax()}. {reason}"
-            )
+            lacking = achieved.isna().idxmax()
+            raise InputError(f"No trial of {mp.name} gave a value of {lacking}. {reason}")
         tuned = mp.using(**setting)
         announce(cautions_of(histories.result({mp.name: tuned})))
         del histories, trials  # To make room for the fresh histories.
@@ -132,7 +136,62 @@ def _counted_plans(om: Any, weights: Any, nsim: int | None, seed: int | None) ->
     named = as_scenarios(om, weights)
     share = shares([each.weight for each in named.values()], [each.set for each in named.values()])
     pairs = zip(named.items(), share, strict=True)
-    return [plan(*pair, {}, nsim, seed) for pair, counts in pairs if counts]
+    return plans_of(dict(pair for pair, counts in pairs if counts), {}, nsim, seed)
+
+
+class TrialHistories:
+    """The histories of some scenarios, simulated once, and the workers that project from them."""
+
+    def __init__(
+        self, plans: Sequence[ScenarioPlan], workers: Workers, mp: Procedure | None
+    ) -> None:
+        """With `mp`, the workers are first warmed up on it."""
+        check_history((plan.setup, plan.nsim) for plan in plans)
+        self._plans, self._workers = plans, workers
+        self._batches: list[tuple[str, Any]] = []
+        share = math.ceil(workers.count / len(plans))
+        tasks = []
+        for plan in plans:
+            if isinstance(plan.scenario.om, History):
+                self._batches += [(plan.name, batch) for batch in plan.scenario.om._batches]
+            else:
+                parts = chunks(plan.setup, plan.nsim, share)
+                tasks += [partial(_for, plan.name, simulate_batch, plan.setup, s) for s in parts]
+        self._warm_up: Callable[[], object] | None = None
+        if mp:
+            setup = plans[0].setup
+            self._warm_up = partial(run_batch, setup, range(1), scheduled(setup.om, [mp]))
+        self._batches += self._run(tasks)
+        for plan in plans:
+            with in_scenario(plan.name):
+                missed = (batch.missed for name, batch in self._batches if name == plan.name)
+                check_depletion(plan.setup, sum(each.sum(axis=0) for each in missed), plan.nsim)
+
+    def result(self, candidates: Mapping[str, Procedure]) -> xr.Dataset:
+        """What a sweep of these MPs would give, were each the first in it."""
+        plans = {plan.name: _with_each_first(plan, candidates) for plan in self._plans}
+        ways = math.ceil(self._workers.count / len(self._batches))
+        tasks = [
+            partial(_for, name, project_batch, batch, share, (), position == 0)
+            for name, batch in self._batches
+            for position, share in enumerate(shared_out(plans[name].chosen, ways))
+        ]
+        return gathered(list(plans.values()), self._run(tasks))
+
+    def _run(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+        done = list(self._workers.run(tasks, self._warm_up))
+        self._warm_up = None if tasks else self._warm_up
+        return done
+
+
+def _for(scenario: str, function: Callable[..., Any], *arguments: Any) -> tuple[str, Any]:
+    return scenario, function(*arguments)
+
+
+def _with_each_first(plan: ScenarioPlan, candidates: Mapping[str, Procedure]) -> ScenarioPlan:
+    """A model may list an interval for each MP in turn; all trials must have the same."""
+    chosen = {name: scheduled(plan.setup.om, {name: mp})[name] for name, mp in candidates.items()}
+    return dataclasses.replace(plan, chosen=chosen)
 
 
 def _scores(
@@ -164,14 +223,12 @@ def _worst_interval(result: Any, metric: performance.Metric) -> pd.DataFrame:
 def _with_fresh_seeds(plans: Sequence[ScenarioPlan]) -> list[ScenarioPlan]:
     """Scenarios with seeds 1 to 3 get 4 to 6, so that none meets draws that tuning has seen."""
     seeds = [each.setup.seed for each in plans]
-    return [
-        dataclasses.replace(
-            each,
-            scenario=dataclasses.replace(each.scenario, om=each.setup.om),
-            setup=ModelSetup(each.setup.om, each.setup.seed + max(seeds) - min(seeds) + 1),
-        )
-        for each in plans
-    ]
+    fresh = []
+    for plan in plans:
+        setup = ModelSetup(plan.setup.om, plan.setup.seed + max(seeds) - min(seeds) + 1)
+        scenario = dataclasses.replace(plan.scenario, om=setup.om)  # It may have been a history.
+        fresh.append(dataclasses.replace(plan, scenario=scenario, setup=setup))
+    return fresh
 
 
 def _outcome(name: str, setting: Mapping[str, float], achieved: pd.Series) -> str:

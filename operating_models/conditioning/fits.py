@@ -14,9 +14,8 @@ from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
 from operating_models.inputs.custom import NAMES, is_by_simulation, is_of_population
-from operating_models.inputs.custom_table import CUSTOM, REPORTED_WEIGHT
+from operating_models.inputs.custom_table import CUSTOM, LANDMARKS, REPORTED_WEIGHT
 from operating_models.inputs.model import OperatingModel
-from operating_models.inputs.precedence import LANDMARKS
 from operating_models.inputs.stock import BEVERTON_HOLT, CURVES, HINGED, RICKER
 from operating_models.sampling.biology import sample_biology
 from operating_models.sampling.recruitment import sample_multipliers

@@ -1,17 +1,20 @@
-"""The base of Stock, Fleet, Obs and Imp: a table of fields that validates itself."""
+"""The base of a model and its parts: a table of fields that validates itself."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Collection, Mapping
-from typing import Annotated, Any, ClassVar, Self
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, ClassVar, Self
 
-import numpy as np
 import pydantic
-from pydantic import BeforeValidator
 
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import ANY, Field, Limits
 from mps.core.user_warnings import warn
+from operating_models.inputs.limits import EXPECTED, items_of
+
+Model = Any
+"""An `OperatingModel`, in the modules on which it is built."""
 
 ADDED = "added"
 """The group of the fields for which openMSE has no slot."""
@@ -25,9 +28,14 @@ def slot(openmse: str, unit: str, meaning: str, limits: Limits = ANY, default: A
     )
 
 
-def addition(name: str, unit: str, meaning: str, limits: Limits = ANY, default: Any = None) -> Any:
-    """Declare a field for which openMSE has no slot. It is never required."""
-    field = slot(name, unit, meaning, limits, default)
+def addition(
+    unit: str, meaning: str, limits: Limits = ANY, default: Any = None, alias: str = ""
+) -> Any:
+    """Declare a field for which openMSE has no slot. It is never required.
+
+    Files of openMSE's kind hold it under its own name, or under `alias`.
+    """
+    field = slot(alias, unit, meaning, limits, default)
     field.json_schema_extra["group"] = ADDED
     return field
 
@@ -37,60 +45,15 @@ def label(openmse: str, meaning: str) -> Any:
     return slot(openmse, "", meaning, default="")
 
 
-def _items(value: Any) -> list[Any]:
-    return np.ravel(np.array(value, dtype=object)).tolist()
-
-
-def single(value: Any) -> Any:
-    """The only item of a list, as R keeps one value; anything else as it is."""
-    items = _items(value)
-    return items[0] if len(items) == 1 else value
-
-
-def _number(value: Any) -> Any:
-    if isinstance(single(value), bool):
-        raise ValueError("not a number")
-    return single(value)
-
-
-def _bounds(value: Any) -> Any:
-    items = [_number(item) for item in _items(value)]
-    return None if value is None else items * 2 if len(items) == 1 else items
-
-
-def _list(value: Any) -> Any:
-    return None if value is None else _items(value)
-
-
-def _flag(value: Any) -> Any:
-    value = single(value)
-    if isinstance(value, str):
-        return {"t": True, "f": False}.get(value.strip().lower()[:1], value)
-    return value
-
-
-def _text(value: Any) -> str:
-    return " ".join(str(item) for item in _items(value) if item is not None)
-
-
-Range = Annotated[tuple[float, float] | None, BeforeValidator(_bounds), "range"]
-Number = Annotated[float | None, BeforeValidator(_number), "number"]
-Whole = Annotated[int, BeforeValidator(_number), "whole"]
-RequiredWhole = Annotated[int | None, BeforeValidator(_number), "whole"]
-Numbers = Annotated[tuple[float, ...] | None, BeforeValidator(_list), "numbers"]
-Wholes = Annotated[tuple[int, ...], BeforeValidator(_list), "wholes"]
-Flag = Annotated[bool, BeforeValidator(_flag), "flag"]
-Text = Annotated[str, BeforeValidator(_text), "text"]
-
-_EXPECTED = {
-    "range": "one number, or two as [lower, upper]",
-    "number": "one number",
-    "whole": "a whole number",
-    "numbers": "a list of numbers",
-    "wholes": "a whole number, or a list of them",
-    "flag": "true or false",
-    "array": "a rectangular array of numbers",
-}
+@contextlib.contextmanager
+def named_errors(stock: str = "", fleet: str = "", survey: str = "") -> Iterator[None]:
+    """Say what an error is about. A lone stock or fleet is named after its kind, and left out."""
+    try:
+        yield
+    except InputError as error:
+        kinds = {"stock": stock, "fleet": fleet, "survey": survey}
+        names = [f"{kind} {name}" for kind, name in kinds.items() if name not in ("", kind)]
+        raise (InputError(f"For {' and '.join(names)}: {error}") if names else error) from None
 
 
 class Component(pydantic.BaseModel):
@@ -111,7 +74,7 @@ class Component(pydantic.BaseModel):
             super().__init__(**named)
         except pydantic.ValidationError as error:
             name = str(error.errors()[0]["loc"][0])
-            expected = _EXPECTED[self.slots()[name].kind]
+            expected = EXPECTED[self.slots()[name].kind]
             raise InputError(
                 f"{self.label(name)} is {named[name]!r:.60}; it must be {expected}."
             ) from None
@@ -125,15 +88,9 @@ class Component(pydantic.BaseModel):
         for name, field in cls.model_fields.items():
             row: Any = field.json_schema_extra
             if row:
-                meaning, default = field.description or "", field.default
-                rows[name] = Field(
-                    dims=(),
-                    name=name,
-                    kind=field.metadata[-1],
-                    meaning=meaning,
-                    default=default,
-                    **row,
-                )
+                row = row | {"openmse": row["openmse"] or name, "meaning": field.description}
+                kind = field.metadata[-1]
+                rows[name] = Field(dims=(), name=name, kind=kind, default=field.default, **row)
         return rows
 
     @classmethod
@@ -165,15 +122,18 @@ class Component(pydantic.BaseModel):
 
     def given(self) -> dict[str, Any]:
         """The fields that were set, by name, in the order of the table."""
-        return {name: value for name, value in self if name in self.model_fields_set}
+        stated = self.model_fields_set
+        return {name: value for name, value in vars(self).items() if name in stated}
 
     def additions(self) -> list[str]:
         """The fields for which openMSE has no slot, and which do not hold their default."""
-        return [
-            name
-            for name, row in self.slots().items()
-            if row.group == ADDED and getattr(self, name) not in (row.default, (row.default,) * 2)
-        ]
+        rows = self.slots().items()
+        return [name for name, row in rows if row.group == ADDED and self.states(name)]
+
+    def states(self, name: str) -> bool:
+        """Whether a field holds something other than its default."""
+        default, value = self.slots()[name].default, getattr(self, name)
+        return value is not None if default is None else value not in (default, (default, default))
 
     def blanks(self) -> list[str]:
         """The required fields that hold nothing."""
@@ -185,9 +145,10 @@ class Component(pydantic.BaseModel):
 
     def check(self, unused: Collection[str] = ()) -> None:
         """Refuse impossible values."""
+        stated = self.model_fields_set
         for name, row in self.slots().items():
-            if row.kind != "text" and name not in unused and getattr(self, name) is not None:
-                row.limits.check(self.label(name), getattr(self, name))
+            if name in stated and name not in unused and row.kind not in ("text", "array"):
+                self._check_limits(name, getattr(self, name))
         for name, choices in self.choices.items():
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{self.label(name)} is {value!r}; it must be one of {choices}.")
@@ -209,33 +170,35 @@ class Component(pydantic.BaseModel):
         }
 
     @classmethod
+    @functools.lru_cache(maxsize=4096)  # Each copy of a model has nearly all the same values.
+    def _check_limits(cls, name: str, value: Any) -> None:
+        if value is not None:
+            cls.slots()[name].limits.check(cls.label(name), value)
+
+    @classmethod
     def _under_own_names(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        named: dict[str, Any] = {}
+        names, named = cls.names(), {}
         for key, value in values.items():
-            if key not in cls.names():
-                hint = did_you_mean(key, cls.names())
-                raise InputError(f"{cls.__name__} has no field {key!r}.{hint}")
-            if cls.names()[key] in named:
-                raise InputError(f"{cls.label(cls.names()[key])} is given under both its names.")
-            named[cls.names()[key]] = value
+            if key not in names:
+                raise InputError(f"{cls.__name__} has no field {key!r}.{did_you_mean(key, names)}")
+            if names[key] in named:
+                raise InputError(f"{cls.label(names[key])} is given under both its names.")
+            named[names[key]] = value
         return {name: value for name, value in named.items() if value is not None}
 
     @classmethod
     def _filled(cls, slots: Mapping[str, Any]) -> dict[str, Any]:
         """The slots that hold something, cut to the values that openMSE reads."""
         filled = {}
-        known = cls._under_own_names(
-            {k: v for k, v in slots.items() if k not in ("_class", "Misc")}
-        )
-        for name, value in known.items():
-            items = _items(value)
+        known = {key: value for key, value in slots.items() if key not in ("_class", "Misc")}
+        for name, value in cls._under_own_names(known).items():
+            items = items_of(value)
             while items and _is_blank(items[-1]):
                 items.pop()
             kind = cls.slots()[name].kind if name in cls.slots() else ""
             wanted = {"range": 2, "number": 1, "whole": 1}.get(kind, len(items))
             if any(item != items[0] for item in items[wanted:]):
-                message = f"{cls.label(name)} holds {items!r:.60}; only {items[:wanted]} is read."
-                warn(message)
+                warn(f"{cls.label(name)} holds {items!r:.60}; only {items[:wanted]} is read.")
             if items:
                 filled[name] = items[:wanted]
         return filled

@@ -1,16 +1,17 @@
-"""Reading custom parameters: their names, their shapes, and the placeholders that files hold."""
+"""Reading custom parameters: their names, their `control`, and the placeholders that files hold."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+import functools
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
-from mps.core.fields import NOT_NEGATIVE, Field, as_floats
+from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Field, Limits, as_floats
 from mps.core.user_warnings import warn
 from mps.numerics.arrays import TINY, Array, as_lists, read_only
-from operating_models.inputs.control import Control
+from operating_models.inputs.component import Component, addition, slot
 from operating_models.inputs.custom_table import (
     CUSTOM,
     NEVER_READ,
@@ -21,7 +22,7 @@ from operating_models.inputs.custom_table import (
     UNSUPPORTED,
     custom_label,
 )
-from operating_models.inputs.limits import MORTALITY
+from operating_models.inputs.limits import Flag, Number, Text, Whole
 
 NAMES: dict[str, str] = {
     **{openmse: name for name, row in CUSTOM.items() for openmse in row.openmse_names},
@@ -36,6 +37,76 @@ _ROUNDING = 1e-9
 _SIZES = {"length_at_age": TINY} | dict.fromkeys(
     ("length_sd_at_age", "weight_at_age", "catch_weight_at_age", "fecundity_at_age"), 0.0
 )
+# Solver settings and display options of openMSE. Here the catch equation is solved exactly.
+_WITHOUT_EFFECT = ("tolF", "maxiterF", "TAC", "progress")
+_CHOICES = {
+    "depletion_of": ("ssb", "vb", "sbmsy"),
+    "observed_catch": ("landings", "removals"),
+    "measured_fish": ("landings", "removals"),
+}
+
+
+class Control(Component):
+    """Rarely changed switches: the fit to depletion, Blow, and whether discards are observed."""
+
+    section: ClassVar[str] = "cpars.control"
+
+    depletion_of: Text = slot(
+        "D", "", "What depletion measures: SSB, VB, or SBMSY for SSB/SSBMSY", ANY, "SSB"
+    )
+    unfished: Flag = slot("unfished", "", "Whether the history has no fishing", ANY, False)
+    redraws: Whole = slot(
+        "ntrials",
+        "1",
+        "Tries to redraw a simulation that cannot reach its depletion",
+        Limits(0, 10_000),
+        50,
+    )
+    unreached_share: Number = slot(
+        "fracD", "1", "Share of simulations that may miss their depletion", FRACTION, 0.05
+    )
+    rebuilding_generations: Number = slot(
+        "HZN", "1", "Generations that Blow allows for rebuilding", Limits(0, 100), 2
+    )
+    rebuilding_target: Number = slot(
+        "Bfrac", "1", "Share of SSBMSY to which Blow must rebuild", NOT_NEGATIVE, 0.5
+    )
+    observed_catch: Text = slot(
+        "ObsCatch", "", "Whether catch data are landings or removals", ANY, "landings"
+    )
+    measured_fish: Text = slot(
+        "CAL", "", "Whether lengths come from landings or removals", ANY, "landings"
+    )
+    assessed: Flag = addition("", "Whether the history is an assessment's own", ANY, False)
+    fitted_lengths: Flag = addition(
+        "", "False if that assessment made no use of its lengths", ANY, True
+    )
+
+    @classmethod
+    def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:
+        """Build from the entries of `cpars$control`, old spellings included."""
+        values = {name: value for name, value in slots.items() if name not in _WITHOUT_EFFECT}
+        if "end" in np.ravel(values.pop("Depletion", "start")).tolist():
+            raise InputError(
+                'cpars.control.Depletion is "end"; depletion refers to the start of the year.'
+            )
+        for old, measure in (("optVB", "VB"), ("optSBMSY", "SBMSY")):
+            if np.any(values.pop(old, False)):
+                values["D"] = measure
+        return super().from_openmse(values)
+
+    def check(self, unused: Collection[str] = ()) -> None:
+        """Refuse impossible values."""
+        super().check(unused)
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)).lower() not in choices:
+                raise InputError(f"{self.label(name)} is {value!r}; it must be one of {choices}.")
+
+
+CONTROL_NAMES = (*Control.names(), *_WITHOUT_EFFECT, "Depletion", "optVB", "optSBMSY")
+"""Every entry that `Control.from_openmse` takes."""
+
+_usual_control = functools.cache(Control)
 
 
 def converted(cpars: Any) -> dict[str, Any]:
@@ -57,9 +128,9 @@ def _converted(key: str, value: Any) -> Any:
         return _frozen(value, f"cpars.{key}")
     if NAMES[key] == "data" and isinstance(value, Data):
         return value
+    if isinstance(value, list) and not value:  # R writes an empty list this way.
+        value = {}
     if not isinstance(value, Mapping):
-        if isinstance(value, list) and not value:  # R writes an empty list this way.
-            return _converted(key, {})
         raise InputError(f"cpars.{key} must be a table of named entries, not {value!r:.60}.")
     if NAMES[key] == "data":
         return Data.from_openmse(value)
@@ -82,18 +153,21 @@ def by_own_name(cpars: Mapping[str, Any]) -> dict[str, Any]:
     custom, _ = _mended(_renamed(cpars))
     for source, weights in custom.pop("sampled_areas", {}).items():
         custom[f"sampled_areas.{_SOURCES[source]}"] = weights
-    custom["control"] = Control.from_openmse(custom.get("control", {}))
+    control = custom.get("control")
+    custom["control"] = Control.from_openmse(control) if control else _usual_control()
     return custom
 
 
 def _renamed(cpars: Mapping[str, Any]) -> dict[str, Any]:
     custom = {}
     for name in dict.fromkeys(NAMES[key] for key in cpars if key not in NEVER_READ):
-        spellings = (
-            (name, *CUSTOM[name].openmse_names) if name in CUSTOM else (name, STRUCTURED[name])
-        )
-        custom[name] = next(cpars[key] for key in spellings if key in cpars)
+        custom[name] = next(cpars[key] for key in spellings(name) if key in cpars)
     return custom
+
+
+def spellings(name: str) -> tuple[str, ...]:
+    """The names of an entry. If it is given under several, the first wins."""
+    return (name, *CUSTOM[name].openmse_names) if name in CUSTOM else (name, STRUCTURED[name])
 
 
 def shortened(cpars: Mapping[str, Any], history: int, projected: int, cut: int) -> dict[str, Any]:
@@ -146,6 +220,11 @@ def row_of(name: str) -> Field[Any]:
     return CUSTOM.get(name, _WEIGHTS)
 
 
+def area_count(custom: Mapping[str, Any]) -> int:
+    """The number of areas, which only a table of movement changes."""
+    return custom["movement"].shape[2] if "movement" in custom else 2
+
+
 def is_of_population(key: str) -> bool:
     """Whether an entry describes the fish, and so is the same for every fleet."""
     name = NAMES.get(key, "")
@@ -160,51 +239,11 @@ def is_by_simulation(name: str, value: Any) -> bool:
     return any(len(shape) == value.ndim and shape[0] == "sim" for shape in shapes)
 
 
-def check_arrays(custom: Mapping[str, Any], sizes: dict[str, int]) -> None:
-    """Check shapes and values. Sizes not yet known are taken from the first entry to have them."""
-    for name, value in custom.items():
-        if isinstance(value, np.ndarray):
-            _check_shape(name, value, sizes)
-            row_of(name).limits.check(custom_label(name), value)
-    for name in ("first_age", "plus_group", "recruit_lag", "recruit_age"):
-        if name in custom and not np.isin(custom[name], (0, 1)).all():
-            raise InputError(f"{custom_label(name)} must be 0 or 1.")
-    if "mortality_at_age" in custom:
-        _check_mortality(custom["mortality_at_age"])
-
-
-def _check_mortality(mortality: Array) -> None:
-    """Only a stock that was padded to the ages of another has none, from some age on."""
-    is_padding = np.logical_and.accumulate((mortality == 0).all(axis=(0, 2))[::-1])[::-1]
-    ages = max(2, len(is_padding) - is_padding.sum())
-    MORTALITY.check(custom_label("mortality_at_age"), mortality[:, :ages])
-
-
-def _check_shape(name: str, value: Array, sizes: dict[str, int]) -> None:
-    shapes = row_of(name).shapes
-    for dims in shapes:
-        known = dict(sizes)
-        if len(dims) == value.ndim and all(
-            (dim, size) == ("sim", 1) or (size > 0 and known.setdefault(dim, size) == size)
-            for dim, size in zip(dims, value.shape, strict=True)
-        ):
-            sizes.update(known)
-            return
-    allowed = " or ".join(
-        "(" + ", ".join(f"{dim}={sizes[dim]}" if dim in sizes else dim for dim in dims) + ")"
-        for dims in shapes
-    )
-    raise InputError(f"{custom_label(name)} has shape {value.shape}; it must be {allowed}.")
-
-
 def _mended(custom: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """The entries as they are used, and a remark on each that differs from what was given."""
     arrays = {name: _as_declared(name, value) for name, value in custom.items() if name in CUSTOM}
-    remarks = [
-        remark
-        for mend in (_unborn_sizes, _maturity_beside_fecundity, _unused, _reported_weight)
-        for remark in mend(arrays)
-    ]
+    mends = _unborn_sizes, _maturity_beside_fecundity, _unused, _reported_weight
+    remarks = [remark for mend in mends for remark in mend(arrays)]
     kept = (name for name in custom if name in arrays or name not in CUSTOM)
     return {name: arrays.get(name, custom[name]) for name in kept}, remarks
 

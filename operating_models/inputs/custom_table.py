@@ -1,5 +1,6 @@
 """The table of custom parameters (`cpars`), which replace draws and derived schedules."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Field, Limits
@@ -217,27 +218,16 @@ _SYNONYMS = {
 # fmt: on
 
 
-def _drawn(component: type[Component]) -> list[_Row]:
-    """Every field that a simulation draws can be given by simulation instead."""
-    return [
-        (
-            name,
-            f"{_SYNONYMS.get(name, '')} {row.openmse}",
-            "sim",
-            row.unit,
-            row.meaning,
-            row.limits,
-            "",
-        )
-        for name, row in component.slots().items()
-        if row.kind == "range" or name in ("unfished_recruits", "stock_recruit", *SHARES)
-    ]
+def _fields(part: type[Component], rows: list[_Row]) -> Iterator[Field[Any]]:
+    """Every field that a simulation draws can be given by simulation instead; then come `rows`."""
+    for name, row in part.slots().items():
+        if row.kind == "range" or name in ("unfished_recruits", "stock_recruit", *SHARES):
+            names = f"{_SYNONYMS.get(name, '')} {row.openmse}"
+            yield _field(part, (name, names, "sim", row.unit, row.meaning, row.limits, ""))
+    yield from (_field(part, row) for row in rows)
 
 
-_GROUPS: dict[type[Component], list[_Row]] = {Stock: _STOCK, Fleet: _FLEET, Obs: _OBS, Imp: _IMP}
-
-
-def _field(group: str, row: _Row) -> Field[Any]:
+def _field(part: type[Component], row: _Row) -> Field[Any]:
     name, names, shapes, unit, meaning, limits, overrides = row
     openmse, *synonyms = names.split()
     dims, *other_dims = (tuple(shape.split()) for shape in shapes.split("|"))
@@ -248,33 +238,27 @@ def _field(group: str, row: _Row) -> Field[Any]:
         meaning,
         name=name,
         limits=limits,
-        group=group,
+        group=part.section,
         synonyms=tuple(synonyms),
         other_dims=tuple(other_dims),
         overrides=tuple(overrides.split()),
     )
 
 
-CUSTOM: dict[str, Field[Any]] = {
-    row[0]: _field(component.section, row)
-    for component, rows in _GROUPS.items()
-    for row in _drawn(component) + rows
-}
+_PARTS: dict[type[Component], list[_Row]] = {Stock: _STOCK, Fleet: _FLEET, Obs: _OBS, Imp: _IMP}
+CUSTOM = {row.name: row for part, rows in _PARTS.items() for row in _fields(part, rows)}
 """`year` covers history and projection; `cohort` is max_age plus those years."""
 
-_GROWTH = "linf_sd linf_multipliers linf_by_year growth_rate_sd growth_rate_multipliers"
-_MATURITY = " ".join(f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95"))
+GROWTH_NOISE = ("linf_sd", "growth_rate_sd", "linf_multipliers", "growth_rate_multipliers")
+LANDMARKS = [f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95")]
+CURVE_ARRAYS = [f"{use}_at_{by}" for by in ("age", "length") for use in ("selection", "retention")]
 
 SUPERSEDED: dict[str, list[str]] = {
-    "length_at_age": f"{_GROWTH} growth_rate_by_year t0_by_year".split(),
+    "length_at_age": [*GROWTH_NOISE, "linf_by_year", "growth_rate_by_year", "t0_by_year"],
     "length_sd_at_age": ["length_cv"],
     "mortality_at_age": ["mortality_by_year", "mortality_multipliers"],
-    "maturity_at_age": f"maturity_l95 {_MATURITY}".split(),
-    **{
-        f"{curve}_at_{by}": [f"{name}_by_year" for name in names.split()]
-        for curve, names in (("selection", _SELECTION), ("retention", _RETENTION))
-        for by in ("age", "length")
-    },
+    "maturity_at_age": ["maturity_l95", *LANDMARKS],
+    **{name: [f"{field}_by_year" for field in CUSTOM[name].overrides] for name in CURVE_ARRAYS},
 }
 """Besides the fields that an entry overrides, the entries that a model can then do without."""
 

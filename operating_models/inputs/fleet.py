@@ -6,20 +6,17 @@ from typing import ClassVar
 
 from mps.core.errors import InputError
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
-from operating_models.inputs.component import (
-    Component,
+from operating_models.inputs.component import Component, addition, label, slot
+from operating_models.inputs.limits import (
+    MAX_YEARS,
     Flag,
     Number,
     Numbers,
     Range,
-    RequiredWhole,
     Text,
     Whole,
-    addition,
-    label,
-    slot,
+    WholeOrBlank,
 )
-from operating_models.inputs.limits import MAX_YEARS
 
 ECONOMICS = {
     "current_revenue": "RevCurr",
@@ -40,7 +37,7 @@ class Fleet(Component):
     section: ClassVar[str] = "fleet"
 
     name: Text = label("Name", "Name of the fleet")
-    historical_years: RequiredWhole = slot(
+    historical_years: WholeOrBlank = slot(
         "nyears", "years", "Years from the start of fishing to now", Limits(2, MAX_YEARS)
     )
     current_year: Whole = slot(
@@ -86,43 +83,35 @@ class Fleet(Component):
     area_1_closed: Flag = slot("MPA", "", "Whether area 1 is closed to fishing", ANY, False)
 
     catch_share: Number = addition(
-        "catch_share", "1", "Share of the stock's removals in the last historical year", FRACTION
+        "1", "Share of the stock's removals in the last historical year", FRACTION
     )
     allocation: Number = addition(
-        "allocation", "1", "Share of the stock's TAC; blank is the catch share", FRACTION
+        "1", "Share of the stock's TAC; blank is the catch share", FRACTION
     )
     effort_factor: Number = addition(
-        "effort_factor", "1", "Factor on effort advice that is given to all fleets", NOT_NEGATIVE, 1
+        "1", "Factor on effort advice that is given to all fleets", NOT_NEGATIVE, 1
     )
     fixed_effort: Number = addition(
-        "fixed_effort", "1", "Effort over the last historical year's, outside any TAC", NOT_NEGATIVE
+        "1", "Effort over the last historical year's, outside any TAC", NOT_NEGATIVE
     )
 
     current_revenue: Range = addition(
-        "current_revenue",
-        "money",
-        "Revenue from the stock in the last historical year",
-        NOT_NEGATIVE,
+        "money", "Revenue from the stock in the last historical year", NOT_NEGATIVE
     )
-    current_cost: Range = addition(
-        "current_cost", "money", "Cost of that year's effort on the stock", NOT_NEGATIVE
-    )
+    current_cost: Range = addition("money", "Cost of that year's effort on the stock", NOT_NEGATIVE)
     effort_response: Range = addition(
-        "effort_response",
-        "1/money",
-        "Change in the effort wanted, per unit of profit",
-        NOT_NEGATIVE,
+        "1/money", "Change in the effort wanted, per unit of profit", NOT_NEGATIVE
     )
-    price_trend: Range = addition("price_trend", "percent/year", "Change in price", _TREND)
-    cost_trend: Range = addition(
-        "cost_trend", "percent/year", "Change in the cost of effort", _TREND
-    )
+    price_trend: Range = addition("percent/year", "Change in price", _TREND)
+    cost_trend: Range = addition("percent/year", "Change in the cost of effort", _TREND)
     latent_share: Range = addition(
-        "latent_share",
-        "1",
-        "Share of the licensed effort that is idle; blank is no limit",
-        FRACTION,
+        "1", "Share of the licensed effort that is idle; blank is no limit", FRACTION
     )
+
+    @property
+    def last_year(self) -> int | None:
+        """The last historical year in the model's calendar."""
+        return self.current_year or self.historical_years
 
     def check(self, unused: Collection[str] = ()) -> None:
         """Refuse impossible values."""

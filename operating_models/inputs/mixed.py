@@ -9,14 +9,15 @@ import numpy as np
 
 from mps.core.errors import InputError, did_you_mean
 from mps.core.user_warnings import warn
-from operating_models.inputs import assessed, mom
-from operating_models.inputs.component import Component
-from operating_models.inputs.consistency import WHOLE, spawning_seasons
+from operating_models.inputs import mom
+from operating_models.inputs.changes import check_max_f, fields_of
+from operating_models.inputs.component import Component, named_errors
+from operating_models.inputs.consistency import check_grid, check_surveys
 from operating_models.inputs.custom import NAMES, converted, is_of_population
-from operating_models.inputs.model import STOP_RULES, OperatingModel
-from operating_models.inputs.precedence import changed_inputs, overruled_by_lead
-from operating_models.inputs.survey import as_surveys, changed_surveys, check_surveys
-from operating_models.inputs.tables import Outline, PairName, named_errors, outline_of_tables
+from operating_models.inputs.model import OperatingModel
+from operating_models.inputs.obs import as_surveys, changed_surveys
+from operating_models.inputs.precedence import OF_THE_LEAD, changed_inputs
+from operating_models.inputs.tables import Outline, PairName, outline_of_tables
 
 _AMOUNTS = ("catch_share", "allocation", "catchability")
 
@@ -24,11 +25,7 @@ _AMOUNTS = ("catch_share", "allocation", "catchability")
 class PairModel(OperatingModel):
     """One population and one fleet of a `MixedModel`, which checks what concerns several."""
 
-    def _check_whole(self) -> None:
-        pass
-
-    def _may_have_surveys(self) -> bool:
-        return True  # They belong to the whole.
+    is_whole: ClassVar[bool] = False
 
 
 class MixedModel(OperatingModel):
@@ -71,11 +68,10 @@ class MixedModel(OperatingModel):
             stock_populations=outline.populations_of,
             complexes=_complete(outline.complexes, outline.populations_of),
         )
-        self._check_stop()
-        _check_grid(self)
+        check_grid(self)
         check_surveys(self)
         if is_from_tables:
-            _warn_of_overruled(self._overruled())
+            _warn_of_overruled(self._overruled(self.pairs))
 
     @property
     def pairs(self) -> dict[PairName, OperatingModel]:
@@ -128,32 +124,27 @@ class MixedModel(OperatingModel):
         pairs: dict[PairName, Any] = dict(self.pairs)
         with _each_warning_once():
             for name, own in by_pair.items():
-                with named_errors(*name if len(own) > len(own.keys() & self.slots()) else ()):
+                is_setting = own.keys() <= self.slots().keys()  # Its error is no one pair's.
+                with named_errors(*() if is_setting else name):
                     pairs[name] = pairs[name].replace(**own) if own else pairs[name]
         if len({pair.stock.max_age for pair in pairs.values()}) > 1:
-            message = "All stocks run to the largest max_age; a bare max_age changes it for all."
-            warn(message)
+            warn("All stocks run to the largest max_age; a bare max_age changes it for all.")
         model = type(self)(Outline(pairs, self.populations_of, complexes), surveys=surveys)
         if self.custom["control"].assessed:
-            assessed.check_max_f(self, model)
-        changed = (name for name, own in by_pair.items() if own)
-        _warn_of_overruled(model._overruled(changed) - self._overruled())
+            check_max_f(self, model)
+        changed = [name for name, own in by_pair.items() if own]
+        _warn_of_overruled(model._overruled(changed) - self._overruled(self.pairs))
         return model
 
-    def _overruled(self, names: Iterable[PairName] | None = None) -> set[str]:
-        """Where these pairs, or all, differ from their stock's lead to no effect."""
+    def _overruled(self, names: Iterable[PairName]) -> set[str]:
+        """Where these pairs differ from their stock's lead to no effect."""
         leads = {name: own[0] for own in self.populations_of.values() for name in own[1:]}
-        return {
-            f"{field} of {population}"
-            for population, fleet in (self.pairs if names is None else names)
-            if population in leads
-            for field in overruled_by_lead(
-                *(
-                    self.pairs[name, fleet]._fields() | self.pairs[name, fleet].custom
-                    for name in (population, leads[population])
-                )
-            )
-        }
+        found = set()
+        for population, fleet in (name for name in names if name[0] in leads):
+            lead, own = self.pairs[leads[population], fleet], self.pairs[population, fleet]
+            differing = changed_inputs(fields_of(lead) | lead.custom, fields_of(own) | own.custom)
+            found |= {f"{name} of {population}" for name in differing if name in OF_THE_LEAD}
+        return found
 
     def _aimed(self, key: str, value: Any) -> Iterator[tuple[list[PairName], str, Any]]:
         """The pairs that a change concerns, with its name and value in each."""
@@ -211,8 +202,7 @@ def _is_caught(pair: OperatingModel) -> bool:
 def _warn_of_overruled(inputs: Collection[str]) -> None:
     if inputs:
         listed = ", ".join(sorted(inputs))
-        message = f"These have no effect, since a stock's first population sets them: {listed}."
-        warn(message)
+        warn(f"These have no effect, since a stock's first population sets them: {listed}.")
 
 
 def _leading(path: str, names: Iterable[str]) -> tuple[str, str]:
@@ -243,48 +233,35 @@ def _built(pairs: Mapping[PairName, Any]) -> dict[PairName, OperatingModel]:
     max_age = max(stock.max_age or 0 for stock in stocks)
     grid: dict[PairName, OperatingModel] = {}
     firsts: dict[str, OperatingModel] = {}
-    for (population, fleet), given in pairs.items():
-        values = given if isinstance(given, dict) else given.given()
-        parts = {
-            "stock": _with(values["stock"], name=population),
-            "fleet": _with(values["fleet"], name=fleet),
-        }
-        if parts["stock"].max_age:
-            parts["stock"] = _with(parts["stock"], max_age=max_age)
+    for (population, fleet), pair in pairs.items():
+        values = pair if isinstance(pair, dict) else pair.given()
+        stock, gear = values["stock"], values["fleet"]
+        ages = {"max_age": max_age} if stock.max_age else {}
+        is_ready = (stock.name, gear.name, stock.max_age or max_age) == (population, fleet, max_age)
         with named_errors(population, fleet):
-            if isinstance(given, dict) or parts["stock"].max_age != given.stock.max_age:
-                pair = PairModel(**values | parts)
-            else:
-                pair = _with(given, **parts)
+            if isinstance(pair, dict) or not is_ready:
+                stock, gear = _with(stock, name=population, **ages), _with(gear, name=fleet)
+                pair = PairModel(**values | {"stock": stock, "fleet": gear})
             grid[population, fleet] = _sharing(pair, firsts.setdefault(population, pair))
     return grid
 
 
 def _with(part: Any, **values: Any) -> Any:
     """A part with other values, which need no check."""
-    if all(
-        getattr(part, name) is value
-        or (isinstance(value, str | int) and getattr(part, name) == value)
-        for name, value in values.items()
-    ):
-        return part
     fields = {name: getattr(part, name) for name in type(part).model_fields}
     return part.model_construct(part.model_fields_set | values.keys(), **fields | values)
 
 
 def _sharing(pair: OperatingModel, first: OperatingModel) -> OperatingModel:
     """The pair with the very arrays of its population's first, from which it may not differ."""
-    own, shared = (
-        {key: value for key, value in each.cpars.items() if is_of_population(key)}
-        for each in (pair, first)
-    )
+    own = {key: value for key, value in pair.cpars.items() if is_of_population(key)}
+    shared = {key: value for key, value in first.cpars.items() if is_of_population(key)}
     ours, theirs = dict(pair.stock) | own, dict(first.stock) | shared
     for name in {*changed_inputs(ours, theirs), *changed_inputs(theirs, ours)}:
         if name != "discard_mortality":
             raise InputError(f"{name} belongs to the stock, so it cannot differ between fleets.")
-    if all(own[key] is shared[key] for key in own):
-        return pair
-    return _with(pair, cpars=pair.cpars | shared)
+    is_shared = all(own[key] is shared[key] for key in own)
+    return pair if is_shared else _with(pair, cpars=pair.cpars | shared)
 
 
 def _complete(
@@ -293,114 +270,15 @@ def _complete(
     """Complexes of populations, from lists of stocks or populations. The rest stand alone."""
     populations = [name for names in populations_of.values() for name in names]
     members = {name: (name,) for name in populations} | dict(populations_of)
-    if not isinstance(complexes, list | tuple) or not all(
-        isinstance(names, list | tuple) for names in complexes
-    ):
+    is_list = isinstance(complexes, list | tuple)
+    if not (is_list and all(isinstance(names, list | tuple) for names in complexes)):
         raise InputError(f"complexes is {complexes!r:.60}; it must hold lists of stocks' names.")
     for name in (str(name) for names in complexes for name in names if str(name) not in members):
-        raise InputError(
-            f"complexes names {name!r}, which is no stock.{did_you_mean(name, members)}"
-        )
+        hint = did_you_mean(name, members)
+        raise InputError(f"complexes names {name!r}, which is no stock.{hint}")
     stated = [tuple(each for name in names for each in members[name]) for names in complexes]
     listed = [name for names in stated for name in names]
     for name in (name for name in listed if listed.count(name) > 1):
         raise InputError(f"complexes (Complexes) holds {name} twice; a stock is in one at most.")
     alone = [tuple(n for n in names if n not in listed) for names in populations_of.values()]
     return tuple(sorted(filter(None, stated + alone), key=lambda own: populations.index(own[0])))
-
-
-def _check_grid(model: MixedModel) -> None:
-    """Refuse pairs that do not make one fishery."""
-    _check_alike({" and ".join(name): _common(pair) for name, pair in model.pairs.items()})
-    _check_alike(
-        {" and ".join(name): {"the number of rows of cpars": pair.rows}
-         for name, pair in model.pairs.items() if pair.rows > 1}
-    )  # fmt: skip
-    for fleet in model.fleet_names:
-        _check_alike(
-            {" and ".join(name): {"fixed_effort": pair.fleet.fixed_effort}
-             for name, pair in model.pairs.items() if name[1] == fleet}
-        )  # fmt: skip
-    for stock, populations in model.populations_of.items():
-        if stock in STOP_RULES and model.stop == stock:
-            raise InputError(f"stop is {stock!r}, which is both a rule and a stock: rename that.")
-        with named_errors(stock):
-            _check_populations(
-                {name: model.pairs[name, model.fleet_names[0]] for name in populations}
-            )
-            _check_catchability({k: pair for k, pair in model.pairs.items() if k[0] in populations})
-        for population in populations:
-            with named_errors(population):
-                _check_shares({name: model.pairs[population, name] for name in model.fleet_names})
-
-
-def _common(pair: OperatingModel) -> dict[str, Any]:
-    """What all pairs must have in common."""
-    movement = pair.custom.get("movement")
-    return {
-        **{name: getattr(pair, name) for name in pair.slots()},
-        **{pair.lags.label(name): lag for name, lag in pair.lags},
-        **{f"cpars.control.{name}": value for name, value in pair.custom["control"]},
-        "historical_years (nyears)": pair.fleet.historical_years,
-        "current_year (CurrentYr)": pair.fleet.current_year or pair.fleet.historical_years,
-        "the number of areas": 2 if movement is None else movement.shape[2],
-    }
-
-
-def _check_alike(values: Mapping[str, Mapping[str, Any]]) -> None:
-    names = list(values)
-    for name in names[1:]:
-        for what, value in values[name].items():
-            if value != (first := values[names[0]][what]):
-                raise InputError(
-                    f"These must not differ: {what} is {first} for {names[0]}, "
-                    f"but {value} for {name}."
-                )
-
-
-def _check_populations(populations: Mapping[str, OperatingModel]) -> None:
-    if not any(each.stock.spawning_weight for each in populations.values()):
-        raise InputError("Some population must have a spawning_weight (SSBfrom) above 0.")
-    seasons = (spawning_seasons(each.seasons or (), each.custom) for each in populations.values())
-    if np.ptp(np.broadcast_arrays(*seasons), axis=0).any():
-        raise InputError("The populations must spawn in the same season: see cpars.spawning_time.")
-    for name, each in populations.items():
-        if bool(each.stock.becomes) != ("sex_change" in each.custom):
-            raise InputError(f"{name} needs both becomes and cpars.sex_change, or neither.")
-        if each.stock.becomes not in {"", *populations} - {name}:
-            raise InputError(
-                f"{name} becomes {each.stock.becomes!r} (Herm), "
-                "which must be another population of the same stock."
-            )
-    if sum(bool(each.stock.becomes) for each in populations.values()) > 1:
-        raise InputError("Only one population may change sex (becomes, Herm).")
-
-
-def _check_catchability(pairs: Mapping[PairName, OperatingModel]) -> None:
-    lacking = [name for name, pair in pairs.items() if "catchability" not in pair.custom]
-    if 0 < len(lacking) < len(pairs):
-        raise InputError(
-            "cpars.catchability (qs) must be given for every fleet and population, or for none; "
-            f"{' and '.join(lacking[0])} lack it."
-        )
-
-
-def _check_shares(fleets: Mapping[str, OperatingModel]) -> None:
-    for name, label in (("catch_share", "CatchFrac"), ("allocation", "Allocation")):
-        shares = {fleet: pair.stated(name) for fleet, pair in fleets.items()}
-        lacking = [fleet for fleet, share in shares.items() if share is None]
-        if not lacking:
-            WHOLE.check(f"The sum over fleets of {name} ({label})", sum(shares.values()))
-        elif len(lacking) < len(fleets):
-            raise InputError(
-                f"{name} must be given for every fleet or none; {lacking[0]} lacks it."
-            )
-    for fleet, pair in fleets.items():
-        share, effort = pair.stated("catch_share"), pair.custom.get("historical_effort")
-        if "catchability" in pair.custom or pair.custom["control"].unfished or share is None:
-            continue
-        if effort is not None and ((effort[:, -1] == 0) & (share > 0)).any():
-            raise InputError(
-                f"{fleet} has a catch_share (CatchFrac) above 0, "
-                "but no effort in the last historical year."
-            )

@@ -4,43 +4,34 @@ import datetime
 import functools
 import json
 from collections.abc import Collection, Mapping
-from numbers import Real
 from typing import Any, ClassVar, Self
 
 import pydantic
+from pydantic_core import PydanticSerializationError, to_json
 
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from mps.core.user_warnings import warn
-from operating_models.inputs import assessed
 from operating_models.inputs import custom as custom_parameters
-from operating_models.inputs.component import (
-    Component,
+from operating_models.inputs.changes import check_change, check_longer, cut_to, spare_the_history
+from operating_models.inputs.component import Component, addition, label, slot
+from operating_models.inputs.consistency import check_alone, check_pair, check_surveys, curves_of
+from operating_models.inputs.custom import NAMES, is_by_simulation
+from operating_models.inputs.fleet import Fleet, Imp
+from operating_models.inputs.limits import (
+    MAX_SIMULATIONS,
+    MAX_YEARS,
     Flag,
     Number,
     Numbers,
     Text,
     Whole,
     Wholes,
-    addition,
-    label,
-    slot,
 )
-from operating_models.inputs.consistency import WHOLE, check_consistency, curves_of
-from operating_models.inputs.control import Control
-from operating_models.inputs.fleet import Fleet, Imp
-from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
-from operating_models.inputs.obs import Lags, Obs
-from operating_models.inputs.precedence import (
-    GROWTH,
-    changed_inputs,
-    idle_inputs,
-    idle_recruitment,
-    with_reasons,
-)
+from operating_models.inputs.obs import Lags, Obs, as_surveys, changed_surveys
+from operating_models.inputs.precedence import GROWTH, idle_recruitment, with_reasons
 from operating_models.inputs.stock import SHAPED, Stock
-from operating_models.inputs.survey import as_surveys, changed_surveys, check_surveys
-from operating_models.presets import preset_values
+from operating_models.presets import SECTIONS, preset_values
 
 PARTS: dict[str, type[Component]] = {
     "stock": Stock,
@@ -49,7 +40,6 @@ PARTS: dict[str, type[Component]] = {
     "imp": Imp,
     "lags": Lags,
 }
-STOP_RULES = ("each", "first", "last")
 
 
 class OperatingModel(Component):
@@ -75,6 +65,8 @@ class OperatingModel(Component):
     choices: ClassVar = {"split": ("fixed", "pooled"), "tac_on": ("removals", "landings")}
     is_mixed: ClassVar[bool] = False
     """Whether it was stated as a grid of stocks and fleets, be it of one pair."""
+    is_whole: ClassVar[bool] = True
+    """False for a pair of such a grid, which checks what concerns several pairs."""
     mixed_class: ClassVar[Any]
     """`MixedModel`, which names itself here."""
 
@@ -101,19 +93,21 @@ class OperatingModel(Component):
         "corrected", "", "Whether to mend the oddities of openMSE's dynamics and data", ANY, False
     )
     seasons: Numbers = addition(
-        "Seasons", "years", "Lengths of the seasons, which sum to 1", POSITIVE, (1.0,)
+        "years", "Lengths of the seasons, which sum to 1", POSITIVE, (1.0,), alias="Seasons"
     )
     stop: Text = addition(
-        "Stop", "", "The quota at which a fleet stops: each, first, last or a stock's", ANY, "each"
+        "",
+        "Quota at which a fleet stops: each, first, last or a stock's",
+        ANY,
+        "each",
+        alias="Stop",
     )
     split: Text = addition(
-        "Split", "", "How a complex's TAC falls on its stocks: fixed or pooled", ANY, "fixed"
+        "", "How a complex's TAC falls on its stocks: fixed or pooled", ANY, "fixed", alias="Split"
     )
-    tac_on: Text = addition(
-        "tac_on", "", "What a TAC limits: removals or landings", ANY, "removals"
-    )
+    tac_on: Text = addition("", "What a TAC limits: removals or landings", ANY, "removals")
     mean_f_ages: Wholes = addition(
-        "mean_f_ages", "years", "First and last age of mean F; blank is apical F", NOT_NEGATIVE, ()
+        "years", "First and last age of mean F; blank is apical F", NOT_NEGATIVE, ()
     )
 
     stock: pydantic.InstanceOf[Stock]
@@ -133,18 +127,16 @@ class OperatingModel(Component):
         unused = custom_parameters.overridden(custom_parameters.by_own_name(cpars))
         self.check_names(values)
         for section, part in PARTS.items():
-            values[section] = _as_part(part, values.get(section, {}), unused)
+            values[section] = as_part(part, values.get(section, {}), unused)
         surveys = as_surveys(values.pop("surveys", None) or {})
         super().__init__(cpars=cpars, surveys=surveys or None, **values)
-        years, seasons = self.projection_years, self.seasons or ()
-        check_consistency(self.stock, self.fleet, self.lags, years, seasons, self.custom)
-        self._check_mean_f_ages()
-        self._check_whole()
-        check_surveys(self)
-        idle = {k: why for k, why in self._idle_recruitment().items() if k != "steepness"}
+        check_pair(self)
+        if self.is_whole:
+            check_alone(self)
+            check_surveys(self)
+        idle = {name: why for name, why in idle_recruitment(self).items() if name != "steepness"}
         if stated := {name: why for name, why in idle.items() if self.stated(name) is not None}:
-            message = f"These have no effect: {with_reasons(stated)}."
-            warn(message)
+            warn(f"These have no effect: {with_reasons(stated)}.")
 
     @classmethod
     def check_names(cls, values: Mapping[str, Any]) -> None:
@@ -154,28 +146,6 @@ class OperatingModel(Component):
                 if key in part.names():
                     raise InputError(f"{key} belongs in the {section} part of the model.")
         cls._under_own_names(values)
-
-    def _check_mean_f_ages(self) -> None:
-        if ages := self.mean_f_ages:
-            if len(ages) != 2 or ages[0] > ages[1]:
-                raise InputError(f"mean_f_ages is {list(ages)}; it must be a first and a last age.")
-            Limits(0, self.stock.max_age or ages[1]).check("mean_f_ages", ages)
-
-    def _check_whole(self) -> None:
-        """Refuse what makes sense only beside other stocks or fleets."""
-        self._check_stop()
-        if self.stock.becomes or "sex_change" in self.custom or not self.stock.spawning_weight:
-            raise InputError(
-                "stock.becomes, cpars.sex_change and a spawning_weight of 0 "
-                "need a stock of several populations."
-            )
-        for name in ("catch_share", "allocation"):
-            if (share := self.stated(name)) is not None:
-                WHOLE.check(f"The {name} of the only fleet", share)
-
-    def _check_stop(self) -> None:
-        if self.stop not in (allowed := (*STOP_RULES, *self.populations_of)):
-            raise InputError(f"{self.label('stop')} is {self.stop!r}; it must be one of {allowed}.")
 
     @property
     def pairs(self) -> "dict[tuple[str, str], OperatingModel]":
@@ -201,9 +171,7 @@ class OperatingModel(Component):
     def rows(self) -> int:
         """The number of rows of the custom parameters; any of them may have one instead."""
         entries = (entry for pair in self.pairs.values() for entry in pair.custom.items())
-        tables = (
-            value for name, value in entries if custom_parameters.is_by_simulation(name, value)
-        )
+        tables = (value for name, value in entries if is_by_simulation(name, value))
         of_surveys = (rows for survey in self.surveys.values() for rows in survey.rows)
         most = max(map(len, tables), default=1)
         return most if most > 1 else max(of_surveys, default=1)
@@ -226,7 +194,10 @@ class OperatingModel(Component):
     @functools.cached_property
     def as_json(self) -> str:
         """`to_openmse` as JSON text."""
-        return json.dumps(self.to_openmse())
+        try:
+            return to_json(self.to_openmse()).decode()  # Ten times as quick as json, for arrays.
+        except PydanticSerializationError:  # A name taken from a file's may not be valid Unicode.
+            return json.dumps(self.to_openmse())
 
     @functools.cached_property
     def has_lengths(self) -> bool:
@@ -234,37 +205,23 @@ class OperatingModel(Component):
         if not {"weight_at_age", "maturity_at_age", "selection_at_age"} <= self.custom.keys():
             return True
         rows = map(custom_parameters.row_of, self.custom)
-        is_by_length = any(self.fleet.retention_full or ()) or self.fleet.retention_at_linf != (
-            1,
-            1,
-        )
+        is_by_length = any(map(self.fleet.states, ("retention_full", "retention_at_linf")))
         return (
             any(self.stated(name) is not None for name in GROWTH)
             or any(row.unit == "length" or "bin" in row.dims for row in rows)
             or (is_by_length and "retention_at_age" not in self.custom)
-            or any(
-                survey.selection_l5 or survey.length_sample_size for survey in self.surveys.values()
-            )
+            or any(each.selection_l5 or each.length_sample_size for each in self.surveys.values())
         )
 
     def missing(self) -> list[str]:
         """The blank fields that must be filled before the model can run."""
-        spared = {
-            *self.overridden,
-            *self._idle_recruitment(),
-            *(() if self.has_lengths else GROWTH),
-        }
-        parts = (self.stock, self.fleet, self.obs)
-        blanks = [
-            part.label(name) for part in parts for name in part.blanks() if name not in spared
-        ]
-        if curves_of(self.stock, self.custom) & SHAPED and self.stated("recruitment_shape") is None:
+        spared = {*self.overridden, *idle_recruitment(self), *(() if self.has_lengths else GROWTH)}
+        blanks = []
+        for part in (self.stock, self.fleet, self.obs):
+            blanks += [part.label(name) for name in part.blanks() if name not in spared]
+        if curves_of(self) & SHAPED and self.stated("recruitment_shape") is None:
             blanks.append(Stock.label("recruitment_shape"))
         return blanks
-
-    def _idle_recruitment(self) -> dict[str, str]:
-        has_hinge = self.stated("hinge_ssb") is not None
-        return idle_recruitment(curves_of(self.stock, self.custom), has_hinge)
 
     @classmethod
     def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:
@@ -293,11 +250,8 @@ class OperatingModel(Component):
         slots: dict[str, Any] = {}
         for part in (self.stock, self.fleet, self.obs, self.imp):
             slots |= part.as_slots(part.slots())
-        settings = self.settings_as_openmse()
-        lags = {"lags": settings.pop("lags")} if "lags" in settings else {}
-        slots |= settings
-        slots["CurrentYr"] = self.fleet.current_year or self.fleet.historical_years
-        return slots | {"cpars": custom_parameters.as_openmse(self.cpars)} | lags
+        slots |= self.settings_as_openmse() | {"CurrentYr": self.fleet.last_year}
+        return slots | {"cpars": custom_parameters.as_openmse(self.cpars)}
 
     def settings_as_openmse(self) -> dict[str, Any]:
         """The slots that belong to no stock or fleet."""
@@ -321,96 +275,24 @@ class OperatingModel(Component):
         """
         surveys = changed_surveys(self.surveys, changes)
         sections = _by_section(changes)
-        if is_assessed := self.custom["control"].assessed:
-            self._spare_the_history(sections)
-        values = self.given() | self._under_own_names(sections.pop("")) | {"surveys": surveys}
-        changed = {custom_parameters.NAMES.get(key, key) for key in sections["cpars"]}
-        for section, part in PARTS.items():
-            if fields := {part.names().get(k, k): v for k, v in sections[section].items()}:
-                values[section] = _as_part(part, values[section], self.overridden).given() | fields
-                changed |= fields.keys() if section != "lags" else set()
-        cpars = values["cpars"].items()
-        kept = {k: v for k, v in cpars if custom_parameters.NAMES.get(k) not in changed}
-        kept = self._cut_to(values.get("projection_years"), kept)
-        if not is_assessed:
-            self._check_longer(values.get("projection_years"), kept)
-        model = type(self)(**values | {"cpars": kept | sections["cpars"]})
-        if is_assessed:
-            assessed.check_kept(self, model)
-        else:
-            assessed.warn_of_another_history(self, model)
-        for name in changed & model.overridden.keys() - model.custom.keys():
-            entry = custom_parameters.custom_label(model.overridden[name])
-            if not any(custom_parameters.NAMES.get(key) == name for key in sections["cpars"]):
-                raise InputError(f"Changing {name} would have no effect: {entry} overrides it.")
-        self._warn_of_idle_changes(model)
-        return model
-
-    def _spare_the_history(self, sections: dict[str, dict[str, Any]]) -> None:
-        """Turn changes into ones that act on the future alone."""
         sections[""] = self._under_own_names(sections[""])
-        assessed.check_fields(self, sections[""])
-        for section in ("stock", "fleet"):
-            sections[section] = fields = PARTS[section]._under_own_names(sections[section])
-            cpars = assessed.for_the_future(self, fields)
-            sections["cpars"] = (
-                self._cut_to(sections[""].get("projection_years"), cpars) | sections["cpars"]
-            )
-            assessed.check_fields(self, fields)
-        if isinstance(control := sections["cpars"].get("control"), Mapping):
-            sections["cpars"]["control"] = self.custom[
-                "control"
-            ].given() | Control._under_own_names(control)
-
-    def _warn_of_idle_changes(self, model: Self) -> None:
-        idle = idle_inputs(model.custom) | ({"pstar": "reps is 1"} if model.reps == 1 else {})
-        idle |= {k: why for k, why in model._idle_recruitment().items() if k == "steepness"}
-        if model._may_have_surveys():
-            idle.pop("lags.additional_indices", None)
-        arrays = custom_parameters.by_own_name(self._cut_to(model.projection_years, self.cpars))
-        hidden = {name: idle[name] for name in changed_inputs(arrays, model.custom) if name in idle}
-        idle |= {name: f"cpars.{name} is given" for name in model.custom}
-        fields = changed_inputs(self._fields(), model._fields())
-        if hidden := hidden | {name: idle[name] for name in fields if name in idle}:
-            message = f"Changing these has little or no effect: {with_reasons(hidden)}."
-            warn(message)
-
-    def _may_have_surveys(self) -> bool:
-        return bool(self.surveys)
-
-    def _cut_to(self, years: Any, cpars: dict[str, Any]) -> dict[str, Any]:
-        """Yearly arrays lose the years that a shorter projection does not reach. Those from an
-        assessment carry their last year on through a longer one."""
-        history, projected = self.fleet.historical_years, self.projection_years
-        most = MAX_YEARS if self.custom["control"].assessed else projected
-        if (
-            not (history and isinstance(years, Real) and years in range(1, most + 1))
-            or years == projected
-        ):
-            return cpars
-        return custom_parameters.shortened(cpars, history, projected, projected - int(float(years)))
-
-    def _check_longer(self, years: Any, cpars: dict[str, Any]) -> None:
-        """Refuse a projection that outlasts the yearly arrays."""
-        history, projected = self.fleet.historical_years, self.projection_years
-        if history and isinstance(years, Real) and float(years) > projected:
-            cut = custom_parameters.shortened(cpars, history, projected, 1)
-            if tied := [
-                key for key in cpars if hasattr(cut[key], "shape") and cut[key] is not cpars[key]
-            ]:
-                raise InputError(
-                    f"projection_years cannot rise above {projected}, where cpars.{tied[0]} ends. "
-                    "Give longer arrays; or, if the model was fitted, fit it with more years."
-                )
-
-    def _fields(self) -> dict[str, Any]:
-        """The fields of the model and of all its parts, by name."""
-        values = {name: value for name, value in self if name in self.slots()}
-        for part in (self.stock, self.fleet, self.obs, self.imp):
-            values |= dict(part)
-        for prefix, table in (("lags", self.lags), ("control", self.custom["control"])):
-            values |= {f"{prefix}.{name}": value for name, value in table}
-        return values
+        for section, part in PARTS.items():
+            sections[section] = {part.names().get(k, k): v for k, v in sections[section].items()}
+        if is_assessed := self.custom["control"].assessed:
+            spare_the_history(self, sections)
+        values = self.given() | sections[""] | {"surveys": surveys}
+        for section in filter(sections.get, PARTS):
+            stated = as_part(PARTS[section], values[section], self.overridden).given()
+            values[section] = stated | sections[section]
+        entries = {NAMES.get(key, key) for key in sections["cpars"]}
+        fields = {name for section in SECTIONS for name in sections[section]}
+        kept = {k: v for k, v in values["cpars"].items() if NAMES.get(k) not in entries | fields}
+        kept = cut_to(self, values.get("projection_years"), kept)
+        if not is_assessed:
+            check_longer(self, values.get("projection_years"), kept)
+        model = type(self)(**values | {"cpars": kept | sections["cpars"]})
+        check_change(self, model, fields - entries)
+        return model
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, OperatingModel) and self._compared() == other._compared()
@@ -425,45 +307,47 @@ class OperatingModel(Component):
     __str__ = __repr__
 
 
-def _as_part(part: type[Component], value: Any, unused: Collection[str]) -> Component:
+def as_part(part: type[Component], value: Any, unused: Collection[str]) -> Any:
+    """A part from an object, a preset, or a table that may start from one."""
     if isinstance(value, part):
         value.check(unused)
         return value
-    return part(unused, **part_fields(part, value))
+    fields = part_table(part, value)
+    base = preset_values(part.section, fields.pop("preset")) if "preset" in fields else {}
+    return part(unused, **base | fields)
 
 
-def part_fields(part: type[Component], value: Any) -> dict[str, Any]:
-    """The fields of a preset, or of a table that may start from one, under their own names."""
+def part_table(part: type[Component], value: Any) -> dict[str, Any]:
+    """The fields of any of those under their own names, with the preset not yet looked up."""
+    if isinstance(value, part):
+        return value.given() | {"preset": None}
     if isinstance(value, str):
-        value = {"preset": value}
+        return {"preset": value}
     if not isinstance(value, Mapping):
         raise InputError(
             f"{part.section} is {value!r:.60}; "
             f"it must be a {part.__name__}, a table of its fields or the name of a preset."
         )
-    fields = dict(value)
-    base = preset_values(part.section, fields.pop("preset")) if "preset" in fields else {}
-    return base | part._under_own_names(fields)
+    fields = part._under_own_names({key: item for key, item in value.items() if key != "preset"})
+    return fields | ({"preset": value["preset"]} if "preset" in value else {})
+
+
+_OWNERS = {name: section for section in reversed(SECTIONS) for name in PARTS[section].names()}
+_OWNERS |= dict.fromkeys(OperatingModel.names(), "")
 
 
 def _by_section(values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Sort flat or dotted names into the parts that they belong to; "" is the model itself."""
-    owners = {
-        name: section
-        for section in ("imp", "obs", "fleet", "stock")
-        for name in PARTS[section].names()
-    }
-    owners |= dict.fromkeys(OperatingModel.names(), "")
     sections: dict[str, dict[str, Any]] = {name: {} for name in ("", "cpars", *PARTS)}
     for key, value in values.items():
         section, dot, name = key.partition(".")
         if dot and section in sections:
             sections[section][name] = value
-        elif key in owners:
-            sections[owners[key]][key] = value
+        elif key in _OWNERS:
+            sections[_OWNERS[key]][key] = value
         else:
-            hint = did_you_mean(key, owners)
-            if key in custom_parameters.NAMES:
+            hint = did_you_mean(key, _OWNERS)
+            if key in NAMES:
                 hint = f" It is a custom parameter: cpars.{key}."
             raise InputError(f"An operating model has no field {key!r}.{hint}")
     return sections

@@ -13,15 +13,16 @@ from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import NOT_NEGATIVE, as_floats
 from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array, as_lists
-from operating_models.inputs.component import single
+from operating_models.inputs.component import named_errors
 from operating_models.inputs.consistency import WHOLE
 from operating_models.inputs.custom import NAMES, as_openmse, converted, is_of_population
 from operating_models.inputs.custom_table import SHARES
 from operating_models.inputs.fleet import Fleet
+from operating_models.inputs.limits import single
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.precedence import is_same
 from operating_models.inputs.stock import Stock
-from operating_models.inputs.tables import Outline, PairName, named_errors, unchecked
+from operating_models.inputs.tables import Outline, PairName, unchecked
 
 DATA_MAP = "Real.Data.Map"
 BY_PAIR = {"fleet": "Fleets", "obs": "Obs", "imp": "Imps"}
@@ -52,7 +53,8 @@ def outline_of_slots(slots: Mapping[str, Any]) -> Outline:
     populations_of = _renamed(populations_of, slots.get("StockNames"))
     settings = _settings(slots)
     for stock, names in populations_of.items():
-        settings |= {"Stop": stock} if single(settings.get("Stop")) in names else {}
+        if single(settings.get("Stop")) in names:
+            settings["Stop"] = stock
     pairs: dict[PairName, Any] = {}
     for p, population in enumerate(populations):
         with named_errors(population):
@@ -70,10 +72,9 @@ def outline_of_slots(slots: Mapping[str, Any]) -> Outline:
                 _give_shares(name, _entry(slots.get(slot), slot, p, shape[0]), list(row.values()))
         pairs |= row
     for values in pairs.values():
-        values |= {"stock": unchecked(Stock, values["stock"])}
-        values |= {"fleet": unchecked(Fleet, values["fleet"])}
-    complexes = _complexes(slots.get("Complexes"), populations)
-    return Outline(pairs, populations_of, complexes)
+        values["stock"] = unchecked(Stock, values["stock"])
+        values["fleet"] = unchecked(Fleet, values["fleet"])
+    return Outline(pairs, populations_of, _complexes(slots.get("Complexes"), populations))
 
 
 def _entries(value: Any, slot: str) -> list[Any]:
@@ -104,9 +105,8 @@ def _grid(value: Any, slot: str, stocks: int, fleets: int) -> list[list[dict[str
 
 def _names(objects: Any, kind: str) -> list[str]:
     """The names of a list, else those of its objects, made unique."""
-    stated = (
-        objects if isinstance(objects, Mapping) else [_table(o, kind).get("Name") for o in objects]
-    )
+    is_named = isinstance(objects, Mapping)
+    stated = objects if is_named else [_table(each, kind).get("Name") for each in objects]
     names: list[str] = []
     for number, given in enumerate(map(single, stated), 1):
         name = (given.strip() if isinstance(given, str) else "") or f"{kind}_{number}"
@@ -157,8 +157,7 @@ def _warn_of_unread(cpars: Mapping[str, Any], firsts: Mapping[str, Any]) -> None
         if not is_of_population(key) or value is None:
             continue
         if not is_same(np.atleast_1d(as_floats(value, f"cpars.{key}")), firsts.get(key)):
-            message = f"cpars.{key} differs between fleets; only the first fleet's is read."
-            warn(message)
+            warn(f"cpars.{key} differs between fleets; only the first fleet's is read.")
 
 
 def _pair(
@@ -189,8 +188,7 @@ def _give_shares(name: str, given: Any, pairs: Sequence[dict[str, Any]]) -> None
     except InputError as error:
         if name != "catch_share" or "catchability" not in map(NAMES.get, pairs[0]["cpars"]):
             raise
-        message = f"{error} Catchability is given, so the shares of the last year's catch are used."
-        warn(message)
+        warn(f"{error} Catchability is given, so the shares of the last year's catch are used.")
         return
     for values, column in zip(pairs, table.T, strict=True):
         if (table == table[0]).all():
@@ -209,15 +207,16 @@ def _join_sexes(
     for key in sexes.keys() - {"SSBfrom", "Herm", "share_par"}:
         raise InputError(f"SexPars has no entry {key!r}; it takes SSBfrom, Herm and share_par.")
     weights = _spawning_weights(sexes.get("SSBfrom"), len(names))
-    is_same = (weights[:, None] == weights).all(axis=2)
-    for p, other in np.argwhere((weights > 0) & ~is_same):
+    are_mates = (weights[:, None] == weights).all(axis=2)
+    for p, other in np.argwhere((weights > 0) & ~are_mates):
         raise InputError(
             f"SexPars$SSBfrom feeds {names[p]} from {names[other]}, whose row is not the same."
         )
-    if is_same.sum() > len(names) and not np.all(sexes.get("share_par", True)):
+    if are_mates.sum() > len(names) and not np.all(sexes.get("share_par", True)):
         raise InputError("SexPars$share_par is FALSE; the sexes of a stock always share values.")
     for stock, weight in zip(stocks, weights.diagonal(), strict=True):
-        stock |= {} if weight == 1 else {"spawning_weight": weight}
+        if weight != 1:
+            stock["spawning_weight"] = weight
     for key, changed in _table(sexes.get("Herm"), "SexPars$Herm").items():
         match = re.fullmatch(r"H_(\d+)_(\d+)", key)
         into, leaving = (int(number) - 1 for number in match.groups()) if match else (-1, -1)
@@ -226,7 +225,7 @@ def _join_sexes(
                 f"SexPars$Herm has {key!r}; it takes one H_j_i for a stock, from stock i to j."
             )
         stocks[leaving]["becomes"], cpars[leaving]["sex_change"] = names[into], changed
-    groups = (tuple(names[p] for p in np.flatnonzero(row).tolist()) for row in is_same)
+    groups = (tuple(names[p] for p in np.flatnonzero(row).tolist()) for row in are_mates)
     return {"_".join(group): group for group in groups}
 
 
@@ -267,9 +266,8 @@ def slots_of(model: OperatingModel) -> dict[str, Any]:
     slots |= as_openmse({k: v for k, v in model.cpars.items() if NAMES[k] == "control"})
     for name, slot in SHARES.items():
         tables = [_share_table(name, row) for row in grid]
-        if any(tables) and (
-            name != "effort_factor" or any(np.any(np.array(t) != 1) for t in tables)
-        ):
+        is_default = name == "effort_factor" and all(np.equal(each, 1).all() for each in tables)
+        if any(tables) and not is_default:
             slots[slot] = tables
     slots["Complexes"] = [[names.index(name) + 1 for name in own] for own in model.managed_together]
     if sexes := _sexes(model, dict(zip(names, (row[0] for row in grid), strict=True))):
@@ -285,9 +283,7 @@ def _part(part: Any) -> dict[str, Any]:
 
 
 def _fleet(pair: OperatingModel, first: OperatingModel) -> dict[str, Any]:
-    slots = _part(pair.fleet) | {
-        "CurrentYr": pair.fleet.current_year or pair.fleet.historical_years
-    }
+    slots = _part(pair.fleet) | {"CurrentYr": pair.fleet.last_year}
     lacks_rows = "discard_mortality" in first.custom.keys() - pair.custom.keys()
     if lacks_rows or pair.stock.discard_mortality != first.stock.discard_mortality:
         slots["Fdisc"] = list(pair.stock.discard_mortality or ())
@@ -310,13 +306,8 @@ def _share_table(name: str, pairs: Sequence[OperatingModel]) -> list[Any]:
 def _sexes(model: OperatingModel, firsts: Mapping[str, OperatingModel]) -> dict[str, Any]:
     number = {name: index + 1 for index, name in enumerate(firsts)}
     mates = {name: own for own in model.populations_of.values() for name in own}
-    weights: Any = [
-        [
-            each.stock.spawning_weight if other in mates[name] else 0.0
-            for other, each in firsts.items()
-        ]
-        for name in firsts
-    ]
+    are_mates = [[other in mates[name] for other in firsts] for name in firsts]
+    weights = np.array([each.stock.spawning_weight for each in firsts.values()]) * are_mates
     changes = {
         f"H_{number[each.stock.becomes]}_{number[name]}": as_lists(each.custom["sex_change"])
         for name, each in firsts.items()
@@ -324,4 +315,4 @@ def _sexes(model: OperatingModel, firsts: Mapping[str, OperatingModel]) -> dict[
     }
     if np.array_equal(weights, np.eye(len(firsts))):
         return {}
-    return {"SSBfrom": weights} | ({"Herm": changes} if changes else {})
+    return {"SSBfrom": weights.tolist()} | ({"Herm": changes} if changes else {})

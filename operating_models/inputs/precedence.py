@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 
 from mps.core.data import Data
-from operating_models.inputs.consistency import CURVE_ARRAYS, CURVE_LENGTHS
-from operating_models.inputs.custom import NAMES, by_own_name
-from operating_models.inputs.custom_table import CUSTOM, NEVER_READ
+from operating_models.inputs.component import Model
+from operating_models.inputs.consistency import curves_of
+from operating_models.inputs.custom import NAMES, by_own_name, spellings
+from operating_models.inputs.custom_table import (
+    CURVE_ARRAYS,
+    CUSTOM,
+    GROWTH_NOISE,
+    LANDMARKS,
+    NEVER_READ,
+    SUPERSEDED,
+)
 from operating_models.inputs.fleet import ECONOMICS, Fleet, Imp
 from operating_models.inputs.obs import Obs
 from operating_models.inputs.stock import CURVES, HINGED, SHAPED, STEEPNESS, Stock
@@ -16,8 +24,7 @@ from operating_models.inputs.stock import CURVES, HINGED, SHAPED, STEEPNESS, Sto
 _DESCRIPTIVE = {*Stock.slots(), *Fleet.slots(), *Obs.slots(), *Imp.slots(), "maturity_at_age"}
 """What files hold as a matter of course beside the arrays that displace it."""
 GROWTH = {"linf", "growth_rate", "t0"}
-_GROWTH_NOISE = "linf_sd growth_rate_sd linf_multipliers growth_rate_multipliers"
-LANDMARKS = [f"maturity_{name}_by_year" for name in ("age50", "age95", "l50", "l95")]
+_CURVE_LENGTHS = ("selection_l5", "selection_full", "retention_l5", "retention_full")
 _FIT = "depletion control.redraws control.unreached_share"
 _SOLVER_SETTINGS = ("tolF", "maxiterF", "progress")
 _SLIGHT = {
@@ -27,15 +34,9 @@ _SLIGHT = {
     "maturity_age95_by_year": "nothing depends on it",
 }
 
-
-def _curve(curve: str, *endings: str) -> str:
-    parts = ("l5", "full", "at_linf")
-    return " ".join(f"{curve}_{part}{ending}" for part in parts for ending in endings)
-
-
 # Beyond the table's `overrides`: what each entry displaces, wholly or in its main use.
 _DISPLACES = {
-    "mortality_at_age": "mortality_by_year mortality_multipliers",
+    **{name: " ".join(SUPERSEDED[name]) for name in ("mortality_at_age", *CURVE_ARRAYS)},
     "mortality_by_year": "mortality_multipliers",
     "linf_by_year": "linf_multipliers",
     "growth_rate_by_year": "growth_rate_multipliers",
@@ -44,11 +45,10 @@ _DISPLACES = {
     "catchability": _FIT,
     "recruitment_multipliers": "bias_correction",
     "first_numbers": "initial_depletion",
-    **{name: _curve(name.split("_")[0], "_by_year") for name in CURVE_ARRAYS},
     "discard_mortality_at_age": "discard_mortality",
     "killed_at_length": "discard_mortality_at_length",
-    "landed_at_age": f"discard_rate {_curve('retention', '')}",
-    "killed_at_age": f"discard_mortality {_curve('selection', '')}",
+    "landed_at_age": "discard_rate retention_l5 retention_full retention_at_linf",
+    "killed_at_age": "discard_mortality selection_l5 selection_full selection_at_linf",
     "observed_steepness": "steepness_bias",
     "total_index_exponent": "index_exponent",
     "catch_noise": "catch_cv",
@@ -59,7 +59,7 @@ _DISPLACES = {
     },
 }
 
-_OF_THE_LEAD = {
+OF_THE_LEAD = {
     *(name for name, row in CUSTOM.items() if row.group in ("obs", "imp")),
     *Obs.slots().keys() - {"name"},
     *("depletion", "initial_depletion", "steepness", "stock_recruit", "hinge_ssb", "max_recruits"),
@@ -75,15 +75,8 @@ _NEEDS = {
     **{name: ["maturity_at_age", *LANDMARKS] for name in LANDMARKS},
     "reported_weight_scale": ["weight_at_age", "reported_weight_exponent"],
     "reported_weight_exponent": ["weight_at_age", "reported_weight_scale"],
-    **dict.fromkeys(
-        (
-            "additional_index_exponents",
-            "additional_index_errors",
-            "additional_index_units",
-            "lags.additional_indices",
-        ),
-        ("data.additional_indices",),
-    ),
+    **{name: ["data.additional_indices"] for name in CUSTOM if name.startswith("additional_index")},
+    "lags.additional_indices": ["data.additional_indices"],
 }
 
 
@@ -102,7 +95,7 @@ def idle_inputs(custom: Mapping[str, Any]) -> dict[str, str]:
     if custom["control"].measured_fish.lower() != "removals":
         unused = "killed_at_length discard_mortality_at_length"
         idle |= dict.fromkeys(unused.split(), "lengths are sampled from landings")
-    if all(f"{name}_by_year" in custom for name in CURVE_LENGTHS):
+    if all(f"{name}_by_year" in custom for name in _CURVE_LENGTHS):
         idle["relative_lengths"] = "lengths by year are never relative"
     present = set(custom)
     if "data" in custom and custom["data"].has("additional_indices")[0]:
@@ -113,8 +106,9 @@ def idle_inputs(custom: Mapping[str, Any]) -> dict[str, str]:
     return idle
 
 
-def idle_recruitment(curves: set[int], has_hinge: bool) -> dict[str, str]:
-    """The inputs that these stock-recruit curves do not read."""
+def idle_recruitment(pair: Model) -> dict[str, str]:
+    """The inputs that its stock-recruit curves do not read."""
+    curves, has_hinge = curves_of(pair), pair.stated("hinge_ssb") is not None
     readers = {
         "steepness": STEEPNESS.keys() - (HINGED if has_hinge else set()),
         "hinge_ssb": HINGED,
@@ -129,7 +123,7 @@ def _displaced_by(entry: str, custom: Mapping[str, Any]) -> list[str]:
     if entry == "length_at_age":  # A curve is fitted to it, unless one is given whole.
         if custom.keys() >= GROWTH:
             return ["t0"] if "t0_by_year" in custom else []
-        return [*GROWTH, *_GROWTH_NOISE.split()]
+        return [*GROWTH, *GROWTH_NOISE]
     if entry == "length_midpoints" and "length_bins" in custom:
         edges, midpoints = custom["length_bins"], custom[entry]
         implied = (edges[1:] + edges[:-1]) / 2
@@ -157,8 +151,7 @@ def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
         if key in NEVER_READ:
             found[key] = "openMSE does not read it either"
         elif NAMES[key] in CUSTOM and not is_same(value, cpars[other]):
-            spellings = (NAMES[key], *CUSTOM[NAMES[key]].openmse_names)
-            winner, loser = sorted((key, other), key=spellings.index)
+            winner, loser = sorted((key, other), key=spellings(NAMES[key]).index)
             found[loser] = f"cpars.{winner} is given"
     control = cpars.get("control", {})
     for key in _SOLVER_SETTINGS:
@@ -167,11 +160,6 @@ def idle_entries(cpars: Mapping[str, Any]) -> dict[str, str]:
     if "removals" not in str(control.get("TAC", "removals")).lower():
         found["control.TAC"] = "tac_on says what a TAC limits"
     return {f"cpars.{name}": reason for name, reason in found.items()}
-
-
-def overruled_by_lead(own: Mapping[str, Any], lead: Mapping[str, Any]) -> Iterator[str]:
-    """The inputs in which a population differs from its stock's lead in vain."""
-    return (name for name in changed_inputs(lead, own) if name in _OF_THE_LEAD)
 
 
 def changed_inputs(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
@@ -183,12 +171,14 @@ def changed_inputs(before: Mapping[str, Any], after: Mapping[str, Any]) -> Itera
 
 def is_same(first: Any, second: Any) -> bool:
     """Whether two inputs hold the same, be they arrays, data or tables of them."""
+    if first is second:
+        return True
     if isinstance(first, Data) and isinstance(second, Data):
-        return first is second or first.to_openmse() == second.to_openmse()
+        return first.to_openmse() == second.to_openmse()
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(is_same(first[k], second[k]) for k in first)
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
-        return first is second or np.array_equal(first, second, equal_nan=True)
+        return np.array_equal(first, second, equal_nan=True)
     return type(first) is type(second) and bool(first == second)
 
 

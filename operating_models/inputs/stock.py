@@ -5,20 +5,18 @@ from typing import Any, ClassVar, NoReturn
 
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import ANY, FRACTION, INNER_FRACTION, NOT_NEGATIVE, POSITIVE, Limits
-from operating_models.inputs.component import (
-    Component,
+from operating_models.inputs.component import Component, addition, label, slot
+from operating_models.inputs.limits import (
+    MAX_AGE,
+    MORTALITY,
     Flag,
     Number,
     Range,
-    RequiredWhole,
     Text,
     Whole,
-    addition,
-    label,
+    WholeOrBlank,
     single,
-    slot,
 )
-from operating_models.inputs.limits import MAX_AGE, MORTALITY
 
 CURVES = {
     "beverton_holt": 1,
@@ -57,7 +55,7 @@ class Stock(Component):
     species: Text = label("Species", "Scientific name of the species")
     source: Text = label("Source", "Where the values come from")
 
-    max_age: RequiredWhole = slot("maxage", "years", "Oldest age, a plus group", Limits(1, MAX_AGE))
+    max_age: WholeOrBlank = slot("maxage", "years", "Oldest age, a plus group", Limits(1, MAX_AGE))
     unfished_recruits: Number = slot(
         "R0", "fish", "Unfished recruits at age 0; sets the scale", POSITIVE, 1000
     )
@@ -104,28 +102,31 @@ class Stock(Component):
     discard_mortality: Range = slot("Fdisc", "1", "Share of discarded fish that die", FRACTION, 0)
 
     hinge_ssb: Range = addition(
-        "MRhinge", "weight", "SSB at the bend of curves 4 and 5; replaces steepness", POSITIVE
+        "weight", "SSB at the bend of curves 4 and 5; replaces steepness", POSITIVE, alias="MRhinge"
     )
     max_recruits: Range = addition(
-        "MRRmax", "fish", "Recruits beyond the bend of curves 4 and 5", POSITIVE
+        "fish", "Recruits beyond the bend of curves 4 and 5", POSITIVE, alias="MRRmax"
     )
     recruitment_shape: Range = addition(
-        "MRgamma", "1", "Width of the bend of curve 5; the power in curves 7 and 9", NOT_NEGATIVE
+        "1",
+        "Width of the bend of curve 5; the power in curves 7 and 9",
+        NOT_NEGATIVE,
+        alias="MRgamma",
     )
     recruitment_level: Range = addition(
-        "recruitment_level", "1", "Factor on expected recruits in the projection", POSITIVE, 1
+        "1", "Factor on expected recruits in the projection", POSITIVE, 1
     )
     bias_correction: Flag = addition(
-        "bias_correction", "", "Whether the curve gives mean, not median, recruits", ANY, True
+        "", "Whether the curve gives mean, not median, recruits", ANY, True
     )
     spawning_weight: Number = addition(
-        "spawning_weight", "1", "Weight of this population's SSB in its stock's", NOT_NEGATIVE, 1
+        "1", "Weight of this population's SSB in its stock's", NOT_NEGATIVE, 1
     )
     becomes: Text = addition(
-        "becomes", "", "The population that these fish join when they change sex", default=""
+        "", "The population that these fish join when they change sex", default=""
     )
-    b_lim: Number = addition("b_lim", "weight", "Limit reference point for SSB", POSITIVE)
-    b_trigger: Number = addition("b_trigger", "weight", "SSB below which advice is cut", POSITIVE)
+    b_lim: Number = addition("weight", "Limit reference point for SSB", POSITIVE)
+    b_trigger: Number = addition("weight", "SSB below which advice is cut", POSITIVE)
 
     recruitment_function: Callable[[Any], Any] | None = None
     """What was given as `stock_recruit`: recruits from an array of SSB by (sim, n)."""

@@ -1,15 +1,15 @@
 """From a user's tables of stocks and fleets to the values of each pair of them."""
 
-import contextlib
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mps.core.errors import InputError
 from mps.core.user_warnings import warn
-from operating_models.inputs.component import Component
+from operating_models.inputs.component import Component, named_errors
 from operating_models.inputs.custom import NAMES, converted, is_of_population
 from operating_models.inputs.fleet import Fleet
-from operating_models.inputs.model import PARTS, OperatingModel, part_fields
+from operating_models.inputs.model import PARTS, OperatingModel, as_part, part_table
 from operating_models.inputs.stock import Stock
 
 PairName = tuple[str, str]
@@ -32,32 +32,22 @@ class Outline(NamedTuple):
     """Lists of stocks or populations."""
 
 
-@contextlib.contextmanager
-def named_errors(stock: str = "", fleet: str = "") -> Iterator[None]:
-    """Say which stock and fleet an error is about."""
-    try:
-        yield
-    except InputError as error:
-        names = [f"{kind} {name}" for kind, name in (("stock", stock), ("fleet", fleet)) if name]
-        raise (InputError(f"For {' and '.join(names)}: {error}") if names else error) from None
-
-
 def unchecked(part: type[Component], fields: Any) -> Any:
     """A part whose limits are left to its model, where custom parameters may override them."""
-    return part(part.slots(), **part_fields(part, fields))
+    return as_part(part, fields, part.slots())
 
 
+@dataclass
 class _Layer:
     """What one table says of its pairs. Adding a narrower table overrides it."""
 
-    def __init__(self, parts: Mapping[str, dict[str, Any]], cpars: dict[str, Any]) -> None:
-        self.parts, self.cpars = parts, cpars
+    parts: Mapping[str, dict[str, Any]]
+    cpars: dict[str, Any]
 
     @classmethod
     def of(cls, cpars: Any = None, **parts: Any) -> "_Layer":
-        tables = {
-            name: _table(PARTS[name], part) for name, part in parts.items() if part is not None
-        }
+        given = {name: part for name, part in parts.items() if part is not None}
+        tables = {name: part_table(PARTS[name], part) for name, part in given.items()}
         return cls(tables, converted(cpars or {}))
 
     def __add__(self, other: "_Layer") -> "_Layer":
@@ -77,23 +67,9 @@ class _Layer:
             section: {name: value for name, value in fields.items() if value is not None}
             for section, fields in self.parts.items()
         }
-        stock, fleet = (
-            unchecked(Stock, parts.get("stock", {})),
-            unchecked(Fleet, parts.get("fleet", {})),
-        )
+        stock = unchecked(Stock, parts.get("stock", {}))
+        fleet = unchecked(Fleet, parts.get("fleet", {}))
         return parts | {"stock": stock, "fleet": fleet, "cpars": self.cpars}
-
-
-def _table(part: type[Component], value: Any) -> dict[str, Any]:
-    """A part's fields under their own names, with its preset not yet looked up."""
-    if isinstance(value, part):
-        return value.given() | {"preset": None}
-    if isinstance(value, str):
-        return {"preset": value}
-    if not isinstance(value, Mapping):
-        return part_fields(part, value)
-    fields = part_fields(part, {key: item for key, item in value.items() if key != "preset"})
-    return fields | ({"preset": value["preset"]} if "preset" in value else {})
 
 
 def outline_of_tables(values: Mapping[str, Any]) -> Outline:
@@ -110,25 +86,31 @@ def outline_of_tables(values: Mapping[str, Any]) -> Outline:
             catchers[fleet] = _fleet_layers(table, populations_of)
     pairs = {}
     for populations in populations_of.values():
-        stock = {
-            (name, fleet): shared + layers[name] + caught[name]
-            for name in populations
-            for fleet, caught in catchers.items()
-            if name in caught
-        }
-        has_catchability = any(layer.states("catchability") for layer in stock.values())
-        for name in populations:
-            row = {fleet: layer for (own, fleet), layer in stock.items() if own == name}
-            if not row:
-                raise InputError(f"No fleet catches {name}: name it in the table of one.")
-            is_spared = len(row) < len(fleets)
-            zeros = _without_catch(name, row, has_catchability) if is_spared else _Layer.of()
-            for fleet, caught in catchers.items():
-                layer = row.get(fleet) or shared + layers[name] + _effort_of(caught) + zeros
-                with named_errors(name, fleet):
-                    pairs[name, fleet] = settings | layer.values()
+        stock = {name: shared + layers[name] for name in populations}
+        for pair, layer in _pair_layers(stock, catchers):
+            with named_errors(*pair):
+                pairs[pair] = settings | layer.values()
     _share_current_year(pairs)
     return Outline(pairs, populations_of, complexes)
+
+
+def _pair_layers(
+    stock: Mapping[str, _Layer], catchers: Mapping[str, Mapping[str, _Layer]]
+) -> Iterator[tuple[PairName, _Layer]]:
+    """All that is stated of each population of a stock with each fleet, be it caught or not."""
+    rows = {
+        name: {fleet: own + caught[name] for fleet, caught in catchers.items() if name in caught}
+        for name, own in stock.items()
+    }
+    layers = (layer for row in rows.values() for layer in row.values())
+    has_catchability = any(layer.states("catchability") for layer in layers)
+    for name, row in rows.items():
+        if not row:
+            raise InputError(f"No fleet catches {name}: name it in the table of one.")
+        if spared := [fleet for fleet in catchers if fleet not in row]:
+            zeros = _without_catch(name, row, has_catchability)
+            row |= {fleet: stock[name] + _effort_of(catchers[fleet]) + zeros for fleet in spared}
+        yield from (((name, fleet), row[fleet]) for fleet in catchers)
 
 
 def _by_name(settings: dict[str, Any], kind: str) -> Mapping[str, Any]:
@@ -202,8 +184,7 @@ def _without_catch(population: str, catchers: dict[str, _Layer], has_catchabilit
         equal = _Layer.of(fleet={"catch_share": 1 / len(catchers)})
         catchers.update({fleet: layer + equal for fleet, layer in catchers.items()})
         if len(catchers) > 1:
-            message = f"No fleet states a catch_share of {population}, so they take equal shares."
-            warn(message)
+            warn(f"No fleet states a catch_share of {population}, so they take equal shares.")
     shares = ("catch_share", "allocation")
     zeros = {name: 0 for name in shares if any(each.states(name) for each in catchers.values())}
     return _Layer.of({"catchability": 0} if has_catchability else {}, fleet=zeros)

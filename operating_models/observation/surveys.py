@@ -15,7 +15,7 @@ from mps.numerics.lognormal import log_sd
 from mps.numerics.streams import Streams, multinomial
 from operating_models.dynamics.arrays import compact, of_years
 from operating_models.history import StockHistory
-from operating_models.inputs.survey import Survey, by_sim_and_year, stock_of
+from operating_models.inputs.obs import Survey, by_sim_and_year, stock_of
 from operating_models.management.advice import or_else
 from operating_models.observation.indices import (
     Index,

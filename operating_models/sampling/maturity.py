@@ -7,7 +7,7 @@ import numpy as np
 
 from mps.biology.growth import age_at_length, logistic
 from mps.numerics.arrays import Array
-from operating_models.inputs.precedence import LANDMARKS
+from operating_models.inputs.custom_table import LANDMARKS
 from operating_models.inputs.stock import Stock
 from operating_models.sampling.growth import Growth
 from operating_models.sampling.sampler import Sampler, either

@@ -6,7 +6,7 @@ import numpy as np
 
 from mps.biology.growth import length_at_age
 from mps.numerics.arrays import TINY, Array
-from operating_models.inputs.consistency import CURVE_ARRAYS
+from operating_models.inputs.custom_table import CURVE_ARRAYS
 from operating_models.sampling.growth import Growth
 from operating_models.sampling.length_bins import curves_at_age
 from operating_models.sampling.maturity import first_crossing

@@ -12,8 +12,7 @@ import numpy as np
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
-from operating_models.inputs.control import Control
-from operating_models.inputs.custom import is_by_simulation, row_of
+from operating_models.inputs.custom import Control, is_by_simulation, row_of
 from operating_models.inputs.model import PARTS, OperatingModel
 from operating_models.sampling.growth_fit import fitted_growth
 from operating_models.sampling.length_bins import length_bins, unit_free_lengths

@@ -15,7 +15,7 @@ import mps
 import mse
 from mps.core.data_fields import FIELDS
 from operating_models import Obs, OperatingModel
-from operating_models.inputs.control import CONTROL_NAMES, Control
+from operating_models.inputs.custom import CONTROL_NAMES, Control
 from operating_models.inputs.custom_table import CUSTOM, NEVER_READ, SAMPLED_SOURCES
 from operating_models.inputs.fleet import ECONOMICS
 from operating_models.inputs.model import PARTS

@@ -1,5 +1,6 @@
 """Mistakes in a model are refused before simulating, naming field, value and what is allowed."""
 
+import json
 import pickle
 import warnings
 
@@ -180,3 +181,15 @@ def test_a_history_that_a_fit_left_is_not_changed_in_silence():
         om.replace(interval=2, catchability_trend=2, projection_years=5)
     with pytest.raises(mse.InputError, match=r"cannot rise above 12, where cpars\.V ends"):
         om.replace(projection_years=13)
+
+
+def test_none_removes_a_value_from_an_assessed_model_too():
+    om = OperatingModel(stock={"b_lim": 9000}, cpars={"control": {"assessed": True}})
+    assert om.replace(b_lim=None).stock.b_lim is None
+
+
+@pytest.mark.parametrize("name", ['Añón "east"', "Not Unicode: \udce9"])
+def test_json_holds_every_value_exactly(name):
+    values = [1 / 3, 1e-300, 5e-324, 1e22, 0.1 + 0.2]
+    om = OperatingModel(name=name, cpars={"M": [0.2], "Cobs_y": [[*values, np.nan]]})
+    assert json.loads(om.as_json) == om.to_openmse()

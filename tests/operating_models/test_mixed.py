@@ -209,3 +209,13 @@ def test_a_bad_table_is_named(changes, message):
 def test_what_a_mom_may_not_hold_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         OperatingModel.from_openmse(slots("sex_change", **changes))
+
+
+def test_a_refusal_does_not_name_a_stock_or_fleet_that_was_given_alone():
+    fleets = {name: {"preset": "stable", "catch_share": 0.5} for name in ("trawl", "net")}
+    with pytest.raises(InputError, match=r"^For fleet trawl: stock\.steepness"):
+        OperatingModel(stock={"preset": "hake", "steepness": 2}, fleets=fleets)
+    with pytest.raises(InputError, match=r"^The sum over fleets of catch_share"):
+        OperatingModel(stock="hake", fleets=fleets).replace(**{"fleets.net.catch_share": 0.1})
+    with pytest.raises(InputError, match=r"^For stock cod: stock\.steepness"):
+        OperatingModel(stocks={"cod": {"preset": "hake", "steepness": 2}}, fleet="stable")

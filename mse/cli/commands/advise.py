@@ -56,7 +56,7 @@ def command(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Apply procedures to real data, and say what the others lack."""
-    from mse.advice.text import sensitivity_text
+    from mse.advice.display import sensitivity_text
 
     out = None if out is None else user_path(out)
     if diagnostics and out is None:
@@ -91,7 +91,7 @@ def _write_files(
     overwrite: bool,
 ) -> None:
     """Write the tables and plots. A plot with nothing to show is left out."""
-    from mse.advice.plots import plot_sensitivity
+    from mse.advice.display import plot_sensitivity
 
     quantiles = advice.tac_quantiles()
     tables = [_status(advice), quantiles, advice.tac_samples(), advice.controls()]

@@ -322,7 +322,7 @@ def _by_run(draws: xr.Dataset, name: str) -> pd.DataFrame:
 
 
 def _print_numbers(table: pd.DataFrame) -> None:
-    from mse.advice.text import number_text
+    from mse.advice.display import number_text
 
     rows = [[str(label), *map(number_text, row)] for label, row in table.iterrows()]
     print_table([table.index.name, *table.columns], rows)

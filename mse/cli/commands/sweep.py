@@ -109,7 +109,7 @@ def _deliver(
     as_json: bool,
 ) -> None:
     """The weighted table, and the files. Failed scenarios are left out, and end it in an error."""
-    from mse.sweeps.plans import cautions_of
+    from mse.sweeps.results import cautions_of
 
     each, updates = stored._tabulate(metrics)
     about, folder = stored.scenarios, stored.folder

@@ -21,8 +21,8 @@ from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.custom import NAMES, is_of_population, row_of
 from operating_models.inputs.model import PARTS
+from operating_models.inputs.obs import dims_of
 from operating_models.inputs.precedence import is_same
-from operating_models.inputs.survey import dims_of
 from operating_models.inputs.tables import PairName
 from operating_models.presets import SECTIONS
 

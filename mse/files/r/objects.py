@@ -21,8 +21,8 @@ from mse.files.r.slots import (
     slot_names,
 )
 from operating_models import OperatingModel
-from operating_models.inputs.control import CONTROL_NAMES
-from operating_models.inputs.custom import NAMES, check_arrays, is_by_simulation
+from operating_models.inputs.consistency import check_arrays
+from operating_models.inputs.custom import CONTROL_NAMES, NAMES, is_by_simulation
 from operating_models.inputs.custom_table import CUSTOM, SAMPLED_SOURCES, UNSUPPORTED
 from operating_models.inputs.limits import NO_MORTALITY
 from operating_models.inputs.model import PARTS

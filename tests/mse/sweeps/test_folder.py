@@ -91,7 +91,7 @@ def test_one_changed_number_in_an_array_reuses_nothing(tmp_path, calls):
 
 
 def test_another_release_reuses_nothing(scenarios, folder, calls, monkeypatch):
-    monkeypatch.setattr("mse.sweeps.plans.__version__", "99")
+    monkeypatch.setattr("mse.sweeps.folder.__version__", "99")
     mse.sweep(scenarios["a"], MPS, out=folder)
     assert len(calls) == len(MPS)
 

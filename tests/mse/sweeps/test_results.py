@@ -11,13 +11,13 @@ import performance
 from mse.candidates import choose_mps
 from mse.results.arrays import PartResult
 from mse.sweeps.folder import StoredParts
-from mse.sweeps.plans import plan
 from mse.sweeps.results import joined
+from mse.sweeps.scenarios import plans_of
 from tests.mse.sweeps.cases import assert_same_bits, impossible_model, small_model
 
 
 def planned(name):
-    return plan(name, mse.Scenario(small_model()), choose_mps("curE"), None, None)
+    return plans_of({name: mse.Scenario(small_model())}, choose_mps("curE"))[0]
 
 
 def landings(**by_fleet):

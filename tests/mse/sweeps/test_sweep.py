@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import mps
 import mse
 import performance
 from mse.sweeps import results
+from mse.sweeps.scenarios import as_scenarios, plans_of
 from tests.mse.sweeps.cases import (
     assert_same_bits,
     impossible_model,
@@ -193,3 +195,26 @@ def test_a_grid_of_an_mp_sets_its_arguments_and_interval():
 def test_mistakes_are_refused(models, mistake, message):
     with pytest.raises(mse.InputError, match=message):
         mistake(models["base"])
+
+
+def test_scenarios_that_the_study_makes_the_same_are_warned_of():
+    north, south = small_model(name="North", seed=1), small_model(name="South", seed=2)
+    scenarios = {"north": north, "south": south}
+    with pytest.warns(mse.InputWarning, match="'south' is the same as 'north'. A"):
+        mse.sweep(scenarios, "curE", seed=3)
+    bases = {"low": north.replace(steepness=0.5), "high": north.replace(steepness=0.9)}
+    with pytest.warns(mse.InputWarning, match="'high, steepness=0.6' is the same.* 1 more"):
+        plans_of(mse.grid(bases, steepness=[0.6, 0.8]), {})
+    others = {"again": north, "rows": north.replace(**{"cpars.M": [0.2, 0.3]})}
+    with warnings.catch_warnings(action="error"):
+        plans_of(as_scenarios(scenarios | bases | others), {})
+
+
+def test_a_model_whose_function_cannot_be_followed_is_run_afresh(tmp_path):
+    def recruits(ssb):
+        return eval("1000 * ssb / (50 + ssb)")
+
+    om = small_model(stock_recruit=recruits, **{"cpars.catchability": 0.1})
+    with pytest.warns(mse.InputWarning, match="odd is run afresh"):
+        result = mse.sweep({"odd": om}, "curE", out=tmp_path)
+    assert result["ssb"].notnull().all()

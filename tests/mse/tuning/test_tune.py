@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 import mps
 import mse
 import performance
-from mse.tuning import trials
-from mse.tuning.goals import best_of, seek_best, seek_target
-from mse.tuning.trials import Span
+from mse.tuning import tune
+from mse.tuning.search import Span, best_of, seek_best, seek_target
 from tests.mse.sweeps.cases import impossible_model, share_of_history, small_model
 
 SHARE = (share_of_history, "share", (0.05, 4))
@@ -38,13 +37,13 @@ def test_a_target_is_met_and_both_figures_can_be_repeated(om, metric, target):
 
 
 def test_weighted_scenarios_are_simulated_once_and_robustness_ones_never(om, monkeypatch):
-    simulated, simulate = [], trials.simulate_batch
+    simulated, simulate = [], tune.simulate_batch
 
     def watched(frame, sims):
         simulated.append(frame.seed)
         return simulate(frame, sims)
 
-    monkeypatch.setattr(trials, "simulate_batch", watched)
+    monkeypatch.setattr(tune, "simulate_batch", watched)
     scenarios = {
         "low": mse.Scenario(om.replace(steepness=0.5, seed=1), weight=3),
         "high": om.replace(steepness=0.9, seed=2, projection_years=9),
@@ -57,7 +56,7 @@ def test_weighted_scenarios_are_simulated_once_and_robustness_ones_never(om, mon
 
 
 def test_a_history_is_used_as_it_is(history, monkeypatch):
-    monkeypatch.setattr(trials, "simulate_batch", None)
+    monkeypatch.setattr(tune, "simulate_batch", None)
     tuned = mse.tune(history, *SHARE, metric="PNOF", target=0.6, check=False)
     assert performance.PNOF(mse.project(history, [tuned.mp])).item() == tuned.achieved
     assert math.isnan(tuned.checked)
