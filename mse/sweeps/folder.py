@@ -32,6 +32,7 @@ from mse.sweeps.fingerprints import OpaqueError, fingerprint, package_digest
 from mse.sweeps.scenarios import Scenario, ScenarioPlan
 from mse.version import __version__
 from operating_models import OperatingModel
+from operating_models.inputs.model import json_of
 from operating_models.sampling.setup import ModelSetup
 
 FORMAT_VERSION = 1
@@ -89,15 +90,18 @@ def write_manifest(folder: Path, plans: Sequence[ScenarioPlan], name: str) -> No
         "mps": _described_mps(plans[0]),
         "scenarios": {plan.name: _described(plan) for plan in plans},
     }
-    texts = {folder / MANIFEST: json.dumps(manifest, indent=1) + "\n"}
-    texts |= {_model_path(folder, plan.key): plan.setup.om.as_json for plan in plans}
     with _writing(folder):
-        for path, text in texts.items():
-            for leftover in path.parent.glob(".partial-*"):
-                leftover.unlink(missing_ok=True)
-            if not path.is_file() or path.read_bytes() != text.encode():
-                with whole_file(path, overwrite=True) as partial:
-                    partial.write_bytes(text.encode())
+        _write(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+        for plan in plans:
+            _write(_model_path(folder, plan.key), json_of(plan.setup.om))
+
+
+def _write(path: Path, text: str) -> None:
+    for leftover in path.parent.glob(".partial-*"):
+        leftover.unlink(missing_ok=True)
+    if not path.is_file() or path.read_bytes() != text.encode():
+        with whole_file(path, overwrite=True) as partial:
+            partial.write_bytes(text.encode())
 
 
 def read_manifest(folder: Path) -> tuple[list[ScenarioPlan], str, str]:

@@ -28,7 +28,7 @@ from operating_models.sampling.setup import ModelSetup
 
 SETS = ("reference", "robustness")
 _MOST_CELLS = 1_000_000
-_LABELS = ("name", "agency", "region", "sponsor", "common_name", "species", "source")
+_LABELS = "name agency region sponsor latitude longitude common_name species source"
 
 
 @dataclass(frozen=True)
@@ -352,7 +352,7 @@ def _warn_of_repeats(plans: Sequence[ScenarioPlan]) -> None:
 def _inputs_in_force(plan: ScenarioPlan) -> str:
     om, inputs = plan.setup.om, []
     for pair in om.pairs.values():
-        unread = dict.fromkeys((*_LABELS, "nsim", "seed", *pair.overridden))
+        unread = dict.fromkeys((*_LABELS.split(), "nsim", "seed", *pair.overridden))
         inputs.append(sorted((fields_of(pair) | unread | pair.custom).items()))
     complexes = om.managed_together if om.is_mixed else ()
     return fingerprint(inputs, om.surveys, complexes, plan.nsim, plan.setup.seed)

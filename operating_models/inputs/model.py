@@ -194,10 +194,7 @@ class OperatingModel(Component):
     @functools.cached_property
     def as_json(self) -> str:
         """`to_openmse` as JSON text."""
-        try:
-            return to_json(self.to_openmse()).decode()  # Ten times as quick as json, for arrays.
-        except PydanticSerializationError:  # A name taken from a file's may not be valid Unicode.
-            return json.dumps(self.to_openmse())
+        return json_of(self)
 
     @functools.cached_property
     def has_lengths(self) -> bool:
@@ -269,9 +266,9 @@ class OperatingModel(Component):
         """A copy with changes to any field of any part: `replace(steepness=0.6, nsim=200)`.
 
         A name may be dotted, as in `**{"lags.index": 1, "surveys.May.cv": 0.3}`. Changing a field
-        drops the custom parameter of the same name, and None removes a value. A change that the
-        rest of the model would hide is refused, or warned of. In a model from an assessment, a
-        change acts from the first projected year, and one that cannot is refused.
+        drops the custom parameter of the same name, and None removes a part's value. A change
+        that the rest of the model would hide is refused, or warned of. In a model from an
+        assessment, a change acts from the first projected year, and one that cannot is refused.
         """
         surveys = changed_surveys(self.surveys, changes)
         sections = _by_section(changes)
@@ -305,6 +302,14 @@ class OperatingModel(Component):
         return f"<OperatingModel {self.name!r}: {self.nsim} simulations, {years}>"
 
     __str__ = __repr__
+
+
+def json_of(model: OperatingModel) -> str:
+    """A model's slots as text. Unlike `as_json`, it does not stay with the model and travel."""
+    try:
+        return to_json(model.to_openmse()).decode()  # Ten times as quick as json, for arrays.
+    except PydanticSerializationError:  # A name taken from a file's may not be valid Unicode.
+        return json.dumps(model.to_openmse())
 
 
 def as_part(part: type[Component], value: Any, unused: Collection[str]) -> Any:
