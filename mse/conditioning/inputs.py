@@ -121,7 +121,7 @@ def _slots(source: Any, given: dict[str, Any]) -> dict[str, Any]:
         if np.any(slots.get(name, 0)):
             raise InputError(f"{name} is given both in the data and as an argument; give one.")
         slots[name] = np.array(given[name])
-    if isinstance(source, Mapping) and "catch" not in slots and "condition" not in given:
+    if "catch" not in slots and "condition" not in given:
         given["condition"] = ("effort",)
     return slots
 
@@ -173,11 +173,10 @@ def _check_life(life: LifeHistory, data: ConditioningData, form: Conditioning) -
             warn("steepness is moved into 0.208 to 0.992, in the fit and in the model.")
     longest = (life.length + 4 * life.length_sd).max()
     lengths = data["mean_size"] if form.mean_size == "length" else np.empty(0)
-    middles = (data.length_bins[1:] + data.length_bins[:-1]) / 2
     for kind, column in form.samples:
         if kind.endswith("length"):
             usual = np.nansum(data[kind][0, :, column], axis=0)
-            lengths = np.append(lengths, np.average(middles, weights=usual))
+            lengths = np.append(lengths, np.average(data.midpoints, weights=usual))
     if ((lengths > longest) | ((lengths > 0) & (lengths < 0.05 * longest))).any():
         raise InputError(
             f"The mean lengths in the data run from {np.nanmin(lengths):.3g} to"

@@ -92,12 +92,14 @@ def _draw_curves(title: str, curves: Mapping[Any, xr.DataArray], ax: Axes) -> No
     label(ax, title, str(values.dims[1]).title())
 
 
-def _each(values: xr.DataArray, dim: str) -> dict[str, xr.DataArray]:
-    return {str(name): values.sel({dim: name}) for name in values[dim].values}
+def _each(fits: xr.Dataset, name: str, dim: str) -> dict[str, xr.DataArray]:
+    """A variable, if there is such a one, for each fleet or survey."""
+    owners = fits[dim].values if name in fits else ()
+    return {str(owner): fits[name].sel({dim: owner}) for owner in owners}
 
 
 def _stock_panels(fits: xr.Dataset) -> Iterator[Panel]:
-    by_fleet = _each(fits.fleet_f, "fleet") if fits.sizes["fleet"] > 1 else {}
+    by_fleet = _each(fits, "fleet_f", "fleet") if fits.sizes["fleet"] > 1 else {}
     titled = {
         "Spawning biomass": {"Fitted": fits.ssb, "Had none been fished": fits.dynamic_ssb0},
         "Spawning biomass over unfished": {"": fits.ssb / fits.ssb0},
@@ -123,12 +125,9 @@ def _draw_recruitment(fits: xr.Dataset, ax: Axes) -> None:
 
 def _selectivity_panels(fits: xr.Dataset) -> Iterator[Panel]:
     """The last year's curve, and the last of each earlier stretch that had another."""
-    for name, owner in (
-        ("selection", "fleet"),
-        ("selection_at_length", "fleet"),
-        ("index_selection", "survey"),
-    ):
-        for title, values in _each(fits[name][:, :-1], owner).items() if name in fits else ():
+    owners = {"selection": "fleet", "selection_at_length": "fleet", "index_selection": "survey"}
+    for name, owner in owners.items():
+        for title, values in _each(fits.isel(year=slice(-1)), name, owner).items():
             jumps = np.abs(np.diff(values.median("sim"), axis=0)).max(axis=1) > 0.1
             ends = values.year.values[np.append(jumps, True)][::-1][:5]
             curves = {f"To {year}": values.sel(year=year) for year in ends}
@@ -139,11 +138,9 @@ def _compared(fits: xr.Dataset) -> Iterator[tuple[str, xr.DataArray, xr.DataArra
     """The title, observations, predictions and log sd of each series."""
     words = {"index": "Index", "fleet_catch": "Catch", "mean_size": f"Mean {fits.mean_size_type}"}
     for name, word in words.items():
-        stem, owner = (
-            f"observed_{name.removeprefix('fleet_')}",
-            "survey" if name == "index" else "fleet",
-        )
-        for title, observed in _each(fits[stem], owner).items() if stem in fits else ():
+        stem = f"observed_{name.removeprefix('fleet_')}"
+        owner = "survey" if name == "index" else "fleet"
+        for title, observed in _each(fits, stem, owner).items():
             if (observed > 0).any():
                 spread = fits.get(f"{stem}_sd", fits.get(f"{stem}_cv"))
                 sd = 0.0 if spread is None else spread.sel({owner: title})
@@ -187,14 +184,10 @@ def _draw_bars(title: str, y: str, values: xr.DataArray, ax: Axes) -> None:
 def _samples(fits: xr.Dataset) -> Iterator[tuple[str, xr.DataArray, xr.DataArray, Array]]:
     """The title, observed and predicted shares, and sample sizes, in the years with a sample."""
     for name, (_, by, owner) in SAMPLES.items():
-        for title, shares in (
-            _each(fits[f"{name}_shares"], owner).items() if f"{name}_shares" in fits else ()
-        ):
+        for title, shares in _each(fits, f"{name}_shares", owner).items():
             counts = fits[f"observed_{name}"].sel({owner: title}).fillna(0)
-            sizes, fish = (
-                fits[f"observed_{name}_size"].sel({owner: title}),
-                counts.sum(str(counts.dims[1])),
-            )
+            sizes = fits[f"observed_{name}_size"].sel({owner: title})
+            fish = counts.sum(str(counts.dims[1]))
             if (seen := ((sizes > 0) & (fish > 0)).values).any():
                 words = f"{'Ages' if by == 'age' else 'Lengths'}: {shortened(title, 26)}"
                 yield words, (counts / fish)[seen], shares[:, seen], sizes.values[seen]

@@ -126,9 +126,9 @@ def _settings(options: Conditioning, estimates: xr.Dataset) -> Iterator[tuple[st
 
 def _figures(value: float) -> str:
     """Three significant figures, or a whole number."""
-    return (
-        "" if np.isnan(value) else f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
-    )
+    if np.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def _encoded(figure: Figure) -> str:

@@ -16,7 +16,7 @@ from mps.assessments.fit import newton
 from mps.assessments.fit.problem import FitProblem
 from mps.assessments.models.conditioning import estimates as variables
 from mps.assessments.models.conditioning.conversions import fitted_surveys, real_data
-from mps.assessments.models.conditioning.data import FIELDS, ConditioningData, blank_arrays
+from mps.assessments.models.conditioning.data import FIELDS, SAMPLES, ConditioningData, blank_arrays
 from mps.assessments.models.conditioning.options import Conditioning
 from mps.assessments.models.conditioning.problem import posed
 from mps.core.arguments import numbers, spelt_out
@@ -26,6 +26,7 @@ from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mse.conditioning.inputs import Inputs
 from mse.files.atomic import PathLike, whole_file
+from mse.import_check import largest_gap
 from operating_models import OperatingModel
 from operating_models.conditioning.fits import LEAST_F, model_from_fits
 from operating_models.history import StockHistory
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 _PROFILED = {"R0": "r0", "h": "steepness", "M": "natural_mortality", "D": "depletion"}
 _PROFILED |= {"MRRmax": "max_recruits", "MRgamma": "recruitment_shape"}
+_OBSERVED = ("catch", "catch_sd", "index", "index_sd", "mean_size", "mean_size_cv", *SAMPLES)
 _DEPLETION_SD = 0.01
 _NOTABLE_GAP = 0.01
 _REPLAYED = 100  # Simulations at a time.
@@ -102,10 +104,8 @@ class ConditionedModel:
         """
         import pandas as pd
 
-        grid, allowed = (
-            spelt_out(grid, _PROFILED, "profile"),
-            variables.profiled_names(self._problem),
-        )
+        grid = spelt_out(grid, _PROFILED, "profile")
+        allowed = variables.profiled_names(self._problem)
         if not grid or (grid.keys() - allowed and grid.keys() != {"depletion"}):
             raise InputError(
                 f"profile takes values of {', '.join(allowed)}; or of depletion alone."
@@ -118,34 +118,16 @@ class ConditionedModel:
         with np.errstate(all="ignore"):
             if "depletion" in points:
                 options, data = _with_depletion(self._inputs.options, data, points["depletion"])
-                problem = posed(
-                    options, data, self._inputs.life.mean().select([0] * table.shape[1])
-                )
+                life = self._inputs.life.mean().select([0] * table.shape[1])
+                problem = posed(options, data, life)
             else:
                 problem = variables.with_fixed(self._problem, points)
             solution = variables.best_fits(problem)
-        parts = zip(
-            _components(problem, data), np.hstack([*solution.components.values()]).T, strict=True
-        )
-        totals = {
-            "objective": solution.reports[:, newton.OBJECTIVE],
-            "converged": solution.converged,
-        }
-        return pd.DataFrame(points | totals | {name: part for name, part in parts if part.any()})
-
-    def _replay_gaps(self) -> dict[str, float]:
-        """The catch is left out where a fleet's F may have been raised to the least."""
-        setup, fits, gaps = ModelSetup(self.om, self.om.seed), self.estimates, {}
-        parts = [
-            StockHistory(setup, next(iter(setup.stocks)), sims).series()
-            for sims in np.split(np.arange(self.om.nsim), range(_REPLAYED, self.om.nsim, _REPLAYED))
-        ]
-        is_fished = (fits.fleet_f.values[:, :-1] >= LEAST_F).all(axis=2)
-        for name, compared in (("ssb", True), ("catch", is_fished)):
-            simulated, fitted = np.vstack([part[name] for part in parts]), fits[name].values[:, :-1]
-            ratios = np.divide(simulated, fitted, where=compared, out=np.ones_like(fitted))
-            gaps[name] = float(np.abs(ratios - 1).max())
-        return gaps
+        parts = pd.DataFrame(np.hstack([*solution.components.values()]))
+        parts.columns = _components(problem, data)
+        objective = solution.reports[:, newton.OBJECTIVE]
+        totals = pd.DataFrame(points | {"objective": objective, "converged": solution.converged})
+        return totals.join(parts.loc[:, (parts != 0).any()])
 
     def plot(self, kind: str = "stock") -> "Figure":
         """The "stock", "selectivity", "fit", "residuals" or "samples"."""
@@ -187,10 +169,7 @@ class ConditionedModel:
         if "natural_mortality" not in options.prior:
             del fits["natural_mortality"]
         if data.has("catch_weight") and not self._merged:
-            own = inputs.life.weight[kept, :-1, None]
-            fits["catch_weight"] = np.where(
-                np.isnan(stated := data["catch_weight"][:, :-1]), own, stated
-            )
+            fits["catch_weight"] = data.weights("catch_weight", inputs.life.weight[kept])[:, :-1]
         every = list(range(len(data.fleets)))
         groups = {"": every} if self._merged else {data.fleets[at]: [at] for at in every}
         selection = fits["index_selection"][:, -1] if data.surveys else np.empty(0)
@@ -202,9 +181,19 @@ class ConditionedModel:
             name: real_data(data, fleets, options.indices, selection, inputs.is_from_data)
             for name, fleets in groups.items()
         }
-        return model_from_fits(
-            inputs.sampled, fits, np.flatnonzero(kept), real, surveys, options.max_f
-        )
+        sims = np.flatnonzero(kept)
+        return model_from_fits(inputs.sampled, fits, sims, real, surveys, options.max_f)
+
+    def _replay_gaps(self) -> dict[str, float]:
+        """The catch is left out where a fleet's F may have been raised to the least."""
+        setup, fits = ModelSetup(self.om, self.om.seed), self.estimates.isel(year=slice(-1))
+        chunks = np.split(np.arange(self.om.nsim), range(_REPLAYED, self.om.nsim, _REPLAYED))
+        parts = [StockHistory(setup, next(iter(setup.stocks)), sims).series() for sims in chunks]
+        gaps = {}
+        for name, compared in (("ssb", True), ("catch", (fits.fleet_f >= LEAST_F).all("fleet"))):
+            simulated = fits[name].copy(data=np.vstack([part[name] for part in parts]))
+            gaps[name], _ = largest_gap(fits[name], simulated, compared)
+        return gaps
 
     def _replay_doubts(self) -> Iterator[str]:
         if missing := self.om.missing():
@@ -257,9 +246,8 @@ def _doubts(fits: xr.Dataset, inputs: Inputs, are_merged: bool) -> Iterator[str]
         fate = f"{dropped} of them are dropped" if dropped else "They stay in the model"
         yield f"{failed} of {nsim} fits did not converge; see fit.fits. {fate}."
     gaps = abs(fits.fleet_catch / fits.observed_catch.where(fits.observed_catch > 1e-8) - 1)
-    is_missed = (gaps > _NOTABLE_GAP).any(["year", "fleet"]) & (
-        "catch2" in inputs.options.condition
-    )
+    is_solved = "catch2" in inputs.options.condition
+    is_missed = (gaps > _NOTABLE_GAP).any(["year", "fleet"]) & is_solved
     doubts = {
         "F reaches max_F, so some catch may not all be taken": fits.f_is_capped,
         "a catch is missed by more than 1%; raise n_itF": is_missed,
@@ -294,26 +282,16 @@ def _dataset(estimates: Mapping[str, Array], inputs: Inputs, problem: FitProblem
         for key, words in ((name, meaning), (f"{name}_se", f"Standard error of {name}")):
             if key in estimates:
                 found[key] = variable(["sim", *dims.split()], estimates[key], words)
-    for name in (
-        "catch",
-        "catch_sd",
-        "index",
-        "index_sd",
-        "mean_size",
-        "mean_size_cv",
-        *variables.SAMPLES,
-    ):
-        for key in (each for each in (name, f"{name}_size") if each in FIELDS):
-            if data.has(name) or name == "catch":
-                *first, owner = (dim.replace("bin", "length") for dim in FIELDS[key].dims)
-                found[f"observed_{key}"] = variable(
-                    [*first[:1], owner, *first[1:]], data[key][0], FIELDS[key].meaning
-                )
+    for name in (name for name in _OBSERVED if data.has(name) or name == "catch"):
+        for key in (name, f"{name}_size") if name in SAMPLES else (name,):
+            *first, owner = (dim.replace("bin", "length") for dim in FIELDS[key].dims)
+            axes = [*first[:1], owner, *first[1:]]
+            found[f"observed_{key}"] = variable(axes, data[key][0], FIELDS[key].meaning)
     coords = {
         "sim": np.arange(len(estimates["objective"])),
         "year": np.append(data.year, data.year[-1] + 1),
-        "age": np.arange(inputs.life.weight.shape[2]),
-        "length": (data.length_bins[1:] + data.length_bins[:-1]) / 2,
+        "age": np.arange(data.ages),
+        "length": data.midpoints,
         "fleet": list(data.fleets),
         "survey": list(data.surveys),
         "block": np.arange(len(inputs.options.selectivity)) + 1,
@@ -328,14 +306,10 @@ def _with_depletion(
     options: Conditioning, data: ConditioningData, depletion: Array
 ) -> tuple[Conditioning, ConditioningData]:
     """With one more survey, of SSB, which is 1 in the first year and the depletion in the last."""
-    ages, count = data["catch_at_age"].shape[-1], len(depletion)
-    extra = blank_arrays(len(data.year), ages, 0, 1, data["index_at_length"].shape[-1])
-    extra["index"] = extra["index"].repeat(count, axis=0)
-    extra["index"][:, 0], extra["index"][:, -1, 0], extra["index_sd"][:] = (
-        1.0,
-        depletion,
-        _DEPLETION_SD,
-    )
+    extra = blank_arrays(len(data.year), data.ages, 0, 1, data["index_at_length"].shape[-1])
+    extra["index"] = extra["index"].repeat(len(depletion), axis=0)
+    extra["index"][:, 0, 0], extra["index"][:, -1, 0] = 1.0, depletion
+    extra["index_sd"][:] = _DEPLETION_SD
     arrays = {}
     for name in (name for name, field in FIELDS.items() if field.dims[-1] == "survey"):
         own = data[name].repeat(len(extra[name]), axis=0)

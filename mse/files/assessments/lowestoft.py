@@ -52,10 +52,8 @@ class _Table(NamedTuple):
 
 
 def is_lowestoft(file: Request) -> bool:
-    """An index, a folder that holds one, or one of the other files."""
-    if file.path.is_dir():
-        return any(map(_is_index, file.path.iterdir()))
-    return _is_index(file.path) or _slot_in(file.path) is not None
+    """An index or one of the other files, or a folder that holds any."""
+    return any(_is_index(path) or _slot_in(path) for path in _files(file.path))
 
 
 def read_lowestoft(file: Request) -> StockSlots:
@@ -76,6 +74,10 @@ def read_lowestoft(file: Request) -> StockSlots:
     tables = {slot: _table(path, slot) for slot, path in paths.items()}
     name = " ".join(title.split()) or index.absolute().parent.name
     return _aligned(tables, name, f"Lowestoft files of {index.name}")
+
+
+def _files(path: Path) -> list[Path]:
+    return sorted(path.iterdir()) if path.is_dir() else [path]
 
 
 def _lines(text: str) -> list[_Line]:
@@ -110,9 +112,12 @@ def _slot_in(path: Path) -> str | None:
 
 
 def _index(path: Path) -> Path:
-    indexes = sorted(filter(_is_index, path.iterdir() if path.is_dir() else [path]))
+    indexes = list(filter(_is_index, _files(path)))
     if not indexes:
-        raise InputError("It is one of a set of Lowestoft files; give their index or folder.")
+        raise InputError(
+            "Lowestoft files are read by their index (a title, a line 1, and then their names), "
+            "which this is not. Give the index, or a folder that holds it."
+        )
     if len(indexes) > 1:
         raise InputError(f"Both {indexes[0].name} and {indexes[1].name} are index files; give one.")
     return indexes[0]
@@ -123,14 +128,14 @@ def _listed(index: Path, name: str) -> Path:
     name = name.replace("\\", "/")
     if len(name.encode()) < 250 and (path := index.parent / name).is_file():
         return path
-    for path in sorted(index.parent.iterdir()):
+    for path in _files(index.parent):
         if path.name.lower() == name.rpartition("/")[2].lower() and path.is_file():
             return path
     raise InputError(f"The index lists {name!r:.80}, which is not in its folder.")
 
 
 def _beside(index: Path, slot: str) -> Path | None:
-    found = [path for path in sorted(index.parent.iterdir()) if _slot_in(path) == slot]
+    found = [path for path in _files(index.parent) if _slot_in(path) == slot]
     if len(found) > 1:
         raise InputError(
             f"Both {found[0].name} and {found[1].name} hold {MEANINGS[slot]}; "

@@ -17,12 +17,12 @@ from mps.assessments.common.observations import (
 from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem
 from mps.assessments.models.catch_at_age.options import age_samples, index_patterns, sample_series
+from mps.assessments.models.conditioning.conversions import INDEX_CURVES
 from mps.assessments.models.conditioning.data import ConditioningData, blank_arrays
 from mps.assessments.models.conditioning.options import Conditioning, with_selection_maps
 from mps.assessments.models.conditioning.problem import LifeHistory, posed
 from mps.numerics.lognormal import log_sd
 
-_CURVES: dict[str | int, str | int] = {"B": "B", "SSB": "SSB", "VB": 1}
 _WEIGHTS = {"index": "index", "ages": "catch_at_age", "catch": "catch"}
 _LEAST_CATCH_SD = 0.01
 
@@ -57,15 +57,15 @@ class ConditionedAssessment(RecruitmentOptions):
         data = self._data(seen)
         form = Conditioning(
             selectivity=(f"{self.selectivity.removesuffix('_age')}_age",),
-            index_selectivity=tuple(_CURVES.get(which, "stated") for which in self.indices),
+            index_selectivity=tuple(INDEX_CURVES.get(which, "stated") for which in self.indices),
             weights=Entries({_WEIGHTS[name]: each for name, each in self.weights.items()}),
             prior=self.prior,
             stock_recruit=self.stock_recruit,
             samples=(("catch_at_age", 0),),
             is_nudged=True,
         )
-        life = self._life_history(seen, data["catch_at_age"].shape[-1] - 1)
-        problem = posed(with_selection_maps(form, life.weight.shape[2]), data, life)
+        life = self._life_history(seen, data.ages - 1)
+        problem = posed(with_selection_maps(form, data.ages), data, life)
         series = problem.series | {"age_counts": data["catch_at_age"][:, :, 0]}
         return dataclasses.replace(problem, series=series, failure=seen.failure)
 
@@ -92,9 +92,8 @@ class ConditionedAssessment(RecruitmentOptions):
     def _life_history(self, seen: Observations, oldest: int) -> LifeHistory:
         data, years = seen.data, len(seen.year) + 1
         caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
-        starts = {
-            k: p.start for k, p in recruitment_parameters(seen, self, 2 * seen.mean_catch).items()
-        }
+        parameters = recruitment_parameters(seen, self, 2 * seen.mean_catch)
+        starts = {name: parameter.start for name, parameter in parameters.items()}
         weight = weight_at(data, np.arange(oldest + 1))[:, None].repeat(years, axis=1)
         maturity = maturity_at_age(data, oldest, rescaled=False)[:, None].repeat(years, axis=1)
         ones, x = np.ones(data.nsim), np.exp(starts["transformed_steepness"])

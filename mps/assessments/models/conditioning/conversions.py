@@ -12,7 +12,8 @@ from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 
-_OWN_SLOTS = {"B": "B", "SSB": "SSB", "VB": 1}
+INDEX_CURVES: dict[Any, str | int] = {"B": "B", "SSB": "SSB", "VB": 1}
+"""What each of the three indices that a `Data` has fields for selects."""
 _BY_TYPE = {1: "B", 2: "SSB", 3: 1}
 _NEGLIGIBLE_CV = 1e-6  # How simulated data state none.
 _USUAL_CV = 0.2
@@ -24,44 +25,45 @@ def slots_of(data: Data, sample_sizes: Sequence[float]) -> tuple[dict[str, Any],
 
     `sample_sizes` cap those of the ages and of the lengths.
     """
-    data = data.select(0)
-    series = ("catch", "effort", "catch_at_age", "catch_at_length", "mean_length")
+    data, samples = data.select(0), ("catch_at_age", "catch_at_length")
+    series = ("catch", "effort", *samples, "mean_length")
     slots = {name: data.padded(name)[0] for name in series if data.has(name)[0]}
-    slots |= {
-        "catch_sd": _sd(data.padded("catch_cv")[0]),
-        "mean_size": slots.pop("mean_length", None),
-    }
+    slots["catch_sd"] = _sd(data.padded("catch_cv")[0])
+    slots["mean_size"] = slots.pop("mean_length", None)
     slots["length_bins"] = data.length_bins if len(data.length_bins) else data.length_midpoints
     slots["year"] = data.year if len(data.year) and data.year[0] != 1 else None
-    for name, most in zip(series[2:4], sample_sizes, strict=True):
+    for name, most in zip(samples, sample_sizes, strict=True):
         if name in slots:
             slots[f"{name}_size"] = np.minimum(np.nansum(slots[name], axis=1), most)
-    own = [which for which in _OWN_SLOTS if data.has(INDEX_FIELDS[which])[0]]
-    further = np.flatnonzero((data.additional_indices[0] > 0).any(axis=1))
-    indices: list[str | int] = [*own, *(further + 1).tolist()]
+    of_surveys, curves = _survey_slots(data)
+    return slots | of_surveys, curves
+
+
+def _survey_slots(data: Data) -> tuple[dict[str, Any], list[Any]]:
+    own = [which for which in INDEX_CURVES if data.has(INDEX_FIELDS[which])[0]]
+    added = np.flatnonzero((data.additional_indices[0] > 0).any(axis=1))
+    indices: list[str | int] = [*own, *(added + 1).tolist()]
     if not indices:
-        return slots, ["B"]
+        return {}, ["B"]
     cvs = np.column_stack([index_series(data, which, "_cv")[0] for which in indices])
     if (is_exact := cvs <= _NEGLIGIBLE_CV).any():
         warn(f"An index's CV is next to 0, as simulated data state none; {_USUAL_CV} is used.")
     types, units = (
-        np.nan_to_num(np.append(each, np.ones(data.additional_indices.shape[1])), nan=1.0)[further]
+        np.nan_to_num(np.append(each, np.ones(data.additional_indices.shape[1])), nan=1.0)[added]
         for each in (data.additional_index_types, data.additional_index_units)
     )
     stated = data.additional_index_selection[0]
     patterns = np.full((len(indices), stated.shape[1]), np.nan)
-    patterns[len(own) :] = stated[further] if stated.size else np.nan
-    usual = [*map(_OWN_SLOTS.get, own), *(_BY_TYPE.get(each, "B") for each in types)]
-    return slots | {
+    patterns[len(own) :] = stated[added] if stated.size else np.nan
+    usual = [*map(INDEX_CURVES.get, own), *(_BY_TYPE.get(each, "B") for each in types)]
+    curves = ["stated" if (row > 0).any() else x for row, x in zip(patterns, usual, strict=True)]
+    return {
         "index": np.column_stack([index_series(data, which)[0] for which in indices]),
         "index_sd": _sd(np.where(is_exact, _USUAL_CV, cvs)),
         "index_units": np.append(np.ones(len(own)), units),
         "index_selection": patterns.T,
-        "index_names": [
-            *map(INDEX_FIELDS.get, own),
-            *(f"additional index {n + 1}" for n in further),
-        ],
-    }, ["stated" if (row > 0).any() else each for row, each in zip(patterns, usual, strict=True)]
+        "index_names": [*map(INDEX_FIELDS.get, own), *(f"additional index {n + 1}" for n in added)],
+    }, curves
 
 
 def _sd(cv: Array) -> Array:
@@ -87,7 +89,7 @@ def real_data(
     if not data.has("catch") and not data.has("index"):
         return None
     fields: dict[str, Any] = {"year": data.year, "last_historical_year": data.year[-1]}
-    fields["max_age"] = data["catch_at_age"].shape[-1] - 1
+    fields["max_age"] = data.ages - 1
     catch, sd = data["catch"][0][:, fleets], data["catch_sd"][0][:, fleets]
     if not np.isnan(catch).any():
         mean_sd = np.average(sd, axis=1, weights=np.maximum(catch, 1e-300))
@@ -97,24 +99,23 @@ def real_data(
             fields[name] = sample
             fields |= {"length_bins": data.length_bins.clip(0)} if name.endswith("length") else {}
     index = np.where(data["index"][0] > 0, data["index"][0], np.nan).T
-    cv, further = _cv(data["index_sd"][0].T), []
+    cv, added = _cv(data["index_sd"][0].T), []
     for at, name in enumerate(data.surveys):
         if own_slots and name in _FIELDS and np.isfinite(index[at]).any():
             fields |= {name: index[at], f"{name}_cv": cv[at]}
         elif np.isfinite(index[at]).any():
-            further.append(at)
-    if further:
+            added.append(at)
+    if added:
         follows = {fleets[0] + 1: 3} if len(fleets) == 1 else {}
-        types = np.array([({"SSB": 2} | follows).get(curves[at], 1) for at in further])
-        patterns = np.where(types[:, None] == 1, selection[:, further], 1.0)
+        types = np.array([({"SSB": 2} | follows).get(curves[at], 1) for at in added])
+        patterns = np.where(types[:, None] == 1, selection[:, added], 1.0)
+        is_shared = (patterns == patterns[0]).all()
         fields |= {
-            "additional_indices": index[None, further],
-            "additional_indices_cv": cv[None, further],
-            "additional_index_units": data["index_units"][0, further],
+            "additional_indices": index[None, added],
+            "additional_indices_cv": cv[None, added],
+            "additional_index_units": data["index_units"][0, added],
             "additional_index_types": types,
-            "additional_index_selection": patterns[:1]
-            if (patterns == patterns[0]).all()
-            else patterns,
+            "additional_index_selection": patterns[:1] if is_shared else patterns,
         }
     return Data.from_openmse(fields)
 

@@ -89,6 +89,20 @@ class ConditioningData:
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
 
+    @property
+    def ages(self) -> int:
+        """How many there are, from 0."""
+        return self["catch_at_age"].shape[-1]
+
+    @property
+    def midpoints(self) -> Array:
+        """Of the length bins."""
+        return (self.length_bins[1:] + self.length_bins[:-1]) / 2
+
+    def weights(self, name: str, of_stock: Array) -> Array:
+        """Weights at age in the catch or the surveys; the stock's wherever none is stated."""
+        return np.where(np.isnan(self[name]), of_stock[:, : self[name].shape[1], None], self[name])
+
     def has(self, name: str) -> bool:
         """Whether the field holds a value above 0."""
         return bool((self[name] > 0).any())
@@ -183,7 +197,7 @@ def _names(given: Mapping[str, Any], kind: str, fields: Sequence[str]) -> tuple[
     arrays = [(given[name], len(FIELDS[name].dims)) for name in fields if name in given]
     count = next((each.shape[-1] if each.ndim == dims else 1 for each, dims in arrays), 0)
     usual = [f"{kind} {number + 1}" for number in range(count)]
-    names = tuple(map(str, np.array(given.get(f"{kind}_names", usual), object).ravel()))
+    names = tuple(str(x).strip() for x in np.array(given.get(f"{kind}_names", usual), object).flat)
     if len(set(names)) != count or len(names) != count:
         raise InputError(f"{kind}_names is {names!r:.80}; it must be {count} different names.")
     return names
@@ -226,10 +240,8 @@ def _shaped(name: str, values: Array, blank: Array) -> Array:
     if dims[0] == "start" and values.shape[:1] == (shape[0] - 1,):
         values = np.concatenate([values, values[-1:]])
     if values.shape != shape:
-        sizes = [
-            f"{dim}={size}".replace("start", "year") for dim, size in zip(dims, shape, strict=True)
-        ]
-        raise InputError(f"{label(name)} has shape {stated}; it must be ({', '.join(sizes)}).")
+        sizes = ", ".join(map("{}={}".format, dims, shape)).replace("start", "year")
+        raise InputError(f"{label(name)} has shape {stated}; it must be ({sizes}).")
     return _stored(values, dims)
 
 
@@ -273,12 +285,9 @@ def _gaps(data: ConditioningData, on_effort: Array) -> Iterator[str]:
         yield from (fault + hint for fault in data.places(name, gaps, "is missing"))
         is_idle = needed & ~gaps.any(axis=1) & ~(data[name] > 0).any(axis=1)
         yield from data.places(name, is_idle, "is never above 0")
-    for name, of in (
-        ("catch_sd", "catch"),
-        ("index_sd", "index"),
-        ("equilibrium_catch_sd", "equilibrium_catch"),
-    ):
-        yield from data.places(name, (data[of] > 0) & ~(data[name] > 0), "is missing or 0")
+    for name in ("catch", "index", "equilibrium_catch"):
+        lacks_sd = (data[name] > 0) & ~(data[f"{name}_sd"] > 0)
+        yield from data.places(f"{name}_sd", lacks_sd, "is missing or 0")
     is_exact = (data["mean_size"] > 0).any(axis=1) & (data["mean_size_cv"] == 0)
     yield from data.places("mean_size_cv", is_exact, "is 0")
     if not np.isnan(blocks := data["selection_block"]).all():

@@ -74,9 +74,8 @@ class LastYearDynamics(AgeDynamics):
         self.curve = curve_of(self.given, self.options, ssb_per_recruit)
         self.index_weights = self.weight[..., None, :][..., :0, :]
         if self.options.indices:
-            self.index_weights = (
-                self.given.index_weight[:, :, -1] * results["index_selection"][:, -1:]
-            )
+            selection = results["index_selection"][:, -1:]
+            self.index_weights = self.given.index_weight[:, :, -1] * selection
         vulnerable = results["numbers_at_age"] * self.given.weight[:, 0]
         vulnerable *= np.hstack([by_year, self.selection])
         fields = {"selection": by_year[:, -1], "vulnerable_biomass": vulnerable.sum(axis=2)}

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mps.assessments.common.likelihood import deviation_multiplier, logit, sigmoid
+from mps.assessments.common.likelihood import deviation_multiplier, sigmoid
 from mps.assessments.fit import newton
 from mps.assessments.fit.problem import FitProblem
 from mps.assessments.fit.solution import Solution, restarted, solve
 from mps.assessments.models.conditioning.data import SAMPLES
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, known_so_far
 from mps.assessments.models.conditioning.options import CURVES
+from mps.assessments.models.conditioning.problem import transformed_steepness
 from mps.biology.demography import survivorship_at_age
 from mps.numerics.arrays import Array
 
@@ -79,11 +80,16 @@ _RESULTS = {
     "selection": "fleet_selection", "catch_at_age": "fleet_catch_at_age",
     "vulnerable_biomass": "fleet_vulnerable_biomass",
 }
+_HELD = {
+    "r0": "log_r0", "max_recruits": "log_r0", "steepness": "transformed_steepness",
+    "natural_mortality": "log_natural_mortality", "recruitment_shape": "hockey_stick",
+}
 # fmt: on
 WITH_ERRORS = ("r0", "steepness", "natural_mortality", "catchability", "ssb", "parameters")
 """The variables that also have a standard error, under their name and `_se`."""
 
 _STEEP_GRADIENT = 0.5
+_UNDEFINED = "the objective is undefined at every start: F or the first year's numbers do not exist"
 
 
 def best_fits(problem: FitProblem) -> Solution:
@@ -125,24 +131,19 @@ def _diagnostics(solution: Solution) -> dict[str, Array]:
     objective, gradient = reports[:, newton.OBJECTIVE], reports[:, newton.MAX_GRADIENT]
     names = {node: name for name, node in parameter_nodes(solution.problem).items()}
     steepest = np.nan_to_num(np.abs(solution.gradients)).argmax(axis=1)
-    slopes = np.array(
-        [f"; the slope is steepest in {names.get(node)}" for node in steepest], object
-    )
+    slopes = np.array([f"; the slope is steepest in {names.get(at)}" for at in steepest], object)
     where = np.where(gradient > _STEEP_GRADIENT, slopes, "")
-    reasons: list[tuple[Any, Any]] = [
-        (
-            ~np.isfinite(objective),
-            "the objective is undefined at every start: F or the first year's numbers do not exist",
-        ),
-        (solution.converged, ""),
-        (reports[:, newton.HIT_LIMIT] == 1, "the search ran out of steps" + where),
-    ]
-    flat = "the Hessian is not positive definite, so the data leave some parameter open" + where
+    flat = "the Hessian is not positive definite, so the data leave some parameter open"
+    failure = (
+        np.where(reports[:, newton.HIT_LIMIT] == 1, "the search ran out of steps", flat) + where
+    )
+    failure[solution.converged] = ""
+    failure[~np.isfinite(objective)] = _UNDEFINED
     return {
         "converged": solution.converged,
         "objective": objective,
         "max_gradient": gradient,
-        "failure": np.select([each[0] for each in reasons], [each[1] for each in reasons], flat),
+        "failure": failure,
     }
 
 
@@ -168,10 +169,8 @@ def _series(problem: FitProblem, inputs: Array) -> dict[str, Array]:
     tape, options = problem.tape, problem.options
     results = tape.evaluate(inputs, tape.results)
     given = {name: inputs.take(nodes, axis=1) for name, nodes in tape.inputs.items()}
-    series = {
-        name: results[key] for name in VARIABLES if (key := _RESULTS.get(name, name)) in results
-    }
-    del series["objective"]
+    keys = {name: _RESULTS.get(name, name) for name in VARIABLES if name != "objective"}
+    series = {name: results[key] for name, key in keys.items() if key in results}
     unfished = inputs.copy()
     unfished[:, tape.inputs["fishing"]] = 0.0
     series |= tape.evaluate(unfished, {"dynamic_ssb0": tape.results["ssb"]})
@@ -199,9 +198,7 @@ def _series(problem: FitProblem, inputs: Array) -> dict[str, Array]:
 
 def _catch_at_length(series: Mapping[str, Array], key: Array, selection: Array) -> Array:
     key = key[:, : selection.shape[1]]
-    selected = np.maximum(
-        selection @ key.mT, 1e-140
-    )  # By (sim, year, fleet, age), as is the catch.
+    selected = np.maximum(selection @ key.mT, 1e-140)  # By (sim, year, fleet, age), like the catch.
     return (series["catch_at_age"] / selected) @ key * selection
 
 
@@ -240,22 +237,15 @@ def _limbs(given: Mapping[str, Array], options: Any) -> dict[str, Array]:
 
 def with_fixed(problem: FitProblem, values: Mapping[str, Array]) -> FitProblem:
     """A problem of one simulation, once for each point at which these are held."""
-    is_ricker, parameters = problem.options.stock_recruit == "Ricker", dict(problem.parameters)
+    parameters = dict(problem.parameters)
     for name, points in values.items():
-        if name == "recruitment_shape":
-            stick = parameters["hockey_stick"]
-            start = np.column_stack([np.full(len(points), stick.start[0, 0]), np.log(points)])
-            parameters["hockey_stick"] = stick._replace(
-                start=start, free=stick.free & [True, False]
-            )
-        else:
-            key = {
-                "steepness": "transformed_steepness",
-                "natural_mortality": "log_natural_mortality",
-            }.get(name, "log_r0")
-            start = np.log(points - 0.2 * (name == "steepness"))
-            start = logit((points - 0.2) / 0.8) if name == "steepness" and not is_ricker else start
-            parameters[key] = parameters[key]._replace(start=start, free=False)
+        key, start, free = _HELD[name], np.log(points), False
+        if name == "steepness":
+            start = transformed_steepness(points, problem.options)
+        elif name == "recruitment_shape":  # The second entry; the first is the hinge.
+            start = np.column_stack([np.full(len(points), parameters[key].start[0, 0]), start])
+            free = parameters[key].free & [True, False]
+        parameters[key] = parameters[key]._replace(start=start, free=free)
     failure = np.full(len(points), "", object)
     return dataclasses.replace(problem, parameters=parameters, failure=failure)
 

@@ -54,9 +54,8 @@ def objective(given: Any, options: Conditioning) -> Terms:
 
     components, nudges = _data_terms(given, options, results, yearly)
     counted = joined(given.deviation_counts, given.early_counts)
-    components["deviations"] = total(
-        counted * misfit(joined(*deviations.values()), given.process_sd)
-    )
+    misfits = misfit(joined(*deviations.values()), given.process_sd)
+    components["deviations"] = total(counted * misfits)
     components["prior"] = _selection_prior(given, options) + prior_terms(
         given, options.prior, curve, results.get("catchability")
     )
@@ -65,9 +64,8 @@ def objective(given: Any, options: Conditioning) -> Terms:
         nudges["log_r0"] = likelihood.crash_nudge(components["penalty"])
     if options.stock_recruit == HOCKEY_STICK:
         ssb = joined(yearly["ssb"], total(older * given.fecundity[-1, 1:]))
-        components["penalty"] = (1.0 - (given.spawning_time > 0.0)) * curve.penalty(
-            ssb
-        ) + components["penalty"]
+        spawns_first = 1.0 - (given.spawning_time > 0.0)
+        components["penalty"] = spawns_first * curve.penalty(ssb) + components["penalty"]
         results |= {name: getattr(curve, name)[0] for name in ("plateau", "hinge", "smoothness")}
     results |= _series(given, curve, fleets, yearly, older) | {
         "r0": curve.r0[0],
@@ -104,9 +102,8 @@ def _first_year(
         + given.equilibrium_effort * np.exp(given.log_f_per_effort)
     )
     log_survival = (-f[:, None] * selection).sum(axis=0) - mortality
-    recruits = curve.in_equilibrium(
-        _ssb_per_recruit(given, options, log_survival, given.fecundity[0])
-    )
+    ssb_per_recruit = _ssb_per_recruit(given, options, log_survival, given.fecundity[0])
+    recruits = curve.in_equilibrium(ssb_per_recruit)
     multipliers = deviation_multiplier(
         joined(deviations["deviations"][:1], deviations["early_deviations"]),
         joined(given.deviation_on[:1], given.early_on),
@@ -125,9 +122,7 @@ def _yearly_inputs(
     names = ["fecundity", "effort", "fleet_catch", "deviation_on", "corrected_sd", "is_first"]
     names += [f"log_f_{at}" for at, kind in enumerate(options.condition) if kind == "catch"]
     names += [f"{kind}_{at}{end}" for kind, at in options.samples for end in ("", "_size")]
-    series = {
-        name: getattr(given, name) for name in [*names, "index_timing"] if name in vars(given)
-    }
+    series = {name: vars(given)[name] for name in [*names, "index_timing"] if name in vars(given)}
     series["first_recruits"] = given.is_first * first_recruits
     series["selected_weight"] = given.catch_weight * fleets.at_age
     owners = {"catch": fleets}
@@ -185,12 +180,11 @@ def _fishing_mortality(given: Any, options: Conditioning, year: Any, older: Any)
         f = _solved_f(year, joined(year["first_recruits"], older), options.f_iterations)
     else:
         from_effort = year["effort"] * np.exp(given.log_f_per_effort)
-        f = joined(
-            *(
-                np.exp(year[f"log_f_{at}"]) if kind == "catch" else from_effort[at : at + 1]
-                for at, kind in enumerate(options.condition)
-            )
+        by_fleet = (
+            np.exp(year[f"log_f_{at}"]) if kind == "catch" else from_effort[at : at + 1]
+            for at, kind in enumerate(options.condition)
         )
+        f = joined(*by_fleet)
     return likelihood.capped_f(given.fishing * f, options.max_f)
 
 
@@ -275,10 +269,8 @@ def _log_gaps(observed: Any, predicted: Any) -> Any:
 
 def _catch_nudges(given: Any, options: Conditioning, gaps: Any) -> dict[str, Any]:
     """Each F moves to take its catch, and the stock grows while some catch is out of reach."""
-    nudges = {
-        f"log_f_{at}": gaps[:, at] for at, on in enumerate(options.condition) if on == "catch"
-    }
-    if not nudges:
+    on_catch = [at for at, kind in enumerate(options.condition) if kind == "catch"]
+    if not (nudges := {f"log_f_{at}": gaps[:, at] for at in on_catch}):
         return {}
     wanted = joined(*(getattr(given, name) + gap for name, gap in nudges.items()))
     return nudges | {"log_r0": 0.1 * (total(wanted > math.log(options.max_f)) > 0.0)}
@@ -349,7 +341,7 @@ def _selection_prior(given: Any, options: Conditioning) -> Any:
     for name, curves in options.curves.items():
         if curves:
             x, entries = getattr(given, f"{name}_shape"), np.shape(options.map[name])[1]
-            is_free = ~np.isnan(options.labels(name, len(x)))
+            is_free = options.is_free(name, len(x))
             for at in np.unique(options.leaders(name, len(x))[is_free]):
                 is_width = at % entries == 1 and curves[at // entries] != "free"
                 share = sigmoid(x[at]) * sigmoid(-x[at])

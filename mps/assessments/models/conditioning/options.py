@@ -150,26 +150,29 @@ class Conditioning:
     def with_survey(self, curve: str) -> "Conditioning":
         """The same with one more survey, which has no parameters and a weight of 1."""
         surveys = len(self.indices)
-        changes: dict[str, Any] = {}
-        blank = (None,) * len(next(iter(self.map["index_selection"]), (None,) * 3))
-        for name in ("start", "map"):
-            own = changes[name] = Entries(getattr(self, name))
-            for key in own.keys() & {"index_selection", "catchability"}:
-                own[key] = (*own[key], blank) if key != "catchability" else ((*own[key][0], None),)
-        changes["weights"] = Entries(self.weights)
+        changes: Any = {name: Entries(getattr(self, name)) for name in ("start", "map", "weights")}
+        for own in (changes["start"], changes["map"]):
+            if (curves := own.get("index_selection")) is not None:
+                own["index_selection"] = (*curves, (None,) * max(map(len, curves), default=3))
+            if "catchability" in own:
+                own["catchability"] = ((*own["catchability"][0], None),)
         for key in (key for key in self.weights if key.startswith("index")):
             changes["weights"][key] = (*np.resize(self.weights[key], surveys).tolist(), 1.0)
         return dataclasses.replace(self, index_selectivity=(*self.indices, curve), **changes)
 
-    def labels(self, name: str, size: int, usual: bool = False) -> Array:
+    def _labels(self, name: str, size: int, usual: Any = False) -> Array:
         """The map of a parameter's first entries. NaN is fixed, and equal labels are shared."""
         if name in self.map:
             return np.array(self.map[name], float).ravel()[:size]
         return np.where(usual, np.arange(size), np.nan)
 
+    def is_free(self, name: str, size: int, usual: Any = False) -> Array:
+        """For each entry of a parameter, whether the map lets it be estimated."""
+        return ~np.isnan(self._labels(name, size, usual))
+
     def leaders(self, name: str, size: int) -> Array:
         """For each entry of a parameter, the first that shares its label."""
-        labels = self.labels(name, size)
+        labels = self._labels(name, size)
         return np.where(np.isnan(labels), np.arange(size), (labels[:, None] == labels).argmax(1))
 
 
@@ -185,16 +188,14 @@ def conditioning_of(
         given,
         condition=conditions(given.condition, data),
         selectivity=_for_each(given.selectivity, curves, "selectivity", "block"),
-        index_selectivity=_for_each(
-            given.index_selectivity, len(data.surveys), "s_selectivity", "survey"
-        ),
+        index_selectivity=_for_each(given.indices, len(data.surveys), "s_selectivity", "survey"),
         blocks=tuple(map(tuple, blocks.tolist())),
         samples=tuple(_sampled(data)),
         mean_size=data.mean_size_type if data.has("mean_size") else "",
     )
     _check_sizes(options, data)
     _check_choices(options, data)
-    return with_selection_maps(options, data["catch_at_age"].shape[-1])
+    return with_selection_maps(options, data.ages)
 
 
 def with_selection_maps(options: Conditioning, ages: int) -> Conditioning:
@@ -225,7 +226,7 @@ def _sampled(data: ConditioningData) -> Iterator[tuple[str, int]]:
 
 
 def _check_sizes(options: Conditioning, data: ConditioningData) -> None:
-    years, max_age = len(data.year), data["catch_at_age"].shape[-1] - 1
+    years, max_age = len(data.year), data.ages - 1
     for name, weights in options.weights.items():
         _for_each(weights, len(data.owners(name)), f"LWT[{name!r}]", "fleet or survey")
     _for_each(options.bias_correction, years, "pbc_recdev", "year")
@@ -264,7 +265,7 @@ def _check_choices(options: Conditioning, data: ConditioningData) -> None:
         warn(f"{_both('hockey_stick')} has no effect, since the curve is no hockey stick.")
     for name in options.start.keys() & {"deviations", "early_deviations", "catchability"}:
         start = np.array(options.start[name][0], float)
-        is_fixed = np.isnan(options.labels(name, len(start), usual=name == "deviations"))
+        is_fixed = ~options.is_free(name, len(start), usual=name == "deviations")
         if np.nan_to_num(start - (name == "catchability"))[is_fixed].any():
             warn(f"The start for {_both(name)} is unused where map does not free it.")
 

@@ -62,31 +62,29 @@ def posed(options: Conditioning, data: ConditioningData, life: LifeHistory) -> F
         "equilibrium_catch": data["equilibrium_catch"],
         "equilibrium_catch_sd": _or_one(data["equilibrium_catch_sd"]),
         "equilibrium_effort": data["equilibrium_effort"] * _effort_scale(options, data),
-        "early_on": ~np.isnan(options.labels("early_deviations", life.weight.shape[2] - 1))[None],
+        "early_on": options.is_free("early_deviations", data.ages - 1)[None],
         "early_counts": parameters["early_deviations"].free,
+        "early_corrected_sd": _corrected_sd(life, options.early_bias_correction, data.ages - 1),
     }
-    known["early_corrected_sd"] = _corrected_sd(
-        life, options.early_bias_correction, known["early_on"]
-    )
     series = {name: getattr(life, name) for name in ("weight", "maturity", "fecundity")}
     series |= {
         "mortality": life.mortality[:, :years],
         "is_first": np.arange(years)[None] == 0,
         "unfished_years": np.arange(years) <= np.ceil(life.maturity_age)[:, None],
-        "deviation_on": ~np.isnan(options.labels("deviations", years, usual=True))[None],
+        "deviation_on": options.is_free("deviations", years, usual=True)[None],
         "deviation_counts": parameters["deviations"].free,
+        "corrected_sd": _corrected_sd(life, options.bias_correction, years),
     }
-    series["corrected_sd"] = _corrected_sd(life, options.bias_correction, series["deviation_on"])
     series |= _fleet_series(options, data, life) | _sample_series(options, data)
     if options.indices:
         series |= _index_series(data, life)
-        is_mapped = ~np.isnan(options.labels("catchability", len(options.indices)))
+        is_mapped = options.is_free("catchability", len(options.indices))
         known["has_catchability"] = is_mapped | (data["index_absolute"] == 1)
         known["index_pattern"] = np.nan_to_num(data["index_selection"])
     if not np.isnan(data["ageing_error"]).all():
         known["ageing_error"] = data["ageing_error"]
     edges = data.length_bins if _reads_lengths(options) else np.array([0.0, 1.0])
-    key = length_key(life, edges)
+    key = _length_key(life, edges)
     (known if key.shape[1] == 1 else series)["length_key"] = key
     known["midpoints"] = (edges[None, 1:] + edges[None, :-1]) / 2
     failure = np.full(len(life.linf), "", object)
@@ -94,7 +92,7 @@ def posed(options: Conditioning, data: ConditioningData, life: LifeHistory) -> F
     return FitProblem(objective, options, data.year, parameters, known, series, failure, is_steady)
 
 
-def length_key(life: LifeHistory, edges: Array) -> Array:
+def _length_key(life: LifeHistory, edges: Array) -> Array:
     """Each age's share in each bin, by (sim, year, age, bin); for one year if all are alike."""
     from scipy.special import ndtr
 
@@ -115,9 +113,9 @@ def _or_one(values: Array) -> Array:
     return np.where(values > 0, values, 1.0)
 
 
-def _corrected_sd(life: LifeHistory, shares: tuple[float, ...], like: Array) -> Array:
+def _corrected_sd(life: LifeHistory, shares: tuple[float, ...], count: int) -> Array:
     """The sd whose whole bias correction is this share of the true one."""
-    return life.process_sd[:, None] * np.sqrt(np.broadcast_to(shares, like.shape))
+    return life.process_sd[:, None] * np.sqrt(np.broadcast_to(shares, count))
 
 
 def _on_effort(options: Conditioning) -> Array:
@@ -138,14 +136,14 @@ def _is_fishing(options: Conditioning, data: ConditioningData) -> Array:
 def _fleet_series(
     options: Conditioning, data: ConditioningData, life: LifeHistory
 ) -> dict[str, Array]:
-    is_fishing, weight = _is_fishing(options, data), data["catch_weight"]
+    is_fishing = _is_fishing(options, data)
     catch, size = (is_fishing * np.nan_to_num(data[name]) for name in ("catch", "mean_size"))
     return {
         "fleet_catch": catch,
         "catch": catch.sum(axis=2),
         "catch_sd": _or_one(data["catch_sd"]),
         "effort": np.nan_to_num(data["effort"]) * _effort_scale(options, data)[:, None],
-        "catch_weight": np.where(np.isnan(weight), life.weight[:, :, None], weight),
+        "catch_weight": data.weights("catch_weight", life.weight),
         "mean_size": size,
         "mean_size_sd": _or_one(size * data["mean_size_cv"][:, None]),
         "index": np.empty((1, len(data.year), 0)),
@@ -154,8 +152,7 @@ def _fleet_series(
 
 
 def _index_series(data: ConditioningData, life: LifeHistory) -> dict[str, Array]:
-    stated = data["index_weight"]
-    weight = np.where(np.isnan(stated), life.weight[:, :-1, None], stated)
+    weight = data.weights("index_weight", life.weight)
     return {
         "index": _or_one(data["index"]),
         "index_seen": data["index"] > 0,
@@ -182,7 +179,7 @@ def _mapped(options: Conditioning, name: str, start: Array, usual: Any = False) 
     size = start.shape[1]
     leaders = options.leaders(name, size)
     members = leaders[:, None] == np.arange(size)
-    is_free = ~np.isnan(options.labels(name, size, usual)) & (leaders == np.arange(size))
+    is_free = options.is_free(name, size, usual) & (leaders == np.arange(size))
     return Parameter(start @ members / _or_one(members.sum(axis=0)), is_free[None])
 
 
@@ -195,29 +192,22 @@ def _start(options: Conditioning, name: str, usual: Any) -> Array:
 def _stock_parameters(
     options: Conditioning, data: ConditioningData, life: LifeHistory
 ) -> dict[str, Parameter]:
-    years, ages, prior = len(data.year), life.weight.shape[2], options.prior
+    years, prior = len(data.year), options.prior
     kind, *limits = prior.get("r0", (LOGNORMAL,))
     lower, upper = (-np.inf, np.inf) if kind == LOGNORMAL else np.log(limits)
     log_r0 = np.clip(np.log(_first_r0(options, data, life)), lower, upper)
-    excess = life.steepness - 0.2
-    steepness = np.log(excess) if options.stock_recruit == "Ricker" else logit(excess / 0.8)
-    deviations = _mapped(
-        options, "deviations", _start(options, "deviations", np.zeros(years)), True
-    )
-    early = _start(options, "early_deviations", np.zeros(ages - 1))
+    steepness = transformed_steepness(life.steepness, options)
+    log_mortality = np.log(life.mortality[:, years - 1].mean(axis=1))
     parameters = {
         "log_r0": Parameter(log_r0, data.has("catch") or "r0" in prior, lower, upper),
         "transformed_steepness": Parameter(steepness, "steepness" in prior),
-        "log_natural_mortality": Parameter(
-            np.log(life.mortality[:, years - 1].mean(axis=1)), "natural_mortality" in prior
-        ),
-        "early_deviations": _mapped(options, "early_deviations", early),
-        "deviations": deviations._replace(yearly=True),
+        "log_natural_mortality": Parameter(log_mortality, "natural_mortality" in prior),
     }
-    for name in ("deviations", "early_deviations"):  # One that is fixed is 0, whatever its start.
-        parameters[name] = parameters[name]._replace(
-            start=parameters[name].start * parameters[name].free
-        )
+    for name, size in (("early_deviations", data.ages - 1), ("deviations", years)):
+        is_main = name == "deviations"
+        own = _mapped(options, name, _start(options, name, np.zeros(size)), is_main)
+        # One that is fixed is 0, whatever its start.
+        parameters[name] = own._replace(start=own.start * own.free, yearly=is_main)
     if options.stock_recruit == HOCKEY_STICK:
         ((hinge, smoothness),) = _start(options, "hockey_stick", [0.8, 0.001])
         if not (0 < hinge < 1 and smoothness > 0):
@@ -225,6 +215,12 @@ def _stock_parameters(
         start = np.array([[logit(hinge), math.log(smoothness)]])
         parameters["hockey_stick"] = _mapped(options, "hockey_stick", start, [True, False])
     return parameters
+
+
+def transformed_steepness(steepness: Array, options: Conditioning) -> Array:
+    """On the scale of the search."""
+    excess = steepness - 0.2
+    return np.log(excess) if options.stock_recruit == "Ricker" else logit(excess / 0.8)
 
 
 def _first_r0(options: Conditioning, data: ConditioningData, life: LifeHistory) -> Array:
@@ -243,30 +239,25 @@ def _fishery_parameters(
 ) -> dict[str, Parameter]:
     on_effort, surveys = _on_effort(options)[None], len(options.indices)
     usual_f = 0.5 * life.mortality[:, len(data.year) - 1].mean(axis=1, keepdims=True)
-    by_fleet = np.ones(on_effort.shape)
+    by_fleet = usual_f.repeat(len(data.fleets), axis=1)
     parameters = {
         f"{name}_shape": _mapped(options, name, _selection_start(options, name, life))
         for name, curves in options.curves.items()
         if curves
     }
-    parameters["log_initial_f"] = Parameter(
-        by_fleet * np.log(np.minimum(0.05, 0.5 * usual_f)),
-        ~on_effort & (data["equilibrium_catch"] > 0),
-    )
-    parameters["log_f_per_effort"] = Parameter(
-        by_fleet * np.log(np.minimum(0.1, usual_f)), on_effort
-    )
+    starts_fished = ~on_effort & (data["equilibrium_catch"] > 0)
+    parameters["log_initial_f"] = Parameter(np.log(np.minimum(0.05, 0.5 * by_fleet)), starts_fished)
+    parameters["log_f_per_effort"] = Parameter(np.log(np.minimum(0.1, by_fleet)), on_effort)
     if surveys:
         start = _start(options, "catchability", np.ones(surveys))
         if (start <= 0).any():
             raise InputError("The start for catchability (q) must be above 0.")
-        is_mapped = ~np.isnan(options.labels("catchability", surveys))
+        is_mapped = options.is_free("catchability", surveys)
         parameters["log_catchability"] = _mapped(options, "catchability", is_mapped * np.log(start))
     if options.sample_likelihood.startswith("dirmult") and options.samples:
         weights = [np.resize(options.weights.get(k, 1.0), at + 1)[at] for k, at in options.samples]
-        parameters["log_concentration"] = Parameter(
-            np.zeros((1, len(weights))), np.array([weights]) > 0
-        )
+        is_weighted = np.array([weights]) > 0
+        parameters["log_concentration"] = Parameter(np.zeros(is_weighted.shape), is_weighted)
     for fleet in np.flatnonzero(np.array(options.condition) == "catch"):
         catch, ceiling = data["catch"][:, :, fleet], math.log(options.max_f) - 1e-12
         share = catch / np.nansum(data["catch"], axis=2).mean(axis=1, keepdims=True)
@@ -302,7 +293,6 @@ def _selection_start(options: Conditioning, name: str, life: LifeHistory) -> Arr
             full, l5, at_top = np.where(np.isnan(stated[at, :3]), usual, stated[at, :3]).T
             if not ((l5 < full) & (full > 0) & (at_top >= 0) & (at_top <= 1)).all():
                 raise InputError(f"{fault} LFS, a lower L5, and a Vmaxlen from 0 to 1.")
-            start[:, at, :3] = np.column_stack(
-                [logit(full / top), np.log(full - l5), logit(at_top)]
-            )
+            limbs = logit(full / top), np.log(full - l5), logit(at_top)
+            start[:, at, :3] = np.column_stack(limbs)
     return start.reshape(len(start), -1)

@@ -176,6 +176,7 @@ def test_a_catch_in_another_unit_is_not_shown_to_mps(tmp_path):
     ("name", "old", "new", "message"),
     [
         ("index.txt", "west.txt", "east.txt", "lists 'east.txt', which is not in its folder"),
+        ("index.txt", "\n1\n", "\n", "Lowestoft files are read by their index"),
         ("index.txt", "west.txt", "****", "lacks stock weights"),
         ("weca.txt", "1 3", "1 4", "Both weca.txt and west.txt hold stock weights"),
         ("natmor.txt", "1 7", "1 6", "natmor.txt has ages 1 to 6, but canum.txt has 1 to 7"),
