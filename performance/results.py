@@ -44,14 +44,11 @@ def _with_dimension(result: xr.Dataset, dim: str) -> xr.Dataset:
             return name.startswith("mp_") or "year" in variable.dims
         if dim == "sim":
             return not name.startswith("mp_") and name != "updated"
-        return name in (*_ALWAYS_FILLED, "updated", "failed", "tac") or (
-            {"mp", "sim"} <= set(variable.dims)
-        )
+        is_series = name in (*_ALWAYS_FILLED, "updated", "failed", "tac")
+        return is_series or {"mp", "sim"} <= set(variable.dims)
 
     widened = {
-        name: each.variable.set_dims((dim, *each.dims))
-        if varies(str(name), each)
-        else each.variable
+        name: each.variable.set_dims((dim, *each.dims) if varies(str(name), each) else each.dims)
         for name, each in result.data_vars.items()
     }
     coords = {name: each.variable for name, each in result.coords.items()}
@@ -75,6 +72,10 @@ def mp_names(result: xr.Dataset) -> list[str]:
     return [str(name) for name in result["mp"].values]
 
 
+def mp_index(result: xr.Dataset) -> pd.Index:
+    return pd.Index(mp_names(result), name="mp")
+
+
 def mp_text(result: xr.Dataset, name: str) -> list[str]:
     """A text variable for each MP; in a sweep, the first scenario's that is not empty."""
     if name not in result:
@@ -96,12 +97,9 @@ def one_of(result: xr.Dataset, dim: str, name: str | None) -> xr.Dataset:
             f"The result has several {dim}s; name one of {', '.join(known)} in {dim}=."
         )
     if name is not None and name not in known:
-        held = (
-            f"It has {', '.join(known)}." if known else f"It is not split by {dim}, so name none."
-        )
-        raise InputError(
-            f"The result has no {dim} {name!r}.{did_you_mean(str(name), known)} {held}"
-        )
+        held = f"has {', '.join(known)}" if known else f"is not split by {dim}, so name none"
+        hint = did_you_mean(str(name), known)
+        raise InputError(f"The result has no {dim} {name!r}.{hint} It {held}.")
     return result.isel({dim: known.index(name) if name else 0}) if dim in result.dims else result
 
 
@@ -193,9 +191,8 @@ def scenarios_of(result: xr.Dataset) -> list[ScenarioResult]:
     """Each scenario without its padding. A plain result is one scenario."""
     result = tidy(result)
     if "scenario" not in result.dims:
-        return [
-            ScenarioResult(None, 1.0, _unpadded(result) if "scenario" in result.coords else result)
-        ]
+        own = _unpadded(result) if "scenario" in result.coords else result
+        return [ScenarioResult(None, 1.0, own)]
     names = result["scenario"].values.tolist()
     weights = shares(
         result["weight"].values if "weight" in result else np.ones(len(names)),
@@ -205,6 +202,17 @@ def scenarios_of(result: xr.Dataset) -> list[ScenarioResult]:
         ScenarioResult(name, weights[index], _unpadded(result.isel(scenario=index)))
         for index, name in enumerate(names)
     ]
+
+
+def counted_scenarios(result: xr.Dataset) -> list[ScenarioResult]:
+    """Those that have weight."""
+    return [part for part in scenarios_of(result) if part.weight]
+
+
+def run_weights(parts: Sequence[ScenarioResult]) -> Array:
+    """The weight of each simulation, when those of these scenarios are put in one list."""
+    sizes = [part.result.sizes["sim"] for part in parts]
+    return np.repeat(np.divide([part.weight for part in parts], sizes), sizes)
 
 
 def shares(weights: Any, sets: Any = None) -> Array:
@@ -258,10 +266,8 @@ def _unknown_combination(how: str) -> InputError:
 def tabulated(result: xr.Dataset, scenarios: str, table: Callable[[xr.Dataset, Any], Any]) -> Any:
     """`table(result, combination)`; or, for "each", that of every scenario under its name."""
     result = tidy(result)
-    if scenarios != "each":
-        return table(result, scenarios)
-    if "scenario" not in result.dims:
-        return table(result, "weighted")
+    if scenarios != "each" or "scenario" not in result.dims:
+        return table(result, "weighted" if scenarios == "each" else scenarios)
     parts = scenarios_of(result)
     tables = [table(part.result, "weighted") for part in parts]
     return pd.concat(tables, keys=[part.name for part in parts], names=["scenario"])

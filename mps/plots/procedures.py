@@ -16,7 +16,7 @@ from mps.core.errors import InputError
 from mps.core.procedure import Procedure, as_procedure, whole_number
 from mps.core.rec import CONTROLS, Rec
 from mps.numerics.arrays import Array
-from mps.plots.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, label, panels
+from mps.plots.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, label, panels, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -184,7 +184,7 @@ def _observed(case: Case, field: str, ax: Axes) -> Array:
     for kind, (name, colour, dashes) in _LEVELS.items():
         if case.noted(f"{kind}_{field}"):
             ax.axhline(case.median(f"{kind}_{field}"), color=colour, ls=dashes, lw=1.2, label=name)
-    _whole_ticks(ax)
+    whole_ticks(ax, 5)
     return years
 
 
@@ -198,7 +198,7 @@ def _from_start(case: Case, ax: Axes, runs: Array, name: str) -> None:
         ax.fill_between(years, low, high, color=BLUE, alpha=0.18, lw=0)
         name += ", with 90% range"
     ax.plot(years, middle, color=BLUE, label=name)
-    _whole_ticks(ax)
+    whole_ticks(ax, 5)
 
 
 def _biomass(case: Case, ax: Axes) -> None:
@@ -227,7 +227,7 @@ def _ages(case: Case, ax: Axes) -> None:
     if case.noted("fitted_age_counts"):
         fitted = case.notes["fitted_age_counts"]
         ax.plot(ages[fitted > 0], fitted[fitted > 0], color=BLUE, label="Fitted")
-    _whole_ticks(ax)
+    whole_ticks(ax, 5)
     label(ax, "Ages in the last three years", "Age", "Fish")
 
 
@@ -255,13 +255,8 @@ def _spawning_potential(case: Case, ax: Axes) -> None:
     ax.plot(years, case.notes["smoothed_spr"], ".-", color=BLUE, label="Smoothed")
     ax.axhline(case.median("target_spr"), color=GREEN, ls="--", lw=1.2, label="Target")
     ax.set_ylim(0, 1.02)
-    _whole_ticks(ax)
+    whole_ticks(ax, 5)
     label(ax, "Spawning potential ratio", "Year")
-
-
-def _whole_ticks(ax: Axes) -> None:
-    ax.locator_params(axis="x", integer=True, nbins=5)
-    ax.ticklabel_format(axis="x", useOffset=False)
 
 
 def _advice_panels(case: Case) -> Iterator[Panel]:

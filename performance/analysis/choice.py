@@ -108,12 +108,15 @@ def side_of(values: Array | float, limit: float) -> Array:
     return np.sign(np.round(values - limit, _DECIMALS))
 
 
-def meets(table: pd.DataFrame, limits: Mapping[Metric, float], inclusive: bool = False) -> Array:
-    """For each row of a summary, whether it is on the better side of every limit."""
+def meets(
+    table: pd.DataFrame, limits: Mapping[Metric, float | None], inclusive: bool = False
+) -> Array:
+    """For each row of a summary, whether it is on the better side of every limit but None."""
     passed = np.full(len(table), True)
     for metric, limit in limits.items():
-        margin = side_of(table[metric.name].to_numpy(), limit) * _sign(metric)
-        passed &= margin >= 0 if inclusive else margin > 0
+        if limit is not None:
+            margin = side_of(table[metric.name].to_numpy(), limit) * _sign(metric)
+            passed &= margin >= 0 if inclusive else margin > 0
     return passed
 
 
@@ -146,10 +149,8 @@ def satisficing(
         values = summary(part, list(chosen), scenarios=how, stock=stock)
         passed = pd.Series(meets(values, chosen, inclusive), values.index)
         if "stock" in values.index.names:
-            values, passed = (
-                values.assign(met_for_stock=passed),
-                passed.groupby("mp").transform("all"),
-            )
+            values = values.assign(met_for_stock=passed)
+            passed = passed.groupby("mp").transform("all")
         return marked(values.assign(satisficed=passed), part)
 
     return tabulated(result, scenarios, table)

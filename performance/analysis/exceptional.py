@@ -7,7 +7,6 @@ there are any, how soon trends in blocks of years would tell the two apart.
 """
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,9 +15,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, did_you_mean
+from mps.core.user_warnings import warn
 from performance.analysis.yearly import weighted_quantiles
-from performance.results import Array, mp_names, ratio, scenarios_of, series, tidy
+from performance.results import Array, counted_scenarios, mp_names, ratio, run_weights, series, tidy
 
 SIMULATIONS_PER_STATISTIC = 10
 """With fewer, a covariance fits its own simulations much better than it fits new data."""
@@ -128,7 +128,8 @@ class JointTest:
         sample = self._statistics(predicted.values)
         self._distance = Mahalanobis(sample, self._weights, self._weights @ sample)
         self.distances = self._distance(sample)
-        self.critical = _upper_quantile(self.distances[is_null], self._weights[is_null], alpha)
+        null = self.distances[None, is_null]
+        self.critical = weighted_quantiles(null, self._weights[is_null], [1 - alpha]).item()
 
     def distance(self, values: Array) -> Array:
         """Of data by (..., series, year). A zero where every run is positive is infinitely far."""
@@ -150,10 +151,6 @@ class JointTest:
     def _statistics(self, values: Array) -> Array:
         chosen = values[..., self.cells].astype(float)
         return np.log(chosen, out=chosen, where=self._in_logs)
-
-
-def _upper_quantile(distances: Array, weights: Array, alpha: float) -> float:
-    return weighted_quantiles(distances[None], weights, [1 - alpha]).item()
 
 
 class Alarms:
@@ -220,9 +217,8 @@ def observed_years(result: xr.Dataset) -> Array:
     if "stock" in result.dims:
         raise InputError("The result has several stocks; choose one with result.sel(stock=...).")
     years = result["data_year"].values
-    for part in scenarios_of(result):
-        if part.weight:
-            years = np.intersect1d(years, part.result["year"].values)
+    for part in counted_scenarios(result):
+        years = np.intersect1d(years, part.result["year"].values)
     has_catch = result["observed_catch"].sel(data_year=years).notnull()
     has_data = has_catch.any(set(has_catch.dims) - {"data_year"}).values
     if not has_data.any():
@@ -232,15 +228,12 @@ def observed_years(result: xr.Dataset) -> Array:
 
 def kept_data(result: xr.Dataset, names: Sequence[str], years: Array) -> Predictions:
     """One MP's observed series in these years, with a sweep's scenarios pooled by their weights."""
-    values, weights = [], []
-    for part in scenarios_of(result):
-        if part.weight:
-            own = part.result[["mp", *(f"observed_{name}" for name in names)]]
-            own = own.reindex(data_year=years)
-            dims = "mp", "sim", "data_year"
-            values.append(np.stack([series(own, f"observed_{name}", dims)[0] for name in names], 1))
-            weights.append(np.full(len(values[-1]), part.weight / len(values[-1])))
-    return Predictions(np.concatenate(values), np.concatenate(weights))
+    parts, kept = counted_scenarios(result), [f"observed_{name}" for name in names]
+    values = []
+    for part in parts:
+        own = part.result[["mp", *kept]].reindex(data_year=years)
+        values.append([series(own, name, ("mp", "sim", "data_year"))[0] for name in kept])
+    return Predictions(np.concatenate([np.stack(each, 1) for each in values]), run_weights(parts))
 
 
 def meeting(result: xr.Dataset, text: str) -> xr.DataArray:
@@ -269,8 +262,8 @@ def flagged_runs(result: xr.Dataset, flags: xr.DataArray) -> Array:
     if flags.dtype != bool or not set(flags.dims) <= {"scenario", "sim", "year"}:
         raise InputError("The alternative's flags must be true or false by scenario, sim or year.")
     flags = flags.any("year") if "year" in flags.dims else flags
-    parts = scenarios_of(result.assign(flag=flags.astype(float)))
-    found = np.hstack([series(p.result, "flag", ["sim"]) for p in parts if p.weight])
+    parts = counted_scenarios(result.assign(flag=flags.astype(float)))
+    found = np.hstack([series(part.result, "flag", ["sim"]) for part in parts])
     if np.isnan(found).any():
         raise InputError("The alternative's flags do not cover every simulation of the result.")
     if found.all() or not found.any():
@@ -325,11 +318,9 @@ def detection_power(
         tables[mp] = pd.DataFrame(block_rates(null, other, block, alpha, corrected), ends, columns)
     sound = pair[0].sizes["sim"] // (5 * SIMULATIONS_PER_STATISTIC)
     if sound < len(ends):
-        warnings.warn(
+        warn(
             f"{pair[0].sizes['sim']} simulations are too few for the blocks that end in "
-            f"{ends[sound]} or later, whose power is overstated. Each block needs 50 more.",
-            InputWarning,
-            stacklevel=2,
+            f"{ends[sound]} or later, whose power is overstated. Each block needs 50 more."
         )
     return pd.concat(tables, names=["mp"])
 

@@ -26,6 +26,7 @@ from performance.results import (
     Scenarios,
     combined,
     mean_present,
+    mp_index,
     mp_names,
     mp_text,
     mp_types,
@@ -105,10 +106,9 @@ def combine_scenarios(
     """
     if scenarios == "each":
         return table
-    names, mps = (
-        table.index.unique(0),
-        table.index.droplevel(0).unique().set_names(["stock", "mp"][1 - table.index.nlevels :]),
-    )
+    names = table.index.unique(0)
+    levels = ["stock", "mp"] if table.index.nlevels == 3 else ["mp"]
+    mps = table.index.droplevel(0).unique().set_names(levels)
     parts = [table.xs(name).reindex(mps) for name in names]
     share = shares(
         [1 if weights is None else weights[name] for name in names],
@@ -138,7 +138,7 @@ def failure_share(
         if how == "weighted":
             failed, due = failed.sum(axis=0, keepdims=True), due.sum(axis=0, keepdims=True)
         share = combined(list(failed / np.maximum(due, 1)), [1], how, higher_is_better=False)
-        return pd.Series(share, pd.Index(mp_names(whole), name="mp"), name=FAILED)
+        return pd.Series(share, mp_index(whole), name=FAILED)
 
     return tabulated(result, scenarios, table)
 
@@ -221,14 +221,11 @@ def tidy_tables(
     by_simulation = [each.by_simulation().transpose("mp", ...) for each in scores]
     mps = {"type": mp_types(result), "description": mp_text(result, "mp_description")}
     return {
-        "mps": marked(pd.DataFrame(mps, pd.Index(axes["mp"], name="mp")), result),
+        "mps": marked(pd.DataFrame(mps, mp_index(result)), result),
         "scenarios": about,
         "metrics": _metric_table(chosen),
         "scores": score_table(scores),
-        "simulations": pd.DataFrame(
-            {"value": np.ravel(by_simulation)},
-            pd.MultiIndex.from_product(axes.values(), names=list(axes)),
-        ),
+        "simulations": _long_table(by_simulation, axes),
         **_yearly_tables(result, variables, about.index),
     }
 
@@ -253,15 +250,15 @@ def scenario_table(result: xr.Dataset) -> pd.DataFrame:
 
 def score_table(scores: Sequence[Scores]) -> pd.DataFrame:
     """A row for each metric, MP and scenario."""
-    names = (
-        [each.metric.name for each in scores],
-        scores[0].index,
-        scenario_table(scores[0].result).index,
-    )
-    index = pd.MultiIndex.from_product(names, names=["metric", "mp", "scenario"])
-    return pd.DataFrame(
-        {"value": np.ravel([np.transpose(each.by_scenario) for each in scores])}, index
-    )
+    metrics, scenarios = [each.metric.name for each in scores], scenario_table(scores[0].result)
+    axes = {"metric": metrics, "mp": scores[0].index, "scenario": scenarios.index}
+    return _long_table([np.transpose(each.by_scenario) for each in scores], axes)
+
+
+def _long_table(values: Any, axes: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each cell of an array with these axes and their labels."""
+    index = pd.MultiIndex.from_product(axes.values(), names=list(axes))
+    return pd.DataFrame({"value": np.ravel(values)}, index)
 
 
 def _metric_table(metrics: Sequence[Metric]) -> pd.DataFrame:
@@ -276,11 +273,8 @@ def _yearly_tables(
     names = split(variables) if isinstance(variables, str) else variables
     names = [name for name in _SERIES if name in result] if names is None else names
     for name in names:
-        if name not in result or set(result[name].dims) - {"stock", "scenario"} != {
-            "mp",
-            "sim",
-            "year",
-        }:
+        dims = set(result[name].dims) if name in result else set()
+        if dims - {"stock", "scenario"} != {"mp", "sim", "year"}:
             raise InputError(f"{name!r} is not a series of this result, such as ssb or effort.")
     sources = {
         "series": {name: name for name in names},

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mps.core.errors import InputError
+from performance.analysis.tables import summary
 from performance.metrics.scores import Metric, metric_table, scored
 from performance.metrics.standard import MetricLike, get_metric
 from performance.results import (
@@ -16,12 +17,14 @@ from performance.results import (
     Scenarios,
     are_benchmarks,
     combined,
+    counted_scenarios,
     labels_of,
     mean_present,
     median_present,
-    mp_names,
+    mp_index,
     one_of,
     ratio,
+    run_weights,
     scenarios_of,
     series,
     simulated,
@@ -31,6 +34,8 @@ from performance.results import (
 )
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+KOBE_METRICS = ("PGK", "KobeYellow", "KobeOrange", "KobeRed")
+MSY_LEVEL = "MSY level"
 STOPPED_BY = "fleet_stopped_by"
 OTHER_STOPS = {"no_quota": "No quota", "effort_limit": "Effort limit", "max_f": "Ceiling on F"}
 
@@ -65,10 +70,7 @@ def by_year(
             weights = np.array([parts[at].weight for at in having])
             values, weights = [yearly[at][year] for at in having], ratio(weights, weights.sum())
             columns[year] = combined(values, weights.tolist(), how, chosen.higher_is_better)
-        index = pd.Index(mp_names(whole), name="mp")
-        return pd.DataFrame(
-            np.column_stack([*columns.values()]), index, pd.Index(columns, name="year")
-        )
+        return pd.DataFrame(columns, mp_index(whole)).rename_axis(columns="year")
 
     found = metric_table(result, [get_metric(metric)], scenarios, stock, table)
     return found.sort_index(axis="columns")
@@ -83,9 +85,22 @@ def _each_year(metric: Metric, result: xr.Dataset) -> dict[int, Array]:
     return dict(zip(scores["year"].values.tolist(), values, strict=True))
 
 
-def year_steps(table: pd.DataFrame) -> Array:
-    """The start and end of each year in a table of `by_year`."""
-    return (table.columns.to_numpy()[:, None] + [-0.5, 0.5]).ravel()
+def quadrants_by_year(result: xr.Dataset) -> Array:
+    """(mp, year, quadrant): one stock's share of simulations in each of `KOBE_METRICS`."""
+    years = tidy(result)["year"].values
+    return np.dstack([by_year(result, name).reindex(columns=years) for name in KOBE_METRICS])
+
+
+def quadrant_shares(result: xr.Dataset, year: int | None = None) -> Array:
+    """(mp, quadrant): those of one calendar year, or by default of each scenario's last."""
+    if year is None:
+        return summary(result, [f"{name}:-1" for name in KOBE_METRICS]).to_numpy()
+    return quadrants_by_year(result)[:, tidy(result).get_index("year").get_loc(year)]
+
+
+def year_steps(years: Array) -> Array:
+    """The start and end of each year, for drawing a step in each."""
+    return (years[:, None] + [-0.5, 0.5]).ravel()
 
 
 @dataclass(frozen=True)
@@ -145,16 +160,14 @@ def runs_of(result: xr.Dataset, name: str) -> PooledRuns:
     dims = ("mp", "sim", time) if time == "year" else ("sim", time)
     if not set(along) <= {"scenario", *dims}:
         raise InputError(f"{name} has dimensions {along}; only a series can be drawn.")
-    values, weights, sims = [], [], []
-    for part in scenarios_of(result):
-        if part.weight:
-            own = series(part.result, name, dims)
-            own = own.reshape(-1, *own.shape[-2:])
-            values.append(np.full((*own.shape[:2], result.sizes[time]), np.nan))
-            values[-1][..., np.isin(result[time].values, part.result[time].values)] = own
-            weights.append(np.full(own.shape[1], part.weight / own.shape[1]))
-            sims.append(part.result["sim"].values)
-    return PooledRuns(result[time].values, np.hstack(values), np.hstack(weights), np.hstack(sims))
+    parts, values = counted_scenarios(result), []
+    for part in parts:
+        own = series(part.result, name, dims)
+        own = own.reshape(-1, *own.shape[-2:])
+        values.append(np.full((*own.shape[:2], result.sizes[time]), np.nan))
+        values[-1][..., np.isin(result[time].values, part.result[time].values)] = own
+    sims = np.hstack([part.result["sim"].values for part in parts])
+    return PooledRuns(result[time].values, np.hstack(values), run_weights(parts), sims)
 
 
 def weighted_quantiles(rows: Array, weights: Array, levels: Sequence[float] = QUANTILES) -> Array:
@@ -198,8 +211,8 @@ class Fan:
     Attributes:
         past, future: the runs; `past` is None if the result holds no history of this series.
         past_bands, bands: (quantile, year), and (mp, quantile, year) from the last historical year.
-        target: the value that marks the MSY level, if the series is relative to it.
-        points: Blim and Btrigger, if the series is spawning biomass and the model states them.
+        levels: by name, the MSY level of a series relative to it; or of spawning biomass, Blim and
+            Btrigger if the model states them.
     """
 
     def __init__(self, result: xr.Dataset, name: str, history: bool = True) -> None:
@@ -210,8 +223,9 @@ class Fan:
         self.future = self.future.joined_to(self.past) if self.past else self.future
         self.years, self.bands = self.future.years, self.future.quantiles()
         self._candidates = ~are_benchmarks(result)
-        self.target = 1.0 if name in ("sb_sbmsy", "f_fmsy") else None
-        self.points = ices_points(result) if name == "ssb" else {}
+        self.levels = ices_points(result) if name == "ssb" else {}
+        if name in ("sb_sbmsy", "f_fmsy"):
+            self.levels[MSY_LEVEL] = 1
         self.label = _WORDS.get(name) or variable_words(result, name)
 
     @property
@@ -238,8 +252,8 @@ class Fan:
         peaks = np.fmax.reduce(bands[:, -1], axis=1)
         peaks, past = peaks[np.isfinite(peaks)], self.past_bands[-1]
         largest = max(peaks.max(initial=0), past[np.isfinite(past)].max(initial=0))
-        least = max(self.points.values(), default=0)
-        if self.target:
+        least = max(self.levels.values(), default=0)
+        if MSY_LEVEL in self.levels:
             ceiling = np.clip(1.15 * np.nanmax(bands[:, 2], initial=0), 4, 10)
             return float(np.clip(1.05 * largest, 1.5, ceiling))
         usual = max(np.median(peaks) if peaks.size else 0, np.nanmax(past, initial=0))
@@ -263,9 +277,8 @@ def stop_reasons(result: xr.Dataset) -> list[str]:
     _fleets(result, STOPPED_BY)
     reasons, stocks = result[STOPPED_BY].attrs["flag_meanings"].split(), labels_of(result, "stock")
     # The attribute cannot hold a blank in a name.
-    return [
-        next((name for name in stocks if "_".join(name.split()) == each), each) for each in reasons
-    ]
+    unblanked = {"_".join(name.split()): name for name in stocks}
+    return [unblanked.get(each, each) for each in reasons]
 
 
 def stop_shares(result: xr.Dataset) -> Array:

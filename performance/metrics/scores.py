@@ -7,7 +7,6 @@ import inspect
 import math
 import numbers
 import operator
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, overload
@@ -17,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from mps.core.errors import InputError
+from mps.core.user_warnings import warn
 from performance.metrics.windows import Window, checked_window, positions, window_text, window_words
 from performance.results import (
     FLEET_SERIES,
@@ -28,7 +28,7 @@ from performance.results import (
     labels_of,
     mean_present,
     median_present,
-    mp_names,
+    mp_index,
     one_of,
     ratio,
     scenarios_of,
@@ -104,13 +104,11 @@ class Metric:
         self, result: xr.Dataset, *, scenarios: Scenarios = "weighted", stock: str | None = None
     ) -> pd.Series:
         """The value for each MP."""
-        return metric_table(
-            result,
-            [self],
-            scenarios,
-            stock,
-            lambda part, how, own: Scores(own[0], part, how).values,
-        )
+
+        def values(part: xr.Dataset, how: Combination, own: list[Metric]) -> pd.Series:
+            return Scores(own[0], part, how).values
+
+        return metric_table(result, [self], scenarios, stock, values)
 
     def by_simulation(self, result: xr.Dataset) -> xr.DataArray:
         """The score of each simulation, (mp, sim), after any `scenario` and `stock`."""
@@ -162,7 +160,7 @@ class Metric:
         if "threshold" in own or changes:
             own["prefers_b_lim"] = False
         if not self.side and own.pop("threshold", 1) != 1:
-            warnings.warn(f"{self.name} has no threshold; the one given is ignored.", stacklevel=2)
+            warn(f"{self.name} has no threshold; the one given is ignored.")
         made = dataclasses.replace(self, **own, settings={**self.settings, **changes})
         return dataclasses.replace(made, name=name or made._name_beside(self))
 
@@ -198,9 +196,8 @@ class Metric:
         except (KeyError, IndexError, ValueError, TypeError, AttributeError):
             text = self.description
         text = text.replace(" 100% of ", " ").replace(" 1 times Blim", " Blim")
-        scope = ", ".join(
-            filter(None, [self.stock, self.fleet, window_words(self.years, translate)])
-        )
+        years = window_words(self.years, translate)
+        scope = ", ".join(filter(None, [self.stock, self.fleet, years]))
         preferred = f"; {translate('below Blim, if the model states it')}" * self.prefers_b_lim
         return f"{text} ({scope}{preferred})"
 
@@ -343,19 +340,16 @@ class Scores:
     """
 
     def __init__(self, metric: Metric, result: xr.Dataset, how: Combination = "weighted") -> None:
-        self.metric, self.result, self.how = (
-            metric,
-            one_of(tidy(result), "stock", metric.stock),
-            how,
-        )
+        self.metric, self.how = metric, how
+        self.result = one_of(tidy(result), "stock", metric.stock)
         self.probability = metric.probability
         parts = scenarios_of(self.result)
-        if len(parts) == 1 and "scenario" not in self.result.dims:
+        if "scenario" not in self.result.dims:
             self.result = parts[0].result
         self.weights = [part.weight for part in parts]
         self._own = [self._scored(scored(metric, part.result)) for part in parts]
         self._sims = [part.result["sim"].values for part in parts]
-        self.index = pd.Index(mp_names(self.result), name="mp")
+        self.index = mp_index(self.result)
 
     @functools.cached_property
     def arrays(self) -> list[Array]:

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError, did_you_mean
+from mps.core.user_warnings import warn
 from performance.metrics.scores import Metric, Pooling, excess, for_each_stock, metric
 from performance.results import Array, ratio, series, stated
 
@@ -180,17 +181,33 @@ def Shutdown(result: xr.Dataset) -> xr.DataArray:
     return result["catch"] / result["msy"]
 
 
-def _money(name: str) -> Callable[[xr.Dataset], xr.DataArray]:
-    """NaN where no fleet keeps accounts, as a change of TAC is where there is none."""
-    return lambda result: result[name] if name in result else result["catch"] * np.nan
+@dataclasses.dataclass(frozen=True)
+class _Money:
+    """A series of the accounts. It is NaN without any, as only some scenarios may keep them."""
+
+    name: str
+
+    def __call__(self, result: xr.Dataset) -> xr.DataArray:
+        catch = result["catch"]
+        values = result.get(self.name, catch * np.nan)
+        if values.isnull().all() and catch.notnull().any():
+            warn(
+                "A metric of money has no value, as it takes a fleet that keeps accounts: one with "
+                "a current_revenue, a current_cost and an effort_response."
+            )
+        return values
 
 
-Revenue = metric(name="Revenue", description="Mean yearly revenue")(_money("revenue"))
-Cost = metric(name="Cost", description="Mean yearly cost", higher_is_better=False)(_money("cost"))
-Profit = metric(name="Profit", description="Mean yearly profit")(_money("profit"))
+def measures_money(metric: Metric) -> bool:
+    return isinstance(metric.function, _Money)
+
+
+Revenue = metric(name="Revenue", description="Mean yearly revenue")(_Money("revenue"))
+Cost = metric(name="Cost", description="Mean yearly cost", higher_is_better=False)(_Money("cost"))
+Profit = metric(name="Profit", description="Mean yearly profit")(_Money("profit"))
 Profitable = metric(
     name="Profitable", description="Probability that profit is above {threshold:g}", above=0
-)(_money("profit"))
+)(_Money("profit"))
 
 
 _BY_NAME = {each.name: each for each in globals().values() if isinstance(each, Metric)}

@@ -1,12 +1,12 @@
 """Windows of projection years."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mps.core.errors import InputError
+from mps.core.user_warnings import warn
 from performance.results import Array
 
 Window = int | tuple[int, int] | None
@@ -52,10 +52,9 @@ def positions(window: Window, years: Array) -> slice:
         start = first if first <= count else max(1, count - (last - first))
         span, fits = slice(start - 1, min(last, count)), last <= count
     if not fits:
-        warnings.warn(
+        warn(
             f"The window {first}-{last} reaches beyond the projection; "
-            f"its years {span.start + 1} to {span.stop} are used.",
-            stacklevel=2,
+            f"its years {span.start + 1} to {span.stop} are used."
         )
     return span
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from mps.core.errors import InputError
 from mps.plots import style
 from performance.analysis.choice import side_of
 from performance.analysis.tables import failure_share
+from performance.analysis.yearly import KOBE_METRICS
 from performance.metrics.scores import Metric
 from performance.results import Array, attribute, mp_names, mp_types, tidy
 
@@ -23,16 +24,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 GOOD, FAIR, POOR, BAD = style.GREEN, style.YELLOW, style.ORANGE, "#a63603"
-# From the foot of a stack upwards: each Kobe quadrant's metric, name and colour.
-QUADRANTS = (
-    ("PGK", "Healthy", GOOD),
-    ("KobeYellow", "Overfished", FAIR),
-    ("KobeOrange", "Overfishing", POOR),
-    ("KobeRed", "Overfished and overfishing", BAD),
-)
+# From the foot of a stack upwards: each Kobe quadrant's metric and colour.
+QUADRANTS = dict(zip(KOBE_METRICS, (GOOD, FAIR, POOR, BAD), strict=True))
 
 FAILURE_MARK = "†"
-FAILURE_NOTE = (
+_FAILURE_NOTE = (
     f"{FAILURE_MARK} Some management updates failed, and the last advice or assessment stood."
 )
 BEYOND_NOTE = "A benchmark beyond the axes is drawn at their edge."
@@ -54,18 +50,12 @@ class Look:
         return style.mixed(style.INK, self.colour, 0.6)
 
 
-def looks(result: xr.Dataset, longest: int = 24) -> list[Look]:
+def looks(result: xr.Dataset) -> list[Look]:
     """Each MP's look. Its colour follows its place in the whole run, whatever was selected."""
     result = tidy(result)
     names = mp_names(result)
     order = list(dict.fromkeys([*attribute(result, "mps", {}), *names]))
-    rows = zip(
-        names,
-        style.short_names(names, longest),
-        mp_types(result),
-        failure_share(result),
-        strict=True,
-    )
+    labels, types = style.short_names(names, 24), mp_types(result)
     return [
         Look(
             name=name,
@@ -74,7 +64,9 @@ def looks(result: xr.Dataset, longest: int = 24) -> list[Look]:
             type=kind,
             failed=failed,
         )
-        for name, label, kind, failed in rows
+        for name, label, kind, failed in zip(
+            names, labels, types, failure_share(result), strict=True
+        )
     ]
 
 
@@ -142,13 +134,11 @@ def shown(value: float, probability: bool = False, limit: float | None = None) -
             return text
     elif side_of(float(text.replace(",", "")), limit) == side:
         return text
-    closer = (round(value, decimals) for decimals in range(3, 16))
-    kept = (
-        each
-        for each in closer
-        if side_of(each, limit) == side and (not probability or 0 < each < 1)
-    )
-    return np.format_float_positional(next(kept, value), min_digits=2)
+    for decimals in range(3, 16):
+        closer = round(value, decimals)
+        if side_of(closer, limit) == side and (not probability or 0 < closer < 1):
+            return np.format_float_positional(closer, min_digits=2)
+    return np.format_float_positional(value, min_digits=2)
 
 
 def _rounded(value: float, probability: bool) -> str:
@@ -162,49 +152,32 @@ def _rounded(value: float, probability: bool) -> str:
 
 
 def mp_panels(
-    mps: Sequence[Look], rows: int = 1, shape: float = 0.8
+    mps: Sequence[Look], x: str = "", ys: Sequence[str] = ("",), shape: float = 0.68
 ) -> tuple[Figure, list[list[Axes]]]:
-    """A column of `rows` panels under each MP's name. The columns wrap into blocks."""
-    columns = _columns(len(mps), rows)
-    blocks, width = (
-        math.ceil(len(mps) / columns),
-        3.2 if columns <= 2 else 2.4 if columns <= 5 else 1.9,
-    )
-    figure = style.new_figure(
-        max(width * columns + 0.6, 5), (width * shape * rows + 0.25) * blocks + 1
-    )
-    grid = figure.add_gridspec(blocks * rows, columns)
-    found = []
+    """Panels by row and MP: a row for each label in `ys`. The MPs' columns wrap into blocks.
+
+    Only the left and lower edges are labelled, so the panels of a row must share their scales.
+    """
+    most = max(5 if len(ys) > 1 else 4, math.ceil(math.sqrt(len(mps) * 0.9)))
+    blocks = math.ceil(len(mps) / most)
+    columns = math.ceil(len(mps) / blocks)
+    width = 3.2 if columns <= 2 else 2.4 if columns <= 5 else 1.9
+    height = (width * shape * len(ys) + 0.25) * blocks + 1
+    figure = style.new_figure(max(width * columns + 0.6, 5), height)
+    grid = figure.add_gridspec(blocks * len(ys), columns)
+    rows: list[list[Axes]] = [[] for _ in ys]
     for at, mp in enumerate(mps):
         block, column = divmod(at, columns)
-        found.append(
-            [
-                style.styled(figure.add_subplot(grid[block * rows + row, column]))
-                for row in range(rows)
-            ]
-        )
+        for row, y in enumerate(ys):
+            ax = style.styled(figure.add_subplot(grid[block * len(ys) + row, column]))
+            is_last = row == len(ys) - 1
+            is_lowest = is_last and at + columns >= len(mps)
+            style.label_axes(ax, x if is_lowest else "", "" if column else style.wrapped(y, 22))
+            ax.tick_params(labelleft=not column, labelbottom=is_last)
+            rows[row].append(ax)
         size = style.NORMAL if columns <= 5 else style.SMALL
-        found[-1][0].set_title(
-            style.literal(mp.label), fontsize=size, color=mp.text_colour, loc="left"
-        )
-    return figure, found
-
-
-def _columns(count: int, rows: int) -> int:
-    most = max(5 if rows > 1 else 4, math.ceil(math.sqrt(count * 0.9)))
-    return math.ceil(count / math.ceil(count / most))
-
-
-def label_outer(columns: Sequence[Sequence[Axes]], x: str, ys: Sequence[str]) -> None:
-    """Label only the left and lower edges of panels that all have the same scales."""
-    for at, column in enumerate(columns):
-        for ax, y in zip(column, ys, strict=True):
-            place: Any = ax.get_subplotspec()
-            is_lowest = ax is column[-1] and at + place.get_geometry()[1] >= len(columns)
-            style.label_axes(
-                ax, x if is_lowest else "", style.wrapped(y, 22) if place.is_first_col() else ""
-            )
-            ax.tick_params(labelleft=place.is_first_col(), labelbottom=ax is column[-1])
+        rows[0][-1].set_title(style.literal(mp.label), size=size, color=mp.text_colour, loc="left")
+    return figure, rows
 
 
 def of_stocks(stocks: Iterable[str], words: str) -> list[str]:
@@ -227,6 +200,11 @@ def metric_label(metric: Metric, width: int) -> str:
     return style.wrapped(f"{style.shortened(metric.name, 30)}: {metric.caption}{direction}", width)
 
 
-def failure_note(mps: Iterable[Look]) -> str:
-    """What the mark beside an MP's name means, if any has it."""
-    return FAILURE_NOTE if any(mp.failed for mp in mps) else ""
+def patches(colours: Mapping[str, str]) -> list[Any]:
+    """A legend's entries for these names and their colours."""
+    return [style.key(style.literal(name), facecolor=each) for name, each in colours.items()]
+
+
+def add_legend(owner: Figure | Axes, mps: Iterable[Look], keys: Sequence[Any], *notes: str) -> None:
+    """A legend under these notes, and under the meaning of the mark if any of the MPs has it."""
+    style.add_legend(owner, keys, *notes, _FAILURE_NOTE if any(mp.failed for mp in mps) else "")

@@ -18,7 +18,7 @@ from performance.plots.appearance import BAD, FAIR, GOOD, Look, looks
 from performance.results import (
     Array,
     median_present,
-    mp_names,
+    mp_index,
     one_of,
     ratio,
     series,
@@ -72,7 +72,7 @@ def _convergence(result: xr.Dataset, gradient_threshold: float) -> pd.DataFrame:
         "iterations": median_present(pooled("iterations")),
         "evaluations": median_present(pooled("evaluations")),
     }
-    return pd.DataFrame(columns, pd.Index(mp_names(result), name="mp"))
+    return pd.DataFrame(columns, mp_index(result))
 
 
 def plot_assessment_convergence(
@@ -81,21 +81,19 @@ def plot_assessment_convergence(
     """For each MP, the share of simulations whose assessment converged in each year."""
     result = _assessing(result)
     mps, stocks = looks(result), stocks_of(result, stock)
-    figure, columns = appearance.mp_panels(mps, len(stocks))
-    for own, axes in zip(stocks.values(), zip(*columns, strict=True), strict=True):
-        _draw_outcomes(axes, own, gradient_threshold)
-    appearance.label_outer(columns, "Year", appearance.of_stocks(stocks, "Share of assessments"))
-    keys = [style.key(words, facecolor=colour) for words, colour in _OUTCOMES.items()]
+    labels = appearance.of_stocks(stocks, "Share of assessments")
+    figure, rows = appearance.mp_panels(mps, "Year", labels, shape=0.8)
+    for row, own in zip(rows, stocks.values(), strict=True):
+        _draw_outcomes(row, own, gradient_threshold)
     note = "The percentages are of all assessments that converged."
-    style.add_legend(figure, keys, note, appearance.failure_note(mps))
+    appearance.add_legend(figure, mps, appearance.patches(_OUTCOMES), note)
     return figure
 
 
 def _draw_outcomes(axes: Sequence[Axes], result: xr.Dataset, gradient_threshold: float) -> None:
     years = result["year"].values
-    converged, gradient = (
-        _by_run(result, f"diagnostic_{n}") for n in ("converged", "max_gradient")
-    )
+    converged = _by_run(result, "diagnostic_converged")
+    gradient = _by_run(result, "diagnostic_max_gradient")
     steep = (converged == 1) & (gradient > gradient_threshold)
     counts = np.stack([(converged == 1) & ~steep, steep, converged == 0]).sum(axis=2)
     shares = counts / np.maximum(counts.sum(axis=0), 1)
@@ -104,12 +102,8 @@ def _draw_outcomes(axes: Sequence[Axes], result: xr.Dataset, gradient_threshold:
         for share, top, colour in zip(shares[:, at], tops, _OUTCOMES.values(), strict=True):
             ax.bar(years, share, 1.0, top - share, color=colour)
         if total := counts[:, at].sum():
-            ax.set_title(
-                f"{counts[:2, at].sum() / total:.1%}",
-                loc="right",
-                fontsize=style.SMALL,
-                color=MUTED,
-            )
+            title = f"{counts[:2, at].sum() / total:.1%}"
+            ax.set_title(title, loc="right", fontsize=style.SMALL, color=MUTED)
         ax.set(xlim=(years[0] - 1, years[-1] + 1), ylim=(0, 1))
         style.whole_ticks(ax)
 
@@ -118,17 +112,16 @@ def plot_assessment_error(result: xr.Dataset, *, stock: str | None = None) -> Fi
     """For each MP, each converged assessment's latest spawning biomass over the true one."""
     result = _assessing(result)
     mps, stocks = looks(result), stocks_of(result, stock)
-    figure, columns = appearance.mp_panels(mps, len(stocks))
-    for own, axes in zip(stocks.values(), zip(*columns, strict=True), strict=True):
-        _draw_errors(axes, own, mps)
-    rows = appearance.of_stocks(stocks, "Estimated / true spawning biomass")
-    appearance.label_outer(columns, "Year", rows)
+    labels = appearance.of_stocks(stocks, "Estimated / true spawning biomass")
+    figure, rows = appearance.mp_panels(mps, "Year", labels, shape=0.8)
+    for row, own in zip(rows, stocks.values(), strict=True):
+        _draw_errors(row, own, mps)
     keys = [
         style.key("Median", color=INK, marker="o", markersize=2.5, linestyle=""),
         style.key("50% of runs", color=MUTED, linewidth=3),
         style.key("90% of runs", color=MUTED, linewidth=0.8),
     ]
-    style.add_legend(figure, keys, appearance.failure_note(mps))
+    appearance.add_legend(figure, mps, keys)
     return figure
 
 

@@ -48,19 +48,16 @@ def plot_table(
     texts, colours = [], []
     for each in chosen:
         values = table[each.name].to_numpy()
-        passed = meets(table, {each: bounds[each]} if each in bounds else {})
+        passed = meets(table, {each: bounds.get(each)})
         numbers = [shown(value, each.probability, bounds.get(each)) for value in values]
         texts.append(np.char.add(np.where(passed, "", "✗ "), numbers).tolist())
         colours.append(shades(values, each, are_benchmarks(result)))
     headings = [_heading(each, bounds.get(each)) for each in chosen]
-    figure, own = style.one_panel(
-        ax, max(6, 1.8 + 1.05 * len(chosen)), appearance.row_height(len(mps)) + 1.1
-    )
+    width = max(6, 1.8 + 1.05 * len(chosen))
+    figure, own = style.one_panel(ax, width, appearance.row_height(len(mps)) + 1.1)
     draw_cells(own, mps, headings, texts, colours)
     note = "Bluer is better." + (" ✗ misses its limit." if bounds else "")
-    style.add_legend(
-        ax or figure, [], note, *(f"{each!r}." for each in chosen), appearance.failure_note(mps)
-    )
+    appearance.add_legend(ax or figure, mps, [], note, *(f"{each!r}." for each in chosen))
     if ax is None:
         _make_room(figure)
     return figure
@@ -68,9 +65,8 @@ def plot_table(
 
 def _heading(metric: Metric, limit: float | None) -> str:
     name = style.wrapped(metric.name.replace("[", " ["), 13, 4)
-    return (
-        name if limit is None else f"{name}\n{'>' if metric.higher_is_better else '<'} {limit:.12g}"
-    )
+    sign = ">" if metric.higher_is_better else "<"
+    return name if limit is None else f"{name}\n{sign} {limit:.12g}"
 
 
 def draw_cells(
@@ -104,9 +100,8 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None, *, stock: str | None
     """
     chosen = by_stock(get_metrics(metrics, ("P50", "PNOF", "Yield", "AAV")), result, stock)
     mps = looks(result)
-    figure, axes = style.panels(
-        len(chosen), size=(2.7, appearance.row_height(len(mps)) + 1), columns=4
-    )
+    height = appearance.row_height(len(mps)) + 1
+    figure, axes = style.panels(len(chosen), size=(2.7, height), columns=4)
     colours, rows = [mp.colour for mp in mps], np.arange(len(mps))
     note = ""
     for at, (ax, each) in enumerate(zip(axes, chosen, strict=True)):
@@ -130,7 +125,7 @@ def plot_boxes(result: xr.Dataset, metrics: Metrics = None, *, stock: str | None
         style.key("50% of simulations", facecolor=MUTED, alpha=0.8),
         style.key("90% of simulations", color=MUTED, linewidth=1.1),
     ]
-    style.add_legend(figure, keys, note, appearance.failure_note(mps))
+    appearance.add_legend(figure, mps, keys, note)
     return figure
 
 
@@ -148,14 +143,13 @@ def _held_at_edge(ax: Axes, medians: Array) -> Array:
 
 def _spread(scores: Scores) -> Array:
     """(mp, quantile) of the scores of single simulations."""
-    parts = [
-        (mean_present(each), w) for each, w in zip(scores.arrays, scores.weights, strict=True) if w
-    ]
-    weights = [
-        np.full(each.shape[1], weight / max((~np.isnan(each)).any(axis=0).sum(), 1))
-        for each, weight in parts
-    ]
-    return weighted_quantiles(np.hstack([each for each, _ in parts]), np.concatenate(weights))
+    values, weights = [], []
+    for array, weight in zip(scores.arrays, scores.weights, strict=True):
+        if weight:
+            values.append(own := mean_present(array))
+            scored = (~np.isnan(own)).any(axis=0).sum()
+            weights.append(np.full(own.shape[1], weight / max(scored, 1)))
+    return weighted_quantiles(np.hstack(values), np.hstack(weights))
 
 
 def plot_radar(
@@ -183,11 +177,12 @@ def plot_radar(
         _draw_radar(ax, names, radii, mps, style.NORMAL)
         keys = [style.key(style.literal(mp.label), color=mp.colour, linewidth=2) for mp in mps]
     else:
-        (figure, columns), keys = appearance.mp_panels(mps, shape=0.72), []
-        for at, (ax,) in enumerate(columns):
+        figure, (row,) = appearance.mp_panels(mps, shape=0.72)
+        keys = []
+        for at, ax in enumerate(row):
             _draw_radar(ax, names, radii[at : at + 1], mps[at : at + 1], 6.5)
     spokes = [_spoke_words(*scale) for scale in scales]
-    style.add_legend(figure, keys, "Further out is better.", *spokes, appearance.failure_note(mps))
+    appearance.add_legend(figure, mps, keys, "Further out is better.", *spokes)
     _make_room(figure)
     return figure
 

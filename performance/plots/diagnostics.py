@@ -13,8 +13,13 @@ import xarray as xr
 from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import INK, MUTED, mixed
-from performance.analysis.information import bin_means, long_term_yield, value_of_information
-from performance.analysis.precision import CONVERGENCE_METRICS, running_values
+from performance.analysis.uncertainty import (
+    CONVERGENCE_METRICS,
+    bin_means,
+    long_term_yield,
+    running_values,
+    value_of_information,
+)
 from performance.analysis.yearly import variable_words
 from performance.metrics.scores import Metric, Scores, for_each_stock
 from performance.metrics.standard import MetricLike, Metrics, by_stock, get_metric, get_metrics
@@ -64,7 +69,7 @@ def plot_convergence(
         for at, line in zip(named, lines, strict=True)
     ]
     note = "The MPs that moved most in the second half are named." if len(mps) > len(named) else ""
-    style.add_legend(figure, keys, note, beyond, appearance.failure_note([mps[at] for at in named]))
+    appearance.add_legend(figure, [mps[at] for at in named], keys, note, beyond)
     return figure
 
 
@@ -143,9 +148,7 @@ def _scatters(
         own[0].set_ylabel(style.literal(mp.label), fontsize=style.NORMAL, color=mp.text_colour)
     keys = [style.key(f"Mean in each of {bins} bins", marker=".", color=INK, linewidth=1)]
     chance = "One irrelevant parameter in a hundred reaches the score given as by chance."
-    style.add_legend(
-        figure, keys, f"Vertical axes: {utility.caption}.", chance, appearance.failure_note(mps)
-    )
+    appearance.add_legend(figure, mps, keys, f"Vertical axes: {utility.caption}.", chance)
     return figure
 
 
@@ -153,21 +156,18 @@ def _score_table(utility: Metric, table: pd.DataFrame, mps: Sequence[Look], bins
     excess = (table["score"] - _chance_factor(bins) * table["noise"]).unstack()
     names = excess.max().nlargest(_MOST_PARAMETERS).index
     order = {"index": [mp.name for mp in mps], "columns": names}
-    scores, excess = (
-        table["score"].unstack().reindex(**order),
-        excess.reindex(**order).fillna(0).clip(lower=0),
-    )
+    scores = table["score"].unstack().reindex(**order)
+    excess = excess.reindex(**order).fillna(0).clip(lower=0)
     strength = excess.to_numpy().T / (excess.to_numpy().max() or 1)
     texts = [["" if np.isnan(each) else shown(each) for each in scores[name]] for name in names]
     colours = [[mixed("#f8f9fa", POOR, each) for each in column] for column in strength]
     meanings = table["meaning"].groupby("parameter").first()
-    figure, ax = style.one_panel(
-        None, max(6, 2 + 1.1 * len(names)), appearance.row_height(len(mps)) + 1.9
-    )
+    width = max(6, 2 + 1.1 * len(names))
+    figure, ax = style.one_panel(None, width, appearance.row_height(len(mps)) + 1.9)
     draw_cells(ax, mps, [style.wrapped(meanings[name], 14, 5) for name in names], texts, colours)
     note = (
         f"How much a parameter's range changes this: {utility.caption}. Darker is further above "
         "what chance could give. A blank is an error in data that the MP does not use."
     )
-    style.add_legend(figure, [], note, appearance.failure_note(mps))
+    appearance.add_legend(figure, mps, [], note)
     return figure

@@ -13,13 +13,15 @@ import xarray as xr
 from mps.core.errors import InputError
 from mps.plots import style
 from mps.plots.style import INK, MUTED
-from performance.analysis.tables import summary
 from performance.analysis.yearly import (
+    MSY_LEVEL,
     OTHER_STOPS,
     by_year,
     fans_of,
     fleet_means,
     ices_points,
+    quadrant_shares,
+    quadrants_by_year,
     runs_of,
     stop_reasons,
     stop_shares,
@@ -28,7 +30,7 @@ from performance.analysis.yearly import (
 from performance.metrics.scores import Metric, Scores, for_each_stock
 from performance.metrics.standard import MetricLike, get_metric
 from performance.plots import appearance
-from performance.plots.appearance import BAD, GOOD, POOR, QUADRANTS, Look, looks
+from performance.plots.appearance import BAD, GOOD, POOR, QUADRANTS, Look, axis_range, looks
 from performance.results import (
     Array,
     Combination,
@@ -62,12 +64,14 @@ _MODEL_PANELS = {
     "hist_f_fmsy": ("Fishing pressure", "Fishing mortality / FMSY"),
 }
 _KOBE_LIMITS = (3.0, 2.5)
+_STATES = ("Healthy", "Overfished", "Overfishing", "Overfished and overfishing")
 # The corner of each quadrant, in the order of QUADRANTS: 1 for right or top.
 _CORNERS = ((1, 0), (0, 0), (1, 1), (0, 1))
 
-_ICES_LINES: dict[str, dict[str, Any]] = {
+_LEVELS: dict[str, dict[str, Any]] = {
     "Blim": {"color": BAD, "linewidth": 1},
     "Btrigger": {"color": INK, "linewidth": 1, "linestyle": ":"},
+    MSY_LEVEL: style.DASHED,
 }
 _RUN: dict[str, Any] = {"color": INK, "linewidth": 0.5, "alpha": 0.55}
 _POINT: dict[str, Any] = {"marker": "o", "ms": 3, "color": "#33506b", "alpha": 0.45, "mew": 0}
@@ -98,26 +102,20 @@ def plot_projections(
         variables = held if len(mps) <= _MOST_WITH_ALL_SERIES else held[:1]
     names = [variables] if isinstance(variables, str) else variables
     fans = [fan for name in names for fan in fans_of(result, name, history, stock)]
-    figure, columns = appearance.mp_panels(mps, len(fans), shape=0.68)
+    figure, rows = appearance.mp_panels(mps, "Year", [fan.label for fan in fans])
     # Only the lowest panels show the years, so all span the same ones, with or without a history.
     span = min(fan.span[0] for fan in fans), max(fan.span[1] for fan in fans)
-    for row, fan in enumerate(fans):
+    for row, fan in zip(rows, fans, strict=True):
         examples, limits = fan.future.examples(runs), {"xlim": span, "ylim": (fan.foot, fan.top)}
-        for at, mp in enumerate(mps):
-            ax = columns[at][row]
+        for at, ax in enumerate(row):
             if fan.past:
                 _draw_bands(ax, fan.past.years, fan.past_bands, MUTED)
-            _draw_bands(ax, fan.years, fan.bands[at], mp.colour)
+            _draw_bands(ax, fan.years, fan.bands[at], mps[at].colour)
             ax.plot(fan.years, examples[at].T, **_RUN)
-            if fan.target:
-                ax.axhline(fan.target, **style.DASHED)
-            _draw_points(ax, fan.points)
+            _draw_levels(ax, fan.levels)
             ax.set(**limits)
             style.whole_ticks(ax)
-    appearance.label_outer(columns, "Year", [fan.label for fan in fans])
-    targets = [style.key("MSY level", **style.DASHED)] if any(fan.target for fan in fans) else []
-    keys = _keys(runs, [name for fan in fans for name in fan.points])
-    style.add_legend(figure, [*keys, *targets], appearance.failure_note(mps))
+    appearance.add_legend(figure, mps, _keys(runs, [name for fan in fans for name in fan.levels]))
     return figure
 
 
@@ -136,14 +134,13 @@ def plot_operating_model(result: Any, *, runs: int = 3, stock: str | None = None
         drawn, (title, y) = runs_of(stocks[stock_name], name), _MODEL_PANELS[name]
         (title,) = appearance.of_stocks([style.literal(stock_name)], title)
         points = ices_points(stocks[stock_name]) if name == "hist_ssb" else {}
-        _draw_points(ax, points)
+        _draw_levels(ax, points)
         bands = drawn.quantiles()[0]
         _draw_bands(ax, drawn.years, bands, style.BLUE)
         ax.plot(drawn.years, drawn.examples(runs)[0].T, **_RUN)
         ax.margins(x=0)
-        ax.set_ylim(
-            0, 1.08 * bands[np.isfinite(bands)].max(initial=max([0, *points.values()])) or 1
-        )
+        top = max([0, *points.values(), *bands[np.isfinite(bands)]])
+        ax.set_ylim(0, 1.08 * top or 1)
         style.whole_ticks(ax, 5)
         style.label_axes(ax, "Year" if name.startswith("hist_") else "Age (years)", y, title)
     keys = _keys(runs, [name for own in stocks.values() for name in ices_points(own)])
@@ -166,18 +163,18 @@ def _draw_bands(ax: Axes, x: Array, bands: Array, colour: str) -> None:
     ax.plot(x, bands[2], color=colour, linewidth=1.6, zorder=3)
 
 
-def _draw_points(ax: Axes, points: Mapping[str, float]) -> None:
-    for name, value in points.items():
-        ax.axhline(value, **_ICES_LINES[name])
+def _draw_levels(ax: Axes, levels: Mapping[str, float]) -> None:
+    for name, value in levels.items():
+        ax.axhline(value, **_LEVELS[name])
 
 
-def _keys(runs: int, points: Sequence[str]) -> list[Any]:
+def _keys(runs: int, levels: Sequence[str]) -> list[Any]:
     return [
         style.key("Median", color=MUTED, linewidth=1.6),
         style.key("50% of runs", facecolor=MUTED, alpha=0.4),
         style.key("90% of runs", facecolor=MUTED, alpha=0.22),
         *([style.key("Single runs", **_RUN)] if runs else []),
-        *(style.key(name, **line) for name, line in _ICES_LINES.items() if name in points),
+        *(style.key(name, **line) for name, line in _LEVELS.items() if name in levels),
     ]
 
 
@@ -194,30 +191,24 @@ def plot_kobe(
         raise InputError(f"year is {year!r}; it must be from {years[0]} to {years[-1]}.")
     end = len(years) if year is None else years.index(year) + 1
     stocks = stocks_of(result, stock)
-    figure, columns = appearance.mp_panels(mps, len(stocks), shape=0.9)
-    for row, own in enumerate(stocks.values()):
+    labels = appearance.of_stocks(stocks, "Fishing mortality / FMSY")
+    figure, rows = appearance.mp_panels(mps, "Spawning biomass / SSBMSY", labels, shape=0.9)
+    for row, own in zip(rows, stocks.values(), strict=True):
         ratios = runs_of(own, "sb_sbmsy"), runs_of(own, "f_fmsy")
         points = np.stack([_last(each.examples(most)[..., :end]) for each in ratios], axis=-1)
         paths = np.stack([each.quantiles()[:, 2, :end] for each in ratios], axis=-1)
-        for at, shares in enumerate(_quadrant_shares(own, year)):
-            _draw_quadrants(columns[at][row], shares)
+        for at, shares in enumerate(quadrant_shares(own, year)):
+            _draw_quadrants(row[at], shares)
             _draw_states(
-                columns[at][row], *(np.minimum(each[at], _KOBE_LIMITS) for each in (points, paths))
+                row[at], points[at].clip(max=_KOBE_LIMITS), paths[at].clip(max=_KOBE_LIMITS)
             )
-    rows = appearance.of_stocks(stocks, "Fishing mortality / FMSY")
-    appearance.label_outer(columns, "Spawning biomass / SSBMSY", rows)
     keys = [
         style.key(f"A simulation in {year or 'the last year'}", linestyle="", **_POINT),
         style.key("Path of the median", color=INK, linewidth=1),
         style.key("Its start", linestyle="", **_END, markerfacecolor="white"),
         style.key("Its end", linestyle="", **_END),
     ]
-    style.add_legend(
-        figure,
-        keys,
-        "Points beyond the axes are drawn on their edge.",
-        appearance.failure_note(mps),
-    )
+    appearance.add_legend(figure, mps, keys, "Points beyond the axes are drawn on their edge.")
     return figure
 
 
@@ -227,14 +218,8 @@ def _last(values: Array) -> Array:
     return np.take_along_axis(values, -1 - from_end, axis=-1)[..., 0]
 
 
-def _quadrant_shares(result: xr.Dataset, year: int | None) -> Array:
-    if year is None:
-        return summary(result, [f"{name}:-1" for name, _, _ in QUADRANTS]).to_numpy()
-    return np.column_stack([by_year(result, name)[year] for name, _, _ in QUADRANTS])
-
-
 def _draw_quadrants(ax: Axes, shares: Array) -> None:
-    for (_, _, colour), (right, top), share in zip(QUADRANTS, _CORNERS, shares, strict=True):
+    for colour, (right, top), share in zip(QUADRANTS.values(), _CORNERS, shares, strict=True):
         x, y = (1, right * _KOBE_LIMITS[0]), (1, top * _KOBE_LIMITS[1])
         ax.fill_between(x, *y, color=colour, alpha=0.3, linewidth=0)
         ax.text(
@@ -263,23 +248,10 @@ def _draw_states(ax: Axes, points: Array, path: Array) -> None:
 def plot_kobe_time(result: xr.Dataset, *, stock: str | None = None) -> Figure:
     """For each MP, the share of simulations in each Kobe quadrant, year by year."""
     mps, stocks = looks(result), stocks_of(result, stock)
-    figure, columns = appearance.mp_panels(mps, len(stocks), shape=0.68)
-    for row, own in enumerate(stocks.values()):
-        tables = [by_year(own, name) for name, _, _ in QUADRANTS]
-        steps, colours = year_steps(tables[0]), [colour for _, _, colour in QUADRANTS]
-        for at, column in enumerate(columns):
-            shares = [100 * table.iloc[at].to_numpy().repeat(2) for table in tables]
-            column[row].stackplot(steps, shares, colors=colours, linewidth=0)
-            column[row].set(xlim=steps[[0, -1]], ylim=(0, 100))
-            style.whole_ticks(column[row])
-    appearance.label_outer(
-        columns, "Year", appearance.of_stocks(stocks, "Share of simulations (%)")
-    )
-    style.add_legend(
-        figure,
-        [style.key(words, facecolor=each) for _, words, each in QUADRANTS],
-        appearance.failure_note(mps),
-    )
+    shares = {name: quadrants_by_year(own) for name, own in stocks.items()}
+    figure = _stacked_shares(mps, tidy(result)["year"].values, shares, list(QUADRANTS.values()))
+    keys = appearance.patches(dict(zip(_STATES, QUADRANTS.values(), strict=True)))
+    appearance.add_legend(figure, mps, keys)
     return figure
 
 
@@ -314,8 +286,8 @@ def plot_worms(
     for own, each in zip(axes, metrics, strict=True):
         _draw_worms(own, each, by_year(result, each, scenarios=scenarios), mps, bounds, colours)
     grades = (f"Up to {low:g}", f"{low:g} to {high:g}", f"Above {high:g}")
-    keys = [style.key(words, facecolor=each) for words, each in zip(grades, colours, strict=True)]
-    style.add_legend(ax or figure, keys, appearance.failure_note(mps))
+    keys = appearance.patches(dict(zip(grades, colours, strict=True)))
+    appearance.add_legend(ax or figure, mps, keys)
     return figure
 
 
@@ -327,14 +299,14 @@ def _draw_worms(
     bounds: tuple[float, float],
     colours: Sequence[str],
 ) -> None:
-    totals = mean_present(table.to_numpy())
+    totals, steps = mean_present(table.to_numpy()), year_steps(table.columns.to_numpy())
     order = np.argsort(-totals if metric.higher_is_better else totals, kind="stable")
     for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
         for grade, colour in enumerate(colours):
             half = np.where(np.digitize(shares, bounds, right=True) == grade, 0.42 * shares, np.nan)
-            ax.fill_between(year_steps(table), row - half, row + half, color=colour, linewidth=0.3)
+            ax.fill_between(steps, row - half, row + half, color=colour, linewidth=0.3)
     style.name_rows(ax, [mps[at].label for at in order])
-    ax.set(xlim=year_steps(table)[[0, -1]])
+    ax.set(xlim=steps[[0, -1]])
     style.whole_ticks(ax, 8)
     style.label_axes(ax, f"Year\nThickness is {appearance.metric_label(metric, 85)}")
 
@@ -350,27 +322,20 @@ def plot_fleet_catch(
     result = tidy(result)
     mps, stocks, fleets = looks(result), stocks_of(result, stock), labels_of(result, "fleet")
     colours = appearance.layer_colours(len(fleets))
-    figure, columns = appearance.mp_panels(mps, len(stocks), shape=0.68)
-    for row, own in enumerate(stocks.values()):
-        future, years = fleet_means(own), result["year"].values
-        totals = future.sum(axis=-1)
-        past = (
-            fleet_means(own, "hist_fleet_catch")[0]
-            if history and "hist_fleet_catch" in own
-            else None
-        )
-        top = appearance.axis_range(
-            totals, are_benchmarks(result), [0, *([] if past is None else past.sum(axis=-1))]
-        )[1]
-        for column, catches in zip(columns, future, strict=True):
-            if past is not None:
-                _stack(column[row], result["hist_year"].values, past, colours, 0.55)
-            _stack(column[row], years, catches, colours)
-            column[row].set_ylim(0, 1.05 * top or 1)
-    appearance.label_outer(columns, "Year", appearance.of_stocks(stocks, "Mean catch (weight)"))
-    _add_legend(
-        figure, fleets, colours, "The history is paler." * history, appearance.failure_note(mps)
-    )
+    labels = appearance.of_stocks(stocks, "Mean catch (weight)")
+    figure, rows = appearance.mp_panels(mps, "Year", labels)
+    has_past = history and "hist_fleet_catch" in result
+    for row, own in zip(rows, stocks.values(), strict=True):
+        future = fleet_means(own)
+        past = fleet_means(own, "hist_fleet_catch")[0] if has_past else np.empty((0, 0))
+        _, top = axis_range(future.sum(axis=-1), are_benchmarks(result), [0, *past.sum(axis=-1)])
+        for ax, catches in zip(row, future, strict=True):
+            if has_past:
+                _stack(ax, result["hist_year"].values, past, colours, alpha=0.55)
+            _stack(ax, result["year"].values, catches, colours)
+            ax.set_ylim(0, 1.05 * top or 1)
+    keys = appearance.patches(dict(zip(fleets, colours, strict=True)))
+    appearance.add_legend(figure, mps, keys, "The history is paler." if has_past else "")
     return figure
 
 
@@ -385,34 +350,34 @@ def plot_stopping(result: xr.Dataset, *, stock: str | None = None) -> Figure:
     first, *others = shares.values()
     if others and all(np.array_equal(first, each, equal_nan=True) for each in others):
         shares = {"": first}
-    rows = [own[:, :, at] for own in shares.values() for at in range(len(fleets))]
+    rows = {
+        f"{fleet}, {name}" if name else fleet: own[:, :, at]
+        for name, own in shares.items()
+        for at, fleet in enumerate(fleets)
+    }
     colours = appearance.stop_colours(len(reasons))
-    figure, columns = appearance.mp_panels(mps, len(rows), shape=0.68)
-    for at, column in enumerate(columns):
-        for ax, row in zip(column, rows, strict=True):
-            _stack(ax, result["year"].values, 100 * row[at], colours)
+    figure = _stacked_shares(mps, result["year"].values, rows, colours)
+    met = np.flatnonzero(np.nansum([*rows.values()], axis=(0, 1, 2)))
+    named = {OTHER_STOPS.get(reasons[at], f"Quota of {reasons[at]}"): colours[at] for at in met}
+    appearance.add_legend(figure, mps, appearance.patches(named), "What set the fleet's effort.")
+    return figure
+
+
+def _stacked_shares(
+    mps: Sequence[Look], years: Array, shares: Mapping[str, Array], colours: Sequence[str]
+) -> Figure:
+    """A row of panels for each name's shares of the simulations, by (mp, year, layer)."""
+    labels = appearance.of_stocks(shares, "Share of simulations (%)")
+    figure, rows = appearance.mp_panels(mps, "Year", labels)
+    for row, by_mp in zip(rows, shares.values(), strict=True):
+        for ax, layers in zip(row, by_mp, strict=True):
+            _stack(ax, years, 100 * layers, colours)
             ax.set_ylim(0, 100)
-    labels = [", ".join(filter(None, (fleet, name))) for name in shares for fleet in fleets]
-    appearance.label_outer(
-        columns, "Year", appearance.of_stocks(labels, "Share of simulations (%)")
-    )
-    met = np.flatnonzero(np.nansum(rows, axis=(0, 1, 2)))
-    words = [OTHER_STOPS.get(reasons[at], f"Quota of {reasons[at]}") for at in met]
-    notes = "What set the fleet's effort.", appearance.failure_note(mps)
-    _add_legend(figure, words, [colours[at] for at in met], *notes)
     return figure
 
 
 def _stack(ax: Axes, years: Array, layers: Array, colours: Sequence[str], alpha: float = 1) -> None:
-    steps = (years[:, None] + [-0.5, 0.5]).ravel()
-    ax.stackplot(steps, layers.T.repeat(2, axis=1), colors=colours, linewidth=0, alpha=alpha)
+    heights = layers.T.repeat(2, axis=1)
+    ax.stackplot(year_steps(years), heights, colors=colours, linewidth=0, alpha=alpha)
     ax.margins(x=0)
     style.whole_ticks(ax)
-
-
-def _add_legend(figure: Figure, names: Sequence[str], colours: Sequence[str], *notes: str) -> None:
-    keys = [
-        style.key(style.literal(name), facecolor=colour)
-        for name, colour in zip(names, colours, strict=True)
-    ]
-    style.add_legend(figure, keys, *notes)

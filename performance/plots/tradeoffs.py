@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from performance.analysis.choice import (
     preset,
     undominated,
 )
-from performance.analysis.precision import interval_of
+from performance.analysis.uncertainty import interval_of
 from performance.metrics.scores import Metric, Scores, for_each_stock
 from performance.metrics.standard import MetricLike, get_metric, get_metrics
 from performance.plots import appearance
@@ -44,7 +44,7 @@ _TYPE_WORDS = {
 
 
 @dataclass(frozen=True)
-class MetricAxis:
+class _MetricAxis:
     """One metric along one side of a panel. `table` has each MP's value, low and high."""
 
     metric: Metric
@@ -65,14 +65,8 @@ class MetricAxis:
         below, above = margins if self.metric.higher_is_better else margins[::-1]
         return low - below, high + above
 
-    def failing(self, span: tuple[float, float]) -> tuple[float, float] | None:
-        """The stretch of the axis on the wrong side of the limit."""
-        if self.limit is None:
-            return None
-        return (span[0], self.limit) if self.metric.higher_is_better else (self.limit, span[1])
 
-
-class Tradeoff:
+class _Tradeoff:
     """Two metrics against each other.
 
     Attributes:
@@ -80,51 +74,33 @@ class Tradeoff:
         values, points: (mp, 2), each MP's values, and where it is drawn.
         beyond: whether each MP lies beyond the axes, and is drawn at their edge.
         drawn: whether each MP has both values.
+        bars: (direction, mp, end, 2), the ends of each MP's horizontal and vertical interval.
         passed: whether each MP meets the limits on these two metrics.
-        front: the undominated MPs that could be applied, in order along the x axis.
+        front: the points of the undominated MPs that could be applied, along the x axis.
     """
 
-    def __init__(
-        self,
-        result: xr.Dataset,
-        pair: tuple[Metric, Metric],
-        estimates: Mapping[str, pd.DataFrame],
-        limits: Mapping[Metric, float],
-        inclusive: bool = False,
-        zoom: bool = True,
-    ) -> None:
-        by_name = {metric.name: limit for metric, limit in limits.items()}
-        self.axes = [
-            MetricAxis(each, estimates[each.name], by_name.get(each.name)) for each in pair
-        ]
-        table = pd.DataFrame({axis.metric.name: axis.table["value"] for axis in self.axes})
-        benchmarks = are_benchmarks(result)
-        self.spans = [axis.span(benchmarks, zoom) for axis in self.axes]
-        self.values = np.column_stack([axis.table["value"] for axis in self.axes])
+    def __init__(self, result: xr.Dataset, axes: Sequence[_MetricAxis], zoom: bool) -> None:
+        self.axes, benchmarks = axes, are_benchmarks(result)
+        self.spans = [axis.span(benchmarks, zoom) for axis in axes]
+        self.values = np.column_stack([axis.table["value"] for axis in axes])
         self.drawn = np.isfinite(self.values).all(axis=1)
         low, high = np.transpose(self.spans)
         inset = 0.015 * (high - low)  # Room for a marker.
-        self._edges = low + inset, high - inset
-        self.points = np.where(self.drawn[:, None], self.values.clip(*self._edges), np.nan)
+        edges = low + inset, high - inset
+        self.points = np.where(self.drawn[:, None], self.values.clip(*edges), np.nan)
         self.beyond = self.drawn & (self.points != self.values).any(axis=1)
-        own = {axis.metric: axis.limit for axis in self.axes if axis.limit is not None}
-        self.passed = meets(table, own, inclusive)
-        front = np.flatnonzero(undominated(table, list(pair), result) & ~benchmarks & self.drawn)
-        self.front: Array = front[np.argsort(self.points[front, 0], kind="stable")]
 
-    def lines(self) -> Array:
-        """(line, end, 2): the bold intervals and the front, for labels to avoid."""
-        front = self.points[self.front]
-        bars = self.bars() if len(self.points) <= _MOST_WITH_BOLD_BARS else ()
-        return np.vstack([*bars, np.stack([front[:-1], front[1:]], axis=1)])
+        bars = np.tile(self.points[:, None], (2, 1, 2, 1))
+        for direction, axis in enumerate(axes):
+            bars[direction, :, :, direction] = axis.table[["low", "high"]]
+        bars[:, self.beyond] = np.nan
+        self.bars = bars.clip(*edges)
 
-    def bars(self) -> Array:
-        """(direction, mp, end, 2): the ends of each MP's horizontal and vertical interval."""
-        ends = np.tile(self.points[:, None], (2, 1, 2, 1))
-        for direction, axis in enumerate(self.axes):
-            ends[direction, :, :, direction] = axis.table[["low", "high"]]
-        ends[:, self.beyond] = np.nan
-        return ends.clip(*self._edges)
+        table = pd.DataFrame({axis.metric.name: axis.table["value"] for axis in axes})
+        self.passed = meets(table, {axis.metric: axis.limit for axis in axes})
+        is_best = undominated(table, [axis.metric for axis in axes], result)
+        front = self.points[is_best & ~benchmarks & self.drawn]
+        self.front = front[np.argsort(front[:, 0], kind="stable")]
 
 
 def plot_tradeoff(
@@ -157,7 +133,7 @@ def plot_tradeoff(
     side = _side(len(mps), 5.2)
     figure, own = style.one_panel(ax, side * 1.25, side + 0.6)
     _draw(own, panel, mps)
-    style.add_legend(ax or figure, _keys([panel], mps, intervals), *_notes([panel], mps))
+    _add_legend(ax or figure, [panel], mps, intervals)
     if ax is None:
         _fix_margins(own)
     return figure
@@ -188,12 +164,12 @@ def plot_tradeoffs(
     return _several(drawn, looks(result), intervals)
 
 
-def _several(drawn: Sequence[Tradeoff], mps: Sequence[Look], intervals: bool) -> Figure:
+def _several(drawn: Sequence[_Tradeoff], mps: Sequence[Look], intervals: bool) -> Figure:
     side = _side(len(mps), 4.0)
     figure, axes = style.panels(len(drawn), size=(side * 1.1, side), columns=2)
     for ax, panel in zip(axes, drawn, strict=True):
         _draw(ax, panel, mps)
-    style.add_legend(figure, _keys(drawn, mps, intervals), *_notes(drawn, mps))
+    _add_legend(figure, drawn, mps, intervals)
     return figure
 
 
@@ -209,7 +185,7 @@ def _panels(
     zoom: bool,
     how: Combination,
     stock: str | None,
-) -> list[Tradeoff]:
+) -> list[_Tradeoff]:
     given = [(get_metric(x), get_metric(y)) for x, y in pairs]
     bounds = get_limits(limits, get_metrics([each for pair in given for each in pair]))
     bounds = limits_by_stock(bounds, result, stock)
@@ -217,23 +193,24 @@ def _panels(
     for pair in given:
         xs, ys = (for_each_stock(each, result, stock) for each in pair)
         chosen += zip(xs, ys, strict=True) if len(xs) == len(ys) else itertools.product(xs, ys)
-    metrics = get_metrics([each for pair in chosen for each in pair])
-    estimates = {each.name: interval_of(Scores(each, result, how)) for each in metrics}
-    if not intervals:
-        estimates = {name: each.assign(low=np.nan, high=np.nan) for name, each in estimates.items()}
-    return [Tradeoff(tidy(result), pair, estimates, bounds, zoom=zoom) for pair in chosen]
+    by_name, axes = {metric.name: limit for metric, limit in bounds.items()}, {}
+    for metric in get_metrics([each for pair in chosen for each in pair]):
+        table = interval_of(Scores(metric, result, how))
+        table = table if intervals else table.assign(low=np.nan, high=np.nan)
+        axes[metric.name] = _MetricAxis(metric, table, by_name.get(metric.name))
+    return [_Tradeoff(tidy(result), [axes[x.name], axes[y.name]], zoom) for x, y in chosen]
 
 
-def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
+def _draw(ax: Axes, panel: _Tradeoff, mps: Sequence[Look]) -> None:
     from matplotlib.collections import LineCollection
 
     _draw_axes(ax, panel)
     colours = np.array([mp.colour for mp in mps])
-    for bars in panel.bars():
+    for bars in panel.bars:
         opacity = 0.5 if len(mps) <= _MOST_WITH_BOLD_BARS else 0.2
         lines = LineCollection(list(bars), colors=list(colours), linewidths=1, alpha=opacity)
         ax.add_collection(lines, autolim=False)
-    ax.plot(*panel.points[panel.front].T, **style.DASHED)
+    ax.plot(*panel.front.T, **style.DASHED)
     faces = np.where(panel.passed, colours, "white")
     for kind, marker in _MARKERS.items():
         at = panel.drawn & [mp.type == kind for mp in mps]
@@ -243,13 +220,18 @@ def _draw(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
     _add_labels(ax, panel, mps)
 
 
-def _draw_axes(ax: Axes, panel: Tradeoff) -> None:
+def _draw_axes(ax: Axes, panel: _Tradeoff) -> None:
     from performance.plots.labels import ProbabilityLocator
 
     shaders: list[Any] = [ax.axvspan, ax.axhspan]
     for axis, span, shade in zip(panel.axes, panel.spans, shaders, strict=True):
-        if failing := axis.failing(span):
-            shade(*failing, facecolor=SHADE, zorder=0)
+        if axis.limit is not None:
+            shade(
+                axis.limit,
+                span[0 if axis.metric.higher_is_better else 1],
+                facecolor=SHADE,
+                zorder=0,
+            )
     ax.set(xlim=panel.spans[0], ylim=panel.spans[1])
     for axis, side in zip(panel.axes, (ax.xaxis, ax.yaxis), strict=True):
         if axis.metric.probability:
@@ -259,7 +241,7 @@ def _draw_axes(ax: Axes, panel: Tradeoff) -> None:
     style.label_axes(ax, x, y)
 
 
-def _add_labels(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
+def _add_labels(ax: Axes, panel: _Tradeoff, mps: Sequence[Look]) -> None:
     from performance.plots.labels import LabelPlacer
 
     texts = [  # A point that is not drawn where it lies is given its values.
@@ -282,11 +264,15 @@ def _add_labels(ax: Axes, panel: Tradeoff, mps: Sequence[Look]) -> None:
         )
         for at in np.flatnonzero(panel.drawn).tolist()
     ]
+    bold_bars = panel.bars if len(mps) <= _MOST_WITH_BOLD_BARS else ()
+    avoided = np.vstack([*bold_bars, np.stack([panel.front[:-1], panel.front[1:]], axis=1)])
     if labels:
-        ax.add_artist(LabelPlacer(ax, labels, panel.lines(), radius=4.5))
+        ax.add_artist(LabelPlacer(ax, labels, avoided, radius=4.5))
 
 
-def _keys(drawn: Sequence[Tradeoff], mps: Sequence[Look], intervals: bool) -> list[Any]:
+def _add_legend(
+    owner: Figure | Axes, drawn: Sequence[_Tradeoff], mps: Sequence[Look], intervals: bool
+) -> None:
     types = [kind for kind in _MARKERS if any(mp.type == kind for mp in mps)]
     keys = [
         style.key(_TYPE_WORDS[kind], marker=_MARKERS[kind], color=MUTED, linestyle="")
@@ -294,20 +280,14 @@ def _keys(drawn: Sequence[Tradeoff], mps: Sequence[Look], intervals: bool) -> li
     ]
     if intervals:
         keys.append(style.key("95% interval", color=MUTED, linewidth=1, alpha=0.6))
-    if any(len(np.unique(panel.points[panel.front], axis=0)) > 1 for panel in drawn):
+    if any(len(np.unique(panel.front, axis=0)) > 1 for panel in drawn):
         keys.append(style.key("Pareto front", **style.DASHED))
     if any(axis.limit is not None for panel in drawn for axis in panel.axes):
         keys.append(style.key("Fails a limit", facecolor=SHADE, edgecolor=MUTED, linewidth=0.4))
-    return keys
-
-
-def _notes(drawn: Sequence[Tradeoff], mps: Sequence[Look]) -> list[str]:
     names = [mp.label for at, mp in enumerate(mps) if not all(each.drawn[at] for each in drawn)]
-    return [
-        f"No value to draw for {', '.join(names)}." if names else "",
-        appearance.BEYOND_NOTE if any(each.beyond.any() for each in drawn) else "",
-        appearance.failure_note(mps),
-    ]
+    missing = f"No value to draw for {', '.join(names)}." if names else ""
+    beyond = appearance.BEYOND_NOTE if any(each.beyond.any() for each in drawn) else ""
+    appearance.add_legend(owner, mps, keys, missing, beyond)
 
 
 def _fix_margins(ax: Axes) -> None:

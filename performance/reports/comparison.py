@@ -1,6 +1,6 @@
 """The report's tables as the page opens: the MPs against the metrics and their limits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from performance.analysis.choice import limits_by_stock, meets, undominated
-from performance.analysis.precision import bootstrap, interval_of
+from performance.analysis.uncertainty import bootstrap, interval_of
 from performance.metrics.scores import Metric, Scores
 from performance.metrics.standard import by_stock
 from performance.plots.appearance import looks, shades
 from performance.reports.wording import Wording
-from performance.results import Array, Combination, are_benchmarks, scenarios_of
+from performance.results import Array, Combination, are_benchmarks, mp_text, scenarios_of
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Comparison:
     def _table(self, name: str) -> pd.DataFrame:
         return pd.DataFrame({metric: table[name] for metric, table in self.estimates.items()})
 
-    def verdicts(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[dict[str, Any]]:
         """For each MP: whether it passes, by how little, and whether another beats it."""
         low, high = self._table("low"), self._table("high")
         rising = np.broadcast_to([each.higher_is_better for each in self.metrics], low.shape)
@@ -84,38 +84,39 @@ class Comparison:
         unsure = meets(best, self.limits, True) != meets(worst, self.limits, True)
         passed = meets(self.values, self.limits, self.inclusive)
         front = undominated(self.values, self.metrics, self.result)
+        descriptions = mp_text(self.result, "mp_description")
         return [
             {
+                "index": at,
+                "mp": mp,
+                "description": descriptions[at],
                 "passed": passed[at],
                 "unsure": unsure[at],
                 "undominated": front[at],
                 "lacks": self.values.columns[self.values.iloc[at].isna()].tolist(),
-                "weaknesses": self._weaknesses(at) if passed[at] else [],
+                "weaknesses": list(self._weaknesses(at)) if passed[at] else [],
             }
-            for at in range(len(self.mps))
+            for at, mp in enumerate(self.mps)
         ]
 
-    def _weaknesses(self, mp: int) -> list[str]:
+    def _weaknesses(self, mp: int) -> Iterator[str]:
         """A sentence for each limit that the MP misses in some scenario."""
-        found = []
         for column in self.columns:
             values = np.array(column.scores.by_scenario)[:, mp]
             if count := (~self._meets(column, values)).sum():
                 worst = column.worst_scenarios()[mp]
-                found.append(
-                    self._say(
-                        "fragile_measure",
-                        metric=column.metric.name,
-                        count=count,
-                        total=len(values),
-                        value=self._shown(column, values[worst]),
-                        scenario=self.scenarios[max(worst, 0)].name,
-                    )
+                yield self._say(
+                    "fragile_measure",
+                    metric=column.metric.name,
+                    count=count,
+                    total=len(values),
+                    value=self._shown(column, values[worst]),
+                    scenario=self.scenarios[max(worst, 0)].name,
                 )
-        return found
 
     def table(self, how: Combination) -> dict[str, Any]:
         """The cells of all scenarios together, by column and MP, and which MPs pass."""
+        places = [*(each.name for each in self.scenarios), self._say("same_in_all")]
         columns = []
         for column in self.columns:
             estimate = column.estimates[how]
@@ -123,25 +124,22 @@ class Comparison:
             ends = estimate[["low", "high"]].to_numpy()
             for cell, pair, worst in zip(cells, ends, column.worst_scenarios(), strict=True):
                 low, high = (self._shown(column, end) for end in pair)
-                cell["interval"] = self._say("interval", low=low, high=high) * bool(
-                    np.isfinite(pair).all() and np.ptp(pair) > 1e-12 * abs(pair[0])
-                )
-                cell["scenario"] = (
-                    self._say("same_in_all") if worst < 0 else self.scenarios[worst].name
-                )
+                has_width = np.isfinite(pair).all() and np.ptp(pair) > 1e-12 * abs(pair[0])
+                cell["interval"] = self._say("interval", low=low, high=high) if has_width else ""
+                cell["scenario"] = places[worst]
             columns.append(cells)
         return _with_verdicts(columns)
 
     def scenario_tables(self) -> list[dict[str, Any]]:
-        return [
-            _with_verdicts(
-                [self._cells(each, each.scores.by_scenario[at]) for each in self.columns]
-            )
-            for at in range(len(self.scenarios))
+        """The same for each scenario, without intervals."""
+        cells = [
+            [self._cells(each, own) for own in each.scores.by_scenario] for each in self.columns
         ]
+        return [_with_verdicts(columns) for columns in zip(*cells, strict=True)]
 
     def _cells(self, column: ScoreColumn, values: Array) -> list[dict[str, Any]]:
         colours = shades(values, column.metric, are_benchmarks(self.result))
+        verdicts = self._meets(column, values)
         return [
             {
                 "value": "" if np.isnan(value) else float(np.nan_to_num(value)),
@@ -149,19 +147,17 @@ class Comparison:
                 "shade": shade,
                 "fails": not passed,
             }
-            for value, shade, passed in zip(
-                values, colours, self._meets(column, values), strict=True
-            )
+            for value, shade, passed in zip(values, colours, verdicts, strict=True)
         ]
 
     def _meets(self, column: ScoreColumn, values: Array) -> Array:
-        own = {} if column.limit is None else {column.metric: column.limit}
-        return meets(pd.DataFrame({column.metric.name: values}), own, self.inclusive)
+        table = pd.DataFrame({column.metric.name: values})
+        return meets(table, {column.metric: column.limit}, self.inclusive)
 
     def _shown(self, column: ScoreColumn, value: float) -> str:
         return self._say.shown(value, column.metric.probability, column.limit)
 
 
-def _with_verdicts(columns: list[list[dict[str, Any]]]) -> dict[str, Any]:
+def _with_verdicts(columns: Sequence[list[dict[str, Any]]]) -> dict[str, Any]:
     rows = list(zip(*columns, strict=True))
     return {"cells": rows, "passed": [not any(cell["fails"] for cell in row) for row in rows]}

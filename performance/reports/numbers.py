@@ -16,14 +16,15 @@ import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError
-from performance.analysis.precision import critical_value
-from performance.analysis.tables import scenario_table, summary
+from performance.analysis.tables import scenario_table
+from performance.analysis.uncertainty import critical_value
 from performance.analysis.yearly import (
     OTHER_STOPS,
     STOPPED_BY,
-    by_year,
     fleet_means,
     ices_points,
+    quadrant_shares,
+    quadrants_by_year,
     stop_reasons,
     stop_shares,
     weighted_quantiles,
@@ -89,7 +90,7 @@ def numbers_of(comparison: Comparison, lines: Lines, say: Wording) -> dict[str, 
             for name, weight, kind in about[["weight", "set"]].itertuples()
         ],
         "metrics": [_metric(column, comparison, say) for column in comparison.columns],
-        "states": [{"label": say(f"state_{name}"), "colour": each} for name, _, each in QUADRANTS],
+        "states": _layers([say(f"state_{name}") for name in QUADRANTS], QUADRANTS.values()),
         "stocks": [
             _StockNumbers(own, name, comparison, say).gathered(lines)
             for name, own in stocks_of(result).items()
@@ -209,44 +210,31 @@ class _StockNumbers:
         return _spread(values, self._comparison, levels, digits)
 
     def _kobe(self) -> dict[str, Any]:
-        names, years = [name for name, _, _ in QUADRANTS], self._result["year"].values
         parts = [part[["sb_sbmsy", "f_fmsy"]] for part in self._parts]
-        yearly = [
-            [by_year(part, name).reindex(columns=years).to_numpy() for name in names]
-            for part in parts
-        ]
-        at_end = [summary(part, [f"{name}:-1" for name in names]) for part in parts]
         return {
-            "yearly": np.moveaxis(np.array(yearly), 1, -1).round(_CHART_DIGITS),
-            "end": np.array(at_end),
+            "yearly": np.round([quadrants_by_year(part) for part in parts], _CHART_DIGITS),
+            "end": np.array([quadrant_shares(part) for part in parts]),
             "biomass": self._in_year("sb_sbmsy", -1),
             "fishing": self._in_year("f_fmsy", -1),
         }
 
     def _fleets(self) -> dict[str, Any]:
         names = labels_of(self._result, "fleet")
-        return {
-            "layers": _layers(names, layer_colours(len(names))),
-            "catches": _rounded(
-                np.stack([fleet_means(part) for part in self._parts]), _CHART_DIGITS
-            ),
-        }
+        catches = _rounded(np.stack([fleet_means(part) for part in self._parts]), _CHART_DIGITS)
+        return {"layers": _layers(names, layer_colours(len(names))), "catches": catches}
 
     def _stops(self) -> dict[str, Any]:
         words = [
-            self._say(f"stop_{each}")
-            if each in OTHER_STOPS
-            else self._say("stop_quota", stock=each)
+            self._say(f"stop_{each if each in OTHER_STOPS else 'quota'}", stock=each)
             for each in stop_reasons(self._result)
         ]
-        shares = np.stack([mean_present(stop_shares(part), axis=1) for part in self._parts])
-        return {
-            "layers": _layers(words, stop_colours(len(words))),
-            "shares": shares.round(_CHART_DIGITS),
-        }
+        shares = np.round(
+            [mean_present(stop_shares(part), 1) for part in self._parts], _CHART_DIGITS
+        )
+        return {"layers": _layers(words, stop_colours(len(words))), "shares": shares}
 
 
-def _layers(labels: Sequence[str], colours: Sequence[str]) -> list[dict[str, str]]:
+def _layers(labels: Sequence[str], colours: Iterable[str]) -> list[dict[str, str]]:
     return [{"label": label, "colour": each} for label, each in zip(labels, colours, strict=True)]
 
 
@@ -273,10 +261,8 @@ def _spread(
         if len(sizes) > 1:
             counts = (~np.isnan(values)).sum(axis=-1, keepdims=True)
             ordered, ranks = np.sort(values), levels * np.maximum(counts - 1, 0)
-            low, high = (
-                np.take_along_axis(ordered, side(ranks).astype(int), -1)
-                for side in (np.floor, np.ceil)
-            )
+            low = np.take_along_axis(ordered, np.floor(ranks).astype(int), -1)
+            high = np.take_along_axis(ordered, np.ceil(ranks).astype(int), -1)
             percentiles.append(low + (high - low) * (ranks % 1))
             present.append(counts[..., 0] / sizes[:, None])
     spread = {"pooled": _rounded(np.array(pooled), digits)}

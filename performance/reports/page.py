@@ -2,6 +2,7 @@
 
 import base64
 import datetime
+import functools
 import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,18 +23,20 @@ from performance.analysis.tables import (
     to_csv,
 )
 from performance.analysis.yearly import weighted_quantiles
-from performance.metrics.standard import Metrics, get_metrics
+from performance.metrics.standard import Metrics, get_metrics, measures_money
 from performance.plots.appearance import FAILURE_MARK
 from performance.reports.comparison import Comparison
 from performance.reports.numbers import Lines, checked_lines, numbers_of, packed
-from performance.reports.wording import Preface, Wording, preface_of
+from performance.reports.wording import Preface, Wording
 from performance.results import (
     Combination,
     attribute,
     check_combined,
+    counted_scenarios,
     labels_of,
     mp_names,
     mp_text,
+    run_weights,
     scenarios_of,
     series,
     stocks_of,
@@ -79,9 +82,8 @@ def report(
         text: phrases of the page to replace, by their keys in `report_text`.
     """
     result, chosen, say = tidy(result), get_metrics(metrics), Wording(language, text)
-    preface = preface_of(
-        title or result.attrs.get("om_name"), authors, date, objectives, descriptions
-    )
+    title = title or result.attrs.get("om_name")
+    preface = Preface(title, authors, date, objectives, descriptions)
     lines = checked_lines(lines)
     check_combined(result, scenarios)
     bounds = get_limits(_EXAMPLE_LIMITS if limits is None else limits, chosen)
@@ -97,7 +99,8 @@ def report(
         preface=preface,
         comparison=comparison,
         limits_are_examples=limits is None,
-        rows=_procedures(comparison, preface),
+        rows=comparison.rows(),
+        settings=_settings_of(result),
         scenarios=_scenarios(about) if "scenario" in result.dims else [],
         numbers=numbers,
         packed=packed(numbers),
@@ -115,44 +118,22 @@ def check_report(lines: Any = None, language: str = "en", text: Any = None, **ot
     """Refuse wrong words and lines for `report` before the run that it is to describe."""
     checked_lines(lines)
     Wording(language, text)
-    preface_of(**{key: others[key] for key in others.keys() - {"limits", "inclusive"}})
-
-
-def _procedures(comparison: Comparison, preface: Preface) -> list[dict[str, Any]]:
-    result = comparison.result
-    parts = (
-        comparison.mps,
-        mp_text(result, "mp_description"),
-        comparison.verdicts(),
-        _settings_of(result),
-    )
-    return [
-        {
-            "index": at,
-            "mp": mp,
-            "description": preface.descriptions.get(mp.name, own),
-            **verdict,
-            **settings,
-        }
-        for at, (mp, own, verdict, settings) in enumerate(zip(*parts, strict=True))
-    ]
+    Preface(**{key: others[key] for key in others.keys() - {"limits", "inclusive"}})
 
 
 def _scenarios(about: pd.DataFrame) -> list[dict[str, Any]]:
     def level(value: Any) -> str:
         return "" if pd.isna(value) else f"{value:.12g}" if isinstance(value, float) else str(value)
 
-    factors = about.filter(regex="^factor_").rename(
-        columns=lambda name: name.removeprefix("factor_")
-    )
+    factors = [name for name in about if name.startswith("factor_")]
     return [
         {
             "name": str(name),
-            "set": "robustness" if about["set"].iloc[at] == "robustness" else "reference",
-            "share": about["share"].iloc[at],
-            "levels": {factor: level(factors[factor].iloc[at]) for factor in factors},
+            "set": "robustness" if row["set"] == "robustness" else "reference",
+            "share": row["share"],
+            "levels": {each.removeprefix("factor_"): level(row[each]) for each in factors},
         }
-        for at, name in enumerate(about.index)
+        for name, row in about.iterrows()
     ]
 
 
@@ -171,27 +152,31 @@ def _encoded(table: pd.DataFrame) -> str:
 
 
 def _rendered(**content: Any) -> str:
-    import jinja2
-
     folder = resources.files("performance.reports")
     modules = [(folder / "scripts" / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS]
     # Joined in the order in which they build on each other, the modules need no imports.
     script = re.sub(r"(?m)^import [^;]*;\n", "", "\n".join(modules))
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("performance.reports"),
-        autoescape=True,
-        optimized=False,  # A template is used once, so optimising it costs more than it saves.
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    return environment.get_template("report.html").render(
+    return _template().render(
         style=(folder / "templates" / "report.css").read_text(encoding="utf-8"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         failure_mark=FAILURE_MARK,
         **content,
     )
+
+
+@functools.cache
+def _template() -> Any:
+    import jinja2
+
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("performance.reports"),
+        autoescape=True,
+        optimized=False,  # A template is seldom used twice, so this would cost more than it saves.
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    ).get_template("report.html")
 
 
 def _cautions(comparison: Comparison, say: Wording) -> list[str]:
@@ -211,13 +196,11 @@ def _failures(comparison: Comparison, say: Wording) -> Iterator[str]:
 
     result = comparison.result
     unadvised = failure_share(result.drop_vars(CONVERGED, errors="ignore"))
-    for mp, share, error in zip(
-        comparison.mps, unadvised, mp_text(result, "mp_error"), strict=True
-    ):
+    errors = mp_text(result, "mp_error")
+    for mp, share, error in zip(comparison.mps, unadvised, errors, strict=True):
         if share:
-            told = say(
-                "never_advised" if share == 1 else "no_advice", mp=mp.name, share=percent(share)
-            )
+            key = "never_advised" if share == 1 else "no_advice"
+            told = say(key, mp=mp.name, share=percent(share))
             yield f"{told} {say('reason', reason=error)}" if error else told
         if mp.failed > share:
             yield say("not_converged", mp=mp.name, share=percent(mp.failed - share))
@@ -229,6 +212,9 @@ def _missing_scores(comparison: Comparison, say: Wording) -> Iterator[str]:
         for mp, count in zip(comparison.mps, table["simulations"], strict=True):
             if 0 < count < nsim:
                 yield say("undefined", metric=metric, mp=mp.name, count=count, total=nsim)
+    money = [each.name for each in comparison.metrics if measures_money(each)]
+    if unscored := [name for name in money if comparison.values[name].isna().all()]:
+        yield say("no_accounts", metrics=", ".join(unscored))
 
 
 def _unfilled_limits(comparison: Comparison, say: Wording) -> Iterator[str]:
@@ -251,9 +237,8 @@ def _unfilled_limits(comparison: Comparison, say: Wording) -> Iterator[str]:
 
 def _few_simulations(comparison: Comparison, say: Wording) -> Iterator[str]:
     estimates = [comparison.estimates[each.name] for each in comparison.metrics if each.probability]
-    widest = max(
-        ((each["high"] - each["low"]).fillna(0).max() / 2 for each in estimates), default=0
-    )
+    widths = [(each["high"] - each["low"]).fillna(0).max() for each in estimates]
+    widest = max(widths, default=0) / 2
     if widest > _WIDE_INTERVAL:
         yield say(
             "few_simulations",
@@ -267,12 +252,10 @@ def _model_facts(result: xr.Dataset, say: Wording) -> list[str]:
     """A few parameters of each stock, with their 5%, 50% and 95% points over the simulations."""
     facts = []
     for stock, own in stocks_of(result).items():
-        parts = [part for part in scenarios_of(own) if part.weight]
-        sizes = [part.result.sizes["sim"] for part in parts]
-        weights = np.repeat(np.divide([part.weight for part in parts], sizes), sizes)
+        parts = counted_scenarios(own)
         for name in (name for name in _FACTS if name in result.data_vars):
             values = np.concatenate([series(part.result, name, ["sim"]) for part in parts])
-            points = weighted_quantiles(values[None], weights, (0.05, 0.5, 0.95))[0]
+            points = weighted_quantiles(values[None], run_weights(parts), (0.05, 0.5, 0.95))[0]
             low, middle, high = map(say.shown, points)
             value = middle if low == high else say("fact_range", low=low, middle=middle, high=high)
             words = say(f"fact_{name}", weight=say("weight_unit"))
@@ -313,17 +296,12 @@ def _script(result: xr.Dataset, record: dict[str, Any]) -> str:
     return "\n".join(["import mps, mse", "", "tested = {", *entries, "}", f"result = {run}"])
 
 
-def _arguments(recorded: dict[str, Any]) -> str:
-    return ", ".join(f"{key}={each!r}" for key, each in recorded.get("arguments", {}).items())
-
-
 def _settings_of(result: xr.Dataset) -> list[dict[str, Any]]:
     """For each MP, its function with the arguments, and its interval."""
-    recorded = attribute(result, "mps", {})
-    return [
-        {
-            "call": f"{each['function']}({_arguments(each)})" if "function" in each else "",
-            "interval": each.get("interval"),
-        }
-        for each in (recorded.get(name, {}) for name in mp_names(result))
-    ]
+    recorded, settings = attribute(result, "mps", {}), []
+    for name in mp_names(result):
+        own = recorded.get(name, {})
+        arguments = ", ".join(f"{key}={each!r}" for key, each in own.get("arguments", {}).items())
+        call = f"{own['function']}({arguments})" if "function" in own else ""
+        settings.append({"call": call, "interval": own.get("interval")})
+    return settings

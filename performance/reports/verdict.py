@@ -12,6 +12,7 @@ import pandas as pd
 from mps.plots import style
 from mps.plots.style import BLUE, INK, MUTED, RED
 from performance.analysis.exceptional import Alarms, Predictions
+from performance.analysis.yearly import year_steps
 from performance.results import Array
 
 if TYPE_CHECKING:
@@ -56,7 +57,9 @@ class Verdict:
         cautions: Sequence[str],
     ) -> None:
         self.mp, self.notes, self.cautions = mp, list(notes), list(cautions)
-        self._chart = years, observed, predicted, alarms, list(labels.values())
+        self._all_years, self._observed = years, observed
+        self._predicted, self._alarms = predicted, alarms
+        self._labels = list(labels.values())
         self.exceptional = alarms.triggered[-1]
         self.distance, self.critical_distance = alarms.distance, alarms.critical
         self.tails = dict(zip(labels, alarms.tails, strict=True))
@@ -78,7 +81,36 @@ class Verdict:
 
     def plot(self) -> Figure:
         """The real data and the limits, on the central 50, 90, 95 and 99% of the simulations."""
-        return _plot_intervals(*self._chart, self._headline())
+        years, observed, alarms = self._all_years, self._observed, self._alarms
+        # The years begin in the history, and the alarms cover only the last of them.
+        first = len(years) - alarms.limits.shape[-1]
+        last = np.flatnonzero(~np.isnan(observed).all(axis=0))[-1]
+        shown = slice(max(first - _YEARS_DRAWN_BEFORE, 0), last + _YEARS_DRAWN_AHEAD + 1)
+        ahead = slice(first, shown.stop)
+        levels = [0.5 + side * percent / 200 for percent in _INTERVALS for side in (-1, 1)]
+        bands = self._predicted.quantiles(levels).reshape(len(_INTERVALS), 2, *observed.shape)
+        count = len(self._labels)
+        figure, axes = style.panels(count, self._headline(), (4.2, 2.7), 2 if count == 4 else 3)
+        for at, (ax, (name, unit)) in enumerate(zip(axes, self._labels, strict=True)):
+            for span, colour in (slice(shown.start, first), MUTED), (ahead, BLUE):
+                edges = year_steps(years[span])  # So that a single year has a width too.
+                for band, depth in zip(bands[:, :, at, span], _INTERVALS.values(), strict=True):
+                    ax.fill_between(edges, *band.repeat(2, axis=1), **_shade(colour, depth))
+            ax.plot(years[ahead], alarms.limits[:, at, : shown.stop - first].T, **_LIMIT)
+            ax.plot(years[shown], observed[at, shown], **_OBSERVED)
+            beyond = first + np.flatnonzero(alarms.is_outside[at])
+            ax.plot(years[beyond], observed[at, beyond], **_OUTSIDE)
+            ax.margins(x=0)
+            style.whole_ticks(ax, 5)
+            style.label_axes(ax, "Year", style.literal(unit), style.literal(name))
+        keys = [
+            *(style.key(f"{share}%", **_shade(BLUE, depth)) for share, depth in _INTERVALS.items()),
+            style.key("Real data", **_OBSERVED),
+            style.key("Limit", **_LIMIT),
+            style.key("Outside", **_OUTSIDE),
+        ]
+        style.add_legend(figure, keys, "Central intervals of all simulations; the history is grey.")
+        return figure
 
     def _headline(self) -> str:
         found = "Exceptional circumstances" if self.exceptional else "No exceptional circumstances"
@@ -141,48 +173,6 @@ def _text(table: pd.DataFrame, number: Callable[[float], str]) -> str:
         name: table[name].map({True: "YES", False: "no"}) for name in table.select_dtypes(bool)
     }
     return table.assign(**words).to_string(float_format=number, na_rep="", index_names=False)
-
-
-def _plot_intervals(
-    years: Array,
-    observed: Array,
-    predicted: Predictions,
-    alarms: Alarms,
-    labels: Sequence[tuple[str, str]],
-    title: str,
-) -> Figure:
-    """A panel for each series, with its name and unit from `labels`.
-
-    The arrays cover `years`, which begin in the history; the alarms cover only the last of them.
-    """
-    first = len(years) - alarms.limits.shape[-1]
-    last = np.flatnonzero(~np.isnan(observed).all(axis=0))[-1]
-    shown = slice(max(first - _YEARS_DRAWN_BEFORE, 0), last + _YEARS_DRAWN_AHEAD + 1)
-    ahead = slice(first, shown.stop)
-    levels = [0.5 + side * percent / 200 for percent in _INTERVALS for side in (-1, 1)]
-    bands = predicted.quantiles(levels).reshape(len(_INTERVALS), 2, *observed.shape)
-    figure, axes = style.panels(len(labels), title, (4.2, 2.7), 2 if len(labels) == 4 else 3)
-    for at, (ax, (name, unit)) in enumerate(zip(axes, labels, strict=True)):
-        for span, colour in (slice(shown.start, first), MUTED), (ahead, BLUE):
-            # A step for each year, so that a single year has a width too.
-            edges = np.add.outer(years[span], [-0.5, 0.5]).ravel()
-            for band, depth in zip(bands[:, :, at, span], _INTERVALS.values(), strict=True):
-                ax.fill_between(edges, *band.repeat(2, axis=1), **_shade(colour, depth))
-        ax.plot(years[ahead], alarms.limits[:, at, : shown.stop - first].T, **_LIMIT)
-        ax.plot(years[shown], observed[at, shown], **_OBSERVED)
-        beyond = first + np.flatnonzero(alarms.is_outside[at])
-        ax.plot(years[beyond], observed[at, beyond], **_OUTSIDE)
-        ax.margins(x=0)
-        style.whole_ticks(ax, 5)
-        style.label_axes(ax, "Year", style.literal(unit), style.literal(name))
-    keys = [
-        *(style.key(f"{share}%", **_shade(BLUE, depth)) for share, depth in _INTERVALS.items()),
-        style.key("Real data", **_OBSERVED),
-        style.key("Limit", **_LIMIT),
-        style.key("Outside", **_OUTSIDE),
-    ]
-    style.add_legend(figure, keys, "Central intervals of all simulations; the history is grey.")
-    return figure
 
 
 def _shade(colour: str, depth: float) -> dict[str, Any]:

@@ -4,13 +4,12 @@ import csv
 import datetime
 import functools
 import re
-import warnings
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
 from mps.core.errors import InputError, did_you_mean
+from mps.core.user_warnings import warn
 from performance.metrics.scores import Metric
 from performance.plots.appearance import shown
 
@@ -78,43 +77,31 @@ class Wording:
         return re.sub(r"(?<=\d)\.(?=\d)", lambda _: self("decimal_mark"), caption)
 
 
-@dataclass(frozen=True)
 class Preface:
-    """What the analyst says of a study."""
+    """What the analyst says of a study, from the arguments of `report`."""
 
-    title: str
-    authors: list[str]
-    date: str
-    objectives: list[str]
-    descriptions: Mapping[str, str]
+    def __init__(
+        self,
+        title: Any = None,
+        authors: Any = (),
+        date: Any = None,
+        objectives: Any = (),
+        descriptions: Any = None,
+    ) -> None:
+        if not isinstance(date, str | int | datetime.date | None):
+            raise InputError(f"date is {date!r:.60}; it must be text or a date.")
+        self.title, self.date = str(title or ""), str(date or "")
+        self.authors = _texts(authors, "authors")
+        self.objectives = _texts(objectives, "objectives")
+        self.descriptions = _texts_by_name(descriptions, "descriptions")
 
     def check_names(self, known: Collection[str]) -> None:
         """Warn, and no more: the sentences of a whole study may serve a part of it."""
         for name in self.descriptions.keys() - set(known):
-            warnings.warn(
+            warn(
                 f"The description of {name!r} is left out, as no MP, scenario, metric or stock "
-                f"here has that name.{did_you_mean(name, known)}",
-                stacklevel=3,
+                f"here has that name.{did_you_mean(name, known)}"
             )
-
-
-def preface_of(
-    title: Any = None,
-    authors: Any = (),
-    date: Any = None,
-    objectives: Any = (),
-    descriptions: Any = None,
-) -> Preface:
-    """The preface from `report`'s arguments, or an error that names the wrong one."""
-    if not isinstance(date, str | int | datetime.date | None):
-        raise InputError(f"date is {date!r:.60}; it must be text or a date.")
-    return Preface(
-        str(title or ""),
-        _texts(authors, "authors"),
-        str(date or ""),
-        _texts(objectives, "objectives"),
-        _texts_by_name(descriptions, "descriptions"),
-    )
 
 
 def _texts(given: Any, name: str) -> list[str]:

@@ -205,8 +205,13 @@ function onInput({ target }) {
   update({ isClick: true });
 }
 
-function onClick({ target }) {
+/** A menu would cover what the pointer or the keyboard has moved on to. */
+function closeOtherMenus({ target }) {
   for (const menu of every("#choices details")) menu.open &&= menu.contains(target);
+}
+
+function onClick({ target }) {
+  closeOtherMenus({ target });
   const [button, link] = [target.closest("button"), target.closest("a[download$='.csv']")];
   if (link) {
     const text = csvOf(DOWNLOADS[link.download](currentChoice()));
@@ -235,10 +240,7 @@ document.addEventListener("input", onInput);
 document.addEventListener("click", onClick);
 document.addEventListener("keydown", onKey);
 document.addEventListener("submit", (event) => event.preventDefault());
-document.addEventListener("focusin", ({ target }) => {
-  // A menu would cover what the keyboard has moved on to.
-  for (const menu of every("#choices details")) menu.open &&= menu.contains(target);
-});
+document.addEventListener("focusin", closeOtherMenus);
 for (const details of every(".scenario")) {
   details.addEventListener("toggle", () => writeTables(currentChoice()));
 }

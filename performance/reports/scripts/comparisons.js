@@ -4,12 +4,12 @@ import {
   Chart,
   fitted,
   html,
-  labelPoints,
   lettering,
   marker,
   ofMp,
   padded,
   path,
+  plotPoints,
 } from "./drawing.js";
 import { meets, quantilesOf, rangeOf, unbeaten, valueIn } from "./scores.js";
 import { say, shown, study } from "./study.js";
@@ -52,35 +52,10 @@ export function tradeoffChart(pair, choice, width) {
     y.failing && path("failing", chart.box(x.span, y.failing)),
     path("front", chart.line(front)),
   );
-  const points = drawn.map((mp) => {
-    const [across, up] = scores(mp);
-    const isOutside = isBeyond(across.value, x) || isBeyond(up.value, y);
-    const passed = metrics.every((metric, side) => meets(metric, values(mp)[side]));
-    const at = chart.point(across.value, up.value);
-    if (!isOutside) chart.addInside(ofMp(mp, cross(chart, across, up)));
-    chart.add(ofMp(mp, marker(mp, at, !passed)));
-    const numbers = metrics.map((metric, side) => shown(values(mp)[side], metric)).join("; ");
-    return { mp, at, words: study.mps[mp].label + (isOutside ? ` (${numbers})` : "") };
-  });
-  labelPoints(chart, points);
+  const passes = (mp) => metrics.every((metric, side) => meets(metric, values(mp)[side]));
+  plotPoints(chart, drawn, scores, metrics, passes);
   chart.node.classList.add("tradeoff");
   return chart.figure(["↑ ", ...titleOf(metrics[1])], [...titleOf(metrics[0]), " →"]);
-}
-
-/** The two intervals through a point. */
-export function cross(chart, across, up) {
-  const level = chart.line([
-    [across.low, up.value],
-    [across.high, up.value],
-  ]);
-  return path(
-    "bar",
-    level +
-      chart.line([
-        [across.value, up.low],
-        [across.value, up.high],
-      ]),
-  );
 }
 
 /** A row for each scenario, the robustness set last, with every MP's value in it. */
@@ -94,10 +69,7 @@ export function robustnessChart(metric, choice, width) {
   const y = { rows: isNarrow ? names.map(() => "") : names };
   const chart = new Chart({ width, height: (isNarrow ? 52 : 32) * rows.length, x, y });
   if (x.failing) {
-    const limit = chart.line([
-      [metric.limit, -1],
-      [metric.limit, rows.length],
-    ]);
+    const limit = chart.segment([metric.limit, -1], [metric.limit, rows.length]);
     chart.addInside(path("failing", chart.box(x.failing, [-1, rows.length])), path("limit", limit));
   }
   const firstTest = rows.findIndex(isTest);
@@ -133,16 +105,9 @@ export function boxChart(metric, choice, width) {
   choice.mps.forEach((mp, row) => {
     const [low, first, median, third, high] = spread(mp);
     if (Number.isNaN(median)) return;
-    const whisker = path(
-      "whisker",
-      chart.line([
-        [low, row],
-        [high, row],
-      ]),
-    );
-    chart.addInside(
-      ofMp(mp, whisker, path("area", chart.box([first, third], [row - 0.3, row + 0.3]))),
-    );
+    const whisker = path("whisker", chart.segment([low, row], [high, row]));
+    const box = path("area", chart.box([first, third], [row - 0.3, row + 0.3]));
+    chart.addInside(ofMp(mp, whisker, box));
     const at = chart.point(median, row);
     const [shift, anchor] = at[0] ? [-8, "end"] : [8, "start"];
     const number =

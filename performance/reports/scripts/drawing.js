@@ -1,6 +1,6 @@
 // Elements, axes, markers and labels. Text only ever enters the page as a text node.
 
-import { localised, places, study } from "./study.js";
+import { localised, places, shown, study } from "./study.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 // Shapes and dashes tell MPs apart where colours cannot.
@@ -28,6 +28,7 @@ export const path = (kind, d, attributes = {}) => svg("path", { class: kind, d, 
 export const every = (selector, root = document) => [...root.querySelectorAll(selector)];
 export const clamped = (value, low, high) => Math.min(Math.max(value, low), high);
 export const widthOf = (text) => ruler.measureText(text).width;
+export const inkOf = (mp) => ({ style: `fill:${study.mps[mp].ink}` });
 export const dashOf = (mp) => (study.mps[mp].benchmark ? "2 3" : mp % 20 < 10 ? "none" : "8 3");
 
 /** The text, with its middle cut out if it is wider than this. */
@@ -50,11 +51,8 @@ export function marker(mp, [x, y], hollow = false) {
 }
 
 export function lettering(kind, x, y, words, anchor = "start", attributes = {}) {
-  return svg(
-    "text",
-    { class: kind, x, y, dy: "0.35em", "text-anchor": anchor, ...attributes },
-    words,
-  );
+  const place = { x, y, dy: "0.35em", "text-anchor": anchor };
+  return svg("text", { class: kind, ...place, ...attributes }, words);
 }
 
 export function padded([low, high], share = 0.06) {
@@ -77,10 +75,8 @@ function ticksOf([low, high], most, { whole, probability }) {
   const start = Math.ceil(first / step - 1e-9);
   return Array.from({ length: Math.floor(last / step + 1e-9) - start + 1 }, (_, at) => {
     const value = (start + at) * step;
-    return [
-      value,
-      value ? localised(String(Number((value / size).toPrecision(10)))) + suffix : "0",
-    ];
+    const number = localised(String(Number((value / size).toPrecision(10))));
+    return [value, value ? number + suffix : "0"];
   });
 }
 
@@ -136,6 +132,11 @@ export class Chart {
       .join("");
   }
 
+  /** The line from one point to another. */
+  segment(from, to) {
+    return this.line([from, to]);
+  }
+
   box([left, right], [low, high]) {
     return this.line([
       [left, low],
@@ -147,13 +148,8 @@ export class Chart {
 
   /** The chart under its title, and above that of its x axis. */
   figure(title, across = "") {
-    this.node.setAttribute(
-      "aria-label",
-      [title, across]
-        .flat()
-        .map((each) => each.textContent ?? each)
-        .join(" "),
-    );
+    const words = [title, across].flat().map((each) => each.textContent ?? each);
+    this.node.setAttribute("aria-label", words.join(" "));
     const below = across && html("div", { class: "axis-title" }, across);
     return html("figure", {}, html("figcaption", {}, title), this.node, below);
   }
@@ -173,8 +169,27 @@ export function columnWidth(container, count) {
   return Math.max(width, 150) * (matchMedia("print").matches ? 1.35 : 1);
 }
 
+/**
+ * Each MP as a labelled marker with its two intervals; beyond the axes, at their edge with its
+ * values. `scoresOf(mp)` gives the value, low and high on each axis.
+ */
+export function plotPoints(chart, mps, scoresOf, metrics = [], passes = () => true) {
+  const points = mps.map((mp) => {
+    const [x, y] = scoresOf(mp);
+    const at = chart.point(x.value, y.value);
+    const isOutside = at[0] !== chart.x(x.value) || at[1] !== chart.y(y.value);
+    const across = chart.segment([x.low, y.value], [x.high, y.value]);
+    const up = chart.segment([x.value, y.low], [x.value, y.high]);
+    if (!isOutside) chart.addInside(ofMp(mp, path("bar", across + up)));
+    chart.add(ofMp(mp, marker(mp, at, !passes(mp))));
+    const numbers = ` (${shown(x.value, metrics[0])}; ${shown(y.value, metrics[1])})`;
+    return { mp, at, words: study.mps[mp].label + (isOutside ? numbers : "") };
+  });
+  labelPoints(chart, points);
+}
+
 /** Labels points so that none covers another label or point; a far one gets a line. */
-export function labelPoints(chart, points) {
+function labelPoints(chart, points) {
   const taken = points.map(({ at }) => [...at, 6, 6]);
   const isFree = ([x, y], half) =>
     x >= half &&
@@ -192,14 +207,8 @@ export function labelPoints(chart, points) {
     const [x, y] = found.centre;
     taken.push([x, y, half, 7.5]);
     const end = [clamped(at[0], x - half, x + half), clamped(at[1], y - 7, y + 7)];
-    const ink = { style: `fill:${study.mps[mp].ink}` };
-    chart.add(
-      ofMp(
-        mp,
-        found.gap > 10 && path("leader", `M${at}L${end}`),
-        lettering("label", x, y, text, "middle", ink),
-      ),
-    );
+    const leader = found.gap > 10 && path("leader", `M${at}L${end}`);
+    chart.add(ofMp(mp, leader, lettering("label", x, y, text, "middle", inkOf(mp))));
   }
 }
 

@@ -1,22 +1,21 @@
 // Charts of the stock and the fleets through time.
 
-import { cross } from "./comparisons.js";
 import {
   Chart,
   clamped,
   dashOf,
   fitted,
-  labelPoints,
+  inkOf,
   lettering,
-  marker,
   ofMp,
   path,
+  plotPoints,
   spreadOut,
   svg,
   widthOf,
 } from "./drawing.js";
 import { meanOf, quantilesOf, rangeOf, weighted } from "./scores.js";
-import { say, shown, study, sum } from "./study.js";
+import { candidatesOf, say, study, sum } from "./study.js";
 
 const MEDIAN = 2;
 const PAST_COLOUR = "#69727d";
@@ -55,7 +54,7 @@ export function viewOf(series, choice) {
 function topOf(past, futures, lines, choice) {
   const peak = (years, at) =>
     Math.max(0, ...years.map(({ row }) => row[at]).filter((each) => each < 1e300));
-  const candidates = choice.mps.filter((mp) => !study.mps[mp].benchmark && futures[mp].length);
+  const candidates = candidatesOf(choice.mps).filter((mp) => futures[mp].length);
   const own = (candidates.length ? candidates : choice.mps).map((mp) => futures[mp]);
   const bands = own.map((years) => peak(years, 4)).sort((a, b) => a - b);
   const medians = Math.max(...[past, ...own].map((years) => peak(years, MEDIAN)));
@@ -104,9 +103,8 @@ export function overlayChart(view, choice, width) {
   const right = 14 + step * named.length + Math.max(0, ...labels.map(widthOf));
   const chart = seriesChart(view, { width, height, right });
   chart.node.style.setProperty("--band", clamped(0.35 / drawn.length, 0.01, 0.18));
-  const candidates = drawn.filter((mp) => !study.mps[mp].benchmark);
   chart.addInside(
-    candidates.map((mp) => ofMp(mp, band(chart, joined(view, mp), 0, 4))),
+    candidatesOf(drawn).map((mp) => ofMp(mp, band(chart, joined(view, mp), 0, 4))),
     drawn.map((mp) => ofMp(mp, medianLine(chart, joined(view, mp), dashOf(mp)))),
   );
   const ends = named.map((mp) =>
@@ -119,16 +117,8 @@ export function overlayChart(view, choice, width) {
   named.forEach((mp, at) => {
     const [across, [low, , median, , high]] = [chart.width + 6 + step * at, ends[at]];
     const range = path("whisker", `M${across},${low}V${high}M${across - 2.5},${median}h5`);
-    const ink = { style: `fill:${study.mps[mp].ink}` };
-    const name = lettering(
-      "",
-      chart.width + 10 + step * named.length,
-      heights[at],
-      labels[at],
-      "start",
-      ink,
-    );
-    chart.add(ofMp(mp, range, name));
+    const left = chart.width + 10 + step * named.length;
+    chart.add(ofMp(mp, range, lettering("", left, heights[at], labels[at], "start", inkOf(mp))));
   });
   const levels = spreadOut(
     view.lines.map(({ level }) => chart.y(level) - 7),
@@ -188,16 +178,7 @@ export function kobeChart(kobe, choice, width) {
       path("area", chart.box([1, across], [1, up]), { color: colour, opacity: 0.22 }),
     );
   });
-  const points = drawn.map((mp) => {
-    const [across, up] = state(mp);
-    const at = chart.point(across.value, up.value);
-    chart.addInside(ofMp(mp, cross(chart, across, up)));
-    chart.add(ofMp(mp, marker(mp, at)));
-    const isOutside = across.value > x.span[1] || up.value > y.span[1];
-    const numbers = isOutside ? ` (${shown(across.value)}; ${shown(up.value)})` : "";
-    return { mp, at, words: study.mps[mp].label + numbers };
-  });
-  labelPoints(chart, points);
+  plotPoints(chart, drawn, state);
   return chart.figure(
     `${say("kobe_end")}. ↑ ${say("series_f_fmsy")}`,
     `${say("series_sb_sbmsy")} →`,

@@ -1,6 +1,6 @@
 // Scores and distributions over the chosen scenarios, by the rules of the Python package.
 
-import { places, sideOf, study, sum, unbounded } from "./study.js";
+import { candidatesOf, places, sideOf, study, sum, unbounded } from "./study.js";
 
 const QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95];
 
@@ -84,7 +84,7 @@ export function verdictOf(mp, choice) {
 
 /** The chosen candidates that have all these metrics, and that no other beats on them. */
 export function unbeaten(metrics, choice) {
-  const candidates = choice.mps.filter((mp) => !study.mps[mp].benchmark);
+  const candidates = candidatesOf(choice.mps);
   const value = (at, mp) => choice.scores[at][mp].value;
   const beats = (winner, loser) => {
     const sides = metrics.map((at) => {

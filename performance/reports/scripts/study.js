@@ -20,6 +20,7 @@ export const study = await unpacked(document.getElementById("numbers").content.t
 
 export const sum = (values) => values.reduce((total, each) => total + each, 0);
 export const places = (list) => [...list.keys()];
+export const candidatesOf = (mps) => mps.filter((mp) => !study.mps[mp].benchmark);
 export const unbounded = (value) => (Math.abs(value) >= INFINITE ? value * Infinity : value);
 
 export function say(key, values = {}) {

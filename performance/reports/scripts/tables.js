@@ -3,7 +3,7 @@
 import { clamped, every, html } from "./drawing.js";
 import { pooledRows } from "./futures.js";
 import { meets, quantilesOf, rangeOf, scoreOf, unbeaten, valueIn, worstOf } from "./scores.js";
-import { places, say, shown, study } from "./study.js";
+import { candidatesOf, places, say, shown, study } from "./study.js";
 
 const BEST_SHADE = [0x74, 0xb3, 0xde];
 const SHARE = { probability: true };
@@ -38,7 +38,7 @@ function weaknessesOf(mp, choice) {
 }
 
 export function writeFindings(choice) {
-  const candidates = choice.mps.filter((mp) => !study.mps[mp].benchmark);
+  const candidates = candidatesOf(choice.mps);
   const passing = candidates.filter((mp) => choice.verdicts[mp].passed);
   const count = say("passing", { count: passing.length, total: candidates.length });
   document.getElementById("passing-count")?.replaceChildren(count);

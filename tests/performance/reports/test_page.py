@@ -5,6 +5,7 @@ import html
 import io
 import json
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +64,15 @@ def test_it_warns_when_a_metric_leaves_out_simulations():
     )
 
 
-@pytest.mark.filterwarnings("error")
+def test_it_says_why_money_has_no_value():
+    result, why = invented(), "No value for Profit: it takes a fleet that keeps accounts"
+    with pytest.warns(mps.InputWarning, match="current_revenue"):
+        assert why in performance.report(result, "P50,Profit")
+    with warnings.catch_warnings(action="error"):
+        assert why not in performance.report(result.assign(profit=result.catch), "P50,Profit")
+
+
+@pytest.mark.filterwarnings("error", "ignore:A metric of money")
 @pytest.mark.parametrize("selection", [{"mp": "MP0"}, {"sim": 0}, {"year": 2030}])
 def test_any_selection_can_be_reported(selection):
     page = performance.report(invented().sel(selection), performance.available_metrics())
