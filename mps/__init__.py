@@ -10,26 +10,51 @@ The names come in six groups:
 - `mps.catch_msy`: Catch-MSY, with its projections and plots.
 """
 
-from mps import assessments, catch_msy, estimators, procedures
-from mps.assessments import *  # noqa: F403
-from mps.catalogue import available, get
-from mps.catch_msy import *  # noqa: F403
-from mps.core.context import Context
-from mps.core.data import Data
-from mps.core.errors import InputError, InputWarning, NoAdviceError
-from mps.core.procedure import Procedure, procedure
-from mps.core.rec import Rec
-from mps.core.scopes import by_fleet, by_stock
-from mps.estimators import *  # noqa: F403
-from mps.procedures import *  # noqa: F403
+# ruff: noqa: F401, F403
 
-# To write a procedure
-__all__ = ["Context", "Data", "Procedure", "Rec", "by_fleet", "by_stock", "procedure"]
-__all__ += ["InputError", "InputWarning", "NoAdviceError"]
-# To find a built-in one
-__all__ += ["available", "get"]
-# The built-in procedures and methods
-__all__ += procedures.__all__
-__all__ += estimators.__all__
-__all__ += assessments.__all__
-__all__ += catch_msy.__all__
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # For editors and type checkers.
+    from mps.assessments import *
+    from mps.catalogue import available, get
+    from mps.catch_msy import *
+    from mps.core.context import Context
+    from mps.core.data import Data
+    from mps.core.errors import InputError, InputWarning, NoAdviceError
+    from mps.core.procedure import Procedure, procedure
+    from mps.core.rec import Rec
+    from mps.core.scopes import by_fleet, by_stock
+    from mps.estimators import *
+    from mps.procedures import *
+
+# Each name is imported when first used, as the other packages need only the core.
+_HOMES = {
+    "core.context": ["Context"],
+    "core.data": ["Data"],
+    "core.errors": ["InputError", "InputWarning", "NoAdviceError"],
+    "core.procedure": ["Procedure", "procedure"],
+    "core.rec": ["Rec"],
+    "core.scopes": ["by_fleet", "by_stock"],
+    "catalogue": ["available", "get"],
+}
+_GROUPS = ("procedures", "estimators", "assessments", "catch_msy")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__all__":
+        return [each for home in (*_HOMES, *_GROUPS) for each in _names_in(home)]
+    if name in _GROUPS:
+        return importlib.import_module(f"mps.{name}")
+    for home in (*_HOMES, *_GROUPS):
+        if name in _names_in(home):
+            return getattr(importlib.import_module(f"mps.{home}"), name)
+    raise AttributeError(f"module 'mps' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*_GROUPS, *__getattr__("__all__")]
+
+
+def _names_in(home: str) -> list[str]:
+    return _HOMES.get(home) or importlib.import_module(f"mps.{home}").__all__

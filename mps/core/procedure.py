@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import importlib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,9 +18,6 @@ from mps.core.errors import InputError, NoAdviceError, did_you_mean
 from mps.core.rec import CONTROLS, Rec, ShapeError, finished, no_advice, stack_recs
 
 Rule = Callable[[Data, Context], Any]
-
-BUILT_IN: "dict[str, Procedure]" = {}
-"""Filled by `mps.catalogue`, when `mps` is imported."""
 
 _NO_ANSWER = object()
 _HABITS = {  # Of DLMtool's users.
@@ -201,6 +199,11 @@ def procedure(function: Any = None, /, **options: Any) -> Any:
     return made if made.interval is None else made.every(made.interval)
 
 
+def built_in() -> Mapping[str, Procedure]:
+    """The catalogue, which is built on this module, and so is imported only when it is needed."""
+    return importlib.import_module("mps.catalogue").available()
+
+
 def get(name: str) -> Procedure:
     """The built-in procedure with this published name.
 
@@ -208,9 +211,9 @@ def get(name: str) -> Procedure:
         >>> get("AvC").summary
         'Average historical catch.'
     """
-    if name not in BUILT_IN:
-        raise InputError(f"There is no MP {name!r}.{did_you_mean(name, BUILT_IN)} See `mse list`.")
-    return BUILT_IN[name]
+    if name not in (known := built_in()):
+        raise InputError(f"There is no MP {name!r}.{did_you_mean(name, known)} See `mse list`.")
+    return known[name]
 
 
 def as_procedure(mp: Any) -> Procedure:

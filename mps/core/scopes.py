@@ -8,7 +8,7 @@ from typing import Any
 from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
-from mps.core.procedure import BUILT_IN, Procedure, as_procedure
+from mps.core.procedure import Procedure, as_procedure, built_in
 from mps.core.rec import Rec
 
 
@@ -145,7 +145,7 @@ def _keyed(scope: str, mps: Any) -> dict[Any, Any]:
 
 
 def _part(mp: Any) -> Procedure | str:
-    part = mp if isinstance(mp, str) and mp not in BUILT_IN else as_procedure(mp)
+    part = mp if isinstance(mp, str) and mp not in built_in() else as_procedure(mp)
     if isinstance(part, Procedure) and part.scope == "joint":
         raise InputError(f"{part.name} is joint, so it already advises on every stock and fleet.")
     return part
