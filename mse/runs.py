@@ -13,7 +13,7 @@ from mse.adviser import mandates
 from mse.candidates import Specs, choose_mps, default_mps
 from mse.history import History
 from mse.memory import check_history, check_result
-from mse.parallel.progress import counted_early, progress_bar
+from mse.parallel.progress import progress_bar
 from mse.parallel.workers import Workers, shared_out
 from mse.results.arrays import PartResult, checked_keep
 from mse.results.assembly import Assembly
@@ -185,7 +185,7 @@ def _assemble(
     assembly: Assembly, parts: Iterable[PartResult], total: int, progress: bool | None
 ) -> xr.Dataset:
     """Progress is counted in projections: one for each MP and simulation."""
-    with progress_bar("Projecting", total, progress) as bar, counted_early(bar) as advance:
+    with progress_bar("Projecting", total, progress, stepwise=True) as advance:
         for part in parts:
             assembly.add(part)
             advance((part.sims.stop - part.sims.start) * len(part.outcomes))

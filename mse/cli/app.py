@@ -25,7 +25,7 @@ from mse.parallel.interrupts import end_soon_after_ctrl_c
 def launch() -> None:
     """Run the command line as a process of its own."""
     # Imports make many lasting objects, which the collector would keep going through.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     end_soon_after_ctrl_c()
     try:
         main()

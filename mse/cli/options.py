@@ -1,5 +1,7 @@
 """Options that several commands share, and what their values stand for."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,10 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mps.core.errors import InputError
-from mps.core.procedure import Procedure
-from mps.core.scopes import Assignment
 
 if TYPE_CHECKING:
+    from mps import Procedure
     from operating_models import OperatingModel
     from performance import Metric
 
@@ -24,6 +25,8 @@ JobsOption = Annotated[
     int | None,
     typer.Option(help="Worker processes; -1 for every core. Default: as many as the work repays."),
 ]
+NsimOption = Annotated[int | None, typer.Option(help="Simulations. Default: the file's.")]
+SeedOption = Annotated[int | None, typer.Option(help="Seed. Default: the file's.")]
 SchedulerOption = Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")]
 MetricsOption = Annotated[
     str | None, typer.Option(help="Metrics, with commas: PGK,P50@0.8,LTY:-5.")
@@ -40,7 +43,6 @@ _BYTES_FOR_A_WORKER = 800_000_000
 
 def parsed_limits(given: list[str] | None) -> dict[Any, float] | None:
     """The values of `--limit`, by metric."""
-
     if not given:
         return None
     limits = {}
@@ -53,36 +55,44 @@ def parsed_limits(given: list[str] | None) -> dict[Any, float] | None:
     return limits
 
 
-def checked_metrics(names: str | None) -> list["Metric"]:
+def checked_metrics(names: str | None) -> list[Metric]:
     """The metrics named on the command line, or the usual four."""
     from performance.metrics.standard import get_metrics
 
     try:
-        return list(get_metrics(names))
+        return get_metrics(names)
     except ValueError as error:
         raise InputError(f"--metrics: {error}") from None
 
 
 def workers_worth_starting(
-    models: Iterable["OperatingModel"],
+    models: Iterable[OperatingModel],
     chosen: Mapping[str, Procedure],
     nsim: int | None,
     trials: int = 1,
 ) -> int:
-    """The default of `--jobs`: every core for long work, and only this process for short work."""
-    from mse.memory import memory_limit
+    """The default of `--jobs` for simulating."""
     from mse.parallel.user_code import can_be_sent
-    from mse.parallel.workers import cores
 
     seconds = sum((nsim or om.nsim) * _seconds_each(om, chosen.values(), trials) for om in models)
-    repaid = int(seconds / _SECONDS_FOR_A_WORKER)
-    if repaid < 2 or not can_be_sent(chosen):
+    count = workers_repaid(seconds)
+    return count if count == 1 or can_be_sent(chosen) else 1
+
+
+def workers_repaid(seconds: float) -> int:
+    """Every core for long work, as far as memory goes, and only this process for short work."""
+    from mse.memory import memory_limit
+    from mse.parallel.workers import cores
+
+    if (repaid := int(seconds / _SECONDS_FOR_A_WORKER)) < 2:
         return 1
     return max(min(repaid, cores(), memory_limit() // _BYTES_FOR_A_WORKER - 1), 1)
 
 
-def _seconds_each(om: "OperatingModel", mps: Iterable[Procedure], trials: int) -> float:
+def _seconds_each(om: OperatingModel, mps: Iterable[Procedure], trials: int) -> float:
     """The rough cost of one simulation, after the figures in docs/speed.md."""
+    from mps.core.scopes import Assignment
+
     history, year = 1.5e-3, 20e-6
 
     def projection(mp: Procedure) -> float:

@@ -5,19 +5,22 @@ from __future__ import annotations
 import contextlib
 import json
 import math
+import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from mse.files.atomic import draft_of, flush, numbered_folder, refuse_to_replace, replace_together
+from mps.plots.style import png
+from mse.files import atomic
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from performance import Metric
+    from performance.metrics.standard import Metric, Metrics
 
 
 RESULT_FILES = ("result.nc", "summary.csv", "tradeoff.png", "report.html")
@@ -57,13 +60,9 @@ def print_summary(table: pd.DataFrame, metrics: list[Metric], as_json: bool) -> 
 
     by_stock = "stock" in table.index.names
     if as_json:
-        parts = (
-            {name: own.droplevel(0) for name, own in table.groupby(level=0, sort=False)}
-            if by_stock
-            else {}
-        )
+        stocks = table.index.unique("stock") if by_stock else ()
         print_json(
-            {name: own.to_dict("index") for name, own in parts.items()} or table.to_dict("index")
+            {name: table.loc[name].to_dict("index") for name in stocks} or table.to_dict("index")
         )
         return
     shares = {FAILED, *(metric.name for metric in metrics if metric.probability)}
@@ -79,28 +78,53 @@ def print_summary(table: pd.DataFrame, metrics: list[Metric], as_json: bool) -> 
     typer.echo("\n" + "\n".join(f"{name}: {meaning}" for name, meaning in meanings.items()))
 
 
-def result_files(
-    result: xr.Dataset,
-    table: Callable[[], pd.DataFrame],
-    metrics: list[Metric],
-    out: Path,
-    report: Mapping[str, Any] | None = None,
-) -> dict[Path, Any]:
-    """The RESULT_FILES for `write_all`. The result is safe before anything is made from it.
+def command_line(command: str, source: str | Path, options: Mapping[str, Any]) -> str:
+    """What to type to repeat the work, with those of the options that have a value."""
+    words = ["mse", command, str(source)]
+    for name, value in options.items():
+        if value not in (None, ""):
+            words += [f"--{name}", str(value)]
+    return shlex.join(words)
 
-    `report` has further arguments of `performance.report`.
-    """
+
+def pictures(
+    result: xr.Dataset, metrics: Metrics, report: Mapping[str, Any] | None = None
+) -> dict[str, Callable[[], Any]]:
+    """A result's plot and report, as functions. `report` has further arguments of the latter."""
     import performance
 
-    names = {metric.name for metric in metrics}
-    x, y = ("P50", "LTY") if {"P50", "LTY"} <= names or len(names) < 2 else metrics[:2]
-    contents = (
-        result,
-        table,
-        lambda: performance.plot_tradeoff(result, x, y),
-        lambda: performance.report(result, metrics, **report or {}),
-    )
-    return {out / name: each for name, each in zip(RESULT_FILES, contents, strict=True)}
+    return {
+        "tradeoff.png": partial(_tradeoff, result, metrics),
+        "report.html": partial(performance.report, result, metrics, **report or {}),
+    }
+
+
+def _tradeoff(result: xr.Dataset, metrics: Metrics) -> bytes:
+    from performance.metrics.standard import get_metrics
+    from performance.plots.tradeoffs import plot_tradeoff
+
+    chosen = get_metrics(metrics)
+    is_usual = {"P50", "LTY"} <= {each.name for each in chosen} or len(chosen) < 2
+    return png(plot_tradeoff(result) if is_usual else plot_tradeoff(result, *chosen[:2]))
+
+
+class OutFolder:
+    """The folder of `--out`, if one was given. It is checked at once, before the work."""
+
+    def __init__(self, path: Path | None, names: Iterable[str], overwrite: bool) -> None:
+        self.path, self._overwrite = path and atomic.user_path(path), overwrite
+        if self.path:
+            atomic.check_folder(self.path, () if overwrite else names)
+
+    def write(self, contents: Mapping[str, Any]) -> None:
+        """As `write_all`, by the files' names."""
+        if self.path:
+            write_all({self.path / name: each for name, each in contents.items()}, self._overwrite)
+
+    def offer(self, what: str) -> None:
+        """Without a folder, say what one would hold."""
+        if not self.path:
+            typer.echo(f"\nNothing was saved. Add --out FOLDER for {what}.", err=True)
 
 
 def write_all(contents: Mapping[Path, Any], overwrite: bool, archive: Path | None = None) -> None:
@@ -114,12 +138,14 @@ def write_all(contents: Mapping[Path, Any], overwrite: bool, archive: Path | Non
         try:
             for path, content in contents.items():
                 if content is not None:
-                    draft = stack.enter_context(draft_of(path))
+                    draft = stack.enter_context(atomic.draft_of(path))
                     _write(draft, content() if callable(content) else content)
                     drafts[path] = draft
             if not overwrite:
-                refuse_to_replace(*drafts)
-            replace_together({**dict.fromkeys(contents if overwrite else ()), **drafts}, archive)
+                atomic.refuse_to_replace(*drafts)
+            atomic.replace_together(
+                {**dict.fromkeys(contents if overwrite else ()), **drafts}, archive
+            )
         except BaseException:
             with contextlib.suppress(OSError):
                 _rescue(drafts, list(contents))
@@ -137,15 +163,15 @@ def _write(path: Path, content: Any) -> None:
         text = to_csv(content) if path.suffix == ".csv" else content
         path.write_text(text, encoding="utf-8", newline="")
     else:
-        content.savefig(path)
-    flush(path)
+        path.write_bytes(content if isinstance(content, bytes) else png(content))
+    atomic.flush(path)
 
 
 def _rescue(drafts: Mapping[Path, Path], planned: list[Path]) -> None:
     """Keep what is whole of an unfinished set, apart from any earlier set."""
     folder = planned[0].parent
     is_taken = any(path.exists() for path in planned)
-    place = numbered_folder(folder, "new") if is_taken else folder
+    place = atomic.numbered_folder(folder, "new") if is_taken else folder
     kept = {place / path.relative_to(folder): d for path, d in drafts.items() if d.exists()}
     for path, draft in kept.items():
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,9 +1,12 @@
 """The two kinds of worker pool: joblib's processes on this machine, and a Dask cluster."""
 
+import atexit
 import concurrent.futures
 import contextlib
 import importlib
+import multiprocessing
 import os
+import queue
 import signal
 import sys
 import threading
@@ -11,11 +14,13 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mps.core.errors import InputError
 from mps.core.user_warnings import warn
+from mse.parallel.progress import SECONDS_BETWEEN_DRAWINGS, relayed, under_way
 from mse.parallel.user_code import is_installed, packed, run_packed
 
 _IDLE_SECONDS = 300
@@ -23,6 +28,9 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 _spare: dict[tuple[Any, ...], Any] = {}
 """The processes of the last call, by their surroundings. A call in progress has its own."""
+atexit.register(_spare.clear)  # Later, the modules that an executor needs to end are gone.
+_to_parent: Any = None
+"""In a worker: the pipe for the steps of its tasks."""
 
 
 class LocalPool:
@@ -39,6 +47,7 @@ class LocalPool:
         # Workers keep the folder and import path that they start with, so a change brings new ones.
         self._surroundings = count, Path.cwd(), *sys.path
         self._executor: Any = None
+        self._steps: Any = None
         self._told: set[str] = set()
 
     def size(self) -> int:
@@ -47,18 +56,26 @@ class LocalPool:
 
     def submit(self, task: Callable[[], Any]) -> Any:
         """Start a task, and give its future."""
-        arguments = packed(task, self._call)
-        self._executor = self._executor or _spare.pop(self._surroundings, None)
+        arguments = packed(relayed(task, _send_to_parent), self._call)
+        if not self._executor:
+            self._executor, self._steps = _spare.pop(self._surroundings, (None, None))
         if self._executor:
             with contextlib.suppress(concurrent.futures.BrokenExecutor):
                 return self._executor.submit(_with_warnings, *arguments)
         _spare.clear()
-        self._executor = _new_executor(self._count)
+        self._steps, sender = multiprocessing.Pipe(duplex=False)
+        self._executor = _new_executor(self._count, sender)
         return self._executor.submit(_with_warnings, *arguments)
 
     def finished(self, futures: Collection[Any]) -> Any:
         """Wait until one of these has finished, and give it."""
-        return next(concurrent.futures.as_completed(futures))
+        done: set[Any] = set()
+        while not done:
+            done, _ = concurrent.futures.wait(futures, SECONDS_BETWEEN_DRAWINGS, "FIRST_COMPLETED")
+            with contextlib.suppress(EOFError):  # The workers have died.
+                while self._steps.poll():
+                    under_way(self._steps.recv())
+        return done.pop()
 
     def result(self, future: Any) -> Any:
         """What a finished task gave. Its warnings are given here, each only once."""
@@ -75,7 +92,7 @@ class LocalPool:
             self._executor.shutdown(kill_workers=True)
         elif self._executor:
             _spare.clear()
-            _spare[self._surroundings] = self._executor
+            _spare[self._surroundings] = self._executor, self._steps
 
 
 def _with_warnings(*arguments: Any) -> tuple[Any, dict[str, type[Warning]]]:
@@ -88,20 +105,26 @@ def _with_warnings(*arguments: Any) -> tuple[Any, dict[str, type[Warning]]]:
     }
 
 
-def _new_executor(count: int) -> Any:
+def _send_to_parent(done: float) -> None:
+    _to_parent.send(done)
+
+
+def _new_executor(count: int, sender: Any) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(
         count,
         timeout=_IDLE_SECONDS,
         initializer=_start_worker,
-        initargs=(os.getpid(),),
+        initargs=(os.getpid(), sender),
         env={name: os.environ.get(name, "1") for name in _THREAD_LIMITS},
     )
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, sender: Any) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    global _to_parent
+    _to_parent = sender
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -136,6 +159,8 @@ class DaskPool:
             raise InputError(f"The Dask client is {self._client.status}; it must be running.")
         if not self._client.nthreads():
             warn("The Dask scheduler has no workers yet. The work starts when one joins.")
+        self._steps: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._client.subscribe_topic(self._call, self._steps.put)
 
     def size(self) -> int:
         """How many tasks can run at once. Workers may come and go."""
@@ -143,6 +168,7 @@ class DaskPool:
 
     def submit(self, task: Callable[[], Any]) -> Any:
         """Start a task, and give its future."""
+        task = relayed(task, partial(_send_to_client, self._call))
         with warnings.catch_warnings():
             # Scattering a history, as Dask advises, would lose it with the worker that holds it.
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -152,9 +178,13 @@ class DaskPool:
         """Wait until one of these has finished, and give it."""
         import distributed
 
-        with self._client.as_current():
-            while not (done := distributed.wait(list(futures), None, "FIRST_COMPLETED").done):
-                pass  # The result was lost with its worker, and is being made again.
+        done: set[Any] = set()
+        while not done:  # Also if a result was lost with its worker, and is being made again.
+            with self._client.as_current(), contextlib.suppress(TimeoutError):
+                done, _ = distributed.wait([*futures], SECONDS_BETWEEN_DRAWINGS, "FIRST_COMPLETED")
+            while not self._steps.empty():
+                _time, steps = self._steps.get()
+                under_way(steps)
         return done.pop()
 
     def result(self, future: Any) -> Any:
@@ -165,8 +195,15 @@ class DaskPool:
         """Withdraw whatever is still running. The user's own client stays open."""
         if not self._is_borrowed:
             self._client.close()
-        elif unfinished and self._client.status == "running":
+        elif self._client.status == "running":
             self._client.cancel(list(unfinished))
+            self._client.unsubscribe_topic(self._call)
+
+
+def _send_to_client(topic: str, done: float) -> None:
+    import distributed
+
+    distributed.get_worker().log_event(topic, done)
 
 
 def _connected(scheduler: Any) -> Any:

@@ -13,9 +13,12 @@ import typer
 import mps
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import JsonOption, NameOption, OverwriteOption
-from mse.cli.output import print_json, write_all
-from mse.files.atomic import check_folder, user_path
+from mse.cli.options import (
+    JsonOption,
+    NameOption,
+    OverwriteOption,
+)
+from mse.cli.output import OutFolder, print_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +28,10 @@ if TYPE_CHECKING:
 
 _FILES = ("status.csv", "tac.csv", "tac-samples.csv", "controls.csv", "tac.png")
 _SENSITIVITY_FILES = ("sensitivity.csv", "sensitivity.png")
+_NOT_ASSESSED = (
+    "MPs that fit a stock assessment take longer to compile, and were not run. "
+    "Add --assessments, or name some with --mps."
+)
 
 
 def command(
@@ -58,12 +65,9 @@ def command(
     """Apply procedures to real data, and say what the others lack."""
     from mse.advice.display import sensitivity_text
 
-    out = None if out is None else user_path(out)
     if diagnostics and out is None:
         raise InputError("--diagnostics needs --out, the folder to write them in.")
-    if out is not None:
-        names = _FILES if sensitivity is None else _FILES + _SENSITIVITY_FILES
-        check_folder(out, () if overwrite else names)
+    folder = OutFolder(out, _FILES + (_SENSITIVITY_FILES if sensitivity else ()), overwrite)
     fishery = mse.load_data(data, name=name)
     if sim is not None and not 0 <= sim < fishery.nsim:
         raise InputError(f"--sim is {sim}; for {data} it must be 0 to {fishery.nsim - 1}.")
@@ -71,26 +75,21 @@ def command(
     advice = mse.advise(fishery, mps, assessments=assessments, reps=reps, seed=seed)
     varied = {} if sensitivity is None else {sensitivity: advice.sensitivity(sensitivity)}
     if out is not None:
-        _write_files(out, advice, varied, diagnostics, overwrite)
+        folder.write(_files(advice, varied) | (_diagnostics(advice) if diagnostics else {}))
     if as_json:
         print_json(_for_programs(advice, varied))
     else:
-        typer.echo(
-            "\n\n".join([str(advice), *(sensitivity_text(*each) for each in varied.items())])
-        )
-        _print_hints(has_chosen=mps is not None or assessments, has_written=out is not None)
+        texts = [sensitivity_text(mp, table) for mp, table in varied.items()]
+        typer.echo("\n\n".join([str(advice), *texts]))
+        if mps is None and not assessments:
+            typer.echo(f"\n{_NOT_ASSESSED}", err=True)
+        folder.offer("these tables as CSV and a plot of the TACs")
     if not advice.recs:
         raise InputError(f"None of these MPs gives advice for {data}.")
 
 
-def _write_files(
-    out: Path,
-    advice: Advice,
-    varied: Mapping[str, pd.DataFrame],
-    diagnostics: bool,
-    overwrite: bool,
-) -> None:
-    """Write the tables and plots. A plot with nothing to show is left out."""
+def _files(advice: Advice, varied: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The tables and plots. A plot with nothing to show is left out."""
     from mse.advice.display import plot_sensitivity
 
     quantiles = advice.tac_quantiles()
@@ -99,9 +98,7 @@ def _write_files(
     for name, table in varied.items():
         figure = plot_sensitivity(advice.data, name, table, None) if len(table) else None
         contents |= dict(zip(_SENSITIVITY_FILES, [table, figure], strict=True))
-    if diagnostics:
-        contents |= _diagnostics(advice)
-    write_all({out / name: each for name, each in contents.items()}, overwrite)
+    return contents
 
 
 def _for_programs(advice: Advice, varied: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
@@ -109,12 +106,15 @@ def _for_programs(advice: Advice, varied: Mapping[str, pd.DataFrame]) -> dict[st
     from mse.advice.calls import advised
 
     tacs = advice.tac_quantiles().to_dict("index")
+
+    def plain(mp: str, control: str, value: Any) -> Any:
+        if control == "tac":
+            return tacs[mp]
+        return value if control == "open_areas" else value.item()
+
     controls = {
-        name: {
-            control: tacs[name] if control == "tac" else v if control == "open_areas" else v.item()
-            for control, v in advised(rec).items()
-        }
-        for name, rec in advice.recs.items()
+        mp: {control: plain(mp, control, value) for control, value in advised(rec).items()}
+        for mp, rec in advice.recs.items()
     }
     return {
         "name": advice.data.name,
@@ -128,20 +128,6 @@ def _for_programs(advice: Advice, varied: Mapping[str, pd.DataFrame]) -> dict[st
         "lacking": advice.lacking,
         "sensitivity": {mp: table.reset_index().to_dict("records") for mp, table in varied.items()},
     }
-
-
-def _print_hints(has_chosen: bool, has_written: bool) -> None:
-    """Say how to ask for what was left out."""
-    hints = []
-    if not has_chosen:
-        hints.append(
-            "MPs that fit a stock assessment take longer to compile, and were not run. "
-            "Add --assessments, or name some with --mps."
-        )
-    if not has_written:
-        hints.append("Add --out FOLDER for these tables as CSV and a plot of the TACs.")
-    if hints:
-        typer.echo("\n".join(["", *hints]), err=True)
 
 
 def _status(advice: Advice) -> pd.DataFrame:

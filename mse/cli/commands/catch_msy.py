@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,9 +18,12 @@ from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
-from mse.cli.options import JsonOption, NameOption, OverwriteOption
-from mse.cli.output import print_json, print_table, write_all
-from mse.files.atomic import check_folder, user_path
+from mse.cli.options import (
+    JsonOption,
+    NameOption,
+    OverwriteOption,
+)
+from mse.cli.output import OutFolder, print_json, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,60 +37,67 @@ def _text(description: str, *names: str, metavar: str = "PRIOR") -> Any:
     return typer.Option(*names, help=description, metavar=metavar, show_default=False)
 
 
+_Capacity = Annotated[
+    str | None, _text("Carrying capacity. Default: 1 to 100 times the largest catch.", "--k")
+]
+_Growth = Annotated[
+    str | None,
+    _text("Growth rate, or a resilience: very-low, low, medium, high. Default: 0,1.", "--r"),
+]
+_Depletion = Annotated[
+    str | None, _text("Plausible biomass over k.", "--depletion", "--lt", metavar=_RANGE)
+]
+_Year = Annotated[
+    int | None, _text("When that holds. Default: the year after the last catch.", metavar="YEAR")
+]
+_Initial = Annotated[
+    str | None,
+    _text("Biomass over k at first. Default: 0,1.", "--initial-depletion", "--l0", metavar=_RANGE),
+]
+_Mortality = Annotated[
+    str | None, _text("Default: the file's, or else 0.2.", "--natural-mortality", "--M")
+]
+_Noise = Annotated[
+    float, typer.Option("--process-sd", "--sigv", help="Log standard deviation of biomass.")
+]
+_CatchError = Annotated[
+    str,
+    _text(
+        "Resample the catch: norm, lnorm or unif, with bounds as in unif:low=1x,up=1.5x, "
+        "where x is the year's catch.",
+        metavar="DIST",
+    ),
+]
+_CatchCV = Annotated[
+    float | None, _text("For norm and lnorm. Default: the file's, or else 0.2.", metavar="CV")
+]
+_FutureCatch = Annotated[
+    str | None,
+    _text("One catch, one a year, or the mean (default) or median MSY.", metavar="CATCH"),
+]
+_Runs = Annotated[
+    bool, typer.Option("--trajectories", help="Also write every run's biomass and catch.")
+]
+
+
 def command(
-    catches: Annotated[
-        Path, typer.Argument(help="A table of year and catch, any data file, or example.")
-    ],
-    k: Annotated[
-        str | None, _text("Carrying capacity. Default: 1 to 100 times the largest catch.", "--k")
-    ] = None,
-    r: Annotated[
-        str | None,
-        _text("Growth rate, or a resilience: very-low, low, medium, high. Default: 0,1.", "--r"),
-    ] = None,
-    depletion: Annotated[
-        str | None,
-        _text("Plausible biomass over k.", "--depletion", "--lt", metavar=_RANGE),
-    ] = None,
-    reference_year: Annotated[
-        int | None,
-        _text("When that holds. Default: the year after the last catch.", metavar="YEAR"),
-    ] = None,
-    initial_depletion: Annotated[
-        str | None,
-        _text(
-            "Biomass over k at first. Default: 0,1.", "--initial-depletion", "--l0", metavar=_RANGE
-        ),
-    ] = None,
+    catches: Annotated[Path, typer.Argument(help="A table of year and catch, data, or example.")],
+    k: _Capacity = None,
+    r: _Growth = None,
+    depletion: _Depletion = None,
+    reference_year: _Year = None,
+    initial_depletion: _Initial = None,
     step: Annotated[float, typer.Option(help="Try each step of the initial depletion.")] = 0,
-    natural_mortality: Annotated[
-        str | None, _text("Default: the file's, or else 0.2.", "--natural-mortality", "--M")
-    ] = None,
-    process_sd: Annotated[
-        float, typer.Option("--process-sd", "--sigv", help="Log standard deviation of biomass.")
-    ] = 0,
-    catch_error: Annotated[
-        str,
-        _text(
-            "Resample the catch: norm, lnorm or unif, with bounds as in unif:low=1x,up=1.5x, "
-            "where x is the year's catch.",
-            metavar="DIST",
-        ),
-    ] = "none",
-    catch_cv: Annotated[
-        float | None, _text("For norm and lnorm. Default: the file's, or else 0.2.", metavar="CV")
-    ] = None,
+    natural_mortality: _Mortality = None,
+    process_sd: _Noise = 0,
+    catch_error: _CatchError = "none",
+    catch_cv: _CatchCV = None,
     draws: Annotated[int, typer.Option("--draws", "--nsims", help="Parameter draws.")] = 30_000,
     seed: Annotated[int, typer.Option(help="Seed of the draws.")] = 1,
     project: Annotated[int | None, _text("Project the accepted runs.", metavar="YEARS")] = None,
-    project_catch: Annotated[
-        str | None,
-        _text("One catch, one a year, or the mean (default) or median MSY.", metavar="CATCH"),
-    ] = None,
+    project_catch: _FutureCatch = None,
     out: Annotated[Path | None, typer.Option(help="A folder for the tables and plots.")] = None,
-    trajectories: Annotated[
-        bool, typer.Option("--trajectories", help="Also write every run's biomass and catch.")
-    ] = False,
+    trajectories: _Runs = False,
     name: NameOption = None,
     as_json: JsonOption = False,
     overwrite: OverwriteOption = False,
@@ -96,31 +107,26 @@ def command(
     A PRIOR is a number, a uniform range LOW,UP, or a distribution (norm, lnorm, gamma or beta)
     such as norm:mean=0.3,sd=0.1,low=0.1,up=0.6.
     """
-
-    out = None if out is None else user_path(out)
     if project_catch is not None and project is None:
         raise InputError("--project-catch needs --project, the number of years.")
     if trajectories and out is None:
         raise InputError("--trajectories needs --out, the folder to write them in.")
-    files = _planned_files(out, project is not None, trajectories, catch_error, overwrite)
+    files = _files(project is not None, trajectories, not catch_error.startswith("none"))
+    folder = OutFolder(out, files, overwrite)
     data = mse.load_data(catches, name=name)
     series = _catch_series(data, catches, catch_error, catch_cv)
-    result = mps.catchmsy(
-        **series,
-        k=_prior(k, "--k"),
-        r=_growth_prior(r),
-        depletion=_depletion(depletion, reference_year, series),
-        initial_depletion=_initial_depletion(initial_depletion, step),
-        natural_mortality=_natural_mortality(natural_mortality, data),
-        process_sd=process_sd,
-        draws=draws,
-        seed=seed,
-    )
+    priors = {
+        "k": _prior(k, "--k"),
+        "r": _growth_prior(r),
+        "depletion": _depletion(depletion, reference_year, series),
+        "initial_depletion": _initial_depletion(initial_depletion, step),
+        "natural_mortality": _natural_mortality(natural_mortality, data),
+    }
+    result = mps.catchmsy(**series, **priors, process_sd=process_sd, draws=draws, seed=seed)
     if not result["accepted"].any():
         raise typer.Exit(1)  # The warning has said which prior to widen.
-    catch = _projected_catch(project_catch)
-    projection = None if project is None else mps.dlproj(result, project, catch)
-    _write_files(files, result, projection, overwrite)
+    projection = _projection(result, project, project_catch)
+    folder.write({file: partial(make, result, projection) for file, make in files.items()})
     (_print_as_json if as_json else _print_as_text)(result, projection)
 
 
@@ -180,9 +186,8 @@ def _depletion(text: str | None, year: int | None, series: Mapping[str, Any]) ->
         text = "0.3,0.7" if is_high else "0.01,0.4"
         share = "over" if is_high else "at most"
         _assume("--depletion", text, f"The last catch is {share} half the largest.")
-    return _bounds(text, "--depletion") | {
-        "refyr": series["year"][-1] + 1 if year is None else year
-    }
+    year = series["year"][-1] + 1 if year is None else year
+    return _bounds(text, "--depletion") | {"refyr": year}
 
 
 def _natural_mortality(text: str | None, data: Data) -> Any:
@@ -192,9 +197,10 @@ def _natural_mortality(text: str | None, data: Data) -> Any:
     return _prior(text, "--natural-mortality")
 
 
-def _projected_catch(text: str | None) -> Any:
-    """The catches of a projection, or the name of a statistic of MSY."""
-    return text if text is None or text.isalpha() else _numbers(text, "--project-catch")
+def _projection(draws: xr.Dataset, years: int | None, text: str | None) -> xr.Dataset | None:
+    """Under the catches in the text, or the statistic of MSY that it names."""
+    catch: Any = text if text is None or text.isalpha() else _numbers(text, "--project-catch")
+    return None if years is None else mps.dlproj(draws, years, catch)
 
 
 def _assume(option: str, value: str, remark: str) -> None:
@@ -231,36 +237,25 @@ def _numbers(text: str, option: str) -> list[float]:
         ) from None
 
 
-def _planned_files(
-    out: Path | None, projects: bool, trajectories: bool, catch_error: str, overwrite: bool
-) -> list[Path]:
-    """The files that these options ask for, once it is clear that they may be written."""
-    names = ["summary.csv", "draws.csv", "catch-msy.png"]
-    names += ["projection.csv", "projection.png"] if projects else []
-    names += ["biomass.csv"] if trajectories else []
-    names += ["resampled-catch.csv"] if trajectories and not catch_error.startswith("none") else []
-    if out is None:
-        return []
-    check_folder(out, [] if overwrite else names)
-    return [out / name for name in names]
-
-
-def _write_files(
-    paths: Sequence[Path], draws: xr.Dataset, projection: Any, overwrite: bool
-) -> None:
-    """Write the planned tables and plots."""
+def _files(projects: bool, trajectories: bool, resamples: bool) -> dict[str, Callable[..., Any]]:
+    """The files that these options ask for, each as a function of the draws and the projection."""
     from mps.catch_msy.results import BY_DRAW
 
-    contents: dict[str, Callable[[], Any]] = {
-        "summary.csv": lambda: mps.catchmsy_summary(draws),
-        "draws.csv": lambda: draws[[*BY_DRAW]].to_dataframe(),
-        "catch-msy.png": lambda: mps.plot_catchmsy(draws),
-        "projection.csv": lambda: _by_year(projection),
-        "projection.png": lambda: mps.plot_dlproj(projection),
-        "biomass.csv": lambda: _by_run(draws, "biomass"),
-        "resampled-catch.csv": lambda: _by_run(draws, "resampled_catch").iloc[:, :-1],
+    files: dict[str, Callable[..., Any]] = {
+        "summary.csv": lambda draws, _: mps.catchmsy_summary(draws),
+        "draws.csv": lambda draws, _: draws[[*BY_DRAW]].to_dataframe(),
+        "catch-msy.png": lambda draws, _: mps.plot_catchmsy(draws),
     }
-    write_all({path: contents[path.name] for path in paths}, overwrite)
+    if projects:
+        files["projection.csv"] = lambda _, projection: _by_year(projection)
+        files["projection.png"] = lambda _, projection: mps.plot_dlproj(projection)
+    if trajectories:
+        files["biomass.csv"] = lambda draws, _: _by_run(draws, "biomass")
+    if trajectories and resamples:
+        files["resampled-catch.csv"] = lambda draws, _: _by_run(draws, "resampled_catch").iloc[
+            :, :-1
+        ]
+    return files
 
 
 def _print_as_text(draws: xr.Dataset, projection: xr.Dataset | None) -> None:

@@ -1,98 +1,124 @@
 """`mse condition`: fit an operating model to data, and write the model and a report of its fits."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import JsonOption, NameOption, OverwriteOption, SchedulerOption
-from mse.cli.output import print_json, print_table, write_all
-from mse.files.atomic import check_folder, user_path
+from mse.cli.options import (
+    JobsOption,
+    JsonOption,
+    NameOption,
+    NsimOption,
+    OverwriteOption,
+    SchedulerOption,
+    workers_repaid,
+)
+from mse.cli.output import OutFolder, print_json, print_table
+from mse.files.atomic import user_path
+
+if TYPE_CHECKING:
+    from mse.conditioning.result import ConditionedModel
 
 _MODEL = "om.toml"
 _FILES = ("estimates.nc", "fits.csv", "report.html")
 _SHOWN = ("depletion", "ssb0", "r0", "objective")
+_SECONDS_FOR_A_FIT = 0.03
+
+_Condition = Annotated[
+    str | None, typer.Option(help="catch, catch2 or effort; or one for each fleet, with commas.")
+]
+_Selectivity = Annotated[
+    str | None,
+    typer.Option(help="logistic_length, dome_length, logistic_age or dome_age; or by block."),
+]
+_IndexSelectivity = Annotated[
+    str | None, typer.Option(help="For each index: B, SSB, a fleet's number or a curve.")
+]
+_Likelihood = Annotated[
+    str | None, typer.Option(help="multinomial, lognormal, mvlogistic, dirmult1 or dirmult2.")
+]
+_Settings = Annotated[
+    Path | None,
+    typer.Option(help="A TOML or JSON file of any arguments, such as prior, LWT and map."),
+]
+_Drop = Annotated[bool, typer.Option("--drop-nonconv", help="Leave out fits that do not converge.")]
+_Separate = Annotated[
+    bool, typer.Option("--separate-fleets", help="Keep the model's fleets apart.")
+]
 
 
 def command(
     om: Annotated[str, typer.Argument(help="The operating model's file, or an example's name.")],
-    data: Annotated[
-        str, typer.Argument(help="A data file, a folder of CSV tables, or an example's name.")
-    ],
-    out: Annotated[
-        Path | None, typer.Option(help="A folder for the model, the estimates and the report.")
-    ] = None,
-    condition: Annotated[
-        str | None,
-        typer.Option(help="catch, catch2 or effort; or one for each fleet, with commas."),
-    ] = None,
-    selectivity: Annotated[
-        str | None,
-        typer.Option(help="logistic_length, dome_length, logistic_age or dome_age; or by block."),
-    ] = None,
-    s_selectivity: Annotated[
-        str | None, typer.Option(help="For each index: B, SSB, a fleet's number or a curve.")
-    ] = None,
-    comp_like: Annotated[
-        str | None, typer.Option(help="multinomial, lognormal, mvlogistic, dirmult1 or dirmult2.")
-    ] = None,
-    settings: Annotated[
-        Path | None,
-        typer.Option(help="A TOML or JSON file of any arguments, such as prior, LWT and map."),
-    ] = None,
+    data: Annotated[str, typer.Argument(help="A data file, a folder of CSV tables, or example.")],
+    out: Annotated[Path | None, typer.Option(help="A folder for the model and its report.")] = None,
+    condition: _Condition = None,
+    selectivity: _Selectivity = None,
+    s_selectivity: _IndexSelectivity = None,
+    comp_like: _Likelihood = None,
+    settings: _Settings = None,
     resample: Annotated[bool, typer.Option("--resample", help="Add estimation error.")] = False,
-    drop_nonconv: Annotated[
-        bool, typer.Option("--drop-nonconv", help="Leave out the fits that do not converge.")
-    ] = False,
-    separate_fleets: Annotated[
-        bool, typer.Option("--separate-fleets", help="Keep the fleets apart in the model.")
-    ] = False,
-    nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the model's.")] = None,
+    drop_nonconv: _Drop = False,
+    separate_fleets: _Separate = False,
+    nsim: NsimOption = None,
     peels: Annotated[int, typer.Option(min=0, help="Years of the retrospective.")] = 5,
-    jobs: Annotated[int, typer.Option(help="Worker processes; -1 for every core.")] = 1,
+    jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     name: NameOption = None,
     as_json: JsonOption = False,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Fit an operating model to catches, indices and samples."""
-    from mse.files.load import load_model
-
-    out = None if out is None else user_path(out)
-    if out is not None:
-        check_folder(out, () if overwrite else (_MODEL, *_FILES))
-    listed = {"condition": condition, "selectivity": selectivity, "s_selectivity": s_selectivity}
-    options: dict[str, Any] = {k: [*map(str.strip, v.split(","))] for k, v in listed.items() if v}
-    flags = {"comp_like": comp_like, "resample": resample, "drop_nonconv": drop_nonconv}
-    options |= {key: value for key, value in flags.items() if value}
-    options |= {"merge_fleets": False} if separate_fleets else {}
-    usual: dict[str, Any] = {"name": name, "jobs": jobs, "scheduler": scheduler}
-    model = load_model(om)
-    fit = mse.condition(
-        model if nsim is None else model.replace(nsim=nsim),
-        data,
-        **usual | _settings(settings) | options,
-    )
-    if out is not None:
-        mse.save_om(fit.om, out / _MODEL, overwrite=overwrite)
-        typer.echo(f"Wrote {out / _MODEL}, the conditioned model.", err=True)
-        contents = (fit.estimates, fit.fits, lambda: fit.report(peels=peels))
-        write_all(
-            {out / file: each for file, each in zip(_FILES, contents, strict=True)}, overwrite
-        )
+    folder = OutFolder(out, (_MODEL, *_FILES), overwrite)
+    options = {
+        "condition": _listed(condition),
+        "selectivity": _listed(selectivity),
+        "s_selectivity": _listed(s_selectivity),
+        "comp_like": comp_like,
+        "resample": resample or None,
+        "drop_nonconv": drop_nonconv or None,
+        "merge_fleets": False if separate_fleets else None,
+        "name": name,
+        "jobs": jobs,
+        "scheduler": scheduler,
+    }
+    given = {key: value for key, value in options.items() if value is not None}
+    fit = _fit(om, nsim, data, _settings(settings) | given)
+    if folder.path:
+        mse.save_om(fit.om, folder.path / _MODEL, overwrite=overwrite)
+        typer.echo(f"Wrote {folder.path / _MODEL}, the conditioned model.", err=True)
+    contents = fit.estimates, fit.fits, lambda: fit.report(peels=peels)
+    folder.write(dict(zip(_FILES, contents, strict=True)))
     if as_json:
         print_json({"fits": fit.fits.reset_index().to_dict("records"), "cautions": fit.cautions})
-        return
-    for dim in (dim for dim in ("fleet", "survey") if dim in fit.estimates.dims):
-        typer.echo(f"{dim.title()}s: {', '.join(fit.estimates[dim].values)}")
+    else:
+        _print(fit)
+        folder.offer("the model, the estimates and the report")
+
+
+def _fit(source: str, nsim: int | None, data: str, options: dict[str, Any]) -> "ConditionedModel":
+    from mse.files.load import load_model
+
+    om = load_model(source)
+    om = om if nsim is None else om.replace(nsim=nsim)
+    options.setdefault("jobs", workers_repaid(om.nsim * _SECONDS_FOR_A_FIT))
+    return mse.condition(om, data, **options)
+
+
+def _print(fit: "ConditionedModel") -> None:
+    for dim in ("fleet", "survey"):
+        if dim in fit.estimates.dims:
+            typer.echo(f"{dim.title()}s: {', '.join(fit.estimates[dim].values)}")
     typer.echo(f"{fit.fits.converged.sum()} of {len(fit.fits)} fits converged.")
     spreads = {key: fit.estimates[key].quantile([0.5, 0.05, 0.95]).values for key in _SHOWN}
     rows = ([key, *(f"{value:.5g}" for value in values)] for key, values in spreads.items())
     print_table(["Estimate", "Median", "5%", "95%"], rows)
-    if out is None:
-        typer.echo("\nAdd --out FOLDER for the model, the estimates and the report.", err=True)
+
+
+def _listed(text: str | None) -> list[str] | None:
+    return [word.strip() for word in text.split(",")] if text else None
 
 
 def _settings(path: Path | None) -> dict[str, Any]:

@@ -18,14 +18,12 @@ from mse.files.contents import EXAMPLE_DATA
 from operating_models.presets import SECTIONS, preset_table
 
 _KINDS = {"tac": "tac", "effort": "effort", "open_areas": "area", "reallocation": "area"}
+_TOPICS = ("assessments", "presets", "examples", "data")
 
 
 def command(
     name: Annotated[
-        str | None,
-        typer.Argument(
-            help="An MP or preset to describe; or assessments, presets, examples, data."
-        ),
+        str | None, typer.Argument(help=f"An MP or preset to describe; or {', '.join(_TOPICS)}.")
     ] = None,
     by: Annotated[
         str | None, typer.Option(help="Show only the names, grouped by family, control or data.")
@@ -70,7 +68,9 @@ def _control_kinds(mp: Procedure) -> list[str]:
 
 def _control_type(mp: Procedure) -> str:
     """Output if it sets only a TAC, input if it sets none, and otherwise mixed."""
-    return "input" if "tac" not in mp.controls else "output" if len(mp.controls) == 1 else "mixed"
+    if "tac" not in mp.controls:
+        return "input"
+    return "output" if len(mp.controls) == 1 else "mixed"
 
 
 def _main_needs(mp: Procedure) -> list[str]:
@@ -134,9 +134,7 @@ def _show_one(mp: Procedure, as_json: bool) -> None:
         print_json(facts)
         return
     typer.echo(f"{mp.name}: {mp.description}\n\nFamily: {mp.family}. Type: {facts['type']}.")
-    arguments = [
-        [each["name"], each["published"], each["default"]] for each in _arguments(mp, repr)
-    ]
+    arguments = [list(each.values()) for each in _arguments(mp, repr)]
     needs = [[name, FIELDS[name].openmse, FIELDS[name].meaning] for name in mp.needs]
     sets = [[name, CONTROLS[name].openmse, CONTROLS[name].meaning] for name in mp.controls]
     for header, rows in (
@@ -224,14 +222,7 @@ def _show_presets(name: str, mp_names: Iterable[str], as_json: bool) -> None:
     tables = {"model": examples, **presets}
     found = {section: table[name] for section, table in tables.items() if name in table}
     if not found and name not in ("examples", "presets"):
-        known = [
-            *mp_names,
-            "assessments",
-            "presets",
-            "examples",
-            "data",
-            *(k for t in tables.values() for k in t),
-        ]
+        known = [*mp_names, *_TOPICS, *(each for table in tables.values() for each in table)]
         raise InputError(f"There is no MP, preset or example {name!r}.{did_you_mean(name, known)}")
     if as_json:
         print_json({"examples": examples, "presets": presets}.get(name, found))

@@ -1,21 +1,20 @@
 """`mse monitor`: whether real data still look like those that the adopted MP was tested on."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import JsonOption, NameOption, OverwriteOption
-from mse.cli.output import print_json, write_all
-from mse.files.atomic import check_folder, user_path
+from mse.cli.options import (
+    JsonOption,
+    NameOption,
+    OverwriteOption,
+)
+from mse.cli.output import OutFolder, print_json
 
-if TYPE_CHECKING:
-    from performance.reports.verdict import Verdict
-
+_FACTS = ("mp", "exceptional", "distance", "critical_distance", "tails", "notes", "cautions")
 _TABLES = ("tests", "observations", "years")
 _FILES = (*(f"{name}.csv" for name in _TABLES), "intervals.png")
 
@@ -51,9 +50,7 @@ def command(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Check real data for exceptional circumstances under the adopted MP."""
-    out = None if out is None else user_path(out)
-    if out is not None:
-        check_folder(out, () if overwrite else _FILES)
+    folder = OutFolder(out, _FILES, overwrite)
     verdict = mse.monitor(
         result,
         mse.load_data(data, name=name),
@@ -66,17 +63,14 @@ def command(
         joint_alpha=joint_alpha,
         rescale=rescale,
     )
-    if out is not None:
-        contents = [*(getattr(verdict, table) for table in _TABLES), verdict.plot]
-        write_all(
-            {out / file: each for file, each in zip(_FILES, contents, strict=True)}, overwrite
-        )
+    tables = {table: getattr(verdict, table) for table in _TABLES}
+    folder.write(dict(zip(_FILES, [*tables.values(), verdict.plot], strict=True)))
     if as_json:
-        print_json(_for_programs(verdict))
-        return
-    typer.echo(str(verdict))
-    if out is None:
-        typer.echo("\nAdd --out FOLDER for these tables as CSV and the chart.", err=True)
+        records = {key: table.reset_index().to_dict("records") for key, table in tables.items()}
+        print_json({key: getattr(verdict, key) for key in _FACTS} | records)
+    else:
+        typer.echo(str(verdict))
+        folder.offer("these tables as CSV and the chart")
 
 
 def _tails(text: str) -> str | dict[str, str]:
@@ -86,9 +80,3 @@ def _tails(text: str) -> str | dict[str, str]:
     if any(len(pair) != 2 for pair in pairs):
         raise InputError(f"--tail is {text!r}; write SERIES=TAIL, as in catch=upper,index=both.")
     return {name.strip(): side.strip() for name, side in pairs}
-
-
-def _for_programs(verdict: Verdict) -> dict[str, Any]:
-    plain = ("mp", "exceptional", "distance", "critical_distance", "tails", "notes", "cautions")
-    tables = {name: getattr(verdict, name).reset_index().to_dict("records") for name in _TABLES}
-    return {name: getattr(verdict, name) for name in plain} | tables

@@ -8,8 +8,8 @@ import typer
 import mse
 from mps.core.errors import InputError
 from mse.cli.options import JsonOption, LimitOption, MetricsOption, OverwriteOption, parsed_limits
-from mse.cli.output import print_json, write_all
-from mse.files.atomic import check_folder, refuse_to_replace, whole_file
+from mse.cli.output import OutFolder, print_json
+from mse.files.atomic import refuse_to_replace, whole_file
 
 _TABLES = ("mps", "scenarios", "metrics", "scores", "simulations", "series", "history", "fleets")
 
@@ -42,42 +42,45 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write a self-contained HTML report on a result."""
-    import performance
-    from mse.sweeps.results import StoredSweep
     from mse.sweeps.study_file import read_phrases, read_presentation
 
     if out.resolve() == result.resolve():
         raise InputError(f"--out is {out}, the result itself; choose another name.")
     if not overwrite:
         refuse_to_replace(out)
-    if tables is not None:
-        check_folder(tables, [] if overwrite else [f"{name}.csv" for name in _TABLES])
+    folder = OutFolder(tables, [f"{name}.csv" for name in _TABLES], overwrite)
     scored, options = read_presentation(study) if study else (None, {})
     given: dict[str, Any] = {
         "limits": parsed_limits(limit),
         "inclusive": inclusive,
-        "scenarios": "worst" if worst else "weighted",
+        "scenarios": worst and "worst",
         "title": title,
         "language": language,
         "text": text and read_phrases(text),
     }
     options |= {name: value for name, value in given.items() if value}
-    opened = mse.open_sweep(result) if result.is_dir() else mse.open(result)
-    if tables and isinstance(opened, StoredSweep):
-        opened = opened.load()  # The tables have a row for every simulation and year.
-    try:
-        if isinstance(opened, StoredSweep):
-            page, tidy = opened.report(metrics or scored, **options), {}
-        else:
-            page = performance.report(opened, metrics or scored, **options)
-            tidy = performance.tidy_tables(opened, metrics or scored) if tables else {}
-    except ValueError as error:
-        raise InputError(f"{result}: {error}") from None
+    page, tidy = _made(result, metrics or scored, options, with_tables=tables is not None)
     with whole_file(out, overwrite=overwrite) as partial:
         partial.write_text(page, encoding="utf-8")
-    if tables is not None:
-        write_all({tables / f"{name}.csv": tidy.get(name) for name in _TABLES}, overwrite)
+    folder.write({f"{name}.csv": tidy.get(name) for name in _TABLES})
     if as_json:
         print_json({"report": str(out)} | ({"tables": str(tables)} if tables else {}))
     else:
         typer.echo(f"Wrote {out}")
+
+
+def _made(
+    path: Path, metrics: Any, options: dict[str, Any], with_tables: bool
+) -> tuple[str, dict[str, Any]]:
+    """The page, and any tidy tables. Only those need the whole of a sweep in memory."""
+    import performance
+
+    opened: Any = mse.open_sweep(path) if path.is_dir() else mse.open(path)
+    try:
+        if path.is_dir() and not with_tables:
+            return opened.report(metrics, **options), {}
+        result = opened.load() if path.is_dir() else opened
+        page = performance.report(result, metrics, **options)
+        return page, performance.tidy_tables(result, metrics) if with_tables else {}
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None

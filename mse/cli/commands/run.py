@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-import shlex
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,19 +16,25 @@ from mse.cli.options import (
     JsonOption,
     MetricsOption,
     NameOption,
+    NsimOption,
     OverwriteOption,
     SchedulerOption,
+    SeedOption,
     checked_metrics,
     workers_worth_starting,
 )
-from mse.cli.output import RESULT_FILES, print_summary, result_files, write_all
-from mse.files.atomic import check_folder
+from mse.cli.output import RESULT_FILES, OutFolder, command_line, pictures, print_summary
+from mse.parallel.assistant import Assistant
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from operating_models import OperatingModel
     from performance import Metric
+
+_LARGEST_SENT = 2**26
+"""Bytes of a result. A larger one is drawn in this process, to spare the memory of a copy."""
 
 
 def command(
@@ -40,8 +46,8 @@ def command(
             "by_fleet(...). Default: one of each kind."
         ),
     ] = None,
-    nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the model's.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Seed. Default: the model's.")] = None,
+    nsim: NsimOption = None,
+    seed: SeedOption = None,
     sim: Annotated[int | None, typer.Option(help="Replay only this simulation, from 0.")] = None,
     projection_years: Annotated[
         int | None, typer.Option(help="Years to project. Default: the model's.")
@@ -60,47 +66,52 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Test MPs in closed loop and print how they perform."""
-    from mse.candidates import choose_mps, default_mps
+    folder = OutFolder(out, RESULT_FILES, overwrite)
+    is_worth_help = out is not None and "matplotlib" not in sys.modules
+    with Assistant(_rehearse if is_worth_help else None) as assistant:
+        from mse.candidates import choose_mps, default_mps
+
+        model, scored = _model(om, name, projection_years), checked_metrics(metrics)
+        chosen = choose_mps(default_mps(model) if mps is None else mps)
+        if jobs is None:
+            jobs = workers_worth_starting([model], chosen, nsim if sim is None else 1)
+        result = mse.run(
+            model, chosen, nsim=nsim, seed=seed, sim=sim, jobs=jobs, scheduler=scheduler, keep=keep
+        )
+        size = {"nsim": result.nsim} if sim is None else {"sim": sim}
+        others = {"projection-years": projection_years, "name": name, "metrics": metrics}
+        given = {"mps": mps, **size, "seed": result.seed, **others, "keep": keep}
+        result.attrs["command"] = command_line("run", om, given)
+        table = functools.cache(lambda: _summary(result, scored))
+        drawn = pictures(result, metrics)
+        drawn = assistant.start(drawn) if result.nbytes < _LARGEST_SENT else drawn
+        # The result is written first, so it is safe whatever happens to the others.
+        folder.write({"result.nc": result, "summary.csv": table, **drawn})
+    print_summary(table(), scored, as_json)
+    folder.offer("the result, plot and report")
+    if result.ssb.isnull().all():
+        raise InputError("No MP gave any results.")
+
+
+def _model(source: str, name: str | None, projection_years: int | None) -> OperatingModel:
     from mse.files.load import load_model
 
-    model, scored = load_model(om, name), checked_metrics(metrics)
+    model = load_model(source, name)
     if projection_years is not None:
         model = model.replace(projection_years=projection_years)
     if missing := model.missing():
-        raise InputError(f"{om} cannot run until these are filled in: {', '.join(missing)}.")
-    if out is not None:
-        check_folder(out, [] if overwrite else RESULT_FILES)
-    chosen = choose_mps(default_mps(model) if mps is None else mps)
-    if jobs is None:
-        jobs = workers_worth_starting([model], chosen, nsim if sim is None else 1)
-    result = mse.run(
-        model, chosen, nsim=nsim, seed=seed, sim=sim, jobs=jobs, scheduler=scheduler, keep=keep
-    )
-    options = {
-        "mps": mps,
-        "nsim": result.nsim if sim is None else None,
-        "sim": sim,
-        "seed": result.seed,
-        "projection-years": projection_years,
-        "name": name,
-        "metrics": metrics,
-        "keep": keep,
-    }
-    words = [
-        f"--{name} {shlex.quote(str(value))}"
-        for name, value in options.items()
-        if value not in (None, "")
-    ]
-    result.attrs["command"] = " ".join(["mse run", shlex.quote(om), *words])
+        raise InputError(f"{source} cannot run until these are filled in: {', '.join(missing)}.")
+    return model
 
-    table = functools.cache(lambda: _summary(result, scored))
-    if out is not None:
-        write_all(result_files(result, table, scored, out), overwrite)
-    print_summary(table(), scored, as_json)
-    if out is None:
-        typer.echo("Nothing was saved. Add --out FOLDER for the result, plot and report.", err=True)
-    if result.ssb.isnull().all():
-        raise InputError("No MP gave any results.")
+
+def _rehearse() -> None:
+    """Load the libraries, fonts and templates, by drawing a made-up result."""
+    import xarray as xr
+
+    series = ("mp", "sim", "year"), [[[1.0], [2.0]]]
+    result = xr.Dataset({"sb_sbmsy": series}, {"mp": ["MP"], "sim": [0, 1], "year": [1]})
+    for draw in pictures(result, "P50,P100").values():
+        draw()
 
 
 def _summary(result: xr.Dataset, metrics: list[Metric]) -> pd.DataFrame:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import shlex
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -18,12 +17,14 @@ from mse.cli.options import (
     JobsOption,
     JsonOption,
     MetricsOption,
+    NsimOption,
     OverwriteOption,
     SchedulerOption,
+    SeedOption,
     checked_metrics,
     workers_worth_starting,
 )
-from mse.cli.output import RESULT_FILES, print_summary, result_files, write_all
+from mse.cli.output import RESULT_FILES, command_line, pictures, print_summary, write_all
 from mse.files.atomic import check_folder, numbered_folder
 
 if TYPE_CHECKING:
@@ -43,12 +44,9 @@ def command(
     out: Annotated[
         Path | None, typer.Option(help="Folder for the work. Default: named after the study.")
     ] = None,
-    mps: Annotated[
-        str | None,
-        typer.Option(help="With commas, as for mse run. Default: the study's."),
-    ] = None,
-    nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the study's.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Seed. Default: the study's.")] = None,
+    mps: Annotated[str | None, typer.Option(help="As for mse run. Default: the study's.")] = None,
+    nsim: NsimOption = None,
+    seed: SeedOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     metrics: MetricsOption = None,
@@ -71,31 +69,21 @@ def command(
     scored = checked_metrics(metrics) if metrics else read.metrics
     is_ours = (folder / MANIFEST).exists()  # Results that did not come from a sweep must stay.
     check_folder(folder, [] if overwrite or is_ours else _OUTPUTS)
-    given: dict[str, Any] = {
-        name: value for name, value in (("nsim", nsim), ("seed", seed)) if value is not None
-    }
+    size: dict[str, Any] = {"nsim": nsim, "seed": seed}
+    given = {name: value for name, value in size.items() if value is not None}
     chosen, settings = choose_mps(mps or read.mps), read.settings | given
     if jobs is None:
         models = [each.model for each in read.scenarios.values()]
         jobs = workers_worth_starting(models, chosen, settings.get("nsim"))
+    settings |= {"out": folder, "jobs": jobs, "scheduler": scheduler, "load": False}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Scenario .* failed")  # The tables will tell.
-            stored = mse.sweep(
-                read.scenarios,
-                chosen,
-                out=folder,
-                jobs=jobs,
-                scheduler=scheduler,
-                load=False,
-                **settings,
-            )
+            stored = mse.sweep(read.scenarios, chosen, **settings)
     except KeyboardInterrupt:
         typer.echo(f"Stopped. What is finished is in {folder}; run it again to go on.", err=True)
         raise typer.Exit(130) from None
-    options = given | {"mps": mps, "metrics": metrics}
-    words = [f"--{name}={value}" for name, value in options.items() if value is not None]
-    again = shlex.join(["mse", "sweep", str(study), *words])
+    again = command_line("sweep", study, given | {"mps": mps, "metrics": metrics})
     _deliver(stored, scored, read.report, again, tables_only, overwrite, as_json)
 
 
@@ -116,7 +104,7 @@ def _deliver(
     finished = about[about["scenario_error"] == ""]
     table = _weighted(each.loc[finished.index], updates, finished, metrics)
     rows = each.assign(failed_updates=updates["failed"] / updates["due"]).join(about)
-    tables = {folder / "scenarios.csv": rows, folder / "summary.csv": table}
+    tables = {"scenarios.csv": rows, "summary.csv": table}
     failures = [f"{name!r}" for name in about.index.difference(finished.index, sort=False)]
     note = f"These scenarios failed, and the summary is without them: {', '.join(failures)}."
     is_too_large = not tables_only and stored.nbytes > _LARGEST_LOADED
@@ -126,14 +114,15 @@ def _deliver(
         with _result(stored, list(finished.index), is_too_large) as result:
             cautions = [note] * bool(failures) + cautions_of(result)
             result.attrs |= {"warnings": json.dumps(cautions), "command": command}
-            others = result_files(result, lambda: table, metrics, folder, report)
-            if is_too_large:
-                del others[folder / "result.nc"]
+            whole = {} if is_too_large else {"result.nc": result}
+            others = {**whole, "summary.csv": table, **pictures(result, metrics, report)}
             _write(folder, tables, others, overwrite)
 
     if is_too_large:
         typer.echo("The result is too large for result.nc. Read it with mse.open_sweep.", err=True)
-    typer.echo(_heading(about, finished), err=True)
+    reference = (finished["scenario_set"] == "reference").sum()
+    counted = f"{reference} reference" if reference else f"{len(finished)} robustness"
+    typer.echo(f"Weighted mean over the {counted} of {len(about)} scenarios:", err=True)
     print_summary(table, metrics, as_json)
     if failures:
         raise InputError(note)
@@ -142,10 +131,7 @@ def _deliver(
 
 
 def _weighted(
-    each: pd.DataFrame,
-    updates: pd.DataFrame,
-    about: pd.DataFrame,
-    metrics: list[Metric],
+    each: pd.DataFrame, updates: pd.DataFrame, about: pd.DataFrame, metrics: list[Metric]
 ) -> pd.DataFrame:
     import performance
 
@@ -157,25 +143,20 @@ def _weighted(
     return table.join(failed.rename("failed_updates")) if failed.any() else table
 
 
-def _heading(about: pd.DataFrame, finished: pd.DataFrame) -> str:
-    reference = int((finished["scenario_set"] == "reference").sum())
-    counted = f"{reference} reference" if reference else f"{len(finished)} robustness"
-    return f"Weighted mean over the {counted} of {len(about)} scenarios:"
-
-
 def _write(
-    folder: Path, tables: Mapping[Path, pd.DataFrame], others: Mapping[Path, Any], overwrite: bool
+    folder: Path, tables: Mapping[str, pd.DataFrame], others: Mapping[str, Any], overwrite: bool
 ) -> None:
     """Outputs that say something else than the new ones are moved aside, unless they may go."""
     import performance
 
     is_stale = any(
-        path.is_file() and path.read_bytes() != performance.to_csv(table).encode()
-        for path, table in tables.items()
+        (folder / name).read_bytes() != performance.to_csv(table).encode()
+        for name, table in tables.items()
+        if (folder / name).is_file()
     )
-    outdated = dict.fromkeys(folder / name for name in _OUTPUTS if is_stale)
+    contents = {**dict.fromkeys(_OUTPUTS if is_stale else ()), **others, **tables}
     archive = numbered_folder(folder, "earlier") if is_stale and not overwrite else None
-    write_all({**outdated, **others, **tables}, overwrite=True, archive=archive)
+    write_all({folder / name: each for name, each in contents.items()}, True, archive)
     if archive:
         typer.echo(f"The earlier results were different, and are now in {archive}", err=True)
 

@@ -13,15 +13,14 @@ from mse.cli.options import (
     JsonOption,
     LimitOption,
     NameOption,
+    NsimOption,
     OverwriteOption,
     SchedulerOption,
+    SeedOption,
     parsed_limits,
     workers_worth_starting,
 )
-from mse.cli.output import print_json, print_table, write_all
-from mse.files.atomic import check_folder
-
-_FILES = ("trials.csv", "tuned.csv")
+from mse.cli.output import OutFolder, print_json, print_table
 
 
 def command(
@@ -41,8 +40,8 @@ def command(
         int | None, typer.Option(help="Without a target. Default: 40 for each argument.")
     ] = None,
     check: Annotated[bool, typer.Option(help="Check the answer on fresh simulations.")] = True,
-    nsim: Annotated[int | None, typer.Option(help="Simulations. Default: the file's.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Seed. Default: the file's.")] = None,
+    nsim: NsimOption = None,
+    seed: SeedOption = None,
     name: NameOption = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -54,7 +53,6 @@ def command(
 
     The status is 1 if the goal cannot be met.
     """
-
     from mse.candidates import choose_mp
     from mse.sweeps.scenarios import as_scenarios
 
@@ -66,8 +64,7 @@ def command(
         models = [each.model for each in as_scenarios(scenarios).values()]
         trials = 10 if target is not None else max_trials or 40 * len(bounds)
         jobs = workers_worth_starting(models, {mp: chosen}, nsim, trials)
-    if out is not None:
-        check_folder(out, [] if overwrite else _FILES)
+    folder = OutFolder(out, ["trials.csv", "tuned.csv"], overwrite)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r".* with .* gives .* = ")  # It is printed below.
         tuned = mse.tune(
@@ -85,14 +82,7 @@ def command(
             jobs=jobs,
             scheduler=scheduler,
         )
-    try:
-        if out is not None:
-            answer = tuned.scores.assign(mp=repr(tuned.mp), status=tuned.status)
-            write_all({out / _FILES[0]: tuned.trials, out / _FILES[1]: answer}, overwrite)
-    finally:  # Neither a full disk nor a closed pipe costs the answer.
-        _show(tuned, as_json)
-    if tuned.status != "met":
-        raise InputError(f"The goal was not met: {tuned.status}.")
+    _deliver(tuned, folder, as_json)
 
 
 def _read(source: str, name: str | None) -> tuple[Any, dict[str, Any], dict[str, Any]]:
@@ -107,15 +97,14 @@ def _read(source: str, name: str | None) -> tuple[Any, dict[str, Any], dict[str,
 
 
 def _bounds(given: list[str]) -> dict[str, Any]:
-
     bounds: dict[str, Any] = {}
     for text in given:
         name, _, ends = text.partition("=")
         if name in bounds:
             raise InputError(f"--argument names {name} twice.")
         try:
-            low, high = ends.split(".." if ".." in ends else ":")
             is_whole = ".." in ends
+            low, high = ends.split(".." if is_whole else ":")
             bounds[name] = range(int(low), int(high) + 1) if is_whole else (float(low), float(high))
         except ValueError:
             raise InputError(
@@ -125,14 +114,22 @@ def _bounds(given: list[str]) -> dict[str, Any]:
     return bounds
 
 
+def _deliver(tuned: Any, folder: OutFolder, as_json: bool) -> None:
+    try:
+        answer = tuned.scores.assign(mp=repr(tuned.mp), status=tuned.status)
+        folder.write({"trials.csv": tuned.trials, "tuned.csv": answer})
+    finally:  # Neither a full disk nor a closed pipe costs the answer.
+        _show(tuned, as_json)
+    if tuned.status != "met":
+        raise InputError(f"The goal was not met: {tuned.status}.")
+
+
 def _show(tuned: Any, as_json: bool) -> None:
     if as_json:
-        facts = {name: getattr(tuned, name) for name in ("value", "achieved", "checked", "status")}
-        tables = {
-            "scores": tuned.scores.to_dict("index"),
-            "trials": tuned.trials.to_dict("records"),
-        }
-        print_json({"mp": tuned.mp.name, **facts, "message": tuned.message, **tables})
+        names = "value", "achieved", "checked", "status", "message"
+        facts = {name: getattr(tuned, name) for name in names}
+        scores, trials = tuned.scores.to_dict("index"), tuned.trials.to_dict("records")
+        print_json({"mp": tuned.mp.name, **facts, "scores": scores, "trials": trials})
         return
     rows = ([f"{value:.6g}" for value in row] for row in tuned.trials.itertuples())
     print_table(["trial", *tuned.trials.columns], rows, left=0)

@@ -1,5 +1,6 @@
 """`mse run`, and the files that it writes."""
 
+import importlib
 import json
 import subprocess
 import sys
@@ -117,3 +118,18 @@ def test_it_runs_as_a_program(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "curE" in done.stdout
     assert (tmp_path / "report.html").exists()
+
+
+def test_a_second_process_draws_the_same_files(capsys, tmp_path):
+    words = ["run", "example", "--mps=AvC,curE", "--nsim=4", "--metrics=AAVY,Yield", "--out"]
+    script = "from mse.parallel import assistant; assistant._has_second_core = lambda: True\n"
+    script += (
+        f"import sys; from mse.cli.app import main\ntry: main({[*words, str(tmp_path / 'a')]})\n"
+    )
+    script += "except SystemExit: print('matplotlib' in sys.modules)"
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert printed.endswith("False\n")
+    importlib.import_module("matplotlib")  # With it at hand, a command needs no help.
+    assert run_command(capsys, *words, tmp_path / "b")[0] == 0
+    for name in ("summary.csv", "tradeoff.png", "report.html"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
