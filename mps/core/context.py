@@ -38,8 +38,8 @@ class Context:
         is_first_update: bool = False,
         subject: str = "",
     ) -> None:
-        self.subject, self._prefix = subject, f"mp/{subject}/" if subject else "mp/"
-        self._streams = Streams(seed, sims)
+        self.subject = subject
+        self._streams = Streams(seed, sims, f"mp/{subject}/" if subject else "mp/")
         self._rows: slice | int = slice(None)
         self.sims = self._streams.sims.copy()
         self.reps = reps
@@ -51,15 +51,15 @@ class Context:
 
     def uniform(self, name: str, size: int | None = None) -> Array:
         """Draws on (0, 1), by (sim, size); `size` defaults to `reps`."""
-        return self._streams.uniform(self._prefix + name, size or self.reps, self.year)[self._rows]
+        return self._streams.uniform(name, size or self.reps, self.year)[self._rows]
 
     def normal(self, name: str, size: int | None = None) -> Array:
         """Standard normal draws, by (sim, size); `size` defaults to `reps`."""
-        return self._streams.normal(self._prefix + name, size or self.reps, self.year)[self._rows]
+        return self._streams.normal(name, size or self.reps, self.year)[self._rows]
 
     def keys(self, name: str) -> Array:
         """One 64-bit key per simulation, to seed a generator or to draw from in a kernel."""
-        return self._streams.keys(self._prefix + name, self.year)[self._rows]
+        return self._streams.keys(name, self.year)[self._rows]
 
     def fail(self, where: Any, reason: str) -> None:
         """Give no advice for the simulations where `where` is true. The first reason counts."""

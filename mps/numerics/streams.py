@@ -30,11 +30,11 @@ _LONGEST_WALK = 10.0
 class Streams:
     """The named random streams of a batch of simulations.
 
-    `year` is any whole-number label, or one for each simulation.
+    `year` is any whole-number label, or one for each simulation. `prefix` goes before each name.
     """
 
-    def __init__(self, seed: int, sims: Array) -> None:
-        self.seed = seed
+    def __init__(self, seed: int, sims: Array, prefix: str = "") -> None:
+        self.seed, self._prefix = seed, prefix
         self.sims = np.array(sims, dtype=np.int64)
 
     def keys(self, name: str, year: int | Array = 0) -> Array:
@@ -52,7 +52,7 @@ class Streams:
     def _draw(self, name: str, size: int, year: int | Array, normal: bool) -> tuple[Array, Array]:
         keys, draws = np.empty(len(self.sims), np.uint64), np.empty((len(self.sims), size))
         years = np.array(year, np.int64, ndmin=1)
-        _fill_draws(_hash(self.seed, name), self.sims, years, normal, keys, draws)
+        _fill_draws(_hash(self.seed, self._prefix + name), self.sims, years, normal, keys, draws)
         return keys, draws
 
 

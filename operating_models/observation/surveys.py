@@ -37,30 +37,23 @@ _PARTS = {"additional_indices": "index", "survey_ages": "age", "survey_lengths":
 _OF_ROWS = [name for name in FIELDS if name.startswith(("additional_", "survey_"))]
 
 
-class _Draws:
+class _Draws(Streams):
     """A survey's values for each simulation. Its streams bear its name, and no other label."""
 
     def __init__(self, name: str, survey: Survey, history: StockHistory) -> None:
-        self._label, self._survey, self._nsim = f"survey {name}/", survey, len(history.sims)
-        self._streams = Streams(history.setup.seed, history.sims)
-        self._rows = history.setup.rows_of(history.sims)
+        super().__init__(history.setup.seed, history.sims, f"survey {name}/")
+        self._survey, self._rows = survey, history.setup.rows_of(history.sims)
 
     def between(self, field: str, usual: Array | float = np.nan) -> Array:
         """A value by (sim,) from a range; the usual one if that is blank."""
         if (bounds := getattr(self._survey, field)) is None:
-            return np.full(self._nsim, usual)
+            return np.full(len(self.sims), usual)
         low, high = sorted(bounds)
-        return low + (high - low) * self._streams.uniform(self._label + field, 1)[:, 0]
+        return low + (high - low) * self.uniform(field, 1)[:, 0]
 
     def rows_of(self, values: Array) -> Array:
         """The batch's rows of an array by simulation. A lone row stands for all."""
         return values if len(values) == 1 else values[self._rows]
-
-    def normal(self, purpose: str, size: int) -> Array:
-        return self._streams.normal(self._label + purpose, size)
-
-    def keys(self, purpose: str) -> Array:
-        return self._streams.keys(self._label + purpose)
 
 
 class SurveyMonitoring:
@@ -80,6 +73,7 @@ class SurveyMonitoring:
         self._gears = [_Gear(survey, self._draws, history, within) for within in populations]
         usual = setup.om.lags.index if survey.main else setup.om.lags.additional_indices
         self.lag = usual if survey.lag is None else survey.lag
+        self.is_in_weight = survey.unit == "biomass" and survey.measures != "recruits"
         self._real_cv = self._series("observed_cv")
         self._last_real_cv = latest(self._real_cv, ~np.isnan(self._real_cv))
         self._is_held = np.tile(survey.is_held_in(setup.calendar), (self._nsim, 1))
@@ -88,11 +82,8 @@ class SurveyMonitoring:
 
     def collect(self, source: str, truths: list[AtAge]) -> dict[str, Array]:
         """One source in some years. The history settles the index's scale and all its errors."""
-        years, finds = (
-            truths[0].years,
-            {"index": _Gear.amount, "age": _Gear.ages, "length": _Gear.lengths},
-        )
-        found = sum(map(finds[source], self._gears, truths), np.zeros(1))
+        find = {"index": _Gear.amount, "age": _Gear.ages, "length": _Gear.lengths}[source]
+        found, years = sum(map(find, self._gears, truths), np.zeros(1)), truths[0].years
         if source != "index":
             size = self._draws.between(f"{source}_sample_size")
             drawn = np.round(self._draws.between(f"{source}_effective_size", size))
@@ -359,8 +350,7 @@ class _SurveyFields:
             case "additional_index_selection":
                 return self._selection()
             case "additional_index_units":
-                kinds = [(each.survey.unit, each.survey.measures) for each in surveys]
-                return self._flags(name, [u == "biomass" and m != "recruits" for u, m in kinds])
+                return self._flags(name, [each.is_in_weight for each in surveys])
             case "additional_index_types":
                 return self._flags(name, [1] * len(surveys))
             case "survey_names":

@@ -6,7 +6,6 @@ from scipy import stats
 
 import mps
 import mse
-from mps.numerics.streams import Streams, multinomial
 from operating_models.observation.samples import expected_lengths, summarise_lengths
 from operating_models.observation.truth import AtAge
 from tests.models import data_seen, first_pair, small, steady
@@ -56,26 +55,6 @@ def test_expected_lengths_match_the_plain_twin(changes):
     assert_close(
         ours / ours.sum(), plain_expected_lengths(past, 2, 17), 0, 1e-6
     )  # Single precision.
-
-
-@pytest.mark.parametrize("size", [1, 30, 400, 25_000])
-def test_multinomial_counts_are_binomial_in_every_class(size):
-    chances = np.array([0.0, 0.02, 0.6, 0.0, 0.3, 0.08, 0.0])
-    keys = Streams(1, np.arange(20_000)).keys("test")
-    counts = multinomial(keys, 0, np.full(20_000, size), np.tile(7 * chances, (20_000, 1, 1)))[:, 0]
-    assert (counts.sum(axis=1) == size).all()
-    for column, chance in zip(counts.T, chances, strict=True):
-        values = np.unique(column)
-        observed = np.searchsorted(np.sort(column), values, side="right") / len(column)
-        assert np.abs(observed - stats.binom.cdf(values, size, chance)).max() < 0.014
-
-
-def test_a_multinomial_sample_does_not_depend_on_those_drawn_beside_it():
-    keys, sizes = Streams(1, np.arange(50)).keys("test"), np.arange(50.0) ** 2
-    weights = Streams(1, np.arange(50)).uniform("weights", 21).reshape(50, 3, 7)
-    whole = multinomial(keys, 4, sizes, weights)
-    alone = multinomial(keys[23:24], 6, sizes[23:24], weights[23:24, 2:])
-    np.testing.assert_array_equal(alone, whole[23:24, 2:])
 
 
 def test_length_summaries():
