@@ -15,8 +15,6 @@ from mps.numerics.arrays import Array, dense
 from mps.numerics.compiling import in_place_kernel, step
 from mps.numerics.exponential import fast_exp, fast_log
 
-_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
-"""The terms of sin(x) / x in x^2, the highest first."""
 _LANES = 64
 _SAMPLES = np.dtype(
     [("key", "u8", _LANES)]
@@ -103,13 +101,10 @@ def uniform_at(key: Any, position: int) -> float:
 def normal_at(key: Any, position: int) -> float:
     """The standard normal draw at one position of a stream, by the Box-Muller transform.
 
-    Its cosine is the series of a sine within a right angle of 0, which can be vectorised.
+    Faster series would move its last bit, which the searches of some MPs blow up in a closed loop.
     """
-    radius = math.sqrt(-2.0 * fast_log(uniform_at(key, 2 * position)))
-    angle, series = 2.0 * math.pi * (abs(uniform_at(key, 2 * position + 1) - 0.5) - 0.25), 0.0
-    for term in _SINE_SERIES:
-        series = series * (angle * angle) + term
-    return radius * angle * series
+    radius = math.sqrt(-2.0 * math.log(uniform_at(key, 2 * position)))
+    return radius * math.cos(2.0 * math.pi * uniform_at(key, 2 * position + 1))
 
 
 @in_place_kernel
