@@ -58,9 +58,11 @@ def latest(values: Array, usable: Array) -> Array:
 
 def residuals_of(real: Array, true: Array) -> Array:
     """Log ratios by (sim, year), once both have the same mean; NaN where `real` has no value."""
-    real, true = (np.where(real > 0, each, np.nan) for each in (real, true))
-    scale = mean_present(real) / mean_present(true)
-    return np.log(real / (scale[..., None] * true))
+    real, scale = np.broadcast_to(real, true.shape), np.empty((len(true), 1))
+    for rows, seen in _by_gaps(real > 0):
+        real_mean = real[rows].compress(seen, axis=1).mean(axis=1)
+        scale[rows, 0] = real_mean / true[rows].compress(seen, axis=1).mean(axis=1)
+    return np.where(real > 0, np.log(real / (scale * true)), np.nan)
 
 
 def continued(
@@ -81,11 +83,15 @@ def unbroken_runs(seen: Array) -> list[Array]:
 def residual_pattern(residuals: Array) -> tuple[Array, Array]:
     """By (sim,): the sd, which is NaN from one year, and the autocorrelation, at least 0."""
     sd, correlation = np.full(len(residuals), np.nan), np.zeros(len(residuals))
-    for seen in np.unique(~np.isnan(residuals), axis=0):
-        rows, runs = (np.isnan(residuals) != seen).all(axis=1), unbroken_runs(seen)
+    for rows, seen in _by_gaps(~np.isnan(residuals)):
+        own, runs = residuals[rows], unbroken_runs(seen)
         if seen.sum() > 1:
-            sd[rows] = residuals[rows].compress(seen, axis=1).std(axis=1, ddof=1)
-        for run in runs:
-            own = np.nan_to_num(lag_one_correlation(residuals[rows].take(run, axis=1)))
-            correlation[rows] += own * len(run) / sum(map(len, runs))
+            sd[rows] = own.compress(seen, axis=1).std(axis=1, ddof=1)
+        terms = (len(run) * np.nan_to_num(lag_one_correlation(own.take(run, 1))) for run in runs)
+        correlation[rows] = sum(terms, np.zeros(1)) / max(sum(map(len, runs)), 1)
     return sd, np.maximum(correlation, 0.0)
+
+
+def _by_gaps(seen: Array) -> list[tuple[Array, Array]]:
+    """Each pattern of years seen, after the simulations that have it."""
+    return [((seen == years).all(axis=1), years) for years in np.unique(seen, axis=0)]

@@ -103,7 +103,9 @@ class Logbook:
 
     def __init__(self, projection: Projection) -> None:
         self.projection = projection
-        self._pieces: dict[tuple[Programme, str], dict[str, list[Array]]] = {}
+        self._found: dict[tuple[Programme, str], dict[int, dict[str, Array]]] = {}
+        """Each source's collections, by the year before which they stop."""
+        self._series: dict[tuple[Programme, str], Array] = {}
         self._ahead: dict[PairSetup, PairRun] = {}
         self._truths: dict[PairSetup, AtAge] = {}
 
@@ -115,20 +117,21 @@ class Logbook:
 
     def series(self, programme: Programme, source: str, name: str, years: int) -> Array:
         """The first years of one of a source's series, read-only."""
-        if (pieces := self._pieces.get((programme, source))) is None:
+        if (found := self._found.get((programme, source))) is None:
+            past = programme.pasts[0].setup.historical_years
             if source not in programme.historical:
-                history = slice(0, programme.pasts[0].setup.historical_years)
-                programme.historical[source] = self._collect(programme, source, history)
-            pieces = {each: [values] for each, values in programme.historical[source].items()}
-            self._pieces[programme, source] = pieces
-        own, axis = pieces[name], year_axis(name)
-        if (known := sum(piece.shape[axis] for piece in own)) < years:
-            for each, values in self._collect(programme, source, slice(known, years)).items():
-                pieces[each].append(values)
-        if len(own) > 1:  # Only a series that is read is joined up.
-            own[:] = [np.concatenate(own, axis)]
-        own[0].flags.writeable = False
-        return own[0][:, :years] if axis == 1 else own[0][:, :, :years]
+                programme.historical[source] = self._collect(programme, source, slice(0, past))
+            found = self._found[programme, source] = {past: programme.historical[source]}
+        if (known := max(found)) < years:
+            found[years] = self._collect(programme, source, slice(known, years))
+        key, axis = (programme, name), year_axis(name)
+        if key not in self._series:
+            self._series[key] = programme.historical[source][name]
+        series = self._series[key]
+        if new := [each[name] for stop, each in found.items() if stop > series.shape[axis]]:
+            series = self._series[key] = np.concatenate([series, *new], axis)
+        series.setflags(write=False)
+        return series[:, :years] if axis == 1 else series[:, :, :years]
 
     def _collect(self, programme: Programme, source: str, years: slice) -> dict[str, Array]:
         return programme.collect(source, [self._truth(past, years) for past in programme.pasts])

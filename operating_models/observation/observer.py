@@ -14,7 +14,7 @@ from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mps.numerics.arrays import TINY, Array, mean_present
 from operating_models.observation.monitoring import SOURCES, Logbook, Monitoring
-from operating_models.observation.samples import LANDED, SUMMARIES, summarise_lengths
+from operating_models.observation.samples import LANDED, SUMMARIES, LengthSample
 from operating_models.observation.snapshot import Snapshot
 from operating_models.observation.truth import PairRun
 
@@ -183,8 +183,8 @@ class _Pool:
         return self._over_populations(name)
 
     @functools.cached_property
-    def _summaries(self) -> dict[str, Array]:
-        return summarise_lengths(self._added_up("catch_at_length"), self.first.length_midpoints)
+    def _summaries(self) -> LengthSample:
+        return LengthSample(self._added_up("catch_at_length"), self.first.length_midpoints)
 
     def _added_up(self, name: str) -> Array:
         first, *others = (run.setup for run in self._runs)

@@ -11,7 +11,7 @@ from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from operating_models.observation.errors import EXPONENTS
 from operating_models.observation.indices import latest
-from operating_models.observation.samples import SUMMARIES, summarise_lengths
+from operating_models.observation.samples import SUMMARIES, LengthSample
 from operating_models.observation.truth import AtAge
 from operating_models.sampling.setup import PairSetup
 
@@ -148,8 +148,9 @@ class RealData:
         self.series["catch_at_length"] = sample = self._to_all_years(sample, 1)
         if self._setup.om.corrected:
             counts = np.nan_to_num(sample)
-            for name, values in summarise_lengths(counts, self._setup.length_midpoints).items():
-                self.series[name] = np.where(counts.any(axis=2), values, np.nan)
+            summaries = LengthSample(counts, self._setup.length_midpoints)
+            for name in SUMMARIES:
+                self.series[name] = np.where(counts.any(axis=2), summaries[name], np.nan)
         if self.data.has("length_sample_selection")[0]:
             selection = np.nan_to_num(self.data.length_sample_selection[0])
             self.length_selection = np.pad(selection, widths)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mps.numerics.arrays import TINY, Array, dense
-from mps.numerics.compiling import in_place_kernel
+from mps.numerics.arrays import TINY, Array
 from mps.numerics.streams import Streams, multinomial
 from operating_models.dynamics.arrays import of_years
 from operating_models.observation.errors import Errors
@@ -85,7 +84,7 @@ def sample_lengths(truth: AtAge, errors: Errors, own_selection: Array | None) ->
     drawn = np.round(errors.values["length_effective_size"])
     sample = _drawn(truth, "catch_at_length", drawn, expected_lengths(truth, own_selection))
     sample *= (errors.values["length_sample_size"] / np.maximum(drawn, 1))[:, None, None]
-    return {"catch_at_length": sample, **summarise_lengths(sample, truth.setup.length_midpoints)}
+    return LengthSample(sample, truth.setup.length_midpoints)
 
 
 def _drawn(truth: AtAge, source: str, size: Array, expected: Array) -> Array:
@@ -101,27 +100,22 @@ def landed_lengths(truth: AtAge) -> dict[str, Array]:
     return dict(zip(LANDED, (fish.sum(axis=2), length.sum(axis=2)), strict=True))
 
 
-def summarise_lengths(sample: Array, midpoints: Array) -> dict[str, Array]:
-    """The SUMMARIES by (sim, year). The mean of an empty sample is 0, as in openMSE."""
-    summaries = {name: np.empty(sample.shape[:2]) for name in SUMMARIES}
-    _summarise(dense(sample), dense(midpoints), *summaries.values())
-    return summaries
+class LengthSample(dict[str, Array]):
+    """Fish by (sim, year, bin), with their SUMMARIES by (sim, year) worked out when first read.
 
+    The mean of an empty sample is 0, as in openMSE.
+    """
 
-@in_place_kernel
-def _summarise(sample: Array, midpoints: Array, mean: Array, modal: Array, above: Array) -> None:
-    for sim in range(sample.shape[0]):
-        for year in range(sample.shape[1]):
-            counts, mode, most = sample[sim, year], 0, 0.0
-            for position in range(len(counts)):
-                if counts[position] > most:
-                    mode, most = position, counts[position]
-            fish = length = upper_fish = upper_length = 0.0
-            for position in range(len(counts)):
-                upper = counts[position] * ((position >= mode) & (position > 0))
-                fish += counts[position]
-                length += counts[position] * midpoints[position]
-                upper_fish += upper
-                upper_length += upper * midpoints[position]
-            mean[sim, year], modal[sim, year] = length / fish if fish else 0.0, midpoints[mode]
-            above[sim, year] = upper_length / upper_fish if upper_fish else 0.0
+    def __init__(self, sample: Array, midpoints: Array) -> None:
+        super().__init__(catch_at_length=sample)
+        self._midpoints = midpoints
+
+    def __missing__(self, name: str) -> Array:
+        fish, midpoints = self["catch_at_length"], self._midpoints
+        if name == "modal_length":
+            return self.setdefault(name, midpoints[fish.argmax(axis=2)])
+        if name == "mean_length_above_mode":
+            least = np.maximum(fish.argmax(axis=2, keepdims=True), 1)
+            fish = fish * (np.arange(len(midpoints)) >= least)
+        mean = (fish * midpoints).sum(axis=2) / np.maximum(fish.sum(axis=2), TINY)
+        return self.setdefault(name, mean)

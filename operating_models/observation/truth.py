@@ -175,9 +175,11 @@ class AtAge:
         """What this fleet takes by a curve of numbers or weight, by (sim, year, season, age)."""
         total, run = self.seasonal_mortality, self.run
         pressure = run.record.pressure[:, self._rows, :, run.within, run.fleet, :, None]
-        caught = np.expm1(-total) / total  # In place from here, since these arrays are large.
-        for factor in (-pressure, curve[:, :, :, None], self._f_and_cut[1], self.seasonal_numbers):
-            caught *= factor
+        caught = pressure * curve[:, :, :, None]  # In place from here, since it is large.
+        caught *= self._f_and_cut[1]
+        caught *= self.seasonal_numbers
+        caught /= total
+        caught *= -np.expm1(-total)
         return caught
 
     def landed(self) -> Array:

@@ -6,7 +6,7 @@ from scipy import stats
 
 import mps
 import mse
-from operating_models.observation.samples import expected_lengths, summarise_lengths
+from operating_models.observation.samples import LengthSample, expected_lengths
 from operating_models.observation.truth import AtAge
 from tests.models import data_seen, first_pair, small, steady
 from tests.support import assert_close
@@ -59,7 +59,7 @@ def test_expected_lengths_match_the_plain_twin(changes):
 
 def test_length_summaries():
     sample = np.array([[[1.0, 4, 4, 1], [5, 1, 0, 1], [0, 0, 0, 0]]])
-    summaries = summarise_lengths(sample, np.array([0.1, 0.2, 0.3, 0.4]))
+    summaries = LengthSample(sample, np.array([0.1, 0.2, 0.3, 0.4]))
     assert_close(summaries["mean_length"], [[0.25, 1.1 / 7, 0]], 1e-12)
     assert_close(summaries["modal_length"], [[0.2, 0.1, 0.1]], 1e-12)
     assert_close(summaries["mean_length_above_mode"], [[2.4 / 9, 0.3, 0]], 1e-12)
