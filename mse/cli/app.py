@@ -12,14 +12,16 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from mps.core.errors import InputError
 from mse.cli import commands
 from mse.parallel.interrupts import end_soon_after_ctrl_c
+from mse.version import __version__
 
 
 def launch() -> None:
@@ -37,11 +39,12 @@ def build_app(only: str | None = None) -> typer.Typer:
     """The command line; with just one subcommand, if `only` names one."""
     app = typer.Typer(
         add_completion=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(_describe)
+    app.callback(invoke_without_command=True)(_describe)
     modules = {
         each.name.replace("_", "-"): each.name for each in pkgutil.iter_modules(commands.__path__)
     }
@@ -56,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # Its encoding may lack a letter of a name.
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             build_app(arguments[0] if arguments else None)(arguments, prog_name="mse")
         except (InputError, OSError) as error:
@@ -74,10 +77,17 @@ def _at_home(word: str) -> str:
     return f"{option}{equals}{Path(value).expanduser()}" if is_home else word
 
 
-def _describe() -> None:
+def _describe(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
     """Test fishery management procedures in closed loop, and apply them to real data."""
+    if version:
+        typer.echo(f"fishmse {__version__}")
+        raise typer.Exit
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    with contextlib.suppress(OSError):  # A closed pipe must not stop the work.
-        typer.echo(f"Warning: {message}", err=True)
+def _show_warning(told: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in told:
+        told.add(str(message))
+        with contextlib.suppress(OSError):  # A closed pipe must not stop the work.
+            typer.echo(f"Warning: {message}", err=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -63,6 +64,14 @@ def checked_metrics(names: str | None) -> list[Metric]:
         return get_metrics(names)
     except ValueError as error:
         raise InputError(f"--metrics: {error}") from None
+
+
+def stored_result(path: Path) -> Path:
+    """The result in the folder of a run; any other path, such as a sweep's folder, as it is."""
+    from mse.sweeps.folder import MANIFEST
+
+    is_run = (path / "result.nc").is_file() and not (path / MANIFEST).exists()
+    return path / "result.nc" if is_run else path
 
 
 def workers_worth_starting(

@@ -102,10 +102,10 @@ def command(
     as_json: JsonOption = False,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Estimate MSY from catch and resilience (Martell and Froese 2012).
+    """Estimate MSY from catch and resilience.
 
-    A PRIOR is a number, a uniform range LOW,UP, or a distribution (norm, lnorm, gamma or beta)
-    such as norm:mean=0.3,sd=0.1,low=0.1,up=0.6.
+    The method is Martell and Froese's (2012). A PRIOR is a number, a uniform range LOW,UP, or a
+    distribution (norm, lnorm, gamma or beta) such as norm:mean=0.3,sd=0.1,low=0.1,up=0.6.
     """
     if project_catch is not None and project is None:
         raise InputError("--project-catch needs --project, the number of years.")

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 _MODEL = "om.toml"
 _FILES = ("estimates.nc", "fits.csv", "report.html")
 _SHOWN = ("depletion", "ssb0", "r0", "objective")
-_SECONDS_FOR_A_FIT = 0.03
+_SECONDS_FOR_A_FIT = 0.1
+"""Roughly: that of the example, with its ages and lengths."""
 
 _Condition = Annotated[
     str | None, typer.Option(help="catch, catch2 or effort; or one for each fleet, with commas.")

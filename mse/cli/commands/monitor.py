@@ -11,6 +11,7 @@ from mse.cli.options import (
     JsonOption,
     NameOption,
     OverwriteOption,
+    stored_result,
 )
 from mse.cli.output import OutFolder, print_json
 
@@ -21,7 +22,7 @@ _FILES = (*(f"{name}.csv" for name in _TABLES), "intervals.png")
 
 def command(
     result: Annotated[
-        Path, typer.Argument(help="A result file or sweep folder, made with --keep data.")
+        Path, typer.Argument(help="A result's file or folder, made with --keep data.")
     ],
     data: Annotated[Path, typer.Argument(help="The fishery's data, with the newest years.")],
     mp: Annotated[str | None, typer.Option(help="The adopted MP, if there are several.")] = None,
@@ -49,10 +50,10 @@ def command(
     as_json: JsonOption = False,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Check real data for exceptional circumstances under the adopted MP."""
+    """Check real data for exceptional circumstances."""
     folder = OutFolder(out, _FILES, overwrite)
     verdict = mse.monitor(
-        result,
+        stored_result(result),
         mse.load_data(data, name=name),
         mp=mp,
         stock=stock,

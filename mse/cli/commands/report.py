@@ -7,7 +7,14 @@ import typer
 
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import JsonOption, LimitOption, MetricsOption, OverwriteOption, parsed_limits
+from mse.cli.options import (
+    JsonOption,
+    LimitOption,
+    MetricsOption,
+    OverwriteOption,
+    parsed_limits,
+    stored_result,
+)
 from mse.cli.output import OutFolder, print_json
 from mse.files.atomic import refuse_to_replace, whole_file
 
@@ -16,7 +23,7 @@ _TABLES = ("mps", "scenarios", "metrics", "scores", "simulations", "series", "hi
 
 def command(
     result: Annotated[
-        Path, typer.Argument(help="A result file, such as out/result.nc, or a sweep's folder.")
+        Path, typer.Argument(help="A result file, or the folder of a run or a sweep.")
     ],
     out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
     metrics: MetricsOption = None,
@@ -44,6 +51,7 @@ def command(
     """Write a self-contained HTML report on a result."""
     from mse.sweeps.study_file import read_phrases, read_presentation
 
+    result = stored_result(result)
     if out.resolve() == result.resolve():
         raise InputError(f"--out is {out}, the result itself; choose another name.")
     if not overwrite:

@@ -133,3 +133,16 @@ def test_a_second_process_draws_the_same_files(capsys, tmp_path):
     assert run_command(capsys, *words, tmp_path / "b")[0] == 0
     for name in ("summary.csv", "tradeoff.png", "report.html"):
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_runs_folder_stands_for_its_result_and_a_warning_is_given_once(capsys, tmp_path):
+    mse.save(mse.run(small(), "curE"), tmp_path / "result.nc")
+    words = "--metrics=Profit,Cost,P50", "--out", tmp_path / "page.html"
+    status, _, said = run_command(capsys, "report", tmp_path, *words)
+    assert status == 0 and (tmp_path / "page.html").exists()
+    assert said.count("keeps accounts") == 1
+
+
+def test_it_tells_its_version(capsys):
+    assert run_command(capsys, "--version")[:2] == (0, f"fishmse {mse.__version__}\n")
