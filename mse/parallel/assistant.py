@@ -17,24 +17,26 @@ Tasks = dict[str, Callable[[], Any]]
 
 
 class Assistant:
-    """It runs `rehearsal` at once, so that it is ready for the tasks that come later.
+    """It runs `prepare` at once, so that it is ready for the tasks that come later.
 
     It only saves time: what it cannot do is done here, and fails here. A pool of workers would
     take longer to start than it saves.
     """
 
-    def __init__(self, rehearsal: Callable[[], object] | None) -> None:
+    def __init__(self, prepare: Callable[[], object] | None) -> None:
         self._process: Any = None
-        if rehearsal and _has_second_core():
+        # Idle threads of the linear algebra would spin on the core that the command needs.
+        surroundings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+        if prepare and _has_second_core():
             with contextlib.suppress(OSError):
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                    env=os.environ | surroundings,
                 )
-        self._send(rehearsal)
+        self._send(prepare)
 
     def __enter__(self) -> "Assistant":
         return self

@@ -156,7 +156,7 @@ def _rendered(**content: Any) -> str:
     modules = [(folder / "scripts" / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS]
     # Joined in the order in which they build on each other, the modules need no imports.
     script = re.sub(r"(?m)^import [^;]*;\n", "", "\n".join(modules))
-    return _template().render(
+    return templates()[0].render(
         style=(folder / "templates" / "report.css").read_text(encoding="utf-8"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -166,17 +166,19 @@ def _rendered(**content: Any) -> str:
 
 
 @functools.cache
-def _template() -> Any:
+def templates() -> list[Any]:
+    """The page's template, and that of its tables, compiled."""
     import jinja2
 
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("performance.reports"),
         autoescape=True,
         optimized=False,  # A template is seldom used twice, so this would cost more than it saves.
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
-    ).get_template("report.html")
+    )
+    return [environment.get_template(name) for name in ("report.html", "tables.html")]
 
 
 def _cautions(comparison: Comparison, say: Wording) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import importlib
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -68,7 +69,7 @@ def command(
     """Test MPs in closed loop and print how they perform."""
     folder = OutFolder(out, RESULT_FILES, overwrite)
     is_worth_help = out is not None and "matplotlib" not in sys.modules
-    with Assistant(_rehearse if is_worth_help else None) as assistant:
+    with Assistant(_prepare_to_draw if is_worth_help else None) as assistant:
         from mse.candidates import choose_mps, default_mps
 
         model, scored = _model(om, name, projection_years), checked_metrics(metrics)
@@ -104,14 +105,14 @@ def _model(source: str, name: str | None, projection_years: int | None) -> Opera
     return model
 
 
-def _rehearse() -> None:
-    """Load the libraries, fonts and templates, by drawing a made-up result."""
-    import xarray as xr
+def _prepare_to_draw() -> None:
+    """Load what the plot and the report will need."""
+    from mps.plots.style import one_panel, png
+    from performance.reports.page import templates
 
-    series = ("mp", "sim", "year"), [[[1.0], [2.0]]]
-    result = xr.Dataset({"sb_sbmsy": series}, {"mp": ["MP"], "sim": [0, 1], "year": [1]})
-    for draw in pictures(result, "P50,P100").values():
-        draw()
+    importlib.import_module("scipy.special")
+    png(one_panel(None, 2, 2)[0])
+    templates()
 
 
 def _summary(result: xr.Dataset, metrics: list[Metric]) -> pd.DataFrame:

@@ -21,9 +21,9 @@ def test_tasks_are_done_elsewhere_and_warn_here():
         assert tasks["where"]() != os.getpid()
 
 
-@pytest.mark.parametrize("rehearsal", [None, partial(os._exit, 1)])
-def test_without_the_process_tasks_are_done_here(rehearsal):
-    with Assistant(rehearsal) as helper:
+@pytest.mark.parametrize("prepare", [None, partial(os._exit, 1)])
+def test_without_the_process_tasks_are_done_here(prepare):
+    with Assistant(prepare) as helper:
         tasks = helper.start({"where": os.getpid, "large": partial(len, bytes(10**6))})
         assert (tasks["where"](), tasks["large"]()) == (os.getpid(), 10**6)
 
