@@ -41,9 +41,6 @@ ALIASES = {
     "nsims": "draws",
 }
 _MOST_BIOMASSES = 500_000_000
-if TYPE_CHECKING:
-    import xarray as xr
-
 _ALIASES = {"dlobj": "draws", "projyears": "years", "projcatch": "catch", "projtype": "projtype"}
 
 

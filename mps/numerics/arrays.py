@@ -1,5 +1,6 @@
 """Array types, and conversion to and from the nested lists of JSON."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,12 @@ def dense(values: Any) -> Array:
     """A writable, C-ordered array of floats, so that a kernel needs only one signature."""
     array = np.asarray(values, float, order="C")
     return array if array.flags.writeable else array.copy()
+
+
+def aligned(*shape: int) -> Array:
+    """Space that starts on a line of the processor's cache, so that no vector straddles two."""
+    space = np.empty(math.prod(shape) + 7)
+    return space[-space.ctypes.data % 64 // 8 :][: len(space) - 7].reshape(shape)
 
 
 def mean_present(values: Array, axis: int = -1) -> Array:

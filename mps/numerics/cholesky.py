@@ -2,68 +2,59 @@
 
 import math
 
-from mps.numerics.arrays import Array
-from mps.numerics.compiling import inlined_step, step
+import numpy as np
+
+from mps.numerics.arrays import Array, aligned
+from mps.numerics.compiling import in_place_kernel, step
+
+_BLOCK = 8  # Rows are worked on in whole blocks, which fill the processor's vectors.
 
 
-@step
+def empty_factor(size: int) -> Array:
+    """Space for a factor. Only its upper triangle, up to column `size`, means anything."""
+    return aligned(size, size + -size % _BLOCK)
+
+
+@in_place_kernel
 def factorise(matrix: Array, damping: float, held: Array, factor: Array) -> bool:
     """Factorise an upper triangle with `damping` added to its diagonal; False unless definite.
 
     The rows and columns that are `held` count as those of an identity matrix.
     """
-    size = len(held)
-    for row in range(size):
-        for column in range(row, size):
-            factor[row, column] = 0.0 if held[row] or held[column] else matrix[row, column]
+    for row in range(len(held)):
+        columns = range(np.uintp(row - row % _BLOCK), np.uintp(factor.shape[1]))
+        for column in columns:
+            is_used = row <= column < len(held) and not (held[row] or held[column])
+            factor[row, column] = matrix[row, column] if is_used else 0.0
         factor[row, row] += 1.0 if held[row] else damping
-        _eliminate(factor, row, size)
+        for a in range(0, row, 4):  # Four rows are taken out at a time, to write this one less.
+            b, c, d = min(a + 1, row - 1), min(a + 2, row - 1), min(a + 3, row - 1)
+            p, q = factor[a, row], factor[b, row] * (b > a)
+            r, s = factor[c, row] * (c > b), factor[d, row] * (d > c)
+            for i in columns:
+                pair = p * factor[a, i] + q * factor[b, i]
+                factor[row, i] -= pair + (r * factor[c, i] + s * factor[d, i])
         if not 0.0 < factor[row, row] < math.inf:
             return False
         scale = 1.0 / math.sqrt(factor[row, row])
-        for column in range(row, size):
+        for column in columns:
             factor[row, column] *= scale
     return True
 
 
-@inlined_step
-def _eliminate(factor: Array, row: int, size: int) -> None:
-    """Take the rows above out of this one, four at a time so as to write it less often."""
-    target = factor[row, row:size]
-    for above in range(0, row - 3, 4):
-        a, b = factor[above, row:size], factor[above + 1, row:size]
-        c, d = factor[above + 2, row:size], factor[above + 3, row:size]
-        p, q, r, s = a[0], b[0], c[0], d[0]
-        for i in range(len(target)):
-            target[i] -= (p * a[i] + q * b[i]) + (r * c[i] + s * d[i])
-    for above in range(row - row % 4, row):
-        add_multiple(target, -factor[above, row], factor[above, row:size])
-
-
-@step
-def whiten(factor: Array, vector: Array) -> None:
-    """Replace v by the solution of U'x = v, whose squared length is v' A^-1 v."""
-    size = len(vector)
-    for row in range(size):
-        vector[row] /= factor[row, row]
-        add_multiple(vector[row + 1 :], -vector[row], factor[row, row + 1 : size])
-
-
-@step
-def solve(factor: Array, vector: Array) -> None:
-    """Replace v by A^-1 v."""
-    whiten(factor, vector)
-    size = len(vector)
-    for row in range(size - 1, -1, -1):
-        known = dot(vector[row + 1 :], factor[row, row + 1 : size])
+@in_place_kernel
+def solve(factor: Array, vector: Array) -> float:
+    """Replace v by A^-1 v, and give v' A^-1 v."""
+    square = 0.0
+    for row in range(len(vector)):
+        vector[row] = entry = vector[row] / factor[row, row]
+        square += entry * entry
+        for column in range(np.uintp(row + 1), np.uintp(len(vector))):
+            vector[column] -= entry * factor[row, column]
+    for row in range(len(vector) - 1, -1, -1):
+        known = dot(vector[row + 1 :], factor[row, row + 1 :])
         vector[row] = (vector[row] - known) / factor[row, row]
-
-
-@inlined_step
-def add_multiple(target: Array, multiple: float, source: Array) -> None:
-    """target += multiple x source."""
-    for each in range(len(target)):
-        target[each] += multiple * source[each]
+    return square
 
 
 @step

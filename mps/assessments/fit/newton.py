@@ -2,22 +2,23 @@
 
 Each round takes the exact Hessian, and damps it until it is definite and its step is short.
 Limited-memory BFGS steps then update it, since a gradient costs far less than a Hessian.
+The rounds are few and are run by Python, which keeps the kernels small and quick to compile.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mps.numerics.arrays import Array
-from mps.numerics.autodiff.hessian import HessianLayout, fill_hessian, lay_out
+from mps.numerics.arrays import Array, aligned
+from mps.numerics.autodiff.hessian import HessianLayout, hessian_of, lay_out
 from mps.numerics.autodiff.sweeps import Program, differentiate, evaluate, prune
 from mps.numerics.autodiff.tape import Tape
-from mps.numerics.cholesky import add_multiple, dot, factorise, solve, whiten
-from mps.numerics.compiling import in_place_kernel, inlined_step, step
+from mps.numerics.cholesky import dot, empty_factor, factorise, solve
+from mps.numerics.compiling import in_place_kernel, step
 
-REPORT_SIZE = 6
-OBJECTIVE, DEFINITE, MAX_GRADIENT, ITERATIONS, EVALUATIONS, HIT_LIMIT = range(REPORT_SIZE)
+REPORT_SIZE = 7
+OBJECTIVE, PENALTY, DEFINITE, MAX_GRADIENT, ITERATIONS, EVALUATIONS, HIT_LIMIT = range(REPORT_SIZE)
 """The entries of a search's report."""
 
 MOST_STEPS = 1000
@@ -28,6 +29,11 @@ _TOLERANCE = 1e-7  # On the squared distance to the minimum, in standard errors.
 _SMALL_GRADIENT = 0.05
 _RESOLUTION = 1e-13  # The least relative change in the objective that can be told from rounding.
 _MOST_NUDGES = 40
+_MOST_PROGRAMS = 8  # Kept for the simulations to come.
+
+# The rows of `Search.vectors`. The moves and the changes of gradient that are remembered follow.
+_LOWER, _UPPER, _GRADIENT, _DIRECTION, _MOVES = range(5)
+_CHANGES = _MOVES + _MEMORY
 
 Stages = tuple[tuple[int, bool], ...]
 NO_STEPS = ((0, False),)
@@ -36,19 +42,11 @@ NO_STEPS = ((0, False),)
 class Search(NamedTuple):
     """Working arrays for one fit. Vectors have one entry for each free parameter."""
 
-    lower: Array
-    upper: Array
+    vectors: Array
     held: Array
-    gradient: Array
-    direction: Array
-    hessian: Array
     factor: Array
-    moves: Array
-    changes: Array
-    weights: Array
-    curvatures: Array
-    store: Array
-    rough_store: Array
+    pairs: Array
+    """For each remembered move, its curvature and its weight in the direction."""
     report: Array
 
 
@@ -68,229 +66,215 @@ class Searcher:
     search is rough; with no steps it only takes the derivatives.
     """
 
-    last: Search
+    program: Program
+    layout: HessianLayout
+    search: Search
+    hessian: Array
 
     def __init__(self, tape: Tape, nodes: Array, stages: Stages) -> None:
         self.tape, self.nodes, self.stages = tape, nodes, stages
-        self.wanted = np.concatenate([[tape.results["objective"]], tape.nudges, nodes])
+        objective, penalty = tape.results["objective"], tape.components["penalty"]
+        self.wanted = np.hstack([objective, penalty, tape.nudges, nodes])
         self.values, self.factors, self.store = tape.blank(), np.empty(len(tape.code)), np.empty(0)
+        self.is_multiplier = np.zeros(len(self.values), bool)
+        self.is_multiplier[tape.code[:, 1]] = True
+        self.programs: dict[bytes, tuple[Program, HessianLayout, Array, Array]] = {}
 
     def __call__(self, inputs: Array, free: Array, lower: Array, upper: Array) -> SearchResult:
-        tape, chosen = self.tape, np.flatnonzero(free)
-        self.values[: len(inputs)] = inputs
-        evaluate(tape.code, len(inputs), self.values, self.factors)
-        program, places = prune(tape.code, self.values, len(inputs), free, self.wanted)
-        layout = lay_out(program)
-        if len(self.store) < layout.size:
-            self.store = np.empty(layout.size + layout.size // 4)
-        search = self.last = _new_search(lower[chosen], upper[chosen], self.store)
+        places, chosen = self._load(inputs, free), np.flatnonzero(free)
+        program, size = self.program, len(chosen)
+        search = self.search = Search(
+            vectors=np.zeros((_CHANGES + _MEMORY, size)),
+            held=np.zeros(size, bool),
+            factor=empty_factor(size),
+            pairs=np.empty((_MEMORY, 2)),
+            report=np.zeros(REPORT_SIZE),
+        )
+        search.vectors[_LOWER], search.vectors[_UPPER] = lower[chosen], upper[chosen]
         if self.stages != NO_STEPS:
-            _nudge(program, places[tape.nudges[chosen]], search.lower, search.upper)
+            self._nudge(places[self.tape.nudges[chosen]].astype(int))
         for limit, rough in self.stages:
-            _minimise(program, layout, search, limit, rough)
+            self._minimise(limit, rough)
+        search.report[PENALTY] = program.values[places[self.wanted[1]]]
         found, gradient = inputs.copy(), np.full(len(free), np.nan)
-        found[chosen] = program.values[: program.free]
-        gradient[chosen] = program.adjoints[: program.free]
-        errors = np.full(len(self.nodes), np.nan)
-        if search.report[DEFINITE]:
-            _standard_errors(program, search.factor, search.held, places[self.nodes], errors)
-        return SearchResult(found, search.report, gradient, errors)
+        found[chosen], gradient[chosen] = program.values[:size], program.adjoints[:size]
+        errors = [self._standard_error(node) for node in places[self.nodes].tolist()]
+        return SearchResult(found, search.report, gradient, np.array(errors))
 
+    def _load(self, inputs: Array, free: Array) -> Array:
+        """Take up the program of these inputs, and give the places of the tape's nodes in it."""
+        code, values = self.tape.code, self.values
+        values[: len(inputs)] = inputs
+        evaluate(code, len(inputs), values, self.factors)
+        form = free.tobytes() + np.packbits((values == 0) & self.is_multiplier).tobytes()
+        if form not in self.programs:
+            if len(self.programs) == _MOST_PROGRAMS:
+                self.programs.clear()
+            program, sources, places = prune(code, values, len(inputs), free, self.wanted)
+            self.programs[form] = program, lay_out(program), sources, places
+        self.program, self.layout, sources, places = self.programs[form]
+        self.program.values[:], self.program.adjoints[:] = values[sources], 0.0
+        if len(self.store) < self.layout.size:
+            self.store = aligned(self.layout.size + self.layout.size // 4)
+        return places
 
-def _new_search(lower: Array, upper: Array, store: Array) -> Search:
-    size = len(lower)
-    return Search(
-        lower=lower,
-        upper=upper,
-        held=np.zeros(size, bool),
-        gradient=np.empty(size),
-        direction=np.empty(size),
-        hessian=np.empty((size, size)),
-        factor=np.empty((size, size)),
-        moves=np.empty((_MEMORY, size)),
-        changes=np.empty((_MEMORY, size)),
-        weights=np.empty(_MEMORY),
-        curvatures=np.empty(_MEMORY),
-        store=store,
-        rough_store=store.view(np.float32),
-        report=np.zeros(REPORT_SIZE),
-    )
+    def _nudge(self, nudges: Array) -> None:
+        """Apply the model's corrections until they die away. For a NaN, raise the scale."""
+        program, (lower, upper) = self.program, self.search.vectors[[_LOWER, _UPPER]]
+        point, fallback = program.values[: program.free], 0.5 * (np.arange(program.free) == 0)
+        for _ in range(_MOST_NUDGES):
+            moves, before = program.values[nudges], point.copy()
+            point += np.where(np.isfinite(moves), moves, fallback)
+            np.minimum(np.maximum(point, lower), upper, out=point)
+            if _longest(point - before) < 0.01:
+                return
+            evaluate(program.code, program.free, program.values, program.factors)
 
+    def _minimise(self, limit: int, rough: bool) -> None:
+        """Move the parameters to a minimum in about `limit` steps at most, and leave its factor.
 
-@in_place_kernel
-def _nudge(program: Program, nudges: Array, lower: Array, upper: Array) -> None:
-    """Apply the model's corrections until they die away. Where they are NaN, raise the scale."""
-    values = program.values
-    for _ in range(_MOST_NUDGES):
-        longest = 0.0
-        for each in range(program.free):
-            move = values[nudges[each]]
-            if not math.isfinite(move):
-                move = 0.5 if each == 0 else 0.0
-            moved = min(max(values[each] + move, lower[each]), upper[each])
-            values[each], longest = moved, max(longest, abs(moved - values[each]))
-        if longest < 0.01:
+        A `rough` search arrives as closely, but its Hessians are in single precision, and it takes
+        no last one if the one before was definite and led straight to the minimum.
+        """
+        program, search, report = self.program, self.search, self.search.report
+        gradient, store = search.vectors[_GRADIENT], self.store.view("f4" if rough else "f8")
+        evaluate(program.code, program.free, program.values, program.factors)
+        report[OBJECTIVE], report[HIT_LIMIT] = program.values[program.objective], 0.0
+        report[EVALUATIONS] += 1.0
+        if not math.isfinite(report[OBJECTIVE]):
+            report[MAX_GRADIENT] = math.nan
             return
-        evaluate(program.code, program.free, values, program.factors)
+        _take_gradient(program, search.vectors, search.held)
+        damping, gain = 100.0, math.inf
+        while True:
+            self.hessian = hessian_of(program, self.layout, store)
+            decrement, longest = self._newton_step(0.0) or (math.inf, math.inf)
+            report[DEFINITE] = longest < math.inf
+            has_arrived = decrement < _TOLERANCE and _longest(gradient) < _SMALL_GRADIENT
+            if limit == 0 or has_arrived or gain < 0.1 * _TOLERANCE:
+                break
+            if report[ITERATIONS] >= limit:
+                report[HIT_LIMIT], report[DEFINITE] = 1.0, decrement < 1.0
+                break
+            is_near, before = longest <= _LONGEST_STEP, report[OBJECTIVE]
+            if not is_near:
+                damping = self._damp(max(damping / 16.0, 1e-8))
+            if damping < math.inf and _descend(program, search) and is_near and rough:
+                break
+            gain = before - report[OBJECTIVE]
+        report[MAX_GRADIENT] = _longest(gradient)
+
+    def _newton_step(self, damping: float) -> tuple[float, float] | None:
+        """Twice the gain that it promises, and its longest move; None unless it is definite."""
+        search = self.search
+        if not factorise(self.hessian, damping, search.held, search.factor):
+            return None
+        move = search.vectors[_GRADIENT].copy()
+        return solve(search.factor, move), _longest(move)
+
+    def _damp(self, damping: float) -> float:
+        """Raise the damping until the step is short; to infinity if the Hessian is not finite."""
+        while damping < 1e30:
+            if (newton := self._newton_step(damping)) and newton[1] <= _LONGEST_STEP:
+                return damping
+            damping *= 4.0
+        return math.inf
+
+    def _standard_error(self, node: int) -> float:
+        """By the delta method."""
+        if not self.search.report[DEFINITE]:
+            return math.nan
+        differentiate(self.program, node)
+        slopes = np.where(self.search.held, 0.0, self.program.adjoints[: self.program.free])
+        return math.sqrt(solve(self.search.factor, slopes))
 
 
 @in_place_kernel
-def _minimise(
-    program: Program, layout: HessianLayout, search: Search, limit: int, rough: bool
-) -> None:
-    """Move the parameters to a minimum in about `limit` steps at most, and leave its factor.
-
-    A `rough` search arrives as closely, but its Hessians are in single precision, and it takes no
-    last one if the one before was definite and led straight to the minimum.
-    """
-    report, damping, gain = search.report, 100.0, math.inf
-    report[OBJECTIVE], report[HIT_LIMIT] = _objective(program, search), 0.0
-    while math.isfinite(report[OBJECTIVE]):
-        _take_gradient(program, search)
-        if rough:
-            fill_hessian(program, layout, search.rough_store, search.hessian)
-        else:
-            fill_hessian(program, layout, search.store, search.hessian)
-        report[DEFINITE] = definite = factorise(search.hessian, 0.0, search.held, search.factor)
-        decrement = _aim(search, np.int64(0)) if definite else math.inf
-        if limit == 0 or _has_arrived(search, decrement) or gain < 0.1 * _TOLERANCE:
-            break
-        if report[ITERATIONS] >= limit:
-            report[HIT_LIMIT], report[DEFINITE] = 1.0, decrement < 1.0
-            break
-        is_near = definite and _longest(search.direction) <= _LONGEST_STEP
-        if not is_near:
-            damping = _damp(search, max(damping / 16.0, 1e-8))
-        before = report[OBJECTIVE]
-        if damping < math.inf and _descend(program, search) and is_near and rough:
-            break
-        gain = before - report[OBJECTIVE]
-    report[MAX_GRADIENT] = _longest(search.gradient) if report[OBJECTIVE] < math.inf else math.nan
-
-
-@inlined_step
-def _has_arrived(search: Search, decrement: float) -> bool:
-    return decrement < _TOLERANCE and _longest(search.gradient) < _SMALL_GRADIENT
-
-
-@step
-def _damp(search: Search, damping: float) -> float:
-    """Raise the damping until the step is short. It is infinite if the Hessian is not finite."""
-    while damping < 1e30:
-        if factorise(search.hessian, damping, search.held, search.factor):
-            _aim(search, np.int64(0))
-            if _longest(search.direction) <= _LONGEST_STEP:
-                return damping
-        damping *= 4.0
-    return math.inf
-
-
-@step
 def _descend(program: Program, search: Search) -> bool:
     """Take quasi-Newton steps until a new Hessian is worth its cost; True if they arrive."""
-    pairs = np.int64(0)
+    vectors, count = search.vectors, np.int64(0)  # A literal would compile `_aim` twice.
+    gradient = vectors[_GRADIENT]
     for _ in range(min(3 + program.free // 5, _MEMORY)):
-        decrement = _aim(search, pairs)
-        move, change = search.moves[pairs], search.changes[pairs]
-        if _has_arrived(search, decrement) or not _line_search(program, search, move):
-            return decrement < _TOLERANCE
-        for each in range(program.free):
-            change[each] = -search.gradient[each]
+        slope = _aim(vectors, search.factor, search.pairs, count)
+        move, change = vectors[_MOVES + count], vectors[_CHANGES + count]
+        has_arrived = -slope < _TOLERANCE and _longest(gradient) < _SMALL_GRADIENT
+        if has_arrived or not _line_search(program, vectors, slope, move, search.report):
+            return -slope < _TOLERANCE
         search.report[ITERATIONS] += 1.0
-        if _take_gradient(program, search):
+        _combine(change, 0.0, -1.0, gradient)
+        if _take_gradient(program, vectors, search.held):
             break
-        add_multiple(change, 1.0, search.gradient)
-        search.curvatures[pairs] = dot(move, change)
-        if search.curvatures[pairs] > 0.0:
-            pairs += 1
+        _combine(change, 1.0, 1.0, gradient)
+        search.pairs[count, 0] = curvature = dot(move, change)
+        count += curvature > 0.0
     return False
 
 
 @step
-def _aim(search: Search, pairs: Any) -> float:
-    """Set the direction by the two-loop recursion. Returns twice the gain that it promises.
-
-    Callers pass no pairs as `np.int64(0)`, since a literal would have this compiled twice.
-    """
-    direction, size = search.direction, len(search.direction)
-    for each in range(size):
-        direction[each] = -search.gradient[each]
-    for pair in range(pairs - 1, -1, -1):
-        move, change = search.moves[pair], search.changes[pair]
-        search.weights[pair] = dot(move, direction) / search.curvatures[pair]
-        add_multiple(direction, -search.weights[pair], change)
-    solve(search.factor, direction)
-    for pair in range(pairs):
-        move, change = search.moves[pair], search.changes[pair]
-        weight = search.weights[pair] - dot(change, direction) / search.curvatures[pair]
-        add_multiple(direction, weight, move)
-    return -dot(direction, search.gradient)
+def _aim(vectors: Array, factor: Array, pairs: Array, count: int) -> float:
+    """Set the direction by the two-loop recursion, and give the objective's slope along it."""
+    direction = vectors[_DIRECTION]
+    _combine(direction, 0.0, -1.0, vectors[_GRADIENT])
+    for pair in range(count - 1, -1, -1):
+        pairs[pair, 1] = dot(vectors[_MOVES + pair], direction) / pairs[pair, 0]
+        _combine(direction, 1.0, -pairs[pair, 1], vectors[_CHANGES + pair])
+    solve(factor, direction)
+    for pair in range(count):
+        weight = pairs[pair, 1] - dot(vectors[_CHANGES + pair], direction) / pairs[pair, 0]
+        _combine(direction, 1.0, weight, vectors[_MOVES + pair])
+    return dot(direction, vectors[_GRADIENT])
 
 
 @step
-def _line_search(program: Program, search: Search, move: Array) -> bool:
+def _line_search(
+    program: Program, vectors: Array, slope: float, move: Array, report: Array
+) -> bool:
     """Step back along the direction until the objective falls enough; else stay, and say so."""
-    point, start = program.values, search.report[OBJECTIVE]
-    for each in range(len(move)):
-        move[each] = point[each]
-    slope = dot(search.direction, search.gradient)
-    length, value = min(1.0, _LONGEST_STEP / _longest(search.direction)), math.nan
-    while -slope * length > _RESOLUTION * (1.0 + abs(start)):
+    point, start, direction = program.values, report[OBJECTIVE], vectors[_DIRECTION]
+    _combine(move, 0.0, 1.0, point)
+    length = min(1.0, _LONGEST_STEP / _longest(direction))
+    while True:
+        is_resolved = -slope * length > _RESOLUTION * (1.0 + abs(start))
         for each in range(len(move)):
-            trial = move[each] + length * search.direction[each]
-            point[each] = min(max(trial, search.lower[each]), search.upper[each])
-        value = _objective(program, search)
+            trial = move[each] + length * direction[each]
+            trial = min(max(trial, vectors[_LOWER, each]), vectors[_UPPER, each])
+            point[each] = trial if is_resolved else move[each]
+        evaluate(program.code, program.free, point, program.factors)
+        value = point[program.objective]
+        report[EVALUATIONS] += 1.0
+        if not is_resolved:
+            return False
         if -math.inf < value < start + 1e-4 * length * slope:
-            search.report[OBJECTIVE] = value
-            for each in range(len(move)):
-                move[each] = point[each] - move[each]
+            report[OBJECTIVE] = value
+            _combine(move, -1.0, 1.0, point)
             return True
         vertex = -0.5 * slope * length / (value - start - slope * length)
         length *= min(vertex, 0.5) if vertex > 0.1 else 0.1
-    for each in range(len(move)):
-        point[each] = move[each]
-    _objective(program, search)
-    return False
 
 
-@step
-def _objective(program: Program, search: Search) -> float:
-    search.report[EVALUATIONS] += 1.0
-    evaluate(program.code, program.free, program.values, program.factors)
-    return program.values[program.objective]
-
-
-@step
-def _take_gradient(program: Program, search: Search) -> bool:
+@in_place_kernel
+def _take_gradient(program: Program, vectors: Array, held: Array) -> bool:
     """Hold the parameters that press on a bound, and say whether that set has changed."""
     differentiate(program, program.objective)
     changed = False
     for each in range(program.free):
         value, slope = program.values[each], program.adjoints[each]
-        held = value <= search.lower[each] if slope > 0.0 else value >= search.upper[each]
-        changed |= held != search.held[each]
-        search.held[each], search.gradient[each] = held, 0.0 if held else slope
+        is_held = value <= vectors[_LOWER, each] if slope > 0.0 else value >= vectors[_UPPER, each]
+        changed |= is_held != held[each]
+        held[each], vectors[_GRADIENT, each] = is_held, 0.0 if is_held else slope
     return changed
 
 
 @step
-def _longest(vector: Array) -> float:
-    longest = 0.0
-    for entry in vector:
-        longest = max(longest, abs(entry))
-    return longest
+def _combine(target: Array, kept: float, multiple: float, source: Array) -> None:
+    """target = kept x target + multiple x source. If nothing is kept, nor is a NaN."""
+    for each in range(len(target)):
+        target[each] = (kept * target[each] if kept else 0.0) + multiple * source[each]
 
 
 @in_place_kernel
-def _standard_errors(
-    program: Program, factor: Array, held: Array, nodes: Array, errors: Array
-) -> None:
-    """By the delta method."""
-    slopes = program.adjoints[: program.free]
-    for each in range(len(nodes)):
-        differentiate(program, nodes[each])
-        for parameter in range(program.free):
-            if held[parameter]:
-                slopes[parameter] = 0.0
-        whiten(factor, slopes)
-        errors[each] = math.sqrt(dot(slopes, slopes))
+def _longest(vector: Array) -> float:
+    longest = 0.0
+    for each in range(len(vector)):
+        longest = max(longest, abs(vector[each]))
+    return longest

@@ -20,6 +20,7 @@ TIE = 1e-4
 
 _LARGER_STOCKS = (0.0, 1.0)  # Added to the log of the scale at each fresh start.
 _ROUGH, _EXACT = (newton.MOST_STEPS, True), (newton.MOST_STEPS, False)
+_SCALE = np.array([0])
 _COUNTS = [newton.ITERATIONS, newton.EVALUATIONS]
 _MOST_ROUNDS = 6
 _SPIKE = 1e-4  # A smaller error of the scale marks a crashing stock or a vanishing variance.
@@ -36,6 +37,11 @@ class Solution:
     gradients: Array
     scale_error: Array
     rivals: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def searches(self) -> SearchResult:
+        """The same arrays, not copies."""
+        return SearchResult(self.inputs, self.reports, self.gradients, self.scale_error[:, None])
 
     @property
     def converged(self) -> Array:
@@ -66,7 +72,7 @@ class Solution:
         tape, inputs = self.problem.tape, self.inputs.copy()
         for name in changes.keys() & tape.inputs.keys():
             inputs[:, tape.inputs[name]] = changes[name]
-        return tape.evaluate(inputs, {result: tape.results[result]})[result]
+        return tape.result(inputs, result)
 
     def errors_of(self, name: str) -> Array:
         """The standard errors of a result or a parameter."""
@@ -76,9 +82,9 @@ class Solution:
         """Of one converged fit's parameters; 0 for those that are fixed or at a bound."""
         free = self.problem.each_parameter("estimated")[row] > 0
         limits = [self.problem.each_parameter(side)[row] for side in ("lower", "upper")]
-        searcher = Searcher(self.problem.tape, np.array([0]), NO_STEPS)
+        searcher = Searcher(self.problem.tape, _SCALE, NO_STEPS)
         searcher(self.inputs[row], free, *limits)
-        upper, moves = np.triu(searcher.last.hessian), ~searcher.last.held
+        upper, moves = np.triu(searcher.hessian), ~searcher.search.held
         inner, covariance = np.flatnonzero(free)[moves], np.zeros((len(free), len(free)))
         hessian = (upper + np.triu(upper, 1).T)[np.ix_(moves, moves)]
         covariance[np.ix_(inner, inner)] = np.linalg.inv(hessian)
@@ -89,7 +95,7 @@ class Solution:
         rows = np.flatnonzero(self.converged)
         errors = np.full((len(self.inputs), nodes.size), np.nan)
         if len(rows):
-            errors[rows] = _search(self.problem, self.inputs, rows, nodes.ravel(), NO_STEPS).errors
+            errors[rows] = _search(self.problem, self.inputs, rows, NO_STEPS, nodes.ravel()).errors
         return errors.reshape(-1, *nodes.shape)
 
 
@@ -162,22 +168,19 @@ def solve(problem: FitProblem, previous: Array | None = None) -> Solution:
     starts += [(fresh + step * scale, thorough) for step in _LARGER_STOCKS]
     for start, stages in starts:
         if len(rows := np.flatnonzero(pending & ~np.isnan(start[:, 0]))):
-            attempt = _search(problem, start, rows, np.array([0]), stages)
+            attempt = _search(problem, start, rows, stages)
             is_repeat = _keep_better(best, attempt, rows)
-            penalty = problem.tape.evaluate(best.inputs[rows], problem.tape.components)["penalty"]
-            is_sound = (best.scale_error[rows] < 1.0) & ((penalty[:, 0] == 0.0) | is_repeat)
-            pending[rows] = ~is_sound
+            is_unpenalised = best.reports[rows, newton.PENALTY] == 0.0
+            pending[rows] = ~((best.scale_error[rows] < 1.0) & (is_unpenalised | is_repeat))
     return best
-
-
-def search_from(problem: FitProblem, inputs: Array, rows: Array) -> SearchResult:
-    """One whole search for each of these rows, with the standard error of the scale."""
-    return _search(problem, inputs, rows, np.array([0]), _stages(problem))
 
 
 def solution_at(problem: FitProblem, inputs: Array) -> Solution:
     """The solution that has these inputs, whether or not they are the best."""
-    found = _search(problem, inputs, np.arange(len(inputs)), np.array([0]), NO_STEPS)
+    return _solution(problem, _search(problem, inputs, np.arange(len(inputs)), NO_STEPS))
+
+
+def _solution(problem: FitProblem, found: SearchResult) -> Solution:
     return Solution(problem, found.inputs, found.report, found.gradient, found.errors[:, 0])
 
 
@@ -193,9 +196,9 @@ def _unfitted(problem: FitProblem, inputs: Array) -> Solution:
 
 
 def _search(
-    problem: FitProblem, inputs: Array, rows: Array, nodes: Array, stages: Stages
+    problem: FitProblem, inputs: Array, rows: Array, stages: Stages, nodes: Array = _SCALE
 ) -> SearchResult:
-    """The outcomes for these rows, stacked."""
+    """The outcomes for these rows, stacked, with the standard errors of these nodes."""
     free = problem.each_parameter("estimated") > 0
     lower, upper = problem.each_parameter("lower"), problem.each_parameter("upper")
     search = Searcher(problem.tape, nodes, stages)
@@ -205,17 +208,22 @@ def _search(
 
 def _keep_better(best: Solution, attempt: SearchResult, rows: Array) -> Array:
     """The lower objective wins, or in a tie the fit that converged. Says which rows tied."""
-    old, new = best.reports[rows], attempt.report
-    counts = old[:, _COUNTS] + new[:, _COUNTS]
-    gain = np.nan_to_num(old[:, newton.OBJECTIVE], nan=np.inf) - new[:, newton.OBJECTIVE]
+    old, new, gain = best.reports[rows], attempt.report, _gain(best, attempt, rows)
     tied = np.abs(gain) < TIE
     better = np.where(tied, new[:, newton.DEFINITE] > old[:, newton.DEFINITE], gain > 0)
-    best.inputs[rows[better]] = attempt.inputs[better]
-    best.reports[rows[better]] = new[better]
-    best.gradients[rows[better]] = attempt.gradient[better]
-    best.scale_error[rows[better]] = attempt.errors[better, 0]
-    best.reports[rows[:, None], _COUNTS] = counts
+    _take(best, attempt, rows, better)
+    best.reports[rows[:, None], _COUNTS] = old[:, _COUNTS] + new[:, _COUNTS]
     return tied
+
+
+def _gain(best: Solution, attempt: SearchResult, rows: Array) -> Array:
+    so_far = np.nan_to_num(best.reports[rows, newton.OBJECTIVE], nan=np.inf)
+    return so_far - attempt.report[:, newton.OBJECTIVE]
+
+
+def _take(best: Solution, attempt: SearchResult, rows: Array, where: Array) -> None:
+    for kept, new in zip(best.searches, attempt, strict=True):
+        kept[rows[where]] = new[where]
 
 
 def _resumed(problem: FitProblem, fresh: Array, previous: Array) -> Array:
@@ -231,7 +239,7 @@ def _resumed(problem: FitProblem, fresh: Array, previous: Array) -> Array:
     resumed = fresh.copy()
     resumed[:, : free.shape[1]] += np.where(free & ~np.isnan(shift), shift, 0.0)
     if "scale_gap" in problem.tape.results:
-        gap = problem.tape.evaluate(resumed, {"gap": problem.tape.results["scale_gap"]})["gap"]
+        gap = problem.tape.result(resumed, "scale_gap")
         scale = next(iter(problem.parameters.values()))
         resumed[:, 0] = np.clip(resumed[:, 0] + gap, scale.lower, scale.upper)
     resumed[np.isnan(shift[:, 0])] = np.nan
@@ -273,9 +281,8 @@ def restarted(first: Solution, starts: Sequence[Start]) -> Solution:
     Starts from the best fit are tried again for as long as they improve it.
     """
     problem, rows = first.problem, np.flatnonzero(first.problem.failure == "")
-    arrays = (first.inputs, first.reports, first.gradients, first.scale_error[:, None])
-    best = SearchResult(*(each.copy() for each in arrays))
-    minima = [_minima(problem, best, np.arange(len(best.inputs)))]
+    best = _solution(problem, SearchResult(*(each.copy() for each in first.searches)))
+    minima = [_minima(problem, best.searches, np.arange(len(best.inputs)))]
     for cycle in range(_MOST_ROUNDS):
         improved = np.zeros(len(best.inputs), bool)
         for number, start in enumerate(starts if len(rows) else ()):
@@ -283,10 +290,12 @@ def restarted(first: Solution, starts: Sequence[Start]) -> Solution:
                 origin = best.inputs if start.from_best else problem.inputs()
                 attempt = _attempt(problem, start, origin, rows, f"start {number} of {cycle}")
                 minima.append(_minima(problem, attempt, rows))
-                improved[_keep_lower(best, attempt, rows)] = True
+                least_gain = np.where(best.converged[rows], TIE, -TIE)
+                is_lower = _is_minimum(attempt) & (_gain(best, attempt, rows) > least_gain)
+                _take(best, attempt, rows, is_lower)
+                improved[rows[is_lower]] = True
         rows = np.flatnonzero(improved)
-    solution = Solution(problem, best.inputs, best.report, best.gradient, best.errors[:, 0])
-    return dataclasses.replace(solution, rivals=_rivals(solution, np.stack(minima, axis=1)))
+    return dataclasses.replace(best, rivals=_rivals(best, np.stack(minima, axis=1)))
 
 
 def _attempt(
@@ -301,8 +310,9 @@ def _attempt(
     parameters = inputs[:, : free.shape[1]]
     parameters[free] = np.clip(parameters + move, *limits)[free]
     if start.simpler:
-        inputs[rows] = search_from(start.simpler(problem), inputs, rows).inputs
-    return search_from(problem, inputs, rows)
+        simpler = start.simpler(problem)
+        inputs[rows] = _search(simpler, inputs, rows, _stages(simpler)).inputs
+    return _search(problem, inputs, rows, _stages(problem))
 
 
 def _is_minimum(outcome: SearchResult) -> Array:
@@ -310,21 +320,11 @@ def _is_minimum(outcome: SearchResult) -> Array:
     return (outcome.report[:, newton.DEFINITE] == 1) & ((error > _SPIKE) | (error == 0))
 
 
-def _keep_lower(best: SearchResult, attempt: SearchResult, rows: Array) -> Array:
-    """Take each minimum that is lower, or as low where there was none. Says in which rows."""
-    old = best.report[rows]
-    gain = np.nan_to_num(old[:, newton.OBJECTIVE], nan=np.inf) - attempt.report[:, newton.OBJECTIVE]
-    is_lower = _is_minimum(attempt) & (gain > np.where(old[:, newton.DEFINITE] == 1, TIE, -TIE))
-    for kept, new in zip(best, attempt, strict=True):
-        kept[rows[is_lower]] = new[is_lower]
-    return rows[is_lower]
-
-
 def _minima(problem: FitProblem, outcome: SearchResult, rows: Array) -> Array:
     """By sim: the objective, the latest SSB and the penalty; NaN where no minimum was reached."""
-    tape, found = problem.tape, np.full((len(problem.failure), 3), np.nan)
-    nodes = {"ssb": tape.results["ssb"][-1:], "penalty": tape.components["penalty"]}
-    values = [outcome.report[:, newton.OBJECTIVE], *tape.evaluate(outcome.inputs, nodes).values()]
+    found = np.full((len(problem.failure), 3), np.nan)
+    ssb = problem.tape.result(outcome.inputs, "ssb")[:, -1]
+    values = [outcome.report[:, newton.OBJECTIVE], ssb, outcome.report[:, newton.PENALTY]]
     counts = _is_minimum(outcome) & (outcome.errors[:, 0] < 1.0)
     found[rows[counts]] = np.column_stack(values)[counts]
     return found
@@ -336,7 +336,7 @@ def _rivals(solution: Solution, minima: Array) -> dict[str, Array]:
     for row in np.flatnonzero(solution.converged):
         kept = [(solution.reports[row, newton.OBJECTIVE], solution.results["ssb"][row, -1])]
         found = minima[row, ~np.isnan(minima[row, :, 0])]
-        if solution.components["penalty"][row, 0] == 0:
+        if solution.reports[row, newton.PENALTY] == 0:
             found = found[found[:, 2] == 0]
         for objective, ssb, _ in sorted(found.tolist()):
             gaps = [(objective - other, np.log(ssb / level)) for other, level in kept]

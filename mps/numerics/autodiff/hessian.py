@@ -16,7 +16,7 @@ from mps.numerics.arrays import Array
 from mps.numerics.autodiff.sweeps import POSITIVE, PRODUCT, Program, derivatives
 from mps.numerics.compiling import in_place_kernel, inlined_step, step
 
-_BLOCK = 8  # Widths are multiples of this, to fill the processor's vectors.
+_BLOCK = 16  # Widths are multiples of this, to fill the processor's vectors.
 
 
 class HessianLayout(NamedTuple):
@@ -38,7 +38,7 @@ def lay_out(program: Program) -> HessianLayout:
     code, free = program.code, program.free
     widths = np.empty(len(code), np.uint32)
     last_use, tangents, seconds, spare = np.zeros((4, len(program.values)), np.uint32)
-    block = _BLOCK if free > 2 * _BLOCK else 4
+    block = _BLOCK if free > _BLOCK else 4
     slot = -(-free // block) * block
     _find_uses(code, free, block, widths, last_use)
     shared = _share_slots(code, free, slot, slot, False, tangents, spare)
@@ -109,42 +109,40 @@ def _keep_tangents(
     return end
 
 
-@inlined_step
+@step
 def _is_curved(operation: int, a: int, b: int, varying: int) -> bool:
     """Whether an operation has a second derivative; nodes from `varying` on are constants."""
     return operation != POSITIVE and b < varying and (a < varying or operation != PRODUCT)
 
 
-@step
-def fill_hessian(program: Program, layout: HessianLayout, store: Array, hessian: Array) -> None:
-    """The upper triangle of the objective's Hessian. Call `differentiate` on it first."""
-    for parameter in range(program.free):
-        for lane in range(layout.slot):
-            store[lane], store[layout.seconds[parameter] + lane] = 0.0, 0.0
-            store[layout.tangents[parameter] + lane] = lane == parameter
+def hessian_of(program: Program, layout: HessianLayout, store: Array) -> Array:
+    """The objective's Hessian, in its upper triangle. Call `differentiate` on it first."""
+    free, slot = program.free, layout.slot
+    tangents, seconds = (
+        store[offsets[0] :][: free * slot].reshape(free, slot)
+        for offsets in (layout.tangents, layout.seconds)
+    )
+    store[:slot] = tangents[:] = seconds[:] = 0.0
+    np.fill_diagonal(tangents, 1.0)
     _carry_tangents(program, layout, store)
     _return_second_adjoints(program, layout, store)
-    for column in range(program.free):
-        for row in range(column + 1):
-            hessian[row, column] = store[layout.seconds[column] + row]
+    return np.array(seconds[:, :free].T, float, order="C")
 
 
-@inlined_step
+@in_place_kernel
 def _carry_tangents(program: Program, layout: HessianLayout, store: Array) -> None:
-    code, values, at, rounded = program.code, program.values, layout.tangents, store.dtype.type
+    code, values, at = program.code, program.values, layout.tangents
     for row in range(len(code)):
         node, a, b, c = program.free + row, code[row, 1], code[row, 2], code[row, 3]
-        own, of_a, of_b, of_c = at[node], at[a], at[b], at[c]
         width, factor = layout.widths[row], program.factors[row]
-        by_a = rounded(factor if of_a else 0.0)
-        by_b = rounded(values[a] * derivatives(code[row, 0], values[b], factor)[0] if of_b else 0.0)
-        for i in range(width):
-            store[own + i] = by_a * store[of_a + i] + by_b * store[of_b + i] + store[of_c + i]
+        by_a = factor if at[a] else 0.0
+        by_b = values[a] * derivatives(code[row, 0], values[b], factor)[0] if at[b] else 0.0
+        _combine(store, at[node], width, by_a, at[a], by_b, at[b], at[c])
         for i in range(width, layout.widths[layout.last_use[node]]):
-            store[own + i] = 0.0
+            store[at[node] + i] = 0.0
 
 
-@inlined_step
+@in_place_kernel
 def _return_second_adjoints(program: Program, layout: HessianLayout, store: Array) -> None:
     """Each node passes its own to its operands. The first to reach an operand overwrites it."""
     code, values, seconds = program.code, program.values, layout.seconds
@@ -160,17 +158,29 @@ def _return_second_adjoints(program: Program, layout: HessianLayout, store: Arra
         of_a = of_b = zeros
         if _is_curved(code[row, 0], a, b, varying):
             of_a, of_b = layout.tangents[a], layout.tangents[b]
-        if a < varying:
-            _pass(store, seconds[a], width, layout.last_use[a] == row, factor, own, by_ab, of_b)
-        if b < varying:
-            is_first = layout.last_use[b] == row and b != a
-            bend, of = (by_ab, of_a) if a < varying else (by_bb, of_b)
-            _pass(store, seconds[b], width, is_first, values[a] * slope, own, bend, of)
-            if a < varying and curve != 0.0:
-                _pass(store, seconds[b], width, False, by_bb, of_b, 0.0, zeros)
-        if c < varying and seconds[c] != own:
-            is_first = layout.last_use[c] == row and c != a and c != b
-            _pass(store, seconds[c], width, is_first, 1.0, own, 0.0, zeros)
+        for term in range(4):  # One call of `_pass` compiles far more quickly than four.
+            if term == 0 and a < varying:
+                to, is_new, p, x, q, y = a, True, factor, own, by_ab, of_b
+            elif term == 1 and b < varying:
+                q, y = (by_ab, of_a) if a < varying else (by_bb, of_b)
+                to, is_new, p, x = b, b != a, values[a] * slope, own
+            elif term == 2 and a < varying and b < varying and curve != 0.0:
+                to, is_new, p, x, q, y = b, False, by_bb, of_b, 0.0, zeros
+            elif term == 3 and c < varying and seconds[c] != own:
+                to, is_new, p, x, q, y = c, c != a and c != b, 1.0, own, 0.0, zeros
+            else:
+                continue
+            _pass(store, seconds[to], width, is_new and layout.last_use[to] == row, p, x, q, y)
+
+
+@inlined_step
+def _combine(
+    store: Array, target: Any, width: Any, p: float, x: Any, q: float, y: Any, z: Any
+) -> None:
+    """target = p x + q y + z."""
+    p, q = store.dtype.type(p), store.dtype.type(q)
+    for i in range(width):
+        store[target + i] = p * store[x + i] + q * store[y + i] + store[z + i]
 
 
 @inlined_step

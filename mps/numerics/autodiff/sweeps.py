@@ -15,7 +15,7 @@ from mps.numerics.exponential import fast_exp
 PRODUCT, QUOTIENT, EXP, LOG, POSITIVE = range(5)
 """The operations, for which f(b) is: b, 1 / b, exp(b), ln(b), and 1 if b > 0 else 0."""
 
-_CONSTANT, _VARYING, _NEEDED = -1, -2, -3
+_CONSTANT, _VARYING, _READ = range(3)  # The bits that mark a node in pruning.
 
 
 class Program(NamedTuple):
@@ -53,7 +53,7 @@ def _function(operation: int, b: float) -> float:
     return math.log(b) if operation == LOG else 1.0 * (b > 0.0)
 
 
-@inlined_step
+@step
 def derivatives(operation: int, b: float, factor: float) -> tuple[float, float]:
     """The first and second derivatives of f at b, where f(b) is `factor`."""
     if operation == PRODUCT:
@@ -68,81 +68,62 @@ def derivatives(operation: int, b: float, factor: float) -> tuple[float, float]:
     return 0.0, 0.0
 
 
-@step
+@in_place_kernel
 def differentiate(program: Program, node: int) -> None:
     """Set each adjoint to the derivative of `node` by that node. Call `evaluate` first."""
     code, values, adjoints = program.code, program.values, program.adjoints
-    of_rows, varying = adjoints[program.free :], program.free + len(code)
+    varying = program.free + len(code)
     for each in range(varying):
         adjoints[each] = 0.0
-    adjoints[node] = 1.0
+    adjoints[node], carried = 1.0, 0.0  # A sum hands its adjoint down without a trip to memory.
     for back in range(len(code)):
-        row = np.uint64(len(code) - 1 - back)
-        adjoint, factor = of_rows[row], program.factors[row]
+        row, own = np.uintp(len(code) - 1 - back), np.uintp(varying - 1 - back)
+        adjoints[own] = adjoint = adjoints[own] + carried
+        factor, carried = program.factors[row], 0.0
         if adjoint != 0.0:
             a, b, c = code[row, 1], code[row, 2], code[row, 3]
             if a < varying:  # Adding to the same constant again and again would stall.
                 adjoints[a] += adjoint * factor
             if b < varying:
                 adjoints[b] += adjoint * values[a] * derivatives(code[row, 0], values[b], factor)[0]
-            if c < varying:
+            if c == varying - 2 - back and c >= program.free:
+                carried = adjoint
+            elif c < varying:
                 adjoints[c] += adjoint
 
 
 def prune(
     code: Array, values: Array, first: int, free: Array, wanted: Array
-) -> tuple[Program, Array]:
+) -> tuple[Program, Array, Array]:
     """Keep only the operations that lead from the `free` inputs to the `wanted` nodes.
 
-    Gives the program, whose objective is the first of `wanted`, and each kept node's number in it.
+    Gives the program, whose objective is the first of `wanted`; the tape's node for each of its
+    own; and the reverse. It serves any `values` in which the same operands a are zero.
     """
-    code, places = code.copy(), np.full(len(values), _CONSTANT)
-    places[np.flatnonzero(free)] = _NEEDED
-    _mark_varying(code, values, first, places)
-    places[wanted[places[wanted] == _VARYING]] = _NEEDED
-    _mark_needed(code, first, places)
-    kept = np.flatnonzero(places == _NEEDED)
-    places[kept], size = np.arange(len(kept)), int(free.sum())
-    pruned = code.take(kept[size:] - first, axis=0)
-    short = np.empty(len(values))
-    nodes = _renumber(pruned, wanted, values, len(kept), places, short)
-    short[: len(kept)] = values[kept]
-    working = np.empty(len(pruned)), np.zeros(nodes)
-    return Program(pruned, size, int(places[wanted[0]]), short[:nodes], *working), places
+    code, marks = code.copy(), np.full(len(values), _CONSTANT, np.uint8)
+    marks[np.flatnonzero(free)] = _VARYING | _READ
+    _mark(code, values, first, wanted, marks)
+    varying, size = np.flatnonzero(marks == _VARYING | _READ), int(free.sum())
+    sources = np.concatenate([varying, np.flatnonzero(marks == _CONSTANT | _READ)])
+    places, pruned = np.zeros(len(values), np.uint32), code.take(varying[size:] - first, axis=0)
+    places[sources] = np.arange(len(sources))
+    rows = places.take(pruned)
+    rows[:, 0] = pruned[:, 0]
+    working = np.empty(len(rows)), np.zeros(len(sources))
+    return Program(rows, size, int(places[wanted[0]]), values[sources], *working), sources, places
 
 
 @in_place_kernel
-def _mark_varying(code: Array, values: Array, first: int, marks: Array) -> None:
-    """Whatever is multiplied by a constant zero is dropped from the code."""
+def _mark(code: Array, values: Array, first: int, wanted: Array, marks: Array) -> None:
+    """Mark what varies, and then what is read. Whatever a constant zero multiplies is dropped."""
     for row in range(len(code)):
         a = code[row, 1]
         if marks[a] == _CONSTANT and values[a] == 0.0:
             code[row, 0], code[row, 2] = PRODUCT, a
-        if min(marks[a], min(marks[code[row, 2]], marks[code[row, 3]])) != _CONSTANT:
-            marks[first + row] = _VARYING
-
-
-@in_place_kernel
-def _mark_needed(code: Array, first: int, marks: Array) -> None:
+        marks[first + row] = (marks[a] | marks[code[row, 2]] | marks[code[row, 3]]) & _VARYING
+    for each in range(len(wanted)):
+        marks[wanted[each]] |= _READ
     for row in range(len(code) - 1, -1, -1):
-        if marks[first + row] == _NEEDED:
+        if marks[first + row] == _VARYING | _READ:
             for column in range(1, 4):
-                if marks[code[row, column]] == _VARYING:
-                    marks[code[row, column]] = _NEEDED
-
-
-@in_place_kernel
-def _renumber(
-    code: Array, wanted: Array, values: Array, nodes: int, places: Array, short: Array
-) -> int:
-    """Place the constants after the first `nodes`, and return how many nodes there then are."""
-    for node in wanted:
-        if places[node] < 0:
-            places[node], short[nodes], nodes = nodes, values[node], nodes + 1
-    for row in range(len(code)):
-        for column in range(1, 4):
-            node = code[row, column]
-            if places[node] < 0:
-                places[node], short[nodes], nodes = nodes, values[node], nodes + 1
-            code[row, column] = places[node]
-    return nodes
+                marks[code[row, column]] |= _READ

@@ -12,7 +12,6 @@ import numpy as np
 from mps.numerics.arrays import Array
 from mps.numerics.autodiff.sweeps import evaluate
 from mps.numerics.autodiff.tracing import Recorder, Traced, joined, total
-from mps.numerics.compiling import in_place_kernel
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
@@ -50,12 +49,20 @@ class Tape:
         """The values of the named nodes, with the simulation first."""
         flat = np.concatenate([part.ravel() for part in nodes.values()])
         values = np.empty((len(inputs), len(flat)))
-        _evaluate_each(self.code, self.blank(), np.empty(len(self.code)), inputs, flat, values)
+        every, factors = self.blank(), np.empty(len(self.code))
+        for own, row in zip(inputs, values, strict=True):
+            every[: len(own)] = own
+            evaluate(self.code, len(own), every, factors)
+            row[:] = every[flat]
         columns = np.split(values, np.cumsum([part.size for part in nodes.values()])[:-1], axis=1)
         return {
             name: column.reshape(len(inputs), *part.shape).copy()
             for (name, part), column in zip(nodes.items(), columns, strict=True)
         }
+
+    def result(self, inputs: Array, name: str) -> Array:
+        """The same for one of the results."""
+        return self.evaluate(inputs, {name: self.results[name]})[name]
 
 
 @functools.lru_cache(maxsize=128)
@@ -97,15 +104,3 @@ def _number(parameters: Shapes, yearly: Shapes, known: Shapes) -> dict[str, Arra
             nodes[name] = first + place + len(group) * count if group is yearly else start + count
             start += count.size
     return nodes
-
-
-@in_place_kernel
-def _evaluate_each(
-    code: Array, values: Array, factors: Array, inputs: Array, nodes: Array, results: Array
-) -> None:
-    for sim in range(len(inputs)):
-        for each in range(inputs.shape[1]):
-            values[each] = inputs[sim, each]
-        evaluate(code, inputs.shape[1], values, factors)
-        for each in range(len(nodes)):
-            results[sim, each] = values[nodes[each]]
