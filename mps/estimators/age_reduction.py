@@ -1,19 +1,25 @@
 """Stock reduction with an age-structured model that is fitted to the latest ages in the catch.
 
-Each fit is a lane. Ages run from 0, with no plus group.
+Each fit is a lane, and kernels have the lane last, so that their loops are vectorised. Ages run
+from 0, with no plus group.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mps.biology.demography import share_caught, survivorship
 from mps.biology.recruitment import beverton_holt, beverton_holt_equilibrium
-from mps.numerics.arrays import TINY, Array, dense
+from mps.numerics.arrays import TINY, Array, aligned, dense
 from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
-from mps.numerics.compiling import in_place_kernel, inlined_step
+from mps.numerics.compiling import in_place_kernel, inlined_step, step
 from mps.numerics.exponential import fast_log
+
+# The rows of each lane's state.
+_MORTALITY, _STEEPNESS, _SURVIVAL, _RECRUITS, _UNFISHED = range(5)
+_ESCAPE, _VULNERABLE, _SPAWNERS, _MISFIT = range(5, 9)
 
 
 class AgeModel(NamedTuple):
@@ -50,22 +56,25 @@ def reduce_by_ages(model: AgeModel, catch: Array, ages: Array, delay: int) -> Re
     A year's sample is compared with the numbers at the start of the year that is `delay` later.
     """
     per_recruit, selected = model.unfished(), model.selected()
-    catch, ages, vulnerable = dense(catch), dense(np.nan_to_num(ages)), model.weight * selected
-    cohorts = np.empty((len(catch), catch.shape[1] + per_recruit.shape[1]))
-    biomass, values = np.empty(catch.shape), np.full(len(catch), np.nan)
+    (lanes, years), vulnerable = catch.shape, model.weight * selected
+    schedules = _by_lane(np.stack([model.weight, vulnerable, model.mature_weight, selected], 1))
+    series = _by_lane(catch), _by_lane(np.nan_to_num(ages))
+    cohorts = _by_lane(np.hstack([catch, per_recruit]))
+    biomass, state = np.empty(cohorts.shape), _by_lane(np.ones((lanes, _MISFIT + 1)))
+    state[_MORTALITY, :lanes], state[_STEEPNESS, :lanes] = model.mortality, model.steepness
 
     def misfit(log_recruits: Array, running: Array) -> Array:
-        np.multiply(np.exp(log_recruits)[:, None], per_recruit, out=cohorts[:, catch.shape[1] :])
-        _run_lanes(model, catch, ages, delay, running, cohorts, biomass, values)
-        return values
+        cohorts[years:, :lanes] = np.exp(log_recruits) * per_recruit.T
+        _run_lanes(schedules, *series, delay, cohorts, biomass, state)
+        return state[_MISFIT, :lanes]
 
     guess = np.log(10 * catch.mean(axis=1) / (per_recruit * vulnerable).sum(axis=1))
     best = minimise_each(misfit, guess - math.log(1e3), guess + math.log(1e3), BRENT_TOLERANCE)[0]
-    fitted = np.isfinite(misfit(best, np.ones(len(catch), bool)))
-    numbers = np.where(fitted[:, None], cohorts[:, : per_recruit.shape[1]], np.nan)
+    fitted = np.isfinite(misfit(best, best))
+    numbers = np.where(fitted[:, None], dense(cohorts[: per_recruit.shape[1], :lanes].T), np.nan)
     unfished = np.exp(best) * (per_recruit * model.mature_weight).sum(axis=1)
     return Reduction(
-        np.where(fitted[:, None], biomass, np.nan),
+        np.where(fitted[:, None], dense(biomass[:years, :lanes].T), np.nan),
         (numbers * vulnerable).sum(axis=1),
         (numbers * model.mature_weight).sum(axis=1) / unfished,
         numbers * selected / (numbers * selected).sum(axis=1, keepdims=True),
@@ -75,36 +84,55 @@ def reduce_by_ages(model: AgeModel, catch: Array, ages: Array, delay: int) -> Re
 
 def fmsy(model: AgeModel, corrected: bool) -> Array:
     """The F of the greatest long-term yield, at most 3 M."""
-    yield_at = _equilibrium_yield if corrected else _published_yield
+    yield_at = _equilibrium_yield(model) if corrected else _published_yield(model)
     lower, upper = (np.full(len(model.weight), math.log(limit)) for limit in (1e-4, 3.0))
-    best = minimise_each(
-        lambda log_f, _: -yield_at(model, np.exp(log_f)), lower, upper, BRENT_TOLERANCE
-    )[0]
+    best, _ = minimise_each(
+        lambda log_f, _: -yield_at(np.exp(log_f)), lower, upper, BRENT_TOLERANCE
+    )
     return np.minimum(np.exp(best), 3 * model.mortality)
 
 
-def _equilibrium_yield(model: AgeModel, f: Array) -> Array:
-    fishing = f[:, None] * model.selected()
-    numbers = model.unfished() * np.exp(fishing - fishing.cumsum(axis=1))
-    unfished = (model.unfished() * model.mature_weight).sum(axis=1)
-    fished = (numbers * model.mature_weight).sum(axis=1)
-    # Recruitment is negative past the F that crashes the stock, which leads the search back.
-    recruits = beverton_holt_equilibrium(fished / unfished, model.steepness)
-    return recruits * (
-        model.weight * numbers * share_caught(fishing, model.mortality[:, None])
-    ).sum(1)
+def _by_lane(values: Array) -> Array:
+    """With the first axis last, and copies of its last entry to fill the processor's vectors."""
+    lanes = np.minimum(np.arange(len(values) + -len(values) % 8), len(values) - 1)
+    moved = aligned(*values.shape[1:], len(lanes))
+    moved[:] = np.moveaxis(values[lanes], 0, -1)
+    return moved
 
 
-def _published_yield(model: AgeModel, f: Array) -> Array:
+def _equilibrium_yield(model: AgeModel) -> Callable[[Array], Array]:
+    per_recruit, selected = model.unfished(), model.selected()
+    unfished = (per_recruit * model.mature_weight).sum(axis=1)
+
+    def yield_at(f: Array) -> Array:
+        fishing = f[:, None] * selected
+        numbers = per_recruit * np.exp(fishing - fishing.cumsum(axis=1))
+        fished = (numbers * model.mature_weight).sum(axis=1)
+        # Recruitment is negative past the F that crashes the stock, which leads the search back.
+        recruits = beverton_holt_equilibrium(fished / unfished, model.steepness)
+        caught = numbers * share_caught(fishing, model.mortality[:, None])
+        return recruits * (model.weight * caught).sum(axis=1)
+
+    return yield_at
+
+
+def _published_yield(model: AgeModel) -> Callable[[Array], Array]:
     """DLMtool's: that of the 100th year, selecting an age early and counting every age."""
-    fishing = f[:, None] * model._replace(first_age=model.first_age - 1).selected()
     start = model.unfished() * np.exp(model.mortality)[:, None]
-    numbers, survival = dense(start.T / 2), dense(np.exp(-fishing - model.mortality[:, None]).T)
-    unfished = (start * model.mature_weight).sum(axis=1)
-    mature = dense(model.mature_weight.T / unfished)
-    _project(numbers, survival, mature, model.steepness, np.empty(len(f)))
-    total = fishing + model.mortality[:, None]
-    return (model.weight * dense(numbers.T) * f[:, None] / total * -np.expm1(-total)).sum(axis=1)
+    mature = _by_lane(model.mature_weight / (start * model.mature_weight).sum(1, keepdims=True))
+    selected = _by_lane(model._replace(first_age=model.first_age - 1).selected()) > 0
+    weight, first, mortality = map(_by_lane, (model.weight, start / 2, model.mortality))
+    numbers, survival = aligned(2, *first.shape)
+    steepness, spawners = _by_lane(model.steepness), aligned(len(mortality))
+
+    def yield_at(f: Array) -> Array:
+        total = np.array([np.resize(f, len(mortality)) + mortality, mortality])
+        numbers[:], survival[:] = first, np.where(selected, *np.exp(-total))
+        _project(numbers, survival, mature, steepness, spawners)
+        caught = numbers * np.where(selected, *(-np.expm1(-total) / total))
+        return f * (weight * caught).sum(axis=0)[: len(f)]
+
+    return yield_at
 
 
 @in_place_kernel
@@ -127,66 +155,79 @@ def _project(
 
 @in_place_kernel
 def _run_lanes(
-    model: AgeModel,
+    schedules: Array,
     catch: Array,
     samples: Array,
     delay: int,
-    running: Array,
     cohorts: Array,
     biomass: Array,
-    values: Array,
+    state: Array,
 ) -> None:
     """Numbers are held by cohort, youngest first, so that ageing only moves a window."""
-    years, ages = catch.shape[1], model.weight.shape[1]
-    for lane in range(len(catch)):
-        if not running[lane]:
-            continue
-        weight, mature, first = model.weight[lane], model.mature_weight[lane], model.first_age[lane]
-        survival, numbers = math.exp(-model.mortality[lane]), cohorts[lane, years:]
-        recruits, unfished, vulnerable, value = numbers[0], 0.0, 0.0, 0.0
-        for age in range(ages):
-            unfished += numbers[age] * mature[age]
-            vulnerable += numbers[age] * weight[age] if age >= first else 0.0
-        for year in range(years + 1):
-            sample = year - delay - years + samples.shape[1]
-            if 0 <= sample < samples.shape[1]:
-                value -= _log_likelihood(numbers, samples[lane, sample], first)
-            if year == years:
-                break
-            taken = catch[lane, year] / (survival * vulnerable)
-            if taken > 0.8:
-                value, taken = value + (taken - 0.8) ** 2, 0.8
-            numbers = cohorts[lane, years - year - 1 :]
-            young, vulnerable, spawners = _survive(numbers, weight, mature, first, survival, taken)
-            biomass[lane, year] = young + vulnerable
-            numbers[0] = recruits * beverton_holt(spawners / unfished, model.steepness[lane])
-        values[lane] = value
+    weight, vulnerable, mature, selected = schedules[0], schedules[1], schedules[2], schedules[3]
+    years, lanes = catch.shape
+    for lane in range(lanes):
+        state[_SURVIVAL, lane] = math.exp(-state[_MORTALITY, lane])
+        state[_RECRUITS, lane] = cohorts[years, lane]
+        state[_UNFISHED, lane] = state[_VULNERABLE, lane] = state[_MISFIT, lane] = 0.0
+    for age in range(len(weight)):
+        _add_product(state[_UNFISHED], cohorts[years + age], mature[age])
+        _add_product(state[_VULNERABLE], cohorts[years + age], vulnerable[age])
+    for year in range(years + 1):
+        sample = year - delay - years + len(samples)
+        if 0 <= sample < len(samples):
+            _compare(cohorts[years - year :], selected, samples[sample], state)
+        if year == years:
+            break
+        for lane in range(lanes):
+            taken = catch[year, lane] / (state[_SURVIVAL, lane] * state[_VULNERABLE, lane])
+            state[_MISFIT, lane] += (taken - 0.8) ** 2 if taken > 0.8 else 0.0
+            state[_ESCAPE, lane] = state[_SURVIVAL, lane] * (1.0 - (0.8 if taken > 0.8 else taken))
+        numbers = cohorts[years - year - 1 :]
+        _survive(numbers, schedules, state, biomass[year])
+        for lane in range(lanes):
+            depletion = state[_SPAWNERS, lane] / state[_UNFISHED, lane]
+            recruitment = beverton_holt(depletion, state[_STEEPNESS, lane])
+            numbers[0, lane] = state[_RECRUITS, lane] * recruitment
 
 
 @inlined_step
-def _survive(
-    numbers: Array, weight: Array, mature: Array, first: int, survival: float, taken: float
-) -> tuple[float, float, float]:
-    """Apply a year's deaths, and give the unselected, selected and spawning biomass left."""
-    young, vulnerable, spawners = numbers[1] * weight[0], 0.0, 0.0
-    escape = survival * (1.0 - taken)
-    for younger in range(len(weight) - 1):
-        age = np.uintp(younger + 1)
-        alive = numbers[age] * (escape if younger >= first else survival)
-        numbers[age] = alive
-        spawners += alive * mature[age]
-        if younger + 1 >= first:
-            vulnerable += alive * weight[age]
-        else:
-            young += alive * weight[age]
-    return young, vulnerable, spawners
+def _survive(numbers: Array, schedules: Array, state: Array, biomass: Array) -> None:
+    """Apply a year's deaths, and add up the biomass that is left, vulnerable and spawning."""
+    weight, selected = schedules[0], schedules[3]
+    for lane in range(len(biomass)):
+        biomass[lane] = numbers[1, lane] * weight[0, lane]
+        state[_VULNERABLE, lane] = state[_SPAWNERS, lane] = 0.0
+    survival, escape = state[_SURVIVAL], state[_ESCAPE]
+    vulnerable, spawners = state[_VULNERABLE], state[_SPAWNERS]
+    for age in range(1, len(weight)):
+        cohort, was_selected = numbers[age], selected[age - 1]
+        mass, caught_mass, eggs = weight[age], schedules[1, age], schedules[2, age]
+        for lane in range(len(biomass)):
+            fished, unfished = escape[lane], survival[lane]
+            cohort[lane] = alive = cohort[lane] * (fished if was_selected[lane] else unfished)
+            biomass[lane] += alive * mass[lane]
+            vulnerable[lane] += alive * caught_mass[lane]
+            spawners[lane] += alive * eggs[lane]
 
 
 @inlined_step
-def _log_likelihood(numbers: Array, sample: Array, first: int) -> float:
-    total, value = 0.0, 0.0
-    for age in range(first, len(sample)):
-        total += numbers[age]
+def _compare(numbers: Array, selected: Array, sample: Array, state: Array) -> None:
+    """Add a sample's negative log-likelihood to the misfit."""
+    total, likelihood = state[_ESCAPE], state[_SPAWNERS]  # Both are set again before they are read.
+    for lane in range(len(total)):
+        total[lane] = likelihood[lane] = 0.0
     for age in range(len(sample)):
-        value += sample[age] * fast_log(TINY + (numbers[age] / total if age >= first else 0.0))
-    return value
+        _add_product(total, numbers[age], selected[age])
+    for age in range(len(sample)):
+        for lane in range(len(total)):
+            share = numbers[age, lane] * selected[age, lane] / total[lane]
+            likelihood[lane] += sample[age, lane] * fast_log(TINY + share)
+    for lane in range(len(total)):
+        state[_MISFIT, lane] -= likelihood[lane]
+
+
+@step
+def _add_product(total: Array, numbers: Array, each: Array) -> None:
+    for lane in range(len(total)):
+        total[lane] += numbers[lane] * each[lane]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.numerics.arrays import TINY, Array, dense
-from mps.numerics.compiling import in_place_kernel, inlined_step, step
+from mps.numerics.arrays import TINY, Array, aligned, dense
+from mps.numerics.compiling import in_place_kernel, inlined_step, step, summing_step
 from mps.numerics.exponential import fast_exp, fast_log
 from mps.numerics.nash_bfgs import (
     DONE,
@@ -29,9 +29,10 @@ _LOG_2PI = math.log(2 * math.pi)
 _LOG_TINY = math.log(TINY)
 
 # The columns of `EffortModel.stock`.
-SURVIVAL, ALPHA, RHO, RECRUIT_WEIGHT, DELAY, SHAPE_1, SHAPE_2, LOG_BETA = range(8)
-# The rows of the workspace. The last holds the parameters of the latest run, and their prior.
-_BIOMASS, _ESCAPE, _RECRUITS, _LOG_PREDICTED, _LATEST = range(5)
+SURVIVAL, ALPHA, RHO, RECRUIT_WEIGHT, DELAY, SHAPE_1, SHAPE_2 = range(7)
+# The rows of the workspace. The last holds the latest run's logit, prior and log catchability,
+# and then the prior's constant.
+_EFFORT, _LOG_CATCH, _BIOMASS, _ESCAPE, _RECRUITS, _LOG_PREDICTED, _LATEST = range(7)
 
 
 class EffortModel(NamedTuple):
@@ -88,84 +89,94 @@ def _run_each(
     model: EffortModel, points: Array, work: Array, results: Array, biomass: Array
 ) -> None:
     for sim in range(len(points)):
-        work[_LATEST, 2] = math.nan
-        first = model.first[sim]
-        years = model.effort.shape[1] - first
+        stock, years = model.stock[sim], _load(model, sim, work)
         for point in range(points.shape[1]):
-            results[0, sim, point] = _objective(model, sim, points[sim, point], work)
+            results[0, sim, point] = _objective(stock, years, points[sim, point], work)
             results[1, sim, point] = work[_BIOMASS, 0]
             results[2, sim, point] = work[_BIOMASS, years]
         for year in range(years + 1):
-            biomass[sim, first + year] = work[_BIOMASS, year]
+            biomass[sim, model.first[sim] + year] = work[_BIOMASS, year]
 
 
 @in_place_kernel
 def _fit_each(model: EffortModel, parameters: Array, work: Array, search: Descent) -> None:
     point = search.point
     for sim in range(len(parameters)):
-        work[_LATEST, 2] = math.nan
+        stock, years = model.stock[sim], _load(model, sim, work)
         for axis in range(3):
             point[axis] = parameters[sim, axis]
-        request = start_descent(search, _objective(model, sim, point, work))
+        request = start_descent(search, _objective(stock, years, point, work))
         while request in (VALUE, GRADIENT):
             if request == VALUE:
-                request = take_value(search, _objective(model, sim, point, work))
+                request = take_value(search, _objective(stock, years, point, work))
             else:
-                _gradient(model, sim, point, work, search.gradient)
+                _gradient(stock, years, point, work, search.gradient)
                 request = take_gradient(search)
         for axis in range(3):
             parameters[sim, axis] = point[axis] if request == DONE else math.nan
 
 
 @step
-def _gradient(model: EffortModel, sim: int, point: Array, work: Array, gradient: Array) -> None:
+def _gradient(stock: Array, years: int, point: Array, work: Array, gradient: Array) -> None:
     for axis in (1, 0, 2):  # In the order that reuses most of the latest run.
-        centre = point[axis]
-        point[axis] = centre + _STEP
-        above = _objective(model, sim, point, work)
-        point[axis] = centre - _STEP
-        gradient[axis] = (above - _objective(model, sim, point, work)) / (2.0 * _STEP)
-        point[axis] = centre
+        centre, gradient[axis] = point[axis], 0.0
+        for offset in (_STEP, -_STEP):
+            point[axis] = centre + offset
+            gradient[axis] = _objective(stock, years, point, work) - gradient[axis]
+        point[axis], gradient[axis] = centre, gradient[axis] / (-2.0 * _STEP)
 
 
 def _workspace(model: EffortModel) -> Array:
-    """Space for the runs of one simulation. Set `[_LATEST, 2]` to NaN before each new one."""
-    return np.empty((5, model.effort.shape[1] + 1))
+    """Space for the runs of one simulation, in rows that fill the processor's vectors."""
+    return aligned(_LATEST + 1, model.effort.shape[1] // 8 * 8 + 8)
 
 
 @step
-def _objective(model: EffortModel, sim: int, point: Array, work: Array) -> float:
+def _load(model: EffortModel, sim: int, work: Array) -> int:
+    """Take up a simulation's years, and give their number. Those after them have no catch."""
+    first, years = model.first[sim], model.effort.shape[1] - model.first[sim]
+    for year in range(work.shape[1]):
+        work[_EFFORT, year] = model.effort[sim, first + year] if year < years else 0.0
+        work[_LOG_CATCH, year] = model.log_catch[sim, first + year] if year < years else -math.inf
+        work[_BIOMASS, year] = 1.0
+    a, b = model.stock[sim, SHAPE_1], model.stock[sim, SHAPE_2]
+    log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b) if a > 0.0 else math.nan
+    work[_LATEST, 2], work[_LATEST, 3] = math.nan, log_beta
+    return years
+
+
+@summing_step
+def _objective(stock: Array, years: int, point: Array, work: Array) -> float:
     """The negative log-posterior, with the variance at its best. Zero catches are not fitted."""
-    first, latest = model.first[sim], work[_LATEST]
-    effort, log_catch = model.effort[sim, first:], model.log_catch[sim, first:]
-    escape, log_predicted = work[_ESCAPE, : len(effort)], work[_LOG_PREDICTED]
-    if point[2] != latest[2]:
-        latest[0], latest[2], catchability = math.nan, point[2], math.exp(point[2])
-        for year in range(len(effort)):
-            escape[year] = fast_exp(-catchability * effort[year])
-    if point[0] != latest[0]:
-        latest[0], latest[1] = point[0], _run(model.stock[sim], point[0], escape, work)
-    squares, count, log_msy = 0.0, 0, point[1]
-    for year in range(len(effort)):
-        predicted = log_predicted[year] + log_msy
-        if log_catch[year] > -math.inf:
-            squares += (log_catch[year] - (_LOG_TINY if predicted < _LOG_TINY else predicted)) ** 2
-            count += 1
+    latest, log_catch, log_predicted = work[_LATEST], work[_LOG_CATCH], work[_LOG_PREDICTED]
+    if point[0] != latest[0] or point[2] != latest[2]:
+        _run(stock, years, point[0], point[2], work)
+    squares, count, log_msy = 0.0, 0.0, point[1]
+    for year in range(len(log_catch)):
+        predicted, is_fitted = log_predicted[year] + log_msy, log_catch[year] > -math.inf
+        residual = log_catch[year] - (_LOG_TINY if predicted < _LOG_TINY else predicted)
+        squares += residual * residual if is_fitted else 0.0
+        count += 1.0 if is_fitted else 0.0
     return 0.5 * count * (_LOG_2PI + 1.0 + fast_log(squares / count)) + latest[1]
 
 
 @inlined_step
-def _run(stock: Array, logit: float, escape: Array, work: Array) -> float:
-    """Predict the catches. Gives the prior's misfit, and a penalty for impossible recruitment."""
-    rate = 1.0 / (1.0 + math.exp(-logit))
+def _run(stock: Array, years: int, logit: float, log_catchability: float, work: Array) -> None:
+    """Predict the catches, with the prior's misfit and a penalty for impossible recruitment."""
+    effort, escape, biomass, latest = work[_EFFORT], work[_ESCAPE], work[_BIOMASS], work[_LATEST]
+    rate, catchability = 1.0 / (1.0 + math.exp(-logit)), math.exp(log_catchability)
     slope, crowding, faults = _recruitment(stock, rate)
-    biomass, log_predicted = work[_BIOMASS], work[_LOG_PREDICTED]
-    _project(stock, slope, crowding, escape, biomass, work[_RECRUITS])
+    prior = (stock[SHAPE_1] - 1.0) * fast_log(rate) + (stock[SHAPE_2] - 1.0) * fast_log(1.0 - rate)
+    if log_catchability != latest[2]:
+        for year in range(len(effort)):
+            escape[year] = fast_exp(-catchability * effort[year])
+    latest[0], latest[2] = logit, log_catchability
+    latest[1] = latest[3] - prior + 100.0 * rate * faults
+    _project(stock, slope, crowding, escape[:years], biomass, work[_RECRUITS])
+    log_predicted = work[_LOG_PREDICTED]
     for year in range(len(escape)):
         predicted = biomass[year] * (1.0 - escape[year])
         log_predicted[year] = fast_log(1e-290 if predicted < 1e-290 else predicted)
-    prior = (stock[SHAPE_1] - 1.0) * fast_log(rate) + (stock[SHAPE_2] - 1.0) * fast_log(1.0 - rate)
-    return stock[LOG_BETA] - prior + 100.0 * rate * faults
 
 
 @inlined_step
@@ -197,11 +208,11 @@ def _project(
     per_recruit, delay = _biomass_per_recruit(stock, natural), int(stock[DELAY])
     unfished = (slope * per_recruit - 1.0) / (crowding * per_recruit)
     mass, numbers = unfished * per_recruit, unfished / (1.0 - natural)
-    biomass[0] = mass
+    biomass[0], per_slope, saturation = mass, 1.0 / slope, crowding / slope
     for year in range(len(escape)):
         spawners, survival = escape[year] * mass, natural * escape[year]
-        recruits[year] = slope * spawners / (1.0 + crowding * spawners)
+        recruits[year] = spawners / (per_slope + saturation * spawners)
         joining = recruits[np.uintp(year + 1 - delay)] if year + 1 >= delay else unfished
-        mass = survival * rho * mass + (survival * alpha * numbers + weight * joining)
+        mass = (natural * rho) * spawners + (survival * alpha * numbers + weight * joining)
         numbers = survival * numbers + joining
         biomass[year + 1] = mass

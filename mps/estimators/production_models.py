@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mps.biology.production import peak_depletion, schaefer
-from mps.numerics.arrays import Array, dense, mean_present
+from mps.numerics.arrays import Array, aligned, dense, mean_present
 from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
-from mps.numerics.compiling import in_place_kernel
+from mps.numerics.compiling import in_place_kernel, step
 from mps.numerics.exponential import fast_exp, fast_log
 from mps.numerics.streams import subkey, uniform_at
 
@@ -56,7 +56,9 @@ def viable_schaefer(
     by (sim, 3, 2), of r, of r times unfished biomass, and of the first year's depletion.
     """
     found = np.full((len(catch), 3, wanted), np.nan)
-    _find_viable(dense(catch), keys, dense(priors), dense(window), candidates, found)
+    _find_viable(
+        dense(catch), keys, dense(priors), dense(window), candidates, aligned(4, 64), found
+    )
     return found
 
 
@@ -117,24 +119,40 @@ def _run_dbsra(
 
 @in_place_kernel
 def _find_viable(
-    catch: Array, keys: Any, priors: Array, window: Array, candidates: int, found: Array
+    catch: Array,
+    keys: Any,
+    priors: Array,
+    window: Array,
+    candidates: int,
+    work: Array,
+    found: Array,
 ) -> None:
+    """Candidates are run a block at a time. The first rows of `work` are those of `found`."""
     for sim in range(len(catch)):
-        count, prior = 0, priors[sim]
-        for candidate in range(candidates):
-            key = subkey(keys[sim], candidate)
-            r = prior[0, 0] + (prior[0, 1] - prior[0, 0]) * uniform_at(key, 0)
-            unfished = (prior[1, 0] + (prior[1, 1] - prior[1, 0]) * uniform_at(key, 1)) / r
-            status = prior[2, 0] + (prior[2, 1] - prior[2, 0]) * uniform_at(key, 2)
-            per_unfished = 1.0 / unfished
-            for year in range(catch.shape[1] - 1):
-                left = status - catch[sim, year] * per_unfished
-                status = left + schaefer(left, r, 1.0)
-                if status < 0.0:  # It can only fall further.
-                    break
-            if window[sim, 0] <= status <= window[sim, 1]:
-                found[sim, 0, count], found[sim, 1, count] = r, unfished
-                found[sim, 2, count] = status
-                count += 1
-                if count == found.shape[2]:
-                    break
+        first = count = 0
+        while first < candidates and count < found.shape[2]:
+            _run_candidates(catch[sim], keys[sim], first, priors[sim], work)
+            for lane in range(min(work.shape[1], candidates - first)):
+                if count < found.shape[2] and window[sim, 0] <= work[2, lane] <= window[sim, 1]:
+                    for row in range(3):
+                        found[sim, row, count] = work[row, lane]
+                    count += 1
+            first += work.shape[1]
+
+
+@step
+def _run_candidates(catch: Array, key: Any, first: int, prior: Array, work: Array) -> None:
+    r, unfished, status, per_unfished = work[0], work[1], work[2], work[3]
+    for row in range(3):
+        low, width = prior[row, 0], prior[row, 1] - prior[row, 0]
+        for lane in range(len(r)):
+            work[row, lane] = low + width * uniform_at(subkey(key, first + lane), row)
+    for lane in range(len(r)):
+        unfished[lane] /= r[lane]
+        per_unfished[lane] = 1.0 / unfished[lane]
+    for year in range(len(catch) - 1):
+        taken = catch[year]
+        for lane in range(len(r)):
+            left = status[lane] - taken * per_unfished[lane]
+            grown = left + schaefer(left, r[lane], 1.0)
+            status[lane] = status[lane] if status[lane] < 0.0 else grown  # A crash is for good.

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mps.numerics.arrays import Array
+from mps.numerics.cholesky import dot
 from mps.numerics.compiling import step
 
 VALUE, GRADIENT, DONE, FAILED = range(4)
@@ -57,7 +58,7 @@ def start_descent(search: Descent, value: float) -> int:
 def take_gradient(search: Descent) -> int:
     """Learn from the gradient, and start the next line search."""
     scalars = search.scalars
-    if not math.isfinite(_dot(search.gradient, search.gradient)):
+    if not math.isfinite(dot(search.gradient, search.gradient)):
         return FAILED
     is_young = scalars[_GRADIENTS] > 0 and scalars[_UPDATES] < 2 * len(search.point)
     scalars[_UPDATES] = scalars[_UPDATES] + 1 if is_young and _update(search) else 0
@@ -86,10 +87,10 @@ def _start_line(search: Descent) -> int:
             if search.scalars[_UPDATES] == 0:
                 for column in range(len(inverse)):
                     inverse[row, column] = row == column
-            search.direction[row] = -_dot(inverse[row], search.gradient)
+            search.direction[row] = -dot(inverse[row], search.gradient)
             search.origin[row] = search.point[row]
             search.origin_gradient[row] = search.gradient[row]
-        search.scalars[_SLOPE] = _dot(search.direction, search.gradient)
+        search.scalars[_SLOPE] = dot(search.direction, search.gradient)
         if -math.inf < search.scalars[_SLOPE] < 0.0 and _step_to(search, 1.0):
             return VALUE
         if not _forget(search):
@@ -124,23 +125,15 @@ def _update(search: Descent) -> bool:
     for axis in range(len(s)):
         s[axis] *= search.scalars[_LENGTH]
         y[axis] = search.gradient[axis] - y[axis]
-    curvature = _dot(s, y)
+    curvature = dot(s, y)
     if not curvature > 0.0:
         return False
     for row in range(len(s)):
-        hy[row] = _dot(inverse[row], y)
-    weight = 1.0 + _dot(hy, y) / curvature
+        hy[row] = dot(inverse[row], y)
+    weight = 1.0 + dot(hy, y) / curvature
     for row in range(len(s)):
         for column in range(row + 1):
             cross = s[column] * hy[row] + s[row] * hy[column]
             inverse[row, column] += (weight * s[row] * s[column] - cross) / curvature
             inverse[column, row] = inverse[row, column]
     return True
-
-
-@step
-def _dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for axis in range(len(left)):
-        total += left[axis] * right[axis]
-    return total

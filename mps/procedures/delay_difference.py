@@ -32,7 +32,6 @@ _UNBOUNDED = (
     "The delay-difference fit puts the stock at over 1,000 times the largest catch. The index "
     "shows no effect of fishing, so the data do not bound the advice of the DD procedures."
 )
-_log_gamma = np.vectorize(lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan, otypes=[float])
 
 
 class _FittedModel(NamedTuple):
@@ -148,6 +147,8 @@ def _series(data: Data, ctx: Context) -> tuple[Array, Array, Array]:
     """Catch and index without gaps from the first year with both, NaN before; and that year."""
     catch, index = in_step(data.catch, data.index)
     last(catch, _LEAST_YEARS)
+    if np.minimum(catch, index).min() > 0:  # The usual case, and quicker.
+        return catch, index, np.zeros(data.nsim, np.int64)
     ctx.fail((index <= 0).any(axis=1), "index is zero in some year, so effort is unbounded")
     ctx.fail((catch < 0).any(axis=1), "catch is negative in some year")
     few = ((catch > 0) & (index > 0)).sum(axis=1) < _LEAST_YEARS
@@ -179,6 +180,5 @@ def _stock(data: Data, ctx: Context, corrected: bool) -> Array:
     rate = -np.expm1(-data.natural_mortality / 2)
     total = (1 - rate) / (0.09 * rate) - 1
     shapes = rate * total, (1 - rate) * total
-    log_beta = _log_gamma(shapes[0]) + _log_gamma(shapes[1]) - _log_gamma(total)
     columns = np.exp(-data.natural_mortality), largest * (1 - rho), rho, recruit, delay
-    return dense(np.column_stack([*columns, *shapes, log_beta]))
+    return dense(np.column_stack([*columns, *shapes]))

@@ -123,6 +123,8 @@ class Published(Procedure):
         return dataclasses.replace(mp, needs=tuple(self.needs_of(mp.arguments)))
 
     def _spelt_out(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        if not arguments:  # As at every update of a projection.
+            return {}
         defaults = {each.name: each.default for each in self._parameters}
         table = ARGUMENTS | {"years": Argument("yrsmth", whole(self.least_years))}
         checked = {
