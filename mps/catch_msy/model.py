@@ -145,7 +145,8 @@ def run_model(settings: CatchMsySettings, numbers: Mapping[str, Array]) -> dict[
     runs = _parameters(settings, numbers)
     if "process" in numbers:
         runs["process_error"] = np.exp(settings.process_sd * numbers["process"])
-    runs["biomass"] = biomass = _biomass(settings.catches.catch, runs)
+    biomass, highest = _biomass(settings.catches.catch, runs)
+    runs |= {"biomass": biomass, "highest_biomass": highest}
     runs["depletion"] = biomass[:, settings.years.searchsorted(settings.reference_year)] / runs["k"]
     runs |= _reference_points(runs)
     return runs | {"accepted": ~np.any([*_faults(settings, runs).values()], axis=0)}
@@ -158,7 +159,7 @@ def _faults(settings: CatchMsySettings, runs: Runs) -> dict[str, Array]:
         "collapsed": ~(runs["biomass"][:, -1] > 0),  # A biomass of zero never recovers.
         "too_low": runs["depletion"] < low,
         "too_high": (runs["depletion"] > up) & (up < 1),  # Above 1 is the next reason.
-        "above_k": runs["biomass"].max(axis=1) > runs["k"],
+        "above_k": runs["highest_biomass"] > runs["k"],
     }
 
 
@@ -176,15 +177,19 @@ def _parameters(settings: CatchMsySettings, numbers: Mapping[str, Array]) -> dic
     return {"initial_depletion": np.tile(grid, len(drawn["k"]))} | repeated
 
 
-def _biomass(catch: Array, runs: Runs) -> Array:
-    """By (run, year): at the start of each year, and after the last catch."""
+def _biomass(catch: Array, runs: Runs) -> tuple[Array, Array]:
+    """By (run, year): at the start of each year, and after the last catch. Also each run's most."""
     k, r, errors = runs["k"], runs["r"], runs.get("process_error")
     biomass = np.empty((len(catch) + 1, len(k)))
     biomass[0] = runs["initial_depletion"] * k * (1.0 if errors is None else errors[:, 0])
+    highest = biomass[0].copy()
     for year, taken in enumerate(runs.get("resampled_catch", catch).T, 1):
-        left = biomass[year - 1] + schaefer(biomass[year - 1], r, k) - taken
+        left = schaefer(biomass[year - 1], r, k)
+        left += biomass[year - 1]
+        left -= taken
         np.maximum(0.0, left if errors is None else left * errors[:, year], out=biomass[year])
-    return biomass.T
+        np.maximum(highest, biomass[year], out=highest)
+    return biomass.T, highest
 
 
 def _reference_points(runs: Runs) -> dict[str, Array]:

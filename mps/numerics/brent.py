@@ -1,14 +1,6 @@
 """Brent's bounded minimiser (Brent 1973, chapter 5), by golden sections and parabolas.
 
-The caller evaluates the objective, so one compiled search serves every kernel:
-
-    search = np.empty(SEARCH_SIZE)
-    start_search(search, lower, upper, tolerance)
-    while advance_search(search, objective(search[TRIAL])):
-        pass
-    return search[BEST]
-
-`minimise_each` runs one search per simulation on an objective that takes the whole batch.
+There is a search for each simulation, and the objective takes the whole batch.
 """
 
 import math
@@ -24,9 +16,9 @@ Objective = Callable[[Array, Array], Array]
 BRENT_TOLERANCE = 2.0**-13
 """The tolerance at which the published procedures stop."""
 
-SEARCH_SIZE = 12
-TRIAL, BEST, BEST_VALUE, _SECOND, _SECOND_VALUE, _THIRD, _THIRD_VALUE = range(7)
-_LOWER, _UPPER, _STEP, _EARLIER_STEP, _TOLERANCE = range(7, SEARCH_SIZE)
+_SIZE = 12
+_TRIAL, _BEST, _BEST_VALUE, _SECOND, _SECOND_VALUE, _THIRD, _THIRD_VALUE = range(7)
+_LOWER, _UPPER, _STEP, _EARLIER_STEP, _TOLERANCE = range(7, _SIZE)
 
 _GOLDEN = (3.0 - math.sqrt(5.0)) / 2.0
 _RESOLUTION = 2.0**-26
@@ -40,10 +32,11 @@ def minimise_each(
 
     `objective(x, running)` need only be right where `running` is true.
     """
-    searches = np.empty((len(lower), SEARCH_SIZE))
-    running = np.ones(len(lower), bool)
-    _start_each(searches, dense(lower), dense(upper), tolerance)
-    return _finish(objective, searches, running)
+    searches = np.zeros((len(lower), _SIZE))
+    searches[:, _LOWER], searches[:, _UPPER], searches[:, _TOLERANCE] = lower, upper, tolerance
+    searches[:, [_TRIAL, _BEST, _SECOND, _THIRD]] = (lower + _GOLDEN * (upper - lower))[:, None]
+    searches[:, _BEST_VALUE] = np.nan
+    return _finish(objective, searches, np.ones(len(lower), bool))
 
 
 def refine_each(
@@ -58,10 +51,10 @@ def refine_each(
     best = values.argmin(axis=1)[:, None]
     around = np.clip(best + np.array([0, -1, 1]), 0, points.shape[1] - 1)
     points, values = np.take_along_axis(points, around, 1), np.take_along_axis(values, around, 1)
-    searches = np.empty((len(points), SEARCH_SIZE))
-    searches[:, [BEST, _SECOND, _THIRD]] = points
-    searches[:, [BEST_VALUE, _SECOND_VALUE, _THIRD_VALUE]] = values
-    searches[:, TRIAL] = points[:, 0]
+    searches = np.empty((len(points), _SIZE))
+    searches[:, [_BEST, _SECOND, _THIRD]] = points
+    searches[:, [_BEST_VALUE, _SECOND_VALUE, _THIRD_VALUE]] = values
+    searches[:, _TRIAL] = points[:, 0]
     searches[:, [_LOWER, _UPPER]], searches[:, _TOLERANCE] = points[:, 1:], tolerance
     searches[:, [_STEP, _EARLIER_STEP]] = 2 * (points[:, 2:] - points[:, 1:2])
     running = running.copy()
@@ -71,30 +64,25 @@ def refine_each(
 
 def _finish(objective: Objective, searches: Array, running: Array) -> tuple[Array, Array]:
     while running.any():
-        _advance_each(searches, dense(objective(searches[:, TRIAL].copy(), running)), running, True)
-    return searches[:, BEST].copy(), searches[:, BEST_VALUE].copy()
+        _advance_each(
+            searches, dense(objective(searches[:, _TRIAL].copy(), running)), running, True
+        )
+    return searches[:, _BEST].copy(), searches[:, _BEST_VALUE].copy()
 
 
-@step
-def start_search(search: Array, lower: float, upper: float, tolerance: float) -> None:
-    """Set up a search whose first point to evaluate is `search[TRIAL]`."""
-    search[_LOWER], search[_UPPER], search[_TOLERANCE] = lower, upper, tolerance
-    search[TRIAL] = lower + _GOLDEN * (upper - lower)
-    search[BEST] = search[_SECOND] = search[_THIRD] = search[TRIAL]
-    search[BEST_VALUE] = math.nan
-    search[_STEP] = search[_EARLIER_STEP] = 0.0
-
-
-@step
-def advance_search(search: Array, value: float) -> bool:
-    """Take the objective's value at `search[TRIAL]`; say whether there is another trial."""
-    _accept(search, value if math.isfinite(value) else _LARGEST)
-    return _propose(search)
+@in_place_kernel
+def _advance_each(searches: Array, values: Array, running: Array, evaluated: bool) -> None:
+    """Take the values at the trials, if they were `evaluated`, and set the next trials."""
+    for sim in range(len(searches)):
+        if running[sim]:
+            if evaluated:
+                _accept(searches[sim], values[sim] if math.isfinite(values[sim]) else _LARGEST)
+            running[sim] = _propose(searches[sim])
 
 
 @step
 def _propose(search: Array) -> bool:
-    best, middle = search[BEST], 0.5 * (search[_LOWER] + search[_UPPER])
+    best, middle = search[_BEST], 0.5 * (search[_LOWER] + search[_UPPER])
     least_step = _RESOLUTION * abs(best) + search[_TOLERANCE] / 3.0
     if not abs(best - middle) > 2.0 * least_step - 0.5 * (search[_UPPER] - search[_LOWER]):
         return False
@@ -110,21 +98,21 @@ def _propose(search: Array) -> bool:
     search[_STEP] = move
     if abs(move) < least_step:
         move = least_step if move > 0.0 else -least_step
-    search[TRIAL] = best + move
+    search[_TRIAL] = best + move
     return True
 
 
 @step
 def _accept(search: Array, value: float) -> None:
     """Narrow the bracket and rank the trial among the three best points."""
-    trial, best = search[TRIAL], search[BEST]
-    if math.isnan(search[BEST_VALUE]):
-        search[BEST_VALUE] = search[_SECOND_VALUE] = search[_THIRD_VALUE] = value
-    elif value <= search[BEST_VALUE]:
+    trial, best = search[_TRIAL], search[_BEST]
+    if math.isnan(search[_BEST_VALUE]):
+        search[_BEST_VALUE] = search[_SECOND_VALUE] = search[_THIRD_VALUE] = value
+    elif value <= search[_BEST_VALUE]:
         search[_UPPER if trial < best else _LOWER] = best
         search[_THIRD], search[_THIRD_VALUE] = search[_SECOND], search[_SECOND_VALUE]
-        search[_SECOND], search[_SECOND_VALUE] = best, search[BEST_VALUE]
-        search[BEST], search[BEST_VALUE] = trial, value
+        search[_SECOND], search[_SECOND_VALUE] = best, search[_BEST_VALUE]
+        search[_BEST], search[_BEST_VALUE] = trial, value
     else:
         search[_LOWER if trial < best else _UPPER] = trial
         second, third = search[_SECOND], search[_THIRD]
@@ -138,12 +126,12 @@ def _accept(search: Array, value: float) -> None:
 @step
 def _parabolic_step(search: Array, least_step: float) -> float:
     """The step to the vertex of the parabola through the three best points, or NaN if unsafe."""
-    earlier, best = search[_EARLIER_STEP], search[BEST]
+    earlier, best = search[_EARLIER_STEP], search[_BEST]
     if abs(earlier) <= least_step:
         return math.nan
     search[_EARLIER_STEP] = search[_STEP]
-    by_second = (best - search[_SECOND]) * (search[BEST_VALUE] - search[_THIRD_VALUE])
-    by_third = (best - search[_THIRD]) * (search[BEST_VALUE] - search[_SECOND_VALUE])
+    by_second = (best - search[_SECOND]) * (search[_BEST_VALUE] - search[_THIRD_VALUE])
+    by_third = (best - search[_THIRD]) * (search[_BEST_VALUE] - search[_SECOND_VALUE])
     numerator = (best - search[_THIRD]) * by_third - (best - search[_SECOND]) * by_second
     denominator = 2.0 * (by_third - by_second)
     if denominator > 0.0:
@@ -154,17 +142,3 @@ def _parabolic_step(search: Array, least_step: float) -> float:
     )
     shrinking = abs(numerator) < abs(0.5 * denominator * earlier)
     return numerator / denominator if inside and shrinking else math.nan
-
-
-@in_place_kernel
-def _start_each(searches: Array, lower: Array, upper: Array, tolerance: float) -> None:
-    for sim in range(len(searches)):
-        start_search(searches[sim], lower[sim], upper[sim], tolerance)
-
-
-@in_place_kernel
-def _advance_each(searches: Array, values: Array, running: Array, evaluated: bool) -> None:
-    for sim in range(len(searches)):
-        if running[sim]:
-            search = searches[sim]
-            running[sim] = advance_search(search, values[sim]) if evaluated else _propose(search)

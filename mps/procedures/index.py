@@ -114,20 +114,25 @@ def Islope1(
     reduction: float = 0.2,
     corrected: bool = False,
 ) -> Rec:
-    """Follow the slope of the index, starting from 80% of recent catch.
+    """Follow the slope of the index, from the previous TAC or else 80% of recent catch.
 
     TAC = T (1 + slope_gain x slope of ln(index) over the last `years`). T is the previous TAC,
     or at the start (1 - reduction) times the mean catch of the last `years`.
 
     As in DLMtool, the start is when there is no previous TAC, or one year after the last
-    historical year, so `reduction` has no effect in a projection with longer intervals.
-    `corrected=True` makes the first advice the start.
+    historical year. So in a projection with an interval above 1, `reduction` has no effect, and
+    Islope1, 2 and 3 are the same. `corrected=True` makes the first advice the start.
 
     Data: catch and an index. Geromont and Butterworth (2015).
     """
     change = 1 + slope_gain * _slope(data, ctx, years)
     previous = data.previous_tac[:, None]
     starting = np.isnan(previous) | (years_since_history(data) == (0 if corrected else 1))
+    caution(
+        ~starting[:, 0] & (reduction > 0),
+        "Islope scales previous_tac, so reduction has no effect; without a previous_tac it starts"
+        f" from {1 - reduction:.0%} of recent catch",
+    )
     if starting.any():
         recent = mean_present(last(data.catch, years))
         start = (1 - reduction) * mean_catch(data, ctx, recent, years)
@@ -136,7 +141,7 @@ def Islope1(
     return tac_advice(ctx, previous * change)
 
 
-_ISLOPE = "Follow the slope of the index{}, starting from {} of recent catch."
+_ISLOPE = "Follow the slope of the index{}, from the previous TAC or else {} of recent catch."
 Islope2 = Islope1.variant("Islope2", _ISLOPE.format("", "70%"), reduction=0.3)
 Islope3 = Islope1.variant("Islope3", _ISLOPE.format("", "60%"), reduction=0.4)
 Islope4 = Islope3.variant("Islope4", _ISLOPE.format(" gently", "60%"), slope_gain=0.2)

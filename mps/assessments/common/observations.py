@@ -176,10 +176,22 @@ def maturity_at_age(
 ) -> Array:
     """By (sim, age): logistic, 0 before the first spawning, and if rescaled 1 at the oldest age."""
     age50, age95 = maturity_ages(data, oldest)
-    age = np.minimum(np.arange(np.max(oldest) + 1), np.reshape(oldest, (-1, 1)))
-    maturity = logistic(age, age50[:, None], age95[:, None])
+    maturity = logistic(_ages(oldest), age50[:, None], age95[:, None])
     maturity[:, :first_spawning] = 0.0
     return maturity / maturity[:, -1:] if rescaled else maturity
+
+
+def schedules(seen: Observations, oldest: int | Array, **of_maturity: Any) -> dict[str, Array]:
+    """Weight and maturity by (sim, age). Ages past a simulation's oldest are like that one."""
+    caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
+    return {
+        "weight": weight_at(seen.data, _ages(oldest)),
+        "maturity": maturity_at_age(seen.data, oldest, **of_maturity),
+    }
+
+
+def _ages(oldest: int | Array) -> Array:
+    return np.minimum(np.arange(np.max(oldest) + 1), np.reshape(oldest, (-1, 1)))
 
 
 def caution_of_maturity(seen: Observations, oldest: int | Array, *fields: str) -> None:

@@ -13,30 +13,17 @@ from mps.assessments.common.observations import (
     Observations,
     first_given,
     index_field,
-    maturity_at_age,
     observe,
-    weight_at,
 )
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start
-from mps.biology.demography import euler_lotka, survivorship
-from mps.biology.recruitment import AlphaBetaCurve, compensation_ratio
+from mps.biology.recruitment import AlphaBetaCurve
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import log_sd, unit_lognormal
-from mps.numerics.streams import Streams
 
 LOGNORMAL, LOG_UNIFORM, UNIFORM = 1, 2, 3
 """The kinds of prior on unfished recruitment."""
-
-LIFE_HISTORY_NEEDS = (
-    *GROWTH,
-    *("maturity_l50", "maturity_l95"),
-    *("natural_mortality", "natural_mortality_cv", "steepness", "steepness_cv"),
-)
-_LEAST_SD = 0.01  # Life history stated without error must not make the prior a point.
-_R_LIMITS = (math.exp(-6.0), math.exp(2.0))
 
 
 def settled(value: Any) -> Any:
@@ -91,15 +78,11 @@ class ModelOptions:
 
     def idle(self) -> dict[str, str]:
         """The arguments, and entries such as "start.f", that have no effect; and why."""
-        raise NotImplementedError
+        return {}
 
     def problems(self, data: Data) -> list[FitProblem]:
         """One for each year in which some of the batch's catches start, earliest first."""
         return [self.posed(seen) for seen in observe(data, self.needs)]
-
-    def problem(self, data: Data) -> FitProblem:
-        """That of the simulations whose catches start first."""
-        return self.problems(data)[0]
 
     def posed(self, seen: Observations) -> FitProblem:
         """The data, parameters and starting values."""
@@ -145,6 +128,19 @@ class RecruitmentOptions(ModelOptions):
     def mortality(self, data: Data) -> Array:
         """Natural mortality, or its start if it is estimated."""
         return first_given(data.nsim, self.start.get("natural_mortality"), data.natural_mortality)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeOptions(RecruitmentOptions):
+    """Of a model with age classes, which is fitted to the samples of the catch in `sampled`."""
+
+    sampled: ClassVar[tuple[str, ...]] = ("age",)
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        needs = (*super().needs, *(f"catch_at_{kind}" for kind in self.sampled), "maturity_l95")
+        is_guessed = not self.fix_steepness or "steepness" in self.start | self.prior
+        return needs if is_guessed else (*needs, "steepness")
 
 
 def recruitment_parameters(
@@ -234,28 +230,3 @@ def _steepness_prior(curve: AlphaBetaCurve, mean: float, sd: float) -> Any:
         return misfit(curve.steepness - mean, sd) - np.log(curve.steepness - 0.2)
     (a, b), share = beta_shapes(mean, sd), (curve.steepness - 0.2) / 0.8
     return -a * np.log(share) - b * np.log(1.0 - share)
-
-
-def r_prior(data: Data, curve: str, draws: int) -> Array:
-    """By (sim, 2): the mean of r and its log sd, by Euler-Lotka over draws of M and steepness."""
-    streams = Streams(1, np.array([0]))  # The same draws for all, so the prior is the data's alone.
-    spread = unit_lognormal(streams.normal("M", draws), log_sd(data.natural_mortality_cv)[:, None])
-    mortality = data.natural_mortality[:, None] * spread
-    steepness = _steepness(data, curve, streams.uniform("h", draws))
-    age = np.arange(1, (data.max_age or 1) + 1)
-    maturity = maturity_at_age(data, age[-1])[:, 1:]
-    fecundity = weight_at(data, age) * maturity
-    spawning = survivorship(mortality, len(age), plus_group=True) * fecundity[:, None]
-    r = euler_lotka(spawning, compensation_ratio(steepness, curve == "Ricker"), age, _R_LIMITS)
-    return np.column_stack([r.mean(axis=1), np.fmax(np.log(r).std(axis=1, ddof=1), _LEAST_SD)])
-
-
-def _steepness(data: Data, curve: str, quantiles: Array) -> Array:
-    """Beta on 0.2 to 1, or for the Ricker curve lognormal above 0.2."""
-    from scipy.special import betaincinv, ndtri
-
-    mean = data.steepness[:, None]
-    sd = np.maximum(mean * data.steepness_cv[:, None], 1e-4)
-    if curve == "Ricker":
-        return 0.2 + (mean - 0.2) * unit_lognormal(ndtri(quantiles), log_sd(sd / (mean - 0.2)))
-    return np.minimum(0.2 + 0.8 * betaincinv(*beta_shapes(mean, sd), quantiles), 0.99)

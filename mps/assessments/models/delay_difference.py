@@ -428,6 +428,14 @@ class ContinuousDelay(DelayDifference):
     def counts_index_once(self) -> bool:
         return True
 
+    def posed(self, seen: Observations) -> FitProblem:
+        seen.fail(
+            (seen.data.max_age or 3) < 3,
+            "max_age is below 3, and the model cannot follow a stock that is nearly all new each"
+            " year; use SCA",
+        )
+        return super().posed(seen)
+
     def further_growth(self, data: Data, age: Array, heaviest: Array) -> dict[str, Array]:
         """The rate is from the regression of each year's shortfall in weight on the last's."""
         each = np.arange(max(data.max_age or 0, 1) + 1)

@@ -10,19 +10,36 @@ from mps.assessments.common import likelihood
 from mps.assessments.common.dynamics import BiomassDynamics, State
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit, normal
 from mps.assessments.common.observations import (
+    GROWTH,
     Observations,
     caution_of_maturity,
     first_given,
+    maturity_at_age,
+    weight_at,
 )
-from mps.assessments.common.options import LIFE_HISTORY_NEEDS, ModelOptions, r_prior
+from mps.assessments.common.options import ModelOptions, beta_shapes
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start, without_deviations
+from mps.biology.demography import euler_lotka, survivorship
 from mps.biology.production import carrying_capacity, pella_tomlinson, production_rate
+from mps.biology.recruitment import compensation_ratio
 from mps.core.circumstances import caution, in_loop
+from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.core.user_warnings import warn
+from mps.numerics.arrays import Array
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import each_year, joined, total
+from mps.numerics.lognormal import log_sd, unit_lognormal
+from mps.numerics.streams import Streams
+
+_LIFE_HISTORY = (
+    *GROWTH,
+    *("maturity_l50", "maturity_l95"),
+    *("natural_mortality", "natural_mortality_cv", "steepness", "steepness_cv"),
+)
+_LEAST_SD = 0.01  # Life history stated without error must not make the prior a point.
+_R_LIMITS = (math.exp(-6.0), math.exp(2.0))
 
 
 class ProductionDynamics(BiomassDynamics):
@@ -103,7 +120,7 @@ class Production(ModelOptions):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return super().needs + (LIFE_HISTORY_NEEDS if self.derives_prior else ())
+        return super().needs + (_LIFE_HISTORY if self.derives_prior else ())
 
     @property
     def start_shape(self) -> float:
@@ -167,7 +184,7 @@ class Production(ModelOptions):
         parameters, known = _parameters(seen, self), {"index_weight": self.index_weights(data)}
         if self.derives_prior:
             caution_of_maturity(seen, data.max_age or 1, "maturity_l50", "maturity_l95")
-            known["r_prior"] = r_prior(data, self.stock_recruit, self.euler_lotka)
+            known["r_prior"] = _r_prior(data, self.stock_recruit, self.euler_lotka)
         elif "r" in self.prior:
             known["r_prior"] = np.tile(self.prior["r"], (data.nsim, 1))
         if self.process_error:
@@ -252,6 +269,31 @@ def _priors(given: Any, options: Production) -> Any:
         mean, sd = options.prior["msy"]
         terms = terms + misfit(given.log_msy - math.log(mean), sd)
     return terms
+
+
+def _r_prior(data: Data, curve: str, draws: int) -> Array:
+    """By (sim, 2): the mean of r and its log sd, by Euler-Lotka over draws of M and steepness."""
+    streams = Streams(1, np.array([0]))  # The same draws for all, so the prior is the data's alone.
+    spread = unit_lognormal(streams.normal("M", draws), log_sd(data.natural_mortality_cv)[:, None])
+    mortality = data.natural_mortality[:, None] * spread
+    steepness = _steepness(data, curve, streams.uniform("h", draws))
+    age = np.arange(1, (data.max_age or 1) + 1)
+    maturity = maturity_at_age(data, age[-1])[:, 1:]
+    fecundity = weight_at(data, age) * maturity
+    spawning = survivorship(mortality, len(age), plus_group=True) * fecundity[:, None]
+    r = euler_lotka(spawning, compensation_ratio(steepness, curve == "Ricker"), age, _R_LIMITS)
+    return np.column_stack([r.mean(axis=1), np.fmax(np.log(r).std(axis=1, ddof=1), _LEAST_SD)])
+
+
+def _steepness(data: Data, curve: str, quantiles: Array) -> Array:
+    """Beta on 0.2 to 1, or for the Ricker curve lognormal above 0.2."""
+    from scipy.special import betaincinv, ndtri
+
+    mean = data.steepness[:, None]
+    sd = np.maximum(mean * data.steepness_cv[:, None], 1e-4)
+    if curve == "Ricker":
+        return 0.2 + (mean - 0.2) * unit_lognormal(ndtri(quantiles), log_sd(sd / (mean - 0.2)))
+    return np.minimum(0.2 + 0.8 * betaincinv(*beta_shapes(mean, sd), quantiles), 0.99)
 
 
 def _results(stock: ProductionDynamics, biomass: Any, f: Any) -> dict[str, Any]:

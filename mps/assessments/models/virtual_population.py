@@ -1,5 +1,6 @@
 """Virtual population analysis: numbers worked backwards from the catch at age, tuned to indices."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,13 +14,15 @@ from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit
 from mps.assessments.common.observations import (
     FEWEST_YEARS,
     Observations,
-    caution_of_maturity,
     first_given,
-    maturity_at_age,
     observe,
-    weight_at,
+    schedules,
 )
-from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
+from mps.assessments.common.options import (
+    AgeOptions,
+    recruitment_parameters,
+    settled,
+)
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start
 from mps.assessments.models.catch_at_age.model import UnevenAges, age_classes, selection_prior
@@ -43,6 +46,10 @@ _LOG_F_LIMITS = (-60.0, 5.0)  # Steps that diverge must stay finite, to be repla
 _PLUS_GROUP_STEPS = 5
 _WIDEST_GAP = 0.05
 _RECRUIT_YEARS, _SELECTION_YEARS = 5, 3
+_LOST_COHORT = (
+    "the last catch_at_age has no fish of a cohort that was caught before, which VPA would take as"
+    " gone; pool that age by min_age or max_age, or use SCA"
+)
 
 
 class CohortDynamics(UnevenAges):
@@ -287,7 +294,7 @@ def _median(values: Any) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class VirtualPopulation(RecruitmentOptions):
+class VirtualPopulation(AgeOptions):
     """Virtual population analysis, which takes each year's catch at age as exact.
 
     It estimates the last year's F and selection from the indices, and then fits a stock-recruit
@@ -307,6 +314,7 @@ class VirtualPopulation(RecruitmentOptions):
     prior: Any = settled(Entries())
     fix_process_sd: bool = settled(True)
 
+    label = "VPA"
     dynamics = CohortDynamics
     starts = ("terminal_f", "f_ratio", "selection", "steepness", "natural_mortality")
     catch_equation = "Baranov"
@@ -317,15 +325,6 @@ class VirtualPopulation(RecruitmentOptions):
             raise InputError(f"max_age is {self.max_age}; it must be at least min_age + 2.")
 
     @property
-    def label(self) -> str:
-        return "VPA"
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        is_known = self.fix_steepness and "steepness" not in self.start
-        return (*super().needs, "catch_at_age", "maturity_l95", *["steepness"] * is_known)
-
-    @property
     def further_starts(self) -> tuple[Start, ...]:
         return *(Start({"log_terminal_f": by}) for by in (-1.5, 1.5)), Start(from_best=True)
 
@@ -333,11 +332,11 @@ class VirtualPopulation(RecruitmentOptions):
         return {"start.selection": "selection is free"} if self.selection == "free" else {}
 
     def warn_of(self, fit: Any) -> None:
-        """An empty cell in the last year leaves its cohort no fish, and so an endless F before."""
         if (fit.converged & (fit.f > MAX_F).any(axis=1)).any():
             warn(
                 f"In some fits of VPA, F is above {MAX_F:g} in some year, and the advice may be far"
-                " off. Ages that the samples miss can cause this; pool them by min_age and max_age."
+                " off. Ages that are scarce in the samples can cause this; pool them by"
+                " min_age and max_age."
             )
 
     def problems(self, data: Data) -> list[FitProblem]:
@@ -354,14 +353,11 @@ class VirtualPopulation(RecruitmentOptions):
     ) -> FitProblem:
         data = seen.data
         stated = samples.shape[2] - 1
-        caution_of_maturity(seen, stated, "maturity_l50", "maturity_l95")
-        weight = weight_at(data, np.arange(stated + 1))
-        maturity = maturity_at_age(data, stated, first_spawning=0)
+        by_age = schedules(seen, stated, first_spawning=0)
         known = age_classes(oldest - youngest)
         is_in = _classes(youngest, oldest, stated)
         averaging = is_in * (np.arange(stated + 1) >= youngest[:, None, None])
         averaging = averaging / np.maximum(averaging.sum(axis=2, keepdims=True), 1)
-        by_age = {"weight": weight, "maturity": maturity}
         known |= {name: _pooled(averaging, each[:, None])[:, 0] for name, each in by_age.items()}
         known |= index_patterns(data, self.indices, known, youngest[:, None] + known["age_class"])
         usual = recruitment_parameters(seen, self, np.ones(data.nsim))
@@ -377,10 +373,15 @@ class VirtualPopulation(RecruitmentOptions):
         series = seen.common_series(self.indices, least_sd=0.05)
         series["age_counts"] = caught = _pooled(is_in, samples)
         if not self.expanded:
-            caught = caught * (series["catch"] / (samples * weight[:, None]).sum(axis=2))[..., None]
+            sampled_weight = (samples * by_age["weight"][:, None]).sum(axis=2)
+            caught = caught * (series["catch"] / sampled_weight)[..., None]
         series["caught"] = _filled(caught, known)
         parameters = self._parameters(seen, samples, youngest, oldest)
-        return FitProblem(objective, self, seen.year, parameters, known, series, seen.failure)
+        problem = FitProblem(objective, self, seen.year, parameters, known, series, seen.failure)
+        return _without_lost_cohorts(problem)
+
+    def shortened(self, problem: FitProblem, years: int) -> FitProblem:
+        return _without_lost_cohorts(problem.shortened(years))
 
     def _age_range(self, seen: Observations, samples: Array) -> Array:
         """The ages of the first class and of the plus group; the least, where there is no fit."""
@@ -395,7 +396,11 @@ class VirtualPopulation(RecruitmentOptions):
         oldest = first_given(nsim, stated_oldest, reached.min(axis=1))
         latest = samples[np.arange(nsim), -1 - is_fished[:, ::-1].argmax(axis=1)]
         youngest = first_given(nsim, self.min_age, (latest > 0).argmax(axis=1))
-        seen.fail(oldest < youngest + 2, "VPA needs three ages from min_age to max_age")
+        seen.fail(
+            oldest < youngest + 2,
+            "VPA needs three ages from min_age to max_age, which a short-lived stock may not have"
+            " in its catch; SCA needs fewer",
+        )
         return np.where(seen.failure == "", [youngest, oldest], [[0], [2]]).astype(int)
 
     def _parameters(
@@ -428,6 +433,19 @@ def _from_first_sample(data: Data) -> Data:
     is_cut = (is_early & (data.catch > 0)).any(axis=1)
     caution(is_cut, "VPA leaves out the years before the first catch_at_age")
     return data.replace(catch=np.where(is_early, np.nan, data.catch))
+
+
+def _without_lost_cohorts(problem: FitProblem) -> FitProblem:
+    """Fail where the last sample misses a cohort: it would have no fish, and so an endless F."""
+    counts, known = problem.series["age_counts"], problem.known
+    is_fished, sims = problem.series["catch"] > SMALLEST, np.arange(len(counts))
+    end = is_fished.shape[1] - 1 - is_fished[:, ::-1].argmax(axis=1)
+    was_caught = np.zeros(known["is_used"].shape, bool)
+    for back in range(1, min(counts.shape[1:])):
+        was_caught[:, back:] |= (counts[sims, end - back, :-back] > 0) & (end >= back)[:, None]
+    is_empty = known["is_used"] & ~known["is_before_plus"] & (counts[sims, end] == 0)
+    is_lost = (is_empty & was_caught).any(axis=1) & (problem.failure == "")
+    return dataclasses.replace(problem, failure=np.where(is_lost, _LOST_COHORT, problem.failure))
 
 
 def _filled(caught: Array, known: dict[str, Array]) -> Array:

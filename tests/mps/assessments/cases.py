@@ -67,7 +67,7 @@ def model_of(record):
 
 def problem_of(case, record):
     with np.errstate(all="ignore"):
-        return model_of(record).bound().problem(data_of(case))
+        return model_of(record).bound().problems(data_of(case))[0]
 
 
 @functools.cache

@@ -110,7 +110,7 @@ def test_mean_weight_comes_from_the_length_samples():
     lengths = np.tile([1.0, 3.0], (len(DATA.year), 1))
     data = DATA.replace(length_bins=[10, 20, 30], catch_at_length=lengths)
     expected = DATA.weight_scale * (15**DATA.weight_exponent + 3 * 25**DATA.weight_exponent) / 4
-    problem = mps.DD_TMB.using(MW=True).bound().problem(data)
+    problem = mps.DD_TMB.using(MW=True).bound().problems(data)[0]
     assert_close(problem.series["mean_weight"][:, 0], expected, 1e-12)
 
 

@@ -18,9 +18,10 @@ def test_islope_starts_from_the_reduced_catch_at_the_first_advice():
     index = np.exp(0.1 * np.arange(6))
     data = mps.Data(catch=[100] * 6, index=index, previous_tac=500)
     assert_close(advice(mps.Islope2, data, corrected=True), 70 * 1.04, 1e-12)
-    assert_close(advice(mps.Islope2, data), 500 * 1.04, 1e-12)
     later = data.replace(last_historical_year=5)
-    assert_close(advice(mps.Islope2, later, corrected=True), 500 * 1.04, 1e-12)
+    for own, corrected in (data, False), (later, True):
+        with pytest.warns(mps.InputWarning, match="reduction has no effect"):
+            assert_close(advice(mps.Islope2, own, corrected=corrected), 500 * 1.04, 1e-12)
 
 
 def dcac_data(years, **fields):

@@ -13,13 +13,15 @@ from mps.assessments.common.observations import (
     Observations,
     additional_row,
     age_at,
-    caution_of_maturity,
     counts_numbers,
     first_given,
-    maturity_at_age,
-    weight_at,
+    schedules,
 )
-from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
+from mps.assessments.common.options import (
+    AgeOptions,
+    recruitment_parameters,
+    settled,
+)
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start, without_deviations
 from mps.assessments.models.catch_at_age.model import UNFISHED_LOG_F, AgeDynamics, objective
@@ -46,7 +48,7 @@ class Samples(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CatchAtAge(RecruitmentOptions):
+class CatchAtAge(AgeOptions):
     """Statistical catch-at-age model, fitted to catch, indices and age samples.
 
     It estimates unfished recruitment, selection, each year's F, and recruitment deviations.
@@ -62,25 +64,15 @@ class CatchAtAge(RecruitmentOptions):
     fix_initial_f: bool = True
     fix_catch_sd: bool = True
 
+    label = "SCA"
     dynamics: ClassVar[Any] = AgeDynamics
-    sampled: ClassVar[tuple[str, ...]] = ("age",)
-    starts = (*RecruitmentOptions.starts, "initial_f", "f", "selection", "catch_sd")
+    starts = (*AgeOptions.starts, "initial_f", "f", "selection", "catch_sd")
     weighted = ("index", "ages", "catch")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.check_choice("selection", "logistic", "dome")
         self.check_choice("early_deviations", "comp_onegen", "comp", "all", int)
-
-    @property
-    def label(self) -> str:
-        return "SCA"
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        needs = (*super().needs, *(f"catch_at_{kind}" for kind in self.sampled), "maturity_l95")
-        is_guessed = not self.fix_steepness or "steepness" in self.start | self.prior
-        return needs if is_guessed else (*needs, "steepness")
 
     @property
     def is_lognormal(self) -> bool:
@@ -119,12 +111,7 @@ class CatchAtAge(RecruitmentOptions):
     def posed(self, seen: Observations) -> FitProblem:
         data, samples = seen.data, self.samples(seen)
         oldest = samples.oldest
-        known = samples.known | {
-            "weight": weight_at(data, np.arange(oldest + 1)),
-            "maturity": maturity_at_age(data, oldest),
-            "index_weight": self.index_weights(data),
-        }
-        caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
+        known = samples.known | schedules(seen, oldest) | {"index_weight": self.index_weights(data)}
         known |= index_patterns(data, self.indices, known, np.arange(oldest + 1)[None])
         series = seen.common_series(self.indices, least_sd=0.05) | samples.series
         parameters = recruitment_parameters(seen, self, _ample_r0(seen, self, known))
@@ -337,12 +324,9 @@ class CatchAtLength(CatchAtAge):
     age_likelihood: str = settled("multinomial")
     age_sample_size: float = settled(50)
 
+    label = "SCA_CAL"
     sampled = ("length",)
     weighted = ("index", "lengths", "catch")
-
-    @property
-    def label(self) -> str:
-        return "SCA_CAL"
 
     @property
     def needs(self) -> tuple[str, ...]:

@@ -13,13 +13,15 @@ from mps.assessments.common.dynamics import CurveForm, State, curve_through
 from mps.assessments.common.likelihood import normal, sigmoid
 from mps.assessments.common.observations import (
     Observations,
-    caution_of_maturity,
     first_given,
     maturity_ages,
-    maturity_at_age,
-    weight_at,
+    schedules,
 )
-from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
+from mps.assessments.common.options import (
+    AgeOptions,
+    recruitment_parameters,
+    settled,
+)
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start
 from mps.assessments.models.catch_at_age.model import (
@@ -89,13 +91,10 @@ class MeanRecruitment(CatchAtAge):
     late_deviations: str | int = 0
     common_deviations: str | int = "comp50"
 
+    label = "SCA2"
     dynamics = MeanRecruitDynamics
     starts = tuple(name for name in CatchAtAge.starts if name != "steepness")
     priors = tuple(name for name in CatchAtAge.priors if name != "steepness")
-
-    @property
-    def label(self) -> str:
-        return "SCA2"
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -234,12 +233,9 @@ class WalkingMortality(_MovingMortality):
 
     reference_years: Any = None
 
+    label = "SCA_RWM"
     dynamics = WalkDynamics
     starts = (*CatchAtAge.starts, "mortality_sd")
-
-    @property
-    def label(self) -> str:
-        return "SCA_RWM"
 
     def posed(self, seen: Observations) -> FitProblem:
         problem, bounds, first = super().posed(seen), self.bounds(seen), self.mortality(seen.data)
@@ -269,12 +265,9 @@ class DensityMortality(_MovingMortality):
     equilibria too. The cohorts born before the first year have no deviations.
     """
 
+    label = "SCA_DDM"
     dynamics = DensityDynamics
     priors = tuple(name for name in CatchAtAge.priors if name != "natural_mortality")
-
-    @property
-    def label(self) -> str:
-        return "SCA_DDM"
 
     def idle(self) -> dict[str, str]:
         return super().idle() | {"start.natural_mortality": "the mortality_bounds set M"}
@@ -292,7 +285,7 @@ class DensityMortality(_MovingMortality):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CatchOnly(RecruitmentOptions):
+class CatchOnly(AgeOptions):
     """Simple Stock Synthesis: the unfished recruitment that the catches bring to a depletion.
 
     It is `SCA_Pope` without deviations, indices or samples, and with selection like maturity.
@@ -305,6 +298,7 @@ class CatchOnly(RecruitmentOptions):
     fix_steepness: bool = settled(True)
     fix_process_sd: bool = settled(True)
 
+    label = "SSS"
     dynamics = UnevenAges
     starts = ("r0", "steepness", "natural_mortality", "selection")
     priors = ("r0", "steepness", "natural_mortality")
@@ -314,31 +308,20 @@ class CatchOnly(RecruitmentOptions):
     sampled = ()
 
     @property
-    def label(self) -> str:
-        return "SSS"
-
-    @property
     def needs(self) -> tuple[str, ...]:
-        needs = [name for name in super().needs if name not in ("index", "max_age")]
-        needs += ["maturity_l95"] + ["steepness"] * ("steepness" not in self.start | self.prior)
-        return (*needs, *["depletion"] * (self.depletion is None))
+        needs = tuple(name for name in super().needs if name not in ("index", "max_age"))
+        return (*needs, "depletion") if self.depletion is None else needs
 
     @property
     def further_starts(self) -> tuple[Start, ...]:
         return Start({"log_r0": -1.0}), Start(from_best=True)
 
-    def idle(self) -> dict[str, str]:
-        return {}
-
     def posed(self, seen: Observations) -> FitProblem:
         data, mortality = seen.data, self.mortality(seen.data)
         oldest = _life_span(seen, first_given(data.nsim, data.natural_mortality, mortality))
-        caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
-        known = age_classes(oldest)
-        weight = weight_at(data, known["age_class"])
+        known = age_classes(oldest) | schedules(seen, oldest)
+        weight = known["weight"]
         known |= {
-            "weight": weight,
-            "maturity": maturity_at_age(data, oldest),
             "index_pattern": weight[:, None],
             "index_share": 0.0 * weight[:, None],
             "index_weight": self.index_weights(data),

@@ -19,7 +19,7 @@ LOGNORMAL = mps.SCA.using(CAA_dist="lognormal", LWT={"CAA": 0.02})
 
 def first_fit(model, data):
     with np.errstate(all="ignore"):
-        return solve(model.bound().problem(data)).results
+        return solve(model.bound().problems(data)[0]).results
 
 
 def noisier(data, seed):

@@ -163,12 +163,25 @@ def test_a_virtual_population_starts_with_its_samples():
     assert_close(fit.ssb[0, :-1], ssb[15:], 0.06)
 
 
-def test_a_cohort_that_the_last_sample_misses_is_warned_of():
+def test_a_cohort_that_the_last_sample_misses_fails_a_fit_or_a_peel():
     data = age_stock()[0]
-    ages = data.catch_at_age.copy()
-    ages[:, -1, 6] = 0
-    with pytest.warns(mps.InputWarning, match="F is above 3 in some year"):
-        mps.VPA(data.replace(catch_at_age=ages), min_age=1)
+    ages = data.catch_at_age.repeat(2, axis=0)
+    ages[0, -1, 6] = ages[1, -2, 6] = 0
+    fit = mps.VPA(data.replace(catch_at_age=ages), min_age=1)
+    assert "no fish of a cohort that was caught before" in fit.failure[0]
+    assert np.isnan(mps.HCR_MSY(fit).tac[:, 0]).tolist() == [True, False]
+    assert mps.retrospective(fit, peels=1).peels[1].failure[1] == fit.failure[0]
+
+
+@pytest.mark.parametrize("oldest", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "words"), [("VPA", "short-lived"), ("cDD", "below 3"), ("cDD_SS", "below 3")]
+)
+def test_a_short_life_is_refused_with_its_reason(name, words, oldest):
+    ages = np.tile([0, 80, 20][: oldest + 1], (YEARS, 1))
+    data = age_stock()[0].replace(max_age=oldest, catch_at_age=ages)
+    with pytest.raises(mps.InputError, match=words):
+        getattr(mps, name)(data)
 
 
 def test_corrected_cohorts_add_up():

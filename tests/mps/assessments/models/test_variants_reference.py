@@ -36,7 +36,7 @@ def posed(case, name):
     data = mps.Data.from_openmse(stored(case, "data") | variants(case)["lengths"])
     data = data.replace(catch=np.where(data.year >= record["first_year"], data.catch, np.nan))
     with np.errstate(all="ignore"):
-        return record, data, model_of(record).bound().problem(data)
+        return record, data, model_of(record).bound().problems(data)[0]
 
 
 def fit_at(case, name, parameters):
