@@ -465,7 +465,7 @@ def _filled(caught: Array, known: dict[str, Array]) -> Array:
 def _classes(youngest: Array, oldest: Array, stated: int) -> Array:
     """By (sim, class, age), whether the class holds the age."""
     place = np.clip(np.arange(stated + 1), youngest[:, None], oldest[:, None]) - youngest[:, None]
-    return place[:, None] == np.arange(place.max() + 1)[:, None]
+    return place[:, None] == np.arange((oldest - youngest).max() + 1)[:, None]
 
 
 def _pooled(shares: Array, values: Array) -> Array:

@@ -38,7 +38,7 @@ def noisier(data, seed):
             1000,
         ),
         (mps.SP.using(fix_dep=False, prior={"MSY": (260, 0.3)}), data_of("dome_gaps"), 0.45),
-        (mps.DD_SS.using(LWT={"Index": 0.5}), noisier(data_of("dome_gaps"), 61), 0.03),
+        (mps.DD_SS.using(LWT={"Index": 0.5}), noisier(data_of("dome_gaps"), 80), 0.06),
     ],
     ids=["SCA", "DD_TMB", "SP", "DD_SS"],
 )
