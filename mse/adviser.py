@@ -144,6 +144,10 @@ class Adviser:
         self._mandate, self._setup, self._sims, self._label = mandate, setup, sims, label
         self._groups = [_Group(range(len(sims)), memory)]
         self.raised = np.zeros(len(sims), int)
+        self._has_lengths = [
+            all(setup.om.pairs[pair].has_lengths for pair in itertools.product(*subject))
+            for subject in mandate.subjects
+        ]
 
     def advise(self, data: list[Data]) -> list[Rec]:
         """From each subject's data, its finished advice for the whole batch."""
@@ -169,7 +173,7 @@ class Adviser:
         )
         try:
             # The MP works on a copy, so that a call that raises leaves no trace.
-            ctx.memory = copy.deepcopy(group.memory)
+            ctx.memory = copy.deepcopy(group.memory) if group.memory else {}
             recs = self._call(
                 data if len(rows) == len(self._sims) else [each.select(rows) for each in data], ctx
             )
@@ -189,8 +193,8 @@ class Adviser:
 
     def _check_lengths(self, recs: list[Rec]) -> None:
         """Without lengths, advice on sizes would act on made-up ones."""
-        for rec, subject in zip(recs, self._mandate.subjects, strict=True):
-            if all(self._setup.om.pairs[pair].has_lengths for pair in itertools.product(*subject)):
+        for rec, has_lengths in zip(recs, self._has_lengths, strict=True):
+            if has_lengths:
                 continue
             for name, values in rec.controls().items():
                 if name in _SIZE_CONTROLS and np.isfinite(np.ma.filled(values, np.nan)).any():

@@ -12,10 +12,10 @@ from mse.results.arrays import PartResult, history_arrays
 from operating_models.batch import Batch
 from operating_models.sampling.setup import ModelSetup
 
-_USUAL_CHUNK = 320
-"""Enough simulations for Python's share of the time to be small."""
+_ENOUGH_SIMS, _ENOUGH_CELLS = 320, 1_600_000
+"""With at least this many simulations, and cells in them, Python's share of the time is small."""
 _MOST_CELLS = 3_000_000
-"""Simulations x the cells of each. A chunk of this size needs about 300 MB."""
+"""A chunk of this size needs about 300 MB."""
 
 
 def chunks(
@@ -25,8 +25,8 @@ def chunks(
     if chunk_size is not None:
         edges = [*range(0, nsim, whole_number(chunk_size, "chunk_size")), nsim]
     else:
-        cells = setup.cells
-        count = math.ceil(nsim / min(max(_MOST_CELLS // cells, 1), _USUAL_CHUNK))
+        enough = max(_ENOUGH_SIMS, min(_ENOUGH_CELLS // setup.cells, 1000))
+        count = math.ceil(nsim / min(enough, max(_MOST_CELLS // setup.cells, 1)))
         count = min(nsim, workers * math.ceil(count / workers))
         edges = [nsim * part // count for part in range(count + 1)]
     return [range(start, stop) for start, stop in itertools.pairwise(edges)]

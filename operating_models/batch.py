@@ -7,14 +7,13 @@ from mps.numerics.arrays import Array
 from operating_models.history import StockHistory
 from operating_models.inputs.obs import stock_of
 from operating_models.management.future import Future
+from operating_models.notes import model_oddities, substitutions
 from operating_models.observation.monitoring import Logbook, Monitoring
 from operating_models.observation.observer import Observer, pooled
 from operating_models.observation.surveys import SurveyMonitoring, check_length_bins, with_surveys
 from operating_models.observation.truth import PairRun
-from operating_models.oddities import model_oddities
 from operating_models.projection import Projection
 from operating_models.sampling.setup import ModelSetup
-from operating_models.substitutions import substitutions
 
 
 class Batch:

@@ -17,7 +17,7 @@ from operating_models.reference_points.msy import (
 )
 from operating_models.reference_points.unfished import unfished_distribution, unfished_levels
 from operating_models.sampling.effort import sample_effort
-from operating_models.sampling.fishery import Fishery, by_pair, weighted_sum
+from operating_models.sampling.fishery import Fishery, by_pair, summed, weighted_sum
 from operating_models.sampling.recruitment import sample_curve, sample_multipliers, tabulated_curve
 from operating_models.sampling.sampler import Sampler, either
 
@@ -42,9 +42,8 @@ class CatchabilityFit:
         ssb0 = either(lead.given("unfished_ssb"), fishery.spawning_total(self.levels["ssb0"]))
         self._recruits = fishery.stocks.populations["unfished_recruits"].sum(axis=1)
         fishery.values |= {"ssb0": ssb0, "unfished_recruits": self._recruits}
-        tables = tabulated_curve(lead, ssb0, self._recruits)[:, None].repeat(
-            len(fishery.populations), axis=1
-        )
+        table = tabulated_curve(lead, ssb0, self._recruits)
+        tables = table[:, None].repeat(len(fishery.populations), axis=1)
         fishery.stocks = fishery.stocks._replace(tabulated_curve=dense(tables))
         self._distribution = unfished_distribution(fishery, self.levels["numbers"])
         self.catch_shares = stated_shares(fishery, "catch_share")
@@ -57,19 +56,10 @@ class CatchabilityFit:
         fishery.values |= {"depletion_missed": missed, "redraws": self._attempts}
 
     def _given_catchability(self) -> Array:
-        fishery, nsim = self._fishery, len(self._fishery.sims)
-        if fishery.setup.control.unfished:
+        if self._fishery.setup.control.unfished:
             return np.zeros(self.catch_shares.shape)
-        given = [
-            [
-                either(
-                    Sampler(pair.setup, fishery.sims).given("catchability"), np.full(nsim, np.nan)
-                )
-                for pair in row
-            ]
-            for row in fishery.pairs
-        ]
-        return by_pair(given, axis=1).copy()
+        none = np.full(len(self._fishery.sims), np.nan)
+        return self._fishery.drawn(lambda draws: either(draws.given("catchability"), none)).copy()
 
     def _fit_and_redraw(self) -> Array:
         """Says which simulations never reach their depletion. They keep their first draws."""
@@ -114,9 +104,8 @@ class CatchabilityFit:
             for pair, own in zip(pairs, row, strict=True):
                 pair.parameters.update(own.parameters)
         cohorts = fishery.multipliers[:, fishery.setup.max_age :: -1].transpose(0, 2, 1)
-        fishery.first_numbers = dense(
-            (self.levels["numbers"] * cohorts)[:, :, None] * self._distribution
-        )
+        numbers = self.levels["numbers"] * cohorts
+        fishery.first_numbers = dense(numbers[:, :, None] * self._distribution)
         for index, population in enumerate(fishery.populations):
             if (given := Sampler(population.setup, sims).given("first_numbers")) is not None:
                 fishery.first_numbers[:, index] = given.transpose(0, 2, 1)
@@ -127,9 +116,8 @@ class CatchabilityFit:
         multipliers = sample_multipliers(lead)[..., None].repeat(len(fishery.populations), axis=2)
         history = slice(setup.max_age + setup.historical_years)
         for index, population in enumerate(fishery.populations[1:], 1):
-            if (
-                own := Sampler(population.setup, fishery.sims).given("recruitment_multipliers")
-            ) is not None:
+            own = Sampler(population.setup, fishery.sims).given("recruitment_multipliers")
+            if own is not None:
                 multipliers[:, history, index] = own[:, history]
         if (wanted := lead.given("initial_depletion")) is not None:
             lead.parameters["initial_depletion"] = wanted
@@ -159,9 +147,8 @@ class CatchabilityFit:
         def excess(total: Array, running: Array) -> Array:
             record = run(total, running & unsettled)
             if by_biomass:
-                reached = vulnerable_total(
-                    record.pairs["vulnerable_biomass"][:, now], self.catch_shares
-                )
+                vulnerable = record.pairs["vulnerable_biomass"][:, now]
+                reached = vulnerable_total(vulnerable, self.catch_shares)
             else:
                 reached = fishery.spawning_total(record.populations["ssb"][:, now])
             return np.where(unsettled, np.log(np.maximum(reached / target, 1e-100)), 0.0)
@@ -172,9 +159,8 @@ class CatchabilityFit:
         start = np.where(is_steady, 0.15, 0.02) / np.maximum(busiest, TINY)
         growth, total, unsettled = np.where(is_steady, 4.0, 1.2), np.ones(len(start)), wanted
         for _ in range(_MOST_ROUNDS):
-            total = np.where(
-                unsettled, first_root(excess, (_LOWEST, _HIGHEST), start, growth), total
-            )
+            root = first_root(excess, (_LOWEST, _HIGHEST), start, growth)
+            total = np.where(unsettled, root, total)
             self.catchability[unsettled] = (total[:, None, None] * shares)[unsettled]
             is_inside = (total >= 1.1 * _LOWEST) & (total <= 0.9 * _HIGHEST)
             factors, before = self._share_factors(run.record), target
@@ -195,9 +181,9 @@ class CatchabilityFit:
         for _, population, fleet in np.argwhere((self.catch_shares > 0) & (effort <= TINY))[:1]:
             setup = self._fishery.pairs[population][fleet].setup
             raise InputError(
-                f"{setup.fleet} has a share of the catch of {setup.population}, but no effort "
-                "in the "
-                "last historical year. Its effort trend is scaled so that its lowest bound is 0."
+                f"{setup.fleet} has a share of the catch of {setup.population}, but no effort in "
+                "the last historical year. Its effort trend is scaled so that its lowest bound "
+                "is 0."
             )
         return _summing_to_one(self.catch_shares / np.maximum(effort, TINY))
 
@@ -234,9 +220,8 @@ def run_history(fishery: Fishery, catchability: Array, years: int | None = None)
     in_place = numbers[:, :, 0] / np.where(settled > 0, settled, 1.0)
     first["recruits"] = np.where(populations["lagged"], first["recruits"], in_place)
     if not setup.control.assessed:  # openMSE counts only natural deaths before the first spawning.
-        spawning = (
-            numbers * fishery.survival_to_spawning(slice(1))[:, 0] * fishery.stocks.fecundity[:, 0]
-        )
+        spawners = numbers * fishery.survival_to_spawning(slice(1))[:, 0]
+        spawning = spawners * fishery.stocks.fecundity[:, 0]
         first["ssb"] = spawning[:, :, 1:].sum(axis=2) + populations["delayed"] * spawning[:, :, 0]
     vulnerable = numbers[:, :, None] * fishery.fleets.vulnerable[:, 0, 0]
     record.pairs["vulnerable_biomass"][:, 0] = vulnerable.sum(axis=3)
@@ -258,20 +243,15 @@ def stated_shares(fishery: Fishery, name: str) -> Array:
     """A table by (sim, population, fleet), rescaled to sum to 1 over fleets; NaN if not stated."""
     if len(fishery.pairs[0]) == 1:
         return np.ones((len(fishery.sims), len(fishery.pairs), 1))
-    stated = [
-        [Sampler(pair.setup, fishery.sims).optional(name) for pair in row] for row in fishery.pairs
-    ]
-    shares = by_pair(stated, axis=1)
-    return np.where(
-        np.isnan(shares).all(axis=2, keepdims=True), np.nan, _summing_to_one(np.nan_to_num(shares))
-    )
+    shares = fishery.drawn(lambda draws: draws.optional(name))
+    is_unstated = np.isnan(shares).all(axis=2, keepdims=True)
+    return np.where(is_unstated, np.nan, _summing_to_one(np.nan_to_num(shares)))
 
 
 def vulnerable_total(by_pairs: Array, catch_shares: Array) -> Array:
     """A stock's vulnerable biomass: each fleet's, weighted by its share of the catch."""
-    by_population = weighted_sum(by_pairs, catch_shares)
-    return weighted_sum(by_population, np.ones(by_population.shape[-1]))
+    return summed(weighted_sum(by_pairs, catch_shares))
 
 
 def _summing_to_one(values: Array) -> Array:
-    return values / weighted_sum(values, np.ones(values.shape[-1]))[..., None]
+    return values / summed(values)[..., None]

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from mps.numerics.arrays import TINY, Array
+from mps.numerics.arrays import TINY, Array, ratio
 from operating_models.catchability import (
     CatchabilityFit,
     run_history,
@@ -33,10 +33,10 @@ from operating_models.sampling.fishery import (
     by_pair,
     measure_f,
     sample_fishery,
+    summed,
     weighted_sum,
     yearly_f,
 )
-from operating_models.sampling.sampler import Sampler
 from operating_models.sampling.setup import ModelSetup
 
 
@@ -65,29 +65,20 @@ class StockHistory:
         self.catch_shares = self._or_realised(start.catch_shares)
         allocation = stated_shares(fishery, "allocation")
         self.allocation = np.where(np.isnan(allocation), self.catch_shares, allocation)
-        factors = [
-            [Sampler(pair.setup, sims).parameter("effort_factor") for pair in row]
-            for row in fishery.pairs
-        ]
-        self.effort_factors = by_pair(factors, axis=1)
+        self.effort_factors = fishery.drawn(lambda draws: draws.parameter("effort_factor"))
         self.mix = mix_of(fishery, self.catch_shares, self.record.pressure)
         self._equilibrium = equilibrium_of(fishery, fishery.fleets, self.mix)
         self.points = msy_points(fishery, self._equilibrium)
         self.current = current_points(fishery, self.points)
-        self.values = (
-            fishery.populations[0].parameters | fishery.pairs[0][0].parameters | fishery.values
-        )
-        self.values |= {"catchability": self.catchability[:, 0, 0]} | self._unfished_levels()
+        self.values = fishery.populations[0].parameters | fishery.pairs[0][0].parameters
+        self.values |= fishery.values | {"catchability": self.catchability[:, 0, 0]}
+        self.values |= self._unfished_levels()
         self.values |= self._msy_values()
-        self.values |= self._other_points()
+        self.values |= self._other_points() | {"depletion": self._depletion()}
         self._spr_weights = self._weights_of_spr()
         for level in ("b_lim", "b_trigger"):
             if (stated := getattr(self.setup.om.stock, level)) is not None:
                 self.values[level] = np.full(len(sims), stated)
-
-    def total(self, values: Array) -> Array:
-        """The sum over the last axis, be it of populations or of fleets."""
-        return weighted_sum(values, np.ones(values.shape[-1]))
 
     def over_fleets(self, by_pairs: Array) -> Array:
         """The mean of the lead's fleets, by (sim, year), weighted by last year's removals."""
@@ -98,15 +89,15 @@ class StockHistory:
         populations, pairs = record.populations, record.pairs
         return {
             "ssb": self.fishery.spawning_total(populations["ssb"]),
-            "biomass": self.total(populations["biomass"]),
+            "biomass": summed(populations["biomass"]),
             "vulnerable_biomass": vulnerable_total(
                 pairs["vulnerable_biomass"], self.catch_shares[:, None]
             ),
-            "recruits": self.total(populations["recruits"]),
-            "removals": self.total(self.total(pairs["removals"])),
-            "catch": self.total(self.total(pairs["catch"])),
+            "recruits": summed(populations["recruits"]),
+            "removals": summed(summed(pairs["removals"])),
+            "catch": summed(summed(pairs["catch"])),
             "effort": self.over_fleets(pairs["effort"]),
-            "spr": self.total(populations["spawning_per_cohort"] * self._spr_weights[:, years]),
+            "spr": summed(populations["spawning_per_cohort"] * self._spr_weights[:, years]),
         }
 
     @np.errstate(all="ignore")
@@ -132,19 +123,19 @@ class StockHistory:
         """The lead's F by (sim, year) at rates by (sim, year, 1, fleet), from its curves or from
         those curves scaled to peak at 1."""
         fleets = self.fishery.fleets
-        if (
-            peaking_at_one
-            and fleets.killed.shape[2] == rates.shape[3] == 1
-            and not self.setup.om.mean_f_ages
-        ):
-            return rates[:, :, 0, 0]
+        if fleets.killed.shape[2] == rates.shape[3] == 1 and not self.setup.om.mean_f_ages:
+            if peaking_at_one:
+                return rates[:, :, 0, 0]
+            if self.mix.pressure is None:
+                peak = self._equilibrium.cohorts.peak
+                return np.minimum(rates[:, :, 0, 0] * peak[:, years], ceiling)
         lead = fleets._replace(
             killed=fleets.killed[:, :, :, :1], effort_share=fleets.effort_share[:, :, :, :1]
         )
         if peaking_at_one:
             peaks = [largest_of_rows(pair.gear.killed[:, years]) for pair in self.fishery.pairs[0]]
             rates = rates / np.maximum(by_pair([peaks], axis=2), TINY)
-        at_age = self.total(yearly_f(lead, rates, years)[:, :, 0].swapaxes(2, 3))
+        at_age = summed(yearly_f(lead, rates, years)[:, :, 0].swapaxes(2, 3))
         if self.setup.om.mean_f_ages:
             at_age = np.minimum(at_age, ceiling)
         return np.minimum(measure_f(self.setup, at_age), ceiling)
@@ -152,8 +143,9 @@ class StockHistory:
     @np.errstate(all="ignore")
     def yearly_points(self) -> dict[str, Array]:
         """By (sim, year): `yearly_` points of each year's schedules; `dynamic_` unfished ones."""
-        proxies = self.proxies(np.arange(self.setup.years))
-        yearly = stock_points(self.fishery, self.points) | self.unfished_equilibrium
+        years = np.arange(self.setup.years)
+        proxies = self.proxies(years)
+        yearly = stock_points(self.fishery, self.points) | self.unfished_equilibrium(years)
         yearly |= {name: values for name, values in proxies.items() if values.dtype != bool}
         return {
             **{f"yearly_{name}": values for name, values in yearly.items()},
@@ -173,10 +165,8 @@ class StockHistory:
         if not np.isnan(stated).any():
             return stated
         removals = self.record.pairs["removals"][:, -1]
-        total = self.total(removals)[..., None]
-        return np.where(
-            np.isnan(stated), np.where(total > 0, removals / total, 1 / stated.shape[2]), stated
-        )
+        total = summed(removals)[..., None]
+        return np.where(np.isnan(stated), ratio(removals, total, 1 / stated.shape[2]), stated)
 
     def _weights_of_spr(self) -> Array:
         """(sim, year, population): what turns spawning per cohort into a ratio to unfished."""
@@ -191,7 +181,7 @@ class StockHistory:
         return weights * fishery.survival_to_spawning(slice(None))[..., 0]
 
     def _unfished_levels(self) -> dict[str, Array]:
-        levels = {name: self.total(self._levels[name]) for name in ("n0", "b0")}
+        levels = {name: summed(self._levels[name]) for name in ("n0", "b0")}
         return levels | {
             "spawners0": self.fishery.spawning_total(self._levels["spawners0"]),
             "vb0": vulnerable_total(self._levels["vb0"], self.catch_shares),
@@ -217,55 +207,43 @@ class StockHistory:
         points["generation_time"] = generation_time(fishery, now)
         rates = self.catchability[:, None] * fishery.effort
         last = last_fished_years(rates.reshape(*rates.shape[:2], -1).max(axis=2) > 0)[:, -1]
-        points["ref_yield"], points["ref_yield_at_bound"] = reference_yield(
-            fishery,
-            self.record,
-            self._proportions(rates[np.arange(len(last)), last]),
-            values["fmsy"],
+        mix = self._proportions(rates[np.arange(len(last)), last])
+        points |= reference_yield(fishery, self.record, mix, values["fmsy"])
+        mix, total = self._proportions(self.catchability), summed(self.catchability[:, 0])
+        return points | low_biomass(
+            fishery, mix, total, values["ssb_msy"], points["generation_time"]
         )
-        points["b_low"], points["b_low_unreached"] = low_biomass(
-            fishery,
-            self._proportions(self.catchability),
-            self.total(self.catchability[:, 0]),
-            values["ssb_msy"],
-            points["generation_time"],
-        )
+
+    def _depletion(self) -> Array:
+        values, now = self.values, self.setup.historical_years - 1
         if self.setup.control.depletion_of.lower() == "vb":
             vulnerable = self.record.pairs["vulnerable_biomass"][:, now]
-            return points | {
-                "depletion": vulnerable_total(vulnerable, self.catch_shares) / values["vb0"]
-            }
-        ssb = fishery.spawning_total(self.record.populations["ssb"][:, now])
-        return points | {"depletion": ssb / values["ssb0"]}
+            return vulnerable_total(vulnerable, self.catch_shares) / values["vb0"]
+        return self.fishery.spawning_total(self.record.populations["ssb"][:, now]) / values["ssb0"]
 
     def _proportions(self, rates: Array) -> Array:
         """Rates by (sim, population, fleet) over the lead's sum; without any, the catch shares."""
-        total = self.total(rates[:, 0])[:, None, None]
+        total = summed(rates[:, 0])[:, None, None]
         return np.where(total > 0, rates / total, self.catch_shares)
 
     def _recruits_per_spawner(self) -> Array:
         series = self.record.populations
-        return self.total(series["recruits"]) / self.fishery.spawning_total(series["ssb"])
+        return summed(series["recruits"]) / self.fishery.spawning_total(series["ssb"])
 
-    @functools.cached_property
-    def unfished_equilibrium(self) -> dict[str, Array]:
+    def unfished_equilibrium(self, years: Array) -> dict[str, Array]:
         """Where the stock would settle on the fixed stock-recruit curve; 0 if it would die out."""
-        fishery, cohorts, ssb0 = (
-            self.fishery,
-            self._equilibrium.cohorts,
-            self.values["ssb0"][:, None],
-        )
-        totals = unfished_totals(fishery, np.arange(self.setup.years))
-        points = {name: self.total(totals[name]) for name in ("n0", "b0")}
+        fishery, cohorts = self.fishery, self._equilibrium.cohorts
+        totals, ssb0 = unfished_totals(fishery, years), self.values["ssb0"][:, None]
+        points = {name: summed(totals[name]) for name in ("n0", "b0")}
         points |= {name: fishery.spawning_total(totals[name]) for name in ("spawners0", "ssb0")}
         points["vb0"] = vulnerable_total(totals["vb0"], self.catch_shares[:, None])
         if not self.setup.corrected and self.mix.pressure is None:  # As for vb_msy.
-            points["vb0"] = points["vb0"] / cohorts.peak
+            points["vb0"] = points["vb0"] / cohorts.peak[:, years]
         points["recruits0"] = self.values["unfished_recruits"][:, None]
         recruitment = recruitment_at(cohorts, points["ssb0"] / ssb0, in_equilibrium=True)
         points = {name: recruitment * total for name, total in points.items()}
         points["steepness"] = recruitment_at(cohorts, 0.2 * points["ssb0"] / ssb0) / recruitment
-        has_surplus = self.total(self.points["msy"]) > 0
+        has_surplus = summed(self.points["msy"][:, years]) > 0
         return {name: np.where(has_surplus, values, 0.0) for name, values in points.items()}
 
     @functools.cached_property
@@ -280,7 +258,7 @@ class StockHistory:
         )
         spawners[:, :1] *= fishery.survival_to_spawning(slice(1))
         return {
-            "n0": self.total(numbers.sum(axis=3)),
+            "n0": summed(numbers.sum(axis=3)),
             "b0": series["biomass"],
             "vb0": series["vulnerable_biomass"],
             "spawners0": fishery.spawning_total(spawners.sum(axis=3)),

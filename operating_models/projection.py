@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array
-from operating_models.dynamics.arrays import BY_EFFORT, BY_MAX_F, FleetArrays, Record
+from operating_models.dynamics.arrays import BY_EFFORT, BY_MAX_F, CURVES, FleetArrays, Record
 from operating_models.dynamics.year import Run
 from operating_models.history import StockHistory, f_over_fmsy
-from operating_models.management.advice import Management, or_else
+from operating_models.management.advice import Management, is_absent, or_else
 from operating_models.management.economics import WantedEffort
 from operating_models.management.future import Future, Jurisdiction
 from operating_models.management.gear import GearRules, RebuildingGearRules
 from operating_models.reference_points.msy import equilibrium_of, msy_points, stock_points
-from operating_models.sampling.fishery import by_pair, pair_curves
+from operating_models.sampling.fishery import Pair, by_pair, pair_curves, summed
 
 STOPS = ("no_quota", "effort_limit", "max_f")
 """What can set a fleet's effort, other than a stock's quota."""
 
-_CURVES = FleetArrays._fields[:6]
+_NO_LIMIT = np.array(np.nan)
 _NEGLIGIBLE = 1e-14
 """The share of the biomass below which a TAC is a closure, as MPs from R write it."""
 
@@ -51,7 +51,7 @@ class Projection:
     def fleets(self, stock: str) -> FleetArrays:
         """The curves in force on one stock."""
         span, fleets = self.future.spans[stock], self._run.fleets
-        return fleets._replace(**{name: getattr(fleets, name)[:, :, :, span] for name in _CURVES})
+        return fleets._replace(**{name: getattr(fleets, name)[:, :, :, span] for name in CURVES})
 
     def order(self, advice: Management, where: Jurisdiction, years: int, *, exactly: bool) -> None:
         """Turn the advice in force into the fleets' orders for the coming years.
@@ -60,21 +60,16 @@ class Projection:
         """
         span = slice(self.years_done, min(self.years_done + years, len(self.closed[0])))
         cells: tuple[Any, ...] = slice(None), span, where.columns
-        orders, errors = _by_column(self._run.plan.orders), self.future.compliance
-        tac = _by_column(self.tac)[cells] = advice.tac[:, None, None] * where.tac_shares
-        effort = advice.effort[:, None, None] * where.effort_factors
-        if self._wanted:
-            self._follows_profit.reshape(-1)[where.columns] = not exactly
-            licensed = np.nan if exactly else self.future.licensed_efforts[:, :, where.columns]
-            effort = or_else(effort * licensed, or_else(effort, np.asarray(licensed)))
-        _by_column(self.tae)[cells] = effort
-        is_open = ~(advice.tac <= _NEGLIGIBLE * self._biomass(where))[:, None, None]
-        quota = tac * is_open
-        if not exactly:
-            quota, effort = quota * errors.tac[cells], effort * errors.effort[cells]
+        orders = _by_column(self._run.plan.orders)
+        limits = {
+            "quota": self._quota(advice.tac, where, cells, exactly),
+            "effort": self._effort(advice.effort, where, cells, exactly),
+        }
         if orders.shape[2] == 1 and not self.future.model.corrected:
-            quota, effort = self._never_quite_closed(quota, effort, span)
-        orders["quota"][cells], orders["effort"][cells] = quota, effort
+            self._never_quite_closed(limits, span)
+        for name, limit in limits.items():
+            if limit is not _NO_LIMIT:
+                orders[name][cells] = limit
         if not advice.controls_used.isdisjoint(("open_areas", "reallocation")):
             orders["reallocation"][cells] = advice.reallocation[:, None, None]
             self._close_areas(advice.open_areas, where, span)
@@ -89,6 +84,24 @@ class Projection:
             self._run.advance(self.years_done, year)
         self.years_done = year
 
+    def _quota(self, tac: Array, where: Jurisdiction, cells: Any, exactly: bool) -> Array:
+        if is_absent(tac):
+            return _NO_LIMIT
+        shares = _by_column(self.tac)[cells] = tac[:, None, None] * where.tac_shares
+        quota = shares * ~(tac <= _NEGLIGIBLE * self._biomass(where))[:, None, None]
+        return quota if exactly else quota * self.future.compliance.tac[cells]
+
+    def _effort(self, advised: Array, where: Jurisdiction, cells: Any, exactly: bool) -> Array:
+        if is_absent(advised) and not self._wanted:
+            return _NO_LIMIT
+        effort = advised[:, None, None] * where.effort_factors
+        if self._wanted:
+            self._follows_profit.reshape(-1)[where.columns] = not exactly
+            licensed = _NO_LIMIT if exactly else self.future.licensed_efforts[:, :, where.columns]
+            effort = or_else(effort * licensed, or_else(effort, licensed))
+        _by_column(self.tae)[cells] = effort
+        return effort if exactly else effort * self.future.compliance.effort[cells]
+
     def _advance_by_profit(self, wanted: WantedEffort, years: range) -> None:
         """A year at a time, since no fleet exerts more than last year's profit leads it to want."""
         efforts = self._run.plan.orders["effort"]
@@ -100,22 +113,21 @@ class Projection:
             wanted.follow(records, year)
 
     def _biomass(self, where: Jurisdiction) -> Array:
+        """Last year's."""
+        biomass = self.future.last_biomass
         if self.years_done:
-            return self._run.record.populations["biomass"][
-                :, self.years_done - 1, where.populations
-            ].sum(axis=1)
-        return self.future.last_biomass[:, where.populations].sum(axis=1)
+            biomass = self._run.record.populations["biomass"][:, self.years_done - 1]
+        return summed(biomass[:, where.populations])
 
-    def _never_quite_closed(self, quota: Array, effort: Array, span: slice) -> tuple[Array, Array]:
+    def _never_quite_closed(self, limits: dict[str, Array], span: slice) -> None:
         """In openMSE a closed fishery keeps a negligible catch, since some MPs take its log."""
-        is_closed = (quota == 0) | (effort == 0)
-        if not is_closed.any():
-            return quota, effort
-        self.closed[:, span] = is_closed[..., 0]
+        quota, effort = limits["quota"], limits["effort"]
+        if np.count_nonzero(quota) == quota.size and np.count_nonzero(effort) == effort.size:
+            return
+        self.closed[:, span] = ((quota == 0) | (effort == 0))[..., 0]
         least = TINY / self.future.catchability[:, span, 0]
-        return np.where(quota == 0, np.nan, quota), np.where(
-            quota == 0, least, np.maximum(effort, TINY)
-        )
+        limits["quota"] = np.where(quota == 0, np.nan, quota)
+        limits["effort"] = np.where(quota == 0, least, np.maximum(effort, TINY))
 
     def _close_areas(self, advised: Array, where: Jurisdiction, span: slice) -> None:
         plan, standing = self._run.plan, self.future.plan.open_areas
@@ -128,33 +140,27 @@ class Projection:
         _by_column(plan.open_areas)[cells] = or_else(advised, own)
 
     def _change_gear(self, advice: Management, key: tuple[str, int], span: slice) -> None:
-        (history, within, index), fleet, model = (
-            self.future.places[key[0]],
-            key[1],
-            self.future.model,
-        )
+        model, fleet = self.future.model, key[1]
+        history, within, index = self.future.places[key[0]]
         population, pair = history.fishery.populations[within], history.fishery.pairs[within][fleet]
         if not self.gear_rules:
-            own = {
-                name: _for_each(getattr(self._run.fleets, name), len(history.sims))
-                for name in _CURVES
-            }
-            self._run.fleets = self._run.fleets._replace(**own)
+            fleets, nsim = self._run.fleets, len(history.sims)
+            own = {name: _for_each(getattr(fleets, name), nsim) for name in CURVES}
+            self._run.fleets = fleets._replace(**own)
         if key not in self.gear_rules:
             error = self.future.compliance.size_limit[:, :, index * len(model.fleets) + fleet]
-            self.gear_rules[key] = (GearRules if model.corrected else RebuildingGearRules)(
-                population, pair, error
-            )
+            kind = GearRules if model.corrected else RebuildingGearRules
+            self.gear_rules[key] = kind(population, pair, error)
         rules = self.gear_rules[key]
         rules.follow(advice.gear, span)
         years = slice(model.historical_years + span.start, model.historical_years + span.stop + 1)
-        for name, values in pair_curves(
-            population, pair, rules.gear, years, projected=True
-        ).items():
-            getattr(self._run.fleets, name)[:, years, :, index, fleet] = values
+        curves = pair_curves(population, pair, rules.gear, years, projected=True)
         if not model.corrected:  # openMSE's fleet is guided by its gear as the year began.
             expected = pair_curves(population, pair, rules.expected, years, projected=True)
-            self._run.fleets.guiding[:, years, 0, index, fleet] = expected["guiding"][:, :, 0]
+            curves["guiding"] = curves["guiding"].copy()
+            curves["guiding"][:, :, 0] = expected["guiding"][:, :, 0]
+        for name, values in curves.items():
+            getattr(self._run.fleets, name)[:, years, :, index, fleet] = values
 
     @np.errstate(all="ignore")
     def series(self, history: StockHistory) -> dict[str, Array]:
@@ -179,34 +185,27 @@ class Projection:
 
     def fleet_series(self, history: StockHistory) -> dict[str, Array]:
         """One stock's series by (sim, projected year, fleet). F and effort are on its lead."""
-        pairs, tac = (
-            self.record(history.name).pairs,
-            self.tac[:, :, self.future.spans[history.name]],
-        )
-        # What happens on its choke stops a fleet, whatever the ceiling cuts on other stocks.
-        leads = np.array([span.start for span in self.future.spans.values()])
-        choke = pairs["choke"][:, :, 0]
-        deciding = np.where(choke < 0, self.future.spans[history.name].start, leads[choke])
-        limit = np.take_along_axis(self._run.record.pairs["limit"], deciding[:, :, None], 2)[
-            :, :, 0
-        ]
-        is_limited = (limit == BY_EFFORT) | (
-            (choke < 0)
-            & ~np.isnan(
-                self._run.plan.orders["effort"][:, :, self.future.spans[history.name].start]
-            )
-        )
-        stopped_by = np.select(
-            [is_limited, limit == BY_MAX_F, choke < 0], [1, 2, 0], len(STOPS) + choke
-        )
+        pairs, span = self.record(history.name).pairs, self.future.spans[history.name]
         return {
-            "fleet_catch": history.total(pairs["catch"].swapaxes(2, 3)),
-            "fleet_removals": history.total(pairs["removals"].swapaxes(2, 3)),
+            "fleet_catch": summed(pairs["catch"].swapaxes(2, 3)),
+            "fleet_removals": summed(pairs["removals"].swapaxes(2, 3)),
             "fleet_effort": pairs["effort"][:, :, 0],
             "fleet_f": pairs["f"][:, :, 0],
-            "fleet_tac": _sum_present(tac.swapaxes(2, 3)),
-            "fleet_stopped_by": stopped_by.astype(np.int16),
+            "fleet_tac": _sum_present(self.tac[:, :, span].swapaxes(2, 3)),
+            "fleet_stopped_by": self._stopped_by(span.start),
         }
+
+    def _stopped_by(self, lead: int) -> Array:
+        """What set each fleet's effort on a population: one of STOPS, or else a stock's quota."""
+        pairs = self._run.record.pairs
+        choke = pairs["choke"][:, :, lead]
+        # What happens on its choke stops a fleet, whatever the ceiling cuts on other stocks.
+        leads = np.array([span.start for span in self.future.spans.values()])
+        deciding = np.where(choke < 0, lead, leads[choke])
+        limit = np.take_along_axis(pairs["limit"], deciding[:, :, None], 2)[:, :, 0]
+        has_limit = ~np.isnan(self._run.plan.orders["effort"][:, :, lead])
+        causes = [(limit == BY_EFFORT) | ((choke < 0) & has_limit), limit == BY_MAX_F, choke < 0]
+        return np.select(causes, [1, 2, 0], len(STOPS) + choke).astype(np.int16)
 
     def accounts(self, history: StockHistory) -> dict[str, Array]:
         """One stock's money and idle effort: each fleet's, and that of all who keep accounts."""
@@ -227,11 +226,7 @@ class Projection:
     def msy_points(self, history: StockHistory) -> tuple[dict[str, Array], Array]:
         """MSY points by (sim, projected year), with the gear as advice has changed it; and where
         FMSY is at a bound. openMSE's are then of the unscaled selection, blind to retention."""
-        points, fishery, years = (
-            history.points,
-            history.fishery,
-            slice(history.setup.historical_years, None),
-        )
+        points, fishery = history.points, history.fishery
         rules = [
             each
             for (name, _), each in self.gear_rules.items()
@@ -241,35 +236,28 @@ class Projection:
             departs = np.max([each.departs for each in rules], axis=0)
             is_unscaled = not history.setup.corrected
             fleets = self._gear_alone(history) if is_unscaled else self.fleets(history.name)
-            own = msy_points(
-                fishery, equilibrium_of(fishery, fleets, history.mix, unscaled=is_unscaled), departs
-            )
+            equilibrium = equilibrium_of(fishery, fleets, history.mix, unscaled=is_unscaled)
+            own = msy_points(fishery, equilibrium, departs)
             points = {name: np.where(departs.T, own[name].T, points[name].T).T for name in points}
+        years = slice(history.setup.historical_years, None)
         points = {name: values[:, years] for name, values in points.items()}
         return stock_points(fishery, points), points["fmsy_at_bound"]
 
     def _gear_alone(self, history: StockHistory) -> FleetArrays:
         """As if every fish caught were killed, by the gear as each year began."""
-        caught, removed = [], []
-        for row in history.fishery.pairs:
-            rules = [
-                self.gear_rules.get((row[0].setup.population, fleet)) for fleet in range(len(row))
-            ]
-            caught.append(
-                [
-                    pair.seasonal.curves(each.expected if each else pair.gear)[0]
-                    for pair, each in zip(row, rules, strict=True)
-                ]
-            )
-            removed.append(
-                [
-                    each * pair.seasonal.catch_weight
-                    for pair, each in zip(row, caught[-1], strict=True)
-                ]
-            )
-        killed, weight = by_pair(caught, 3), history.fishery.stocks.weight[:, :, :, :, None]
+
+        def caught(pair: Pair, fleet: int) -> Array:
+            rules = self.gear_rules.get((pair.setup.population, fleet))
+            return pair.seasonal.curves(rules.expected if rules else pair.gear)[0]
+
+        rows = history.fishery.pairs
+        killed = by_pair(
+            [[caught(pair, fleet) for fleet, pair in enumerate(row)] for row in rows], 3
+        )
+        catch_weight = by_pair([[pair.seasonal.catch_weight for pair in row] for row in rows], 3)
+        weight = history.fishery.stocks.weight[:, :, :, :, None]
         return history.fishery.fleets._replace(
-            killed=killed, removed=by_pair(removed, 3), vulnerable=killed * weight
+            killed=killed, removed=killed * catch_weight, vulnerable=killed * weight
         )
 
 

@@ -10,12 +10,12 @@ from mps.numerics.arrays import TINY, Array
 from operating_models.catchability import vulnerable_total
 from operating_models.dynamics.arrays import Record, of_years
 from operating_models.management.future import Jurisdiction
-from operating_models.management.shortcut import summed
+from operating_models.management.shortcut import of_all_fish
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.projection import Projection
 from operating_models.reference_points.msy import stock_points
 from operating_models.reference_points.proxies import SPR_TARGETS
-from operating_models.sampling.fishery import measure_f, weighted_sum
+from operating_models.sampling.fishery import measure_f, summed, weighted_sum
 
 _LEAST_F = 1e-8
 
@@ -45,6 +45,7 @@ class TrueStock:
         self._is_by_area = usual is not None and usual.shape[5] > 1
         self.spawning_time = self._fishery.populations[0].parameters["spawning_time"]
         self.memory: dict[Any, Any] = {}
+        self._unfished: dict[int, dict[str, Array]] = {}
 
     def numbers(self, start: int, now: int) -> Array:
         """Over all areas, up to the start of the year `now`, whose own young are still to come."""
@@ -64,12 +65,12 @@ class TrueStock:
         def reported(record: Record, rows: slice) -> Array:
             if name == "vulnerable_biomass":
                 return vulnerable_total(record.pairs[name][:, rows], history.catch_shares[:, None])
-            add_up = self._fishery.spawning_total if name == "ssb" else history.total
+            add_up = self._fishery.spawning_total if name == "ssb" else summed
             return add_up(record.populations[name][:, rows])
 
         is_vulnerable = name == "vulnerable_biomass"
         weight = self._by_shares("vulnerable", year) if is_vulnerable else self.weight(name, year)
-        last = summed(self.numbers(now, now) * weight)
+        last = of_all_fish(self.numbers(now, now) * weight)
         return np.hstack([self._recorded(reported, start, now), last]) if start < now else last
 
     def weight(self, name: str, years: slice) -> Array:
@@ -140,7 +141,7 @@ class TrueStock:
         for season in range(killed.shape[3]):
             deaths = mortality[:, :, season] + rate * killed[:, :, :, season]
             dead = numbers * -np.expm1(-deaths)
-            catch = catch + f * summed(dead / deaths * counted[:, :, :, season]).sum(axis=0)
+            catch = catch + f * of_all_fish(dead / deaths * counted[:, :, :, season]).sum(axis=0)
             numbers = numbers - dead
         return catch
 
@@ -149,7 +150,7 @@ class TrueStock:
         if self.as_in_openmse:
             return self.series("vulnerable_biomass", now, now)
         numbers = self.numbers(now, now) * self._area_shares(now, now + 1)
-        return summed(numbers * self._coming_curves(now)[1].sum(axis=3)).sum(axis=0)
+        return of_all_fish(numbers * self._coming_curves(now)[1].sum(axis=3)).sum(axis=0)
 
     def msy_points(self, now: int) -> dict[str, Array]:
         """That year's, by their names in an assessment, with the gear as advice has changed it."""
@@ -162,7 +163,9 @@ class TrueStock:
 
     def unfished(self, name: str, now: int) -> Array:
         """A total of the unfished equilibrium under that year's schedules, by (sim,)."""
-        return self._history.unfished_equilibrium["recruits0" if name == "r0" else name][:, now]
+        if now not in self._unfished:
+            self._unfished[now] = self._history.unfished_equilibrium(np.array([now]))
+        return self._unfished[now]["recruits0" if name == "r0" else name][:, 0]
 
     def dynamic_ssb0(self, now: int) -> Array:
         """By (sim, year), up to `now`."""

@@ -5,11 +5,12 @@ Numba is imported at the first call, so commands that run no kernel start quickl
 
 import contextlib
 import functools
+import gc
 import hashlib
 import importlib
 import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,6 +20,14 @@ _OURS = ("mps.", "operating_models.")
 # counting of arrays. pyproject.toml bounds numba's version, and a test shows that it still acts.
 _UNCOUNTED = {"_nrt": False}
 _STEP = {"no_cpython_wrapper": True, **_UNCOUNTED}
+
+_LOOP_OPTIONS = {
+    "force-vector-interleave": (1, 0),
+    "unroll-runtime": (0, 1),
+    "enable-epilogue-vectorization": (0, 1),
+}
+"""Options of LLVM, each with our value and its usual one."""
+_OVER_AGES: set[Callable[..., Any]] = set()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,6 +45,12 @@ def in_place_kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, cache=True, **_UNCOUNTED))
 
 
+def kernel_over_ages(function: Function) -> Function:
+    """An `in_place_kernel` made of many short loops, which it and its steps are compiled for."""
+    _OVER_AGES.add(function)
+    return in_place_kernel(function)
+
+
 def step(function: Function) -> Function:
     """A part of a kernel. It creates and returns no array, and compiles quickly."""
     return cast(Function, _Kernel(function, **_STEP))
@@ -49,6 +64,10 @@ def summing_step(function: Function) -> Function:
 def inlined_step(function: Function) -> Function:
     """A short `step` that is always inlined, so that the loop around it can be vectorised."""
     return cast(Function, _Kernel(function, fastmath={"contract"}, **_STEP))
+
+
+def prefetch(address: int) -> None:
+    """In a kernel: have the processor start to fetch some memory. A wrong address does no harm."""
 
 
 class _Kernel:
@@ -103,7 +122,7 @@ class _Kernel:
         import numba
 
         _introduce_kernels()
-        _announce_compiling()
+        _attend_compiling()
         # Numba names its cache after the function and watches only that function's file.
         # Naming it after everything it calls keeps an edit from leaving stale code in use.
         digests = "".join(sorted(map(_digest, self._source_files())))
@@ -150,29 +169,81 @@ def _raise_any_interrupt(error: BaseException | None) -> None:
 
 @functools.cache
 def _introduce_kernels() -> None:
-    """Have numba see the compiled function when one kernel calls another."""
-    from numba.extending import typeof_impl
+    """Have numba see the compiled function when one kernel calls another, and know `prefetch`."""
+    from llvmlite import ir
+    from numba import types
+    from numba.extending import lower_builtin, type_callable, typeof_impl
 
     typeof_impl.register(_Kernel, lambda callee, context: typeof_impl(callee.compiled, context))
+    type_callable(prefetch)(lambda context: lambda address: types.none)
+
+    @lower_builtin(prefetch, types.int64)
+    def _(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, whole = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, whole, whole, whole])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        to_read_soon_as_data = [whole(0), whole(3), whole(1)]
+        builder.call(fetch, [builder.inttoptr(arguments[0], pointer), *to_read_soon_as_data])
+        return context.get_dummy_value()
 
 
 @functools.cache
-def _announce_compiling() -> None:
-    """Explain the wait, the first time that a kernel is not found in the cache."""
+def _attend_compiling() -> None:
+    """Explain the wait for one of our kernels, and change settings only while it compiles."""
     from numba.core import event
 
-    class Announcer(event.Listener):
-        announced = False
+    class Attendant(event.Listener):
+        def __init__(self) -> None:
+            self.under_way: list[contextlib.ExitStack] = []
 
         def on_start(self, event: Any) -> None:
-            if not self.announced and event.data["dispatcher"].py_func.__module__.startswith(_OURS):
-                self.announced = True
-                logging.getLogger("fishmse").warning("Compiling the kernels; later runs skip this.")
+            function = event.data["dispatcher"].py_func
+            self.under_way.append(stack := contextlib.ExitStack())
+            if function.__module__.startswith(_OURS):
+                _announce()
+                stack.enter_context(_without_collecting())
+            if function in _OVER_AGES:
+                stack.enter_context(_for_short_loops())
 
         def on_end(self, event: Any) -> None:
-            pass
+            self.under_way.pop().close()
 
-    event.register("numba:compile", Announcer())
+    event.register("numba:compile", Attendant())
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("fishmse").warning("Compiling the kernels; later runs skip this.")
+
+
+@contextlib.contextmanager
+def _for_short_loops() -> Iterator[None]:
+    """LLVM expects loops of thousands, and these run over a few dozen ages.
+
+    Without its unrolled copies of each, a year compiles twice as fast and runs half as fast again.
+    It passes over an option that it does not know.
+    """
+    from llvmlite.binding import set_option
+
+    for name, (ours, _) in _LOOP_OPTIONS.items():
+        set_option("fishmse", f"-{name}={ours}")
+    try:
+        yield
+    finally:
+        for name, (_, usual) in _LOOP_OPTIONS.items():
+            set_option("fishmse", f"-{name}={usual}")
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Looking for garbage among the compiler's objects would take an eighth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @functools.cache

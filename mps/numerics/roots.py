@@ -7,6 +7,7 @@ import numpy as np
 from mps.numerics.arrays import Array
 
 
+@np.errstate(invalid="ignore", divide="ignore")  # Searches that have ended divide 0 by 0.
 def first_root(
     excess: Callable[[Array, Array], Array],
     bounds: tuple[float, float],

@@ -18,6 +18,7 @@ from operating_models.observation.real_data import year_axis
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.projection import Projection
 from operating_models.reference_points.dynamic_spr import dynamic_spr
+from operating_models.sampling.fishery import summed
 from operating_models.sampling.selectivity import CURVE_PARAMETERS
 from operating_models.sampling.setup import ModelSetup
 
@@ -61,7 +62,8 @@ class UpdateLog:
     """The failures and diagnostics of a projection's updates, for each stock that they concern."""
 
     def __init__(self, batch: Batch) -> None:
-        self._setup, self._places = batch.setup, batch.future.places
+        self._setup, places = batch.setup, batch.future.places.items()
+        self._stock_of = {name: batch.histories.index(place.history) for name, place in places}
         self._failed = np.zeros(
             (len(batch.sims), len(batch.histories), batch.setup.projection_years), bool
         )
@@ -86,17 +88,15 @@ class UpdateLog:
         """Take one call's advice on each of its populations and fleets."""
         reasons = recs[0].failure
         for rec, (populations, fleets) in zip(recs, subjects, strict=True):
-            stocks = [
-                list(self._setup.stocks).index(self._places[name].history.name)
-                for name in populations
-            ]
-            if (failed := rec.failure != "").any():
-                self._failed[:, stocks, year] |= failed[:, None]
+            stocks = [self._stock_of[name] for name in populations]
+            if np.count_nonzero(rec.failure):
+                self._failed[:, stocks, year] |= (rec.failure != "")[:, None]
                 reasons = np.where(reasons == "", rec.failure, reasons)
             is_own = len(subjects) == 1 and len(fleets) < len(self._setup.fleets)
             for name, values in rec.diagnostics.items():
                 self._keep(f"{name}_{fleets[0]}" if is_own else name, values, stocks, year)
-        self.reasons.update(reasons[reasons != ""])
+        if np.count_nonzero(reasons):
+            self.reasons.update(reasons[reasons != ""])
 
     def _keep(self, name: str, values: Array, stocks: list[int], year: int) -> None:
         key, years = "diagnostic_" + re.sub(r"\W+", "_", name), self._setup.years  # For NetCDF.
@@ -155,7 +155,7 @@ def _history_of(batch: Batch, history: StockHistory, keep: Collection[str]) -> d
         arrays = {name: values for name, values in arrays.items() if name not in _OF_LENGTH}
     if has_fleet_axis(batch.setup):
         arrays |= {
-            f"hist_fleet_{name}": history.total(pairs[name].swapaxes(2, 3))
+            f"hist_fleet_{name}": summed(pairs[name].swapaxes(2, 3))
             for name in ("catch", "removals")
         }
         arrays["fleet_catchability"] = history.catchability[:, 0]

@@ -24,7 +24,7 @@ from operating_models.conditioning.schedules import (
 from operating_models.inputs.limits import MAX_AGE
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.stock import RICKER
-from operating_models.sampling.maturity import first_crossing
+from operating_models.sampling.biology import first_crossing
 
 Estimates = dict[str, Array]
 """By (sim, age from 0, year), under the names of their arguments."""

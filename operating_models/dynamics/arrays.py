@@ -53,6 +53,8 @@ _PAIR_STATE = _row(
 """A pair in a season: the share of effort spent, the rate, the orders, and the removals taken; how
 much of its quota it has been charged this year; and the state of the search for several quotas."""
 
+_ADDRESS = _row("", "start per_sim per_step")
+
 
 class StockArrays(NamedTuple):
     """The fish. Ages that have not yet entered weigh nothing, and neither die nor spawn."""
@@ -94,6 +96,10 @@ class FleetArrays(NamedTuple):
     """(sim, year, season, population, fleet): the season's part of the year's effort."""
     quota_share: Array
     """(sim, season, population, fleet): the season's part of the quota that is left."""
+
+
+CURVES = FleetArrays._fields[:6]
+"""Those of them that are by age."""
 
 
 class Plan(NamedTuple):
@@ -176,6 +182,18 @@ class Work(NamedTuple):
     """The F that the ceiling still allows this year."""
     to_spawning: Array
     scratch: Array
+    alive: Array
+    """The same with one more age."""
+    addresses: Array
+    """Where in memory the arrays lie that are worth fetching ahead."""
+
+
+def new_orders(shape: tuple[int, ...], catchability: Array | float, effort: Array | float) -> Array:
+    """Orders without quotas, under which all effort that a closure displaces moves."""
+    orders = np.empty(shape, ORDER)
+    orders["catchability"], orders["effort"] = catchability, effort
+    orders["quota"], orders["reallocation"] = np.nan, 1.0
+    return orders
 
 
 def new_record(start: Array, years: int, seasons: int, fleets: int, *, in_full: bool) -> Record:
@@ -194,16 +212,28 @@ def new_record(start: Array, years: int, seasons: int, fleets: int, *, in_full: 
     )
 
 
-def new_work(record: Record) -> Work:
-    """Working space for one thread."""
+def new_work(record: Record, fetched: Sequence[Array]) -> Work:
+    """Working space for one thread. The arrays to be `fetched` ahead are by (sim, step)."""
     seasons, populations, areas, ages = record.numbers.shape[2:]
     fleets = record.pairs.shape[3]
+    addresses = {
+        (each.ctypes.data, each.strides[0], each.strides[1] * (each.shape[1] > 1))
+        for each in fetched
+        if len(each) > 1
+    }
+    uncapped, f, room, to_spawning, scratch = np.empty((5, populations, areas, ages))
     return Work(
-        np.zeros((populations, fleets), _PAIR_STATE),
-        np.empty((populations, fleets, areas)),
-        np.empty((populations, 1 + fleets, ages)),
-        np.empty((seasons, populations, areas, ages)),
-        *np.empty((5, populations, areas, ages)),
+        pairs=np.zeros((populations, fleets), _PAIR_STATE),
+        pattern=np.empty((populations, fleets, areas)),
+        rates=np.empty((populations, 1 + fleets, ages)),
+        survival=np.empty((seasons, populations, areas, ages)),
+        uncapped=uncapped,
+        f=f,
+        room=room,
+        to_spawning=to_spawning,
+        scratch=scratch,
+        alive=np.empty((populations, areas, ages + 1)),
+        addresses=np.array(list(addresses), _ADDRESS),
     )
 
 

@@ -11,7 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mps.numerics.arrays import Array, dense
-from mps.numerics.compiling import in_place_kernel, inlined_step, step, summing_step
+from mps.numerics.compiling import (
+    in_place_kernel,
+    inlined_step,
+    kernel_over_ages,
+    step,
+    summing_step,
+)
 from mps.numerics.exponential import fast_exp
 from operating_models.dynamics.arrays import StockArrays, at, row_of
 from operating_models.dynamics.recruitment import equilibrium_recruitment, expected_recruitment
@@ -180,7 +186,7 @@ def _read_curve(
                 found[sim, point] = expected_recruitment(cell, table, values[sim, point])
 
 
-@in_place_kernel
+@kernel_over_ages
 def _tabulate(
     cohorts: Cohorts, years: Array, rates: Array, totals: Array, numbers: Array, work: Array
 ) -> None:
@@ -194,7 +200,7 @@ def _tabulate(
                     numbers[sim, row, cell, time] = work[cell, _ALIVE, time]
 
 
-@in_place_kernel
+@kernel_over_ages
 def _maximise(cohorts: Cohorts, wanted: Array, best: Array, totals: Array, work: Array) -> None:
     for sim in range(len(wanted)):
         table = cohorts.tabulated_curve[row_of(cohorts.tabulated_curve, sim)]
@@ -264,18 +270,12 @@ def _climb(
         curvature = secant if -math.inf < secant < 0.0 else curvature
         move = _clipped(-slope / curvature, -0.5, 0.5)
         is_narrow = high - low < 1e-9
-        if (
-            abs(move) < 1e-9
-            or (is_narrow and total > 0.0)
-            or low >= _HIGHEST_LOG_F
-            or high <= _LOWEST_LOG_F
-        ):
+        is_at_bound = low >= _HIGHEST_LOG_F or high <= _LOWEST_LOG_F
+        if abs(move) < 1e-9 or (is_narrow and total > 0.0) or is_at_bound:
             break
         previous, previous_slope = log_f, slope
-        log_f = (
-            low if is_narrow else log_f + move if low < log_f + move < high else 0.5 * (low + high)
-        )
-        log_f = _clipped(log_f, _LOWEST_LOG_F, _HIGHEST_LOG_F)
+        log_f = log_f + move if low < log_f + move < high else 0.5 * (low + high)
+        log_f = _clipped(low if is_narrow else log_f, _LOWEST_LOG_F, _HIGHEST_LOG_F)
     return log_f, curvature, recruitment
 
 
@@ -346,18 +346,19 @@ def _gather_arrivals(year: _Year, to: int, work: Array) -> None:
             own[_ARRIVING_SLOPE, reached] += share * slope
 
 
-@summing_step
+@inlined_step
 def _follow(year: _Year, cell: int, work: Array) -> float:
     """Fill the numbers alive and their slope in F. Returns a sum that grows until all settles."""
     survival, alive, slopes, staying = work[_SURVIVAL], work[_ALIVE], work[_SLOPE], work[_STAYING]
     killed, end = year.killed[cell], (year.cells[cell].oldest + 1) * year.seasons
-    fish, slope, total = year.entering[cell], 0.0, 0.0
+    fish, slope, total, living, caught = year.entering[cell], 0.0, 0.0, 1.0, 0.0
     for time in range(end):
-        fish = alive[time] = fish * staying[time] + work[_ARRIVING, time]
-        slope = slopes[time] = slope * staying[time] + work[_ARRIVING_SLOPE, time]
-        slope = (slope - fish * year.scale * killed[time]) * survival[time]
-        fish *= survival[time]
+        kept = living * staying[time]
+        fish = alive[time] = fish * kept + work[_ARRIVING, time]
+        slope = slopes[time] = slope * kept + (work[_ARRIVING_SLOPE, time] - caught * kept)
+        living, caught = survival[time], fish * year.scale * killed[time]
         total += fish
+    fish, slope = fish * living, (slope - caught) * living
     if year.cells[cell].plus_group:
         kept, log_slope = 1.0, 0.0  # Of a year in the plus group.
         for time in range(end - year.seasons, end):
@@ -377,17 +378,9 @@ def _follow(year: _Year, cell: int, work: Array) -> float:
 @summing_step
 def _add_up(year: _Year, cell: int, rate: float, work: Array, totals: Array) -> None:
     mortality, killed, removed = year.mortality[cell], year.killed[cell], year.removed[cell]
-    weight, fecundity, early = (
-        year.weight[cell],
-        year.fecundity[cell],
-        year.cells[cell].before_spawning,
-    )
-    survival, alive, slopes, to_spawning = (
-        work[_SURVIVAL],
-        work[_ALIVE],
-        work[_SLOPE],
-        work[_TO_SPAWNING],
-    )
+    weight, fecundity = year.weight[cell], year.fecundity[cell]
+    survival, alive, slopes = work[_SURVIVAL], work[_ALIVE], work[_SLOPE]
+    early, to_spawning = year.cells[cell].before_spawning, work[_TO_SPAWNING]
     if early > 0.0:
         for time in range(len(alive)):
             to_spawning[time] = fast_exp(-early * (mortality[time] + rate * killed[time]))

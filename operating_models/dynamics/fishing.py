@@ -6,7 +6,7 @@ from typing import Any
 from mps.numerics.arrays import Array
 from mps.numerics.compiling import inlined_step, step, summing_step
 from mps.numerics.exponential import fast_exp
-from operating_models.dynamics.arrays import Work
+from operating_models.dynamics.arrays import BY_EFFORT, BY_MAX_F, Work
 from operating_models.dynamics.views import Season
 
 FEWEST = 1e-290
@@ -19,6 +19,16 @@ def weigh(numbers: Array, weight: Array) -> float:
     total = 0.0
     for age in range(len(numbers)):
         total += numbers[age] * weight[age]
+    return total
+
+
+@summing_step
+def weigh_from(numbers: Array, weight: Array, first_age: int) -> float:
+    """That of the fish in all areas, from one age on."""
+    total = 0.0
+    for area in range(len(numbers)):
+        for age in range(len(weight)):
+            total += numbers[area, age] * weight[age] if age >= first_age else 0.0
     return total
 
 
@@ -54,12 +64,14 @@ def spread_effort(
         in_open_areas += pattern[area] * open_areas[area]
         habitat += area_size[area]
         open_habitat += area_size[area] * open_areas[area]
-    staying = in_open_areas / everywhere if everywhere > FEWEST else open_habitat / habitat
-    spent = 1.0 - (1.0 - staying) * (1.0 - reallocation) if open_habitat > 0.0 else 0.0
+    spent = 1.0 if open_habitat > 0.0 else 0.0
+    if spent and reallocation != 1.0:
+        staying = in_open_areas / everywhere if everywhere > FEWEST else open_habitat / habitat
+        spent -= (1.0 - staying) * (1.0 - reallocation)
     is_guided = in_open_areas > FEWEST  # With no fish to guide it, the fleet spreads evenly.
     for area in range(len(pattern)):
         share = pattern[area] / in_open_areas if is_guided else area_size[area] / open_habitat
-        pattern[area] = share * open_areas[area] * spent / area_size[area] if spent > 0.0 else 0.0
+        pattern[area] = share * (open_areas[area] * spent / area_size[area]) if spent else 0.0
     return spent
 
 
@@ -80,19 +92,24 @@ def add_up_f(
 
 
 @summing_step
-def fish(now: Season, work: Work, population: int) -> bool:
-    """Fill F and survival by area and age. Says whether the ceiling cut any F."""
-    mortality, cut = now.mortality[population], 0.0
-    for area in range(now.numbers.shape[1]):
-        uncapped, f = work.uncapped[population, area], work.f[population, area]
-        room, survival = work.room[population, area], work.survival[now.number, population, area]
-        pairs = work.pairs[population]
-        add_up_f(now.killed[population], work.pattern[population], pairs, area, False, uncapped)
-        for age in range(len(f)):
-            capped = f[age] = uncapped[age] if uncapped[age] < room[age] else room[age]
-            cut += uncapped[age] - capped
-            survival[age] = fast_exp(-mortality[age] - capped)
-    return cut > 0.0
+def fish(now: Season, work: Work) -> None:
+    """Fill F and survival by area and age. Where the ceiling cuts any F, it limits the quotas."""
+    for population in range(len(work.pairs)):
+        pairs, mortality, cut = work.pairs[population], now.mortality[population], 0.0
+        for area in range(now.numbers.shape[1]):
+            place = population, area
+            uncapped, f, room = work.uncapped[place], work.f[place], work.room[place]
+            survival = work.survival[now.number, population, area]
+            add_up_f(now.killed[population], work.pattern[population], pairs, area, False, uncapped)
+            for age in range(len(f)):
+                capped = f[age] = uncapped[age] if uncapped[age] < room[age] else room[age]
+                cut += uncapped[age] - capped
+                survival[age] = fast_exp(-mortality[age] - capped)
+        for fleet in range(len(pairs)):
+            pair = pairs[fleet]
+            pair.is_cut = cut > 0.0
+            if pair.is_cut and pair.choke >= 0 and pair.limit != BY_EFFORT:
+                pair.limit = BY_MAX_F
 
 
 @summing_step
@@ -100,12 +117,9 @@ def count_deaths(now: Season, work: Work, population: int) -> None:
     """Fill `work.scratch` with the fish killed per unit of uncapped F, by Baranov's equation."""
     mortality = now.mortality[population]
     for area in range(now.numbers.shape[1]):
-        uncapped, f = work.uncapped[population, area], work.f[population, area]
-        numbers, survival = (
-            now.numbers[population, area],
-            work.survival[now.number, population, area],
-        )
-        deaths = work.scratch[population, area]
+        place = population, area
+        uncapped, f, deaths = work.uncapped[place], work.f[place], work.scratch[place]
+        numbers, survival = now.numbers[place], work.survival[now.number, population, area]
         for age in range(len(f)):
             is_cut = uncapped[age] > f[age]
             dying = numbers[age] * (1.0 - survival[age]) * (f[age] if is_cut else 1.0)
@@ -125,8 +139,8 @@ def weigh_catch(deaths: Array, pattern: Array, weight: Array) -> float:
 def solve_rate(stock: Any, weight: Array, pattern: Array, target: float, ceiling: float) -> float:
     """The rate, at most `ceiling`, at which a lone fleet takes `target` if no single F is capped.
 
-    `stock` is the numbers, natural mortality and share killed. This is Newton's method on 1/catch
-    against 1/rate, which is nearly a straight line.
+    `stock` is the numbers, natural mortality and share killed. This is Halley's method, which is
+    exact for a hyperbola; and the catch is nearly one, so two steps are usually enough.
     """
     exposed = weigh_catch(stock[0], pattern, weight)
     if not exposed > FEWEST:
@@ -137,15 +151,16 @@ def solve_rate(stock: Any, weight: Array, pattern: Array, target: float, ceiling
     rate = 1.25 * low
     for _ in range(100):
         rate = rate if rate < ceiling else ceiling
-        taken, slope = _catch_and_slope(stock, weight, pattern, rate)
+        taken, slope, curvature = _catch_at(stock, weight, pattern, rate)
         if taken > target:
             high = rate
         elif rate == ceiling:
             break
         else:
             low = rate
-        proposal = rate / (1.0 + (taken / target - 1.0) * (taken / slope) / rate)
-        if abs(proposal - rate) < 1e-6 * rate:  # The error left is about the square of this.
+        newton = (target - taken) / slope
+        proposal = rate + newton / (1.0 + 0.5 * newton * (curvature / slope))
+        if abs(newton) < 1e-4 * rate:  # The error left is below the cube of this.
             return proposal if proposal < ceiling else ceiling
         bisection = 0.5 * (low + high) if high < math.inf else 2.0 * rate
         rate = proposal if low < proposal < high else bisection
@@ -153,14 +168,19 @@ def solve_rate(stock: Any, weight: Array, pattern: Array, target: float, ceiling
 
 
 @summing_step
-def _catch_and_slope(stock: Any, weight: Array, pattern: Array, rate: float) -> tuple[float, float]:
+def _catch_at(stock: Any, weight: Array, pattern: Array, rate: float) -> tuple[float, float, float]:
+    """The catch, and its first two derivatives in the rate."""
     numbers, mortality, killed = stock
-    per_unit_rate = slope = 0.0
+    per_unit_rate = slope = curvature = 0.0
     for area in range(len(pattern)):
         for age in range(len(killed)):
-            natural, fishing = mortality[age], rate * pattern[area] * killed[age]
+            natural, exposure = mortality[age], pattern[area] * killed[age]
+            fishing = rate * exposure
             survival, inverse = fast_exp(-natural - fishing), 1.0 / (natural + fishing)
             at_risk = numbers[area, age] * weight[age] * pattern[area] * inverse
+            dying = (1.0 - survival) * inverse
             per_unit_rate += at_risk * (1.0 - survival)
-            slope += at_risk * ((1.0 - survival) * natural * inverse + fishing * survival)
-    return rate * per_unit_rate, slope
+            slope += at_risk * (dying * natural + fishing * survival)
+            bend = 2.0 * natural * inverse * (survival - dying) - fishing * survival
+            curvature += at_risk * exposure * bend
+    return rate * per_unit_rate, slope, curvature

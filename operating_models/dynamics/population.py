@@ -36,20 +36,21 @@ def settle(numbers: Array, recruits: float, settlement: Array) -> None:
 
 @inlined_step
 def survivors(population: Any, numbers: Array, survival: Array, ageing: bool, alive: Array) -> None:
-    """Those left at the end of a season; at the end of the year, at the age that they reach."""
+    """Those left at the end of a season; at the end of the year, at the age that they reach.
+
+    `alive` has room for one more age.
+    """
     oldest = population.oldest
     for area in range(len(numbers)):
         before, living, after = numbers[area], survival[area], alive[area]
+        after[0] = 0.0
+        for age in range(len(before)):
+            after[age + ageing] = before[age] * living[age]
         if ageing:
-            after[0] = 0.0
-            for age in range(oldest):
-                after[age + 1] = before[age] * living[age]
-            after[oldest] += population.plus_group * before[oldest] * living[oldest]
-            for age in range(oldest + 1, len(after)):
+            after[oldest] += population.plus_group * after[oldest + 1]
+            after[oldest + 1] = 0.0
+            for age in range(oldest + 2, len(before)):
                 after[age] = 0.0
-        else:
-            for age in range(len(after)):
-                after[age] = before[age] * living[age]
 
 
 @inlined_step

@@ -31,10 +31,15 @@ _MOST_ROUNDS = 5000
 
 @step
 def take_quota(now: Season, work: Work, rules: Conventions, population: int) -> None:
-    """Set the rate of the only fleet, which has a quota."""
+    """Set the rate of the only fleet, if it has a quota."""
     pair = work.pairs[population, 0]
+    if math.isnan(pair.quota):
+        return
     killed, used = now.killed[population, 0], work.rates[population, 0]
-    ceiling = _most_that_fits(killed, used, rules.max_f)
+    if len(work.survival) == 1:  # No earlier season has used any of the ceiling.
+        ceiling = rules.max_f / largest(killed)
+    else:
+        ceiling = _most_that_fits(killed, used, rules.max_f)
     pair.choke = now.populations[population].stock
     if pair.spent == 0.0 or ceiling == math.inf:
         pair.rate, pair.limit = 0.0, BY_CLOSURE if pair.spent == 0.0 else BY_BIOMASS
@@ -119,12 +124,8 @@ def _prepare(now: Season, work: Work, rules: Conventions) -> None:
 @summing_step
 def _catch_per_rate(now: Season, work: Work, population: int, weights: Array) -> None:
     """What each fleet takes per unit of its rate, at the present rates and without a ceiling."""
-    pairs, pattern, mortality = (
-        work.pairs[population],
-        work.pattern[population],
-        now.mortality[population],
-    )
-    deaths = work.scratch[population]
+    pairs, pattern = work.pairs[population], work.pattern[population]
+    mortality, deaths = now.mortality[population], work.scratch[population]
     for area in range(len(deaths)):
         numbers, dying = now.numbers[population, area], deaths[area]
         add_up_f(now.killed[population], pattern, pairs, area, True, dying)
@@ -146,26 +147,21 @@ def _efforts_for_quotas(now: Season, work: Work, rules: Conventions, fleet: int)
             is_member = other == population or (pool >= 0 and now.populations[other].pool == pool)
             if is_member and not math.isnan(each.quota):
                 wanted += each.quota * each.available
-                per_effort += (
-                    now.orders[other, fleet].catchability
-                    * each.per_rate
-                    * _stretch(each.spent, rules)
-                )
+                catchability = now.orders[other, fleet].catchability
+                per_effort += catchability * each.per_rate * _stretch(each.spent, rules)
         pair.held = not math.isnan(pair.quota)
-        pair.choke = now.populations[population].stock if pair.held else -1
-        pair.limit = (
-            _limit(False, pair.available < 1.0, pair.spent, rules) if pair.held else UNLIMITED
-        )
         if not pair.held:
-            pair.needed = math.nan
-        elif wanted > 0.0 and not per_effort > FEWEST:  # There is nothing that it can catch.
+            pair.needed, pair.effort = math.nan, pair.usual_effort
+            pair.choke, pair.limit = -1, UNLIMITED
+            continue
+        pair.choke = now.populations[population].stock
+        pair.limit = _limit(False, pair.available < 1.0, pair.spent, rules)
+        if wanted > 0.0 and not per_effort > FEWEST:  # There is nothing that it can catch.
             pair.needed, pair.limit = math.nan, BY_CLOSURE if pair.spent == 0.0 else BY_BIOMASS
         else:
             pair.needed = wanted / per_effort if wanted > 0.0 else 0.0
-        pair.effort = (
-            pair.usual_effort if not pair.held else pair.needed if pair.needed > 0.0 else 0.0
-        )
-        if pair.held and pair.most_effort < pair.effort:
+        pair.effort = pair.needed if pair.needed > 0.0 else 0.0
+        if pair.most_effort < pair.effort:
             pair.effort, pair.limit = pair.most_effort, BY_EFFORT
 
 
@@ -269,11 +265,12 @@ def rates_for_removals(now: Season, work: Work, population: int) -> None:
 @inlined_step
 def largest(values: Array) -> float:
     """The largest of some values that are not negative."""
-    most = 0.0
+    # Their bits are in the same order, and only as whole numbers are they compared in vectors.
+    most = np.int64(0)
     for position in range(len(values)):
-        if values[position] > most:
-            most = values[position]
-    return most
+        bits = np.float64(values[position]).view(np.int64)
+        most = bits if bits > most else most
+    return np.int64(most).view(np.float64)
 
 
 def largest_of_rows(values: Array) -> Array:

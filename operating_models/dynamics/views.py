@@ -66,6 +66,16 @@ class Passage(NamedTuple):
     numbers: Array
 
 
+class Census(NamedTuple):
+    """What the totals at the start of a year are taken with."""
+
+    populations: Array
+    weight: Array
+    vulnerable: Array
+    sex_change: Array
+    pairs: Array
+
+
 @inlined_step
 def season_of(
     stocks: StockArrays,
@@ -146,6 +156,20 @@ def passage_of(
 
 
 @inlined_step
+def census_of(
+    stocks: StockArrays, fleets: FleetArrays, plan: Plan, record: Record, sim: int, row: int
+) -> Census:
+    year = plan.years[row]
+    return Census(
+        stocks.populations[sim],
+        stocks.weight[at(stocks.weight, sim, year)][0],
+        fleets.vulnerable[at(fleets.vulnerable, sim, year)][0],
+        stocks.sex_change[at(stocks.sex_change, sim, year)],
+        record.pairs[sim, row],
+    )
+
+
+@inlined_step
 def is_lone(
     stocks: StockArrays, fleets: FleetArrays, plan: Plan, record: Record, work: Work
 ) -> bool:
@@ -153,7 +177,7 @@ def is_lone(
     return (
         (work.pairs.shape == (1, 1))
         & (work.survival.shape[:2] == (1, 1))
-        & (len(work.scratch) == 1)
+        & (len(work.alive) == 1)
         & (record.numbers.shape[2:4] == (1, 1))
         & (record.pressure.shape[2:5] == (1, 1, 1))
         & (record.populations.shape[2] == 1)

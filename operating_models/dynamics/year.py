@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from mps.numerics.arrays import Array, dense
-from mps.numerics.compiling import in_place_kernel, inlined_step, step
+from mps.numerics.compiling import inlined_step, kernel_over_ages, prefetch, step
 from operating_models.dynamics.arrays import (
     AT_EACH,
-    BY_EFFORT,
-    BY_MAX_F,
+    CURVES,
     UNLIMITED,
     Conventions,
     FleetArrays,
@@ -18,9 +17,9 @@ from operating_models.dynamics.arrays import (
     Record,
     StockArrays,
     Work,
-    at,
     new_record,
     new_work,
+    of_years,
 )
 from operating_models.dynamics.fishing import (
     count_deaths,
@@ -29,6 +28,7 @@ from operating_models.dynamics.fishing import (
     spread_effort,
     weigh,
     weigh_catch,
+    weigh_from,
 )
 from operating_models.dynamics.population import (
     change_sex,
@@ -49,10 +49,12 @@ from operating_models.dynamics.quotas import (
 )
 from operating_models.dynamics.recruitment import expected_recruitment
 from operating_models.dynamics.views import (
+    Census,
     Habits,
     Passage,
     Season,
     Spawning,
+    census_of,
     habits_of,
     is_lone,
     passage_of,
@@ -78,12 +80,11 @@ class Run:
         self._start = start
         _, _, seasons, populations, count, _ = fleets.killed.shape
         self.record = new_record(start, len(plan.years) - 1, seasons, count, in_full=in_full)
-        self._work = new_work(self.record)
+        self._work = new_work(self.record, self._memory_read() if rules.managed else [])
         is_tied = rules.stop != AT_EACH or (stocks.populations["pool"] >= 0).any()
         is_joint = count > 1 or is_tied
-        self._joint = (
-            np.empty(populations * is_joint) if is_joint or seasons * populations > 1 else None
-        )
+        is_alone = not is_joint and seasons == populations == 1
+        self._joint = None if is_alone else np.empty(populations * is_joint)
 
     def __call__(self, scale: Array, running: Array | bool = True) -> Record:
         """Run the simulations where `running` is true; the others keep their last results."""
@@ -95,11 +96,18 @@ class Run:
         """Run every simulation through some steps."""
         self._run(self.plan._replace(start=start, stop=np.full(len(self._start), stop)))
 
+    def _memory_read(self) -> list[Array]:
+        """What a projection reads and writes, from its first step."""
+        stocks, years = self.stocks, slice(self.plan.years[0], None)
+        schedules = [stocks.mortality, stocks.weight, stocks.fecundity, stocks.movement]
+        schedules += [getattr(self.fleets, name) for name in CURVES]
+        return [*(of_years(each, years) for each in schedules), self.plan.orders, *self.record]
+
     def _run(self, plan: Plan) -> None:
         run_years(self.stocks, self.fleets, plan, self.rules, self.record, self._work, self._joint)
 
 
-@in_place_kernel
+@kernel_over_ages
 def run_years(
     stocks: StockArrays,
     fleets: FleetArrays,
@@ -117,6 +125,7 @@ def run_years(
     if joint is None and not is_lone(stocks, fleets, plan, record, work):
         return  # Never; but the compiler now knows those sizes, and the year is four times as fast.
     for sim in range(len(plan.stop)):
+        _fetch_ahead(work.addresses, sim + 1, plan.start, plan.stop[sim])
         for row in range(plan.start, plan.stop[sim]):
             spawning = spawning_of(stocks, plan, record, sim, row, rules.starts_with_recruits)
             _begin_year(work, record.pairs[sim, row], rules, row == plan.start)
@@ -136,19 +145,21 @@ def run_years(
             if rules.managed:
                 _record_f(work, rules, spawning.totals, record.pairs[sim, row])
             if row >= rules.first_described:
-                year = plan.years[row]
-                weight = stocks.weight[at(stocks.weight, sim, year)][0]
-                vulnerable = fleets.vulnerable[at(fleets.vulnerable, sim, year)][0]
-                _record_biomass(
-                    spawning.numbers,
-                    weight,
-                    vulnerable,
-                    rules,
-                    spawning.totals,
-                    record.pairs[sim, row],
-                )
-                chance = stocks.sex_change[at(stocks.sex_change, sim, year)]
-                _record_spawning(stocks.populations[sim], spawning, chance, rules.corrected, work)
+                census = census_of(stocks, fleets, plan, record, sim, row)
+                _record_biomass(census, spawning, rules.first_vulnerable_age)
+                _record_spawning(census, spawning, rules.corrected, work)
+
+
+@step
+def _fetch_ahead(addresses: Array, sim: int, start: int, stop: int) -> None:
+    """Between updates a simulation runs too few years for the processor to foresee what it reads,
+    and waiting for memory would double the time."""
+    for index in range(len(addresses)):
+        each = addresses[index]
+        first = each.start + sim * each.per_sim + start * each.per_step
+        length = each.per_step * (stop - start) if each.per_step else each.per_sim
+        for address in range(first, first + (length if length < 2048 else 2048) + 63, 64):
+            prefetch(address)
 
 
 @step
@@ -218,34 +229,16 @@ def _fish_and_spawn(
     must_settle = has_quota and rules.catches_recruits
     for attempt in range(0 if must_settle else 1, 200):
         if attempt:
-            if has_quota or rules.stop != AT_EACH:
-                _take_quotas(now, work, rules, joint)
-            _fish(now, work)
+            if joint is not None and len(joint):
+                if has_quota or rules.stop != AT_EACH:
+                    take_quotas_together(now, work, rules, joint)
+            else:
+                for population in range(len(work.pairs) * has_quota):
+                    take_quota(now, work, rules, population)
+            fish(now, work)
         change = _spawn(now, work, spawning, rules.catches_recruits)
         if attempt and not (must_settle and change > 1e-12):
             break
-
-
-@step
-def _take_quotas(now: Season, work: Work, rules: Conventions, joint: Array | None) -> None:
-    if joint is not None and len(joint):
-        take_quotas_together(now, work, rules, joint)
-        return
-    for population in range(len(work.pairs)):
-        if not math.isnan(work.pairs[population, 0].quota):
-            take_quota(now, work, rules, population)
-
-
-@step
-def _fish(now: Season, work: Work) -> None:
-    """Where the ceiling cuts any F, the quotas are marked as limited by it."""
-    for population in range(len(work.pairs)):
-        is_cut = fish(now, work, population)
-        for fleet in range(work.pairs.shape[1]):
-            pair = work.pairs[population, fleet]
-            pair.is_cut = is_cut
-            if is_cut and pair.choke >= 0 and pair.limit != BY_EFFORT:
-                pair.limit = BY_MAX_F
 
 
 @step
@@ -280,9 +273,8 @@ def _spawn(now: Season, work: Work, spawning: Spawning, are_caught: bool) -> flo
                 change = abs(recruits - totals[index].recruits) / recruits
             totals[index].recruits = recruits
             if are_caught and not population.delayed:
-                settle(
-                    now.numbers[index], recruits * _left(work, index, now.number), settlement[index]
-                )
+                alive = recruits * _left(work, index, now.number)
+                settle(now.numbers[index], alive, settlement[index])
     return change
 
 
@@ -352,10 +344,8 @@ def _add_to_reported_f(now: Season, work: Work, rules: Conventions, joint: Array
                 rates[0, age] += rate * killed[age]
                 rates[1 + fleet, age] += rate * killed[age]
             most = rules.max_f / largest(killed) if rules.corrected else rules.max_f
-            catchability, series = (
-                now.orders[population, fleet].catchability,
-                now.pairs[population, fleet],
-            )
+            catchability = now.orders[population, fleet].catchability
+            series = now.pairs[population, fleet]
             rate += series.effort * catchability if now.number else 0.0
             series.effort = (rate if rate < most else most) / catchability
             if pair.quota != 0.0 or now.number == 0:  # The last season with a quota decides.
@@ -367,10 +357,8 @@ def _record_f(work: Work, rules: Conventions, totals: Array, pairs: Array) -> No
     for population in range(len(totals)):
         totals[population].f = _measure(work.rates[population, 0], rules)
         for fleet in range(pairs.shape[1]):
-            rates = work.rates[population, 1 + fleet]
-            pairs[population, fleet].f = (
-                _measure(rates, rules) if pairs.shape[1] > 1 else totals[population].f
-            )
+            rates, whole = work.rates[population, 1 + fleet], totals[population].f
+            pairs[population, fleet].f = _measure(rates, rules) if pairs.shape[1] > 1 else whole
 
 
 @inlined_step
@@ -389,7 +377,7 @@ def _measure(rates: Array, rules: Conventions) -> float:
 def _carry_on(now: Season, work: Work, spawning: Spawning, passage: Passage) -> None:
     """The numbers at the start of the next season. Fish change sex and move as the age reached."""
     ageing, chance, movement, following = passage
-    alive, survival = work.scratch, work.survival[now.number]
+    alive, survival = work.alive, work.survival[now.number]
     for index in range(len(alive)):
         survivors(now.populations[index], now.numbers[index], survival[index], ageing, alive[index])
     for index in range(len(alive)):
@@ -411,42 +399,31 @@ def _use_up(room: Array, f: Array) -> None:
 
 
 @step
-def _record_biomass(
-    numbers: Array,
-    weight: Array,
-    vulnerable: Array,
-    rules: Conventions,
-    totals: Array,
-    pairs: Array,
-) -> None:
-    first = rules.first_vulnerable_age
-    for population in range(len(totals)):
-        by_area, total = numbers[population], 0.0
-        for area in range(len(by_area)):
-            total += weigh(by_area[area], weight[population])
-        totals[population].biomass = total
-        for fleet in range(pairs.shape[1]):
-            total = 0.0
-            for area in range(len(by_area)):
-                total += weigh(by_area[area, first:], vulnerable[population, fleet, first:])
-            pairs[population, fleet].vulnerable_biomass = total
+def _record_biomass(census: Census, spawning: Spawning, first_vulnerable_age: int) -> None:
+    for population in range(len(census.pairs)):
+        numbers, total = spawning.numbers[population], 0.0
+        for area in range(len(numbers)):
+            total += weigh(numbers[area], census.weight[population])
+        spawning.totals[population].biomass = total
+        for fleet in range(census.pairs.shape[1]):
+            weight = census.vulnerable[population, fleet]
+            vulnerable = weigh_from(numbers, weight, first_vulnerable_age)
+            census.pairs[population, fleet].vulnerable_biomass = vulnerable
 
 
 @step
-def _record_spawning(
-    populations: Array, spawning: Spawning, chance: Array, corrected: bool, work: Work
-) -> None:
+def _record_spawning(census: Census, spawning: Spawning, corrected: bool, work: Work) -> None:
     """Those that receive fish come last. openMSE's count starts only at spawning time."""
     fecundity, _, _, settlement, totals, _, _ = spawning
     for receives in range(2):
         for index in range(len(totals)):
-            population, total = populations[index], 0.0
+            population, total = census.populations[index], 0.0
             if population.receives != receives:
                 continue
             join_seasons(work, index, population.spawning_season)
             for area in range(settlement.shape[1]):
                 recruits = population.unfished_recruits * settlement[index, area]
                 recruits /= 1.0 if corrected else work.to_spawning[index, area, 0]
-                own = fecundity[index], chance[index]
+                own = fecundity[index], census.sex_change[index]
                 total += spawning_per_cohort(population, own, area, recruits, work, index)
             totals[index].spawning_per_cohort = total

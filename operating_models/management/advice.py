@@ -25,26 +25,40 @@ class Management:
 
     def adopt(self, rec: Rec) -> None:
         """Take finished advice. Where a control is NaN or the update failed, the last stands."""
-        controls, failed = rec.controls(), rec.failure != ""
-        advised = {name: np.ma.filled(values, np.nan) for name, values in controls.items()}
-        self.controls_used |= {
-            name for name, values in advised.items() if not np.isnan(values).all()
-        }
-        self._adopt_tac(rec.tac, failed)
+        advised = {name: _unmasked(values) for name, values in rec.controls().items()}
+        for name in advised.keys() - self.controls_used:
+            if not is_absent(advised[name]):
+                self.controls_used.add(name)
+        self._adopt_tac(rec)
         for name in advised.keys() & {"effort", "open_areas", "reallocation"}:
             setattr(self, name, or_else(advised[name], getattr(self, name)))
         for name in self.controls_used.intersection(GEAR_CONTROLS):
-            standing = np.where(failed, self.gear.get(name, np.nan), np.nan)
+            standing = np.where(rec.failure != "", self.gear.get(name, np.nan), np.nan)
             self.gear[name] = or_else(advised.get(name, standing), standing)
 
-    def _adopt_tac(self, sample: Array | None, failed: Array) -> None:
-        standing = np.where(failed, self.tac, np.nan)
-        if sample is not None:
-            if self._first_fallback is not None:  # Before any TAC, last year's landings stand in.
-                standing = np.where(np.ma.getmaskarray(sample)[:, 0], np.nan, self._first_fallback)
-            tac = _quantile(np.ma.filled(sample, np.nan), self._pstar)
-            standing = or_else(tac, standing)
-        self.tac, self._first_fallback = standing, None
+    def _adopt_tac(self, rec: Rec) -> None:
+        """A TAC lapses unless it is advised or the update failed."""
+        landings, self._first_fallback = self._first_fallback, None
+        if rec.tac is None:
+            if not is_absent(self.tac):
+                self.tac = np.where(rec.failure != "", self.tac, np.nan)
+            return
+        tac = _quantile(_unmasked(rec.tac), self._pstar)
+        if not np.count_nonzero(np.isnan(tac)):
+            self.tac = tac
+        elif landings is None:
+            self.tac = or_else(tac, np.where(rec.failure != "", self.tac, np.nan))
+        else:  # Before any TAC, last year's landings stand in.
+            self.tac = or_else(tac, np.where(np.ma.getmaskarray(rec.tac)[:, 0], np.nan, landings))
+
+
+def is_absent(values: Array) -> bool:
+    """Whether no simulation has a value."""
+    return np.count_nonzero(np.isnan(values)) == values.size
+
+
+def _unmasked(values: Array) -> Array:
+    return values.filled(np.nan) if isinstance(values, np.ma.MaskedArray) else values
 
 
 def or_else(values: Array, otherwise: Array) -> Array:

@@ -10,6 +10,7 @@ from mps.numerics.arrays import TINY, Array
 from operating_models.dynamics.arrays import Record
 from operating_models.history import StockHistory
 from operating_models.inputs.fleet import ECONOMICS
+from operating_models.sampling.fishery import summed
 from operating_models.sampling.sampler import Sampler
 
 
@@ -38,7 +39,7 @@ def sample_market(history: StockHistory, draws: Sequence[Sampler]) -> Market | N
     revenue, cost, response, price_trend, cost_trend, latent = (
         np.stack([each.optional(name) for each in draws], axis=1) for name in ECONOMICS
     )
-    landings = history.total(history.record.pairs["catch"][:, -1].swapaxes(1, 2))
+    landings = summed(history.record.pairs["catch"][:, -1].swapaxes(1, 2))
     for fleet in np.flatnonzero(((revenue > 0) & ~(landings > TINY)).any(axis=0)).tolist():
         setup = draws[fleet].setup
         raise InputError(

@@ -11,12 +11,12 @@ from operating_models.dynamics.arrays import (
     AT_EACH,
     AT_FIRST,
     AT_LAST,
-    ORDER,
     Conventions,
     FleetArrays,
     Plan,
     StockArrays,
     joined,
+    new_orders,
 )
 from operating_models.history import StockHistory
 from operating_models.management.economics import Market, sample_market
@@ -78,25 +78,17 @@ class Future:
             self.spans[history.name] = slice(first, len(self.places))
         self.values: dict[str, dict[str, Array]] = {}
         self.markets: dict[str, Market] = {}
-        drawn = [self._draw(history) for history in histories]
-        self.catchability = joined([each[0] for each in drawn], axis=2)
-        self.compliance = Compliance(
-            *(joined([each[1][kind] for each in drawn], 2) for kind in range(3))
-        )
-        self.fixed_efforts = np.array(
-            [
-                [pair.setup.om.fleet.fixed_effort for pair in row]
-                for each in histories
-                for row in each.fishery.pairs
-            ],
-            float,
-        )
+        catchability, compliance = zip(*map(self._draw, histories), strict=True)
+        self.catchability = joined(catchability, axis=2)
+        self.compliance = Compliance(*(joined(kind, 2) for kind in zip(*compliance, strict=True)))
+        rows = [row for each in histories for row in each.fishery.pairs]
+        fixed = [[pair.setup.om.fleet.fixed_effort for pair in row] for row in rows]
+        self.fixed_efforts = np.array(fixed, float)
         self.stocks = self._with_ties(_side_by_side([each.fishery.stocks for each in histories]))
         self.fleets = _side_by_side([_projected_fleets(each) for each in histories])
         self.start = joined([each.record.numbers[:, -1, 0] for each in histories], axis=1)
-        self.last_biomass = joined(
-            [each.record.populations["biomass"][:, -1] for each in histories], 1
-        )
+        biomass = [each.record.populations["biomass"][:, -1] for each in histories]
+        self.last_biomass = joined(biomass, axis=1)
         self.plan, self.rules = self._plan(), self._rules()
 
     def jurisdiction(
@@ -110,36 +102,23 @@ class Future:
             for place in places
         ]
         pairs, columns, shares, factors, landings = [], [], [], [], np.zeros(len(self.sims))
-        for name, (history, within, index), part in zip(
-            populations, places, _shares(biomass), strict=True
-        ):
-            managed = [
-                f
-                for f in map(self.model.fleets.index, fleets)
-                if np.isnan(self.fixed_efforts[index, f])
-            ]
+        positions = [self.model.fleets.index(fleet) for fleet in fleets]
+        for name, part in zip(populations, _shares(biomass), strict=True):
+            history, within, index = self.places[name]
+            managed = [f for f in positions if np.isnan(self.fixed_efforts[index, f])]
             allocations = _shares([history.allocation[:, within, f] for f in managed])
             for fleet, allocation in zip(managed, allocations, strict=True):
                 pairs.append((name, fleet))
                 columns.append(index * count + fleet)
                 shares.append(part * allocation)
-                factors.append(
-                    np.ones(len(self.sims))
-                    if by_fleet
-                    else history.effort_factors[:, within, fleet]
-                )
+                factor = history.effort_factors[:, within, fleet]
+                factors.append(np.ones_like(factor) if by_fleet else factor)
                 landings = landings + history.record.pairs["catch"][:, -1, within, fleet]
         by_tac, by_effort = (
             np.array(each).reshape(len(pairs), 1, len(self.sims)).T for each in (shares, factors)
         )
-        return Jurisdiction(
-            pairs,
-            _selection(columns),
-            _selection([place.position for place in places]),
-            by_tac,
-            by_effort,
-            landings,
-        )
+        own = _selection([place.position for place in places])
+        return Jurisdiction(pairs, _selection(columns), own, by_tac, by_effort, landings)
 
     @functools.cached_property
     def licensed_efforts(self) -> Array:
@@ -187,15 +166,12 @@ class Future:
     def _plan(self) -> Plan:
         model = self.model
         years = np.arange(model.historical_years, model.years)
-        orders = np.empty(self.catchability.shape, ORDER)
-        orders["catchability"], orders["effort"] = self.catchability, self.fixed_efforts
-        orders["quota"], orders["reallocation"] = np.nan, 1.0
         following = np.minimum(years + 1, model.years - 1)
         fisheries = [each.fishery for each in self.histories]
         return Plan(
             years=np.append(years, following[-1]),
             movement_years=following,
-            orders=orders,
+            orders=new_orders(self.catchability.shape, self.catchability, self.fixed_efforts),
             open_areas=joined([each.open_areas(years) for each in fisheries], axis=2),
             multipliers=joined([each.multipliers[:, -len(years) :] for each in fisheries], axis=2),
             scale=np.ones(len(self.sims)),
@@ -219,22 +195,15 @@ class Future:
 
 def _projected_fleets(history: StockHistory) -> FleetArrays:
     fishery = history.fishery
-    return (
-        fishery.fleets
-        if history.setup.corrected
-        else fleet_arrays(fishery.populations, fishery.pairs, projected=True)
-    )
+    if history.setup.corrected:
+        return fishery.fleets
+    return fleet_arrays(fishery.populations, fishery.pairs, projected=True)
 
 
 def _side_by_side(parts: list[Any]) -> Any:
     """The arrays of several stocks as those of one model."""
     kind = type(parts[0])
-    return kind(
-        *(
-            joined(arrays, axis)
-            for *arrays, axis in zip(*parts, _POPULATION_AXES[kind], strict=True)
-        )
-    )
+    return kind._make(map(joined, zip(*parts, strict=True), _POPULATION_AXES[kind]))
 
 
 def _shares(amounts: list[Array]) -> list[Array]:

@@ -197,10 +197,10 @@ class EmulatedEstimates:
             name = stand_ins.get(name, name)
         weight = truth.weight(name, years)
         if name != "ssb" or start == self.now:
-            return summed(numbers * weight)
+            return of_all_fish(numbers * weight)
         own = truth.weight("ssb_from_birth", years) if self._is_published else weight
         estimated, true = (
-            summed(fish * each * self._spared(fish, years))
+            of_all_fish(fish * each * self._spared(fish, years))
             for fish, each in ((numbers, own), (truth.numbers(start, self.now), weight))
         )
         return truth.series(name, start, self.now) * np.where(true > 0, estimated / true, 1.0)
@@ -231,8 +231,8 @@ def log_errors(
     return autocorrelated(normal[:, 1:], spread, carried) + np.log(bias) * compounded
 
 
-def summed(values: Array) -> Array:
-    """Over the last two axes, of population and age."""
+def of_all_fish(values: Array) -> Array:
+    """The sum over the last two axes, of population and age."""
     return values.reshape(*values.shape[:-2], -1).sum(axis=-1)
 
 

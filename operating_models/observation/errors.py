@@ -10,7 +10,7 @@ from mps.numerics.streams import beta_draws
 from operating_models.dynamics.recruitment import EXPONENTIAL_RICKER, POWER_RICKER, RICKER
 from operating_models.inputs.obs import Obs
 from operating_models.observation.truth import PairRun
-from operating_models.sampling.maturity import first_accepted
+from operating_models.sampling.biology import first_accepted
 from operating_models.sampling.sampler import Sampler, either
 
 EXPONENTS = {

@@ -28,6 +28,7 @@ from operating_models.observation.indices import (
 from operating_models.observation.monitoring import Logbook, Monitoring
 from operating_models.observation.samples import as_read
 from operating_models.observation.truth import AtAge, PairRun
+from operating_models.sampling.fishery import summed
 from operating_models.sampling.length_bins import curves_at_age
 from operating_models.sampling.selectivity import double_normal
 from operating_models.sampling.setup import ModelSetup
@@ -364,7 +365,7 @@ class _SurveyFields:
     def _of_main(self, main: SurveyMonitoring, name: str) -> Array:
         index, history = self._found(main, "index"), main.history
         if name == "reference_index":
-            biomass = history.total(history.record.populations["biomass"])
+            biomass = summed(history.record.populations["biomass"])
             bias = self._first.simulated.values["reference_index_bias"]
             return bias * main.index.at(history.values["b_msy"], biomass)
         return (index if name == "index" else main.cv())[:, : index.shape[1] - main.lag]

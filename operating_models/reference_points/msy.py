@@ -19,7 +19,7 @@ from operating_models.dynamics.equilibrium import (
 )
 from operating_models.dynamics.quotas import largest_of_rows
 from operating_models.reference_points.unfished import cohorts_of, window_mean
-from operating_models.sampling.fishery import Fishery, measure_f, weighted_sum
+from operating_models.sampling.fishery import Fishery, measure_f, summed, weighted_sum
 
 MSY_POINTS = ("fmsy", "msy", "ssb_msy", "b_msy", "vb_msy")
 
@@ -48,18 +48,16 @@ def mix_of(fishery: Fishery, catch_shares: Array, pressure: Array | None) -> Mix
     if np.prod(fishery.fleets.killed.shape[2:5]) == 1 and not by_area:
         return Mix(None, catch_shares)
     share = of_years(fishery.fleets.effort_share, np.array([setup.historical_years - 1]))
-    usual = (share * catch_shares[:, None, None])[..., None] * np.ones(
-        setup.areas if by_area else 1
-    )
+    areas = np.ones(setup.areas if by_area else 1)
+    usual = (share * catch_shares[:, None, None])[..., None] * areas
     if pressure is None:
         return Mix(usual, catch_shares)
     pressure = pressure if by_area else pressure.sum(axis=5, keepdims=True)
     is_fished = pressure.reshape(*pressure.shape[:2], -1).max(axis=2) > 0
     years = setup.carried_on(last_fished_years(is_fished))
     pressure = pressure[np.arange(len(years))[:, None], years]
-    return Mix(
-        np.where(is_fished.any(axis=1).reshape(-1, 1, 1, 1, 1, 1), pressure, usual), catch_shares
-    )
+    is_ever_fished = is_fished.any(axis=1).reshape(-1, 1, 1, 1, 1, 1)
+    return Mix(np.where(is_ever_fished, pressure, usual), catch_shares)
 
 
 def last_fished_years(is_fished: Array) -> Array:
@@ -78,15 +76,13 @@ def equilibrium_of(
     yearly = killed[:, :, 0, :, 0] if mix.pressure is None else killed.sum(axis=2).sum(axis=3)
     peaks = largest_of_rows(yearly)
     peak = np.maximum(largest_of_rows(peaks), TINY)
-    f_scale = (measure_f(fishery.setup, yearly) if fishery.setup.om.mean_f_ages else peaks) / peak[
-        ..., None
-    ]
+    measured = measure_f(fishery.setup, yearly) if fishery.setup.om.mean_f_ages else peaks
+    f_scale = measured / peak[..., None]
     if unscaled:
         heights = _mixed(largest_of_rows(fleets.killed)[..., None], mix.pressure)
         weights = _mixed(np.ones((1, *fleets.killed.shape[1:5], 1)), mix.pressure)
-        peak = (
-            peak * weights.sum(axis=(2, 3, 4, 5)) / np.maximum(heights.sum(axis=(2, 3, 4, 5)), TINY)
-        )
+        axes = 2, 3, 4, 5
+        peak = peak * weights.sum(axis=axes) / np.maximum(heights.sum(axis=axes), TINY)
     vulnerable = weighted_sum(
         fleets.vulnerable.swapaxes(4, 5), mix.catch_shares[:, None, None, :, None]
     )
@@ -122,7 +118,7 @@ def msy_points(
     wanted = np.ones((len(fishery.sims), fishery.setup.years), bool) if wanted is None else wanted
     best, totals = maximum_yield(equilibrium.cohorts, wanted)
     totals = totals.reshape(*totals.shape[:3], len(fishery.populations), -1)
-    totals = weighted_sum(totals, np.ones(totals.shape[-1]))
+    totals = summed(totals)
     points = zip(MSY_POINTS[1:], totals[[YIELD, SSB, BIOMASS, VULNERABLE]], strict=True)
     return {
         "fmsy": best[..., None] * equilibrium.f_scale,
@@ -138,8 +134,7 @@ def is_at_bound(f: Array) -> Array:
 
 def stock_points(fishery: Fishery, points: dict[str, Array]) -> dict[str, Array]:
     """The MSY_POINTS of the whole stock, whose F is its lead's, from those of its populations."""
-    ones = np.ones(len(fishery.populations))
-    totals = {name: weighted_sum(points[name], ones) for name in ("msy", "b_msy", "vb_msy")}
+    totals = {name: summed(points[name]) for name in ("msy", "b_msy", "vb_msy")}
     return {
         "fmsy": points["fmsy"][..., 0],
         "ssb_msy": fishery.spawning_total(points["ssb_msy"]),

@@ -16,7 +16,7 @@ from operating_models.dynamics.equilibrium import (
     recruitment_at,
 )
 from operating_models.reference_points.msy import Equilibrium
-from operating_models.sampling.fishery import Fishery, weighted_sum
+from operating_models.sampling.fishery import Fishery, summed, weighted_sum
 
 SPR_TARGETS = np.arange(20, 61, 5) / 100
 _GRID = np.exp(np.linspace(np.log(0.001), np.log(HIGHEST_F), 50))
@@ -42,9 +42,7 @@ def proxy_points(
 
     def at(rates: Array) -> tuple[Array, Array, Array]:
         totals = per_recruit(cohorts, years, rates) / recruits[:, :, None, None]
-        yields, slopes = (
-            weighted_sum(totals[each], np.ones_like(weights)) for each in (YIELD, YIELD_SLOPE)
-        )
+        yields, slopes = (summed(totals[each]) for each in (YIELD, YIELD_SLOPE))
         return yields, slopes, weighted_sum(totals[SSB], weights)
 
     own_curve = cohorts._replace(cells=fishery.stocks.populations)  # With steepness as it is.

@@ -4,7 +4,7 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array, dense
-from operating_models.dynamics.arrays import ORDER, Plan, of_years, stacked
+from operating_models.dynamics.arrays import Plan, new_orders, of_years, stacked
 from operating_models.dynamics.equilibrium import Cohorts, unfished_cohorts, unfished_numbers
 from operating_models.dynamics.recruitment import BEVERTON_HOLT, CONSTANT
 from operating_models.sampling.fishery import Fishery
@@ -16,10 +16,8 @@ def cohorts_of(fishery: Fishery) -> Cohorts:
 
     Uncorrected, Beverton-Holt steepness is held just below 1.
     """
-    setup, level = (
-        fishery.setup,
-        fishery.values.get("recruitment_level", np.ones(len(fishery.sims))),
-    )
+    setup = fishery.setup
+    level = fishery.values.get("recruitment_level", np.ones(len(fishery.sims)))
     cohorts = unfished_cohorts(fishery.stocks, level, by_area=setup.control.assessed)
     if not setup.corrected:
         cells = cohorts.cells
@@ -34,9 +32,8 @@ def unfished_totals(fishery: Fishery, years: Array) -> dict[str, Array]:
     """
     stocks, seasons = fishery.stocks, len(fishery.setup.seasons)
     numbers = unfished_numbers(cohorts_of(fishery), years)[..., ::seasons]
-    numbers = numbers.reshape(
-        *numbers.shape[:2], len(fishery.populations), -1, numbers.shape[-1]
-    ).sum(axis=3)
+    by_area = numbers.reshape(*numbers.shape[:2], len(fishery.populations), -1, numbers.shape[-1])
+    numbers = by_area.sum(axis=3)
     spawning = numbers * fishery.survival_to_spawning(years)
     maturity = stacked([each.biology.maturity.at_age[:, years] for each in fishery.populations], 2)
     return {
@@ -68,9 +65,8 @@ def unfished_levels(fishery: Fishery) -> dict[str, Array]:
         stop = counts[..., None] if name == "vb0" else counts
         levels[name] = window_mean(total, np.zeros_like(stop), stop)
     ssb0 = fishery.spawning_total(levels["ssb0"])
-    if not (
-        (ssb0 > 0) & np.isfinite(ssb0 + levels["b0"].sum(axis=1)) & levels["spawners0"].any(axis=1)
-    ).all():
+    is_finite = np.isfinite(ssb0 + levels["b0"].sum(axis=1))
+    if not ((ssb0 > 0) & is_finite & levels["spawners0"].any(axis=1)).all():
         raise InputError(
             "The unfished stock has no spawners, or infinitely many. "
             "Look at natural mortality, growth, weight, maturity and fecundity."
@@ -93,14 +89,12 @@ def unfished_distribution(fishery: Fishery, numbers: Array) -> Array:
     settled = None
     for index, population in enumerate(fishery.populations):
         custom = population.setup.custom
-        if (
-            given := Sampler(population.setup, fishery.sims).given("unfished_distribution")
-        ) is not None:
+        given = Sampler(population.setup, fishery.sims).given("unfished_distribution")
+        if given is not None:
             shares[:, index] = given.transpose(0, 2, 1)
         elif "movement" in custom and "first_numbers" not in custom and fishery.setup.areas > 1:
-            settled = (
-                _settled(fishery, shares * numbers[:, :, None]) if settled is None else settled
-            )
+            if settled is None:
+                settled = _settled(fishery, shares * numbers[:, :, None])
             total = settled[:, index, :, 1:].sum(axis=1, keepdims=True)
             np.divide(settled[:, index, :, 1:], total, out=shares[:, index, :, 1:], where=total > 0)
     return shares
@@ -108,22 +102,18 @@ def unfished_distribution(fishery: Fishery, numbers: Array) -> Array:
 
 def _settled(fishery: Fishery, start: Array) -> Array:
     """Let the first year's stock move, unfished and with steady recruitment, for five lifespans."""
-    setup, (nsim, populations), steps = (
-        fishery.setup,
-        start.shape[:2],
-        5 * fishery.setup.max_age - 1,
-    )
+    setup, steps = fishery.setup, 5 * fishery.setup.max_age - 1
+    nsim, populations = start.shape[:2]
     pairs = (populations, len(fishery.pairs[0]))
     plan = Plan(
         years=np.zeros(steps + 1, np.int64),
         movement_years=np.arange(1, steps + 1) % setup.years,
-        orders=np.zeros((nsim, steps, *pairs), ORDER),
+        orders=new_orders((nsim, steps, *pairs), 0.0, 0.0),
         open_areas=np.ones((1, 1, *pairs, setup.areas)),
         multipliers=np.ones((nsim, steps, populations)),
         scale=np.zeros(nsim),
         stop=np.full(nsim, steps),
     )
-    plan.orders["quota"] = np.nan
     run = fishery.run(plan, dense(start))
     run.stocks = run.stocks._replace(populations=run.stocks.populations.copy())
     run.stocks.populations["curve"] = CONSTANT

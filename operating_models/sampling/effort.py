@@ -1,5 +1,6 @@
 """Historical effort; and in the projection, catchability and implementation error."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -60,13 +61,14 @@ def _span(setup: PairSetup) -> tuple[float, float]:
 
 
 def _by_year(setup: PairSetup, at_knots: Array) -> Array:
-    weights = _interpolation(np.array(setup.om.fleet.effort_years), setup.historical_years)
+    weights = _interpolation(setup.om.fleet.effort_years, setup.historical_years)
     return (at_knots[..., None, :] * weights).sum(axis=-1)
 
 
-def _interpolation(points: Array, years: int) -> Array:
+@functools.lru_cache
+def _interpolation(turning_points: tuple[float, ...], years: int) -> Array:
     """The weight of each turning point in each year, (year, point). Coinciding points share it."""
-    knots = points
+    knots = points = np.array(turning_points)
     if not (len(points) == years and points[0] == 1 and points[-1] == years):
         knots = np.ceil(years * ((points - points.min()) / (np.ptp(points) or 1)))
         knots[-1], knots[0] = years, 1

@@ -1,6 +1,7 @@
 """`Fishery`: the populations of one stock and the fleets on them, drawn for a batch."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,13 +10,13 @@ import numpy as np
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array, dense
 from operating_models.dynamics.arrays import (
-    ORDER,
     POPULATION,
     Conventions,
     FleetArrays,
     Plan,
     StockArrays,
     compact,
+    new_orders,
     of_years,
     stacked,
 )
@@ -92,6 +93,11 @@ class Fishery:
         """The stock's spawning output, from that of each population along the last axis."""
         return weighted_sum(by_population, self.stocks.populations["spawning_weight"][0])
 
+    def drawn(self, draw: Callable[[Sampler], Array]) -> Array:
+        """One value for every pair, by (sim, population, fleet)."""
+        rows = [[draw(Sampler(pair.setup, self.sims)) for pair in row] for row in self.pairs]
+        return by_pair(rows, axis=1)
+
     def survival_to_spawning(self, years: slice | Array) -> Array:
         """Without fishing, from the start of the year, by (sim, year, population, age)."""
         populations, mortality = self.stocks.populations, self.stocks.mortality[:, years]
@@ -110,9 +116,7 @@ class Fishery:
 
         Catchability and effort broadcast to (sim, step, population, fleet).
         """
-        orders = np.empty((len(self.sims), len(years), len(self.pairs), len(self.pairs[0])), ORDER)
-        orders["catchability"], orders["effort"] = catchability, effort
-        orders["quota"], orders["reallocation"] = np.nan, 1.0
+        shape = len(self.sims), len(years), len(self.pairs), len(self.pairs[0])
         open_areas = self.open_areas(years)
         if not self.setup.closes_first_year:
             open_areas[:, 0] = 1.0
@@ -120,7 +124,7 @@ class Fishery:
         return Plan(
             years=np.append(years, following[-1]),
             movement_years=following,
-            orders=orders,
+            orders=new_orders(shape, catchability, effort),
             open_areas=open_areas,
             multipliers=dense(self.multipliers[:, self.setup.max_age + years]),
             scale=np.ones(len(self.sims)),
@@ -155,9 +159,14 @@ class Fishery:
         return dense(self.stocks.movement * np.where(is_first_season, factor, 1.0))
 
 
-def weighted_sum(values: Array, weights: Array) -> Array:
+def summed(values: Array) -> Array:
     """Along the last axis, in an order that does not depend on the batch."""
-    if values.shape[-1] == 1 and (weights == 1).all():
+    return functools.reduce(np.add, (values[..., each] for each in range(values.shape[-1])))
+
+
+def weighted_sum(values: Array, weights: Array) -> Array:
+    """The same, with weights."""
+    if values.shape[-1] == 1 and not np.count_nonzero(weights != 1):
         return values[..., 0]
     return sum(
         (values[..., each] * weights[..., each] for each in range(values.shape[-1])), np.zeros(1)
@@ -169,17 +178,13 @@ def sample_fishery(setups: list[list[PairSetup]], sims: Array, stock: int) -> Fi
     is_shared = all(setup.has_shared_schedules for row in setups for setup in row)
     drawn = [_sample_population(row, sims, sims[:1] if is_shared else sims) for row in setups]
     populations, pairs = [each[0] for each in drawn], [each[1] for each in drawn]
-    for row in pairs:
-        for pair, lead in zip(row, pairs[0], strict=True):
-            if pair is lead:
-                pair.parameters["targeting"] = Sampler(pair.setup, sims, of="fleet").parameter(
-                    "targeting"
-                )
-            pair.parameters["targeting"] = lead.parameters["targeting"]
+    for fleet, lead in enumerate(pairs[0]):
+        targeting = Sampler(lead.setup, sims, of="fleet").parameter("targeting")
+        for row in pairs:
+            row[fleet].parameters["targeting"] = targeting
     stocks = _stock_arrays(populations, pairs, _population_table(populations, sims, stock))
-    return Fishery(
-        sims, populations, pairs, stocks, fleet_arrays(populations, pairs, projected=False), {}
-    )
+    fleets = fleet_arrays(populations, pairs, projected=False)
+    return Fishery(sims, populations, pairs, stocks, fleets, {})
 
 
 def _sample_population(
@@ -189,25 +194,14 @@ def _sample_population(
     setup, nsim = setups[0], len(sims)
     draws = Sampler(setup, distinct, of="stock")
     biology, timing = sample_biology(draws), sample_timing(draws)
-    seasons, lengths = (
-        len(setup.seasons),
-        setup.seasons[:, None] if len(setup.seasons) > 1 else None,
-    )
-    mortality = by_season(
-        biology.mortality,
-        seasons,
-        lengths,
-        season_factor(draws, "mortality_season"),
-        timing.entered,
-    )
-    mortality = (
-        mortality
-        if seasons == 1 and timing.entered is None
-        else np.maximum(mortality, NO_MORTALITY)
-    )
-    weight = by_season(
-        biology.growth.weight, seasons, season_factor(draws, "weight_season"), timing.entered
-    )
+    seasons, entered = len(setup.seasons), timing.entered
+    lengths = setup.seasons[:, None] if seasons > 1 else None
+    factor = season_factor(draws, "mortality_season")
+    mortality = by_season(biology.mortality, seasons, lengths, factor, entered)
+    if seasons > 1 or entered is not None:
+        mortality = np.maximum(mortality, NO_MORTALITY)
+    factor = season_factor(draws, "weight_season")
+    weight = by_season(biology.growth.weight, seasons, factor, entered)
     pairs = [
         _sample_pair(each, distinct, nsim, draws.parameters, biology, timing) for each in setups
     ]
@@ -217,16 +211,9 @@ def _sample_population(
         name: np.resize(values, nsim) for name, values in draws.parameters.items()
     }
     by_sim.parameter("unfished_recruits")
-    space = sample_space(by_sim, timing.entered)
+    space, biology = sample_space(by_sim, entered), for_all(biology, nsim)
     population = Population(
-        setup,
-        by_sim.parameters,
-        for_all(biology, nsim),
-        timing,
-        space,
-        mortality,
-        weight,
-        sex_change,
+        setup, by_sim.parameters, biology, timing, space, mortality, weight, sex_change
     )
     return population, pairs
 
@@ -241,9 +228,8 @@ def _sample_pair(
 ) -> Pair:
     draws = Sampler(setup, sims, of="fleet")
     draws.parameters |= of_population
-    draws.parameters["discard_mortality"] = Sampler(setup, sims, of="stock").parameter(
-        "discard_mortality"
-    )
+    of_stock = Sampler(setup, sims, of="stock")
+    draws.parameters["discard_mortality"] = of_stock.parameter("discard_mortality")
     gear, inputs = sample_gear(draws, biology.growth)
     seasonal = sample_seasonal_gear(draws, biology.growth.weight, timing)
     own = {
@@ -261,10 +247,9 @@ def _sex_change(draws: Sampler) -> Array:
     """
     if (changed := draws.given("sex_change")) is None:
         return np.zeros((1, 1, len(draws.setup.ages)))
+    is_steady = changed.ndim == 2
     unchanged = 1 - (
-        changed[:, None]
-        if changed.ndim == 2
-        else draws.setup.carried_on(changed.transpose(0, 2, 1))
+        changed[:, None] if is_steady else draws.setup.carried_on(changed.swapaxes(1, 2))
     )
     before = np.concatenate([np.ones_like(unchanged[..., :1]), unchanged[..., :-1]], axis=2)
     return np.where(before > 0, np.maximum(0.0, 1 - unchanged / before), 1.0)
@@ -369,16 +354,12 @@ def fleet_arrays(
         [pair_curves(population, pair, pair.gear, slice(None), projected=projected) for pair in row]
         for population, row in zip(populations, pairs, strict=True)
     ]
+    every = [each for row in curves for each in row]
     arrays: dict[str, Array] = {}
     for name in curves[0][0]:  # Curves that are one and the same stay so.
         own = [[each[name] for each in row] for row in curves]
-        twins = (
-            other
-            for other in arrays
-            if all(each[other] is each[name] for row in curves for each in row)
-        )
-        twin = next(twins, None)
-        arrays[name] = by_pair(own, axis=3) if twin is None else arrays[twin]
+        twins = [other for other in arrays if all(each[other] is each[name] for each in every)]
+        arrays[name] = arrays[twins[0]] if twins else by_pair(own, axis=3)
     return FleetArrays(
         **arrays,
         targeting=by_pair([[pair.parameters["targeting"] for pair in row] for row in pairs], 1),
@@ -391,9 +372,8 @@ def yearly_f(fleets: FleetArrays, rates: Array, years: slice | Array) -> Array:
     """F by (sim, year, population, fleet, age) at rates by (sim, year, population, fleet)."""
     killed = fleets.killed[:, years]
     if killed.shape[2] > 1:
-        killed = (killed * of_years(fleets.effort_share, years)[..., None]).sum(
-            axis=2, keepdims=True
-        )
+        shares = of_years(fleets.effort_share, years)[..., None]
+        killed = (killed * shares).sum(axis=2, keepdims=True)
     return rates[..., None] * killed[:, :, 0]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import TINY, Array, dense
-from mps.numerics.compiling import in_place_kernel, summing_step
+from mps.numerics.compiling import kernel_over_ages, step
 from mps.numerics.exponential import fast_exp
 from operating_models.inputs.custom import custom_label, row_of
 from operating_models.inputs.stock import Stock
@@ -93,44 +93,53 @@ def curves_at_age(
 
     Each curve is (sim, year, bin), or has a single year that stands for all.
     """
-    at_age = np.empty((2, *length.shape))
-    _average(dense(first), dense(second), dense(length), dense(length_sd), midpoints, at_age)
-    return at_age
+    first, second = np.broadcast_arrays(first, second)
+    shape = (len(length), first.shape[1], -1)  # All that share their curves are taken together.
+    sizes = dense(length).reshape(shape), dense(length_sd).reshape(shape)
+    at_age, work = np.zeros((2, *sizes[0].shape)), np.empty((2, sizes[0].shape[2]))
+    _average(dense(first), dense(second), *sizes, midpoints, length.shape[2], at_age, work)
+    return at_age.reshape(2, *length.shape)
 
 
-@in_place_kernel
+@kernel_over_ages
 def _average(
-    first: Array, second: Array, length: Array, sd: Array, midpoints: Array, at_age: Array
+    first: Array,
+    second: Array,
+    length: Array,
+    sd: Array,
+    midpoints: Array,
+    ages: int,
+    at_age: Array,
+    work: Array,
 ) -> None:
-    steady_curves = first.shape[1] == second.shape[1] == 1
+    total, precision = work[0], work[1]
     for sim in range(length.shape[0]):
         for year in range(length.shape[1]):
-            curves = first[sim, year % first.shape[1]], second[sim, year % second.shape[1]]
-            for age in range(length.shape[2]):
-                mean, spread = length[sim, year, age], sd[sim, year, age]
-                if (
-                    steady_curves
-                    and year
-                    and mean == length[sim, year - 1, age]
-                    and spread == sd[sim, year - 1, age]
-                ):
-                    pair = at_age[0, sim, year - 1, age], at_age[1, sim, year - 1, age]
-                else:
-                    pair = _average_one(curves[0], curves[1], mean, spread, midpoints)
-                at_age[0, sim, year, age], at_age[1, sim, year, age] = pair
+            means, sds = length[sim, year], sd[sim, year]
+            of_first, of_second = at_age[0, sim, year], at_age[1, sim, year]
+            count = ages if _repeats(means, ages) and _repeats(sds, ages) else len(means)
+            for cell in range(count):
+                total[cell], precision[cell] = 0.0, 1.0 / (sds[cell] if sds[cell] > TINY else TINY)
+            for position in range(len(midpoints)):
+                midpoint = midpoints[position]
+                heights = first[sim, year, position], second[sim, year, position]
+                for cell in range(count):
+                    deviation = (midpoint - means[cell]) * precision[cell]
+                    # With this constant it vanishes just where the normal density underflows.
+                    density = fast_exp(36.0 - 0.5 * deviation * deviation)
+                    total[cell] += density
+                    of_first[cell] += density * heights[0]
+                    of_second[cell] += density * heights[1]
+            for cell in range(count):
+                whole = total[cell] if total[cell] > 0.0 else 1.0
+                of_first[cell], of_second[cell] = of_first[cell] / whole, of_second[cell] / whole
+            for cell in range(count, len(means)):
+                of_first[cell], of_second[cell] = of_first[cell - ages], of_second[cell - ages]
 
 
-@summing_step
-def _average_one(
-    first: Array, second: Array, mean: float, sd: float, midpoints: Array
-) -> tuple[float, float]:
-    total = of_first = of_second = 0.0
-    precision = 1.0 / (sd if sd > TINY else TINY)
-    for position in range(len(midpoints)):
-        deviation = (midpoints[position] - mean) * precision
-        # With this constant it vanishes just where the normal density underflows.
-        density = fast_exp(36.0 - 0.5 * deviation * deviation)
-        total += density
-        of_first += density * first[position]
-        of_second += density * second[position]
-    return (of_first / total, of_second / total) if total > 0.0 else (0.0, 0.0)
+@step
+def _repeats(values: Array, period: int) -> bool:
+    cell = period
+    while cell < len(values) and values[cell] == values[cell - period]:
+        cell += 1
+    return cell == len(values)

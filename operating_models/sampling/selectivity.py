@@ -7,9 +7,8 @@ import numpy as np
 from mps.biology.growth import length_at_age
 from mps.numerics.arrays import TINY, Array
 from operating_models.inputs.custom_table import CURVE_ARRAYS
-from operating_models.sampling.growth import Growth
+from operating_models.sampling.biology import Growth, first_crossing
 from operating_models.sampling.length_bins import curves_at_age
-from operating_models.sampling.maturity import first_crossing
 from operating_models.sampling.sampler import Sampler, either, from_first_age
 
 CURVE_PARAMETERS = tuple(
@@ -72,20 +71,10 @@ def sample_gear(draws: Sampler, growth: Growth) -> tuple[Gear, GearInputs]:
     kept = 1.0 - inputs.discard_rate[..., None]
     selection = either(draws.schedule("selection_at_age"), selection)
     retention = kept * inputs.retention
-    gear = Gear(
-        selection,
-        retention,
-        *_fates(draws, "age", selection, retention, inputs.discard_mortality),
-        inputs.discard_mortality,
-        *_fates(
-            draws,
-            "length",
-            selection_at_length,
-            kept * retention_at_length,
-            inputs.discard_mortality_at_length,
-        ),
-    )
-    return gear, inputs
+    at_age = _fates(draws, "age", selection, retention, inputs.discard_mortality)
+    retained, dying = kept * retention_at_length, inputs.discard_mortality_at_length
+    at_length = _fates(draws, "length", selection_at_length, retained, dying)
+    return Gear(selection, retention, *at_age, inputs.discard_mortality, *at_length), inputs
 
 
 def double_normal(lengths: Array, l5: Array, full: Array, at_linf: Array, linf: Array) -> Array:
@@ -129,9 +118,9 @@ def _curve(draws: Sampler, growth: Growth, curve: str) -> tuple[list[Array], Arr
     for name, track in zip(names, tracks, strict=True):
         draws.parameters[name] = track[:, now % track.shape[1]]
     l5, full, at_linf = tracks
-    return tracks, double_normal(
-        midpoints, l5, full, at_linf, linf
-    ) if at_length is None else at_length
+    if at_length is None:
+        at_length = double_normal(midpoints, l5, full, at_linf, linf)
+    return tracks, at_length
 
 
 def _track(draws: Sampler, name: str) -> Array:
