@@ -1,5 +1,6 @@
 """Refusing, before it starts, work that cannot fit in memory."""
 
+import collections
 import contextlib
 import math
 import sys
@@ -58,16 +59,13 @@ def result_bytes(setup: ModelSetup, nsim: int, mps: int, keep: Collection[str]) 
     }
     pairs = (pair for stock in setup.stocks.values() for pair in stock[0])
     absent = () if any(pair.is_stated("current_revenue") for pair in pairs) else ACCOUNTS
-    rows = [
-        row
+    counts = collections.Counter(
+        row.dims
         for name, row in VARIABLES.items()
         if (not row.keep or row.keep in keep) and name.removeprefix("fleet_") not in absent
-    ]
-    return (
-        8
-        * len(setup.stocks)
-        * sum(math.prod(sizes.get(dim, 1) for dim in row.dims) for row in rows)
     )
+    cells = (count * math.prod(sizes.get(dim, 1) for dim in dims) for dims, count in counts.items())
+    return 8 * len(setup.stocks) * sum(cells)
 
 
 def memory_limit() -> int:

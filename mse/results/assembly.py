@@ -1,9 +1,10 @@
 """`Assembly`: gathers the parts of a run, in any order, into one Dataset."""
 
 import collections
+import functools
 import json
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,14 +25,14 @@ from mse.results.cautions import (
     length_cautions,
 )
 from mse.results.provenance import description, provenance
-from mse.results.variables import COORDINATES, VARIABLES, Variable, describe
-from operating_models.oddities import advice_oddities
+from mse.results.variables import COORDINATES, VARIABLES, describe
+from operating_models.notes import advice_oddities
 from operating_models.projection import STOPS
 from operating_models.reference_points.proxies import SPR_TARGETS
 from operating_models.sampling.setup import ModelSetup
 
-_Described = tuple[tuple[str, ...], Array, dict[str, Any]]
-"""Dimensions, values and attributes."""
+_Shapes = tuple[tuple[str, tuple[int, ...]], ...]
+"""Each variable's name and shape."""
 
 
 class Assembly:
@@ -64,25 +65,17 @@ class Assembly:
 
     def dataset(self) -> xr.Dataset:
         """The result. Whatever is doubtful in it is raised as a warning, and stored in it too."""
-        cautions = [
-            *sorted(self._notes),
-            *self._model_cautions(),
-            *self._failures(),
-        ]
+        cautions = [*sorted(self._notes), *self._model_cautions(), *self._failures()]
         arrays = self._projected | self._about_mps() | self._history
-        rows = {name: self._described(name, values.ndim) for name, values in arrays.items()}
-        order = [name for name in VARIABLES if name in rows] + sorted(
-            rows.keys() - VARIABLES.keys()
-        )
-        variables = {name: (rows[name].dims, arrays[name], rows[name].attrs) for name in order}
-        attrs = provenance(self._setup, self._nsim, self._chosen) | {
-            "warnings": json.dumps(cautions)
-        }
+        shapes = tuple((name, values.shape) for name, values in arrays.items())
+        result = _blank(shapes, self._labels(), tuple(self._chosen)).copy(data=arrays)
+        result.attrs = provenance(self._setup, self._nsim, self._chosen)
+        result.attrs["warnings"] = json.dumps(cautions)
         if self._only is not None:
-            attrs["replayed_sim"] = self._only
+            result.attrs["replayed_sim"] = self._only
         for caution in cautions:
             warn(caution)
-        return xr.Dataset(variables, self._coordinates(variables), attrs)
+        return result
 
     def _add_outcome(self, mp: str, sims: slice, outcome: Outcome) -> None:
         total, row = self._totals[mp], list(self._chosen).index(mp)
@@ -124,20 +117,11 @@ class Assembly:
         for row, (name, total) in enumerate(self._totals.items()):
             updates = self._nsim * int(self._due(self._chosen[name]).sum())
             if total.reasons:
-                cautions.append(
-                    failure_caution(
-                        name,
-                        total.reasons.total(),
-                        updates,
-                        _commonest(total.reasons),
-                        total.raised,
-                    )
-                )
+                count, reason = total.reasons.total(), _commonest(total.reasons)
+                cautions.append(failure_caution(name, count, updates, reason, total.raised))
             if "diagnostic_converged" in self._projected:
-                converged, failed = (
-                    self._projected[key][row] for key in ("diagnostic_converged", "failed")
-                )
-                cautions += assessment_cautions(name, converged, failed)
+                converged = self._projected["diagnostic_converged"][row]
+                cautions += assessment_cautions(name, converged, self._projected["failed"][row])
             if total.raised == updates:
                 for variable, values in self._projected.items():
                     if variable != "failed":
@@ -148,23 +132,6 @@ class Assembly:
         """How many calls the MP gets in each projected year."""
         years = np.arange(self._setup.projection_years)
         return np.sum([years % each.interval == 0 for each in mandates(mp, self._setup.om)], axis=0)
-
-    def _described(self, name: str, ndim: int) -> Variable:
-        """A variable's row, with the dimensions and flags that this model gives it."""
-        stocks, has_populations = list(self._setup.stocks), bool(population_labels(self._setup))
-        row = describe(name, ndim - (len(stocks) > 1))
-        dims, attrs = list(row.dims), row.attrs
-        if has_populations and "area" in dims:
-            dims.insert(dims.index("age"), "population")
-        if len(stocks) > 1 and "sim" in dims:
-            dims.insert(dims.index("sim") + 1, "stock")
-        if name == "fleet_stopped_by":
-            words = [*STOPS, *("_".join(stock.split()) for stock in stocks)]
-            attrs = attrs | {
-                "flag_values": np.arange(len(words), dtype=np.int16),
-                "flag_meanings": " ".join(words),
-            }
-        return Variable(tuple(dims), attrs)
 
     def _about_mps(self) -> dict[str, Array]:
         if not self._chosen:
@@ -180,43 +147,83 @@ class Assembly:
             "mp_needs": [",".join(mp.needs) for mp, _ in pairs],
             "mp_error": [_commonest(total.reasons) for _, total in pairs],
         }
-        updated = np.array([self._due(mp) > 0 for mp, _ in pairs])
-        return {name: np.array(values, str) for name, values in texts.items()} | {
-            "updated": updated
-        }
+        arrays = {name: np.array(values, str) for name, values in texts.items()}
+        return arrays | {"updated": np.array([self._due(mp) > 0 for mp, _ in pairs])}
 
-    def _coordinates(
-        self, variables: Mapping[str, _Described]
-    ) -> dict[str, tuple[str, Array, dict[str, str]]]:
-        setup = self._setup
-        known = {
-            "mp": np.array(list(self._chosen), str),
-            "sim": np.arange(self._nsim) + (self._only or 0),
-            "year": setup.calendar[setup.historical_years :],
-            "hist_year": setup.calendar[: setup.historical_years],
-            "model_year": setup.calendar,
-            "data_year": setup.calendar,
-            "age": np.arange(setup.max_age + 1),
-            "length": setup.first.length_midpoints,
-            "stock": np.array(list(setup.stocks), str),
-            "population": np.array(setup.populations, str),
-            "fleet": np.array(setup.fleets, str),
-            "spr_target": SPR_TARGETS,
-        }
-        sizes = {
-            dim: size
-            for dims, values, _ in variables.values()
-            for dim, size in zip(dims, values.shape, strict=True)
-        }
-        return {
-            dim: (
-                dim,
-                known.get(dim, np.arange(1, sizes[dim] + 1)),
-                {"long_name": meaning, "units": units},
-            )
-            for dim, (units, meaning) in COORDINATES.items()
-            if dim in sizes
-        }
+    def _labels(self) -> "_Labels":
+        setup, first = self._setup, self._only or 0
+        return _Labels(
+            sim=range(first, first + self._nsim),
+            year=tuple(setup.calendar[setup.historical_years :].tolist()),
+            hist_year=tuple(setup.calendar[: setup.historical_years].tolist()),
+            age=range(setup.max_age + 1),
+            length=tuple(setup.first.length_midpoints.tolist()),
+            stock=tuple(setup.stocks),
+            population=tuple(population_labels(setup)),
+            fleet=tuple(setup.fleets),
+        )
+
+
+class _Labels(NamedTuple):
+    """Those of a result's dimensions that the model gives."""
+
+    sim: Sequence[int]
+    year: tuple[int, ...]
+    hist_year: tuple[int, ...]
+    age: Sequence[int]
+    length: tuple[float, ...]
+    stock: tuple[str, ...]
+    population: tuple[str, ...]
+    fleet: tuple[str, ...]
+
+
+@functools.lru_cache(maxsize=16)
+def _blank(shapes: _Shapes, labels: _Labels, mps: tuple[str, ...] | None) -> xr.Dataset:
+    """A result that holds no values. Filling a copy takes a fifth of the time of building one."""
+    if mps is not None:
+        blank = _blank(shapes, labels, None)
+        return blank.assign_coords(mp=_coordinate("mp", mps)) if mps else blank
+    order = {name: position for position, name in enumerate(VARIABLES)}
+    variables = {}
+    sizes: dict[str, int] = {}
+    for name, shape in sorted(shapes, key=lambda each: (order.get(each[0], len(order)), each[0])):
+        dims, attrs = _described(name, len(shape), labels)
+        variables[name] = dims, _nothing(shape), attrs
+        sizes |= dict(zip(dims, shape, strict=True))
+    years = labels.hist_year + labels.year
+    known = labels._asdict() | {"model_year": years, "data_year": years, "spr_target": SPR_TARGETS}
+    coordinates = {
+        dim: _coordinate(dim, known.get(dim, range(1, sizes[dim] + 1)))
+        for dim in COORDINATES
+        if dim in sizes
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+@functools.lru_cache(maxsize=64)
+def _nothing(shape: tuple[int, ...]) -> Array:
+    return np.broadcast_to(np.nan, shape)
+
+
+def _coordinate(dim: str, labels: Any) -> tuple[str, Array, dict[str, str]]:
+    units, meaning = COORDINATES[dim]
+    return dim, np.array(labels), {"long_name": meaning, "units": units}
+
+
+def _described(name: str, ndim: int, labels: _Labels) -> tuple[list[str], dict[str, Any]]:
+    """A variable's dimensions and attributes, as they are in this model."""
+    has_stocks = len(labels.stock) > 1
+    row = describe(name, ndim - has_stocks)
+    dims, attrs = list(row.dims), row.attrs
+    if labels.population and "area" in dims:
+        dims.insert(dims.index("age"), "population")
+    if has_stocks and "sim" in dims:
+        dims.insert(dims.index("sim") + 1, "stock")
+    if name == "fleet_stopped_by":
+        words = [*STOPS, *("_".join(stock.split()) for stock in labels.stock)]
+        flags = np.arange(len(words), dtype=np.int16)
+        attrs = attrs | {"flag_values": flags, "flag_meanings": " ".join(words)}
+    return dims, attrs
 
 
 def _commonest(reasons: collections.Counter[str]) -> str:

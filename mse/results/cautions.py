@@ -9,9 +9,9 @@ from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
+from operating_models.notes import doubtful_lengths
 from operating_models.reference_points.msy import is_at_bound
 from operating_models.sampling.setup import ModelSetup, PairSetup
-from operating_models.substitutions import doubtful_lengths
 
 FMSY_AT_BOUND = (
     "have an FMSY that is only a bound of its search, 0.0001 to 3, so F/FMSY means little"
@@ -42,21 +42,16 @@ def _check_stock(setup: PairSetup, missed: int, nsim: int, whose: str) -> None:
 def history_cautions(setup: PairSetup, arrays: Mapping[str, Array]) -> Iterator[str]:
     """Doubts about the operating model."""
     at_bound = is_at_bound(arrays["fmsy"]) | arrays.get("fmsy_at_bound", False)  # Older runs.
+    missed, ends_idle = arrays["depletion_missed"], arrays["hist_effort"].max(axis=1) > 1e3
+    has_surplus = np.isfinite(arrays["hist_sb_sbmsy"]).all(axis=1)
+    is_high = arrays["fmsy"] > setup.max_f
     flagged = {
-        "missed the stated depletion and are kept at the nearest that they reach": arrays[
-            "depletion_missed"
-        ],
+        "missed the stated depletion and are kept at the nearest that they reach": missed,
         "were drawn again to reach the stated depletion (see `redraws`)": arrays["redraws"] > 0,
-        "end the history with almost no effort, the unit of all effort advice": arrays[
-            "hist_effort"
-        ].max(axis=1)
-        > 1e3,
-        "have no surplus yield in some year, so ratios to MSY points are infinite": ~np.isfinite(
-            arrays["hist_sb_sbmsy"]
-        ).all(axis=1),
+        "end the history with almost no effort, the unit of all effort advice": ends_idle,
+        "have no surplus yield in some year, so ratios to MSY points are infinite": ~has_surplus,
         f"{FMSY_AT_BOUND} (see `fmsy_at_bound`)": at_bound,
-        "have an FMSY above max_f, so overfishing cannot show in F/FMSY": ~at_bound
-        & (arrays["fmsy"] > setup.max_f),
+        "have an FMSY above max_f, so overfishing cannot show in F/FMSY": ~at_bound & is_high,
     }
     if "area_1_share" in arrays:
         share, staying = arrays["area_1_share"], arrays["area_1_staying"]
@@ -83,10 +78,16 @@ def history_cautions(setup: PairSetup, arrays: Mapping[str, Array]) -> Iterator[
 
 
 def length_cautions(setup: PairSetup, name: str, uses: Collection[str]) -> Iterator[str]:
-    """What to say of an MP that reads or limits lengths which no assessment has fitted."""
+    """What to say of an MP that uses lengths which the model lacks, or no assessment fitted."""
     rows = (FIELDS | CONTROLS).items()
     by_length = [key for key, row in rows if row.unit == "length" or "bin" in row.dims]
-    if not setup.control.fitted_lengths and (used := sorted({*by_length} & {*uses})):
+    used = sorted({*by_length} & {*uses})
+    if used and not setup.om.has_lengths:
+        yield (
+            f"{name} needs lengths or growth, and the model has neither. Give length, the mean at "
+            "each age, to om_from_schedules or read_ices_stock."
+        )
+    elif used and not setup.control.fitted_lengths:
         yield (
             f"{name} relies on lengths ({', '.join(used)}), but the assessment was given its "
             "weights at age, so its lengths may mean nothing."

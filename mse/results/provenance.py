@@ -33,11 +33,7 @@ def provenance(setup: ModelSetup, nsim: int, chosen: Mapping[str, Procedure]) ->
 
 def description(mp: Procedure) -> str:
     """The MP's summary; or its changed arguments, since a summary tells of the default ones."""
-    if (
-        (own := _BUILT_IN.get(mp.name))
-        and own.function is mp.function
-        and own.settings is mp.settings
-    ):
+    if _is_built_in(mp):
         return mp.summary
     originals = [each for each in _BUILT_IN.values() if mp.summary.startswith(each.summary)]
     original = min(
@@ -48,6 +44,12 @@ def description(mp: Procedure) -> str:
     if not mp.summary or not (changes := _changes(mp, original)):
         return mp.summary
     return f"{original.name} with {_listed(changes)}.{mp.summary.removeprefix(original.summary)}"
+
+
+def _is_built_in(mp: Procedure) -> bool:
+    """With its own arguments."""
+    own = _BUILT_IN.get(mp.name)
+    return own is not None and own.function is mp.function and own.settings is mp.settings
 
 
 def _changes(mp: Procedure, original: Procedure) -> dict[str, Any]:
@@ -65,10 +67,12 @@ def _code(mp: Procedure) -> str:
     original = _BUILT_IN.get(mp.name)
     if original is None or original.family != mp.family:
         return ""
-    if description(mp) != description(dataclasses.replace(original, settings=mp.arguments)):
-        return ""
-    changes = _changes(mp, original)
-    changes |= {key: value for key, value in mp.arguments.items() if key not in original.arguments}
+    changes = {}
+    if not _is_built_in(mp):
+        if description(mp) != description(dataclasses.replace(original, settings=mp.arguments)):
+            return ""
+        added = {key: each for key, each in mp.arguments.items() if key not in original.arguments}
+        changes = _changes(mp, original) | added
     if mp.family == "reference":
         return "" if changes else repr(mp.name)
     if not all(_is_literal(mp.arguments[key]) for key in changes):

@@ -70,8 +70,9 @@ def test_lengths_are_seen_only_if_they_are_given():
     chosen = {"sizes": lambda data, ctx: mps.Rec(retention_l5=20.0), "lengths": "Ltarget1"}
     with pytest.warns(mse.InputWarning) as caught:
         result = mse.run(mse.om_from_schedules(**STOCK), chosen)
-    assert "states no lengths" in str(caught[0].message)
-    assert "needs mean_length" in str(caught[1].message)
+    said = " ".join(str(each.message) for each in caught)
+    assert "states no lengths" in said and "needs mean_length" in said
+    assert "lengths needs lengths or growth, and the model has neither. Give length" in said
     assert result["failed"].all() and not {"linf", "length_at_age"} & {*result}
 
 
