@@ -105,11 +105,9 @@ class _IcesRule(_Rule):
 
     def target(self, fit: Assessment) -> Array:
         ssb, limit = fit.latest("ssb"), first_given(fit.nsim, self.b_lim, fit.b_lim, 0.0)
-        stated = (
-            None if self.trigger_share else first_given(fit.nsim, self.b_trigger, fit.b_trigger)
-        )
+        stated = () if self.trigger_share else (self.b_trigger, fit.b_trigger)
         share = self.trigger_share or _USUAL_TRIGGER_SHARE
-        trigger = first_given(fit.nsim, stated, share * fit.ssb_msy)
+        trigger = first_given(fit.nsim, *stated, share * fit.ssb_msy)
         if (fit.b_lim < 0).any() or (fit.b_trigger <= 0).any():
             raise InputError("The data's b_lim must be at least 0, and their b_trigger above 0.")
         multiplier = np.where(ssb < limit, 0.0, np.minimum(1.0, ssb / trigger))

@@ -78,9 +78,8 @@ class Outlook:
             if not callable(given) and (as_floats(given, name) < 0).any():
                 raise InputError(f"{name} is {given!r:.60}; it must be at least 0.")
         implied = "F" if self.catch is None else "Catch"
-        if self.constrain not in (None, implied) or not (
-            self.catch is None or self.target_f is None
-        ):
+        has_both = self.catch is not None and self.target_f is not None
+        if has_both or self.constrain not in (None, implied):
             raise InputError('Give either target_f (constrain="F") or catch (constrain="Catch").')
         if not isinstance(self.observation_error, tuple | list) or len(self.observation_error) != 2:
             raise InputError(
@@ -130,17 +129,17 @@ def project(fit: Assessment, outlook: Outlook, ctx: Context) -> AssessmentProjec
     targets = np.broadcast_to(_targets(fit, outlook)[:, None, :, None], shape)
     state: State = [np.repeat(part, outlook.replicates, axis=1) for part in fitted.state]
     state, years = stock.disturbed(state, errors[:, :, 0]), []
+    by_f = outlook.catch is None
     for year in range(outlook.years):
         target = targets[:, :, year]
-        by_f = outlook.catch is None
         f = np.minimum(target, ceiling) if by_f else _f_for_catch(stock, state, target, ceiling)
         index = fit.catchability[:, None] * stock.surveyed(state)
         years.append(stock.projected(state, f, year) | {"index": index})
         state = stock.advance(state, f, errors[:, :, (year + 1) % outlook.years])
     series = {name: np.stack([each[name] for each in years], axis=2) for name in years[0]}
-    if (by_f and (targets > ceiling).any()) or (not by_f and (series["f"] > 0.999 * ceiling).any()):
-        asked = "target_f" if by_f else "catch"
-        caution(True, f"In some projected years {asked} is cut to what max_f allows")
+    is_cut = targets > ceiling if by_f else series["f"] > 0.999 * ceiling
+    asked = "target_f" if by_f else "catch"
+    caution(is_cut.any(), f"In some projected years {asked} is cut to what max_f allows")
     for name, error in zip(("index", "catch"), outlook.observation_error, strict=True):
         series[name] *= _multipliers(error, f"{name} error", series[name].shape, ctx)
     single = {name: v[..., 0] for name, v in series.items() if len(FIELDS[name].dims) == 2}

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mps.core.arguments import choice
 from mps.core.circumstances import caution
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import as_floats
@@ -115,30 +116,10 @@ def bounds(given: Mapping[str, Any], name: str, most: float = math.inf) -> tuple
     return low, number(given["up"], f"The up of {name}", least=low, most=most)
 
 
-def distribution_name(value: Any, name: str, allowed: tuple[str, ...]) -> str:
-    """The name of a distribution, if it is one of those allowed."""
-    if not isinstance(value, str) or value not in allowed:
-        raise InputError(
-            f"{name} has the distribution {value!r}.{did_you_mean(value, allowed)}"
-            f" It must be one of: {', '.join(allowed)}."
-        )
-    return value
-
-
-def by_year(value: Any, name: str, years: int) -> Array:
-    """One number for each year, from that or from one number for all."""
-    values = as_floats(value, name)
-    if values.shape not in ((), (1,), (years,)):
-        raise InputError(f"{name} has {values.size} values; give one, or one for each of {years}.")
-    if np.isnan(values).any():
-        raise InputError(f"{name} has a missing value; every year needs one.")
-    return np.broadcast_to(values, years)
-
-
 def prior(value: Any, name: str, default: Distribution, positive: bool = True) -> Distribution:
     """The prior of k, r or natural mortality. Entries that are not given are the default's."""
     given = entries(value, name, dataclasses.asdict(default))
-    dist = distribution_name(given["dist"], name, ("none", "unif", *SHAPED))
+    dist = choice("none", "unif", *SHAPED)(given["dist"], f"The distribution of {name}")
     if dist in SHAPED:
         return _shaped(given, name, stated=value.keys())
     if dist == "none":

@@ -12,13 +12,12 @@ from mps.catch_msy.priors import (
     LEAST_SHARE,
     Distribution,
     bounds,
-    by_year,
-    distribution_name,
     entries,
     growth_prior,
     number,
     prior,
 )
+from mps.core.arguments import choice
 from mps.core.circumstances import caution
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import as_floats
@@ -168,7 +167,7 @@ def _checked_catches(year: Any, catch: Any, cv: Any, error: Any) -> Catches:
     if not isinstance(error, Mapping):
         error = {"dist": "none" if error is None else error}
     given = entries(error, "catch_error", _ERROR_DEFAULTS)
-    dist = distribution_name(given["dist"], "catch_error", ("none", "unif", "norm", "lnorm"))
+    dist = choice("none", "unif", "norm", "lnorm")(given["dist"], "The distribution of catch_error")
     unit = str(error.get("unit") or "")
     if cv is not None and dist in ("none", "unif"):
         warn('catch_cv is used only if catch_error (catargs) is "norm" or "lnorm".')
@@ -177,9 +176,9 @@ def _checked_catches(year: Any, catch: Any, cv: Any, error: Any) -> Catches:
             is_set = given[key] is not None and np.any(given[key] != _ERROR_DEFAULTS[key])
             caution(is_set, f"The {key} of catch_error has no effect, since its dist is 'none'")
         return Catches(years, catches, unit, None)
-    low = by_year(given["low"], "The low of catch_error", len(years))
+    low = _by_year(given["low"], "The low of catch_error", len(years))
     up = math.inf if given["up"] is None else given["up"]
-    up = by_year(up, "The up of catch_error", len(years))
+    up = _by_year(up, "The up of catch_error", len(years))
     _refuse(low > up, years, "The low of catch_error is above its up")
     if dist == "unif":
         _refuse(~np.isfinite(up - low), years, "A unif catch_error lacks a finite low or up")
@@ -212,7 +211,7 @@ def _shaped_error(
 ) -> Distribution:
     if cv is None:
         raise InputError(f"A {dist} catch_error needs catch_cv (catchCV): one CV, or one a year.")
-    cv = by_year(np.squeeze(as_floats(cv, "catch_cv")), "catch_cv", len(years))
+    cv = _by_year(np.squeeze(as_floats(cv, "catch_cv")), "catch_cv", len(years))
     _refuse((cv < 0) | np.isinf(cv), years, "catch_cv is negative or infinite")
     if dist == "norm":
         error = Distribution(dist, low, up, catch, catch * cv)
@@ -222,6 +221,16 @@ def _shaped_error(
     excluded = _is_uncertain(error, catch) & (low < up) & ~(error.share_kept() >= LEAST_SHARE)
     _refuse(excluded, years, "The catch is far outside the low and up of catch_error")
     return error
+
+
+def _by_year(value: Any, name: str, years: int) -> Array:
+    """One number for each year, from that or from one number for all."""
+    values = as_floats(value, name)
+    if values.shape not in ((), (1,), (years,)):
+        raise InputError(f"{name} has {values.size} values; give one, or one for each of {years}.")
+    if np.isnan(values).any():
+        raise InputError(f"{name} has a missing value; every year needs one.")
+    return np.broadcast_to(values, years)
 
 
 def _is_uncertain(error: Distribution, catch: Array) -> Array:

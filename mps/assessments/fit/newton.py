@@ -6,7 +6,7 @@ The rounds are few and are run by Python, which keeps the kernels small and quic
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -211,7 +211,7 @@ def _descend(program: Program, search: Search) -> bool:
 
 
 @step
-def _aim(vectors: Array, factor: Array, pairs: Array, count: int) -> float:
+def _aim(vectors: Array, factor: Array, pairs: Array, count: Any) -> float:
     """Set the direction by the two-loop recursion, and give the objective's slope along it."""
     direction = vectors[_DIRECTION]
     _combine(direction, 0.0, -1.0, vectors[_GRADIENT])

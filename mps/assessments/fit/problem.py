@@ -66,6 +66,16 @@ class FitProblem:
         known = _shapes(self.known | self.series)
         return record(self.objective, self.options, shapes(False), shapes(True), known)
 
+    @functools.cached_property
+    def free(self) -> Array:
+        """By (sim, node), whether each parameter is estimated."""
+        return self.each_parameter("estimated") > 0
+
+    @functools.cached_property
+    def limits(self) -> tuple[Array, Array]:
+        """The lower and upper bounds, by (sim, node)."""
+        return self.each_parameter("lower"), self.each_parameter("upper")
+
     def inputs(self) -> Array:
         """The tape's inputs by (sim, node), with the parameters at their starts."""
         starts = {name: parameter.start for name, parameter in self.parameters.items()}

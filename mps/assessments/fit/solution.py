@@ -80,13 +80,12 @@ class Solution:
 
     def covariance(self, row: int) -> Array:
         """Of one converged fit's parameters; 0 for those that are fixed or at a bound."""
-        free = self.problem.each_parameter("estimated")[row] > 0
-        limits = [self.problem.each_parameter(side)[row] for side in ("lower", "upper")]
+        free, (lower, upper) = self.problem.free[row], self.problem.limits
         searcher = Searcher(self.problem.tape, _SCALE, NO_STEPS)
-        searcher(self.inputs[row], free, *limits)
-        upper, moves = np.triu(searcher.hessian), ~searcher.search.held
+        searcher(self.inputs[row], free, lower[row], upper[row])
+        half, moves = np.triu(searcher.hessian), ~searcher.search.held
         inner, covariance = np.flatnonzero(free)[moves], np.zeros((len(free), len(free)))
-        hessian = (upper + np.triu(upper, 1).T)[np.ix_(moves, moves)]
+        hessian = (half + np.triu(half, 1).T)[np.ix_(moves, moves)]
         covariance[np.ix_(inner, inner)] = np.linalg.inv(hessian)
         return covariance
 
@@ -164,7 +163,7 @@ def solve(problem: FitProblem, previous: Array | None = None) -> Solution:
     best, pending = _unfitted(problem, fresh), problem.failure == ""
     thorough = _stages(problem)
     starts = [] if previous is None else [(_resumed(problem, fresh, previous), thorough[:1])]
-    scale = (np.arange(fresh.shape[1]) == 0) * problem.each_parameter("estimated")[:, :1]
+    scale = (np.arange(fresh.shape[1]) == 0) * problem.free[:, :1]
     starts += [(fresh + step * scale, thorough) for step in _LARGER_STOCKS]
     for start, stages in starts:
         if len(rows := np.flatnonzero(pending & ~np.isnan(start[:, 0]))):
@@ -199,8 +198,7 @@ def _search(
     problem: FitProblem, inputs: Array, rows: Array, stages: Stages, nodes: Array = _SCALE
 ) -> SearchResult:
     """The outcomes for these rows, stacked, with the standard errors of these nodes."""
-    free = problem.each_parameter("estimated") > 0
-    lower, upper = problem.each_parameter("lower"), problem.each_parameter("upper")
+    free, (lower, upper) = problem.free, problem.limits
     search = Searcher(problem.tape, nodes, stages)
     outcomes = [search(inputs[row], free[row], lower[row], upper[row]) for row in rows]
     return SearchResult(*map(np.array, zip(*outcomes, strict=True)))
@@ -228,7 +226,7 @@ def _take(best: Solution, attempt: SearchResult, rows: Array, where: Array) -> N
 
 def _resumed(problem: FitProblem, fresh: Array, previous: Array) -> Array:
     """The fresh inputs with each free parameter at its last estimate; NaN if there is none."""
-    free = problem.each_parameter("estimated") > 0
+    free = problem.free
     shift = np.full(free.shape, np.nan)
     shared = min(previous.shape[1], free.shape[1])
     shift[:, :shared] = previous[:, :shared] - fresh[:, :shared]
@@ -301,14 +299,13 @@ def restarted(first: Solution, starts: Sequence[Start]) -> Solution:
 def _attempt(
     problem: FitProblem, start: Start, origin: Array, rows: Array, name: str
 ) -> SearchResult:
-    free = problem.each_parameter("estimated") > 0
+    free, inputs = problem.free, origin.copy()
     # The same draws for every simulation, so that a fit depends on its own data alone.
     move = start.jitter * Streams(1, np.array([0])).normal(name, free.shape[1])[0]
     for parameter, shift in start.shifts.items():
         move[problem.tape.inputs[parameter]] += shift
-    inputs, limits = origin.copy(), map(problem.each_parameter, ("lower", "upper"))
     parameters = inputs[:, : free.shape[1]]
-    parameters[free] = np.clip(parameters + move, *limits)[free]
+    parameters[free] = np.clip(parameters + move, *problem.limits)[free]
     if start.simpler:
         simpler = start.simpler(problem)
         inputs[rows] = _search(simpler, inputs, rows, _stages(simpler)).inputs

@@ -349,9 +349,7 @@ class CatchAtLength(CatchAtAge):
         is_cut = before | after
         known = {"length_key": _length_key(data, length, is_cut), "length_midpoints": midpoints}
         series = sample_series(seen, "length", counts, self.length_sample_size)
-        series["length_proportions"] = np.where(
-            is_cut[:, None], TRACE, series["length_proportions"]
-        )
+        np.copyto(series["length_proportions"], TRACE, where=is_cut[:, None])
         ages = self._telling_ages(data, totals, before.sum(axis=1), length, midpoints[0])
         return Samples(counts, oldest, *ages, known, series)
 
