@@ -1,7 +1,8 @@
 """Stock reduction with an age-structured model that is fitted to the latest ages in the catch.
 
 Each fit is a lane, and kernels have the lane last, so that their loops are vectorised. Ages run
-from 0, with no plus group.
+from 0, with no plus group. The fit to a collapsed stock can turn on the last bit of the misfit, so
+the arithmetic must not be reordered.
 """
 
 import math
@@ -59,18 +60,18 @@ def reduce_by_ages(model: AgeModel, catch: Array, ages: Array, delay: int) -> Re
     (lanes, years), vulnerable = catch.shape, model.weight * selected
     schedules = _by_lane(np.stack([model.weight, vulnerable, model.mature_weight, selected], 1))
     series = _by_lane(catch), _by_lane(np.nan_to_num(ages))
-    cohorts = _by_lane(np.hstack([catch, per_recruit]))
+    cohorts = _by_lane(np.ones((lanes, years + per_recruit.shape[1])))
     biomass, state = np.empty(cohorts.shape), _by_lane(np.ones((lanes, _MISFIT + 1)))
     state[_MORTALITY, :lanes], state[_STEEPNESS, :lanes] = model.mortality, model.steepness
 
-    def misfit(log_recruits: Array, running: Array) -> Array:
+    def misfit(log_recruits: Array, running: Array | None = None) -> Array:
         cohorts[years:, :lanes] = np.exp(log_recruits) * per_recruit.T
         _run_lanes(schedules, *series, delay, cohorts, biomass, state)
         return state[_MISFIT, :lanes]
 
     guess = np.log(10 * catch.mean(axis=1) / (per_recruit * vulnerable).sum(axis=1))
     best = minimise_each(misfit, guess - math.log(1e3), guess + math.log(1e3), BRENT_TOLERANCE)[0]
-    fitted = np.isfinite(misfit(best, best))
+    fitted = np.isfinite(misfit(best))
     numbers = np.where(fitted[:, None], dense(cohorts[: per_recruit.shape[1], :lanes].T), np.nan)
     unfished = np.exp(best) * (per_recruit * model.mature_weight).sum(axis=1)
     return Reduction(
@@ -86,9 +87,7 @@ def fmsy(model: AgeModel, corrected: bool) -> Array:
     """The F of the greatest long-term yield, at most 3 M."""
     yield_at = _equilibrium_yield(model) if corrected else _published_yield(model)
     lower, upper = (np.full(len(model.weight), math.log(limit)) for limit in (1e-4, 3.0))
-    best, _ = minimise_each(
-        lambda log_f, _: -yield_at(np.exp(log_f)), lower, upper, BRENT_TOLERANCE
-    )
+    best = minimise_each(lambda x, _: -yield_at(np.exp(x)), lower, upper, BRENT_TOLERANCE)[0]
     return np.minimum(np.exp(best), 3 * model.mortality)
 
 
@@ -120,17 +119,20 @@ def _published_yield(model: AgeModel) -> Callable[[Array], Array]:
     """DLMtool's: that of the 100th year, selecting an age early and counting every age."""
     start = model.unfished() * np.exp(model.mortality)[:, None]
     mature = _by_lane(model.mature_weight / (start * model.mature_weight).sum(1, keepdims=True))
-    selected = _by_lane(model._replace(first_age=model.first_age - 1).selected()) > 0
-    weight, first, mortality = map(_by_lane, (model.weight, start / 2, model.mortality))
-    numbers, survival = aligned(2, *first.shape)
-    steepness, spawners = _by_lane(model.steepness), aligned(len(mortality))
+    selected = model._replace(first_age=model.first_age - 1).selected()
+    by_lane = _by_lane(selected) > 0
+    first, steepness = _by_lane(start / 2), _by_lane(model.steepness)
+    (numbers, survival), spawners = aligned(2, *first.shape), aligned(len(steepness))
 
     def yield_at(f: Array) -> Array:
-        total = np.array([np.resize(f, len(mortality)) + mortality, mortality])
-        numbers[:], survival[:] = first, np.where(selected, *np.exp(-total))
+        totals = np.column_stack([f + model.mortality, model.mortality])  # Selected, or not.
+        numbers[:], survival[:] = first, np.where(by_lane, *_by_lane(np.exp(-totals)))
         _project(numbers, survival, mature, steepness, spawners)
-        caught = numbers * np.where(selected, *(-np.expm1(-total) / total))
-        return f * (weight * caught).sum(axis=0)[: len(f)]
+        total, dying = (
+            np.where(selected, x[:, :1], x[:, 1:]) for x in (totals, -np.expm1(-totals))
+        )
+        biomass = model.weight * dense(numbers[:, : len(f)].T)
+        return (biomass * f[:, None] / total * dying).sum(axis=1)
 
     return yield_at
 
@@ -191,24 +193,32 @@ def _run_lanes(
             numbers[0, lane] = state[_RECRUITS, lane] * recruitment
 
 
-@inlined_step
+@step
 def _survive(numbers: Array, schedules: Array, state: Array, biomass: Array) -> None:
     """Apply a year's deaths, and add up the biomass that is left, vulnerable and spawning."""
     weight, selected = schedules[0], schedules[3]
-    for lane in range(len(biomass)):
-        biomass[lane] = numbers[1, lane] * weight[0, lane]
-        state[_VULNERABLE, lane] = state[_SPAWNERS, lane] = 0.0
     survival, escape = state[_SURVIVAL], state[_ESCAPE]
     vulnerable, spawners = state[_VULNERABLE], state[_SPAWNERS]
+    for lane in range(len(biomass)):
+        biomass[lane] = numbers[1, lane] * weight[0, lane]
+        vulnerable[lane] = spawners[lane] = 0.0
     for age in range(1, len(weight)):
         cohort, was_selected = numbers[age], selected[age - 1]
         mass, caught_mass, eggs = weight[age], schedules[1, age], schedules[2, age]
         for lane in range(len(biomass)):
             fished, unfished = escape[lane], survival[lane]
             cohort[lane] = alive = cohort[lane] * (fished if was_selected[lane] else unfished)
-            biomass[lane] += alive * mass[lane]
+            biomass[lane] += alive * (mass[lane] - caught_mass[lane])
             vulnerable[lane] += alive * caught_mass[lane]
-            spawners[lane] += alive * eggs[lane]
+            spawners[lane] = _plus_product(spawners[lane], alive, eggs[lane])
+    for lane in range(len(biomass)):
+        biomass[lane] += vulnerable[lane]
+
+
+@inlined_step
+def _plus_product(total: float, x: float, y: float) -> float:
+    """With one rounding, where the processor can."""
+    return total + x * y
 
 
 @inlined_step

@@ -3,6 +3,9 @@
 Its parameters are the logit of the harvest rate at MSY, and the logarithms of MSY and catchability.
 Biomass is proportional to MSY, so the model is run for an MSY of 1, and only when another parameter
 has changed.
+
+Where the search stops can turn on the last bit of the objective, so its arithmetic must not be
+reordered.
 """
 
 import math
@@ -11,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array, aligned, dense
-from mps.numerics.compiling import in_place_kernel, inlined_step, step, summing_step
+from mps.numerics.compiling import in_place_kernel, inlined_step, step
 from mps.numerics.exponential import fast_exp, fast_log
 from mps.numerics.nash_bfgs import (
     DONE,
@@ -29,10 +32,9 @@ _LOG_2PI = math.log(2 * math.pi)
 _LOG_TINY = math.log(TINY)
 
 # The columns of `EffortModel.stock`.
-SURVIVAL, ALPHA, RHO, RECRUIT_WEIGHT, DELAY, SHAPE_1, SHAPE_2 = range(7)
-# The rows of the workspace. The last holds the latest run's logit, prior and log catchability,
-# and then the prior's constant.
-_EFFORT, _LOG_CATCH, _BIOMASS, _ESCAPE, _RECRUITS, _LOG_PREDICTED, _LATEST = range(7)
+SURVIVAL, ALPHA, RHO, RECRUIT_WEIGHT, DELAY, SHAPE_1, SHAPE_2, LOG_BETA = range(8)
+# The rows of the workspace. The last holds the parameters of the latest run, and their prior.
+_EFFORT, _LOG_CATCH, _BIOMASS, _ESCAPE, _RECRUITS, _LOG_PREDICTED, _SQUARES, _LATEST = range(8)
 
 
 class EffortModel(NamedTuple):
@@ -139,44 +141,50 @@ def _load(model: EffortModel, sim: int, work: Array) -> int:
         work[_EFFORT, year] = model.effort[sim, first + year] if year < years else 0.0
         work[_LOG_CATCH, year] = model.log_catch[sim, first + year] if year < years else -math.inf
         work[_BIOMASS, year] = 1.0
-    a, b = model.stock[sim, SHAPE_1], model.stock[sim, SHAPE_2]
-    log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b) if a > 0.0 else math.nan
-    work[_LATEST, 2], work[_LATEST, 3] = math.nan, log_beta
+    work[_LATEST, 2] = math.nan
     return years
 
 
-@summing_step
+@step
 def _objective(stock: Array, years: int, point: Array, work: Array) -> float:
     """The negative log-posterior, with the variance at its best. Zero catches are not fitted."""
     latest, log_catch, log_predicted = work[_LATEST], work[_LOG_CATCH], work[_LOG_PREDICTED]
     if point[0] != latest[0] or point[2] != latest[2]:
         _run(stock, years, point[0], point[2], work)
-    squares, count, log_msy = 0.0, 0.0, point[1]
-    for year in range(len(log_catch)):
+    squares, total, count, log_msy = work[_SQUARES], 0.0, 0, point[1]
+    for year in range(len(squares)):
         predicted, is_fitted = log_predicted[year] + log_msy, log_catch[year] > -math.inf
         residual = log_catch[year] - (_LOG_TINY if predicted < _LOG_TINY else predicted)
-        squares += residual * residual if is_fitted else 0.0
-        count += 1.0 if is_fitted else 0.0
-    return 0.5 * count * (_LOG_2PI + 1.0 + fast_log(squares / count)) + latest[1]
+        squares[year] = residual * residual if is_fitted else 0.0
+        count += is_fitted
+    for year in range(years):
+        total += squares[year]
+    return 0.5 * count * (_LOG_2PI + 1.0 + fast_log(total / count)) + latest[1]
 
 
-@inlined_step
+@step
 def _run(stock: Array, years: int, logit: float, log_catchability: float, work: Array) -> None:
-    """Predict the catches, with the prior's misfit and a penalty for impossible recruitment."""
+    """Predict the catches, and note the parameters with their prior."""
     effort, escape, biomass, latest = work[_EFFORT], work[_ESCAPE], work[_BIOMASS], work[_LATEST]
     rate, catchability = 1.0 / (1.0 + math.exp(-logit)), math.exp(log_catchability)
     slope, crowding, faults = _recruitment(stock, rate)
-    prior = (stock[SHAPE_1] - 1.0) * fast_log(rate) + (stock[SHAPE_2] - 1.0) * fast_log(1.0 - rate)
+    latest[0], latest[1] = logit, _prior(stock, rate, faults)
     if log_catchability != latest[2]:
+        latest[2] = log_catchability
         for year in range(len(effort)):
             escape[year] = fast_exp(-catchability * effort[year])
-    latest[0], latest[2] = logit, log_catchability
-    latest[1] = latest[3] - prior + 100.0 * rate * faults
     _project(stock, slope, crowding, escape[:years], biomass, work[_RECRUITS])
     log_predicted = work[_LOG_PREDICTED]
     for year in range(len(escape)):
         predicted = biomass[year] * (1.0 - escape[year])
         log_predicted[year] = fast_log(1e-290 if predicted < 1e-290 else predicted)
+
+
+@inlined_step
+def _prior(stock: Array, rate: float, faults: float) -> float:
+    """The prior's misfit, and a penalty for impossible recruitment."""
+    prior = (stock[SHAPE_1] - 1.0) * fast_log(rate) + (stock[SHAPE_2] - 1.0) * fast_log(1.0 - rate)
+    return stock[LOG_BETA] - prior + 100.0 * rate * faults
 
 
 @inlined_step
@@ -208,11 +216,11 @@ def _project(
     per_recruit, delay = _biomass_per_recruit(stock, natural), int(stock[DELAY])
     unfished = (slope * per_recruit - 1.0) / (crowding * per_recruit)
     mass, numbers = unfished * per_recruit, unfished / (1.0 - natural)
-    biomass[0], per_slope, saturation = mass, 1.0 / slope, crowding / slope
+    biomass[0] = mass
     for year in range(len(escape)):
         spawners, survival = escape[year] * mass, natural * escape[year]
-        recruits[year] = spawners / (per_slope + saturation * spawners)
+        recruits[year] = slope * spawners / (1.0 + crowding * spawners)
         joining = recruits[np.uintp(year + 1 - delay)] if year + 1 >= delay else unfished
-        mass = (natural * rho) * spawners + (survival * alpha * numbers + weight * joining)
+        mass = survival * rho * mass + (survival * alpha * numbers + weight * joining)
         numbers = survival * numbers + joining
         biomass[year + 1] = mass

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mps.numerics.arrays import Array, aligned
-from mps.numerics.compiling import in_place_kernel, step
+from mps.numerics.compiling import in_place_kernel, inlined_step, step
 
 _BLOCK = 8  # Rows are worked on in whole blocks, which fill the processor's vectors.
 
@@ -27,13 +27,7 @@ def factorise(matrix: Array, damping: float, held: Array, factor: Array) -> bool
             is_used = row <= column < len(held) and not (held[row] or held[column])
             factor[row, column] = matrix[row, column] if is_used else 0.0
         factor[row, row] += 1.0 if held[row] else damping
-        for a in range(0, row, 4):  # Four rows are taken out at a time, to write this one less.
-            b, c, d = min(a + 1, row - 1), min(a + 2, row - 1), min(a + 3, row - 1)
-            p, q = factor[a, row], factor[b, row] * (b > a)
-            r, s = factor[c, row] * (c > b), factor[d, row] * (d > c)
-            for i in columns:
-                pair = p * factor[a, i] + q * factor[b, i]
-                factor[row, i] -= pair + (r * factor[c, i] + s * factor[d, i])
+        _eliminate(factor, row, columns)
         if not 0.0 < factor[row, row] < math.inf:
             return False
         scale = 1.0 / math.sqrt(factor[row, row])
@@ -42,19 +36,38 @@ def factorise(matrix: Array, damping: float, held: Array, factor: Array) -> bool
     return True
 
 
+@inlined_step
+def _eliminate(factor: Array, row: int, columns: range) -> None:
+    """Take the rows above out of this one, four at a time so as to write it less often."""
+    for a in range(0, row - 3, 4):
+        p, q, r, s = factor[a, row], factor[a + 1, row], factor[a + 2, row], factor[a + 3, row]
+        for i in columns:
+            pair = p * factor[a, i] + q * factor[a + 1, i]
+            factor[row, i] -= pair + (r * factor[a + 2, i] + s * factor[a + 3, i])
+    for a in range(row - row % 4, row):
+        multiple = -factor[a, row]
+        for i in columns:
+            factor[row, i] += multiple * factor[a, i]
+
+
 @in_place_kernel
 def solve(factor: Array, vector: Array) -> float:
     """Replace v by A^-1 v, and give v' A^-1 v."""
-    square = 0.0
     for row in range(len(vector)):
-        vector[row] = entry = vector[row] / factor[row, row]
-        square += entry * entry
-        for column in range(np.uintp(row + 1), np.uintp(len(vector))):
-            vector[column] -= entry * factor[row, column]
+        vector[row] /= factor[row, row]
+        add_multiple(vector[row + 1 :], -vector[row], factor[row, row + 1 :])
+    square = dot(vector, vector)
     for row in range(len(vector) - 1, -1, -1):
         known = dot(vector[row + 1 :], factor[row, row + 1 :])
         vector[row] = (vector[row] - known) / factor[row, row]
     return square
+
+
+@inlined_step
+def add_multiple(target: Array, multiple: float, source: Array) -> None:
+    """target += multiple x source."""
+    for each in range(len(target)):
+        target[each] += multiple * source[each]
 
 
 @step

@@ -32,6 +32,7 @@ _UNBOUNDED = (
     "The delay-difference fit puts the stock at over 1,000 times the largest catch. The index "
     "shows no effect of fishing, so the data do not bound the advice of the DD procedures."
 )
+_log_gamma = np.vectorize(lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan, otypes=[float])
 
 
 class _FittedModel(NamedTuple):
@@ -180,5 +181,6 @@ def _stock(data: Data, ctx: Context, corrected: bool) -> Array:
     rate = -np.expm1(-data.natural_mortality / 2)
     total = (1 - rate) / (0.09 * rate) - 1
     shapes = rate * total, (1 - rate) * total
+    log_beta = _log_gamma(shapes[0]) + _log_gamma(shapes[1]) - _log_gamma(total)
     columns = np.exp(-data.natural_mortality), largest * (1 - rho), rho, recruit, delay
-    return dense(np.column_stack([*columns, *shapes]))
+    return dense(np.column_stack([*columns, *shapes, log_beta]))

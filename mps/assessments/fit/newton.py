@@ -14,7 +14,7 @@ from mps.numerics.arrays import Array, aligned
 from mps.numerics.autodiff.hessian import HessianLayout, hessian_of, lay_out
 from mps.numerics.autodiff.sweeps import Program, differentiate, evaluate, prune
 from mps.numerics.autodiff.tape import Tape
-from mps.numerics.cholesky import dot, empty_factor, factorise, solve
+from mps.numerics.cholesky import add_multiple, dot, empty_factor, factorise, solve
 from mps.numerics.compiling import in_place_kernel, step
 
 REPORT_SIZE = 7
@@ -217,11 +217,11 @@ def _aim(vectors: Array, factor: Array, pairs: Array, count: Any) -> float:
     _combine(direction, 0.0, -1.0, vectors[_GRADIENT])
     for pair in range(count - 1, -1, -1):
         pairs[pair, 1] = dot(vectors[_MOVES + pair], direction) / pairs[pair, 0]
-        _combine(direction, 1.0, -pairs[pair, 1], vectors[_CHANGES + pair])
+        add_multiple(direction, -pairs[pair, 1], vectors[_CHANGES + pair])
     solve(factor, direction)
     for pair in range(count):
         weight = pairs[pair, 1] - dot(vectors[_CHANGES + pair], direction) / pairs[pair, 0]
-        _combine(direction, 1.0, weight, vectors[_MOVES + pair])
+        add_multiple(direction, weight, vectors[_MOVES + pair])
     return dot(direction, vectors[_GRADIENT])
 
 
