@@ -134,7 +134,7 @@ def history():
 def test_in_the_loop_each_kind_assesses_on_its_own_schedule(history, tmp_path):
     chosen = {
         "plain": mps.SCA_4010.using(diagnostic="full"),
-        "interim": mps.make_interim_MP("SP", assessment_interval=3),
+        "interim": mps.make_interim_MP("SCA", assessment_interval=3),
         "projected": mps.make_projection_MP("DD_TMB", target_f=lambda fit: 0.75 * fit.fmsy),
         "quiet": mps.SP_MSY.using(diagnostic="none"),
     }
