@@ -15,6 +15,8 @@ The names come in six groups:
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from mps.core.exports import kept
+
 if TYPE_CHECKING:  # For editors and type checkers.
     from mps.assessments import *
     from mps.catalogue import available, get
@@ -48,7 +50,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"mps.{name}")
     for home in (*_HOMES, *_GROUPS):
         if name in _names_in(home):
-            return getattr(importlib.import_module(f"mps.{home}"), name)
+            return kept(__name__, name, f"mps.{home}")
     raise AttributeError(f"module 'mps' has no attribute {name!r}")
 
 

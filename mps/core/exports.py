@@ -1,6 +1,7 @@
 """Names that a package imports when they are first used, so that commands start quickly."""
 
 import importlib
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,6 +12,13 @@ def lazy_getattr(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]
     def fetch(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(homes[name]), name)
+        return kept(package, name, homes[name])
 
     return fetch
+
+
+def kept(package: str, name: str, home: str) -> Any:
+    """Import a name into a package, where later uses find it at once."""
+    value = getattr(importlib.import_module(home), name)
+    setattr(sys.modules[package], name, value)
+    return value

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from mps import Procedure
@@ -64,6 +64,18 @@ def checked_metrics(names: str | None) -> list[Metric]:
         return get_metrics(names)
     except ValueError as error:
         raise InputError(f"--metrics: {error}") from None
+
+
+def check_subjects(metrics: Iterable[Metric], *models: OperatingModel) -> None:
+    """Refuse, before any work, a metric of a stock or fleet that no model has."""
+    stocks = [name for om in models for name in om.populations_of]
+    fleets = [name for om in models for name in om.fleet_names]
+    for metric in metrics:
+        for kind, name, known in (("stock", metric.stock, stocks), ("fleet", metric.fleet, fleets)):
+            if name and name not in known:
+                raise InputError(
+                    f"{metric.name}: the model has no {kind} {name!r}.{did_you_mean(name, known)}"
+                )
 
 
 def stored_result(path: Path) -> Path:

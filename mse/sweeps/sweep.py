@@ -129,7 +129,7 @@ class _Task:
 
     @property
     def work(self) -> int:
-        return len(self.sims) * (len(self.chosen) + self.with_history)
+        return len(self.sims) * len(self.chosen)
 
     def done(self, outcome: PartResult | str) -> _TaskResult:
         return _TaskResult(self.scenario, self.sims.start, self.work, outcome)
@@ -172,7 +172,8 @@ def _computed(
     warm_up = dataclasses.replace(tasks[0], sims=range(1))
     tasks = _balanced(tasks, workers.count)
     errors = collections.defaultdict(list)
-    with progress_bar("Sweeping", sum(task.work for task in tasks), progress) as advance:
+    total = sum(task.work for task in tasks)
+    with progress_bar("Sweeping", total, progress, stepwise=True) as advance:
         for done in workers.run(tasks, warm_up, if_fatal=_Task.done):
             if isinstance(done.outcome, str):
                 errors[done.scenario].append((done.first_sim, done.outcome))

@@ -21,6 +21,7 @@ from mse.cli.options import (
     OverwriteOption,
     SchedulerOption,
     SeedOption,
+    check_subjects,
     checked_metrics,
     workers_worth_starting,
 )
@@ -73,6 +74,7 @@ def command(
         from mse.candidates import choose_mps, default_mps
 
         model, scored = _model(om, name, projection_years), checked_metrics(metrics)
+        check_subjects(scored, model)
         chosen = choose_mps(default_mps(model) if mps is None else mps)
         if jobs is None:
             jobs = workers_worth_starting([model], chosen, nsim if sim is None else 1)

@@ -21,6 +21,7 @@ from mse.cli.options import (
     OverwriteOption,
     SchedulerOption,
     SeedOption,
+    check_subjects,
     checked_metrics,
     workers_worth_starting,
 )
@@ -72,8 +73,9 @@ def command(
     size: dict[str, Any] = {"nsim": nsim, "seed": seed}
     given = {name: value for name, value in size.items() if value is not None}
     chosen, settings = choose_mps(mps or read.mps), read.settings | given
+    models = [each.model for each in read.scenarios.values()]
+    check_subjects(scored, *models)
     if jobs is None:
-        models = [each.model for each in read.scenarios.values()]
         jobs = workers_worth_starting(models, chosen, settings.get("nsim"))
     settings |= {"out": folder, "jobs": jobs, "scheduler": scheduler, "load": False}
     try:

@@ -146,3 +146,11 @@ def test_a_runs_folder_stands_for_its_result_and_a_warning_is_given_once(capsys,
 
 def test_it_tells_its_version(capsys):
     assert run_command(capsys, "--version")[:2] == (0, f"fishmse {mse.__version__}\n")
+
+
+@pytest.mark.parametrize("metric", ["P50[cod]", "LTY[fleet=trawl]"])
+def test_a_metric_of_what_the_model_lacks_is_refused_before_running(capsys, monkeypatch, metric):
+    monkeypatch.setattr(mse, "run", None)
+    status, _, error = run_command(capsys, "run", "example", "--metrics", metric)
+    assert status == 1
+    assert "the model has no" in error
