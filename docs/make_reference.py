@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from mps.core.data_fields import FIELDS
+from mps.core.errors import OWN_PACKAGES
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
-from mps.core.user_warnings import OWN_PACKAGES
 from mse.candidates import built_in
 from mse.results.variables import COORDINATES, VARIABLES
 from operating_models import Fleet, Imp, Lags, Obs, OperatingModel, Stock, Survey

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import FRACTION, Limits, as_floats
-from mps.core.user_warnings import warn
 from mse.import_check import largest_gap
 from mse.runs import simulate
 from operating_models import OperatingModel

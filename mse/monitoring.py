@@ -12,8 +12,7 @@ import xarray as xr
 
 from mps.core.data import Data, field_named
 from mps.core.data_fields import FIELDS
-from mps.core.errors import InputError, did_you_mean
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.numerics.arrays import Array
 from mse.advice.fishery import one_fishery
 from mse.files.atomic import PathLike, user_path

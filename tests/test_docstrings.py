@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mps.core.user_warnings import OWN_PACKAGES
+from mps.core.errors import OWN_PACKAGES
 
 ROOT = Path(__file__).parents[1]
 WITH_EXAMPLES = [

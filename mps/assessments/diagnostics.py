@@ -10,9 +10,8 @@ from mps.assessments.common.observations import FEWEST_YEARS
 from mps.assessments.fields import FIELDS
 from mps.assessments.plots import plot_retrospective
 from mps.core.circumstances import caution
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.procedure import whole_number
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 
 if TYPE_CHECKING:

@@ -18,10 +18,9 @@ from mps.core.arguments import aliases, spelt_out
 from mps.core.circumstances import caution, in_loop
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.procedure import whole_number
 from mps.core.rec import Rec
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 
 IGNORED = frozenset({"rescale", "silent", "opt_hess", "n_restart", "control"})

@@ -12,10 +12,9 @@ from mps.assessments.fields import FIELDS
 from mps.core.arguments import number, spelt_out
 from mps.core.circumstances import caution
 from mps.core.context import Context
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import POSITIVE, as_floats
 from mps.core.procedure import whole_number
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import unit_lognormal
 

@@ -18,10 +18,9 @@ from mps.catch_msy.results import (
 from mps.catch_msy.settings import CatchMsySettings, checked_settings, given_arguments
 from mps.core.arguments import whole
 from mps.core.circumstances import caution
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import as_floats
 from mps.core.procedure import whole_number
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
 

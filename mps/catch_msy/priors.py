@@ -11,9 +11,8 @@ import numpy as np
 
 from mps.core.arguments import choice
 from mps.core.circumstances import caution
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import as_floats
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 
 Curve = Callable[[Any], Array]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from mps.core.user_warnings import warn
+from mps.core.errors import warn
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 

@@ -31,10 +31,10 @@ def dense(values: Any) -> Array:
     return array if array.flags.writeable else array.copy()
 
 
-def aligned(*shape: int) -> Array:
+def aligned(*shape: int, dtype: Any = float) -> Array:
     """Space that starts on a line of the processor's cache, so that no vector straddles two."""
-    space = np.empty(math.prod(shape) + 7)
-    return space[-space.ctypes.data % 64 // 8 :][: len(space) - 7].reshape(shape)
+    space = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, space.data, -space.ctypes.data % 64)
 
 
 def mean_present(values: Array, axis: int = -1) -> Array:

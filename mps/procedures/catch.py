@@ -4,8 +4,8 @@ import numpy as np
 
 from mps.core.context import Context
 from mps.core.data import Data
+from mps.core.errors import warn
 from mps.core.rec import Rec
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array, mean_present
 from mps.procedures.published import CATCH, FORTY_TEN, HISTORY, Pair, published, with_cv
 from mps.procedures.steps.advice import (

@@ -9,8 +9,8 @@ from mps.biology.growth import length_at_age
 from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
+from mps.core.errors import warn
 from mps.core.rec import Rec
-from mps.core.user_warnings import warn
 from mps.estimators.delay_difference import BiomassRuns, EffortModel, fit, run, sample
 from mps.numerics.arrays import Array, dense, mean_present
 from mps.procedures.published import FORTY_TEN, HISTORY, Pair, published

@@ -22,9 +22,8 @@ from mps.assessments.models.conditioning.options import Conditioning
 from mps.assessments.models.conditioning.problem import LifeHistory, posed
 from mps.core.arguments import Argument, aliases, flag, numbers, spelt_out
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import as_floats
-from mps.core.user_warnings import warn
 from mse.files.load import load_model
 from operating_models import OperatingModel
 from operating_models.conditioning.fits import SampledModel, with_years

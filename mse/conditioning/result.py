@@ -20,9 +20,8 @@ from mps.assessments.models.conditioning.data import FIELDS, SAMPLES, Conditioni
 from mps.assessments.models.conditioning.options import Conditioning
 from mps.assessments.models.conditioning.problem import posed
 from mps.core.arguments import numbers, spelt_out
-from mps.core.errors import InputError, InputWarning
+from mps.core.errors import InputError, InputWarning, warn
 from mps.core.fields import POSITIVE, Limits
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mse.conditioning.inputs import Inputs
 from mse.files.atomic import PathLike, whole_file

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, InputWarning, did_you_mean, warn
 
 
 class Defaulted(InputWarning):

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mps.core.data import Data
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from mse.files.atomic import PathLike, user_path
 from mse.files.load import read
 from mse.files.native.writer import write_json, write_toml

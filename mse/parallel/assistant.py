@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from mps.core.user_warnings import warn
+from mps.core.errors import warn
 
 Tasks = dict[str, Callable[[], Any]]
 

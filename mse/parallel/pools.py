@@ -18,8 +18,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from mse.parallel.progress import SECONDS_BETWEEN_DRAWINGS, relayed, under_way
 from mse.parallel.user_code import is_installed, packed, run_packed
 

@@ -16,8 +16,7 @@ from typing import Any
 
 import cloudpickle
 
-from mps.core.errors import InputError
-from mps.core.user_warnings import OWN_PACKAGES
+from mps.core.errors import OWN_PACKAGES, InputError
 from mse.version import __version__
 
 CACHED_FUNCTION = type(functools.cache(len))

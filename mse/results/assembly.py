@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mps.core.errors import warn
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mse.adviser import mandates
 from mse.results.arrays import Outcome, PartResult, population_labels

@@ -20,9 +20,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.procedure import Procedure
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from mse.files.atomic import check_folder, netcdf_turn, whole_file
 from mse.results.arrays import Outcome, PartResult

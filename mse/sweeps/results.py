@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError, did_you_mean
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.numerics.arrays import Array
 from mse.files.atomic import PathLike, user_path
 from mse.files.scratch import Key, on_demand, set_aside

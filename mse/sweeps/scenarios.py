@@ -12,9 +12,8 @@ from typing import Any, NamedTuple, TypeGuard
 
 import xarray as xr
 
-from mps.core.errors import InputError, InputWarning, did_you_mean
+from mps.core.errors import InputError, InputWarning, did_you_mean, warn
 from mps.core.procedure import Procedure
-from mps.core.user_warnings import warn
 from mse.candidates import choose_mp
 from mse.history import History
 from mse.results.arrays import PartResult

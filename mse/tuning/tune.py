@@ -11,9 +11,8 @@ import pandas as pd
 import xarray as xr
 
 import performance
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.procedure import Procedure
-from mps.core.user_warnings import warn
 from mse.candidates import Spec, choose_mp
 from mse.history import History
 from mse.memory import check_history

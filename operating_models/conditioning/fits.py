@@ -9,8 +9,7 @@ import numpy as np
 from mps.biology import recruitment
 from mps.biology.demography import survivorship_at_age
 from mps.core.data import Data
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
 from operating_models.inputs.custom import NAMES, is_by_simulation, is_of_population

@@ -9,9 +9,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import as_floats
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 from operating_models.inputs.component import Model
 from operating_models.inputs.custom import Control, by_own_name, row_of, shortened

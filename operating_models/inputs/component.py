@@ -8,9 +8,8 @@ from typing import Any, ClassVar, Self
 
 import pydantic
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import ANY, Field, Limits
-from mps.core.user_warnings import warn
 from operating_models.inputs.limits import EXPECTED, items_of
 
 Model = Any

@@ -7,9 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Field, Limits, as_floats
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import TINY, Array, as_lists, read_only
 from operating_models.inputs.component import Component, addition, slot
 from operating_models.inputs.custom_table import (

@@ -7,8 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mps.core.errors import InputError, did_you_mean
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, did_you_mean, warn
 from operating_models.inputs import mom
 from operating_models.inputs.changes import check_max_f, fields_of
 from operating_models.inputs.component import Component, named_errors

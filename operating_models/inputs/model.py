@@ -9,9 +9,8 @@ from typing import Any, ClassVar, Self
 import pydantic
 from pydantic_core import PydanticSerializationError, to_json
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
-from mps.core.user_warnings import warn
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.changes import check_change, check_longer, cut_to, spare_the_history
 from operating_models.inputs.component import Component, addition, label, slot

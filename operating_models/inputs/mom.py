@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import NOT_NEGATIVE, as_floats
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array, as_lists
 from operating_models.inputs.component import named_errors
 from operating_models.inputs.consistency import WHOLE

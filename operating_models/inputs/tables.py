@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from operating_models.inputs.component import Component, named_errors
 from operating_models.inputs.custom import NAMES, converted, is_of_population
 from operating_models.inputs.fleet import Fleet

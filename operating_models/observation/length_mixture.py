@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.numerics.arrays import Array, dense
+from mps.numerics.arrays import Array, aligned, dense
 from mps.numerics.compiling import in_place_kernel, step, summing_step
 from mps.numerics.exponential import fast_exp, single_exp2
 
@@ -35,19 +35,13 @@ def mix_lengths(exposed: Array, kept: Array, growth: Array, cv: Array, midpoints
     `exposed` is fish by (sim, year, age), `kept` the chance of landing by (sim, year or 1, bin),
     and `growth` Linf, K and t0 by (sim, year, 3).
     """
-    blocks = _aligned(math.ceil(exposed.shape[2] / _AGES_IN_BLOCK), _BLOCK)
-    rows = _aligned(1 + len(midpoints), np.dtype(("f4", len(blocks) * _CELLS)))
+    blocks = aligned(math.ceil(exposed.shape[2] / _AGES_IN_BLOCK), dtype=_BLOCK)
+    rows = aligned(1 + len(midpoints), len(blocks) * _CELLS, dtype=np.float32)
     kept = np.where(kept < _NEGLIGIBLE, 0.0, kept).astype(np.float32, order="C")
     shares = dense(exposed / np.maximum(exposed.sum(axis=2, keepdims=True), 1e-300))
     expected = np.empty((*exposed.shape[:2], len(midpoints)))
     _fill(shares, kept, dense(growth), dense(cv), midpoints.astype("f4"), blocks, rows, expected)
     return expected
-
-
-def _aligned(count: int, dtype: np.dtype) -> Array:
-    """Working space that starts on a line of the cache, so that no vector straddles two."""
-    space = np.empty(count * dtype.itemsize + 64, np.uint8)
-    return np.frombuffer(space.data, dtype, count, -space.ctypes.data % 64)
 
 
 @in_place_kernel

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mps.numerics.brent import minimise_each
 from operating_models.inputs.custom import custom_label

@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError, did_you_mean
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, did_you_mean, warn
 from performance.analysis.yearly import weighted_quantiles
 from performance.results import Array, counted_scenarios, mp_names, ratio, run_weights, series, tidy
 

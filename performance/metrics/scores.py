@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from performance.metrics.windows import Window, checked_window, positions, window_text, window_words
 from performance.results import (
     FLEET_SERIES,

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mps.core.errors import InputError, did_you_mean
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, did_you_mean, warn
 from performance.metrics.scores import Metric, Pooling, excess, for_each_stock, metric
 from performance.results import Array, ratio, series, stated
 

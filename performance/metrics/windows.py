@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from performance.results import Array
 
 Window = int | tuple[int, int] | None

@@ -8,8 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
-from mps.core.errors import InputError, did_you_mean
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, did_you_mean, warn
 from performance.metrics.scores import Metric
 from performance.plots.appearance import shown
 

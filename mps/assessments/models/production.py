@@ -25,8 +25,7 @@ from mps.biology.production import carrying_capacity, pella_tomlinson, productio
 from mps.biology.recruitment import compensation_ratio
 from mps.core.circumstances import caution, in_loop
 from mps.core.data import Data
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import each_year, joined, total

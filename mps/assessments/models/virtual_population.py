@@ -35,8 +35,7 @@ from mps.assessments.models.catch_at_age.options import (
 )
 from mps.core.circumstances import caution
 from mps.core.data import Data
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import each_year, joined, largest, total

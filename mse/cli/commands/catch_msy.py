@@ -15,8 +15,7 @@ import typer
 import mps
 import mse
 from mps.core.data import Data
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mse.cli.options import (
     JsonOption,

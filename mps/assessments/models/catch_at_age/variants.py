@@ -31,8 +31,7 @@ from mps.assessments.models.catch_at_age.model import (
     objective,
 )
 from mps.assessments.models.catch_at_age.options import CatchAtAge, Samples, selection_parameter
-from mps.core.errors import InputError
-from mps.core.user_warnings import warn
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mps.numerics.autodiff.tracing import joined, total
 

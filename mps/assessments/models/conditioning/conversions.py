@@ -8,7 +8,7 @@ import numpy as np
 from mps.assessments.common.observations import INDEX_FIELDS, index_series
 from mps.assessments.models.conditioning.data import ConditioningData
 from mps.core.data import Data
-from mps.core.user_warnings import warn
+from mps.core.errors import warn
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 

@@ -10,9 +10,8 @@ import numpy as np
 from mps.assessments.common.likelihood import SMALLEST
 from mps.assessments.common.observations import FEWEST_YEARS
 from mps.core.arguments import choice, spelt_out
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, did_you_mean, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Field, Limits, as_floats
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 
 

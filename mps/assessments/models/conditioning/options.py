@@ -16,9 +16,8 @@ from mps.assessments.fit.solution import Start, without_deviations
 from mps.assessments.models.conditioning.data import SAMPLES, ConditioningData
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, LastYearDynamics
 from mps.core.arguments import Argument, Check, choice, flag, number, numbers, refusal, whole
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import FRACTION, POSITIVE, as_floats
-from mps.core.user_warnings import warn
 from mps.numerics.arrays import Array
 
 CURVES = ("logistic_length", "dome_length", "logistic_age", "dome_age", "free")
