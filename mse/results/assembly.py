@@ -21,8 +21,10 @@ from mse.results.cautions import (
     assessment_cautions,
     check_depletion,
     failure_caution,
+    fleet_cautions,
     history_cautions,
     length_cautions,
+    stop_cautions,
 )
 from mse.results.provenance import description, provenance
 from mse.results.variables import COORDINATES, VARIABLES, describe
@@ -65,7 +67,12 @@ class Assembly:
 
     def dataset(self) -> xr.Dataset:
         """The result. Whatever is doubtful in it is raised as a warning, and stored in it too."""
-        cautions = [*sorted(self._notes), *self._model_cautions(), *self._failures()]
+        cautions = [
+            *sorted(self._notes),
+            *self._model_cautions(),
+            *self._fleet_cautions(),
+            *self._failures(),
+        ]
         arrays = self._projected | self._about_mps() | self._history
         shapes = tuple((name, values.shape) for name, values in arrays.items())
         result = _blank(shapes, self._labels(), tuple(self._chosen)).copy(data=arrays)
@@ -110,6 +117,14 @@ class Assembly:
                 cautions += length_cautions(setup, name, {*mp.needs, *self._totals[name].controls})
                 cautions += area_cautions(setup, name, self._totals[name].controls)
             yield from (f"{stock}: {each}" if is_several else each for each in cautions)
+
+    def _fleet_cautions(self) -> Iterator[str]:
+        yield from stop_cautions(self._setup, self._history.get("fleet_catchability"))
+        if (efforts := self._projected.get("fleet_effort")) is not None:
+            for (name, mp), effort in zip(self._chosen.items(), efforts, strict=True):
+                yield from fleet_cautions(
+                    self._setup, name, mp, self._totals[name].controls, effort
+                )
 
     def _failures(self) -> list[str]:
         """Say which MPs failed. One that only ever raised has no results, so they are blanked."""

@@ -7,8 +7,11 @@ import numpy as np
 
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
+from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
+from mps.core.scopes import Assignment
 from mps.numerics.arrays import Array
+from operating_models.management.policies import Policy
 from operating_models.notes import doubtful_lengths
 from operating_models.reference_points.msy import is_at_bound
 from operating_models.sampling.setup import ModelSetup, PairSetup
@@ -16,6 +19,7 @@ from operating_models.sampling.setup import ModelSetup, PairSetup
 FMSY_AT_BOUND = (
     "have an FMSY that is only a bound of its search, 0.0001 to 3, so F/FMSY means little"
 )
+_ABSURD_EFFORT = 1e6
 
 
 def check_depletion(model: ModelSetup, missed: Any, nsim: int) -> None:
@@ -101,6 +105,36 @@ def area_cautions(setup: PairSetup, name: str, controls: Collection[str]) -> Ite
             f"{name} advises open_areas, but the model has only one area, so a closure stops the "
             "whole fishery."
         )
+
+
+def fleet_cautions(
+    setup: ModelSetup, name: str, mp: Procedure, controls: Collection[str], effort: Array
+) -> Iterator[str]:
+    """What to say of an MP that some fleets do not follow, or follow at a senseless `effort`."""
+    pairs = setup.om.pairs.items()
+    fixed = {fleet for (_, fleet), pair in pairs if pair.fleet.fixed_effort is not None}
+    is_named = isinstance(mp, Assignment) and mp.scope == "fleet" and fixed & mp.parts.keys()
+    if fixed and (is_named or isinstance(mp, Policy) or {*controls} - {"tac", "effort"}):
+        yield f"{name} has no say over {', '.join(sorted(fixed))}, which has a fixed_effort."
+    is_absurd = (effort > _ABSURD_EFFORT).reshape(-1, len(setup.fleets)).any(axis=0)
+    for fleet in np.compress(is_absurd, setup.fleets):
+        yield (
+            f"{name} gives {fleet} a quota on a stock that it hardly fished in the last historical "
+            "year, so its effort, which is relative to that, means nothing."
+        )
+
+
+def stop_cautions(setup: ModelSetup, catchability: Array | None) -> Iterator[str]:
+    """From catchability by (sim, stock, fleet): the fleets that a named choke does not stop."""
+    if (
+        catchability is None
+        or len(setup.stocks) == 1
+        or (choke := setup.om.stop) not in setup.stocks
+    ):
+        return
+    is_caught = catchability[:, list(setup.stocks).index(choke)].any(axis=0)
+    for fleet in np.compress(~is_caught, setup.fleets):
+        yield f"{fleet} does not catch {choke}, so with stop = {choke!r} no quota stops it."
 
 
 def failure_caution(name: str, failed: int, updates: int, reason: str, raised: int) -> str:

@@ -156,8 +156,9 @@ def _efforts_for_quotas(now: Season, work: Work, rules: Conventions, fleet: int)
             continue
         pair.choke = now.populations[population].stock
         pair.limit = _limit(False, pair.available < 1.0, pair.spent, rules)
-        if wanted > 0.0 and not per_effort > FEWEST:  # There is nothing that it can catch.
+        if (wanted > 0.0 or pair.quota > 0.0) and not per_effort > FEWEST:  # Nothing to catch.
             pair.needed, pair.limit = math.nan, BY_CLOSURE if pair.spent == 0.0 else BY_BIOMASS
+            pair.choke = -1
         else:
             pair.needed = wanted / per_effort if wanted > 0.0 else 0.0
         pair.effort = pair.needed if pair.needed > 0.0 else 0.0

@@ -70,6 +70,7 @@ class MixedModel(OperatingModel):
         check_grid(self)
         check_surveys(self)
         if is_from_tables:
+            _warn_of_oldest_ages(outline)
             _warn_of_overruled(self._overruled(self.pairs))
 
     @property
@@ -196,6 +197,13 @@ OperatingModel.mixed_class = MixedModel
 def _is_caught(pair: OperatingModel) -> bool:
     amount = pair.custom.get("catchability", pair.stated("catch_share"))
     return amount is None or bool(np.any(amount))
+
+
+def _warn_of_oldest_ages(outline: Outline) -> None:
+    ages = {name: pair["stock"].max_age for (name, _), pair in outline.pairs.items()}
+    for stock, populations in outline.populations_of.items():
+        if len({ages[name] for name in populations}) > 1:
+            warn(f"The populations of {stock} differ in max_age, but all run to the largest.")
 
 
 def _warn_of_overruled(inputs: Collection[str]) -> None:

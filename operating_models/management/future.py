@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.numerics.arrays import TINY, Array
+from mps.numerics.arrays import TINY, Array, ratio
 from operating_models.dynamics.arrays import (
     AT_EACH,
     AT_FIRST,
@@ -102,11 +102,15 @@ class Future:
             for place in places
         ]
         pairs, columns, shares, factors, landings = [], [], [], [], np.zeros(len(self.sims))
+        parts = _shares(biomass, [np.ones(1)] * len(biomass))
         positions = [self.model.fleets.index(fleet) for fleet in fleets]
-        for name, part in zip(populations, _shares(biomass), strict=True):
+        for name, part in zip(populations, parts, strict=True):
             history, within, index = self.places[name]
             managed = [f for f in positions if np.isnan(self.fixed_efforts[index, f])]
-            allocations = _shares([history.allocation[:, within, f] for f in managed])
+            allocations = _shares(
+                [history.allocation[:, within, f] for f in managed],
+                [by_fleet | (history.catchability[:, within, f] > 0) for f in managed],
+            )
             for fleet, allocation in zip(managed, allocations, strict=True):
                 pairs.append((name, fleet))
                 columns.append(index * count + fleet)
@@ -206,13 +210,11 @@ def _side_by_side(parts: list[Any]) -> Any:
     return kind._make(map(joined, zip(*parts, strict=True), _POPULATION_AXES[kind]))
 
 
-def _shares(amounts: list[Array]) -> list[Array]:
-    """Each amount's share of their sum; equal shares of nothing."""
-    total = sum(amounts, np.zeros(1))
-    return [
-        np.where(total > 0, each / np.where(total > 0, total, 1.0), 1 / len(amounts))
-        for each in amounts
-    ]
+def _shares(amounts: list[Array], claims: list[Array]) -> list[Array]:
+    """Each amount's share of their sum; where that is nothing, each claim's."""
+    total, claimed = (sum(each, np.zeros(1)) for each in (amounts, claims))
+    both = zip(amounts, claims, strict=True)
+    return [ratio(amount, total, ratio(claim, claimed)) for amount, claim in both]
 
 
 def _selection(positions: list[int]) -> slice | Array:

@@ -6,10 +6,12 @@ import pickle
 import numpy as np
 import pytest
 
+import mps
+import mse
 from mps import InputError, InputWarning
 from operating_models import Fleet, OperatingModel
 from tests.models import small
-from tests.support import reference
+from tests.support import assert_close, reference
 
 CASES = ["two_fleets", "two_stocks", "two_sexes", "sex_change", "complex", "four_seasons", "speed"]
 SEXES = {"female": {}, "male": {"spawning_weight": 0, "linf": 70}}
@@ -219,3 +221,57 @@ def test_a_refusal_does_not_name_a_stock_or_fleet_that_was_given_alone():
         OperatingModel(stock="hake", fleets=fleets).replace(**{"fleets.net.catch_share": 0.1})
     with pytest.raises(InputError, match=r"^For stock cod: stock\.steepness"):
         OperatingModel(stocks={"cod": {"preset": "hake", "steepness": 2}}, fleet="stable")
+
+
+def trawl_and_net(stop="each", **net):
+    """Only the net catches snapper."""
+    fleets = {
+        "trawl": {"preset": "stable", "hake": {"catch_share": 0.7}},
+        "net": {"preset": "gillnet", "hake": {"catch_share": 0.3}, "snapper": {"catch_share": 1}},
+    }
+    fleets["net"] |= net
+    size = {"nsim": 2, "projection_years": 4, "corrected": True}
+    stocks = {"hake": "hake", "snapper": "snapper"}
+    return mse.OperatingModel(stocks=stocks, fleets=fleets, obs="typical", stop=stop, **size)
+
+
+def test_a_tac_does_not_pass_to_a_fleet_that_does_not_catch_the_stock():
+    snapper = mse.run(trawl_and_net(fixed_effort=1), ["AvC", "curE"]).sel(stock="snapper")
+    assert (snapper["fleet_removals"].sel(fleet="trawl") < 1e-9).all()
+    assert_close(snapper["f"].sel(mp="AvC"), snapper["f"].sel(mp="curE"), 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("om", "mp", "words"),
+    [
+        ({"fixed_effort": 1}, "FMSYref", "FMSYref has no say over net"),
+        ({"fixed_effort": 1}, "matlenlim", "no say over net"),
+        ({"fixed_effort": 1}, mps.by_fleet({"trawl": "curE", "net": "AvC"}), "no say over net"),
+        ({"stop": "snapper"}, "NFref", "trawl does not catch snapper"),
+        ({}, mps.by_fleet(mps.procedure(lambda data, ctx: mps.Rec(tac=9))), "gives trawl a quota"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::mps.InputWarning")
+def test_a_fleet_that_advice_does_not_reach_is_named(om, mp, words):
+    assert words in mse.run(trawl_and_net(**om), mp).attrs["warnings"]
+    assert "trawl" not in mse.run(trawl_and_net(fixed_effort=1), "AvC").attrs["warnings"]
+
+
+def test_a_total_closure_is_no_choke():
+    result = mse.run(trawl_and_net("first"), lambda data, ctx: mps.Rec(tac=9, open_areas=[0, 0]))
+    assert (result["removals"] == 0).all()
+    assert (result["fleet_stopped_by"] == 0).all()
+    result = mse.run(trawl_and_net(), lambda data, ctx: mps.Rec(tac=9, open_areas=[0, 0]))
+    assert (result["limit"] == 4).all()
+
+
+def test_a_tac_of_nothing_stops_a_fleet_that_could_land_nothing():
+    om = mse.load_om("example").replace(nsim=2, tac_on="landings", discard_mortality=0.5)
+    result = mse.run(om, lambda data, ctx: mps.Rec(tac=0.0, discard_rate=1.0))
+    assert (result["removals"] == 0).all()
+
+
+def test_populations_with_their_own_oldest_age_are_told_that_it_is_not_used():
+    stock = {"preset": "hake", "populations": {"female": {}, "male": {"max_age": 6}}}
+    with pytest.warns(mps.InputWarning, match="differ in max_age"):
+        mse.OperatingModel(stocks={"hake": stock}, fleets={"trawl": "stable"})
