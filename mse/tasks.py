@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from mps.core.procedure import Procedure, whole_number
+from mse.compilation import compile_kernels
 from mse.loop import manage
 from mse.results.arrays import PartResult, history_arrays
 from operating_models.batch import Batch
@@ -34,6 +35,7 @@ def chunks(
 
 def simulate_batch(setup: ModelSetup, sims: range) -> Batch:
     """The history of some simulations, and how they are observed."""
+    compile_kernels(len(setup.om.pairs) == len(setup.seasons) == 1)
     return Batch(setup, np.array(sims))
 
 

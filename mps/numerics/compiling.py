@@ -66,6 +66,12 @@ def inlined_step(function: Function) -> Function:
     return cast(Function, _Kernel(function, fastmath={"contract"}, **_STEP))
 
 
+def is_yet_to_be_cached(function: Any) -> bool:
+    """Whether a kernel's first call will compile it, and leave it on disk for other processes."""
+    is_in_memory = bool(function.compiled.signatures)
+    return not is_in_memory and bool(function._cache_folder()) and not function._cached()
+
+
 def prefetch(address: int) -> None:
     """In a kernel: have the processor start to fetch some memory. A wrong address does no harm."""
 
@@ -101,13 +107,17 @@ class _Kernel:
         is_ready = tuple(map(numba.typeof, arguments)) in self.compiled.signatures
         return isinstance(error, OSError) or not is_ready
 
+    def _cached(self) -> list[Path]:
+        pattern = f"*.{self.function.__qualname__}-*.nb[ic]"
+        return list(Path(self._cache_folder() or "").glob(pattern))
+
     def _cache_folder(self) -> str | None:
         return self.compiled.stats.cache_path
 
     def _discard_cache(self, for_good: bool) -> None:
         """Have the next call compile again, and cache that unless the disk is at fault."""
-        if folder := self._cache_folder():
-            for path in Path(folder).glob(f"*.{self.function.__qualname__}-*.nb[ic]"):
+        if self._cache_folder():
+            for path in self._cached():
                 with contextlib.suppress(OSError):
                     path.unlink()
                 for_good = for_good or path.exists()

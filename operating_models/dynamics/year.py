@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 
 from mps.numerics.arrays import Array, dense
-from mps.numerics.compiling import inlined_step, kernel_over_ages, prefetch, step
+from mps.numerics.compiling import (
+    inlined_step,
+    is_yet_to_be_cached,
+    kernel_over_ages,
+    prefetch,
+    step,
+)
 from operating_models.dynamics.arrays import (
     AT_EACH,
     CURVES,
+    ORDER,
+    POPULATION,
     UNLIMITED,
     Conventions,
     FleetArrays,
@@ -105,6 +113,24 @@ class Run:
 
     def _run(self, plan: Plan) -> None:
         run_years(self.stocks, self.fleets, plan, self.rules, self.record, self._work, self._joint)
+
+
+def is_year_uncompiled() -> bool:
+    """Whether no process has compiled it, in any form."""
+    return is_yet_to_be_cached(run_years)
+
+
+def compile_year(is_alone: bool) -> None:
+    """Compile it now, by running no years of an empty fishery."""
+
+    def empty(axes: int, dtype: Any = float) -> Array:
+        return np.zeros((1,) * axes, dtype)
+
+    curve, years = empty(6).repeat(1 if is_alone else 2, axis=4), np.zeros(2, int)
+    stocks = StockArrays(empty(2, POPULATION), *map(empty, (3, 3, 5, 5, 5, 4, 4, 4, 7)))
+    fleets = FleetArrays._make([curve] * len(CURVES) + [empty(3), empty(5), empty(4)])
+    plan = Plan(years, years, empty(4, ORDER), empty(5), empty(3), empty(1), empty(1, int))
+    Run(stocks, fleets, plan, Conventions(1.0, True), empty(4), in_full=False).advance(0, 0)
 
 
 @kernel_over_ages

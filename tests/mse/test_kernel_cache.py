@@ -9,7 +9,12 @@ from pathlib import Path
 
 import pytest
 
+import mse
 from mps.numerics.compiling import kernel
+from mse import compilation
+from operating_models.dynamics import equilibrium
+from operating_models.dynamics.year import compile_year, run_years
+from operating_models.observation import length_mixture
 
 SCRIPT = """
 import hashlib, sys, mse
@@ -36,6 +41,15 @@ def test_compiled_and_cached_kernels_give_the_same_bits(tmp_path):
     assert compiled == cached
     assert "Compiling" in said
     assert "Compiling" not in said_later
+
+
+def test_compiling_ahead_gives_the_kernels_that_a_run_uses():
+    mse.run(mse.load_om("example"), "Ltarget1", nsim=2)
+    kernels = [run_years, equilibrium._tabulate, equilibrium._maximise, length_mixture._fill]
+    before = [len(each.compiled.signatures) for each in kernels]
+    compile_year(is_alone=True)
+    compilation._compile_others()
+    assert [len(each.compiled.signatures) for each in kernels] == before
 
 
 KERNELS = """
