@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError
+from mps.core.habits import minding_habits
 from mps.core.procedure import Procedure, whole_number
 from mse.adviser import mandates
 from mse.candidates import Specs, choose_mps, default_mps
@@ -26,6 +27,7 @@ from operating_models.observation.real_data import RealData
 from operating_models.sampling.setup import ModelSetup
 
 
+@minding_habits
 def run(
     om: OperatingModel,
     mps: Specs | None = None,
@@ -79,6 +81,7 @@ def run(
         return _assemble(Assembly(setup, nsim, chosen, only), parts, nsim * len(chosen), progress)
 
 
+@minding_habits
 def simulate(
     om: OperatingModel,
     *,
@@ -112,6 +115,7 @@ def simulate(
     return History(setup, sorted(batches, key=lambda batch: batch.sims[0]))
 
 
+@minding_habits
 def project(
     history: History,
     mps: Specs | None = None,

@@ -5,13 +5,16 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mps.core.habits import FUNCTIONS
+
 
 def lazy_getattr(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     """A module's `__getattr__`, from the module that each of its names is in."""
 
     def fetch(name: str) -> Any:
         if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+            ours = f". Use {FUNCTIONS[name]}." if name in FUNCTIONS else ""
+            raise AttributeError(f"module {package!r} has no attribute {name!r}{ours}")
         return kept(package, name, homes[name])
 
     return fetch

@@ -76,6 +76,8 @@ class Procedure:
             is_habit = isinstance(ctx, Data) or "Data" in arguments
             hint = _HABITS["x"].format(self.name) if is_habit else ""
             raise InputError(f"{self.name} takes an mps.Data, not {type(data).__name__}.{hint}")
+        if not (ctx is None or isinstance(ctx, Context)):
+            raise InputError(f"Name {self.name}'s arguments, as in {self.name}(data, reps=100).")
         given: Any = data
         if ctx is None:
             first = next(iter(given.values())) if is_joint else data
@@ -230,9 +232,14 @@ def whole_number(value: Any, what: str, least: int = 1) -> int:
 
 def _check_signature(function: Any, name: str) -> None:
     try:
-        inspect.signature(function).bind_partial("data", "ctx")
+        taken = inspect.signature(function).bind_partial("data", "ctx").arguments
     except TypeError:
         raise InputError(f"{name} must be a function of (data, ctx) that returns a Rec.") from None
+    if list(taken) == ["x", "Data"]:
+        raise InputError(
+            f"{name} takes (x, Data), as in DLMtool. Here an MP takes (data, ctx), and advises all "
+            "simulations at once; or one at a time, with @mps.procedure(per_sim=True)."
+        )
 
 
 def _direct_context(data: Data, reps: int, seed: int) -> Context:

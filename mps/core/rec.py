@@ -4,7 +4,7 @@ import dataclasses
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -54,11 +54,19 @@ class Rec:
     diagnostics: Any = dataclasses.field(default_factory=dict, repr=False)
     """What the procedure asked to have stored in the result."""
 
+    def __new__(cls, **controls: Any) -> Self:
+        for slot in controls.keys() & _SPELT_OUT.keys():
+            raise InputError(f"Rec's {slot} is called {_SPELT_OUT[slot]} here.")
+        return super().__new__(cls)
+
+    def __getattr__(self, name: str) -> Any:
+        hint = f" It is called {_SPELT_OUT[name]} here." if name in _SPELT_OUT else ""
+        raise AttributeError(f"Rec has no {name!r}.{hint}")
+
     @classmethod
     def from_openmse(cls, slots: Mapping[str, Any]) -> "Rec":
         """Build from openMSE's slots. An empty slot is no advice, and a null is NaN."""
-        names = {row.openmse: name for name, row in CONTROLS.items()}
-        names |= {name: name for name in CONTROLS}
+        names = _SPELT_OUT | {name: name for name in CONTROLS}
         for slot in slots.keys() - names.keys() - {"Misc"}:
             raise InputError(f"Rec has no slot {slot!r}.{did_you_mean(slot, names)}")
         values = {names[slot]: as_floats(slots[slot], slot) for slot in slots if slot != "Misc"}
@@ -83,6 +91,7 @@ CONTROLS: dict[str, Field[Array]] = {
     for each in dataclasses.fields(Rec)
     if each.metadata
 }
+_SPELT_OUT = {row.openmse: name for name, row in CONTROLS.items()}
 
 
 class ShapeError(InputError):

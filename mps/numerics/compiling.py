@@ -223,7 +223,9 @@ def _attend_compiling() -> None:
 
 @functools.cache
 def _announce() -> None:
-    logging.getLogger("fishmse").warning("Compiling the kernels; later runs skip this.")
+    logging.getLogger("fishmse").warning(
+        "Compiling what this kind of work needs; later runs skip this."
+    )
 
 
 @contextlib.contextmanager

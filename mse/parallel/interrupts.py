@@ -4,6 +4,7 @@ import contextlib
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -23,6 +24,19 @@ def ctrl_c_held() -> Iterator[None]:
     finally:
         if pressed.is_set():
             signal.raise_signal(signal.SIGINT)
+
+
+@contextlib.contextmanager
+def ctrl_c_blocked() -> Iterator[None]:
+    """The same, and the processes started in the block never get it. Windows cannot do that."""
+    from multiprocessing import resource_tracker
+
+    with ctrl_c_held(), contextlib.ExitStack() as later:
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # Started later, it would unblock the signal.
+            previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            later.callback(signal.pthread_sigmask, signal.SIG_SETMASK, previous)
+        yield
 
 
 @contextlib.contextmanager

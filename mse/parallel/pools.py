@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from mps.core.errors import InputError, warn
+from mse.parallel.interrupts import ctrl_c_blocked
 from mse.parallel.progress import SECONDS_BETWEEN_DRAWINGS, relayed, under_way
 from mse.parallel.user_code import is_installed, packed, run_packed
 
@@ -64,7 +65,8 @@ class LocalPool:
         _spare.clear()
         self._steps, sender = multiprocessing.Pipe(duplex=False)
         self._executor = _new_executor(self._count, sender)
-        return self._executor.submit(_with_warnings, *arguments)
+        with ctrl_c_blocked():  # Workers inherit that, so none is interrupted as it starts.
+            return self._executor.submit(_with_warnings, *arguments)
 
     def finished(self, futures: Collection[Any]) -> Any:
         """Wait until one of these has finished, and give it."""

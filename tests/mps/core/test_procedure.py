@@ -13,6 +13,7 @@ DATA = mps.Data(catch=[90, 110, 100])
         ([1, DATA], {"reps": 100}, r"Call AvC\(data\)"),
         ([1], {"Data": DATA}, r"Call AvC\(data\)"),
         ([], {"x": 1, "Data": DATA}, r"Call AvC\(data\)"),
+        ([DATA, 100], {}, r"AvC\(data, reps=100\)"),
     ],
 )
 def test_the_habits_of_dlmtool_are_pointed_to_our_way(positional, named, advice):

@@ -1,0 +1,35 @@
+"""What a user of DLMtool types from habit is answered with our way."""
+
+import copy
+import pickle
+
+import pytest
+
+import mps
+import mse
+
+
+def ported(x, Data, reps):
+    return mps.Rec(tac=Data.Cat[x, -1])
+
+
+@pytest.mark.parametrize(
+    ("habit", "answer"),
+    [
+        (lambda om: mse.run(om, MPs="AvC"), "Write mps="),
+        (lambda om: mse.run(om, "AvC", parallel=True), "jobs=-1"),
+        (lambda om: mse.simulate(om, silent=True), "progress=False"),
+        (lambda om: mse.run(om, ported), r"takes \(data, ctx\)"),
+        (lambda om: mse.runMSE, "Use mse.run"),
+        (lambda om: mps.Rec(TAC=3), "called tac"),
+        (lambda om: mps.Rec(tac=3).TAC, "called tac"),
+    ],
+)
+def test_a_habit_is_answered(habit, answer):
+    with pytest.raises((mps.InputError, AttributeError), match=answer):
+        habit(mse.load_om("example"))
+
+
+def test_advice_can_still_be_copied():
+    rec = mps.Rec(tac=3)
+    assert copy.deepcopy(rec).tac == pickle.loads(pickle.dumps(rec)).tac == 3
