@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from mps.core.circumstances import caution, in_loop
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import Field, as_floats
 from mps.numerics.arrays import Array, as_lists, read_only
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mps.plots.style import Figure
 
 _BY_ANY_NAME = {field.openmse: field for field in FIELDS.values() if field.openmse} | FIELDS
 _HARVEST_RATES = {"FMort": "U", "FMSY": "UMSY", "F_FMSY": "U_UMSY"}
@@ -129,7 +127,7 @@ class Assessment(AssessmentFields):
         """SAMtool's slots as lists. As in openMSE, a batch of one has no simulation axis."""
         return _slots(self)
 
-    def plot(self, kind: str = "status", sim: int = 0) -> "Figure":
+    def plot(self, kind: str = "status", sim: int = 0) -> Figure:
         """One simulation's "status", "fit" to the data, or "residuals"."""
         return plot_assessment(self, kind, sim)
 

@@ -1,7 +1,7 @@
 """Retrospective analysis: how the estimates change as the last years of data are peeled off."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,7 @@ from mps.core.circumstances import caution
 from mps.core.errors import InputError, warn
 from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mps.plots.style import Figure
 
 _BIOMASS = ("f", "f_fmsy", "biomass", "b_bmsy", "b_b0")
 _SPAWNERS = ("f", "f_fmsy", "ssb", "ssb_ssbmsy", "ssb_ssb0")
@@ -51,7 +49,7 @@ class Retrospective:
         parts = {"TS": self.series, "rho": self.rho}
         return {key: {names[n]: plain(v) for n, v in part.items()} for key, part in parts.items()}
 
-    def plot(self, sim: int = 0) -> "Figure":
+    def plot(self, sim: int = 0) -> Figure:
         """One simulation's peels, with Mohn's rho."""
         return plot_retrospective(self.peels, self.series, self.rho, sim)
 

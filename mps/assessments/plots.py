@@ -1,10 +1,11 @@
-"""Plots of an assessment and of its retrospective."""
+"""Plots of an assessment and its retrospective, and the panels of any model's fit to data."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +13,13 @@ from mps.assessments.fields import FIELDS
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
-from mps.plots.style import BLUE, DASHED, INK, MUTED, RED, label, panels
+from mps.plots import style
+from mps.plots.style import BLUE, DASHED, INK, MUTED, RED, Axes, Figure, Panel, label
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Panel = Callable[["Axes"], None]
 Fit = Any
 """An `Assessment`, whose module imports this one."""
 
-_OBSERVED: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
+OBSERVED: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 2.5, "linestyle": ""}
 _TITLES = {
     "f": "Fishing mortality",
     "recruits": "Recruits",
@@ -30,20 +27,100 @@ _TITLES = {
 }
 
 
-def plot_assessment(fit: Fit, kind: str, sim: int) -> Figure:
-    kinds = {"status": _status_panels, "fit": _fit_panels, "residuals": _residual_panels}
+@dataclass(frozen=True)
+class FittedSeries:
+    """Observations by year, the predictions by (sim, year), and the former's log sd."""
+
+    title: str
+    years: Array
+    observed: Array
+    predicted: Array
+    sd: Array | float = 0.0
+
+    def draw(self, ax: Axes) -> None:
+        years, observed, spread = self.years, self.observed, np.exp(1.96 * self.sd)
+        ax.vlines(years, observed / spread, observed * spread, color=INK, linewidth=0.5)
+        ax.plot(years, observed, label="Observed", **OBSERVED)
+        style.draw_runs(ax, years, self.predicted, "Predicted")
+        ax.set_ylim(bottom=0)
+        label(ax, self.title, "Year")
+
+
+@dataclass(frozen=True)
+class FittedSamples:
+    """Shares of each "age" or "length" in the years with a sample, and the samples' sizes.
+
+    Those observed are by (year, class), and those predicted by (sim, year, class).
+    """
+
+    title: str
+    kind: str
+    years: Array
+    classes: Array
+    observed: Array
+    predicted: Array
+    sizes: Array
+
+    def draw_shares(self, observed: Array, predicted: Array, ax: Axes) -> None:
+        width = 0.8 * np.gradient(self.classes)
+        ax.bar(self.classes, observed, width, color="#c4cad2", linewidth=0, label="Observed")
+        style.draw_runs(ax, self.classes, predicted, "Predicted")
+
+    def draw_pooled(self, ax: Axes) -> None:
+        weights = self.sizes / self.sizes.sum()
+        self.draw_shares(weights @ self.observed, weights @ self.predicted, ax)
+        label(ax, f"{self.title}, all years", self.kind.title(), "Share")
+
+    def draw_means(self, ax: Axes) -> None:
+        means, predicted = self.observed @ self.classes, self.predicted @ self.classes
+        variances = (self.observed * (self.classes - means[:, None]) ** 2).sum(axis=1)
+        errors = np.sqrt(variances / self.sizes) / means
+        FittedSeries(f"Mean {self.kind}", self.years, means, predicted, errors).draw(ax)
+
+    def draw_residuals(self, ax: Axes) -> None:
+        years, median = np.arange(self.years[0], self.years[-1] + 1), np.median(self.predicted, 0)
+        errors = np.sqrt(median * (1 - median) / self.sizes[:, None])
+        pearson = np.full((len(years), len(self.classes)), np.nan)
+        pearson[np.isin(years, self.years)] = (self.observed - median) / errors
+        mesh = ax.pcolormesh(years, self.classes, pearson.T, cmap="RdBu", vmin=-4, vmax=4)
+        ax.figure.colorbar(mesh, extend="both").ax.tick_params(labelsize=style.SMALL)
+        ax.grid(False)
+        ax.locator_params(axis="y", integer=True)
+        label(ax, f"{self.kind.title()} samples: Pearson residuals", "Year", self.kind.title())
+
+
+def residual_panels(series: Iterable[FittedSeries], exact: float) -> Iterator[Panel]:
+    """Most models take the catch as exact, so it has none if every residual is within `exact`."""
+    for each in series:
+        observed = np.where(each.observed > 0, each.observed, np.nan)
+        residuals = np.log(observed / np.median(each.predicted, axis=0))
+        if not each.title.startswith("Catch") or (np.abs(residuals) > exact).any():
+            yield partial(draw_bars, each.title, "ln(observed / predicted)", each.years, residuals)
+
+
+def draw_bars(title: str, y: str, years: Array, values: Array, ax: Axes) -> None:
+    ax.bar(years, values, color=np.where(values > 0, BLUE, RED))
+    ax.axhline(0, color=INK, linewidth=0.8)
+    label(ax, title, "Year", y)
+
+
+def panels_of(
+    kinds: Mapping[str, Callable[..., Iterable[Panel]]], kind: str, *fit: Any
+) -> list[Panel]:
+    """The panels of the kind of plot that a user names."""
     if kind not in kinds:
         hint = did_you_mean(kind, kinds)
         raise InputError(f"There is no plot {kind!r}.{hint} There are: {', '.join(kinds)}.")
-    title = _title(fit, sim)
     with np.errstate(all="ignore"):
-        drawers = list(kinds[kind](fit, sim))
-        if not drawers:
-            raise InputError(f"This assessment holds nothing to draw as {kind!r}.")
-        figure, axes = panels(len(drawers), title)
-        for draw, ax in zip(drawers, axes, strict=True):
-            draw(ax)
-    return figure
+        return list(kinds[kind](*fit))
+
+
+def plot_assessment(fit: Fit, kind: str, sim: int) -> Figure:
+    kinds = {"status": _status_panels, "fit": _fit_panels, "residuals": _residual_panels}
+    title = _title(fit, sim)
+    if not (drawers := panels_of(kinds, kind, fit, sim)):
+        raise InputError(f"This assessment holds nothing to draw as {kind!r}.")
+    return style.drawn(drawers, title)
 
 
 def plot_retrospective(
@@ -52,7 +129,7 @@ def plot_retrospective(
     from matplotlib import colormaps
 
     full = peels[0]
-    figure, axes = panels(len(series), _title(full, sim))
+    figure, axes = style.panels(len(series), _title(full, sim))
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(peels)))
     for ax, (name, values) in zip(axes, series.items(), strict=True):
         for fit, peel, colour in zip(peels, values[sim], colours, strict=True):
@@ -84,9 +161,9 @@ def _status_panels(fit: Fit, sim: int) -> Iterator[Panel]:
     levels = {"ssb": "ssb_msy", "f": "fmsy", "recruits": "r0", "yearly_mortality": ""}
     for name, level in levels.items():
         if np.isfinite(getattr(fit, name)[sim]).any():
-            yield functools.partial(_draw_estimate, fit, sim, name, level)
+            yield partial(_draw_estimate, fit, sim, name, level)
     if np.isfinite(fit.f_fmsy[sim] * fit.ssb_ssbmsy[sim, :-1]).any():
-        yield functools.partial(_draw_phase, fit, sim)
+        yield partial(_draw_phase, fit, sim)
 
 
 def _draw_estimate(fit: Fit, sim: int, name: str, level: str, ax: Axes) -> None:
@@ -114,69 +191,35 @@ def _draw_phase(fit: Fit, sim: int, ax: Axes) -> None:
     label(ax, "Status", "SSB / SSBMSY", "F / FMSY")
 
 
-def _compared(fit: Fit, sim: int) -> Iterator[tuple[str, Array, Array]]:
-    """The name, observations and predictions of each series that has both."""
+def _series(fit: Fit, sim: int) -> Iterator[FittedSeries]:
     pairs = zip(fit.observed_index[sim].T, fit.index[sim].T, strict=False)
     for number, (observed, predicted) in enumerate(pairs, 1):
-        yield f"Index {number}", observed, predicted
+        yield FittedSeries(f"Index {number}", fit.year, observed, predicted[None])
     if np.isfinite(fit.catch[sim] * fit.observed_catch[sim]).any():
-        yield "Catch", fit.observed_catch[sim], fit.catch[sim]
+        yield FittedSeries("Catch", fit.year, fit.observed_catch[sim], fit.catch[[sim]])
 
 
-def _samples(fit: Fit, sim: int) -> Iterator[tuple[str, Array, Array, list[Array]]]:
-    """For ages or lengths: the classes, the counts, and the observed and predicted shares."""
+def _samples(fit: Fit, sim: int) -> Iterator[FittedSamples]:
     ages = np.nan_to_num(fit.youngest_age[sim]) + np.arange(fit.catch_at_age.shape[2])
     for kind, classes in (("age", ages), ("length", fit.length_midpoints[sim])):
         tables = [getattr(fit, f"{which}catch_at_{kind}")[sim] for which in ("observed_", "")]
-        if all(table.size for table in tables):
-            shares = [table / table.sum(axis=1, keepdims=True) for table in tables]
-            yield kind, classes, tables[0], shares
+        sizes = tables[0].sum(axis=1)
+        if tables[1].size and (seen := sizes > 0).any():
+            observed, predicted = (each[seen] / each[seen].sum(axis=1)[:, None] for each in tables)
+            title, years = f"{kind.title()}s in the catch", fit.year[seen]
+            yield FittedSamples(title, kind, years, classes, observed, predicted[None], sizes[seen])
 
 
 def _fit_panels(fit: Fit, sim: int) -> Iterator[Panel]:
-    for title, observed, predicted in _compared(fit, sim):
-        yield functools.partial(_draw_fit, title, "Year", fit.year, observed, predicted)
-    for kind, classes, _, shares in _samples(fit, sim):
-        sampled = np.isfinite(shares[0]).all(axis=1)
-        means = [each[sampled].sum(axis=0) / sampled.sum() for each in shares]
-        yearly = [(each * classes).sum(axis=1) for each in shares]
-        yield functools.partial(_draw_fit, "Mean share of the catch", kind.title(), classes, *means)
-        yield functools.partial(_draw_fit, f"Mean {kind} of the catch", "Year", fit.year, *yearly)
-
-
-def _draw_fit(title: str, along: str, x: Array, observed: Array, fitted: Array, ax: Axes) -> None:
-    ax.plot(x, observed, label="Observed", **_OBSERVED)
-    ax.plot(x, fitted, color=BLUE, label="Predicted")
-    ax.set_ylim(bottom=0)
-    label(ax, title, along)
+    yield from (each.draw for each in _series(fit, sim))
+    for samples in _samples(fit, sim):
+        yield from (samples.draw_pooled, samples.draw_means)
 
 
 def _residual_panels(fit: Fit, sim: int) -> Iterator[Panel]:
-    for title, observed, predicted in _compared(fit, sim):
-        residuals = np.log(np.where(observed > 0, observed, np.nan) / predicted)
-        if title != "Catch" or (np.abs(residuals) > 1e-3).any():  # Most models take it as exact.
-            axis = "ln(observed / predicted)"
-            yield functools.partial(_draw_bars, title, axis, fit.year, residuals)
+    yield from residual_panels(_series(fit, sim), exact=1e-3)
     if np.isfinite(fit.deviations[sim]).any():
         title = f"{'Biomass' if fit.model == 'SP_SS' else 'Recruitment'} deviations"
-        yield functools.partial(_draw_bars, title, "Log scale", fit.year, fit.deviations[sim])
-    for kind, classes, counts, (observed, predicted) in _samples(fit, sim):
-        fish = counts.sum(axis=1, keepdims=True)
-        pearson = (observed - predicted) * np.sqrt(fish / (predicted * (1 - predicted)))
-        if fit.model != "VPA":  # It takes the ages as exact.
-            yield functools.partial(_draw_sample_residuals, kind, fit.year, classes, pearson)
-
-
-def _draw_bars(title: str, y: str, years: Array, values: Array, ax: Axes) -> None:
-    ax.bar(years, values, color=np.where(values > 0, BLUE, RED))
-    ax.axhline(0, color=INK, linewidth=0.8)
-    label(ax, title, "Year", y)
-
-
-def _draw_sample_residuals(
-    kind: str, years: Array, classes: Array, pearson: Array, ax: Axes
-) -> None:
-    mesh = ax.pcolormesh(years, classes, pearson.T, cmap="RdBu", vmin=-4, vmax=4)
-    ax.figure.colorbar(mesh, extend="both").ax.tick_params(labelsize=8)
-    ax.grid(False)
-    label(ax, f"{kind.title()} samples: Pearson residuals", "Year", kind.title())
+        yield partial(draw_bars, title, "Log scale", fit.year, fit.deviations[sim])
+    if fit.model != "VPA":  # It takes the ages as exact.
+        yield from (each.draw_residuals for each in _samples(fit, sim))

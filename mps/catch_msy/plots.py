@@ -11,12 +11,10 @@ from mps.catch_msy.results import accepted_runs, checked_result, statistics
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
-from mps.plots.style import BLUE, MUTED, RED, add_legend, key, label, panels
+from mps.plots.style import BLUE, MUTED, RED, Axes, Figure, add_legend, key, label, panels
 
 if TYPE_CHECKING:
     import xarray as xr
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 GRAPHS = (
     *("catch", "k_r", "r", "k", "natural_mortality"),
@@ -68,7 +66,12 @@ def plot_dlproj(projection: xr.Dataset) -> Figure:
     catch = checked_result(projection, "dlproj")["catch"].values[:-1]
     span = " to ".join(f"{end:,.7g}" for end in np.unique([catch.min(), catch.max()]))
     figure, (ax,) = panels(1, f"Projection with a yearly catch of {span}")
-    _draw_projected_biomass(ax, projection)
+    years, found = projection["year"].values, statistics(projection["biomass"].values)
+    ax.fill_between(years, found["2.5%"], found["97.5%"], color=BLUE, alpha=0.12, linewidth=0)
+    for name, series in found.items():
+        ax.plot(years, series, _LINES[name], color=BLUE, gid=name)
+    ax.set_ylim(0, 1.2 * found["97.5%"].max())
+    _label_series(ax, "Biomass", projection["biomass"])
     _add_legend(figure)
     return figure
 
@@ -128,16 +131,6 @@ def _draw_trajectories(ax: Axes, draws: xr.Dataset, accepted: bool, overlay: boo
     count = f"{len(shown)} of {len(runs):,}" if len(shown) < len(runs) else len(runs)
     title = f"Biomass, {'accepted' if accepted else 'rejected'} runs ({count})"
     _label_series(ax, title, draws["biomass"])
-
-
-def _draw_projected_biomass(ax: Axes, projection: xr.Dataset) -> None:
-    """Its median, mean and central 95% by year."""
-    years, found = projection["year"].values, statistics(projection["biomass"].values)
-    ax.fill_between(years, found["2.5%"], found["97.5%"], color=BLUE, alpha=0.12, linewidth=0)
-    for name, series in found.items():
-        ax.plot(years, series, _LINES[name], color=BLUE, gid=name)
-    ax.set_ylim(0, 1.2 * found["97.5%"].max())
-    _label_series(ax, "Biomass", projection["biomass"])
 
 
 def _add_legend(figure: Figure) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +16,8 @@ from mps.core.errors import InputError
 from mps.core.procedure import Procedure, as_procedure, whole_number
 from mps.core.rec import CONTROLS, Rec
 from mps.numerics.arrays import Array
-from mps.plots.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, label, panels, whole_ticks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Panel = Callable[["Axes"], None]
+from mps.plots import style
+from mps.plots.style import BLUE, GREEN, INK, MUTED, ORANGE, RED, Axes, Figure, Panel, label
 
 _SERIES = ("index", "recruitment", "mean_length", "mean_length_above_mode")
 # The levels that may be noted for a series, such as target_index, and how each is drawn.
@@ -53,6 +48,7 @@ _ESTIMATES = {
     "uncapped_tac": "TAC before limits",
 }
 _RETENTION = ("retention_l5", "retention_full")
+_number = partial(style.number_text, digits=".3")
 
 
 @dataclass(frozen=True)
@@ -108,12 +104,7 @@ def plot_procedure(
     drawers = [*_data_panels(case), *_advice_panels(case)]
     title = f"{mp.name}{f' for {data.name}' if data.name else ''}. {mp.summary}"
     failure = f"\nNo advice: {rec.failure[sim]}." if rec.failure[sim] else ""
-    figure, axes = panels(max(1, len(drawers)), title + failure)
-    axes[0].set_visible(bool(drawers))
-    with np.errstate(all="ignore"):
-        for draw, ax in zip(drawers, axes, strict=False):
-            draw(ax)
-    return figure
+    return style.drawn(drawers, title + failure)
 
 
 def _of_simulation(value: Any, sim: int) -> Any:
@@ -184,21 +175,14 @@ def _observed(case: Case, field: str, ax: Axes) -> Array:
     for kind, (name, colour, dashes) in _LEVELS.items():
         if case.noted(f"{kind}_{field}"):
             ax.axhline(case.median(f"{kind}_{field}"), color=colour, ls=dashes, lw=1.2, label=name)
-    whole_ticks(ax, 5)
     return years
 
 
 def _from_start(case: Case, ax: Axes, runs: Array, name: str) -> None:
     """Draw one run, or the median and the central 90% of many, from the first year on."""
-    runs = np.atleast_2d(runs)
-    shown = np.isfinite(runs).any(axis=0)
-    years = case.data.year[0] + np.flatnonzero(shown)
-    low, middle, high = np.nanquantile(runs[:, shown], [0.05, 0.5, 0.95], axis=0)
-    if (low < high).any():
-        ax.fill_between(years, low, high, color=BLUE, alpha=0.18, lw=0)
+    if runs.ndim > 1 and (np.fmin.reduce(runs) < np.fmax.reduce(runs)).any():
         name += ", with 90% range"
-    ax.plot(years, middle, color=BLUE, label=name)
-    whole_ticks(ax, 5)
+    style.draw_runs(ax, case.data.year[0] + np.arange(runs.shape[-1]), runs, name)
 
 
 def _biomass(case: Case, ax: Axes) -> None:
@@ -227,7 +211,6 @@ def _ages(case: Case, ax: Axes) -> None:
     if case.noted("fitted_age_counts"):
         fitted = case.notes["fitted_age_counts"]
         ax.plot(ages[fitted > 0], fitted[fitted > 0], color=BLUE, label="Fitted")
-    whole_ticks(ax, 5)
     label(ax, "Ages in the last three years", "Age", "Fish")
 
 
@@ -255,7 +238,6 @@ def _spawning_potential(case: Case, ax: Axes) -> None:
     ax.plot(years, case.notes["smoothed_spr"], ".-", color=BLUE, label="Smoothed")
     ax.axhline(case.median("target_spr"), color=GREEN, ls="--", lw=1.2, label="Target")
     ax.set_ylim(0, 1.02)
-    whole_ticks(ax, 5)
     label(ax, "Spawning potential ratio", "Year")
 
 
@@ -335,7 +317,3 @@ def _areas(is_open: Array, reallocation: float, ax: Axes) -> None:
     ax.grid(visible=False)
     moved = "" if np.isnan(reallocation) else f"{reallocation:.0%} of the displaced effort moves"
     label(ax, "Areas", moved)
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"

@@ -1,4 +1,4 @@
-"""The one style of all plots: colours, figures of panels, labels and legends.
+"""The one style of all plots: colours, figures of panels, bands, labels, legends and numbers.
 
 It is set on each figure, never in matplotlib's global settings. Matplotlib is slow to load, so it
 is imported only once something is drawn.
@@ -11,12 +11,18 @@ import io
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+else:  # Every module that draws takes these names from here, for its annotations.
+    Axes = Figure = Any
+
+Panel = Callable[[Axes], None]
 
 INK, MUTED, GRID, SHADE = "#22272e", "#69727d", "#e4e7eb", "#f1f2f4"
 # From the Okabe-Ito palette and Paul Tol's muted one, both made for colour-blind readers.
@@ -49,10 +55,10 @@ def new_figure(width: float, height: float) -> Figure:
     return figure
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: Figure, dpi: float | None = None) -> bytes:
     """The figure as the content of a PNG file."""
     picture = io.BytesIO()
-    figure.savefig(picture, format="png")
+    figure.savefig(picture, format="png", dpi=dpi)
     return picture.getvalue()
 
 
@@ -74,6 +80,24 @@ def panels(
         figure.suptitle("\n".join(lines), size=LARGE, color=INK)
     grid = figure.add_gridspec(rows, columns)
     return figure, [styled(figure.add_subplot(grid[index])) for index in range(count)]
+
+
+def drawn(drawers: Sequence[Panel], title: str = "", columns: int | None = None) -> Figure:
+    """A figure with a panel for each function that draws one; or with only its title."""
+    figure, axes = panels(max(1, len(drawers)), title, columns=columns)
+    axes[0].set_visible(bool(drawers))
+    with np.errstate(all="ignore"):
+        for draw, ax in zip(drawers, axes, strict=False):
+            draw(ax)
+    return figure
+
+
+def draw_runs(ax: Axes, x: Any, runs: Any, name: str | None = None, colour: str = BLUE) -> None:
+    """The median of runs by (run, x) as a line, and their central 90% as a band."""
+    shown = np.isfinite(runs := np.atleast_2d(runs)).any(axis=0)
+    low, middle, high = np.nanquantile(runs[:, shown], [0.05, 0.5, 0.95], axis=0).reshape(3, -1)
+    ax.fill_between(x[shown], low, high, color=colour, alpha=0.2, linewidth=0)
+    ax.plot(x[shown], middle, color=colour, linewidth=1.3, label=name)
 
 
 def styled(ax: Axes) -> Axes:
@@ -103,6 +127,8 @@ def label_axes(ax: Axes, x: str = "", y: str = "", title: str = "") -> None:
 def label(ax: Axes, title: str, x: str = "", y: str = "") -> None:
     """Name a panel and its axes, and give it a legend if anything in it has a label."""
     label_axes(ax, literal(x), literal(y), literal(title))
+    if x in ("Year", "Age"):
+        whole_ticks(ax, 6)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize=SMALL - 1, framealpha=0.85, edgecolor=GRID, handlelength=1.8)
 
@@ -168,6 +194,18 @@ def literal(text: str) -> str:
 
 def wrapped(text: str, width: int, lines: int = 4) -> str:
     return literal("\n".join(textwrap.wrap(text, width, max_lines=lines, placeholder=" …")))
+
+
+def paragraphs(texts: Iterable[str]) -> str:
+    """For a terminal: each text on lines of its own, of which the later are indented."""
+    return "\n".join(textwrap.fill(each, 100, subsequent_indent="    ") for each in texts)
+
+
+def number_text(value: float, digits: str = "#.4") -> str:
+    """A large number whole, and any other to these significant digits; "#" keeps final zeros."""
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:,.0f}" if value == 0 or 999.95 <= abs(value) < 1e12 else f"{value:{digits}g}"
 
 
 def short_names(names: Sequence[str], longest: int) -> list[str]:

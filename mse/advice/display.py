@@ -1,10 +1,9 @@
 """Advice in words and pictures: the TACs of many procedures, and the sensitivity of one."""
 
 import math
-import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,14 +13,9 @@ from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd, unit_lognormal
 from mps.plots import style
-from mps.plots.style import INK, MUTED, short_names
+from mps.plots.style import INK, MUTED, Axes, Figure, number_text, short_names
 from mse.advice.calls import inputs_of
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_WIDTH = 100
 _MOST_ADDITIONS = 5
 _CLOSED = 1e-6  # The 40-10 rule closes a fishery by cutting its TAC to 1e-15 of its size.
 _COLOUR, _INPUT = style.BLUE, style.ORANGE
@@ -49,13 +43,6 @@ def benchmarks(data: Data) -> dict[str, float]:
     if data.has("reference_ofl").all():
         found[data.reference_ofl_type or "Reference limit"] = data.reference_ofl.item()
     return found
-
-
-def number_text(value: float) -> str:
-    """A number to at least four significant digits."""
-    if math.isnan(value):
-        return "n/a"
-    return f"{value:,.0f}" if value == 0 or 999.95 <= abs(value) < 1e12 else f"{value:#.4g}"
 
 
 def advised_text(value: float) -> str:
@@ -90,8 +77,7 @@ def reasons_text(reasons: Mapping[str, str]) -> str:
     names = defaultdict(list)
     for name, reason in reasons.items():
         names[reason].append(name)
-    lines = [f"{', '.join(group)}: {reason}" for reason, group in names.items()]
-    return "\n".join(textwrap.fill(line, _WIDTH, subsequent_indent="    ") for line in lines)
+    return style.paragraphs(f"{', '.join(group)}: {reason}" for reason, group in names.items())
 
 
 def lacking_text(lacking: Mapping[str, list[str]]) -> str:
@@ -111,7 +97,7 @@ def _control(item: tuple[str, Any]) -> str:
     return f"{name} {advised_text(value)}"
 
 
-def plot_tacs(data: Data, quantiles: pd.DataFrame, samples: pd.DataFrame) -> "Figure":
+def plot_tacs(data: Data, quantiles: pd.DataFrame, samples: pd.DataFrame) -> Figure:
     """A row for each MP in the order of its median TAC, with a histogram if there is room."""
     table = quantiles.sort_values("50%", ascending=False, kind="stable")
     if table.empty:
@@ -133,7 +119,7 @@ def plot_tacs(data: Data, quantiles: pd.DataFrame, samples: pd.DataFrame) -> "Fi
     return figure
 
 
-def plot_sensitivity(data: Data, mp: str, table: pd.DataFrame, control: str | None) -> "Figure":
+def plot_sensitivity(data: Data, mp: str, table: pd.DataFrame, control: str | None) -> Figure:
     """The advice against the change in each input, from the largest effect to the smallest."""
     controls = list(table.index.unique("control"))
     if not controls:
@@ -162,7 +148,7 @@ def _axis_limit(table: pd.DataFrame, marks: Mapping[str, float]) -> float:
     return 1.08 * max([usual, *marks.values()]) or 1.0
 
 
-def _ranges(ax: "Axes", table: pd.DataFrame, limit: float) -> list[Any]:
+def _ranges(ax: Axes, table: pd.DataFrame, limit: float) -> list[Any]:
     rows = np.arange(len(table))
     keys = [
         *ax.plot(table["50%"], rows, "o", color=INK, ms=3.5, zorder=4, label="Median"),
@@ -175,7 +161,7 @@ def _ranges(ax: "Axes", table: pd.DataFrame, limit: float) -> list[Any]:
     return keys
 
 
-def _histograms(ax: "Axes", samples: pd.DataFrame, limit: float) -> None:
+def _histograms(ax: Axes, samples: pd.DataFrame, limit: float) -> None:
     for row, (_, sample) in enumerate(samples.items()):
         counts, edges = np.histogram(sample.dropna(), bins=60, range=(0, limit))
         if counts.any() and sample.nunique() > 1:
@@ -183,7 +169,7 @@ def _histograms(ax: "Axes", samples: pd.DataFrame, limit: float) -> None:
             ax.stairs(heights, edges, baseline=row, fill=True, color=_COLOUR, alpha=0.25)
 
 
-def _name_rows(ax: "Axes", table: pd.DataFrame) -> None:
+def _name_rows(ax: Axes, table: pd.DataFrame) -> None:
     """Each MP's name on the left, and its median on the right."""
     style.name_rows(ax, short_names(list(table.index), 24))
     ax.grid(True, axis="y")  # It leads the eye from the name to the median.
@@ -194,7 +180,7 @@ def _name_rows(ax: "Axes", table: pd.DataFrame) -> None:
     ax.text(1.012, 1.005, "Median", transform=ax.transAxes, size=style.SMALL, color=MUTED)
 
 
-def _response(ax: "Axes", rows: pd.DataFrame, cv: float) -> None:
+def _response(ax: Axes, rows: pd.DataFrame, cv: float) -> None:
     changes: Array = rows.index.to_numpy()
     if cv > 0:
         low, high = unit_lognormal(_CENTRAL_90, log_sd(cv)) - 1

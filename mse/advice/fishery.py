@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,13 @@ from mps.core.fields import as_floats
 from mps.core.procedure import whole_number
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
+from mps.plots.style import Figure
 from mse.advice import display
 from mse.advice.calls import CHANGES, advised, attempt, lacking, sensitivity
 from mse.candidates import Specs, choose_mps
 from mse.files.atomic import PathLike
 from mse.memory import check_memory
 from mse.parallel.interrupts import ctrl_c_heeded
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _PROBABILITIES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -81,7 +79,7 @@ class Advice:
         columns = [control for control in CONTROLS if any(control in row for row in rows.values())]
         return pd.DataFrame([*rows.values()], pd.Index([*rows], name="mp"), columns)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The TAC distributions side by side, against the latest catch."""
         return display.plot_tacs(self.data, self.tac_quantiles(), self.tac_samples())
 
@@ -92,7 +90,7 @@ class Advice:
         """
         return sensitivity(self._feasible_mp(mp), self.data, changes, self.reps, self.seed)
 
-    def plot_sensitivity(self, mp: str, control: str | None = None) -> "Figure":
+    def plot_sensitivity(self, mp: str, control: str | None = None) -> Figure:
         """A panel per input of one MP's `sensitivity`; by default that of its first control."""
         return display.plot_sensitivity(self.data, mp, self.sensitivity(mp), control)
 

@@ -1,28 +1,23 @@
 """The report of a conditioning: one HTML page with all that a reviewer asks to see."""
 
-from __future__ import annotations
-
 import base64
-import io
 import warnings
 from collections.abc import Iterator
-from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from mps.assessments.common.observations import FEWEST_YEARS
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK
 from mps.assessments.models.conditioning.options import ARGUMENTS, Conditioning
 from mps.core.errors import InputWarning
 from mps.core.procedure import whole_number
+from mps.plots.style import Figure, number_text, png
 from mse.conditioning import plots
 from mse.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-    from matplotlib.figure import Figure
+from performance.reports.page import environment
 
 Fit = Any
 """A `ConditionedModel`, whose module imports this one."""
@@ -39,8 +34,6 @@ _POINTS = 7
 
 
 def page(fit: Fit, options: Conditioning, peels: int) -> str:
-    import jinja2
-
     estimates = fit.estimates
     most = estimates.sizes["year"] - 1 - FEWEST_YEARS
     peels = min(whole_number(peels, "peels", least=0), most)
@@ -49,19 +42,12 @@ def page(fit: Fit, options: Conditioning, peels: int) -> str:
         retrospective = fit.retrospective(peels) if peels and is_fitted else None
         profiles = dict(_profiles(fit, options)) if is_fitted else {}
     remarks = [str(each.message) for each in caught if each.category is InputWarning]
-    pictures = {kind: plots.drawn(estimates, kind) for kind in plots.KINDS}
+    pictures = {kind: plots.plot_conditioning(estimates, kind) for kind in plots.KINDS}
     pictures["retrospective"] = retrospective and retrospective.plot()
-    pictures["profiles"] = plots.plot_profiles(profiles) if profiles else None
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("mse.conditioning"),
-        autoescape=True,
-        trim_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["figures"] = _figures
-    style = resources.files("performance.reports") / "templates" / "report.css"
-    return environment.get_template("report.html").render(
-        style=style.read_text(encoding="utf-8"),
+    pictures["profiles"] = plots.plot_profiles(profiles)
+    template = environment("mse.conditioning").get_template("report.html")
+    return template.render(
+        figures=lambda value: "" if np.isnan(value) else number_text(value, ".3"),
         version=__version__,
         om=fit.om,
         years=estimates.year.values[[0, -2]],
@@ -124,14 +110,5 @@ def _settings(options: Conditioning, estimates: xr.Dataset) -> Iterator[tuple[st
             yield name, ", ".join(map(str, value)) if isinstance(value, tuple) else value
 
 
-def _figures(value: float) -> str:
-    """Three significant figures, or a whole number."""
-    if np.isnan(value):
-        return ""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
-
-
 def _encoded(figure: Figure) -> str:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
-    return base64.b64encode(picture.getvalue()).decode()
+    return base64.b64encode(png(figure, dpi=110)).decode()

@@ -5,9 +5,10 @@ import functools
 import itertools
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mps.assessments.assessment import Assessment, solved
@@ -23,17 +24,15 @@ from mps.core.arguments import numbers, spelt_out
 from mps.core.errors import InputError, InputWarning, warn
 from mps.core.fields import POSITIVE, Limits
 from mps.numerics.arrays import Array
+from mps.plots.style import Figure
 from mse.conditioning.inputs import Inputs
+from mse.conditioning.plots import plot_conditioning
 from mse.files.atomic import PathLike, whole_file
 from mse.import_check import largest_gap
 from operating_models import OperatingModel
 from operating_models.conditioning.fits import LEAST_F, model_from_fits
 from operating_models.history import StockHistory
 from operating_models.sampling.setup import ModelSetup
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 _PROFILED = {"R0": "r0", "h": "steepness", "M": "natural_mortality", "D": "depletion"}
 _PROFILED |= {"MRRmax": "max_recruits", "MRgamma": "recruitment_shape"}
@@ -75,7 +74,7 @@ class ConditionedModel:
             warn("The fit to the mean life history did not converge.")
 
     @property
-    def fits(self) -> "pd.DataFrame":
+    def fits(self) -> pd.DataFrame:
         """For each simulation: whether it converged and is kept, why not, and its main values."""
         names = "converged kept failure objective max_gradient minima f_is_capped r0 ssb0 depletion"
         return self._all[[*names.split(), "steepness", "natural_mortality"]].to_pandas()
@@ -93,7 +92,7 @@ class ConditionedModel:
         """
         return retrospective(self.mean_fit, peels, nyr=nyr)
 
-    def profile(self, **grid: Any) -> "pd.DataFrame":
+    def profile(self, **grid: Any) -> pd.DataFrame:
         """The objective of the mean fit, and its parts, at each point of a grid of fixed values.
 
         Args:
@@ -101,8 +100,6 @@ class ConditionedModel:
                 (M); for a hockey stick, `max_recruits` (MRRmax) and `recruitment_shape` (MRgamma).
                 Or of `depletion` (D) alone: the last year's SSB over the first year's.
         """
-        import pandas as pd
-
         grid = spelt_out(grid, _PROFILED, "profile")
         allowed = variables.profiled_names(self._problem)
         if not grid or (grid.keys() - allowed and grid.keys() != {"depletion"}):
@@ -128,11 +125,11 @@ class ConditionedModel:
         totals = pd.DataFrame(points | {"objective": objective, "converged": solution.converged})
         return totals.join(parts.loc[:, (parts != 0).any()])
 
-    def plot(self, kind: str = "stock") -> "Figure":
+    def plot(self, kind: str = "stock") -> Figure:
         """The "stock", "selectivity", "fit", "residuals" or "samples"."""
-        from mse.conditioning.plots import plot_conditioning
-
-        return plot_conditioning(self.estimates, kind)
+        if (figure := plot_conditioning(self.estimates, kind)) is None:
+            raise InputError(f"These data hold nothing to draw as {kind!r}.")
+        return figure
 
     def report(
         self, path: PathLike | None = None, *, peels: int = 5, overwrite: bool = False

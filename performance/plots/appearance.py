@@ -6,22 +6,19 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
+from mps.plots.style import Axes, Figure
 from performance.analysis.choice import side_of
 from performance.analysis.tables import failure_share
 from performance.analysis.yearly import KOBE_METRICS
 from performance.metrics.scores import Metric
 from performance.results import Array, attribute, mp_names, mp_types, tidy
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 GOOD, FAIR, POOR, BAD = style.GREEN, style.YELLOW, style.ORANGE, "#a63603"
 # From the foot of a stack upwards: each Kobe quadrant's metric and colour.

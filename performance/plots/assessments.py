@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
-from mps.plots.style import INK, MUTED
+from mps.plots.style import INK, MUTED, Axes, Figure
 from performance.analysis.yearly import QUANTILES, weighted_quantiles
 from performance.plots import appearance
 from performance.plots.appearance import BAD, FAIR, GOOD, Look, looks
@@ -26,10 +26,6 @@ from performance.results import (
     stocks_of,
     tidy,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _OUTCOMES = {"Converged": GOOD, "Converged, with a large gradient": FAIR, "Not converged": BAD}
 # Each panel's estimate, what it is divided by, the true series, and its label.

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
-from mps.plots.style import INK, MUTED, short_names
+from mps.plots.style import INK, MUTED, Axes, Figure, short_names
 from performance.analysis.choice import Limits, get_limits, limits_by_stock, meets
 from performance.analysis.tables import summary
 from performance.analysis.yearly import weighted_quantiles
@@ -19,11 +19,6 @@ from performance.metrics.standard import Metrics, by_stock, get_metrics
 from performance.plots import appearance
 from performance.plots.appearance import Look, goodness, looks, shades, shown, value_range
 from performance.results import Array, Combination, are_benchmarks, check_combined, mean_present
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 
 _MOST_OVERLAID = 6
 _MEDIAN: dict[str, Any] = {"marker": "o", "ms": 4.5, "color": INK, "mfc": "white", "linestyle": ""}

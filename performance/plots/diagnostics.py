@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
-from mps.plots.style import INK, MUTED, mixed
+from mps.plots.style import INK, MUTED, Figure, mixed
 from performance.analysis.uncertainty import (
     CONVERGENCE_METRICS,
     bin_means,
@@ -27,10 +27,6 @@ from performance.plots import appearance
 from performance.plots.appearance import POOR, Look, looks, shown
 from performance.plots.comparison import draw_cells
 from performance.results import Combination, are_benchmarks, one_of, scenarios_of, series
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 _MOST_NAMED = 8
 _MOST_SCATTERED = 5

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
-from mps.plots.style import INK, MUTED
+from mps.plots.style import INK, MUTED, Axes, Figure
 from performance.analysis.yearly import (
     MSY_LEVEL,
     OTHER_STOPS,
@@ -41,11 +41,6 @@ from performance.results import (
     stocks_of,
     tidy,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 
 _SERIES = ("sb_sbmsy", "f_fmsy", "catch")
 _MOST_WITH_ALL_SERIES = 15

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from mps.plots import style
-from mps.plots.style import MUTED, SHADE
+from mps.plots.style import MUTED, SHADE, Axes, Figure
 from performance.analysis.choice import (
     Limits,
     get_limits,
@@ -28,10 +28,6 @@ from performance.metrics.standard import MetricLike, get_metric, get_metrics
 from performance.plots import appearance
 from performance.plots.appearance import Look, axis_range, looks, shown
 from performance.results import Array, Combination, are_benchmarks, tidy
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_WITH_BOLD_BARS = 20
 _MARKERS = {"output": "o", "input": "s", "mixed": "D", "reference": "^"}

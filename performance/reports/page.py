@@ -152,33 +152,33 @@ def _encoded(table: pd.DataFrame) -> str:
 
 
 def _rendered(**content: Any) -> str:
-    folder = resources.files("performance.reports")
-    modules = [(folder / "scripts" / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS]
+    modules = "\n".join(_resource(f"scripts/{name}.js") for name in _SCRIPTS)
     # Joined in the order in which they build on each other, the modules need no imports.
-    script = re.sub(r"(?m)^import [^;]*;\n", "", "\n".join(modules))
-    return templates()[0].render(
-        style=(folder / "templates" / "report.css").read_text(encoding="utf-8"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        failure_mark=FAILURE_MARK,
-        **content,
-    )
+    script = re.sub(r"(?m)^import [^;]*;\n", "", modules)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    template = environment().get_template("report.html")
+    return template.render(script=script, script_hash=digest, failure_mark=FAILURE_MARK, **content)
+
+
+def _resource(name: str) -> str:
+    return resources.files("performance.reports").joinpath(name).read_text(encoding="utf-8")
 
 
 @functools.cache
-def templates() -> list[Any]:
-    """The page's template, and that of its tables, compiled."""
+def environment(package: str = "performance.reports") -> Any:
+    """What loads and keeps a package's templates. Every page has the one `style`."""
     import jinja2
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("performance.reports"),
+    found = jinja2.Environment(
+        loader=jinja2.PackageLoader(package),
         autoescape=True,
         optimized=False,  # A template is seldom used twice, so this would cost more than it saves.
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    return [environment.get_template(name) for name in ("report.html", "tables.html")]
+    found.globals["style"] = _resource("templates/report.css")
+    return found
 
 
 def _cautions(comparison: Comparison, say: Wording) -> list[str]:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mps.plots import style
-from mps.plots.style import BLUE, INK, MUTED, RED
+from mps.plots.style import BLUE, INK, MUTED, RED, Figure
 from performance.analysis.exceptional import Alarms, Predictions
 from performance.analysis.yearly import year_steps
 from performance.results import Array
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_WIDTH = 100
 _YEARS_AHEAD = 3
 _RATES = ["false_alarm", "false_alarm_so_far", "power", "power_so_far"]
 # Each central interval, in percent, and the depth of its colour.
@@ -133,17 +128,17 @@ class Verdict:
     def __repr__(self) -> str:
         last = self.observations.index.unique("year").max()
         tables = {
-            "Error rates of this verdict": _shares(self.tests),
-            "Observations": _numbers(self.observations),
-            "Error rates by year, series by series": _shares(self.years.loc[: last + _YEARS_AHEAD]),
+            "Error rates of this verdict": _text(self.tests),
+            "Observations": _text(self.observations, style.number_text),
+            "Error rates by year, series by series": _text(self.years.loc[: last + _YEARS_AHEAD]),
         }
         notes = list(self.notes)
         if self.tests["power"].isna().all():
             notes.append('For the power, name an alternative, such as "sb_sbmsy < 0.5".')
         parts = [
-            _lines([f"{self._headline()}.", *self._findings()]),
+            style.paragraphs([f"{self._headline()}.", *self._findings()]),
             *(f"{heading}\n{table}" for heading, table in tables.items()),
-            _lines(notes),
+            style.paragraphs(notes),
         ]
         return "\n\n".join(part for part in parts if part)
 
@@ -154,20 +149,8 @@ def year_ranges(years: Array) -> str:
     return ", ".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs if len(run))
 
 
-def _lines(sentences: Sequence[str]) -> str:
-    return "\n".join(textwrap.fill(each, _WIDTH, subsequent_indent="    ") for each in sentences)
-
-
-def _shares(table: pd.DataFrame) -> str:
-    return _text(table, "{:.1%}".format)
-
-
-def _numbers(table: pd.DataFrame) -> str:
-    return _text(table, lambda value: f"{value:,.0f}" if value >= 999.95 else f"{value:#.4g}")
-
-
-def _text(table: pd.DataFrame, number: Callable[[float], str]) -> str:
-    """The table without its empty columns, and with yes and no for flags."""
+def _text(table: pd.DataFrame, number: Callable[[float], str] = "{:.1%}".format) -> str:
+    """The table without its empty columns, with yes and no for flags; by default of shares."""
     table = table.dropna(axis="columns", how="all")
     words = {
         name: table[name].map({True: "YES", False: "no"}) for name in table.select_dtypes(bool)

@@ -17,6 +17,7 @@ import mse
 from mps.core.data import Data
 from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
+from mps.plots.style import number_text
 from mse.cli.options import (
     JsonOption,
     NameOption,
@@ -316,7 +317,5 @@ def _by_run(draws: xr.Dataset, name: str) -> pd.DataFrame:
 
 
 def _print_numbers(table: pd.DataFrame) -> None:
-    from mse.advice.display import number_text
-
     rows = [[str(label), *map(number_text, row)] for label, row in table.iterrows()]
     print_table([table.index.name, *table.columns], rows)

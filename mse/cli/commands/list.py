@@ -1,6 +1,5 @@
 """`mse list`: the built-in procedures, presets and examples."""
 
-import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
+from mps.plots.style import paragraphs
 from mse.cli.options import JsonOption
 from mse.cli.output import print_json, print_table
 from mse.files.contents import EXAMPLE_DATA
@@ -113,8 +113,7 @@ def _show_many(chosen: Sequence[Procedure], by: str | None, as_json: bool) -> No
     width = max((len(mp.name) for mp in chosen), default=0)
     for group, members in groups.items():
         if by:
-            text = f"{group} ({len(members)}): {', '.join(names[group])}"
-            typer.echo(textwrap.fill(text, 100, subsequent_indent="    "))
+            typer.echo(paragraphs([f"{group} ({len(members)}): {', '.join(names[group])}"]))
             continue
         typer.echo(group)
         for mp in members:

@@ -110,11 +110,12 @@ def _model(source: str, name: str | None, projection_years: int | None) -> Opera
 def _prepare_to_draw() -> None:
     """Load what the plot and the report will need."""
     from mps.plots.style import one_panel, png
-    from performance.reports.page import templates
+    from performance.reports.page import environment
 
     importlib.import_module("scipy.special")
     png(one_panel(None, 2, 2)[0])
-    templates()
+    for name in ("report.html", "tables.html"):
+        environment().get_template(name)
 
 
 def _summary(result: xr.Dataset, metrics: list[Metric]) -> pd.DataFrame:

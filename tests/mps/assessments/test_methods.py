@@ -183,3 +183,11 @@ def test_fits_are_drawn_written_and_sent_to_workers(name):
     assert slots["conv"] is True
     assert_close(2 * slots["NLL"]["Total"], sum(slots["NLL"].values()), 1e-12)
     assert mps.HCR_MSY(pickle.loads(pickle.dumps(fit))).tac == mps.HCR_MSY(fit).tac
+
+
+def test_a_fit_without_predictions_still_shows_its_data():
+    fit = mps.SP(DATA)
+    fit.index[:] = np.nan
+    observed, predicted = fit.plot("fit").axes[0].lines
+    assert len(observed.get_xdata()) == len(fit.year)
+    assert not len(predicted.get_xdata())
