@@ -168,6 +168,13 @@ def mean_present(values: Array, axis: int = -1) -> Array:
     return ratio(np.nansum(values, axis=-1), (~np.isnan(values)).sum(axis=-1))
 
 
+def weighted_mean(values: Array, weights: Array) -> Array:
+    """The same over the runs of (..., run, year), with weights by (run,) or by (sample, run)."""
+    present = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return ratio(weights @ np.where(present, values, 0), weights @ present.astype(float))
+
+
 def median_present(values: Array) -> Array:
     """The median along the last axis of the values that are not NaN; NaN if there is none."""
     if not values.shape[-1]:

@@ -16,23 +16,21 @@ if TYPE_CHECKING:
     from operating_models import OperatingModel
     from performance import Metric
 
-JsonOption = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
-OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")]
-NameOption = Annotated[
+Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")]
+Name = Annotated[
     str | None,
     typer.Option("--name", "--sheet", help="The worksheet, or the object of an R workspace."),
 ]
-JobsOption = Annotated[
+Jobs = Annotated[
     int | None,
     typer.Option(help="Worker processes; -1 for every core. Default: as many as the work repays."),
 ]
-NsimOption = Annotated[int | None, typer.Option(help="Simulations. Default: the file's.")]
-SeedOption = Annotated[int | None, typer.Option(help="Seed. Default: the file's.")]
-SchedulerOption = Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")]
-MetricsOption = Annotated[
-    str | None, typer.Option(help="Metrics, with commas: PGK,P50@0.8,LTY:-5.")
-]
-LimitOption = Annotated[
+Nsim = Annotated[int | None, typer.Option(help="Simulations. Default: the file's.")]
+Seed = Annotated[int | None, typer.Option(help="Seed. Default: the file's.")]
+Scheduler = Annotated[str | None, typer.Option(help="Address of a Dask scheduler.")]
+Metrics = Annotated[str | None, typer.Option(help="Metrics, with commas: PGK,P50@0.8,LTY:-5.")]
+Limit = Annotated[
     list[str] | None,
     typer.Option(help="METRIC=VALUE: a floor, or a ceiling if lower is better. Repeatable."),
 ]

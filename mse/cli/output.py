@@ -38,9 +38,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int 
         typer.echo("  ".join(cells).rstrip())
 
 
+def print_entries(heading: str, entries: Iterable[tuple[str, Any]]) -> None:
+    """Print names and their values, indented under a heading."""
+    print_table([heading, ""], [[f"  {name}", str(value)] for name, value in entries], left=2)
+
+
 def print_json(value: Any) -> None:
-    """Print strict JSON, with null for what is not finite."""
-    typer.echo(json.dumps(_plain(value), indent=2))
+    """Print strict JSON, with null for what is not finite, and an object as its repr."""
+    typer.echo(json.dumps(_plain(value), indent=2, default=repr))
 
 
 def _plain(value: Any) -> Any:
@@ -61,9 +66,8 @@ def print_summary(table: pd.DataFrame, metrics: list[Metric], as_json: bool) -> 
     by_stock = "stock" in table.index.names
     if as_json:
         stocks = table.index.unique("stock") if by_stock else ()
-        print_json(
-            {name: table.loc[name].to_dict("index") for name in stocks} or table.to_dict("index")
-        )
+        tables = {name: table.loc[name].to_dict("index") for name in stocks}
+        print_json(tables or table.to_dict("index"))
         return
     shares = {FAILED, *(metric.name for metric in metrics if metric.probability)}
     is_share = [column in shares for column in table]
@@ -143,9 +147,8 @@ def write_all(contents: Mapping[Path, Any], overwrite: bool, archive: Path | Non
                     drafts[path] = draft
             if not overwrite:
                 atomic.refuse_to_replace(*drafts)
-            atomic.replace_together(
-                {**dict.fromkeys(contents if overwrite else ()), **drafts}, archive
-            )
+            deleted = dict.fromkeys(contents if overwrite else ())
+            atomic.replace_together(deleted | drafts, archive)
         except BaseException:
             with contextlib.suppress(OSError):
                 _rescue(drafts, list(contents))

@@ -120,7 +120,7 @@ def _by_metric(
 
 def bootstrap(scores: Scores) -> Array:
     """(scenario, mp, sample): the metric in each bootstrap sample."""
-    return scores.resampled_by_scenario(_resamples(scores.result.sizes["sim"]))
+    return scores.resampled(_resamples(scores.result.sizes["sim"]))
 
 
 def interval_of(scores: Scores, level: float = 0.95, samples: Array | None = None) -> pd.DataFrame:
@@ -177,9 +177,9 @@ def _resamples(nsim: int) -> Array:
     return np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(float)
 
 
-def _summarised(function: Callable[..., Array], samples: Array) -> Array:
+def _summarised(function: Callable[..., Array], samples: Array, **options: int) -> Array:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return function(samples, axis=1)
+        return function(samples, axis=1, **options)
 
 
 def _standard_error(samples: Array, count: Array) -> Array:
@@ -249,7 +249,8 @@ def convergence(
 
 def running_values(scores: Scores, sizes: Array) -> Array:
     """(mp, size): the metric from the first so many simulations."""
-    return scores.resampled((np.arange(scores.result.sizes["sim"]) < sizes[:, None]).astype(float))
+    counts = (np.arange(scores.result.sizes["sim"]) < sizes[:, None]).astype(float)
+    return scores.combined(scores.resampled(counts))
 
 
 def _changes_rank(values: Array, group: int) -> Array:
@@ -322,8 +323,9 @@ def _scores(result: xr.Dataset, utility: Metric, names: list[str], bins: int) ->
     scores = np.zeros((len(outcome), len(names) + 1))
     for at, name in enumerate(names):
         if _varies(result, name):
-            scores[:, at] = _deviation(bin_means(series(result, name, ["sim"]), outcome, bins))
-    scores[:, -1] = _deviation(outcome) * np.sqrt(bins / outcome.shape[1])
+            means = bin_means(series(result, name, ["sim"]), outcome, bins)
+            scores[:, at] = _summarised(np.nanstd, means, ddof=1)
+    scores[:, -1] = _summarised(np.nanstd, outcome, ddof=1) * np.sqrt(bins / outcome.shape[1])
     return scores
 
 
@@ -332,12 +334,6 @@ def bin_means(parameter: Array, outcome: Array, bins: int) -> Array:
     edges = np.quantile(parameter, np.linspace(0, 1, bins + 1))
     inside = (edges[:-1, None] < parameter) & (parameter < edges[1:, None])
     return np.column_stack([mean_present(outcome[:, members]) for members in inside])
-
-
-def _deviation(rows: Array) -> Array:
-    count = (~np.isnan(rows)).sum(axis=1)
-    variance = mean_present((rows - mean_present(rows)[:, None]) ** 2)
-    return np.sqrt(np.where(count > 1, ratio(variance * count, count - 1), np.nan))
 
 
 def _ranked(result: xr.Dataset, names: list[str], scores: Array, top: int | None) -> pd.DataFrame:

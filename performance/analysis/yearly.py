@@ -31,6 +31,7 @@ from performance.results import (
     stated,
     stocks_of,
     tidy,
+    weighted_mean,
 )
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -121,11 +122,6 @@ class PooledRuns:
     def quantiles(self) -> Array:
         """(mp, quantile, year), for `QUANTILES`."""
         return np.stack([weighted_quantiles(each.T, self.weights).T for each in self.values])
-
-    def means(self) -> Array:
-        """(mp, year), over the runs that have a value."""
-        present = ~np.isnan(self.values)
-        return ratio(self.weights @ np.where(present, self.values, 0), self.weights @ present)
 
     def joined_to(self, past: "PooledRuns") -> "PooledRuns":
         """These runs, starting from the last year of their past if that is the year before."""
@@ -269,7 +265,8 @@ def variable_words(result: xr.Dataset, name: str) -> str:
 
 def fleet_means(result: xr.Dataset, name: str = "fleet_catch") -> Array:
     """(mp, year, fleet): one stock's mean over the simulations, so that the fleets add up."""
-    return np.stack([runs_of(own, name).means() for own in _fleets(result, name)], axis=-1)
+    runs = [runs_of(own, name) for own in _fleets(result, name)]
+    return np.stack([weighted_mean(each.values, each.weights) for each in runs], axis=-1)
 
 
 def stop_reasons(result: xr.Dataset) -> list[str]:

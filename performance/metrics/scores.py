@@ -29,13 +29,13 @@ from performance.results import (
     median_present,
     mp_index,
     one_of,
-    ratio,
     scenarios_of,
     simulated,
     stacked_by_stock,
     stated,
     tabulated,
     tidy,
+    weighted_mean,
 )
 
 Pooling = Literal["mean", "ever", "worst_year", "median"]
@@ -393,12 +393,8 @@ class Scores:
         return self.metric.pooling == "worst_year" or (self.how == "worst" and len(self._own) > 1)
 
     def resampled(self, counts: Array) -> Array:
-        """The values, (mp, sample), with each simulation counted as often as (sample, sim) says."""
-        return self.combined(self.resampled_by_scenario(counts))
-
-    def resampled_by_scenario(self, counts: Array) -> Array:
-        """As `resampled`, before the scenarios are combined: (scenario, mp, sample)."""
-        pool = _counted_median if self.metric.pooling == "median" else _counted_mean
+        """(scenario, mp, sample), with each simulation counted as often as (sample, sim) says."""
+        pool = _counted_median if self.metric.pooling == "median" else weighted_mean
         return np.array([[self._worst(pool(mp, counts)) for mp in each] for each in self.arrays])
 
     def judged_by(self, how: Any) -> "Scores":
@@ -457,12 +453,6 @@ def excess(values: Array, threshold: float) -> Array:
     """How far values lie above a threshold; exactly 0 where only rounding separates them."""
     difference = values - threshold
     return np.where(np.abs(difference) <= _TIE * abs(threshold), 0, difference)
-
-
-def _counted_mean(scores: Array, counts: Array) -> Array:
-    present = ~np.isnan(scores)
-    with np.errstate(invalid="ignore"):
-        return ratio(counts @ np.where(present, scores, 0), counts @ present.astype(float))
 
 
 def _counted_median(scores: Array, counts: Array) -> Array:

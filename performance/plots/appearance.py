@@ -52,19 +52,12 @@ def looks(result: xr.Dataset) -> list[Look]:
     result = tidy(result)
     names = mp_names(result)
     order = list(dict.fromkeys([*attribute(result, "mps", {}), *names]))
-    labels, types = style.short_names(names, 24), mp_types(result)
-    return [
-        Look(
-            name=name,
-            label=f"{label} {FAILURE_MARK}" if failed else label,
-            colour=style.PALETTE[order.index(name) % len(style.PALETTE)],
-            type=kind,
-            failed=failed,
-        )
-        for name, label, kind, failed in zip(
-            names, labels, types, failure_share(result), strict=True
-        )
-    ]
+    labels, types, failed = style.short_names(names, 24), mp_types(result), failure_share(result)
+    found = []
+    for name, label, kind, share in zip(names, labels, types, failed, strict=True):
+        colour = style.PALETTE[order.index(name) % len(style.PALETTE)]
+        found.append(Look(name, f"{label} {FAILURE_MARK}" if share else label, colour, kind, share))
+    return found
 
 
 def layer_colours(count: int) -> list[str]:

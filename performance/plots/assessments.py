@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -154,21 +153,17 @@ def plot_assessments(
         estimates = run[f"diagnostic_{name}"] / (run[f"diagnostic_{level}"] if level else 1)
         for year, colour in zip(assessed, colours, strict=True):
             ax.plot(run["data_year"], estimates.sel(year=year), color=colour, linewidth=0.9)
-        _draw_truth(ax, run, truth, run["ssb0"] if level == "ssb0" else 1)
+        unit = run["ssb0"] if level == "ssb0" else 1
+        true = np.append(run[f"hist_{truth}"] / unit, run[truth] / unit)
+        ax.plot(np.append(run["hist_year"], run["year"]), true, color=INK, linewidth=1.8)
+        ax.set_ylim(bottom=0)
+        style.whole_ticks(ax)
         style.label_axes(ax, "Year", words)
     ends = sorted({0, len(assessed) - 1}) if len(assessed) else []
     keys = [style.key(f"Assessment for {assessed[at]}", color=colours[at]) for at in ends]
     (note,) = appearance.of_stocks([stock], f"{run['mp'].item()}, simulation {run['sim'].item()}.")
     style.add_legend(figure, [style.key("Truth", color=INK, linewidth=1.8), *keys], note)
     return figure
-
-
-def _draw_truth(ax: Axes, run: xr.Dataset, name: str, level: Any) -> None:
-    years = np.concatenate([run["hist_year"], run["year"]])
-    values = np.concatenate([run[f"hist_{name}"] / level, run[name] / level])
-    ax.plot(years, values, color=INK, linewidth=1.8)
-    ax.set_ylim(bottom=0)
-    style.whole_ticks(ax)
 
 
 def _assessing(result: xr.Dataset, variable: str = "latest_year", level: str = "min") -> xr.Dataset:

@@ -194,9 +194,7 @@ def plot_kobe(
         paths = np.stack([each.quantiles()[:, 2, :end] for each in ratios], axis=-1)
         for at, shares in enumerate(quadrant_shares(own, year)):
             _draw_quadrants(row[at], shares)
-            _draw_states(
-                row[at], points[at].clip(max=_KOBE_LIMITS), paths[at].clip(max=_KOBE_LIMITS)
-            )
+            _draw_states(row[at], points[at], paths[at].clip(max=_KOBE_LIMITS))
     keys = [
         style.key(f"A simulation in {year or 'the last year'}", linestyle="", **_POINT),
         style.key("Path of the median", color=INK, linewidth=1),
@@ -234,7 +232,7 @@ def _draw_quadrants(ax: Axes, shares: Array) -> None:
 
 def _draw_states(ax: Axes, points: Array, path: Array) -> None:
     free: dict[str, Any] = {"clip_on": False, "in_layout": False}
-    ax.plot(*points.T, linestyle="", **_POINT, **free)
+    ax.plot(*points.clip(max=_KOBE_LIMITS).T, linestyle="", **_POINT, **free)
     ax.plot(*path.T, color=INK, linewidth=1)
     ax.plot(*path[0], **_END, markerfacecolor="white", **free)
     ax.plot(*path[-1], **_END, **free)

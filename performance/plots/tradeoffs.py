@@ -222,12 +222,8 @@ def _draw_axes(ax: Axes, panel: _Tradeoff) -> None:
     shaders: list[Any] = [ax.axvspan, ax.axhspan]
     for axis, span, shade in zip(panel.axes, panel.spans, shaders, strict=True):
         if axis.limit is not None:
-            shade(
-                axis.limit,
-                span[0 if axis.metric.higher_is_better else 1],
-                facecolor=SHADE,
-                zorder=0,
-            )
+            worst = span[0 if axis.metric.higher_is_better else 1]
+            shade(axis.limit, worst, facecolor=SHADE, zorder=0)
     ax.set(xlim=panel.spans[0], ylim=panel.spans[1])
     for axis, side in zip(panel.axes, (ax.xaxis, ax.yaxis), strict=True):
         if axis.metric.probability:

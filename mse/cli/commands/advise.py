@@ -13,11 +13,7 @@ import typer
 import mps
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import (
-    JsonOption,
-    NameOption,
-    OverwriteOption,
-)
+from mse.cli import options
 from mse.cli.output import OutFolder, print_json
 
 if TYPE_CHECKING:
@@ -58,9 +54,9 @@ def command(
         int | None, typer.Option(help="Which simulation, from 0, if the file holds several.")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="A folder for the tables and plots.")] = None,
-    name: NameOption = None,
-    as_json: JsonOption = False,
-    overwrite: OverwriteOption = False,
+    name: options.Name = None,
+    as_json: options.Json = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Apply procedures to real data, and say what the others lack."""
     from mse.advice.display import sensitivity_text

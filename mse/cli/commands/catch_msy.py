@@ -18,11 +18,7 @@ from mps.core.data import Data
 from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mps.plots.style import number_text
-from mse.cli.options import (
-    JsonOption,
-    NameOption,
-    OverwriteOption,
-)
+from mse.cli import options
 from mse.cli.output import OutFolder, print_json, print_table
 
 if TYPE_CHECKING:
@@ -98,9 +94,9 @@ def command(
     project_catch: _FutureCatch = None,
     out: Annotated[Path | None, typer.Option(help="A folder for the tables and plots.")] = None,
     trajectories: _Runs = False,
-    name: NameOption = None,
-    as_json: JsonOption = False,
-    overwrite: OverwriteOption = False,
+    name: options.Name = None,
+    as_json: options.Json = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Estimate MSY from catch and resilience.
 
@@ -252,15 +248,15 @@ def _files(projects: bool, trajectories: bool, resamples: bool) -> dict[str, Cal
     if trajectories:
         files["biomass.csv"] = lambda draws, _: _by_run(draws, "biomass")
     if trajectories and resamples:
-        files["resampled-catch.csv"] = lambda draws, _: _by_run(draws, "resampled_catch").iloc[
-            :, :-1
-        ]
+        files["resampled-catch.csv"] = lambda draws, _: _by_run(draws, "resampled_catch", -1)
     return files
 
 
 def _print_as_text(draws: xr.Dataset, projection: xr.Dataset | None) -> None:
     """The assumptions, the summary of the accepted runs, and any projection."""
-    print_table(["Assumed", ""], _assumptions(draws), left=2)
+    assumed = {name: _prior_text(each) for name, each in json.loads(draws.priors).items()}
+    assumed |= {"process_sd": f"{draws.process_sd:g}", "catch_error": draws.catch_error}
+    print_table(["Assumed", ""], assumed.items(), left=2)
     accepted, unit = int(draws["accepted"].sum()), draws.attrs["catch_unit"]
     weights = f" Weights are in {unit}." if unit else ""
     typer.echo(f"\n{accepted:,} of {draws.sizes['draw']:,} runs were accepted.{weights}")
@@ -285,13 +281,6 @@ def _print_as_json(draws: xr.Dataset, projection: xr.Dataset | None) -> None:
     print_json(found)
 
 
-def _assumptions(draws: xr.Dataset) -> list[list[str]]:
-    priors = json.loads(draws.attrs["priors"])
-    rows = [[name, _prior_text(prior)] for name, prior in priors.items()]
-    rows.append(["process_sd", f"{draws.attrs['process_sd']:g}"])
-    return [*rows, ["catch_error", draws.attrs["catch_error"]]]
-
-
 def _prior_text(prior: Mapping[str, Any]) -> str:
     low, up = prior["low"], prior["up"]
     text = f"{low:,.7g}" if low == up else f"{low:,.7g} to {up:,.7g}"
@@ -310,8 +299,8 @@ def _by_year(projection: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns, index=projection.indexes["year"])
 
 
-def _by_run(draws: xr.Dataset, name: str) -> pd.DataFrame:
-    table = draws[name].to_pandas().rename(columns=str)
+def _by_run(draws: xr.Dataset, name: str, end: int | None = None) -> pd.DataFrame:
+    table = draws[name][:, :end].to_pandas().rename(columns=str)
     table.insert(0, "accepted", draws["accepted"].values)
     return table
 

@@ -7,20 +7,20 @@ from typing import Annotated, Any
 import typer
 
 from mps.core.errors import InputError
-from mse.cli.options import JsonOption, NameOption, OverwriteOption
-from mse.cli.output import print_json, print_table, write_all
+from mse.cli import options
+from mse.cli.output import print_entries, print_json, write_all
 
 
 def command(
     file: Annotated[
         str, typer.Argument(help="A model, a part of one, an assessment or data, in any format.")
     ],
-    name: NameOption = None,
-    as_json: JsonOption = False,
+    name: options.Name = None,
+    as_json: options.Json = False,
     plot: Annotated[
         Path | None, typer.Option(help="Picture of the model's history over the assessment's.")
     ] = None,
-    overwrite: OverwriteOption = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Say what a file holds and what it lacks.
 
@@ -49,15 +49,12 @@ def command(
 
 def _print(file: str, found: dict[str, Any]) -> None:
     typer.echo(f"{file}: {found['kind']} ({found['format']})")
-    for heading in ("read", "defaulted"):
-        if found[heading]:
+    gaps = {name: f"{gap['gap']:.1e}  {gap['at']}" for name, gap in found.get("gaps", {}).items()}
+    tables = {"Read": found["read"], "Defaulted": found["defaulted"], "Largest relative gap": gaps}
+    for heading, entries in tables.items():
+        if entries:
             typer.echo()
-            rows = [(f"  {label}", value) for label, value in found[heading].items()]
-            print_table((f"{heading.title()}:", ""), rows, left=2)
-    if gaps := found.get("gaps"):
-        typer.echo()
-        rows = [(f"  {name}", f"{gap['gap']:.1e}  {gap['at']}") for name, gap in gaps.items()]
-        print_table(("Largest relative gap:", ""), rows, left=2)
+            print_entries(f"{heading}:", entries.items())
     lists = {
         "Assumed": found.get("assumed"),
         "Ignored": found["ignored"],

@@ -7,15 +7,7 @@ import typer
 
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import (
-    JobsOption,
-    JsonOption,
-    NameOption,
-    NsimOption,
-    OverwriteOption,
-    SchedulerOption,
-    workers_repaid,
-)
+from mse.cli import options
 from mse.cli.output import OutFolder, print_json, print_table
 from mse.files.atomic import user_path
 
@@ -63,17 +55,17 @@ def command(
     resample: Annotated[bool, typer.Option("--resample", help="Add estimation error.")] = False,
     drop_nonconv: _Drop = False,
     separate_fleets: _Separate = False,
-    nsim: NsimOption = None,
+    nsim: options.Nsim = None,
     peels: Annotated[int, typer.Option(min=0, help="Years of the retrospective.")] = 5,
-    jobs: JobsOption = None,
-    scheduler: SchedulerOption = None,
-    name: NameOption = None,
-    as_json: JsonOption = False,
-    overwrite: OverwriteOption = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    name: options.Name = None,
+    as_json: options.Json = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Fit an operating model to catches, indices and samples."""
     folder = OutFolder(out, (_MODEL, *_FILES), overwrite)
-    options = {
+    arguments = {
         "condition": _listed(condition),
         "selectivity": _listed(selectivity),
         "s_selectivity": _listed(s_selectivity),
@@ -85,7 +77,7 @@ def command(
         "jobs": jobs,
         "scheduler": scheduler,
     }
-    given = {key: value for key, value in options.items() if value is not None}
+    given = {key: value for key, value in arguments.items() if value is not None}
     fit = _fit(om, nsim, data, _settings(settings) | given)
     if folder.path:
         mse.save_om(fit.om, folder.path / _MODEL, overwrite=overwrite)
@@ -99,13 +91,13 @@ def command(
         folder.offer("the model, the estimates and the report")
 
 
-def _fit(source: str, nsim: int | None, data: str, options: dict[str, Any]) -> "ConditionedModel":
+def _fit(source: str, nsim: int | None, data: str, arguments: dict[str, Any]) -> "ConditionedModel":
     from mse.files.load import load_model
 
     om = load_model(source)
     om = om if nsim is None else om.replace(nsim=nsim)
-    options.setdefault("jobs", workers_repaid(om.nsim * _SECONDS_FOR_A_FIT))
-    return mse.condition(om, data, **options)
+    arguments.setdefault("jobs", options.workers_repaid(om.nsim * _SECONDS_FOR_A_FIT))
+    return mse.condition(om, data, **arguments)
 
 
 def _print(fit: "ConditionedModel") -> None:

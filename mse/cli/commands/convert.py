@@ -5,19 +5,19 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.options import NameOption, OverwriteOption
+from mse.cli import options
 from mse.files.atomic import refuse_to_replace, user_path
 
 
 def command(
     source: Annotated[str, typer.Argument(help="A model, a part of one, or data, in any format.")],
     target: Annotated[Path, typer.Argument(help="The .toml, .json, .xlsx or .csv file to write.")],
-    name: NameOption = None,
+    name: options.Name = None,
     partial: Annotated[
         bool,
         typer.Option("--partial", help="Write a sheet without what it has no place for."),
     ] = False,
-    overwrite: OverwriteOption = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Write a model or data in another format.
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.options import OverwriteOption
+from mse.cli import options
 
 _KIND_HELP = (
     "model, data (a labelled row for each quantity), table (a row for each year), stock, fleet, "
@@ -22,7 +22,7 @@ def command(
     imp: Annotated[
         str | None, typer.Option(help="An implementation preset, such as overages.")
     ] = None,
-    overwrite: OverwriteOption = False,
+    overwrite: options.Overwrite = False,
     example: Annotated[
         str | None, typer.Option(help="A bundled model to start from, such as two_fleets.")
     ] = None,

@@ -12,8 +12,8 @@ from mps.core.errors import InputError, did_you_mean
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
 from mps.plots.style import paragraphs
-from mse.cli.options import JsonOption
-from mse.cli.output import print_json, print_table
+from mse.cli import options
+from mse.cli.output import print_entries, print_json, print_table
 from mse.files.contents import EXAMPLE_DATA
 from operating_models.presets import SECTIONS, preset_table
 
@@ -39,7 +39,7 @@ def command(
     have: Annotated[
         str | None, typer.Option(help="Only MPs that need no more than these fields.")
     ] = None,
-    as_json: JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """List the MPs, presets and examples, or describe one. Lists of values take commas."""
     from mse.candidates import assessed, built_in, methods
@@ -133,7 +133,7 @@ def _show_one(mp: Procedure, as_json: bool) -> None:
         print_json(facts)
         return
     typer.echo(f"{mp.name}: {mp.description}\n\nFamily: {mp.family}. Type: {facts['type']}.")
-    arguments = [list(each.values()) for each in _arguments(mp, repr)]
+    arguments = [[row["name"], row["published"], repr(row["default"])] for row in _arguments(mp)]
     needs = [[name, FIELDS[name].openmse, FIELDS[name].meaning] for name in mp.needs]
     sets = [[name, CONTROLS[name].openmse, CONTROLS[name].meaning] for name in mp.controls]
     for header, rows in (
@@ -168,22 +168,15 @@ def _facts(mp: Procedure) -> dict[str, Any]:
         "type": _control_type(mp),
         "controls": mp.controls,
         "needs": mp.needs,
-        "arguments": _arguments(mp, _plain),
+        "arguments": list(_arguments(mp)),
         "description": mp.description,
     }
 
 
-def _arguments(mp: Procedure, shown: Callable[[Any], Any]) -> list[dict[str, Any]]:
+def _arguments(mp: Procedure) -> Iterator[dict[str, Any]]:
     published = {name: alias for alias, name in mp.aliases.items()}
-    return [
-        {"name": name, "published": published.get(name, ""), "default": shown(value)}
-        for name, value in mp.arguments.items()
-    ]
-
-
-def _plain(value: Any) -> Any:
-    is_json = value is None or isinstance(value, str | int | float | list | tuple | dict)
-    return value if is_json else repr(value)
+    for name, value in mp.arguments.items():
+        yield {"name": name, "published": published.get(name, ""), "default": value}
 
 
 def _grouped(chosen: Iterable[Procedure], by: str) -> dict[str, list[Procedure]]:
@@ -264,9 +257,8 @@ def _print_presets(tables: Mapping[str, Mapping[str, Any]]) -> None:
 def _print_values(name: str, found: Mapping[str, Any]) -> None:
     for place, (section, values) in enumerate(found.items()):
         kind = "Example" if section == "model" else f"{section.capitalize()} preset"
-        rows = [[f"  {field}", str(value)] for field, value in _by_line(values)]
         typer.echo("\n" * bool(place), nl=False)
-        print_table([f"{kind} {name}", ""], rows, left=2)
+        print_entries(f"{kind} {name}", _by_line(values))
 
 
 def _by_line(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

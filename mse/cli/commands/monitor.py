@@ -7,12 +7,7 @@ import typer
 
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import (
-    JsonOption,
-    NameOption,
-    OverwriteOption,
-    stored_result,
-)
+from mse.cli import options
 from mse.cli.output import OutFolder, print_json
 
 _FACTS = ("mp", "exceptional", "distance", "critical_distance", "tails", "notes", "cautions")
@@ -46,14 +41,14 @@ def command(
         str, typer.Option(help="Catch or length series to rescale, as indices always are.")
     ] = "",
     out: Annotated[Path | None, typer.Option(help="A folder for the tables and chart.")] = None,
-    name: NameOption = None,
-    as_json: JsonOption = False,
-    overwrite: OverwriteOption = False,
+    name: options.Name = None,
+    as_json: options.Json = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Check real data for exceptional circumstances."""
     folder = OutFolder(out, _FILES, overwrite)
     verdict = mse.monitor(
-        stored_result(result),
+        options.stored_result(result),
         mse.load_data(data, name=name),
         mp=mp,
         stock=stock,

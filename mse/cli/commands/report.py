@@ -7,14 +7,7 @@ import typer
 
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import (
-    JsonOption,
-    LimitOption,
-    MetricsOption,
-    OverwriteOption,
-    parsed_limits,
-    stored_result,
-)
+from mse.cli import options
 from mse.cli.output import OutFolder, print_json
 from mse.files.atomic import refuse_to_replace, whole_file
 
@@ -26,8 +19,8 @@ def command(
         Path, typer.Argument(help="A result file, or the folder of a run or a sweep.")
     ],
     out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
-    metrics: MetricsOption = None,
-    limit: LimitOption = None,
+    metrics: options.Metrics = None,
+    limit: options.Limit = None,
     inclusive: Annotated[
         bool, typer.Option("--inclusive", help="Let a value exactly on its limit pass.")
     ] = False,
@@ -45,29 +38,29 @@ def command(
     tables: Annotated[
         Path | None, typer.Option(help="A folder for tidy CSV tables, for R and Slick.")
     ] = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
 ) -> None:
     """Write a self-contained HTML report on a result."""
     from mse.sweeps.study_file import read_phrases, read_presentation
 
-    result = stored_result(result)
+    result = options.stored_result(result)
     if out.resolve() == result.resolve():
         raise InputError(f"--out is {out}, the result itself; choose another name.")
     if not overwrite:
         refuse_to_replace(out)
     folder = OutFolder(tables, [f"{name}.csv" for name in _TABLES], overwrite)
-    scored, options = read_presentation(study) if study else (None, {})
+    scored, arguments = read_presentation(study) if study else (None, {})
     given: dict[str, Any] = {
-        "limits": parsed_limits(limit),
+        "limits": options.parsed_limits(limit),
         "inclusive": inclusive,
         "scenarios": worst and "worst",
         "title": title,
         "language": language,
         "text": text and read_phrases(text),
     }
-    options |= {name: value for name, value in given.items() if value}
-    page, tidy = _made(result, metrics or scored, options, with_tables=tables is not None)
+    arguments |= {name: value for name, value in given.items() if value}
+    page, tidy = _made(result, metrics or scored, arguments, with_tables=tables is not None)
     with whole_file(out, overwrite=overwrite) as partial:
         partial.write_text(page, encoding="utf-8")
     folder.write({f"{name}.csv": tidy.get(name) for name in _TABLES})
@@ -78,7 +71,7 @@ def command(
 
 
 def _made(
-    path: Path, metrics: Any, options: dict[str, Any], with_tables: bool
+    path: Path, metrics: Any, arguments: dict[str, Any], with_tables: bool
 ) -> tuple[str, dict[str, Any]]:
     """The page, and any tidy tables. Only those need the whole of a sweep in memory."""
     import performance
@@ -86,9 +79,9 @@ def _made(
     opened: Any = mse.open_sweep(path) if path.is_dir() else mse.open(path)
     try:
         if path.is_dir() and not with_tables:
-            return opened.report(metrics, **options), {}
+            return opened.report(metrics, **arguments), {}
         result = opened.load() if path.is_dir() else opened
-        page = performance.report(result, metrics, **options)
+        page = performance.report(result, metrics, **arguments)
         return page, performance.tidy_tables(result, metrics) if with_tables else {}
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None

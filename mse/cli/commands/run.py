@@ -12,19 +12,7 @@ import typer
 
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import (
-    JobsOption,
-    JsonOption,
-    MetricsOption,
-    NameOption,
-    NsimOption,
-    OverwriteOption,
-    SchedulerOption,
-    SeedOption,
-    check_subjects,
-    checked_metrics,
-    workers_worth_starting,
-)
+from mse.cli import options
 from mse.cli.output import RESULT_FILES, OutFolder, command_line, pictures, print_summary
 from mse.parallel.assistant import Assistant
 
@@ -48,24 +36,24 @@ def command(
             "by_fleet(...). Default: one of each kind."
         ),
     ] = None,
-    nsim: NsimOption = None,
-    seed: SeedOption = None,
+    nsim: options.Nsim = None,
+    seed: options.Seed = None,
     sim: Annotated[int | None, typer.Option(help="Replay only this simulation, from 0.")] = None,
     projection_years: Annotated[
         int | None, typer.Option(help="Years to project. Default: the model's.")
     ] = None,
-    name: NameOption = None,
-    jobs: JobsOption = None,
-    scheduler: SchedulerOption = None,
-    metrics: MetricsOption = None,
+    name: options.Name = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    metrics: options.Metrics = None,
     keep: Annotated[
         str, typer.Option(help="More detail to store: at_age, data, reference_points.")
     ] = "",
     out: Annotated[
         Path | None, typer.Option(help="Folder for the result, table, plot and report.")
     ] = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
 ) -> None:
     """Test MPs in closed loop and print how they perform."""
     folder = OutFolder(out, RESULT_FILES, overwrite)
@@ -73,11 +61,11 @@ def command(
     with Assistant(_prepare_to_draw if is_worth_help else None) as assistant:
         from mse.candidates import choose_mps, default_mps
 
-        model, scored = _model(om, name, projection_years), checked_metrics(metrics)
-        check_subjects(scored, model)
+        model, scored = _model(om, name, projection_years), options.checked_metrics(metrics)
+        options.check_subjects(scored, model)
         chosen = choose_mps(default_mps(model) if mps is None else mps)
         if jobs is None:
-            jobs = workers_worth_starting([model], chosen, nsim if sim is None else 1)
+            jobs = options.workers_worth_starting([model], chosen, nsim if sim is None else 1)
         result = mse.run(
             model, chosen, nsim=nsim, seed=seed, sim=sim, jobs=jobs, scheduler=scheduler, keep=keep
         )

@@ -13,18 +13,7 @@ import typer
 
 import mse
 from mps.core.errors import InputError, InputWarning
-from mse.cli.options import (
-    JobsOption,
-    JsonOption,
-    MetricsOption,
-    NsimOption,
-    OverwriteOption,
-    SchedulerOption,
-    SeedOption,
-    check_subjects,
-    checked_metrics,
-    workers_worth_starting,
-)
+from mse.cli import options
 from mse.cli.output import RESULT_FILES, command_line, pictures, print_summary, write_all
 from mse.files.atomic import check_folder, numbered_folder
 
@@ -46,16 +35,16 @@ def command(
         Path | None, typer.Option(help="Folder for the work. Default: named after the study.")
     ] = None,
     mps: Annotated[str | None, typer.Option(help="As for mse run. Default: the study's.")] = None,
-    nsim: NsimOption = None,
-    seed: SeedOption = None,
-    jobs: JobsOption = None,
-    scheduler: SchedulerOption = None,
-    metrics: MetricsOption = None,
+    nsim: options.Nsim = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    metrics: options.Metrics = None,
     tables_only: Annotated[
         bool, typer.Option("--tables-only", help="Write only the two CSV files.")
     ] = False,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
 ) -> None:
     """Test MPs on every scenario of a study.
 
@@ -67,16 +56,16 @@ def command(
     from mse.sweeps.study_file import read_study
 
     read, folder = read_study(study), out or study.with_suffix("")
-    scored = checked_metrics(metrics) if metrics else read.metrics
+    scored = options.checked_metrics(metrics) if metrics else read.metrics
     is_ours = (folder / MANIFEST).exists()  # Results that did not come from a sweep must stay.
     check_folder(folder, [] if overwrite or is_ours else _OUTPUTS)
     size: dict[str, Any] = {"nsim": nsim, "seed": seed}
     given = {name: value for name, value in size.items() if value is not None}
     chosen, settings = choose_mps(mps or read.mps), read.settings | given
     models = [each.model for each in read.scenarios.values()]
-    check_subjects(scored, *models)
+    options.check_subjects(scored, *models)
     if jobs is None:
-        jobs = workers_worth_starting(models, chosen, settings.get("nsim"))
+        jobs = options.workers_worth_starting(models, chosen, settings.get("nsim"))
     settings |= {"out": folder, "jobs": jobs, "scheduler": scheduler, "load": False}
     try:
         with warnings.catch_warnings():

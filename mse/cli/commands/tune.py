@@ -8,18 +8,7 @@ import typer
 
 import mse
 from mps.core.errors import InputError
-from mse.cli.options import (
-    JobsOption,
-    JsonOption,
-    LimitOption,
-    NameOption,
-    NsimOption,
-    OverwriteOption,
-    SchedulerOption,
-    SeedOption,
-    parsed_limits,
-    workers_worth_starting,
-)
+from mse.cli import options
 from mse.cli.output import OutFolder, print_json, print_table
 
 
@@ -35,19 +24,19 @@ def command(
         float | None, typer.Option(help="The metric's target. Default: its best value.")
     ] = None,
     tolerance: Annotated[float, typer.Option(help="How near the target is near enough.")] = 0.01,
-    limit: LimitOption = None,
+    limit: options.Limit = None,
     max_trials: Annotated[
         int | None, typer.Option(help="Without a target. Default: 40 for each argument.")
     ] = None,
     check: Annotated[bool, typer.Option(help="Check the answer on fresh simulations.")] = True,
-    nsim: NsimOption = None,
-    seed: SeedOption = None,
-    name: NameOption = None,
-    jobs: JobsOption = None,
-    scheduler: SchedulerOption = None,
+    nsim: options.Nsim = None,
+    seed: options.Seed = None,
+    name: options.Name = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the answer and the trials.")] = None,
-    overwrite: OverwriteOption = False,
-    as_json: JsonOption = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
 ) -> None:
     """Tune an MP to a target, or to the best within limits.
 
@@ -63,7 +52,7 @@ def command(
     if jobs is None:
         models = [each.model for each in as_scenarios(scenarios).values()]
         trials = 10 if target is not None else max_trials or 40 * len(bounds)
-        jobs = workers_worth_starting(models, {mp: chosen}, nsim, trials)
+        jobs = options.workers_worth_starting(models, {mp: chosen}, nsim, trials)
     folder = OutFolder(out, ["trials.csv", "tuned.csv"], overwrite)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r".* with .* gives .* = ")  # It is printed below.
@@ -74,7 +63,7 @@ def command(
             metric=metric,
             target=target,
             tolerance=tolerance,
-            limits=parsed_limits(limit),
+            limits=options.parsed_limits(limit),
             max_trials=max_trials,
             check=check,
             nsim=nsim,
