@@ -186,8 +186,8 @@ def test_fits_are_drawn_written_and_sent_to_workers(name):
 
 
 def test_a_fit_without_predictions_still_shows_its_data():
-    fit = mps.SP(DATA)
-    fit.index[:] = np.nan
+    index = np.ones((1, 3, 1))
+    fit = mps.Assessment(year=[1, 2, 3], observed_index=index, index=index * np.nan)
     observed, predicted = fit.plot("fit").axes[0].lines
     assert len(observed.get_xdata()) == len(fit.year)
     assert not len(predicted.get_xdata())
