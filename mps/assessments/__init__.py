@@ -1,5 +1,9 @@
 """Stock assessments, control rules, and the procedures made of the two."""
 
+# ruff: noqa: F401
+
+from typing import TYPE_CHECKING
+
 from mps.assessments.assessment import Assessment
 from mps.assessments.control_rules import (
     HCR40_10,
@@ -49,49 +53,7 @@ from mps.assessments.models import (
     cDD_SS,
 )
 from mps.assessments.projections import projection
+from mps.core.exports import exported
 
-__all__ = [
-    "DDSS_75MSY",
-    "DDSS_4010",
-    "DDSS_MSY",
-    "DD_SS",
-    "DD_TMB",
-    "HCR40_10",
-    "HCR60_20",
-    "HCR80_40MSY",
-    "HCR_ICES",
-    "HCR_MSY",
-    "SCA",
-    "SCA2",
-    "SCA_75MSY",
-    "SCA_4010",
-    "SCA_CAL",
-    "SCA_DDM",
-    "SCA_MSY",
-    "SCA_RWM",
-    "SP",
-    "SP_75MSY",
-    "SP_4010",
-    "SP_MSY",
-    "SP_SS",
-    "SSS",
-    "SSS_75MSY",
-    "SSS_4010",
-    "SSS_MSY",
-    "VPA",
-    "Assessment",
-    "HCR_escapement",
-    "HCR_fixedF",
-    "HCR_ramp",
-    "HCR_segment",
-    "RCM_assess",
-    "SCA_Pope",
-    "SP_Fox",
-    "cDD",
-    "cDD_SS",
-    "make_MP",
-    "make_interim_MP",
-    "make_projection_MP",
-    "projection",
-    "retrospective",
-]
+if not TYPE_CHECKING:  # Editors and type checkers take the imports above.
+    __all__ = exported(vars())

@@ -1,11 +1,22 @@
-"""Names that a package imports when they are first used, so that commands start quickly."""
+"""A package's names: their list, and their import when first used, so commands start quickly."""
 
 import importlib
+import re
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from mps.core.habits import FUNCTIONS
+
+
+def exported(namespace: Mapping[str, Any]) -> list[str]:
+    """The `__all__` of a package that imports its names: acronyms first, and IT5 before IT10."""
+
+    def place(name: str) -> tuple[bool, str]:
+        return not name.isupper(), re.sub(r"\d+", lambda digits: digits[0].zfill(4), name)
+
+    names = [name for name, each in namespace.items() if callable(each) and each is not exported]
+    return sorted(names, key=place)
 
 
 def lazy_getattr(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
