@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from mps.assessments.common.likelihood import MAX_F, normal, sigmoid
+from mps.assessments.common.likelihood import MAX_F, logit, normal, sigmoid
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import solve
 from mps.biology.recruitment import AlphaBetaCurve
@@ -19,6 +19,7 @@ from mps.numerics.autodiff.tracing import joined, total
 
 State = Sequence[Any]
 _FARTHEST = 12.0  # Of the transformed steepness, where the curve is as good as flat or straight.
+_LEVELS = ("r0", "steepness", "plateau", "hinge", "smoothness")
 
 
 class StockDynamics:
@@ -103,6 +104,16 @@ def fitted_curve(given: Any, kind: str, unfished_ssb_per_recruit: Any) -> AlphaB
     r0, is_ricker, x = np.exp(given.log_r0), kind == "Ricker", given.transformed_steepness
     steepness = 0.2 + (np.exp(x) if is_ricker else 0.8 * sigmoid(x))
     return AlphaBetaCurve(r0, steepness, unfished_ssb_per_recruit, is_ricker)
+
+
+def transformed_steepness(steepness: Array, kind: str) -> Array:
+    """On the scale of the search."""
+    return np.log(steepness - 0.2) if kind == "Ricker" else logit((steepness - 0.2) / 0.8)
+
+
+def curve_levels(curve: Any) -> dict[str, Any]:
+    """What a fit reports of its stock-recruit curve, whichever kind that is."""
+    return {name: getattr(curve, name)[0] for name in _LEVELS if hasattr(curve, name)}
 
 
 class CurveForm(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.numerics.autodiff.tracing import total
+from mps.numerics.autodiff.tracing import joined, total
 
 MAX_F = 3.0
 SMALLEST = 1e-8
@@ -56,15 +56,16 @@ def compare_indices(given: Any, stock: Any) -> tuple[Any, dict[str, Any]]:
     return log_ratio - log_catchability, results
 
 
-def index_terms(given: Any, terms: Any) -> Any:
-    """For each index, the sum of its terms over the years that it has."""
+def index_terms(given: Any, residuals: Any, sd: Any = None) -> Any:
+    """By index, summed over its years: whole terms for this sd, or else misfits at its own."""
+    terms = misfit(residuals, given.index_sd.T) if sd is None else normal(residuals, sd)
     return total(given.index_seen.T * terms)[:, 0]
 
 
-def log_catch_residuals(given: Any, predicted: Any) -> Any:
+def log_catch_residuals(observed: Any, predicted: Any) -> Any:
     """Observed over predicted, and 0 in years without catch."""
-    fished = given.catch > 0.0
-    return fished * (np.log(np.where(fished, given.catch, 1.0)) - np.log(predicted))
+    fished = observed > 0.0
+    return fished * (np.log(np.where(fished, observed, 1.0)) - np.log(predicted))
 
 
 def deviation_multiplier(deviation: Any, estimated: Any, sd: Any) -> Any:
@@ -95,6 +96,12 @@ def harvest_rate(catch: Any, biomass: Any) -> tuple[Any, Any]:
 def crash_nudge(penalty: Any) -> Any:
     """How much to raise the log of the scale at a start that cannot supply the catches."""
     return 0.5 - 0.5 * (penalty < 1e-300)  # An undefined penalty raises it too.
+
+
+def catch_nudges(given: Any, gaps: dict[str, Any], max_f: float = MAX_F) -> dict[str, Any]:
+    """Each log F moves to take its catch, and the stock grows while some catch is out of reach."""
+    wanted = joined(*(getattr(given, name) + gap for name, gap in gaps.items()))
+    return gaps | {"log_r0": 0.1 * (total(wanted > math.log(max_f)) > 0.0)}
 
 
 def multinomial(predicted: Any, observed: Any, size: Any) -> Any:

@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mps.assessments.common.likelihood import logit, misfit
+from mps.assessments.common.dynamics import transformed_steepness
+from mps.assessments.common.likelihood import MAX_F, misfit
 from mps.assessments.common.observations import (
     GROWTH,
     Observations,
@@ -150,33 +151,42 @@ def recruitment_parameters(
     data, start, prior = seen.data, options.start, options.prior
     steepness = first_given(data.nsim, start.get("steepness"), data.steepness, 0.9)
     seen.fail(~(steepness > 0.2), "steepness must be above 0.2")
-    is_ricker = options.stock_recruit == "Ricker"
-    transformed = np.log(steepness - 0.2) if is_ricker else logit((steepness - 0.2) / 0.8)
     mortality = options.mortality(data)
     seen.fail(~(mortality > 0), "natural_mortality must be above 0")
     process_sd = first_given(data.nsim, start.get("process_sd"), data.recruitment_sd, 0.6)
-    if not is_ricker and options.fix_steepness and "steepness" not in prior:
+    if options.stock_recruit == "BH" and options.fix_steepness and "steepness" not in prior:
         is_extreme = (steepness < 0.208) | (steepness > 0.992)
         seen.caution(is_extreme, "steepness is moved into 0.208 to 0.992")
-    kind, *limits = prior.get("r0", (LOGNORMAL,))
-    lower, upper = (-np.inf, np.inf) if kind == LOGNORMAL else np.log(limits)
-    if "r0" in start:
-        is_outside = not lower <= math.log(start["r0"]) <= upper
-        seen.caution(is_outside, "The start for r0 is moved within the bounds of its prior")
+    r0 = first_given(data.nsim, start.get("r0"), r0)
+    parameters = stock_parameters(options, r0, steepness, mortality)
+    is_moved = "r0" in start and parameters["log_r0"].start != np.log(r0)
+    seen.caution(is_moved, "The start for r0 is moved within the bounds of its prior")
     if getattr(options, "process_error", True) and options.fix_process_sd:
         seen.caution(process_sd <= 0, "recruitment_sd is 0, and is raised to 0.01")
-    log_r0 = np.clip(np.log(first_given(data.nsim, start.get("r0"), r0)), lower, upper)
+    # An operating model may have no process error, which a likelihood cannot.
+    log_sd = np.log(np.where(process_sd > 0, process_sd, 0.01))
+    return parameters | {"log_process_sd": Parameter(log_sd, not options.fix_process_sd)}
+
+
+def stock_parameters(
+    options: Any, r0: Array, steepness: Array, mortality: Array
+) -> dict[str, Parameter]:
+    """From their starts. A prior frees steepness or M, and may bound unfished recruitment."""
+    prior, transformed = options.prior, transformed_steepness(steepness, options.stock_recruit)
+    kind, *limits = prior.get("r0", (LOGNORMAL,))
+    lower, upper = (-np.inf, np.inf) if kind == LOGNORMAL else np.log(limits)
+    is_free = not options.fix_steepness or "steepness" in prior
     return {
-        "log_r0": Parameter(log_r0, lower=lower, upper=upper),
-        "transformed_steepness": Parameter(
-            transformed, not options.fix_steepness or "steepness" in prior
-        ),
+        "log_r0": Parameter(np.clip(np.log(r0), lower, upper), lower=lower, upper=upper),
+        "transformed_steepness": Parameter(transformed, is_free),
         "log_natural_mortality": Parameter(np.log(mortality), "natural_mortality" in prior),
-        # An operating model may have no process error, which a likelihood cannot.
-        "log_process_sd": Parameter(
-            np.log(np.where(process_sd > 0, process_sd, 0.01)), not options.fix_process_sd
-        ),
     }
+
+
+def yearly_log_f(start: Array, free: Any = True, max_f: float = MAX_F) -> Parameter:
+    """Its bound keeps the search off the kink in the objective where F is capped."""
+    ceiling = math.log(max_f) - 1e-12
+    return Parameter(np.minimum(start, ceiling), free, upper=ceiling, yearly=True, follows=True)
 
 
 def prior_terms(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mps.assessments.common import likelihood
-from mps.assessments.common.dynamics import BiomassDynamics, State, fitted_curve
+from mps.assessments.common.dynamics import BiomassDynamics, State, curve_levels, fitted_curve
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit, normal
 from mps.assessments.common.observations import (
     Observations,
@@ -128,6 +128,7 @@ class DelayDifference(RecruitmentOptions):
         *("index_sd", "catch_sd", "mean_weight_sd"),
     )
     weighted = ("index", "mean_weight")
+    compounds_index = True
 
     @property
     def label(self) -> str:
@@ -195,19 +196,12 @@ class DelayDifference(RecruitmentOptions):
         parameters = _parameters(seen, self, known)
         return FitProblem(_objective, self, seen.year, parameters, known, series, seen.failure)
 
-    @property
-    def counts_index_once(self) -> bool:
-        return self.corrected
-
     def yearly_index_weights(self, data: Data, years: int) -> Array:
         """By (sim, year, index), to be summed over years: SAMtool compounds them in its loop."""
         year = np.arange(1, years + 1)[:, None]
         compounded = self.index_weights(data)[:, None] ** year
-        return np.where(year == 1, compounded, 0.0) if self.counts_index_once else compounded
-
-    def further_growth(self, data: Data, age: Array, heaviest: Array) -> dict[str, Array]:
-        """What the dynamics need of growth beyond the line from one year's weight to the next."""
-        return {}
+        is_compounded = self.compounds_index and not self.corrected
+        return compounded if is_compounded else np.where(year == 1, compounded, 0.0)
 
 
 def _growth(data: Data, options: DelayDifference) -> dict[str, Array]:
@@ -226,7 +220,7 @@ def _growth(data: Data, options: DelayDifference) -> dict[str, Array]:
         "growth_slope": slope,
         "growth_intercept": intercept,
         "newest": np.arange(1, age.max() + 1) == age[:, None],
-        **options.further_growth(data, age, heaviest),
+        "heaviest": heaviest,
     }
 
 
@@ -272,7 +266,7 @@ def _objective(given: Any, options: DelayDifference) -> Terms:
     stock, sd = options.dynamics(given, options), np.exp(given.log_process_sd)
     last, yearly = _run_years(given, options, stock)
     residuals, results = likelihood.compare_indices(given, yearly.pop("surveyed"))
-    components = _data_terms(given, options, yearly, residuals)
+    components, nudges = _data_terms(given, options, yearly, residuals)
     if options.process_error:
         components["deviations"] = total(normal(given.deviations, sd))
     unfished = stock.curve.r0 * stock.equilibrium(0.0)["biomass"]
@@ -287,15 +281,11 @@ def _objective(given: Any, options: DelayDifference) -> Terms:
         "recruits": joined(yearly["recruits"], last[2]),
         "catch": yearly["catch"],
         "f": yearly["f"],
-        "r0": stock.curve.r0[0],
-        "steepness": stock.curve.steepness[0],
+        **curve_levels(stock.curve),
         "natural_mortality": stock.mortality[0],
         "process_sd": sd[0],
     }
-    nudges = {"log_r0": likelihood.crash_nudge(components["penalty"])}
-    if options.condition == "effort":
-        gaps = likelihood.log_catch_residuals(given, yearly["catch"])
-        nudges = {"log_r0": total(gaps) / total(given.catch > 0.0)}
+    nudges = nudges or {"log_r0": likelihood.crash_nudge(components["penalty"])}
     return Terms(components, results, nudges)
 
 
@@ -331,24 +321,22 @@ def _run_years(
 
 def _data_terms(
     given: Any, options: DelayDifference, yearly: dict[str, Any], residuals: Any
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The terms, and under effort the nudge that brings the catches to their level."""
+    sd, nudges = np.exp(given.log_observation_sd), {}
     if options.condition == "effort":
-        gaps = likelihood.log_catch_residuals(given, yearly["catch"])
-        fit = (given.catch > 0.0) * normal(gaps, np.exp(given.log_observation_sd))
-        components = {"catch": total(fit)}
+        gaps = likelihood.log_catch_residuals(given.catch, yearly["catch"])
+        components = {"catch": total((given.catch > 0.0) * normal(gaps, sd))}
+        nudges["log_r0"] = total(gaps) / total(given.catch > 0.0)
     else:
-        if options.estimates_observation_sd:
-            fit = normal(residuals, np.exp(given.log_observation_sd))
-        else:
-            fit = misfit(residuals, given.index_sd.T)
-        components = {
-            "index": total(given.index_weight.T)[:, 0] * likelihood.index_terms(given, fit)
-        }
+        index_sd = sd if options.estimates_observation_sd else None
+        fit = likelihood.index_terms(given, residuals, index_sd)
+        components = {"index": total(given.index_weight.T)[:, 0] * fit}
     if options.mean_weight:
         gaps = np.log(given.mean_weight * yearly["numbers"] / yearly["biomass"])
         fit = given.mean_weight_seen * normal(gaps, options.start.get("mean_weight_sd", 0.1))
         components["mean_weight"] = options.weights.get("mean_weight", 1.0) * total(fit)
-    return components
+    return components, nudges
 
 
 class ContinuousDynamics(DelayDynamics):
@@ -411,6 +399,7 @@ class ContinuousDelay(DelayDifference):
     condition: str = settled("catch")
 
     dynamics = ContinuousDynamics
+    compounds_index = False
     starts = (
         *RecruitmentOptions.starts,
         *("recruitment_age", "weight_growth_rate", "initial_f", "index_sd", "mean_weight_sd"),
@@ -424,23 +413,20 @@ class ContinuousDelay(DelayDifference):
     def estimates_observation_sd(self) -> bool:
         return not self.fix_observation_sd
 
-    @property
-    def counts_index_once(self) -> bool:
-        return True
-
     def posed(self, seen: Observations) -> FitProblem:
         seen.fail(
             (seen.data.max_age or 3) < 3,
             "max_age is below 3, and the model cannot follow a stock that is nearly all new each"
             " year; use SCA",
         )
-        return super().posed(seen)
+        problem = super().posed(seen)
+        problem.known["weight_growth_rate"] = self._growth_rate(seen.data, problem.known)
+        return problem
 
-    def further_growth(self, data: Data, age: Array, heaviest: Array) -> dict[str, Array]:
-        """The rate is from the regression of each year's shortfall in weight on the last's."""
-        each = np.arange(max(data.max_age or 0, 1) + 1)
-        short = weight_at(data, each) - heaviest[:, None]
+    def _growth_rate(self, data: Data, known: dict[str, Array]) -> Array:
+        """From the regression of each year's shortfall in weight on the last's, unless told."""
+        each, age = np.arange(max(data.max_age or 0, 1) + 1), known["newest"].argmax(axis=1) + 1
+        short = weight_at(data, each) - known["heaviest"][:, None]
         earlier = short[:, :-1] * (each[:-1] >= np.minimum(np.maximum(age, 2), each[-2])[:, None])
         rate = -np.log((earlier * short[:, 1:]).sum(axis=1) / np.square(earlier).sum(axis=1))
-        stated = self.start.get("weight_growth_rate")
-        return {"weight_growth_rate": first_given(data.nsim, stated, rate), "heaviest": heaviest}
+        return first_given(data.nsim, self.start.get("weight_growth_rate"), rate)

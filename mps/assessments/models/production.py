@@ -229,11 +229,8 @@ def _objective(given: Any, options: Production) -> Terms:
     first = np.exp(given.log_initial_depletion) * stock.capacity
     (last,), yearly = each_year(one_year, [first], catch=given.catch, **errors)
     residuals, results = likelihood.compare_indices(given, yearly.pop("surveyed"))
-    if options.estimates_index_sd:
-        fit = normal(residuals, np.exp(given.log_index_sd)[:, None])
-    else:
-        fit = misfit(residuals, given.index_sd.T)
-    components = {"index": given.index_weight * likelihood.index_terms(given, fit)}
+    index_sd = np.exp(given.log_index_sd)[:, None] if options.estimates_index_sd else None
+    components = {"index": given.index_weight * likelihood.index_terms(given, residuals, index_sd)}
     if options.process_error:
         components["deviations"] = total(given.deviation_on * normal(given.deviations, sd))
     components |= {"prior": _priors(given, options), "penalty": total(yearly.pop("penalty"))}

@@ -18,11 +18,7 @@ from mps.assessments.common.observations import (
     observe,
     schedules,
 )
-from mps.assessments.common.options import (
-    AgeOptions,
-    recruitment_parameters,
-    settled,
-)
+from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start
 from mps.assessments.models.catch_at_age.model import UnevenAges, age_classes, selection_prior
@@ -74,9 +70,6 @@ class CohortDynamics(UnevenAges):
     def _curve(self, given: Any, options: Any) -> Any:
         return None
 
-    def _levels(self) -> dict[str, Any]:
-        return {}
-
     def after_fit(self, results: Mapping[str, Any]) -> dict[str, Any]:
         given, options = self._given, self._options
         self.selection = results["selection"][:, None]
@@ -127,7 +120,7 @@ def objective(given: Any, options: Any) -> Terms:
     residuals, results = likelihood.compare_indices(given, total(patterns))
     if options.selection != "free":
         prior = prior + selection_prior(given.selection_shape)
-    fit = likelihood.index_terms(given, misfit(residuals, given.index_sd.T))
+    fit = likelihood.index_terms(given, residuals)
     components = {"index": given.index_weight * fit, "prior": prior, "penalty": 0.0 * prior}
     caught = stock.is_used * given.caught
     results |= stock.reported(given, numbers)

@@ -6,7 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mps.assessments.common import likelihood
-from mps.assessments.common.dynamics import State, StockDynamics, fitted_curve, per_recruit
+from mps.assessments.common.dynamics import (
+    State,
+    StockDynamics,
+    curve_levels,
+    fitted_curve,
+    per_recruit,
+)
 from mps.assessments.common.likelihood import (
     TRACE,
     deviation_multiplier,
@@ -133,11 +139,8 @@ class AgeDynamics(StockDynamics):
             "last_numbers": numbers[-1],
             "selection": self.selection,
             "natural_mortality": self.mortality[0],
-            **self._levels(),
+            **curve_levels(self.curve),
         }
-
-    def _levels(self) -> dict[str, Any]:
-        return {"r0": self.curve.r0[0], "steepness": self.curve.steepness[0]}
 
 
 class UnevenAges(AgeDynamics):
@@ -196,8 +199,7 @@ def objective(given: Any, options: Any) -> Terms:
     residuals, results = likelihood.compare_indices(given, yearly.pop("surveyed"))
     weights, deviations = options.weights, joined(given.early_deviations, given.deviations)
     components = {
-        "index": given.index_weight
-        * likelihood.index_terms(given, normal(residuals, given.index_sd.T)),
+        "index": given.index_weight * likelihood.index_terms(given, residuals, given.index_sd.T),
         **{
             f"{kind}s": weights.get(f"{kind}s", 1.0) * total(yearly.pop(f"{kind}s"))
             for kind in options.sampled
@@ -210,11 +212,10 @@ def objective(given: Any, options: Any) -> Terms:
     }
     nudges = {"log_r0": likelihood.crash_nudge(components["penalty"])}
     if not stock.harvest_rates:
-        gaps = likelihood.log_catch_residuals(given, yearly["catch"])
+        gaps = likelihood.log_catch_residuals(given.catch, yearly["catch"])
         catch_terms = (given.catch > 0.0) * normal(gaps, np.exp(given.log_catch_sd))
         components["catch"] = weights.get("catch", 1.0) * total(catch_terms)
-        unattainable = total(given.log_f + gaps > math.log(likelihood.MAX_F))
-        nudges = {"log_f": gaps, "log_r0": 0.1 * (unattainable > 0.0)}
+        nudges = likelihood.catch_nudges(given, {"log_f": gaps})
         results["scale_gap"] = _shared_gap(given, gaps)
     numbers = np.concatenate([yearly["numbers_at_age"], last[None]])
     results |= yearly | stock.reported(given, numbers) | {"process_sd": sd[0]}

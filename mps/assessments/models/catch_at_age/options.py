@@ -1,7 +1,6 @@
 """The options of the statistical catch-at-age model, and what it makes of ages or lengths."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -17,11 +16,7 @@ from mps.assessments.common.observations import (
     first_given,
     schedules,
 )
-from mps.assessments.common.options import (
-    AgeOptions,
-    recruitment_parameters,
-    settled,
-)
+from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled, yearly_log_f
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start, without_deviations
 from mps.assessments.models.catch_at_age.model import UNFISHED_LOG_F, AgeDynamics, objective
@@ -242,14 +237,7 @@ def _fishery_parameters(
         "log_catch_sd": Parameter(
             np.log(first_given(nsim, start.get("catch_sd"), sd)), not options.fix_catch_sd
         ),
-        # The bound keeps the search off the kink in the objective where F is capped.
-        "log_f": Parameter(
-            np.where(catch > 0, log_f, UNFISHED_LOG_F),
-            catch > 0,
-            upper=math.log(MAX_F) - 1e-12,
-            yearly=True,
-            follows=True,
-        ),
+        "log_f": yearly_log_f(np.where(catch > 0, log_f, UNFISHED_LOG_F), catch > 0),
     }
 
 

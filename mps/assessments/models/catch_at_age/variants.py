@@ -17,11 +17,7 @@ from mps.assessments.common.observations import (
     maturity_ages,
     schedules,
 )
-from mps.assessments.common.options import (
-    AgeOptions,
-    recruitment_parameters,
-    settled,
-)
+from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start
 from mps.assessments.models.catch_at_age.model import (
@@ -60,9 +56,6 @@ class MeanRecruitDynamics(AgeDynamics):
         self._form = CurveForm(options.stock_recruit, to_mean=False)
         self._msy_curve: Any = FlatCurve(np.exp(given.log_r0))
         return self._msy_curve
-
-    def _levels(self) -> dict[str, Any]:
-        return {"r0": self.curve.r0[0]}
 
     def after_fit(self, results: Mapping[str, Any]) -> dict[str, Any]:
         pairs, steepness = (results["ssb"], results["recruits"]), np.zeros(len(results["ssb"]))

@@ -7,14 +7,8 @@ import numpy as np
 
 from mps.assessments.arguments import Entries
 from mps.assessments.common.likelihood import SMALLEST
-from mps.assessments.common.observations import (
-    Observations,
-    caution_of_maturity,
-    counts_numbers,
-    maturity_at_age,
-    weight_at,
-)
-from mps.assessments.common.options import RecruitmentOptions, recruitment_parameters, settled
+from mps.assessments.common.observations import Observations, counts_numbers, schedules
+from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem
 from mps.assessments.models.catch_at_age.options import age_samples, index_patterns, sample_series
 from mps.assessments.models.conditioning.conversions import INDEX_CURVES
@@ -28,7 +22,7 @@ _LEAST_CATCH_SD = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConditionedAssessment(RecruitmentOptions):
+class ConditionedAssessment(AgeOptions):
     """The model of `mse.condition`, fitted to one fleet's catch, indices and age samples.
 
     It estimates unfished recruitment, selection at age, and each year's F and recruitment.
@@ -39,19 +33,8 @@ class ConditionedAssessment(RecruitmentOptions):
     fix_steepness: bool = settled(True)
     fix_process_sd: bool = settled(True)
 
+    label = "RCM_assess"
     weighted = tuple(_WEIGHTS)
-
-    @property
-    def label(self) -> str:
-        return "RCM_assess"
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        steepness = () if "steepness" in self.start | self.prior else ("steepness",)
-        return (*super().needs, "catch_at_age", "maturity_l95", *steepness)
-
-    def idle(self) -> dict[str, str]:
-        return {}
 
     def posed(self, seen: Observations) -> FitProblem:
         data = self._data(seen)
@@ -91,11 +74,11 @@ class ConditionedAssessment(RecruitmentOptions):
 
     def _life_history(self, seen: Observations, oldest: int) -> LifeHistory:
         data, years = seen.data, len(seen.year) + 1
-        caution_of_maturity(seen, oldest, "maturity_l50", "maturity_l95")
+        by_age = schedules(seen, oldest, rescaled=False)
         parameters = recruitment_parameters(seen, self, 2 * seen.mean_catch)
         starts = {name: parameter.start for name, parameter in parameters.items()}
-        weight = weight_at(data, np.arange(oldest + 1))[:, None].repeat(years, axis=1)
-        maturity = maturity_at_age(data, oldest, rescaled=False)[:, None].repeat(years, axis=1)
+        weight = by_age["weight"][:, None].repeat(years, axis=1)
+        maturity = by_age["maturity"][:, None].repeat(years, axis=1)
         ones, x = np.ones(data.nsim), np.exp(starts["transformed_steepness"])
         return LifeHistory(
             mortality=np.broadcast_to(self.mortality(data)[:, None, None], weight.shape),

@@ -47,6 +47,11 @@ def curve_of(given: Any, options: Any, ssb_per_recruit: Any) -> Any:
     return fitted_curve(given, options.stock_recruit, ssb_per_recruit)
 
 
+def spawning_per_recruit(given: Any, options: Any, log_survival: Any, fecundity: Any) -> Any:
+    at_spawning = fecundity * np.exp(given.spawning_time * log_survival)
+    return total(per_recruit(log_survival, options.plus_group) * at_spawning)
+
+
 def known_so_far(series: Mapping[str, Array], spawning_time: Array) -> dict[str, Array]:
     """With late spawning, the SSB and recruits of the year after the last depend on its fishing."""
     known = {}
@@ -85,8 +90,7 @@ class LastYearDynamics(AgeDynamics):
         return per_recruit(self._log_survival(f), self.options.plus_group)
 
     def equilibrium(self, f: Any) -> dict[str, Any]:
-        spawning = self.fecundity * np.exp(self.given.spawning_time * self._log_survival(f))
-        ssb = total(self.survivorship(f) * spawning)
+        ssb = spawning_per_recruit(self.given, self.options, self._log_survival(f), self.fecundity)
         return super().equilibrium(f) | {"ssb": ssb, "recruits": self.curve.in_equilibrium(ssb)}
 
     def aged(self, survivors: Any, multiplier: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mps.assessments.common.dynamics import transformed_steepness
 from mps.assessments.common.likelihood import deviation_multiplier, sigmoid
 from mps.assessments.fit import newton
 from mps.assessments.fit.problem import FitProblem
@@ -13,7 +14,6 @@ from mps.assessments.fit.solution import Solution, restarted, solve
 from mps.assessments.models.conditioning.data import SAMPLES
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, known_so_far
 from mps.assessments.models.conditioning.options import CURVES
-from mps.assessments.models.conditioning.problem import transformed_steepness
 from mps.biology.demography import survivorship_at_age
 from mps.numerics.arrays import Array
 
@@ -241,7 +241,7 @@ def with_fixed(problem: FitProblem, values: Mapping[str, Array]) -> FitProblem:
     for name, points in values.items():
         key, start, free = _HELD[name], np.log(points), False
         if name == "steepness":
-            start = transformed_steepness(points, problem.options)
+            start = transformed_steepness(points, problem.options.stock_recruit)
         elif name == "recruitment_shape":  # The second entry; the first is the hinge.
             start = np.column_stack([np.full(len(points), parameters[key].start[0, 0]), start])
             free = parameters[key].free & [True, False]

@@ -3,16 +3,19 @@
 import functools
 import math
 from collections.abc import Sequence
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mps.assessments.common import likelihood
-from mps.assessments.common.dynamics import State, per_recruit
+from mps.assessments.common.dynamics import State, curve_levels, per_recruit
 from mps.assessments.common.likelihood import TRACE, deviation_multiplier, misfit, sigmoid
 from mps.assessments.common.options import prior_terms
-from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, curve_of
+from mps.assessments.models.conditioning.dynamics import (
+    HOCKEY_STICK,
+    curve_of,
+    spawning_per_recruit,
+)
 from mps.assessments.models.conditioning.options import Conditioning
 from mps.numerics.autodiff.tape import Terms
 from mps.numerics.autodiff.tracing import each_year, joined, largest, total
@@ -37,7 +40,7 @@ def objective(given: Any, options: Conditioning) -> Terms:
     """The fit to catches, indices, samples and mean sizes, with deviations and priors."""
     years = len(given.deviations)
     fleets, mortality = _fleet_selection(given, options), _mortality(given, options)
-    unfished = _ssb_per_recruit(given, options, -mortality, given.fecundity[:years])[:, 0]
+    unfished = spawning_per_recruit(given, options, -mortality, given.fecundity[:years])[:, 0]
     ssb_per_recruit = total(given.unfished_years * unfished) / total(given.unfished_years)
     curve = curve_of(given, options, ssb_per_recruit)
     deviations = {
@@ -66,10 +69,8 @@ def objective(given: Any, options: Conditioning) -> Terms:
         ssb = joined(yearly["ssb"], total(older * given.fecundity[-1, 1:]))
         spawns_first = 1.0 - (given.spawning_time > 0.0)
         components["penalty"] = spawns_first * curve.penalty(ssb) + components["penalty"]
-        results |= {name: getattr(curve, name)[0] for name in ("plateau", "hinge", "smoothness")}
     results |= _series(given, curve, fleets, yearly, older) | {
-        "r0": curve.r0[0],
-        "steepness": curve.steepness[0],
+        **curve_levels(curve),
         "ssb0": (curve.r0 * ssb_per_recruit)[0],
         "natural_mortality": np.exp(given.log_natural_mortality)[0],
         "process_sd": given.process_sd[0],
@@ -88,11 +89,6 @@ def _mortality(given: Any, options: Conditioning) -> Any:
     return given.mortality
 
 
-def _ssb_per_recruit(given: Any, options: Conditioning, log_survival: Any, fecundity: Any) -> Any:
-    at_spawning = fecundity * np.exp(given.spawning_time * log_survival)
-    return total(per_recruit(log_survival, options.plus_group) * at_spawning)
-
-
 def _first_year(
     given: Any, options: Conditioning, curve: Any, selection: Any, mortality: Any, deviations: Any
 ) -> tuple[Any, dict[str, Any]]:
@@ -102,7 +98,7 @@ def _first_year(
         + given.equilibrium_effort * np.exp(given.log_f_per_effort)
     )
     log_survival = (-f[:, None] * selection).sum(axis=0) - mortality
-    ssb_per_recruit = _ssb_per_recruit(given, options, log_survival, given.fecundity[0])
+    ssb_per_recruit = spawning_per_recruit(given, options, log_survival, given.fecundity[0])
     recruits = curve.in_equilibrium(ssb_per_recruit)
     multipliers = deviation_multiplier(
         joined(deviations["deviations"][:1], deviations["early_deviations"]),
@@ -239,7 +235,10 @@ def _data_terms(
     if "catch2" not in options.condition:
         gaps = _log_gaps(given.fleet_catch, results["fleet_catch"])
         terms["catch"] = misfit(gaps, given.catch_sd).sum(axis=0)
-        nudges = _catch_nudges(given, options, gaps) if options.is_nudged else {}
+        on_catch = [at for at, kind in enumerate(options.condition) if kind == "catch"]
+        if options.is_nudged and on_catch:
+            by_fleet = {f"log_f_{at}": gaps[:, at] for at in on_catch}
+            nudges = likelihood.catch_nudges(given, by_fleet, options.max_f)
     gap = _log_gaps(given.equilibrium_catch, results["equilibrium_catch"])
     terms["equilibrium_catch"] = misfit(gap, given.equilibrium_catch_sd)
     if options.mean_size:
@@ -251,7 +250,7 @@ def _data_terms(
         stated = given.log_catchability[options.leaders("catchability", len(options.indices))]
         excess = given.has_catchability * (np.log(found["catchability"]) - stated)
         residuals, nudges["log_catchability"] = residuals + excess[:, None], excess
-        terms["index"] = likelihood.index_terms(given, misfit(residuals, given.index_sd.T))
+        terms["index"] = likelihood.index_terms(given, residuals)
         results |= {name: values * np.exp(-excess) for name, values in found.items()}
     for kind, column in options.samples:
         name, count = f"{kind}_{column}", len(options.indices if "index" in kind else gap)
@@ -264,16 +263,7 @@ def _data_terms(
 
 def _log_gaps(observed: Any, predicted: Any) -> Any:
     unfished = 1.0 - (observed > 0.0)
-    return likelihood.log_catch_residuals(SimpleNamespace(catch=observed), predicted + unfished)
-
-
-def _catch_nudges(given: Any, options: Conditioning, gaps: Any) -> dict[str, Any]:
-    """Each F moves to take its catch, and the stock grows while some catch is out of reach."""
-    on_catch = [at for at, kind in enumerate(options.condition) if kind == "catch"]
-    if not (nudges := {f"log_f_{at}": gaps[:, at] for at in on_catch}):
-        return {}
-    wanted = joined(*(getattr(given, name) + gap for name, gap in nudges.items()))
-    return nudges | {"log_r0": 0.1 * (total(wanted > math.log(options.max_f)) > 0.0)}
+    return likelihood.log_catch_residuals(observed, predicted + unfished)
 
 
 def _series(given: Any, curve: Any, fleets: Selection, yearly: Any, older: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mps.assessments.common.likelihood import SMALLEST, logit
-from mps.assessments.common.options import LOGNORMAL
+from mps.assessments.common.options import stock_parameters, yearly_log_f
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.models.conditioning.data import SAMPLES, ConditioningData
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK
@@ -192,17 +192,11 @@ def _start(options: Conditioning, name: str, usual: Any) -> Array:
 def _stock_parameters(
     options: Conditioning, data: ConditioningData, life: LifeHistory
 ) -> dict[str, Parameter]:
-    years, prior = len(data.year), options.prior
-    kind, *limits = prior.get("r0", (LOGNORMAL,))
-    lower, upper = (-np.inf, np.inf) if kind == LOGNORMAL else np.log(limits)
-    log_r0 = np.clip(np.log(_first_r0(options, data, life)), lower, upper)
-    steepness = transformed_steepness(life.steepness, options)
-    log_mortality = np.log(life.mortality[:, years - 1].mean(axis=1))
-    parameters = {
-        "log_r0": Parameter(log_r0, data.has("catch") or "r0" in prior, lower, upper),
-        "transformed_steepness": Parameter(steepness, "steepness" in prior),
-        "log_natural_mortality": Parameter(log_mortality, "natural_mortality" in prior),
-    }
+    years, r0 = len(data.year), _first_r0(options, data, life)
+    mortality = life.mortality[:, years - 1].mean(axis=1)
+    parameters = stock_parameters(options, r0, life.steepness, mortality)
+    has_scale = data.has("catch") or "r0" in options.prior
+    parameters["log_r0"] = parameters["log_r0"]._replace(free=has_scale)
     for name, size in (("early_deviations", data.ages - 1), ("deviations", years)):
         is_main = name == "deviations"
         own = _mapped(options, name, _start(options, name, np.zeros(size)), is_main)
@@ -215,12 +209,6 @@ def _stock_parameters(
         start = np.array([[logit(hinge), math.log(smoothness)]])
         parameters["hockey_stick"] = _mapped(options, "hockey_stick", start, [True, False])
     return parameters
-
-
-def transformed_steepness(steepness: Array, options: Conditioning) -> Array:
-    """On the scale of the search."""
-    excess = steepness - 0.2
-    return np.log(excess) if options.stock_recruit == "Ricker" else logit(excess / 0.8)
 
 
 def _first_r0(options: Conditioning, data: ConditioningData, life: LifeHistory) -> Array:
@@ -258,16 +246,11 @@ def _fishery_parameters(
         weights = [np.resize(options.weights.get(k, 1.0), at + 1)[at] for k, at in options.samples]
         is_weighted = np.array([weights]) > 0
         parameters["log_concentration"] = Parameter(np.zeros(is_weighted.shape), is_weighted)
+    mean_catch = np.nansum(data["catch"], axis=2).mean(axis=1, keepdims=True)
     for fleet in np.flatnonzero(np.array(options.condition) == "catch"):
-        catch, ceiling = data["catch"][:, :, fleet], math.log(options.max_f) - 1e-12
-        share = catch / np.nansum(data["catch"], axis=2).mean(axis=1, keepdims=True)
-        # The bound keeps the search off the kink in the objective where F is capped.
-        parameters[f"log_f_{fleet}"] = Parameter(
-            np.minimum(np.log(usual_f * np.minimum(share / _SLIGHT_SHARE, 1.0)), ceiling),
-            upper=ceiling,
-            yearly=True,
-            follows=True,
-        )
+        share = data["catch"][:, :, fleet] / mean_catch
+        log_f = np.log(usual_f * np.minimum(share / _SLIGHT_SHARE, 1.0))
+        parameters[f"log_f_{fleet}"] = yearly_log_f(log_f, max_f=options.max_f)
     return parameters
 
 
