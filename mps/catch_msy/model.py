@@ -93,19 +93,7 @@ def catchmsy(
         >>> runs.biomass.shape
         (500, 4)
     """
-    named = {
-        "year": year,
-        "catch": catch,
-        "k": k,
-        "r": r,
-        "depletion": depletion,
-        "initial_depletion": initial_depletion,
-        "natural_mortality": natural_mortality,
-        "process_sd": process_sd,
-        "catch_cv": catch_cv,
-        "catch_error": catch_error,
-        "draws": draws,
-    }
+    named = {name: value for name, value in locals().items() if name not in ("seed", "published")}
     given = given_arguments("catchmsy", named, published, ALIASES)
     settings, seed = checked_settings(given), whole_number(seed, "seed", least=0)
     draws = _checked_draws(given.get("draws", 10_000), settings)

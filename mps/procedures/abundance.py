@@ -22,7 +22,6 @@ from mps.procedures.steps.draws import (
     draw_r,
     last_catch,
     lognormal,
-    max_sustainable_f,
 )
 from mps.procedures.steps.mortality import (
     AGES,
@@ -230,8 +229,7 @@ def BK_ML(data: Data, ctx: Context, *, corrected: bool = False) -> Rec:
     """
     size = POOL * ctx.reps
     f, growth_rate, linf = mean_length_f(data, ctx, size, corrected)
-    rate = max_sustainable_f(ctx, growth_rate, linf, _first_capture(data, ctx, size))
-    pools = rate, last_catch(data, ctx, size) / -np.expm1(-f)
+    pools = _fmax(data, ctx, size, growth_rate, linf), last_catch(data, ctx, size) / -np.expm1(-f)
     rate, abundance = first_accepted(~(f <= 0), ctx.reps, *pools)
     require(ctx, abundance, "mean length gives no total mortality above natural mortality")
     require(ctx, rate, "the length at first capture was drawn above 0.67 linf")
@@ -247,10 +245,10 @@ def _half_r(data: Data, ctx: Context) -> Array:
     return draw_r(data, ctx, keep_positive_t0=True) / 2
 
 
-def _fmax(data: Data, ctx: Context, size: int) -> Array:
-    growth_rate, linf = draw(data, ctx, "growth_rate", size), draw(data, ctx, "linf", size)
-    return max_sustainable_f(ctx, growth_rate, linf, _first_capture(data, ctx, size))
-
-
-def _first_capture(data: Data, ctx: Context, size: int) -> Array:
-    return lognormal(ctx, "selection_l5", data.selection_l5, 0.2, size)
+def _fmax(data: Data, ctx: Context, size: int, *growth: Array) -> Array:
+    """Beddington and Kirkwood's Fmax, for any K and Linf that are given; NaN unless positive."""
+    growth_rate, linf = growth or (draw(data, ctx, name, size) for name in ("growth_rate", "linf"))
+    first = lognormal(ctx, "selection_l5", data.selection_l5, 0.2, size)
+    rate = 0.6 * growth_rate / (0.67 - first / linf)
+    rate = np.where(rate > 0, rate, np.nan)
+    return require(ctx, rate, "the length at first capture is not within 0 to 0.67 linf")

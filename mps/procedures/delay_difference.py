@@ -1,7 +1,6 @@
 """Procedures that fit a delay-difference model to catch and an index."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,12 +32,6 @@ _UNBOUNDED = (
     "shows no effect of fishing, so the data do not bound the advice of the DD procedures."
 )
 _log_gamma = np.vectorize(lambda x: math.lgamma(x) if 0 < x < 1e300 else math.nan, otypes=[float])
-
-
-class _FittedModel(NamedTuple):
-    model: EffortModel
-    parameters: Array
-    runs: BiomassRuns
 
 
 @published(_FAMILY, ["catch", "index", "natural_mortality", *MATURITY, *WEIGHT])
@@ -127,7 +120,7 @@ def _effort_at_msy(data: Data, ctx: Context, corrected: bool) -> Array:
     return np.where(ratio <= 1e5, ratio, LEAST_EFFORT)
 
 
-def _fit(data: Data, ctx: Context, corrected: bool) -> _FittedModel:
+def _fit(data: Data, ctx: Context, corrected: bool) -> tuple[EffortModel, Array, BiomassRuns]:
     catch, index, first = _series(data, ctx)
     effort = catch / index
     effort /= mean_present(effort)[:, None]
@@ -141,7 +134,7 @@ def _fit(data: Data, ctx: Context, corrected: bool) -> _FittedModel:
         warn(_UNBOUNDED)
     predicted = runs.biomass[:, :-1] * -np.expm1(-np.exp(best[:, 2:]) * effort)
     ctx.note(biomass=runs.biomass, predicted_catch=predicted)
-    return _FittedModel(model, best, runs)
+    return model, best, runs
 
 
 def _series(data: Data, ctx: Context) -> tuple[Array, Array, Array]:

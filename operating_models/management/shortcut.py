@@ -27,7 +27,7 @@ _ERRORS = {"B": "biomass_error", "N": "numbers_error", "RF": "recruitment_error"
 _BIOMASSES = ("ssb", "biomass", "vulnerable_biomass")
 _FROM_NUMBERS = ("numbers", "numbers_at_age", "recruits")
 _AT_MSY = ("fmsy", "msy", "bmsy", "ssb_msy", "vb_msy")
-_UNFISHED = ("n0", "b0", "spawners0", "ssb0", "vb0", "r0", "steepness")
+_UNFISHED = ("n0", "b0", "ssb0", "vb0", "r0", "steepness")
 _USUAL, _NONE = (0.3, 0.7, 1.0), (0.0, 0.0, 1.0)
 
 

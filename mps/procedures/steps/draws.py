@@ -209,13 +209,6 @@ def draw_f01(data: Data, ctx: Context, corrected: bool) -> Array:
     return require(ctx, rate, "there is no yield per recruit by max_age")
 
 
-def max_sustainable_f(ctx: Context, growth_rate: Array, linf: Array, first: Array) -> Array:
-    """Beddington and Kirkwood's Fmax, from the length at first capture; NaN unless positive."""
-    rate = 0.6 * growth_rate / (0.67 - first / linf)
-    rate = np.where(rate > 0, rate, np.nan)
-    return require(ctx, rate, "the length at first capture is not within 0 to 0.67 linf")
-
-
 def optimal_length(data: Data) -> Array:
     """The length at which an unfished cohort has its greatest biomass."""
     exponent = data.weight_exponent
