@@ -35,7 +35,7 @@ def built_in() -> dict[str, Procedure]:
 
 def methods() -> tuple[dict[str, Model], dict[str, ControlRule]]:
     """The assessment models and the control rules, by name."""
-    exported = [*(getattr(mps, name) for name in mps.assessments.__all__), Perfect, Shortcut]
+    exported = [*vars(mps.assessments).values(), Perfect, Shortcut]
     models = {each.name: each for each in exported if isinstance(each, Model)}
     return models, {each.name: each for each in exported if isinstance(each, ControlRule)}
 

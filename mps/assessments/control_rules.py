@@ -37,7 +37,7 @@ class _Rule:
         if ctx.reps > 1 and getattr(self, "base_f", "FMSY") == "FMSY":
             sd = np.nan_to_num(log_sd(fit.standard_error("fmsy") / fit.fmsy))
             f *= unit_lognormal(ctx.normal("fmsy"), sd[:, None])
-        if not in_loop() and fit._fitted and getattr(fit._fitted.stock, "corrected", True):
+        if not in_loop() and fit._fitted and fit._fitted.stock.corrected:
             is_capped = np.median(f, axis=1) > fit._fitted.stock.own_rate(MAX_F)
             caution(is_capped, f"The target F is above {MAX_F:g}, at which the TAC is taken")
         tac = filter_tac(np.where(fit.converged[:, None], fit.catch_at(f), np.nan))

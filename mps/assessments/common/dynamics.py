@@ -27,6 +27,8 @@ class StockDynamics:
 
     harvest_rates = False
     """Whether F stands for the share of the vulnerable biomass that is taken."""
+    corrected = True
+    """Whether the TAC comes from the model's own catch equation."""
     highest_fmsy: float
     """Where the search for FMSY ends, in a model that has an `equilibrium`."""
     state_names: ClassVar[tuple[str, ...]]
@@ -70,7 +72,9 @@ class StockDynamics:
         return self.describe(state) | {"f": f, "catch": self.catch(state, f)}
 
     def advised_catch(self, state: State, f: Any) -> Any:
-        """The TAC for a target F."""
+        """The TAC for a target F. SAMtool may ignore the year's production and natural deaths."""
+        if not self.corrected:
+            return self.describe(state)["vulnerable_biomass"] * -np.expm1(-f)
         return self.catch(state, np.minimum(f, self.own_rate(MAX_F)))
 
     def own_rate(self, f: Any) -> Any:
@@ -81,14 +85,8 @@ class StockDynamics:
 class BiomassDynamics(StockDynamics):
     """A stock whose biomass is all mature and all vulnerable, and comes first in the state."""
 
-    corrected: bool
-
     def describe(self, state: State) -> dict[str, Any]:
         return dict.fromkeys(("biomass", "ssb", "vulnerable_biomass"), state[0])
-
-    def advised_catch(self, state: State, f: Any) -> Any:
-        """SAMtool ignores production and natural deaths within the year."""
-        return super().advised_catch(state, f) if self.corrected else state[0] * -np.expm1(-f)
 
 
 def per_recruit(log_survival: Any, plus_group: bool = True) -> Any:
@@ -134,11 +132,7 @@ def curve_through(
         "log_r0": Parameter(mean),
         "transformed_steepness": steepness._replace(lower=-_FARTHEST, upper=_FARTHEST),
     }
-    series = {
-        "ssb": np.where(is_pair, ssb, 1.0),
-        "log_recruits": log_recruits,
-        "is_pair": is_pair,
-    }
+    series = {"ssb": np.where(is_pair, ssb, 1.0), "log_recruits": log_recruits, "is_pair": is_pair}
     failure = np.where(is_pair.sum(axis=1) > 1, "", "there are too few recruits for a curve")
     known, year = {"ssb_per_recruit": ssb_per_recruit.ravel()}, np.arange(ssb.shape[1])
     found = solve(FitProblem(_objective, form, year, parameters, known, series, failure))

@@ -99,12 +99,6 @@ class CohortDynamics(UnevenAges):
     def projected(self, state: State, f: Any, year: int) -> dict[str, Any]:
         return super().projected(state, f, 0)
 
-    def advised_catch(self, state: State, f: Any) -> Any:
-        """SAMtool ignores natural deaths within the year."""
-        if self.corrected:
-            return super().advised_catch(state, f)
-        return self.total(state[0] * self.vulnerable_weight) * -np.expm1(-f)
-
 
 def objective(given: Any, options: Any) -> Terms:
     """The fit to the indices, with the last years' selection and recruits held near each other."""

@@ -11,12 +11,7 @@ import numpy as np
 from mps.assessments.arguments import Entries
 from mps.assessments.common.dynamics import CurveForm, State, curve_through
 from mps.assessments.common.likelihood import normal, sigmoid
-from mps.assessments.common.observations import (
-    Observations,
-    first_given,
-    maturity_ages,
-    schedules,
-)
+from mps.assessments.common.observations import Observations, first_given, maturity_ages, schedules
 from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled
 from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start
