@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.arguments import as_number, spelt_out
+from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import FRACTION, Limits, as_floats
 from mse.import_check import largest_gap
 from mse.runs import simulate
@@ -150,18 +151,11 @@ def _report(model: OperatingModel, given: Mapping[str, Any]) -> None:
 
 def _under_own_names(given: dict[str, Any]) -> dict[str, Any]:
     defaults = om_from_assessment.__kwdefaults__ or {}
-    for key, value in given.pop("published").items():
-        if key not in _PUBLISHED:
-            hint = did_you_mean(key, [*given, *_PUBLISHED])
-            raise InputError(f"om_from_assessment has no argument {key!r}.{hint}")
-        if given[name := _PUBLISHED[key]] is not defaults.get(name):
-            raise InputError(f"om_from_assessment was given both {name} and {key}; give one.")
-        given[name] = value
+    published = given.pop("published")
+    check_known(published, [*given, *_PUBLISHED], "om_from_assessment has no argument")
+    stated = {name: value for name, value in given.items() if value is not defaults.get(name)}
+    given |= spelt_out(stated | published, _PUBLISHED, "om_from_assessment")
     for name, limits in _WHOLE.items():
         if given[name] is not None:
-            value = as_floats(given[name], name)
-            limits.check(name, value)
-            if value.size != 1 or value.item() % 1:
-                raise InputError(f"{name} is {given[name]!r:.60}; it must be one whole number.")
-            given[name] = int(value.item())
+            given[name] = as_number(given[name], name, limits, int)
     return given

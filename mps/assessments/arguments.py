@@ -12,17 +12,18 @@ from mps.core.arguments import (
     aliases,
     choice,
     flag,
+    mapping,
     number,
     numbers,
     optional,
-    refusal,
     spelt_out,
     whole,
 )
-from mps.core.errors import InputError, did_you_mean
-from mps.core.fields import ANY, FRACTION, POSITIVE, Limits, as_floats
+from mps.core.errors import check_known, refusal
+from mps.core.fields import ANY, POSITIVE, POSITIVE_FRACTION, Limits, as_floats
 
 _positive = number(POSITIVE)
+_share = number(POSITIVE_FRACTION)
 _amount = number()
 _amounts = numbers()
 _mean_and_sd = numbers(POSITIVE, 2)
@@ -33,16 +34,6 @@ class Entries(dict[str, Any]):
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
-
-
-def _mapping(value: Any, name: str) -> Mapping[str, Any]:
-    if not isinstance(value, Mapping):
-        raise refusal(value, name, "a dict")
-    return value
-
-
-def _share(value: Any, name: str) -> float:
-    return number(FRACTION)(_positive(value, name), name)
 
 
 def _indices(value: Any, name: str) -> tuple[str | int, ...]:
@@ -100,10 +91,8 @@ def entries(table: Mapping[str, Argument], bare: str | None = None) -> Check:
         given = {} if value is None else value
         if bare and not isinstance(given, Mapping):
             given = {bare: given}
-        named = spelt_out(_mapping(given, name), aliases(table), name)
-        for key in named.keys() - table.keys():
-            hint = did_you_mean(key, [*table, *aliases(table)])
-            raise InputError(f"There is no {key!r} in {name}.{hint}")
+        check_known(mapping(given, name), [*table, *aliases(table)], f"{name} has no entry")
+        named = spelt_out(given, aliases(table), name)
         return Entries({k: table[k].check(v, f"{name}[{k!r}]") for k, v in named.items()})
 
     return check
@@ -227,6 +216,6 @@ ARGUMENTS = {
     "assessment_interval": Argument("", whole(1)),
     "type": Argument("", choice("buffer", "mean", "loess", "none")),
     "type_parameter": Argument("type_par", optional(_amount)),
-    "projection_arguments": Argument("proj_args", optional(_mapping)),
+    "projection_arguments": Argument("proj_args", optional(mapping)),
 }
 PUBLISHED = aliases(ARGUMENTS)

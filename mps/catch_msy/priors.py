@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.arguments import choice
+from mps.core.arguments import as_number, choice
 from mps.core.circumstances import caution
-from mps.core.errors import InputError, did_you_mean, warn
-from mps.core.fields import as_floats
+from mps.core.errors import InputError, check_known, refusal, warn
+from mps.core.fields import ANY, Limits, as_floats
 from mps.numerics.arrays import Array
 
 Curve = Callable[[Any], Array]
@@ -86,33 +86,17 @@ def entries(value: Any, name: str, defaults: Mapping[str, Any]) -> dict[str, Any
     if not isinstance(value, Mapping):
         bounds = as_floats(value, name)
         if bounds.shape not in ((), (1,), (2,)):
-            raise InputError(
-                f"{name} is {value!r:.60}; it must be a number, a pair (low, up), "
-                f"or a dict with any of: {', '.join(defaults)}."
-            )
+            keys = ", ".join(defaults)
+            raise refusal(value, name, f"a number, a pair (low, up), or a dict with any of: {keys}")
         value = {"low": bounds.flat[0].item(), "up": bounds.flat[-1].item()}
-    for key in value.keys() - defaults.keys():
-        raise InputError(
-            f"{name} has no entry {key!r}.{did_you_mean(key, defaults)}"
-            f" Its entries are: {', '.join(defaults)}."
-        )
+    check_known(value, defaults, f"{name} has no entry")
     return {**defaults, **value}
-
-
-def number(value: Any, name: str, least: float = 0.0, most: float = math.inf) -> float:
-    """The value as a finite float within limits, or an error that says what is allowed."""
-    array = as_floats(value, name)
-    if array.size != 1 or not np.isfinite(array).all() or not least <= array.item() <= most:
-        limits = f" of at least {least:g}" if least > -math.inf else ""
-        limits += f" and at most {most:g}" if most < math.inf else ""
-        raise InputError(f"{name} is {value!r:.60}; it must be a finite number{limits}.")
-    return float(array.item())
 
 
 def bounds(given: Mapping[str, Any], name: str, most: float = math.inf) -> tuple[float, float]:
     """The `low` and `up` of a setting, which must be finite and in that order."""
-    low = number(given["low"], f"The low of {name}", most=most)
-    return low, number(given["up"], f"The up of {name}", least=low, most=most)
+    low = as_number(given["low"], f"The low of {name}", Limits(0, most))
+    return low, as_number(given["up"], f"The up of {name}", Limits(low, most))
 
 
 def prior(value: Any, name: str, default: Distribution, positive: bool = True) -> Distribution:
@@ -122,7 +106,7 @@ def prior(value: Any, name: str, default: Distribution, positive: bool = True) -
     if dist in SHAPED:
         return _shaped(given, name, stated=value.keys())
     if dist == "none":
-        low = up = number(given["mean"], f"The mean of {name}")
+        low = up = as_number(given["mean"], f"The mean of {name}")
     else:
         low, up = bounds(given, name)
     stated = value if isinstance(value, Mapping) else {}
@@ -141,9 +125,7 @@ def growth_prior(value: Any) -> Distribution:
     if isinstance(value, str):
         resilience = value.lower().replace("_", " ").replace("-", " ")
         if resilience not in RESILIENCE:
-            raise InputError(
-                f"r is {value!r}; it must be a prior, or a resilience: {', '.join(RESILIENCE)}."
-            )
+            raise refusal(value, "r", f"a prior, or a resilience: {', '.join(RESILIENCE)}")
         value = RESILIENCE[resilience]
     return prior(value, "r", Distribution())
 
@@ -152,11 +134,11 @@ def _shaped(given: Mapping[str, Any], name: str, stated: Any) -> Distribution:
     dist = given["dist"]
     if "mean" not in stated or "sd" not in stated:
         raise InputError(f"{name} has a {dist} prior, which needs both a mean and an sd.")
-    low = number(given["low"], f"The low of {name}")
+    low = as_number(given["low"], f"The low of {name}")
     unbounded = given["up"] is None or np.array_equal(given["up"], math.inf)
-    up = math.inf if unbounded else number(given["up"], f"The up of {name}", least=low)
-    mean = number(given["mean"], f"The mean of {name}", least=-math.inf)
-    made = Distribution(dist, low, up, mean, number(given["sd"], f"The sd of {name}"))
+    up = math.inf if unbounded else as_number(given["up"], f"The up of {name}", Limits(low))
+    mean = as_number(given["mean"], f"The mean of {name}", ANY)
+    made = Distribution(dist, low, up, mean, as_number(given["sd"], f"The sd of {name}"))
     _check_shape(made, name)
     _check_cut(made, name, by_default=[end for end in ("low", "up") if end not in stated])
     return made if low < up else Distribution("unif", low, up)

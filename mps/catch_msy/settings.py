@@ -8,19 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mps.catch_msy.priors import (
-    LEAST_SHARE,
-    Distribution,
-    bounds,
-    entries,
-    growth_prior,
-    number,
-    prior,
-)
-from mps.core.arguments import choice
+from mps.catch_msy.priors import LEAST_SHARE, Distribution, bounds, entries, growth_prior, prior
+from mps.core.arguments import as_number, choice, for_each, spelt_out
 from mps.core.circumstances import caution
-from mps.core.errors import InputError, did_you_mean, warn
-from mps.core.fields import as_floats
+from mps.core.errors import InputError, check_known, refusal, warn
+from mps.core.fields import Limits, as_floats
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 
@@ -87,20 +79,12 @@ def given_arguments(
     method: str, given: Mapping[str, Any], published: Mapping[str, Any], aliases: Mapping[str, str]
 ) -> dict[str, Any]:
     """The arguments that have a value, with those given by their published names renamed."""
-    values = {name: value for name, value in given.items() if value is not None}
-    for alias, value in published.items():
-        if alias in _DRAWING or alias == "catchout":
-            continue
-        if alias not in aliases:
-            hint = did_you_mean(alias, [*given, *aliases])
-            raise InputError(f"{method} has no argument {alias!r}.{hint}")
-        if aliases[alias] in values:
-            raise InputError(f"{method} was given both {aliases[alias]} and {alias}; give one.")
-        if value is not None:
-            values[aliases[alias]] = value
+    stated = {k: v for k, v in published.items() if k not in (*_DRAWING, "catchout")}
+    check_known(stated, [*given, *aliases], f"{method} has no argument")
     if published.keys() & _DRAWING and published.get("grout") != 0:
         warn(f"{method} draws nothing itself: pass its result to mps.plot_{method}.")
-    return values
+    values = {name: value for name, value in {**given, **stated}.items() if value is not None}
+    return spelt_out(values, aliases, method)
 
 
 def checked_settings(given: Mapping[str, Any]) -> CatchMsySettings:
@@ -125,7 +109,7 @@ def checked_settings(given: Mapping[str, Any]) -> CatchMsySettings:
         step=step,
         depletion=depletion,
         reference_year=reference_year,
-        process_sd=number(given.get("process_sd", 0), "process_sd", most=5),
+        process_sd=as_number(given.get("process_sd", 0), "process_sd", Limits(0, 5)),
     )
 
 
@@ -135,7 +119,7 @@ def _initial_depletion(value: Any) -> tuple[Distribution, float]:
     low, up = bounds(given, "initial_depletion", most=1)
     if up == 0:
         raise InputError("initial_depletion is 0, which leaves no stock; an unfished stock has 1.")
-    step = number(given["step"], "The step of initial_depletion")
+    step = as_number(given["step"], "The step of initial_depletion")
     message = "The step of initial_depletion exceeds its range, so only its low is used"
     caution(0 < up - low < step - 1e-10, message)
     return Distribution("unif", low, up), step
@@ -152,10 +136,8 @@ def _depletion(value: Any, years: Array) -> tuple[Distribution, float]:
     year = None if isinstance(value, Mapping) else allowed[-1]
     given = entries(value, "depletion", {"low": 0, "up": 1, "refyr": year})
     if np.ndim(given["refyr"]) or given["refyr"] not in allowed:
-        raise InputError(
-            f"The reference year of depletion, refyr, is {given['refyr']!r}; it must be a year of "
-            f"the catch or the next, {allowed[0]} to {allowed[-1]}."
-        )
+        wanted = f"a year of the catch or the next, {allowed[0]} to {allowed[-1]}"
+        raise refusal(given["refyr"], "The reference year of depletion, refyr,", wanted)
     low, up = bounds(given, "depletion", most=1)
     return Distribution("unif", low, up), allowed[allowed.index(given["refyr"])]
 
@@ -210,7 +192,7 @@ def _shaped_error(
 ) -> Distribution:
     if cv is None:
         raise InputError(f"A {dist} catch_error needs catch_cv (catchCV): one CV, or one a year.")
-    cv = _by_year(np.squeeze(as_floats(cv, "catch_cv")), "catch_cv", len(years))
+    cv = _by_year(cv, "catch_cv", len(years))
     _refuse((cv < 0) | np.isinf(cv), years, "catch_cv is negative or infinite")
     if dist == "norm":
         error = Distribution(dist, low, up, catch, catch * cv)
@@ -224,12 +206,10 @@ def _shaped_error(
 
 def _by_year(value: Any, name: str, years: int) -> Array:
     """One number for each year, from that or from one number for all."""
-    values = as_floats(value, name)
-    if values.shape not in ((), (1,), (years,)):
-        raise InputError(f"{name} has {values.size} values; give one, or one for each of {years}.")
+    values = np.array(for_each(as_floats(value, name).ravel(), years, name, "year"))
     if np.isnan(values).any():
         raise InputError(f"{name} has a missing value; every year needs one.")
-    return np.broadcast_to(values, years)
+    return values
 
 
 def _is_uncertain(error: Distribution, catch: Array) -> Array:

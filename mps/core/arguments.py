@@ -1,12 +1,14 @@
 """`Argument`: a row of a table of arguments, and the checks that such rows are made of."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.core.errors import InputError, did_you_mean
-from mps.core.fields import NOT_NEGATIVE, Limits
+from mps.core.errors import InputError, did_you_mean, refusal
+from mps.core.fields import NOT_NEGATIVE, Limits, as_floats
 
 Check = Callable[[Any, str], Any]
 """Takes a value and its name. Gives the value in a standard, hashable form, or raises."""
@@ -19,16 +21,18 @@ class Argument(NamedTuple):
     check: Check
 
 
-def refusal(value: Any, name: str, allowed: str, hint: str = "") -> InputError:
-    """The error that says what a value must be."""
-    return InputError(f"{name} is {value!r:.80}; it must be {allowed}.{hint}")
-
-
 def flag(value: Any, name: str) -> bool:
     """Check for True or False."""
     if not isinstance(value, bool | np.bool_):
         raise refusal(value, name, "True or False")
     return bool(value)
+
+
+def mapping(value: Any, name: str) -> Mapping[str, Any]:
+    """Check for a dict, or a file's table."""
+    if not isinstance(value, Mapping):
+        raise refusal(value, name, "a table of named entries (a dict)")
+    return value
 
 
 def numbers(
@@ -48,7 +52,7 @@ def numbers(
     def check(value: Any, name: str) -> tuple[Any, ...]:
         given = np.array(value, dtype=object).ravel().tolist()
         fits = len(given) == count if count else len(given) > 0
-        fits = fits and all(map(_is_number, given)) and limits.admit(given)
+        fits = fits and all(map(is_number, given)) and limits.admit(given)
         if not fits or [*map(kind, given)] != (sorted(given) if rising else given):
             raise refusal(value, name, allowed)
         return tuple(map(kind, given))
@@ -60,6 +64,11 @@ def number(limits: Limits = NOT_NEGATIVE, kind: type = float) -> Check:
     """A check for one number."""
     check = numbers(limits, 1, kind=kind)
     return lambda value, name: check(value, name)[0]
+
+
+def as_number(value: Any, name: str, limits: Limits = NOT_NEGATIVE, kind: type = float) -> Any:
+    """One number, also from what only converts to one, as True and "0.2" do."""
+    return number(limits, kind)(as_floats(value, name).tolist(), name)
 
 
 def whole(least: int = 1) -> Check:
@@ -75,7 +84,7 @@ def choice(*allowed: str, otherwise: Check | None = None) -> Check:
             return value
         if otherwise and not isinstance(value, str):
             return otherwise(value, name)
-        words = " or ".join([*map(repr, allowed), *(["a whole number"] if otherwise else [])])
+        words = f"one of {', '.join(map(repr, allowed))}" + ", or a whole number" * bool(otherwise)
         raise refusal(value, name, words, did_you_mean(value, allowed))
 
     return check
@@ -93,11 +102,31 @@ def aliases(table: Mapping[str, Argument]) -> dict[str, str]:
 
 def spelt_out(given: Mapping[str, Any], names: Mapping[str, str], owner: str) -> dict[str, Any]:
     """The same values under their spelt-out names."""
-    renamed = {names.get(name, name): value for name, value in given.items()}
-    if len(renamed) < len(given):
-        raise InputError(f"{owner} was given one value under two names: {[*given]}.")
-    return renamed
+    written: dict[str, str] = {}
+    for key in given:
+        if (first := written.setdefault(names.get(key, key), key)) != key:
+            raise InputError(f"{owner} was given both {first} and {key}, two names of one value.")
+    return {name: given[key] for name, key in written.items()}
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+def distinct(pairs: Iterable[tuple[str, Any]], fault: str) -> dict[str, Any]:
+    """The pairs as a dict. A name that comes twice is refused, in the place of `{}` in `fault`."""
+    table: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in table:
+            raise InputError(fault.format(name))
+        table[name] = value
+    return table
+
+
+def for_each(values: Any, count: int, name: str, what: str) -> tuple[Any, ...]:
+    """A value for each of `count` years, fleets or the like, from those or from one for all."""
+    if len(values) not in (1, count):
+        allowed = f"one, or one for each {what} ({count})"
+        raise InputError(f"{name} has {len(values)} values; give {allowed}.")
+    return tuple(values) * (count if len(values) == 1 else 1)
+
+
+def is_number(value: Any) -> bool:
+    """Whether it is a finite number, and not True or False."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

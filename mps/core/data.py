@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from mps.core.data_fields import FIELDS, DataFields
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known, did_you_mean
 from mps.core.fields import Field, as_floats
 from mps.numerics.arrays import Array, as_lists, read_only
 
 Source = Callable[[str], Any]
 """Gives a field's value from its name, or None if there is none."""
 
-_BY_ANY_NAME = {field.openmse: field for field in FIELDS.values()} | FIELDS
-_WORKING_SLOTS = {"Log", "params", "PosMPs", "MPs", "TAC", "Sense", "OM", "Obs", "Misc", "_class"}
+BY_ANY_NAME = {field.openmse: field for field in FIELDS.values()} | FIELDS
+WORKING_SLOTS = {"Log", "params", "PosMPs", "MPs", "TAC", "Sense", "OM", "Obs", "Misc", "_class"}
 
 
 class Data(DataFields):
@@ -47,7 +47,7 @@ class Data(DataFields):
     @classmethod
     def from_openmse(cls, slots: Mapping[str, Any]) -> "Data":
         """Build from openMSE's slots, exactly as they are: nothing gets a default."""
-        values, nsim = checked_values({k: v for k, v in slots.items() if k not in _WORKING_SLOTS})
+        values, nsim = checked_values({k: v for k, v in slots.items() if k not in WORKING_SLOTS})
         return on_demand(values.get, nsim)
 
     def to_openmse(self) -> dict[str, Any]:
@@ -131,9 +131,7 @@ class Data(DataFields):
 
     def survey(self, name: str) -> "SurveyData":
         """The `index`, `cv`, `ages` and `lengths` of the additional index with this name."""
-        if name not in self.surveys:
-            known = ", ".join(self.surveys) or "none"
-            raise InputError(f"The data have no survey {name!r}; they have {known}.")
+        check_known([name], self.surveys, "The data have no survey")
         return SurveyData(self, self.surveys.index(name))
 
     def with_survey(self, name: str) -> "Data":
@@ -248,9 +246,8 @@ def bin_midpoints(data: Data) -> Array:
 
 def field_named(name: str) -> Field[Any]:
     """The field with this name, or with this openMSE name."""
-    if name not in _BY_ANY_NAME:
-        raise InputError(f"Data has no field {name!r}.{did_you_mean(name, _BY_ANY_NAME)}")
-    return _BY_ANY_NAME[name]
+    check_known([name], BY_ANY_NAME, "Data has no field")
+    return BY_ANY_NAME[name]
 
 
 def checked_values(given: Mapping[str, Any]) -> tuple[dict[str, Any], int]:

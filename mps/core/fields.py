@@ -30,16 +30,17 @@ class Limits:
             values = np.asarray(value, dtype=float)
         except OverflowError:
             raise InputError(f"{label} is far too large; it must be {self}.") from None
-        if not (inside := self._inside(values)).all():
+        if not (inside := self.inside(values)).all():
             first = np.argwhere(~inside)[0]
             place = f" at position {first.tolist()}" if values.size > 2 else ""
             raise InputError(f"{label} is {values[tuple(first)]:.10g}{place}; it must be {self}.")
 
     def admit(self, value: Any) -> bool:
         """Whether a number or array is wholly within the limits."""
-        return bool(self._inside(np.asarray(value, dtype=float)).all())
+        return bool(self.inside(np.asarray(value, dtype=float)).all())
 
-    def _inside(self, values: Any) -> Any:
+    def inside(self, values: Array) -> Array:
+        """For each value, whether it is within the limits."""
         inside = np.isfinite(values) & (values >= self.low) & (values <= self.high)
         if self.strict or self.above:
             inside &= values != self.low

@@ -22,7 +22,7 @@ from mps.assessments.models.conditioning.options import Conditioning
 from mps.assessments.models.conditioning.problem import LifeHistory, posed
 from mps.core.arguments import Argument, aliases, flag, numbers, spelt_out
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import as_floats
 from mse.files.load import load_model
 from operating_models import OperatingModel
@@ -91,9 +91,7 @@ def _checked_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
     given = {k: v for k, v in spelt_out(arguments, names, "condition").items() if v is not None}
     if given.pop("control", None):
         warn("control steers only SAMtool's optimiser, and has no effect here.")
-    for key in given.keys() - _ARGUMENTS.keys():
-        hint = did_you_mean(key, [*_ARGUMENTS, *names])
-        raise InputError(f"condition has no argument {key!r}.{hint}")
+    check_known(given, [*_ARGUMENTS, *names], "condition has no argument")
     written = {names.get(key, key): key for key in arguments}
     given = {key: _ARGUMENTS[key].check(value, written[key]) for key, value in given.items()}
     if given.get("integrate"):

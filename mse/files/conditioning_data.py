@@ -4,7 +4,6 @@ A heading says what its column holds and whose it is, in any order: `catch trawl
 `age 3 trawl`. A table's title may say the part that all its columns share.
 """
 
-import contextlib
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,19 +13,15 @@ import numpy as np
 
 from mps.assessments.common.observations import INDEX_FIELDS
 from mps.core.data import Data
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from mps.numerics.lognormal import log_sd
 from mse.files.atomic import PathLike, user_path
-from mse.files.contents import (
-    Request,
-    check_shape,
-    read_text_bytes,
-)
+from mse.files.contents import Request, check_shape, read_text_bytes
 from mse.files.load import format_of, load_data
 from mse.files.native.documents import parsed
-from mse.files.notes import Reading, announced, gathering, naming, note, note_unknown
+from mse.files.notes import Reading, announced, gathering, naming, note_unknown
 from mse.files.r.serialization import called, only_one, saved_objects, within
 from mse.files.sheets.cells import Grid, Row, Workbook, csv_grid
 from mse.files.sheets.data_sheet import field_of, numbered_field_of
@@ -138,7 +133,7 @@ def _slots_from_tables(tables: Mapping[str, Grid]) -> dict[str, Any]:
     """The slots of a conditioning's data, from tables by their titles."""
     columns: Columns = {}
     for title, grid in tables.items():
-        with naming(f"table {title}") if title else contextlib.nullcontext():
+        with naming(f"table {title}" if title else ""):
             for heading, row, values in _columns(grid, title):
                 if columns.setdefault(heading, values) is not values:
                     raise InputError(f"{row.label!r:.60} in {row.head.place} is given twice.")
@@ -189,7 +184,7 @@ def _heading(label: str, title: str) -> Heading | None:
 
 def _columns(grid: Grid, title: str) -> Iterator[tuple[Heading, Row, dict[int, float]]]:
     if (header := _header(grid, title)) is None:
-        note("It has no row of headings that names the year, so it is ignored.")
+        warn("It has no row of headings that names the year, so it is ignored.")
         return
     rows = columns_as_rows(grid, header, are_series=True)
     years = next(row for row in rows if field_of(row.label) == "year")

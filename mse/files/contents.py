@@ -13,9 +13,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known, warn
 from mse.files.atomic import PathLike, user_path
-from mse.files.notes import note, parsing
+from mse.files.notes import parsing
 from operating_models.presets import SECTIONS
 
 MEGABYTE = 2**20
@@ -98,6 +98,11 @@ class Request:
             raise InputError("The file is empty.")
         return text
 
+    @property
+    def is_json(self) -> bool:
+        """Whether it starts as JSON does, or is named so."""
+        return self.opening.startswith("{") or self.path.suffix.lower() == ".json"
+
     def accept(self, kind: str) -> None:
         """Refuse a file of the wrong kind."""
         if kind not in self.wanted:
@@ -112,9 +117,7 @@ class Request:
     def check_name(self, names: list[str], what: str) -> None:
         """Refuse a name that is not among those of the file's worksheets or objects."""
         if self.name is not None and self.name not in names:
-            there = ", ".join(repr(each) for each in names if each) or "none by name"
-            hint = did_you_mean(self.name, names)
-            raise InputError(f"It has no {what} {self.name!r}.{hint} It has {there:.300}.")
+            check_known([self.name], [*filter(None, names)], f"It has no {what}")
 
     def neighbour(self, name: Any, key: str) -> Path:
         """The path that one of the file's keys holds, which starts from the file's folder."""
@@ -169,6 +172,15 @@ def check_shape(shape: Sequence[int], what: str) -> None:
         )
 
 
+def check_version(version: float, newest: int, what: object) -> None:
+    """Refuse a format that is newer than this release."""
+    if version > newest:
+        raise InputError(
+            f"{what} has format version {version}, and this release reads up to {newest}. "
+            "Upgrade fishmse."
+        )
+
+
 def decoded(content: bytes, whole: bool = True) -> str:
     """The text of a file, with line feeds for its line endings."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
@@ -188,7 +200,7 @@ def narrow_text(content: bytes) -> str:
     """Text in UTF-8, with any bytes that are not taken as Windows-1252."""
     text = content.decode("utf-8", errors="surrogateescape")
     if re.search("[\udca1-\udcff]{4}", text):
-        note("It is neither UTF-8 nor Western European text, so names may be garbled.")
+        warn("It is neither UTF-8 nor Western European text, so names may be garbled.")
     return re.sub(
         "[\udc80-\udcff]+",
         lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),

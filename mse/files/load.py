@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known
 from mse.files.atomic import PathLike
 from mse.files.contents import (
     DESCRIPTIONS,
@@ -68,10 +68,6 @@ def _is_flstock(file: Request) -> bool:
     return bool(may_be) and _call("assessments.flr:is_flstock", file)
 
 
-def _is_json(file: Request) -> bool:
-    return file.opening.startswith("{") or file.path.suffix.lower() == ".json"
-
-
 def _is_toml(file: Request) -> bool:
     suffix = file.path.suffix.lower()
     looks_like_it = suffix not in (".csv", ".tsv") and _TOML_LINE.search(file.opening)
@@ -84,8 +80,8 @@ _FORMATS = (
     Format("saved FLStock", _is_flstock, "assessments.ices:read_ices", True),
     Format("saved R object", lambda file: R_STREAM.match(file.content), "r.objects:read_r", True),
     Format("workbook", lambda file: file.content[:4] == b"PK\3\4", "sheets.reader:read_xlsx", True),
-    Format("JSON", _is_json, "native.documents:read_json"),
-    Format("TOML", _is_toml, "native.documents:read_toml", most_bytes=MAX_TEXT_BYTES),
+    Format("JSON", lambda file: file.is_json, "native.documents:read_document"),
+    Format("TOML", _is_toml, "native.documents:read_document", most_bytes=MAX_TEXT_BYTES),
     Format("CSV", lambda file: True, "sheets.reader:read_csv", most_bytes=MAX_TEXT_BYTES),
 )
 """The first that recognises a file reads it. A new format is a row here: before the text formats
@@ -155,11 +151,8 @@ def read(
     data_sets = EXAMPLE_DATA if "Data" in wanted else {}
     if not path.is_file() and str(source) in data_sets:
         path = example_path(str(source))
-    if not path.exists() and (known := dict.fromkeys([*examples, *data_sets])) and not path.suffix:
-        raise InputError(
-            f"There is no file or bundled example {str(source)!r}."
-            f"{did_you_mean(str(source), known)} The examples are: {', '.join(known)}."
-        )
+    if not path.exists() and (known := examples | data_sets) and not path.suffix:
+        check_known([str(source)], known, "There is no file or bundled example")
     with gathering() as notes:
         value, form = _read_file(Request(path, wanted, name, _read_file))
         value, check = value if isinstance(value, tuple) else (value, None)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from mps.core.errors import InputError, InputWarning, did_you_mean, warn
+from mps.core.errors import InputError, InputWarning, did_you_mean, errors_of, warn
 
 
 class Defaulted(InputWarning):
@@ -47,14 +47,9 @@ def announced(reading: Reading) -> Any:
     return reading.value
 
 
-def note(message: str, kind: type[InputWarning] = InputWarning) -> None:
-    """Say something about the file that is being read."""
-    warn(message, kind)
-
-
 def note_unknown(what: str, name: str, known: Iterable[str]) -> None:
     """Say that a label or slot is not one of ours."""
-    note(f"{what} {name!r:.60} is not known, so it is ignored.{did_you_mean(name[:60], known)}")
+    warn(f"{what} {name!r:.60} is not known, so it is ignored.{did_you_mean(name[:60], known)}")
 
 
 @contextlib.contextmanager
@@ -73,17 +68,14 @@ def gathering() -> Iterator[Notes]:
 @contextlib.contextmanager
 def naming(place: object) -> Iterator[None]:
     """Begin the block's error, or else its warnings, with a file's or a worksheet's name."""
-    try:
-        with gathering() as notes:
-            yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+    with errors_of(place), gathering() as notes:
+        yield
     for message in notes.warnings:
-        note(f"{place}: {message}")
+        warn(f"{place}: {message}" if place else message)
     for message in notes.defaulted:
-        note(message, Defaulted)
+        warn(message, Defaulted)
     for message in notes.ignored:
-        note(message, Ignored)
+        warn(message, Ignored)
 
 
 @contextlib.contextmanager

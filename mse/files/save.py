@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mps.core.arguments import choice
 from mps.core.data import Data
 from mps.core.errors import InputError, warn
 from mse.files.atomic import PathLike, user_path
@@ -148,9 +149,7 @@ def write_template(
     """Write a template, and give its kind. `presets` names a preset for any of the four parts."""
     path = user_path(path)
     suffix = _checked_suffix(path, ".toml", ".json", ".xlsx", ".csv")
-    kind = kind or _usual_kind(path)
-    if kind not in KINDS:
-        raise InputError(f"The kind is {kind!r}; it must be one of {', '.join(KINDS)}.")
+    kind = choice(*KINDS)(kind or _usual_kind(path), "The kind")
     if unused := [section for section in presets if kind not in ("model", section)]:
         raise InputError(f"A {kind} template takes no {unused[0]} preset.")
     if example and kind != "model":

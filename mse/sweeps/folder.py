@@ -24,6 +24,7 @@ from mps.core.errors import InputError, warn
 from mps.core.procedure import Procedure
 from mps.numerics.arrays import Array
 from mse.files.atomic import check_folder, netcdf_turn, whole_file
+from mse.files.contents import check_version
 from mse.results.arrays import Outcome, PartResult
 from mse.results.provenance import description, provenance
 from mse.results.variables import describe
@@ -123,14 +124,10 @@ def _parsed(folder: Path) -> dict[str, Any]:
     """The manifest; empty if it is damaged or is something else."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        is_newer = manifest["format_version"] > FORMAT_VERSION
+        version = max(manifest["format_version"], 0)  # It fails unless that is a number.
     except (KeyError, TypeError, ValueError):
         return {}
-    if is_newer:
-        raise InputError(
-            f"{folder} has format version {manifest['format_version']}, and this release reads up "
-            f"to {FORMAT_VERSION}. Upgrade fishmse."
-        )
+    check_version(version, FORMAT_VERSION, folder)
     return dict(manifest) if "scenarios" in manifest else {}
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, warn
 from mps.numerics.arrays import Array
 from mse.files.atomic import PathLike, user_path
 from mse.files.scratch import Key, on_demand, set_aside
@@ -173,9 +173,7 @@ def _with_mps(plan: ScenarioPlan, names: list[str]) -> ScenarioPlan:
 
 def _picked(wanted: Names, known: list[str], what: str) -> list[str]:
     names = known if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
-    for name in names:
-        if name not in known:
-            raise InputError(f"The sweep has no {what} {name!r}.{did_you_mean(name, known)}")
+    check_known(names, known, f"The sweep has no {what}")
     if not names:
         raise InputError(f"No {what} was chosen.")
     return list(dict.fromkeys(names))

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import itertools
 import math
-import numbers
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
@@ -12,7 +11,8 @@ from typing import Any, NamedTuple, TypeGuard
 
 import xarray as xr
 
-from mps.core.errors import InputError, InputWarning, did_you_mean, warn
+from mps.core.arguments import choice, distinct, is_number, mapping, number
+from mps.core.errors import InputError, InputWarning, check_known, errors_of, warn
 from mps.core.procedure import Procedure
 from mse.candidates import choose_mp
 from mse.history import History
@@ -57,14 +57,11 @@ class Scenario:
                 f"A scenario needs an OperatingModel, not {self.om!r:.60}. "
                 "Open one with mse.load_om."
             )
-        object.__setattr__(self, "weight", _checked_weight(self.weight))
-        if self.set not in SETS:
-            raise InputError(f"set is {self.set!r}; it must be 'reference' or 'robustness'.")
-        if not isinstance(self.factors, Mapping):
-            raise InputError(f"factors is {self.factors!r:.60}; it must be a table by name.")
+        object.__setattr__(self, "weight", number()(self.weight, "A weight"))
+        choice(*SETS)(self.set, "set")
         factors = {
             _factor_name(name): float(value) if is_number(value) else level_text(value)
-            for name, value in self.factors.items()
+            for name, value in mapping(self.factors, "factors").items()
         }
         object.__setattr__(self, "factors", factors)
 
@@ -95,11 +92,8 @@ def grid(
     """
     if not factors:
         raise InputError("A grid needs at least one factor, such as steepness=[0.6, 0.9].")
-    weights = {} if weights is None else weights
-    if not isinstance(weights, Mapping):
-        raise InputError(f"weights is {weights!r:.60}; it must give a list for each factor.")
-    for name in weights.keys() - factors.keys():
-        raise InputError(f"weights names no factor: {name!r}.{did_you_mean(name, factors)}")
+    weights = {} if weights is None else mapping(weights, "weights, a list for each factor,")
+    check_known(weights, factors, "weights names no factor:")
     bases = None if isinstance(base, str) or callable(base) else as_scenarios(base)
     _check_size([len(each) for each in (*factors.values(), bases or [base]) if _is_counted(each)])
     levels = [_levels(name, values, weights.get(name)) for name, values in factors.items()]
@@ -119,11 +113,8 @@ def as_scenarios(given: Any, weights: Any = None) -> dict[str, Scenario]:
     else:
         is_one = isinstance(given, OperatingModel | str) or not isinstance(given, Iterable)
         pairs = _self_named([_as_scenario(each) for each in ([given] if is_one else given)])
-    scenarios = dict(pairs)
-    if not pairs:
+    if not (scenarios := distinct(pairs, "Two scenarios have the same name: {!r}.")):
         raise InputError("No scenario was given.")
-    if len(scenarios) < len(pairs):
-        raise InputError(f"Two scenarios have the same name: {[name for name, _ in pairs]}.")
     for name, weight in _weights_by_name(weights, list(scenarios)).items():
         scenarios[name] = dataclasses.replace(scenarios[name], weight=weight)
     reference = [each.weight for each in scenarios.values() if each.set == "reference"]
@@ -132,24 +123,9 @@ def as_scenarios(given: Any, weights: Any = None) -> dict[str, Scenario]:
     return scenarios
 
 
-@contextlib.contextmanager
-def in_scenario(name: str) -> Iterator[None]:
-    """Begin the block's error with the scenario's name."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Scenario {name!r}: {error}") from None
-
-
-def is_number(value: Any) -> bool:
-    """Whether it is a finite number, and not True or False."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _checked_weight(weight: Any) -> float:
-    if not is_number(weight) or weight < 0:
-        raise InputError(f"A weight is {weight!r:.60}; it must be a number, 0 or more.")
-    return float(weight)
+def in_scenario(name: Any) -> Any:
+    """Begin the block's error with the scenario's name, if it has one."""
+    return errors_of("" if name is None else f"Scenario {name!r}")
 
 
 def level_text(value: Any) -> str:
@@ -170,7 +146,7 @@ def _factor_name(name: Any) -> str:
 
 
 def _as_scenario(value: Any, name: Any = None) -> Scenario:
-    with contextlib.nullcontext() if name is None else in_scenario(name):
+    with in_scenario(name):
         return value if isinstance(value, Scenario) else Scenario(value)
 
 
@@ -178,7 +154,7 @@ def _self_named(scenarios: list[Scenario]) -> list[tuple[str, Scenario]]:
     """Each takes its model's name; they are numbered too unless those all differ."""
     names = [each.model.name or "scenario" for each in scenarios]
     if len(set(names)) < len(names):
-        names = [f"{name} {number}" for number, name in enumerate(names, 1)]
+        names = [f"{name} {place}" for place, name in enumerate(names, 1)]
     return list(zip(names, scenarios, strict=True))
 
 
@@ -187,8 +163,7 @@ def _weights_by_name(weights: Any, names: list[str]) -> dict[str, Any]:
         return {}
     if hasattr(weights, "items"):
         given = {str(name): weight for name, weight in weights.items()}
-        for name in given.keys() - names:
-            raise InputError(f"weights names no scenario: {name!r}.{did_you_mean(name, names)}")
+        check_known(given, names, "weights names no scenario:")
         if absent := [name for name in names if name not in given]:
             raise InputError(f"weights has none for the scenario {absent[0]!r}.")
         return given
@@ -229,7 +204,7 @@ def _levels(factor: str, values: Any, weights: Any) -> list[_Level]:
     if max(map(len, texts)) > 60:
         raise InputError(f"The levels of {factor} are too long to name scenarios; label them.")
     shares = [1.0] * len(pairs) if weights is None else weights
-    shares = list(map(_checked_weight, shares)) if isinstance(shares, Iterable) else []
+    shares = [number()(x, "A weight") for x in shares] if isinstance(shares, Iterable) else []
     if len(shares) != len(pairs):
         raise InputError(f"{factor} has {len(pairs)} levels, but its weights are {weights!r:.60}.")
     return [_Level(factor, *pair, share) for pair, share in zip(pairs, shares, strict=True)]
@@ -246,11 +221,8 @@ def _cell_name(cell: tuple[_Level, ...]) -> str:
 
 
 def _changes(cell: tuple[_Level, ...]) -> dict[str, Any]:
-    names = [name for level in cell for name in level.changes]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"Two factors of the grid both change {name}.")
-    return {name: value for level in cell for name, value in level.changes.items()}
+    changes = (change for level in cell for change in level.changes.items())
+    return distinct(changes, "Two factors of the grid both change {}.")
 
 
 def _settings(mp: Procedure, cells: Mapping[str, tuple[_Level, ...]]) -> dict[str, Procedure]:

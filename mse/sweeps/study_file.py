@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.arguments import distinct
+from mps.core.errors import InputError, check_known
 from mps.core.procedure import Procedure
 from mps.core.scopes import Assignment
 from mse.candidates import SCOPES, choose_mp, choose_mps, default_mps
 from mse.files.atomic import user_path
-from mse.files.contents import read_bytes
+from mse.files.contents import Request
 from mse.files.load import load_model
 from mse.files.native.documents import parsed
 from mse.files.notes import naming
@@ -100,9 +101,7 @@ def read_phrases(path: Path) -> dict[str, Any]:
 
 
 def _toml(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    return parsed(read_bytes(path), "TOML")
+    return parsed(Request(path, ()).content, "TOML")
 
 
 def _presentation(study: Mapping[str, Any], folder: Path) -> tuple[list[Metric], dict[str, Any]]:
@@ -124,12 +123,8 @@ def _presentation(study: Mapping[str, Any], folder: Path) -> tuple[list[Metric],
 def _check(table: Any, allowed: Mapping[str, Any]) -> None:
     if not isinstance(table, dict):
         raise InputError(f"It is {table!r:.60}; it must be a table of: {', '.join(allowed)}.")
+    check_known(table, allowed, "This table takes no key")
     for key, value in table.items():
-        if key not in allowed:
-            raise InputError(
-                f"The key {key!r} is not known here.{did_you_mean(key, allowed)} "
-                f"The keys are: {', '.join(allowed)}."
-            )
         kinds = allowed[key] if isinstance(allowed[key], tuple) else (allowed[key],)
         is_words = key != "keep" or all(isinstance(word, str) for word in _listed(value))
         if type(value) not in kinds or not is_words:
@@ -144,12 +139,7 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _distinct(pairs: Iterator[tuple[str, Any]], what: str) -> dict[str, Any]:
-    named: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in named:
-            raise InputError(f"Two {what} are called {name!r}. Give one another name.")
-        named[name] = value
-    if not named:
+    if not (named := distinct(pairs, f"Two {what} are called {{!r}}. Give one another name.")):
         raise InputError(f"It has no {what}.")
     return named
 

@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mps.core.arguments import is_number, number
 from mps.core.errors import InputError
+from mps.core.fields import ANY, POSITIVE
 from mps.core.procedure import Procedure, whole_number
 from mps.numerics.arrays import Array
-from mse.sweeps.scenarios import is_number
 from performance import Metric, failure_share, get_metric, summary
 from performance.analysis.choice import get_limits
 from performance.analysis.tables import FAILED, worst_stock
@@ -252,11 +253,7 @@ def goal_of(
             "A target settles one argument, and takes no limits or max_trials. Leave it out to "
             "find the best value of a metric within limits, over one argument or several."
         )
-    if not is_number(target):
-        raise InputError(f"target is {target!r:.60}; it must be a number.")
-    if not is_number(tolerance) or tolerance <= 0:
-        raise InputError(f"tolerance is {tolerance!r:.60}; it must be a number above 0.")
-    return Target(metric, float(target), float(tolerance))
+    return Target(metric, number(ANY)(target, "target"), number(POSITIVE)(tolerance, "tolerance"))
 
 
 def seek_target(gaps: Gaps, tolerance: float) -> bool:

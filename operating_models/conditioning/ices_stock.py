@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mps.biology.demography import share_caught, survivorship_at_age
-from mps.core.arguments import number
+from mps.core.arguments import choice, number
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array, ratio
 from operating_models.conditioning import schedules
@@ -125,7 +125,9 @@ def model_from_ices(stock: IcesStock, options: ImportOptions) -> tuple[Operating
         stock.fishing_mortality, at_age, stock.first_age, averaged, ahead
     )
     unfished = _spawners_per_recruit(stock, cpars)
-    curve = _curve_name(options.stock_recruit)
+    by_code = {str(CURVES[name]): name for name in FITTED_CURVES}
+    curve = by_code.get(str(options.stock_recruit), options.stock_recruit)
+    curve = choice(*FITTED_CURVES)(curve, "stock_recruit, a curve to be fitted,")
     fitted = _fit(Pairs(stock.ssb, stock.recruits, unfished), curve, options, rows)
     multipliers = fitted.multipliers.copy()
     multipliers[:, years - stock.first_age - redrawn :] = np.nan
@@ -154,16 +156,6 @@ def _spawners_per_recruit(stock: IcesStock, cpars: Mapping[str, Array]) -> Array
     if not ((total := spawning[:, 1:].sum(axis=1)) > 0).all():
         raise InputError("No fish spawn in the last years; check maturity and stock weights.")
     return total
-
-
-def _curve_name(given: Any) -> str:
-    for name in FITTED_CURVES:
-        if isinstance(given, str | int) and given in (name, CURVES[name]):
-            return name
-    raise InputError(
-        f"stock_recruit is {given!r:.60}.{did_you_mean(str(given), FITTED_CURVES)} "
-        f"The curves that can be fitted are: {', '.join(FITTED_CURVES)}."
-    )
 
 
 def _fit(pairs: Pairs, curve: str, options: ImportOptions, rows: int) -> FittedCurve:

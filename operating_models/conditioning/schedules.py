@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mps.biology.growth import length_at_age
-from mps.core.arguments import number
+from mps.core.arguments import for_each, mapping, number
 from mps.core.errors import InputError
 from mps.core.fields import FRACTION, NOT_NEGATIVE, POSITIVE, Limits, as_floats
 from mps.numerics.arrays import TINY, Array
@@ -141,10 +141,8 @@ def checked_at_age(
 def by_simulation(name: str, value: Any, nsim: int) -> Array:
     """An argument of one value, or of one for each simulation."""
     values = as_floats(value, name).ravel()
-    if len(values) not in (1, nsim):
-        raise InputError(f"{name} has {len(values)} values; it must have 1 or {nsim}.")
     (CUSTOM[name].limits if name in CUSTOM else POSITIVE).check(name, values)
-    return np.broadcast_to(values, nsim)
+    return np.array(for_each(values, nsim, name, "simulation"))
 
 
 def checked_recent_years(
@@ -252,9 +250,8 @@ def _sorted_fields(fields: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str,
     names = OperatingModel.names()
     for key, value in fields.items():
         if key in ("stock", "fleet", "cpars"):
-            if not isinstance(value, Mapping):
-                raise InputError(f"Beside schedules, {key} must be a table of fields.")
-            changes |= {f"{key}.{name}": item for name, item in value.items()}
+            table = mapping(value, f"Beside schedules, {key}")
+            changes |= {f"{key}.{name}": item for name, item in table.items()}
         elif key in names:
             settings[names[key]] = value
         else:

@@ -1,14 +1,14 @@
 """The base of a model and its parts: a table of fields that validates itself."""
 
-import contextlib
 import functools
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
 import pydantic
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.arguments import choice, spelt_out
+from mps.core.errors import check_known, errors_of, refusal, warn
 from mps.core.fields import ANY, Field, Limits
 from operating_models.inputs.limits import EXPECTED, items_of
 
@@ -39,20 +39,21 @@ def addition(
     return field
 
 
+def option(meaning: str, default: str | bool, alias: str = "") -> Any:
+    """Declare an `addition` that is a word or a flag."""
+    return addition("", meaning, ANY, default, alias)
+
+
 def label(openmse: str, meaning: str) -> Any:
     """Declare a field of text, which changes no result."""
     return slot(openmse, "", meaning, default="")
 
 
-@contextlib.contextmanager
-def named_errors(stock: str = "", fleet: str = "", survey: str = "") -> Iterator[None]:
+def named_errors(stock: str = "", fleet: str = "", survey: str = "") -> Any:
     """Say what an error is about. A lone stock or fleet is named after its kind, and left out."""
-    try:
-        yield
-    except InputError as error:
-        kinds = {"stock": stock, "fleet": fleet, "survey": survey}
-        names = [f"{kind} {name}" for kind, name in kinds.items() if name not in ("", kind)]
-        raise (InputError(f"For {' and '.join(names)}: {error}") if names else error) from None
+    kinds = {"stock": stock, "fleet": fleet, "survey": survey}
+    names = [f"{kind} {name}" for kind, name in kinds.items() if name not in ("", kind)]
+    return errors_of(f"For {' and '.join(names)}" if names else "")
 
 
 class Component(pydantic.BaseModel):
@@ -74,9 +75,7 @@ class Component(pydantic.BaseModel):
         except pydantic.ValidationError as error:
             name = str(error.errors()[0]["loc"][0])
             expected = EXPECTED[self.slots()[name].kind]
-            raise InputError(
-                f"{self.label(name)} is {named[name]!r:.60}; it must be {expected}."
-            ) from None
+            raise refusal(named[name], self.label(name), expected) from None
         self.check(unused)
 
     @classmethod
@@ -149,8 +148,7 @@ class Component(pydantic.BaseModel):
             if name in stated and name not in unused and row.kind not in ("text", "array"):
                 self._check_limits(name, getattr(self, name))
         for name, choices in self.choices.items():
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{self.label(name)} is {value!r}; it must be one of {choices}.")
+            choice(*choices)(getattr(self, name), self.label(name))
 
     def as_slots(self, names: Collection[str]) -> dict[str, Any]:
         """These fields under openMSE's names, but for blanks and additions at their default."""
@@ -176,13 +174,8 @@ class Component(pydantic.BaseModel):
 
     @classmethod
     def _under_own_names(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        names, named = cls.names(), {}
-        for key, value in values.items():
-            if key not in names:
-                raise InputError(f"{cls.__name__} has no field {key!r}.{did_you_mean(key, names)}")
-            if names[key] in named:
-                raise InputError(f"{cls.label(names[key])} is given under both its names.")
-            named[names[key]] = value
+        check_known(values, cls.names(), f"{cls.__name__} has no field")
+        named = spelt_out(values, cls.names(), cls.__name__)
         return {name: value for name, value in named.items() if value is not None}
 
     @classmethod

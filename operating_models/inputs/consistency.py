@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.arguments import choice
+from mps.core.errors import InputError, check_known, refusal
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from operating_models.inputs.component import Model, named_errors
@@ -140,9 +141,7 @@ def _check_seasons(seasons: Sequence[float], custom: Mapping[str, Any]) -> None:
     season = custom["recruit_season"][0]
     lag, age = (custom.get(name, [0])[0] for name in ("recruit_lag", "recruit_age"))
     if season % 1 or season > len(seasons):
-        raise InputError(
-            f"cpars.recruit_season is {season:g}; it must be a season from 1 to {len(seasons)}."
-        )
+        raise refusal(float(season), "cpars.recruit_season", f"a season from 1 to {len(seasons)}")
     if age > lag:
         raise InputError("cpars.recruit_age is 1; it must not exceed recruit_lag, which is 0.")
     if not lag and season < (spawning := _spawning_seasons(seasons, custom).max()):
@@ -190,8 +189,7 @@ def check_alone(model: Model) -> None:
 
 
 def _check_stop(model: Model) -> None:
-    if model.stop not in (allowed := (*_STOP_RULES, *model.populations_of)):
-        raise InputError(f"{model.label('stop')} is {model.stop!r}; it must be one of {allowed}.")
+    choice(*_STOP_RULES, *model.populations_of)(model.stop, model.label("stop"))
 
 
 def check_grid(model: Model) -> None:
@@ -311,8 +309,8 @@ def _check_survey_names(survey: Survey, model: Model) -> None:
     if not survey.stock and len(model.populations_of) > 1:
         raise InputError(f"survey.stock must name one of {', '.join(model.populations_of)}.")
     for kind, known in (("stock", model.populations_of), ("fleet", model.fleet_names)):
-        if (name := getattr(survey, kind)) and name not in known:
-            raise InputError(f"The model has no {kind} {name!r}; it has {', '.join(known)}.")
+        if name := getattr(survey, kind):
+            check_known([name], known, f"The model has no {kind}")
     populations = model.populations_of[stock_of(survey, model)]
     for field in SCHEDULES:
         if isinstance(table := getattr(survey, field), dict) and table.keys() != {*populations}:

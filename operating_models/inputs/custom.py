@@ -6,11 +6,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from mps.core.arguments import choice, mapping
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Field, Limits, as_floats
 from mps.numerics.arrays import TINY, Array, as_lists, read_only
-from operating_models.inputs.component import Component, addition, slot
+from operating_models.inputs.component import Component, option, slot
 from operating_models.inputs.custom_table import (
     CUSTOM,
     NEVER_READ,
@@ -76,10 +77,8 @@ class Control(Component):
     measured_fish: Text = slot(
         "CAL", "", "Whether lengths come from landings or removals", ANY, "landings"
     )
-    assessed: Flag = addition("", "Whether the history is an assessment's own", ANY, False)
-    fitted_lengths: Flag = addition(
-        "", "False if that assessment made no use of its lengths", ANY, True
-    )
+    assessed: Flag = option("Whether the history is an assessment's own", False)
+    fitted_lengths: Flag = option("False if that assessment made no use of its lengths", True)
 
     @classmethod
     def from_openmse(cls, slots: Mapping[str, Any], unused: Collection[str] = ()) -> Self:
@@ -98,8 +97,7 @@ class Control(Component):
         """Refuse impossible values."""
         super().check(unused)
         for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)).lower() not in choices:
-                raise InputError(f"{self.label(name)} is {value!r}; it must be one of {choices}.")
+            choice(*choices)(getattr(self, name).lower(), self.label(name))
 
 
 CONTROL_NAMES = (*Control.names(), *_WITHOUT_EFFECT, "Depletion", "optVB", "optSBMSY")
@@ -110,9 +108,7 @@ _usual_control = functools.cache(Control)
 
 def converted(cpars: Any) -> dict[str, Any]:
     """The entries under the names given, as read-only arrays, a `Data` and plain dicts."""
-    if not isinstance(cpars, Mapping):
-        raise InputError(f"cpars must be a table of named entries, not {cpars!r:.60}.")
-    entries = {key: _converted(key, value) for key, value in cpars.items() if value is not None}
+    entries = {k: _converted(k, v) for k, v in mapping(cpars, "cpars").items() if v is not None}
     for remark in _mended(_renamed(entries))[1]:
         warn(remark)
     return entries
@@ -121,22 +117,18 @@ def converted(cpars: Any) -> dict[str, Any]:
 def _converted(key: str, value: Any) -> Any:
     if key in UNSUPPORTED:
         raise InputError(f"cpars.{key} asks for {UNSUPPORTED[key]}, which is not supported.")
-    if key not in NAMES:
-        raise InputError(f"There is no custom parameter {key!r}.{did_you_mean(key, NAMES)}")
+    check_known([key], NAMES, "There is no custom parameter")
     if NAMES[key] not in STRUCTURED:
         return _frozen(value, f"cpars.{key}")
     if NAMES[key] == "data" and isinstance(value, Data):
         return value
-    if isinstance(value, list) and not value:  # R writes an empty list this way.
-        value = {}
-    if not isinstance(value, Mapping):
-        raise InputError(f"cpars.{key} must be a table of named entries, not {value!r:.60}.")
+    is_empty = isinstance(value, list) and not value  # R writes an empty list this way.
+    value = {} if is_empty else mapping(value, f"cpars.{key}")
     if NAMES[key] == "data":
         return Data.from_openmse(value)
     if NAMES[key] == "control":
         return {name: np.asarray(item).tolist() for name, item in value.items()}
-    for source in value.keys() - _SOURCES.keys():
-        raise InputError(f"cpars.{key} has no source {source!r}; it takes {[*SAMPLED_SOURCES]}.")
+    check_known(value, _SOURCES, f"cpars.{key} has no source")
     return {name: _frozen(item, f"cpars.{key}.{name}") for name, item in value.items()}
 
 

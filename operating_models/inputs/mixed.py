@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, did_you_mean, warn
 from operating_models.inputs import mom
 from operating_models.inputs.changes import check_max_f, fields_of
 from operating_models.inputs.component import Component, named_errors
@@ -280,9 +280,8 @@ def _complete(
     is_list = isinstance(complexes, list | tuple)
     if not (is_list and all(isinstance(names, list | tuple) for names in complexes)):
         raise InputError(f"complexes is {complexes!r:.60}; it must hold lists of stocks' names.")
-    for name in (str(name) for names in complexes for name in names if str(name) not in members):
-        hint = did_you_mean(name, members)
-        raise InputError(f"complexes names {name!r}, which is no stock.{hint}")
+    for names in complexes:
+        check_known(names, members, "In complexes, there is no stock")
     stated = [tuple(each for name in names for each in members[name]) for names in complexes]
     listed = [name for names in stated for name in names]
     for name in (name for name in listed if listed.count(name) > 1):

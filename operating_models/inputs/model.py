@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Self
 import pydantic
 from pydantic_core import PydanticSerializationError, to_json
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, refusal, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.changes import check_change, check_longer, cut_to, spare_the_history
-from operating_models.inputs.component import Component, addition, label, slot
+from operating_models.inputs.component import Component, addition, label, option, slot
 from operating_models.inputs.consistency import check_alone, check_pair, check_surveys, curves_of
 from operating_models.inputs.custom import NAMES, is_by_simulation
 from operating_models.inputs.fleet import Fleet, Imp
@@ -94,17 +94,13 @@ class OperatingModel(Component):
     seasons: Numbers = addition(
         "years", "Lengths of the seasons, which sum to 1", POSITIVE, (1.0,), alias="Seasons"
     )
-    stop: Text = addition(
-        "",
-        "Quota at which a fleet stops: each, first, last or a stock's",
-        ANY,
-        "each",
-        alias="Stop",
+    stop: Text = option(
+        "Quota at which a fleet stops: each, first, last or a stock's", "each", "Stop"
     )
-    split: Text = addition(
-        "", "How a complex's TAC falls on its stocks: fixed or pooled", ANY, "fixed", alias="Split"
+    split: Text = option(
+        "How a complex's TAC falls on its stocks: fixed or pooled", "fixed", "Split"
     )
-    tac_on: Text = addition("", "What a TAC limits: removals or landings", ANY, "removals")
+    tac_on: Text = option("What a TAC limits: removals or landings", "removals")
     mean_f_ages: Wholes = addition(
         "years", "First and last age of mean F; blank is apical F", NOT_NEGATIVE, ()
     )
@@ -328,10 +324,8 @@ def part_table(part: type[Component], value: Any) -> dict[str, Any]:
     if isinstance(value, str):
         return {"preset": value}
     if not isinstance(value, Mapping):
-        raise InputError(
-            f"{part.section} is {value!r:.60}; "
-            f"it must be a {part.__name__}, a table of its fields or the name of a preset."
-        )
+        allowed = f"a {part.__name__}, a table of its fields or the name of a preset"
+        raise refusal(value, part.section, allowed)
     fields = part._under_own_names({key: item for key, item in value.items() if key != "preset"})
     return fields | ({"preset": value["preset"]} if "preset" in value else {})
 
@@ -347,11 +341,8 @@ def _by_section(values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         section, dot, name = key.partition(".")
         if dot and section in sections:
             sections[section][name] = value
-        elif key in _OWNERS:
-            sections[_OWNERS[key]][key] = value
         else:
-            hint = did_you_mean(key, _OWNERS)
-            if key in NAMES:
-                hint = f" It is a custom parameter: cpars.{key}."
-            raise InputError(f"An operating model has no field {key!r}.{hint}")
+            hint = f" It is a custom parameter: cpars.{key}." if key in NAMES else ""
+            check_known([key], _OWNERS, "An operating model has no field", hint)
+            sections[_OWNERS[key]][key] = value
     return sections

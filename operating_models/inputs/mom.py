@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import NOT_NEGATIVE, as_floats
 from mps.numerics.arrays import Array, as_lists
 from operating_models.inputs.component import named_errors
@@ -116,11 +116,9 @@ def _names(objects: Any, kind: str) -> list[str]:
 
 
 def _settings(slots: Mapping[str, Any]) -> dict[str, Any]:
-    settings = {key: value for key, value in slots.items() if key not in _STRUCTURE}
     known = [row.openmse for row in OperatingModel.slots().values()]
-    for key in settings.keys() - {*known, *OperatingModel.slots(), "lags"}:
-        raise InputError(f"A MOM has no slot {key!r}.{did_you_mean(key, [*known, *_STRUCTURE])}")
-    return settings
+    check_known(slots, [*OperatingModel.slots(), *known, "lags", *_STRUCTURE], "A MOM has no slot")
+    return {key: value for key, value in slots.items() if key not in _STRUCTURE}
 
 
 def _custom(
@@ -203,8 +201,7 @@ def _join_sexes(
     cpars: Sequence[dict[str, Any]],
 ) -> dict[str, tuple[str, ...]]:
     """Each stock's populations. Their slots and custom parameters gain what `SexPars` says."""
-    for key in sexes.keys() - {"SSBfrom", "Herm", "share_par"}:
-        raise InputError(f"SexPars has no entry {key!r}; it takes SSBfrom, Herm and share_par.")
+    check_known(sexes, ("SSBfrom", "Herm", "share_par"), "SexPars has no entry")
     weights = _spawning_weights(sexes.get("SSBfrom"), len(names))
     are_mates = (weights[:, None] == weights).all(axis=2)
     for p, other in np.argwhere((weights > 0) & ~are_mates):

@@ -6,10 +6,19 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator
 
+from mps.core.arguments import mapping
 from mps.core.errors import InputError, did_you_mean
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits, as_floats
 from mps.numerics.arrays import Array, as_lists, read_only
-from operating_models.inputs.component import Component, Model, addition, label, named_errors, slot
+from operating_models.inputs.component import (
+    Component,
+    Model,
+    addition,
+    label,
+    named_errors,
+    option,
+    slot,
+)
 from operating_models.inputs.limits import Flag, Number, Range, Text, Whole, WholeOrBlank, Wholes
 
 SCHEDULES = ("selection_at_age", "selection_at_length", "weight_at_age")
@@ -92,12 +101,8 @@ class Obs(Component):
         "1", "CV of the age that is read, about the true age", NOT_NEGATIVE, 0
     )
     mean_length_cv: Number = addition("1", "CV of the yearly error in mean length", NOT_NEGATIVE, 0)
-    mean_length_from: Text = addition(
-        "", "Mean length is that of the sample, or of the catch", ANY, "sample"
-    )
-    errors_centred_on: Text = addition(
-        "", "Whether yearly errors have a mean or a median of 1", ANY, "mean"
-    )
+    mean_length_from: Text = option("Mean length is that of the sample, or of the catch", "sample")
+    errors_centred_on: Text = option("Whether yearly errors have a mean or a median of 1", "mean")
 
     @property
     def is_centred_on_mean(self) -> bool:
@@ -105,8 +110,8 @@ class Obs(Component):
         return self.errors_centred_on == "mean"
 
 
-def _lag(name: str, of: str) -> Any:
-    return slot(name, "years", f"Delay in {of}", Limits(0, 100), 0)
+def _lag(of: str) -> Any:
+    return slot("", "years", f"Delay in {of}", Limits(0, 100), 0)
 
 
 class Lags(Component):
@@ -114,19 +119,17 @@ class Lags(Component):
 
     section: ClassVar[str] = "lags"
 
-    catch: Whole = _lag("catch", "catch and average catch")
-    effort: Whole = _lag("effort", "the effort series")
-    index: Whole = _lag("index", "the index of total biomass")
-    spawning_index: Whole = _lag("spawning_index", "the index of spawning biomass")
-    vulnerable_index: Whole = _lag("vulnerable_index", "the index of vulnerable biomass")
-    additional_indices: Whole = _lag(
-        "additional_indices", "surveys and the additional indices of real data"
-    )
-    recruitment: Whole = _lag("recruitment", "the recruitment index")
-    catch_at_age: Whole = _lag("catch_at_age", "age samples")
-    catch_at_length: Whole = _lag("catch_at_length", "length samples and their summaries")
-    depletion: Whole = _lag("depletion", "the estimate of depletion")
-    abundance: Whole = _lag("abundance", "the estimates of abundance")
+    catch: Whole = _lag("catch and average catch")
+    effort: Whole = _lag("the effort series")
+    index: Whole = _lag("the index of total biomass")
+    spawning_index: Whole = _lag("the index of spawning biomass")
+    vulnerable_index: Whole = _lag("the index of vulnerable biomass")
+    additional_indices: Whole = _lag("surveys and the additional indices of real data")
+    recruitment: Whole = _lag("the recruitment index")
+    catch_at_age: Whole = _lag("age samples")
+    catch_at_length: Whole = _lag("length samples and their summaries")
+    depletion: Whole = _lag("the estimate of depletion")
+    abundance: Whole = _lag("the estimates of abundance")
 
 
 def _array(value: Any) -> Array | None:
@@ -166,13 +169,11 @@ class Survey(Component):
         "fleet_curve": ("selection", "landed", "killed"),
     }
 
-    stock: Text = addition("", "The stock surveyed, if the model has several", ANY, "")
-    main: Flag = addition("", "Whether it is also the index that most MPs read", ANY, False)
-    measures: Text = addition(
-        "", "all or mature fish, or the year's spawning output or recruits", ANY, "all"
-    )
-    year_before: Flag = addition("", "Whether it sees last year's spawning or recruits", ANY, False)
-    unit: Text = addition("", "biomass or numbers", ANY, "biomass")
+    stock: Text = option("The stock surveyed, if the model has several", "")
+    main: Flag = option("Whether it is also the index that most MPs read", False)
+    measures: Text = option("all or mature fish, or the year's spawning output or recruits", "all")
+    year_before: Flag = option("Whether it sees last year's spawning or recruits", False)
+    unit: Text = option("biomass or numbers", "biomass")
     timing: Number = addition("years", "When in the year it starts", FRACTION, 0)
     duration: Number = addition("years", "Time over which it averages", FRACTION, 0)
     areas: Wholes = addition("1", "Areas covered, from 1; blank is all", Limits(1), ())
@@ -184,10 +185,8 @@ class Survey(Component):
     selection_l5: Range = addition("length", "Length at 5% selection", NOT_NEGATIVE)
     selection_full: Range = addition("length", "Length at full selection", POSITIVE)
     selection_at_linf: Range = addition("1", "Selection at the asymptotic length", FRACTION, 1)
-    fleet: Text = addition("", "The fleet whose curve and weights it has", ANY, "")
-    fleet_curve: Text = addition(
-        "", "That fleet's curve: selection, landed or killed", ANY, "selection"
-    )
+    fleet: Text = option("The fleet whose curve and weights it has", "")
+    fleet_curve: Text = option("That fleet's curve: selection, landed or killed", "selection")
     weight_at_age: Schedule = addition(
         "weight", "Weight of the fish seen, if not the usual", NOT_NEGATIVE
     )
@@ -290,16 +289,12 @@ def _plain(value: Any) -> Any:
 
 def as_surveys(tables: Any) -> dict[str, Survey]:
     """Surveys by name, from objects or from tables of their fields."""
-    if not isinstance(tables, Mapping):
-        raise InputError(f"surveys is {tables!r:.60}; it must be a table of surveys by name.")
     surveys = {}
-    for name, table in tables.items():
+    for name, table in mapping(tables, "surveys").items():
         if not isinstance(name, str) or not name or name != name.strip() or "," in name:
             raise InputError(f"A survey cannot be named {name!r}; give it a text without commas.")
-        if not isinstance(table, Survey | Mapping):
-            raise InputError(f"surveys.{name} is {table!r:.60}; it must be a table of its fields.")
         with named_errors(survey=name):
-            surveys[name] = table if isinstance(table, Survey) else Survey(**table)
+            surveys[name] = table if isinstance(table, Survey) else Survey(**mapping(table, "It"))
     return surveys
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Collection
 from typing import Any, ClassVar, NoReturn
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.arguments import choice
+from mps.core.errors import InputError
 from mps.core.fields import ANY, FRACTION, INNER_FRACTION, NOT_NEGATIVE, POSITIVE, Limits
-from operating_models.inputs.component import Component, addition, label, slot
+from operating_models.inputs.component import Component, addition, label, option, slot
 from operating_models.inputs.limits import (
     MAX_AGE,
     MORTALITY,
@@ -116,15 +117,11 @@ class Stock(Component):
     recruitment_level: Range = addition(
         "1", "Factor on expected recruits in the projection", POSITIVE, 1
     )
-    bias_correction: Flag = addition(
-        "", "Whether the curve gives mean, not median, recruits", ANY, True
-    )
+    bias_correction: Flag = option("Whether the curve gives mean, not median, recruits", True)
     spawning_weight: Number = addition(
         "1", "Weight of this population's SSB in its stock's", NOT_NEGATIVE, 1
     )
-    becomes: Text = addition(
-        "", "The population that these fish join when they change sex", default=""
-    )
+    becomes: Text = option("The population that these fish join when they change sex", "")
     b_lim: Number = addition("weight", "Limit reference point for SSB", POSITIVE)
     b_trigger: Number = addition("weight", "SSB below which advice is cut", POSITIVE)
 
@@ -183,9 +180,4 @@ class _Unsaved:
 def _code(curve: Any) -> Any:
     if not isinstance(curve, str) or curve.strip().isdigit():
         return curve
-    if curve not in CURVES:
-        raise InputError(
-            f"{Stock.label('stock_recruit')} is {curve!r}.{did_you_mean(curve, CURVES)} "
-            f"The curves are: {', '.join(CURVES)}."
-        )
-    return CURVES[curve]
+    return CURVES[choice(*CURVES)(curve, Stock.label("stock_recruit"))]

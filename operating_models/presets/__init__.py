@@ -8,7 +8,7 @@ import tomllib
 from importlib import resources
 from typing import Any
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import check_known
 
 SECTIONS = ("stock", "fleet", "obs", "imp")
 
@@ -24,9 +24,5 @@ def preset_table(section: str) -> dict[str, dict[str, Any]]:
 def preset_values(section: str, name: Any) -> dict[str, Any]:
     """The fields of one preset."""
     table = preset_table(section)
-    if not isinstance(name, str) or name not in table:
-        raise InputError(
-            f"There is no {section} preset {name!r}.{did_you_mean(name, table)}"
-            f" The presets are: {', '.join(table) or 'none'}."
-        )
+    check_known([name], table, f"There is no {section} preset")
     return dict(table[name])

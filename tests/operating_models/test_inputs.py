@@ -95,7 +95,7 @@ def test_a_model_that_cannot_run_says_why(changes, message):
 def test_a_part_checks_itself_and_takes_either_name():
     assert Stock(M=0.2).natural_mortality == Stock(natural_mortality=[0.2]).natural_mortality
     assert Stock(h=1.5, SRrel=2).steepness == (1.5, 1.5)
-    with pytest.raises(InputError, match="both its names"):
+    with pytest.raises(InputError, match="both M and natural_mortality"):
         Stock(M=0.2, natural_mortality=0.3)
 
 

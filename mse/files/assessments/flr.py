@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from mps.core.data import Data
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import FRACTION, NOT_NEGATIVE, Limits
 from mps.numerics.arrays import Array, ratio
 from mse.files.contents import KIND_OF_CLASS, Request, check_shape
-from mse.files.notes import note, parsing
+from mse.files.notes import parsing
 from mse.files.r.serialization import RObject, called, only_one, saved_objects, within
 from operating_models.conditioning.ices_stock import IcesStock
 from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, MORTALITY
@@ -68,9 +68,7 @@ class StockSlots:
         if not self.has(slot):
             raise InputError(f"It lacks {MEANINGS[slot]} ({slot}).")
         values, limits = self.arrays[slot], _LIMITS.get(slot, NOT_NEGATIVE)
-        is_sound = np.isfinite(values) & (values >= limits.low) & (values <= limits.high)
-        is_sound &= (values != limits.low) | (not limits.strict)
-        self._refuse(slot, values, ~is_sound, str(limits))
+        self._refuse(slot, values, ~limits.inside(values), str(limits))
         return values
 
     def _refuse(self, slot: str, values: Array, is_wrong: Array, wanted: str) -> None:
@@ -94,7 +92,7 @@ class StockSlots:
         kept = slice(years[0], years[-1] + 1)
         if len(self.years[kept]) < len(self.years):
             first, last = self.years[kept][[0, -1]]
-            note(f"Only {first} to {last} have both stock numbers and F, so they are the history.")
+            warn(f"Only {first} to {last} have both stock numbers and F, so they are the history.")
         arrays = {slot: values[..., kept] for slot, values in self.arrays.items()}
         return replace(self, years=self.years[kept], arrays=arrays)
 
@@ -145,14 +143,14 @@ def _catch_schedules(slots: StockSlots) -> dict[str, Array]:
     landed = _or_else(landed, caught - discarded)
     retention = _or_else(ratio(landed, caught, np.nan), 1.0)
     if (retention > 1.01).any():
-        note("Landings exceed the catch in numbers at some ages, where all fish count as landed.")
+        warn("Landings exceed the catch in numbers at some ages, where all fish count as landed.")
     retention = np.minimum(retention, 1.0)
     catch, landings, discards = (slots.get(f"{total}.wt") for total in TOTALS)
     mixed = np.where(retention > 0, retention * landings, 0.0)
     mixed = mixed + np.where(retention < 1, (1 - retention) * discards, 0.0)
     catch = np.where(catch > 0, catch, mixed)
     if (gaps := ~(catch > 0) & (slots.get("harvest") > 0)).any():
-        note(
+        warn(
             f"Weights in the catch are missing or 0 for {gaps.any(axis=0).sum()} fished age(s) and "
             "year(s), where those in the stock are used."
         )

@@ -7,18 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mps.core.errors import InputError
-from mse.files.assessments.flr import (
-    NOT_A_STOCK,
-    RESULTS,
-    as_assessment,
-    as_data,
-    read_flstock,
-)
+from mps.core.errors import InputError, warn
+from mse.files.assessments.flr import NOT_A_STOCK, RESULTS, as_assessment, as_data, read_flstock
 from mse.files.assessments.lowestoft import is_lowestoft, read_lowestoft
 from mse.files.atomic import PathLike
 from mse.files.contents import R_STREAM, Request, assessment_path
-from mse.files.notes import Reading, announced, gathering, naming, note
+from mse.files.notes import Reading, announced, gathering, naming
 from mse.import_check import (
     MOST_GAP,
     ImportCheck,
@@ -88,7 +82,7 @@ def read_ices(file: Request, options: ImportOptions = _USUAL) -> Any:
         raise InputError(NOT_A_STOCK)
     if "Data" in file.wanted and not ("OM" in file.wanted and all(map(slots.has, RESULTS))):
         if "OM" in file.wanted:
-            note("It lacks an assessment's stock numbers or F, so it is read as data.")
+            warn("It lacks an assessment's stock numbers or F, so it is read as data.")
         return as_data(slots)
     file.accept("OM")
     with np.errstate(all="ignore"):
@@ -103,7 +97,7 @@ def _with_sound_catch(stock: IcesStock) -> IcesStock:
     ratio = stock.reported_catch[is_known].sum() / stock.catches[0].mean(axis=0)[is_known].sum()
     if 1 / _MOST_CATCH_RATIO <= ratio <= _MOST_CATCH_RATIO:
         return stock
-    note(
+    warn(
         f"The reported catch is {ratio:.3g} times that of F, numbers and weights, so MPs see a "
         "simulated one. SSB, Blim and catch are in the unit of numbers times weights."
     )
@@ -113,7 +107,7 @@ def _with_sound_catch(stock: IcesStock) -> IcesStock:
 def _imported(stock: IcesStock, options: ImportOptions) -> tuple[OperatingModel, ImportCheck]:
     """The history is checked before any of its recruits are drawn anew."""
     if stock.first_age == 0 and (stock.maturity * stock.weight)[:, 0].any():
-        note("Some fish of age 0 are mature. They never spawn here, so SSB leaves them out.")
+        warn("Some fish of age 0 are mature. They never spawn here, so SSB leaves them out.")
         maturity = stock.maturity * (np.arange(stock.maturity.shape[1]) > 0)[:, None]
         stock = dataclasses.replace(stock, maturity=maturity)
     model, curve = model_from_ices(stock, options)
@@ -157,7 +151,7 @@ def _note_doubts(curve: FittedCurve, stock: IcesStock) -> None:
     for flags, trend, outcome in doubts:
         if flags.any():
             some = f" in {flags.sum()} of {len(flags)} iterations" * (len(stock.numbers) > 1)
-            note(
+            warn(
                 f"Recruits do not {trend} with SSB{some}, so {outcome}. Give a steepness, or "
                 'stock_recruit="hockey_stick" and a hinge_ssb, to read_ices_stock.'
             )

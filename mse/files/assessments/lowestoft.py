@@ -11,16 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, refusal, warn
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from mse.files.assessments.flr import MEANINGS, RESULTS, TOTALS, StockSlots
-from mse.files.contents import (
-    Request,
-    decoded,
-    read_text_bytes,
-)
-from mse.files.notes import Ignored, gathering, naming, note
+from mse.files.contents import Request, decoded, read_text_bytes
+from mse.files.notes import Ignored, gathering, naming
 from operating_models.inputs.limits import MAX_AGE, MAX_YEARS
 
 # fmt: off
@@ -65,7 +61,7 @@ def read_lowestoft(file: Request) -> StockSlots:
     paths: dict[str, Path] = {}
     for path in (_listed(index, name) for name in names if name.strip("*")):
         if (slot := _slot_in(path)) is None:
-            note(f"{path.name}, which has none of the codes that are read", Ignored)
+            warn(f"{path.name}, which has none of the codes that are read", Ignored)
         elif paths.setdefault(slot, path) != path:
             raise InputError(f"Both {paths[slot].name} and {path.name} hold {MEANINGS[slot]}.")
     for slot in RESULTS:
@@ -162,9 +158,7 @@ def _table(path: Path, slot: str) -> _Table:
 
 def _span(line: _Line, what: str, most: int) -> range:
     if not re.fullmatch(r"[0-9]{1,4} [0-9]{1,4}\+?", ends := " ".join(line.words[:2])):
-        raise InputError(
-            f"Line {line.number} is {ends!r:.40}; it must be the first and last {what}."
-        )
+        raise refusal(ends, f"Line {line.number}", f"the first and last {what}")
     first, last = map(int, ends.rstrip("+").split())
     Limits(first, most).check(f"The last {what}", last)
     return range(first, last + 1)
@@ -190,7 +184,7 @@ def _values(lines: list[_Line], rows: int, width: int) -> Array:
     if overrun and rows > 1 and count != rows * width:
         raise InputError(f"Line {overrun} runs past the end of a row, which has {width} value(s).")
     if count > rows * width:
-        note(f"{count - rows * width} value(s) beyond those that a form needs", Ignored)
+        warn(f"{count - rows * width} value(s) beyond those that a form needs", Ignored)
     return np.reshape(values[: rows * width], (rows, width))
 
 

@@ -1,5 +1,6 @@
 """Reading models and data from TOML and JSON, and from the NetCDF file of their large arrays."""
 
+import functools
 import json
 import tomllib
 from collections.abc import Mapping
@@ -8,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.data import Data, field_named
+from mps.core.arguments import distinct, mapping
+from mps.core.data import BY_ANY_NAME, Data, field_named
 from mps.core.data_fields import FIELDS
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import as_floats
 from mps.numerics.arrays import Array
 from mse.files.atomic import netcdf_turn
-from mse.files.contents import KIND_OF_CLASS, Request, check_shape, decoded
-from mse.files.notes import Defaulted, naming, note, parsing
+from mse.files.contents import KIND_OF_CLASS, Request, check_shape, check_version, decoded
+from mse.files.notes import Defaulted, naming, parsing
 from mse.files.r.legacy import with_features
 from mse.files.r.slots import StoredPart, data_from_slots, replaced_by
 from operating_models import OperatingModel
@@ -29,25 +31,18 @@ FORMAT_VERSION = 1
 # The fields that a legacy feature overrides.
 _REPLACED = {"natural_mortality": "M", "area_1_closed": "MPA"}
 _REPLACED |= dict.fromkeys(("selection_l5", "selection_full", "selection_at_linf"), "SelYears")
-_DATA_KEYS = {*FIELDS, *(field.openmse for field in FIELDS.values())}
 _MODEL_KEYS = {
     *OperatingModel.names(),
     *("stocks", "fleets", "Stocks", "Fleets", "schedules"),
     *(k for s in SECTIONS for k in PARTS[s].names() if k not in FIELDS),
 }
+_unique = functools.partial(distinct, fault="the key {!r:.60} is given twice")
+_PARSERS: Any = {"TOML": tomllib.loads, "JSON": json.JSONDecoder(object_pairs_hook=_unique).decode}
 
 
-def read_json(request: Request) -> Any:
-    """The model, data or lone part in a JSON file."""
-    return _read_document(request, "JSON")
-
-
-def read_toml(request: Request) -> Any:
-    """The same of a TOML file."""
-    return _read_document(request, "TOML")
-
-
-def _read_document(request: Request, language: str) -> Any:
+def read_document(request: Request) -> Any:
+    """The model, data or lone part in a JSON or TOML file."""
+    language = "JSON" if request.is_json else "TOML"
     values = parsed(request.content, language)
     found = _class_of(values) or ("Data" if request.wanted == ("Data",) else "OM")
     if found not in KIND_OF_CLASS:
@@ -62,8 +57,7 @@ def parsed(content: bytes, language: str) -> dict[str, Any]:
     """The top-level table of a TOML or JSON file of a version that can be read."""
     text = decoded(content)
     try:
-        is_toml = language == "TOML"
-        values = tomllib.loads(text) if is_toml else json.loads(text, object_pairs_hook=_unique)
+        values = _PARSERS[language](text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"It is not valid {language}: {error}.") from None
     if not isinstance(values, dict) or not values:
@@ -71,11 +65,7 @@ def parsed(content: bytes, language: str) -> dict[str, Any]:
     version = values.pop("format_version", FORMAT_VERSION)
     if type(version) not in (int, float) or not version >= 1:
         raise InputError(f"format_version is {version!r:.60}; it must be a whole number from 1.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"It has format version {version}, but this release of fishmse reads only up to "
-            f"{FORMAT_VERSION}. Upgrade fishmse to open it."
-        )
+    check_version(version, FORMAT_VERSION, "It")
     return values
 
 
@@ -84,7 +74,7 @@ def _class_of(values: Mapping[str, Any]) -> str | None:
     if "_class" in values:
         declared = values["_class"]
         return str(declared[0] if isinstance(declared, list) and declared else declared)
-    data, model = len(values.keys() & _DATA_KEYS), len(values.keys() & _MODEL_KEYS)
+    data, model = len(values.keys() & BY_ANY_NAME), len(values.keys() & _MODEL_KEYS)
     return None if data == model else "Data" if data > model else "OM"
 
 
@@ -115,8 +105,7 @@ def _model_from_schedules(values: dict[str, Any], request: Request) -> Operating
     """The table `schedules` holds the arguments of `om_from_schedules`."""
     from operating_models.conditioning.schedules import om_from_schedules
 
-    if not isinstance(schedules := values.pop("schedules"), dict):
-        raise InputError("schedules must be a table, with f and the values at age.")
+    schedules = mapping(values.pop("schedules"), "schedules")
     for key in schedules.keys() & values.keys():
         raise InputError(f"{key} is given both in schedules and outside it.")
     for section in values.keys() & {"obs", "imp"}:
@@ -181,17 +170,8 @@ def _data(values: dict[str, Any], request: Request, is_toml: bool) -> Data:
     stated = {field_named(key).name for key in values}
     defaults = {k: v for k, v in Data(**data.to_dict()).to_dict().items() if k not in stated}
     for name in defaults.keys() - data.to_dict().keys():
-        note(name, Defaulted)
+        warn(name, Defaulted)
     return data_from_slots(values | defaults)
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise ValueError(f"the key {key!r:.60} is given twice")
-        table[key] = value
-    return table
 
 
 def _part_from_file(section: str, value: Any, request: Request, cpars: Any) -> StoredPart | None:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from mps.core.errors import InputError
 from mse.files.atomic import PathLike, netcdf_turn, user_path, whole_file
+from mse.files.contents import check_version
 from mse.memory import check_memory
 from mse.results.provenance import FORMAT_VERSION
 
@@ -68,11 +69,7 @@ def open(path: PathLike) -> xr.Dataset:
     version = result.attrs.get("format_version")
     if version is None or "sim" not in result.coords:
         raise InputError(f"{path} is a NetCDF file, but not a result of fishmse.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade fishmse."
-        )
+    check_version(version, FORMAT_VERSION, path)
     return result
 
 

@@ -11,12 +11,11 @@ import numpy as np
 
 from mps.biology.growth import length_at_age
 from mps.biology.recruitment import autocorrelated
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
 from mse.files.contents import check_shape
-from mse.files.notes import note
 from operating_models import OperatingModel
 from operating_models.inputs.custom import is_by_simulation
 from operating_models.inputs.limits import MORTALITY, NO_MORTALITY
@@ -66,10 +65,10 @@ def with_features(model: OperatingModel, features: Features) -> OperatingModel:
         if not (present := ", ".join(name for name in names if name in features)):
             continue
         if target in model.custom or target in draws.added:
-            note(f"The legacy {present} is ignored, since cpars.{target} is given.")
+            warn(f"The legacy {present} is ignored, since cpars.{target} is given.")
         else:
             with np.errstate(all="ignore"):  # The model refuses whatever is not finite.
-                note(f"The legacy {present} {convert(draws, features)}.")
+                warn(f"The legacy {present} {convert(draws, features)}.")
     return OperatingModel(**model.given() | {"cpars": model.cpars | draws.added})
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mse.files.contents import KIND_OF_CLASS, Request
-from mse.files.notes import Ignored, note, note_unknown, parsing
+from mse.files.notes import Ignored, note_unknown, parsing
 from mse.files.r.legacy import RETIRED
 from mse.files.r.serialization import Found, RObject, only_one, saved_objects, within
 from mse.files.r.slots import (
@@ -18,6 +18,7 @@ from mse.files.r.slots import (
     data_from_object,
     is_blank,
     part_from_slots,
+    rename,
     slot_names,
 )
 from operating_models import OperatingModel
@@ -88,7 +89,7 @@ def _foremost(found: list[Found], wanted: tuple[str, ...]) -> Found | None:
 def _from_object(found: Found, is_picked: bool) -> Any:
     kind = KIND_OF_CLASS[found.saved.r_class]
     if found.holders and not is_picked:
-        note(f"The {found.saved.r_class} {found.name!r} is read.")
+        warn(f"The {found.saved.r_class} {found.name!r} is read.")
     if found.saved.r_class == "MOM":
         return _model_from_lists(found.saved)
     runs = [holder for holder in found.holders if holder.r_class == "Hist"]
@@ -158,7 +159,7 @@ def _drop_surplus(slots: dict[str, Any]) -> None:
     fleets = max(map(len, slots["Fleets"]), default=0)
     for slot in ("Obs", "Imps"):
         if any(len(row) > fleets for row in slots[slot]):
-            note(f"{slot} has more entries than the {fleets} fleets; the first {fleets} are read.")
+            warn(f"{slot} has more entries than the {fleets} fleets; the first {fleets} are read.")
             slots[slot] = [row[:fleets] for row in slots[slot]]
 
 
@@ -193,10 +194,11 @@ def _custom_parameters(stored: Any, is_mom: bool = False) -> dict[str, Any]:
     if isinstance(data := cpars.get("Data"), RObject) and data.r_class == "Data":
         cpars["Data"] = data_from_object(data.slots())
     cpars = {name: _tidied(name, value, is_mom) for name, value in cpars.items()}
-    _rename(cpars)
+    is_matrix = isinstance(cpars.get("Perr"), np.ndarray) and cpars["Perr"].ndim == 2
+    rename(cpars, ({"Perr": "Perr_y"} if is_matrix else {}) | _RENAMED, "cpars.")
     for name in list(cpars):
         if name in _LEFTOVERS:
-            note(f"cpars.{name}, a leftover of DLMtool", Ignored)
+            warn(f"cpars.{name}, a leftover of DLMtool", Ignored)
             del cpars[name]
         elif name not in (*NAMES, *UNSUPPORTED, *(_OF_MOM if is_mom else ())):
             note_unknown("The cpars entry", name, NAMES)
@@ -217,16 +219,6 @@ def _tidied(name: str, value: Any, is_mom: bool) -> Any:
     return value[:, 0] if is_column and row and len(row.dims) == 1 else value
 
 
-def _rename(cpars: dict[str, Any]) -> None:
-    value = cpars.get("Perr")
-    is_matrix = isinstance(value, np.ndarray) and value.ndim == 2
-    for old, new in (({"Perr": "Perr_y"} if is_matrix else {}) | _RENAMED).items():
-        if old in cpars:
-            outcome = "ignored in favour of" if new in cpars else "read as"
-            note(f"cpars.{old} is {outcome} cpars.{new}.")
-            cpars.setdefault(new, cpars.pop(old))
-
-
 def _from_age_zero(cpars: dict[str, Any], sizes: OperatingModel) -> dict[str, Any]:
     """Convert the arrays of a model that recruited at age 1, which their shapes give away."""
     max_age = sizes.stock.max_age or 0
@@ -243,7 +235,7 @@ def _from_age_zero(cpars: dict[str, Any], sizes: OperatingModel) -> dict[str, An
     if not converted:
         return cpars
     plus_group = "" if "plusgroup" in cpars else " As in DLMtool 5, there is no plus group."
-    note(f"Ages start at 1, so an age 0 was added to cpars {', '.join(converted)}.{plus_group}")
+    warn(f"Ages start at 1, so an age 0 was added to cpars {', '.join(converted)}.{plus_group}")
     return {"plusgroup": 0, "first_age": 1} | cpars | converted
 
 
@@ -267,9 +259,9 @@ def _model_from_run(model: RObject, run: RObject) -> OperatingModel:
     with parsing("a saved Hist"):
         cpars = _dynamics(groups)
     if not cpars:
-        note("It holds no simulated values, so any cpars that its model had are lost.")
+        warn("It holds no simulated values, so any cpars that its model had are lost.")
         return _model_from_object(slots)
-    note("The values that were simulated became cpars, so the history is the saved one.")
+    warn("The values that were simulated became cpars, so the history is the saved one.")
     misc = members["Misc"].members() if "Misc" in members else {}
     cpars |= {k: v for k, v in _values(misc.get("BioEco")).items() if k in UNSUPPORTED}
     bare = _model_from_object(slots | {"cpars": cpars | own})
@@ -311,7 +303,7 @@ def _errors(groups: dict[str, RObject], model: OperatingModel) -> dict[str, Any]
     known = {k: v for k, v in stored.items() if NAMES.get(k) in CUSTOM and type(v) is np.ndarray}
     errors: dict[str, Any] = {k: v for k, v in known.items() if _fits(NAMES[k], v, model)}
     if misfits := [name for name in known if name not in errors]:
-        note(f"The stored {', '.join(misfits)} do not fit the model, so they are drawn anew.")
+        warn(f"The stored {', '.join(misfits)} do not fit the model, so they are drawn anew.")
     if isinstance(areas := stored.get("Sample_Area"), dict):
         errors["Sample_Area"] = {k: v for k, v in areas.items() if k in SAMPLED_SOURCES.values()}
     return errors

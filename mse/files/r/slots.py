@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.data import Data
-from mps.core.data_fields import FIELDS
-from mps.core.errors import InputError
+from mps.core.data import BY_ANY_NAME, WORKING_SLOTS, Data
+from mps.core.errors import InputError, warn
 from mps.core.fields import Limits, as_floats
 from mps.numerics.arrays import Array, as_lists
 from mse.files.contents import check_shape
-from mse.files.notes import Defaulted, Ignored, note, note_unknown
+from mse.files.notes import Defaulted, Ignored, note_unknown
 from mse.files.r.legacy import FEATURES, RENAMED, RETIRED, TRENDS, with_features
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
@@ -22,8 +21,6 @@ from operating_models.inputs.custom_table import CUSTOM
 from operating_models.inputs.limits import MAX_AGE, MAX_SIMULATIONS, MAX_YEARS
 from operating_models.inputs.model import PARTS
 
-_FIELDS = {field.openmse: field for field in FIELDS.values()} | FIELDS
-_WORKING_SLOTS = ("Log", "params", "PosMPs", "MPs", "TAC", "Sense", "OM", "Obs", "Misc")
 _REPLACEABLE = {*CUSTOM, *(name for row in CUSTOM.values() for name in row.overrides)}
 
 
@@ -38,7 +35,7 @@ class StoredPart:
     def alone(self) -> Component:
         """The Stock, Fleet, Obs or Imp."""
         if self.features:
-            note(
+            warn(
                 f"The legacy rows {', '.join(self.features)} are LEFT OUT: they can be converted "
                 f"only in a whole model. Name this file as the {self.section} of a TOML model."
             )
@@ -61,7 +58,7 @@ class StoredPart:
             if is_filler and name not in unused and not row.limits.admit(value):
                 del fields[name]
                 outcome = "must be given" if row.default is None else f"is {row.default:g}"
-                note(
+                warn(
                     f"{part.label(name)} is {np.ravel(value)[0]:g}, which is read as a blank. "
                     f"Unless cpars replace it, it {outcome}."
                 )
@@ -88,30 +85,30 @@ def part_from_slots(
 ) -> StoredPart:
     """Bring a part's slots up to date. `defaults` are those of the kind of file."""
     slots = {name: value for name, value in given.items() if not is_blank(value)}
-    _rename(slots, RENAMED.get(section, {}))
+    rename(slots, RENAMED.get(section, {}))
     _drop_retired(slots, section)
     features = _take_features(slots, section)
     if np.size(slots.get("Btbiascv", ())) > 1:
         bounds = as_floats(slots["Btbiascv"], "Btbiascv").ravel()
         slots["Btbiascv"] = bounds[0]
         if bounds[1] > bounds[0]:
-            note(
+            warn(
                 f"Btbiascv holds {bounds[0]:g} and {bounds[1]:g}, once the bounds of a bias. "
                 "As in openMSE, the first is taken as a CV."
             )
     part = PARTS[section]
     fields = part.from_openmse(slots, part.slots()).given()
     if "relative_lengths" not in fields and max(fields.get("selection_full", [0])) > 3:
-        note("isRel is blank, so it is TRUE and L5 and LFS are multiples of L50. Is that meant?")
+        warn("isRel is blank, so it is TRUE and L5 and LFS are multiples of L50. Is that meant?")
     if min(fields.get("index_exponent", [1])) == 0:
-        note("beta reaches 0, at which the indices do not follow the stock.")
+        warn("beta reaches 0, at which the indices do not follow the stock.")
     implied = {
         "relative_lengths": True,
         "recruitment_sd_bias_cv": fields.get("recruitment_cv", [None])[0],
     }
     for name, value in (implied | dict(defaults)).items():
         if name in part.slots() and name not in fields and value is not None:
-            note(f"{section}.{name}", Defaulted)
+            warn(f"{section}.{name}", Defaulted)
             fields[name] = value
     return StoredPart(section, fields, features)
 
@@ -131,22 +128,27 @@ def replaced_by(cpars: Any) -> Collection[str]:
     return overridden(by_own_name(converted(cpars or {})))
 
 
-def _rename(slots: dict[str, Any], renamed: Mapping[str, str]) -> None:
-    old = [name for name in renamed if name in slots]
-    for name in old:
-        slots.setdefault(renamed[name], slots.pop(name))
-    if old:
-        note(f"Old names were read: {', '.join(f'{name} as {renamed[name]}' for name in old)}.")
+def rename(slots: dict[str, Any], renamed: Mapping[str, str], prefix: str = "") -> None:
+    """Give old slots their present names. One whose present name is there too gives way."""
+    read = []
+    for old in [name for name in renamed if name in slots]:
+        if (new := renamed[old]) in slots:
+            warn(f"{prefix}{old} is ignored in favour of {prefix}{new}.")
+        else:
+            read.append(f"{prefix}{old} as {prefix}{new}")
+        slots.setdefault(new, slots.pop(old))
+    if read:
+        warn(f"Old names were read: {', '.join(read)}.")
 
 
 def _drop_retired(slots: dict[str, Any], section: str) -> None:
     trends = {name: as_floats(slots.pop(name), name) for name in TRENDS if name in slots}
     if in_use := [name for name, value in trends.items() if np.nan_to_num(value).any()]:
-        note(f"The trends {', '.join(in_use)} are ignored, as they have been since DLMtool 5.")
+        warn(f"The trends {', '.join(in_use)} are ignored, as they have been since DLMtool 5.")
     for name in RETIRED:
         if name in slots and name not in PARTS[section].names():
             del slots[name]
-            note(f"{name}, which changes nothing", Ignored)
+            warn(f"{name}, which changes nothing", Ignored)
 
 
 def _take_features(slots: dict[str, Any], section: str) -> dict[str, Array]:
@@ -156,7 +158,7 @@ def _take_features(slots: dict[str, Any], section: str) -> dict[str, Array]:
     in_use = [name for name, value in features.items() if np.nan_to_num(value).any()]
     if "SelYears" not in in_use:
         if section == "fleet" and in_use:
-            note(f"The legacy {', '.join(in_use)} is ignored, since SelYears is blank.")
+            warn(f"The legacy {', '.join(in_use)} is ignored, since SelYears is blank.")
         features = {name: features[name] for name in in_use if section != "fleet"}
     if "M2" in features or _is_by_age(slots):
         if "M" not in slots:
@@ -176,18 +178,18 @@ def data_from_object(slots: Mapping[str, Any]) -> Data:
     """Data from a saved R object, converted if it is of DLMtool 5 or earlier."""
     known = {}
     for name, value in slots.items():
-        if name in _WORKING_SLOTS or is_blank(value):
+        if name in WORKING_SLOTS or is_blank(value):
             continue
-        if name in _FIELDS:
+        if name in BY_ANY_NAME:
             known[name] = value
         else:
-            note_unknown("The Data slot", name, _FIELDS)
+            note_unknown("The Data slot", name, BY_ANY_NAME)
     arrays = {name: value for name, value in known.items() if isinstance(value, np.ndarray)}
     max_age = arrays["MaxAge"].flat[0] if "MaxAge" in arrays else None
     for name, value in arrays.items():
-        dims = _FIELDS[name].dims
+        dims = BY_ANY_NAME[name].dims
         if dims[-1:] == ("age",) and value.shape[-1] == max_age:
-            note(f"{name} is read as ages 1 to {max_age:g}, with 0 at age 0.")
+            warn(f"{name} is read as ages 1 to {max_age:g}, with 0 at age 0.")
             known[name] = from_age_zero(value)
         elif dims == ("sim", "year") and name.startswith("CV_") and value.ndim == 1:
             known[name] = value[:, None]  # Once one value for each simulation.
@@ -201,10 +203,10 @@ def data_from_slots(slots: Mapping[str, Any]) -> Data:
     arrays = {
         name: as_floats(value, name)
         for name, value in slots.items()
-        if name in _FIELDS and _FIELDS[name].dims[:1] == ("sim",)
+        if name in BY_ANY_NAME and BY_ANY_NAME[name].dims[:1] == ("sim",)
     }
     rows = {
-        name: len(array) if array.ndim == len(_FIELDS[name].dims) else 1
+        name: len(array) if array.ndim == len(BY_ANY_NAME[name].dims) else 1
         for name, array in arrays.items()
         if not np.isnan(array).all()
     }
@@ -217,7 +219,7 @@ def data_from_slots(slots: Mapping[str, Any]) -> Data:
     data = Data.from_openmse({**slots, **{name: array[:1] for name, array in several.items()}})
     _check(data)
     if several:
-        note(f"Procedures see only the first of the several rows of {', '.join(several)}.")
+        warn(f"Procedures see only the first of the several rows of {', '.join(several)}.")
     has_years = not np.isnan(as_floats(slots.get("Year", slots.get("year")), "Year")).all()
     if several or not has_years:
         vars(data).update(to_openmse=functools.partial(_as_stored, data, several, has_years))
@@ -226,7 +228,8 @@ def data_from_slots(slots: Mapping[str, Any]) -> Data:
 
 def _as_stored(data: Data, several: Mapping[str, Array], has_years: bool) -> dict[str, Any]:
     """The slots with all their rows and no made-up years, so that a conversion changes nothing."""
-    slots = Data.to_openmse(data) | {_FIELDS[k].openmse: as_lists(v) for k, v in several.items()}
+    slots = Data.to_openmse(data)
+    slots |= {BY_ANY_NAME[name].openmse: as_lists(rows) for name, rows in several.items()}
     return {name: value for name, value in slots.items() if has_years or name != "Year"}
 
 
@@ -235,7 +238,7 @@ def _check(data: Data) -> None:
     Limits(0, MAX_AGE).check("max_age (MaxAge)", data.max_age or 0)
     edges = data.length_bins
     if len(edges) and not np.allclose(data.length_midpoints, (edges[1:] + edges[:-1]) / 2, 1e-3):
-        note("CAL_mids are not the midpoints of CAL_bins; both are kept as they are stored.")
+        warn("CAL_mids are not the midpoints of CAL_bins; both are kept as they are stored.")
 
 
 def from_age_zero(values: Array) -> Array:

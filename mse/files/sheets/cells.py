@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mse.files.contents import (
     MAX_FORMATTED_BYTES,
@@ -22,7 +22,7 @@ from mse.files.contents import (
     check_size,
     decoded,
 )
-from mse.files.notes import note, parsing
+from mse.files.notes import parsing
 
 MAX_CELLS = 2_000_000
 MAX_ROWS = 10_000
@@ -165,7 +165,7 @@ class Row:
         if end == count > 0 and self.width(count + 1) > count:
             extra = self.cells[count]
             if count > 2 or extra.number != cells[-1].number:
-                note(
+                warn(
                     f"{self.label!r} takes {count} value(s); those from {extra.place} are ignored."
                 )
         return np.array([cell.number for cell in cells] + [math.nan] * (count - len(cells)))
@@ -179,7 +179,7 @@ class Row:
             found = repr(cell.text[:40]) if cell.text else "nothing"
             raise InputError(f"{self.label!r} has {found} in {cell.place}; it must be a number.")
         if later:
-            note(f"{self.label!r} ends before {self.cells[count].place}; later cells are ignored.")
+            warn(f"{self.label!r} ends before {self.cells[count].place}; later cells are ignored.")
         return self.numbers(count + 1, commented=True)[:count]
 
     def _report(self, strays: list[Cell], doubtful: list[Cell]) -> None:
@@ -190,11 +190,11 @@ class Row:
                     f"{found}, where the mark may be a decimal mark or a thousands separator. "
                     "Write numbers with one kind of decimal mark and no thousands separators."
                 )
-            note(f"{found}, which is read as {cell.number:g}, going by the other numbers.")
+            warn(f"{found}, which is read as {cell.number:g}, going by the other numbers.")
         if strays:
             found = "; ".join(f"{cell.text!r:.40} in {cell.place}" for cell in strays[:3])
             more = f" and {len(strays) - 3} more" if len(strays) > 3 else ""
-            note(f"{self.label!r} has text for a number, which is read as missing: {found}{more}.")
+            warn(f"{self.label!r} has text for a number, which is read as missing: {found}{more}.")
 
 
 def simplified(label: str) -> str:
@@ -205,7 +205,7 @@ def simplified(label: str) -> str:
 def keep_first(rows: dict[Any, Row], name: str | int, row: Row) -> None:
     """File a row under a name, unless an earlier one is there."""
     if (first := rows.setdefault(name, row)) is not row:
-        note(f"{row.label!r} in {row.head.place} repeats {first.head.place}; the first is used.")
+        warn(f"{row.label!r} in {row.head.place} repeats {first.head.place}; the first is used.")
 
 
 def csv_grid(content: bytes) -> Grid:
@@ -239,7 +239,7 @@ def _check_last_line(lines: list[list[str]]) -> None:
         message = f"The file seems cut short in row {len(lines)}; if it is whole, end that line."
         if len(last) > 8 or last[-1] == "":  # Not a row that someone typed.
             raise InputError(message)
-        note(message)
+        warn(message)
 
 
 class Workbook:

@@ -9,10 +9,10 @@ import numpy as np
 
 from mps.core.data import Data
 from mps.core.data_fields import FIELDS
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
-from mse.files.notes import Defaulted, Ignored, note, note_unknown
+from mse.files.notes import Defaulted, Ignored, note_unknown
 from mse.files.r.slots import from_age_zero
 from mse.files.sheets.cells import Row, keep_first, simplified
 from operating_models.inputs.limits import MAX_AGE, MAX_YEARS
@@ -173,7 +173,7 @@ def _with_defaults(values: Mapping[str, Any]) -> Data:
     data = Data(**values)
     defaulted = data.to_dict().keys() - Data.from_openmse(values).to_dict().keys()
     for name in defaulted:
-        note(name, Defaulted)
+        warn(name, Defaulted)
     return data.replace(**{k: data.padded(k) for k in defaulted if "year" in FIELDS[k].dims})
 
 
@@ -194,16 +194,16 @@ def _sorted(rows: Sequence[Row]) -> tuple[dict[str, Row], dict[str, dict[int, Ro
         else:
             _pass_over(row, is_title=not single and not row.width())
     if retired := [row.label for row in labelled if simplified(row.label) in _RETIRED]:
-        note(f"Retired rows are ignored: {', '.join(retired)}.")
+        warn(f"Retired rows are ignored: {', '.join(retired)}.")
     return single, numbered
 
 
 def _pass_over(row: Row, is_title: bool) -> None:
     label = simplified(row.label)
     if label in ("caa", "cal") and row.width():
-        note(f"{row.label!r} in {row.head.place} is ignored: it needs a year, as in 'CAA 2020'.")
+        warn(f"{row.label!r} in {row.head.place} is ignored: it needs a year, as in 'CAA 2020'.")
     elif is_title or label.startswith("#"):
-        note(f"{row.label!r:.60} in {row.head.place}", Ignored)
+        warn(f"{row.label!r:.60} in {row.head.place}", Ignored)
     elif label not in (*_TITLES, *_RETIRED, "caa", "cal"):
         note_unknown(f"In {row.head.place}, the label", row.label, LABELS.values())
 
@@ -241,7 +241,7 @@ def _last_historical(value: float, year: Array) -> float:
             f"it must be one of the years, {year[0]:g} to {year[-1]:g}."
         )
     meant = year[int(value) - 1]
-    note(f"'Last Historical Year' is {value:g}, which is read as a position: the year {meant:g}.")
+    warn(f"'Last Historical Year' is {value:g}, which is read as a position: the year {meant:g}.")
     return meant
 
 
@@ -260,7 +260,7 @@ def _check_signs(values: Mapping[str, Any], rows: Mapping[str, Row]) -> None:
         message = f"{name} has {found}; it should be at least 0, or blank for a gap."
         if name == "catch":
             raise InputError(message)
-        note(message)
+        warn(message)
 
 
 def _additional_indices(
@@ -276,11 +276,11 @@ def _additional_indices(
     if not used:
         return {}
     if used != list(range(1, len(used) + 1)):
-        note(f"The indices numbered {used} are read, and are numbered from 1 here.")
+        warn(f"The indices numbered {used} are read, and are numbered from 1 here.")
     cvs = [numbered["additional_indices_cv"].get(k) for k in used]
     for k, row in zip(used, cvs, strict=True):
         if row and row.width(years) == 1 and not np.isnan(series[k][1:]).all():
-            note(f"{row.label!r} has one value, which holds for the first year only.")
+            warn(f"{row.label!r} has one value, which holds for the first year only.")
     curves = [numbered["additional_index_selection"].get(k) for k in used]
     values = {
         "additional_indices": np.array([series[k] for k in used]),
@@ -310,7 +310,7 @@ def _length_samples(
         return {}
     bins = len(edges) - 1
     if 0 < (widest := max(row.width(bins) if row else 0 for row in samples)) < bins:
-        note(f"The CAL rows have at most {widest} values for {bins} bins; the rest are missing.")
+        warn(f"The CAL rows have at most {widest} values for {bins} bins; the rest are missing.")
     return {
         "length_bins": edges,
         "length_midpoints": midpoints,
@@ -330,7 +330,7 @@ def _edges_around(midpoints: Array) -> Array:
 
 def _in_years(rows: Mapping[int, Row], year: Array) -> list[Row | None]:
     if strays := [row.label for key, row in rows.items() if key not in year and row.width()]:
-        note(f"Rows for years that are not in 'Year' are ignored: {', '.join(strays):.200}.")
+        warn(f"Rows for years that are not in 'Year' are ignored: {', '.join(strays):.200}.")
     return [rows.get(int(each)) for each in year]
 
 
@@ -347,12 +347,12 @@ def _by_age(rows: Sequence[Row | None], max_age: int | None) -> Array:
     if max_age is None:
         width = max(row.width() for row in filled)
         Limits(1, MAX_AGE + 1).check(f"The number of ages in {kind}", width)
-        note(f"There is no 'Maximum age', so the ages in {kind} are taken to start at 0.")
+        warn(f"There is no 'Maximum age', so the ages in {kind} are taken to start at 0.")
         return _stacked(rows, width)
     width = max(row.width(max_age + 1) for row in filled)
     if width == max_age:
-        note(f"The {width} values in {kind} are read as ages 1 to {max_age}, with 0 at age 0.")
+        warn(f"The {width} values in {kind} are read as ages 1 to {max_age}, with 0 at age 0.")
         return from_age_zero(_stacked(rows, max_age))
     if width < max_age:
-        note(f"The {width} values in {kind} are read from age 0; older ages are missing.")
+        warn(f"The {width} values in {kind} are read from age 0; older ages are missing.")
     return _stacked(rows, max_age + 1)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.errors import InputError
-from mse.files.notes import Ignored, naming, note, note_unknown
+from mps.core.errors import InputError, warn
+from mse.files.notes import Ignored, naming, note_unknown
 from mse.files.r.legacy import BLOCK_BOUNDS, RENAMED, RETIRED
 from mse.files.r.slots import StoredPart, assembled, part_from_slots, slot_names
 from mse.files.sheets.cells import Row, Workbook, keep_first, labelled_rows, simplified
@@ -52,7 +52,7 @@ def model_from_workbook(book: Workbook, prefix: str) -> OperatingModel:
         )
     if prefix:
         lacking = f" Defaults stand in for {absent}." if absent else ""
-        note(f"The worksheets {', '.join(titles.values())} are read.{lacking}")
+        warn(f"The worksheets {', '.join(titles.values())} are read.{lacking}")
     parts = [part_from_workbook(book, titles[key], key) for key in TITLES if key and key in titles]
     settings: dict[str, Any] = {"Name": [prefix]}
     if "" in titles:
@@ -116,7 +116,7 @@ def _named(rows: Sequence[Row], component: type[Component]) -> dict[str, Row]:
             keep_first(named, name, row)
         elif row.label and simplified(row.label) != "slot":
             if row.label.startswith("#") or not (named or row.width()):
-                note(f"{row.label!r:.60} in {row.head.place}", Ignored)
+                warn(f"{row.label!r:.60} in {row.head.place}", Ignored)
             else:
                 note_unknown(f"In {row.head.place}, the label", row.label, known)
     return named

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import Limits
 from mse.files.contents import HOW_TO_PICK, Request
-from mse.files.notes import naming, note
+from mse.files.notes import naming
 from mse.files.sheets import model_sheet
 from mse.files.sheets.cells import MAX_ROWS, Grid, Workbook, csv_grid, labelled_rows, simplified
 from mse.files.sheets.data_sheet import data_from_rows, field_of, numbered_field_of
@@ -76,12 +76,12 @@ def _best_worksheet(book: Workbook, titles: list[str], request: Request) -> str 
         return None
     if merits.get(first, _UNKNOWN) >= min(best, _FITTING_PART):
         if left := [title for title in titles[1:] if merits[title] >= _FITTING_PART]:
-            note(f"The worksheet {first!r} is read, and not {str(left)[1:-1]}. {HOW_TO_PICK}")
+            warn(f"The worksheet {first!r} is read, and not {str(left)[1:-1]}. {HOW_TO_PICK}")
         return first
     title, *rivals = (each for each in titles if merits[each] >= min(best, _FITTING_PART))
     if rivals:
         raise InputError(f"Several worksheets could be read: {[title, *rivals]}. {HOW_TO_PICK}")
-    note(f"The worksheet {title!r} is read.")
+    warn(f"The worksheet {title!r} is read.")
     return title
 
 

@@ -4,9 +4,8 @@ import math
 import re
 
 from mps.core.data_fields import FIELDS
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.core.fields import Limits
-from mse.files.notes import note
 from mse.files.sheets.cells import Cell, Grid, Row
 from mse.files.sheets.data_sheet import field_of, numbered_field_of
 from operating_models.inputs.limits import MAX_YEARS
@@ -41,7 +40,7 @@ def columns_as_rows(grid: Grid, start: int, are_series: bool = False) -> list[Ro
     years = range(min(lines), max(lines) + 1)
     Limits(1, MAX_YEARS).check("The number of years", len(years))
     if skipped := [year for year in years if year not in lines]:
-        note(f"Years without a row are read as missing: {str(skipped)[1:-1]:.200}.")
+        warn(f"Years without a row are read as missing: {str(skipped)[1:-1]:.200}.")
     rows = []
     for column, head in enumerate(header):
         cells = [_cell_at(lines.get(year, []), column) for year in years]
@@ -81,7 +80,7 @@ def _by_year(body: Grid, header: list[Cell], year_column: int) -> dict[int, list
             message = f"Row {line[0].row} has values, but {cell.text!r:.40} for its year"
             if position < dated[-1] or cell.text[:1].isdigit():
                 raise InputError(f"{message}; it must be a whole number.")
-            note(f"{message}, so it is ignored.")
+            warn(f"{message}, so it is ignored.")
     return lines
 
 

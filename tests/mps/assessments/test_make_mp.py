@@ -53,7 +53,7 @@ def test_arguments_reach_the_model_and_the_rule_and_are_shown():
         (lambda: mps.make_MP("SCAA"), "Did you mean 'SCA'"),
         (lambda: mps.make_MP(mps.HCR_MSY, mps.SCA), "assessment model is HCR_MSY"),
         (lambda: mps.make_MP(MSYfrac=1), "Did you mean 'MSY_frac'"),
-        (lambda: mps.SCA_MSY.using(diagnostic="all"), "'min' or 'full' or 'none'"),
+        (lambda: mps.SCA_MSY.using(diagnostic="all"), "one of 'min', 'full', 'none'"),
         (lambda: mps.SCA_MSY.using(msy_fraction=-1), "at least 0"),
         (lambda: mps.make_interim_MP(assessment_interval=0), "at least 1"),
         (lambda: mps.make_interim_MP(type="mean", type_par=2.5), "whole number of years"),

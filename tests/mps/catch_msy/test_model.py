@@ -224,7 +224,7 @@ def test_without_an_accepted_draw_it_says_what_to_widen(changes, advice):
         ({"depletion": (0.5, 1.2)}, "up of depletion is 1.2"),
         ({"initial_depletion": {"step": -0.1}}, "step of initial_depletion is -0.1"),
         ({"initial_depletion": {"step": 1e-9}}, "larger step"),
-        ({"k": (5, 1)}, "up of k is 1.0; it must be a finite number of at least 5"),
+        ({"k": (5, 1)}, "up of k is 1.0; it must be a number of at least 5"),
         ({"k": {"up": np.inf}}, "up of k is inf"),
         ({"k": {"dist": "none"}}, "k is fixed at 0"),
         ({"k": {"dist": "normal"}}, "Did you mean 'norm'"),

@@ -77,7 +77,7 @@ def test_a_study_sets_up_each_part(study):
     [
         ('{ mp = "AvC", by_fleet = "AvC" }', "MP 3: It has both mp and by_fleet"),
         ('{ by_stock = { hake = "Avc" } }', "by_stock.hake: There is no MP 'Avc'"),
-        ("{ by_stock = { hake = { grid = {} } } }", "by_stock.hake: The key 'grid'"),
+        ("{ by_stock = { hake = { grid = {} } } }", "by_stock.hake: .* takes no key 'grid'"),
     ],
 )
 def test_a_wrong_part_is_named(study, entry, message):

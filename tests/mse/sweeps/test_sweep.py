@@ -181,7 +181,7 @@ def test_a_grid_of_an_mp_sets_its_arguments_and_interval():
         (lambda om: mse.sweep([om], "AvC", weights=[0]), "at least one must count"),
         (lambda om: mse.sweep(om, "AvC", load=False), "needs out="),
         (lambda om: mse.sweep(mse.grid(om, seed=[1, 2]), "AvC", seed=3), "seed is a factor"),
-        (lambda om: mse.Scenario(om, weight=-1), "0 or more"),
+        (lambda om: mse.Scenario(om, weight=-1), "at least 0"),
         (lambda om: mse.Scenario(om, set="robust"), "'robustness'"),
         (lambda om: mse.grid(om, steepnes=[0.5]), "Did you mean 'steepness'"),
         (lambda om: mse.grid(om, steepness=[0.5, 7]), "Scenario 'steepness=7'"),

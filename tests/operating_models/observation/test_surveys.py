@@ -179,7 +179,7 @@ def test_years_and_lags():
     for copy in (pickle.loads(pickle.dumps(data)), data.replace(name="other"), data.select(0)):
         assert_close(copy.with_survey("listed").index[0], data.survey("listed").index[0], 0)
     assert_close(one_simulation(data, 2).survey("odd").ages, data.survey("odd").ages[2], 0)
-    with pytest.raises(InputError, match="no survey 'even'; they have odd, listed, main"):
+    with pytest.raises(InputError, match=r"no survey 'even'.* are: odd, listed, main"):
         data.survey("even")
 
 

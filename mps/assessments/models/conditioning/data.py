@@ -10,7 +10,7 @@ import numpy as np
 from mps.assessments.common.likelihood import SMALLEST
 from mps.assessments.common.observations import FEWEST_YEARS
 from mps.core.arguments import choice, spelt_out
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Field, Limits, as_floats
 from mps.numerics.arrays import Array
 
@@ -145,8 +145,7 @@ def blank_arrays(years: int, ages: int, fleets: int, surveys: int, bins: int) ->
 def named_slots(slots: Mapping[str, Any]) -> dict[str, Any]:
     """The slots that hold something, under their spelt-out names."""
     given = {key: value for key, value in slots.items() if key not in ("Misc", "_class")}
-    for key in given.keys() - NAMES.keys():
-        raise InputError(f"The data have no slot {key!r:.60}.{did_you_mean(str(key), NAMES)}")
+    check_known(given, NAMES, "The data have no slot")
     given = spelt_out(given, NAMES, "The data")
     if isinstance(notes := slots.get("Misc"), Mapping):
         given = {key: notes[key] for key in ("fleet_names", "index_names") if key in notes} | given

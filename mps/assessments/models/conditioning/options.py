@@ -1,7 +1,7 @@
 """`Conditioning`: the arguments of the conditioning model, checked against the data."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,8 +15,8 @@ from mps.assessments.fit.problem import FitProblem
 from mps.assessments.fit.solution import Start, without_deviations
 from mps.assessments.models.conditioning.data import SAMPLES, ConditioningData
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, LastYearDynamics
-from mps.core.arguments import Argument, Check, choice, flag, number, numbers, refusal, whole
-from mps.core.errors import InputError, warn
+from mps.core.arguments import Argument, Check, choice, flag, for_each, number, numbers, whole
+from mps.core.errors import InputError, refusal, warn
 from mps.core.fields import FRACTION, POSITIVE, as_floats
 from mps.numerics.arrays import Array
 
@@ -186,8 +186,8 @@ def conditioning_of(
     options = dataclasses.replace(
         given,
         condition=conditions(given.condition, data),
-        selectivity=_for_each(given.selectivity, curves, "selectivity", "block"),
-        index_selectivity=_for_each(given.indices, len(data.surveys), "s_selectivity", "survey"),
+        selectivity=for_each(given.selectivity, curves, "selectivity", "block"),
+        index_selectivity=for_each(given.indices, len(data.surveys), "s_selectivity", "survey"),
         blocks=tuple(map(tuple, blocks.tolist())),
         samples=tuple(_sampled(data)),
         mean_size=data.mean_size_type if data.has("mean_size") else "",
@@ -207,15 +207,7 @@ def conditions(given: tuple[str, ...], data: ConditioningData) -> tuple[str, ...
     """What each fleet is conditioned on."""
     if "catch2" in given and len(set(given)) > 1:
         raise InputError(f'condition is {list(given)}; "catch2" must hold for all fleets or none.')
-    return _for_each(given, len(data.fleets), "condition", "fleet")
-
-
-def _for_each(values: Sequence[Any], count: int, name: str, what: str) -> tuple[Any, ...]:
-    if len(values) not in (1, count):
-        raise InputError(
-            f"{name} has {len(values)} entries; give one, or one for each {what} ({count})."
-        )
-    return tuple(values) * (count if len(values) == 1 else 1)
+    return for_each(given, len(data.fleets), "condition", "fleet")
 
 
 def _sampled(data: ConditioningData) -> Iterator[tuple[str, int]]:
@@ -227,9 +219,9 @@ def _sampled(data: ConditioningData) -> Iterator[tuple[str, int]]:
 def _check_sizes(options: Conditioning, data: ConditioningData) -> None:
     years, max_age = len(data.year), data.ages - 1
     for name, weights in options.weights.items():
-        _for_each(weights, len(data.owners(name)), f"LWT[{name!r}]", "fleet or survey")
-    _for_each(options.bias_correction, years, "pbc_recdev", "year")
-    _for_each(options.early_bias_correction, max_age, "pbc_earlyrecdev", "age from 1")
+        for_each(weights, len(data.owners(name)), f"LWT[{name!r}]", "fleet or survey")
+    for_each(options.bias_correction, years, "pbc_recdev", "year")
+    for_each(options.early_bias_correction, max_age, "pbc_earlyrecdev", "age from 1")
     sizes = {"deviations": years, "early_deviations": max_age, "hockey_stick": 2}
     sizes["catchability"] = len(data.surveys)
     shapes = {name: (1, size) for name, size in sizes.items()}

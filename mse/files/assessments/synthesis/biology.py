@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array, ratio
 from mse.files.assessments.synthesis.report import (
     ReportTable,
@@ -15,7 +15,6 @@ from mse.files.assessments.synthesis.report import (
     lines_of,
     refuse_as_lacking,
 )
-from mse.files.notes import note
 
 _PASSES = 1e-4
 """How near a year's fecundity must bring its numbers to its spawning output."""
@@ -118,7 +117,7 @@ class Sizes:
         scale, exponent = (first_parameter(self._structure, f"Wtlen_{n}") for n in (1, 2))
         if not (scale > 0 and exponent > 0):
             refuse_as_lacking("MEAN_SIZE_TIMESERIES", "Biology_at_age")
-        note(
+        warn(
             "The report has no lengths at age, so MPs get those that its weights imply, "
             f"with a CV of {_USUAL_CV}."
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mse.files.assessments.synthesis import biology
 from mse.files.assessments.synthesis.fleets import Selectivity, observed_catch, read_indices
 from mse.files.assessments.synthesis.report import (
@@ -16,7 +16,6 @@ from mse.files.assessments.synthesis.report import (
     number,
     refuse_as_lacking,
 )
-from mse.files.notes import note
 from operating_models.conditioning.morphs import FittedRecruitment, MorphEstimates
 from operating_models.conditioning.stock_recruit import future_autocorrelation
 
@@ -102,11 +101,11 @@ def _warn_of_doubts(structure: Structure) -> None:
     gradient = number([*structure.report.line("Convergence_Level"), "_"][0])
     retrospective = number([*structure.report.line("Retro_year"), "_"][0])
     if gradient > _DOUBTFUL_GRADIENT:
-        note(f"The final gradient is {gradient:.3g}, so the assessment may not have converged.")
+        warn(f"The final gradient is {gradient:.3g}, so the assessment may not have converged.")
     if retrospective < structure.years[-1]:
-        note(f"It is a retrospective run, which was fitted to no data after {retrospective:g}.")
+        warn(f"It is a retrospective run, which was fitted to no data after {retrospective:g}.")
     if abs((total := structure.durations.sum()) - 1) > 1e-4:
-        note(
+        warn(
             f"Its seasons add up to {total:.4g} years. That step counts as one year here: "
             "in ages, rates, intervals and the length of the projection."
         )

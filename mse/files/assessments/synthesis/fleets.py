@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mps.core.errors import warn
 from mps.numerics.arrays import Array, ratio
 from mse.files.assessments.synthesis.biology import Sizes
 from mse.files.assessments.synthesis.report import (
@@ -15,7 +16,7 @@ from mse.files.assessments.synthesis.report import (
     held,
     number,
 )
-from mse.files.notes import Ignored, note
+from mse.files.notes import Ignored
 from operating_models.conditioning.morphs import Catching, FittedIndex, Measure, MorphEstimates
 
 _OF_SPAWNING = {"ssb": (30, 34), "recruits": (33,)}
@@ -121,11 +122,11 @@ def read_indices(
             measures = series.measures(own_units, sizes, selectivity)
             if (best := min(measures, key=series.shape_gap, default=None)) is None:
                 what = "effort" if own_units == 2 else f"units {own_units:g}"
-                note(f"The index {fleet.name}, which is of {what} and not of abundance.", Ignored)
+                warn(f"The index {fleet.name}, which is of {what} and not of abundance.", Ignored)
             elif np.isfinite(series.shape_gap(best)):
                 indices.append(series.index(best))
             else:
-                note(f"The index {fleet.name} is left out, since it sees no fish in some year.")
+                warn(f"The index {fleet.name} is left out, since it sees no fish in some year.")
     return indices
 
 
@@ -151,7 +152,7 @@ class _Series:
         _, firsts = np.unique(own.column("Yr"), return_index=True)
         self._rows = replace(own, rows=[own.rows[at] for at in firsts])
         if left := len(rows.rows) - len(firsts):
-            note(f"{left} value(s) of the index {fleet.name}, from other times of year.", Ignored)
+            warn(f"{left} value(s) of the index {fleet.name}, from other times of year.", Ignored)
         self._years = (self._rows.column("Yr") - structure.years[0]).astype(int)
         self._fitted = self._rows.column("Vuln_bio")
         self._times = self._times_into_season()
@@ -225,9 +226,9 @@ class _Series:
     def index(self, measure: Measure) -> FittedIndex:
         name, rows, gap = self._fleet.name, self._rows, self.shape_gap(measure)
         if gap > _DOUBTFUL_SHAPE:
-            note(f"The index {name} is rebuilt only to within {gap:.0%} of the assessment's fit.")
+            warn(f"The index {name} is rebuilt only to within {gap:.0%} of the assessment's fit.")
         expected = rows.column("Exp")
         if np.ptp(np.log(expected / self._fitted)) > 10 * _SAME:
-            note(f"The catchability of the index {name} is not constant; it stays as it ended.")
+            warn(f"The catchability of the index {name} is not constant; it stays as it ended.")
         values = rows.column("Obs"), expected, rows.column("SE")
         return FittedIndex(name, measure, self._years, *values, gap)

@@ -1,6 +1,5 @@
 """Folders in which Stock Synthesis was run, as one operating model that is checked against them."""
 
-import contextlib
 import dataclasses
 import itertools
 import os
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import NOT_NEGATIVE, as_floats
 from mps.numerics.arrays import Array
 from mse.files.assessments.synthesis.biology import varies_in_time
@@ -19,14 +18,8 @@ from mse.files.assessments.synthesis.estimates import SynthesisRun, read_run
 from mse.files.assessments.synthesis.report import SynthesisReport
 from mse.files.atomic import PathLike
 from mse.files.contents import MAX_BYTES, Request, assessment_path, read_bytes
-from mse.files.notes import Ignored, Reading, announced, gathering, naming, note
-from mse.import_check import (
-    ImportCheck,
-    compare,
-    simulated_history,
-    span,
-    usual_assumptions,
-)
+from mse.files.notes import Ignored, Reading, announced, gathering, naming
+from mse.import_check import ImportCheck, compare, simulated_history, span, usual_assumptions
 from operating_models import OperatingModel
 from operating_models.conditioning.morph_model import model_from_morphs
 from operating_models.conditioning.morphs import FittedIndex, MorphEstimates
@@ -72,7 +65,7 @@ def read_stock_synthesis(
             with naming(path):
                 runs.append(_read(path))
                 _check_alike(runs[-1], runs[0], paths[0])
-        with naming(paths[0]) if len(paths) == 1 else contextlib.nullcontext():
+        with naming(paths[0] if len(paths) == 1 else ""):
             model, check = _imported(paths, runs, weights, average_years, redraw_recruits, index)
     return announced(Reading(model, "Stock Synthesis run", notes, check))
 
@@ -108,7 +101,7 @@ def _read(path: Path) -> SynthesisRun:
             "There is no Report.sso here; give the folder in which Stock Synthesis was run."
         )
     if _find(report.parent, "posteriors.sso"):
-        note("posteriors.sso, which has no schedules. For MCMC, give one report a draw.", Ignored)
+        warn("posteriors.sso, which has no schedules. For MCMC, give one report a draw.", Ignored)
 
     def weights_file() -> bytes:
         found = _find(report.parent, "wtatage.ss_new")
@@ -177,7 +170,7 @@ def _with_common_indices(estimates: list[MorphEstimates]) -> list[MorphEstimates
     ]
     common = [key for key in tables[0] if all(key in table for table in tables)]
     if others := sorted({key[0] for table in tables for key in table.keys() - {*common}}):
-        note(f"These indices are left out, since not every run has them: {', '.join(others)}.")
+        warn(f"These indices are left out, since not every run has them: {', '.join(others)}.")
     return [
         dataclasses.replace(own, indices=[table[key] for key in common])
         for own, table in zip(estimates, tables, strict=True)
@@ -191,11 +184,7 @@ def _main_index(estimates: MorphEstimates, name: str | None) -> FittedIndex | No
             return max(recent, key=lambda index: len(index.years))
         return max(estimates.indices, key=lambda index: index.years[-1], default=None)
     known = {each.name: each for each in estimates.indices}
-    if not isinstance(name, str) or name not in known:
-        raise InputError(
-            f"There is no index of abundance {name!r}.{did_you_mean(str(name), known)} "
-            f"The assessment has {', '.join(known) or 'none'}."
-        )
+    check_known([name], known, "There is no index of abundance")
     return known[name]
 
 

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
 from mse.files.contents import check_shape, decoded
-from mse.files.notes import note
 from operating_models.conditioning.morphs import Morph
 
 # fmt: off
@@ -403,7 +402,7 @@ def _fleets(report: SynthesisReport, areas: int) -> list[SynthesisFleet]:
     if _PREDATOR in map(number, kinds):
         raise InputError("Predator fleets are not imported yet.")
     if len({*names}) < len(names):
-        note("Some fleets have the same name, so their numbers are added to it.")
+        warn("Some fleets have the same name, so their numbers are added to it.")
         names = [f"{n}_{at + 1}" if names.count(n) > 1 else n for at, n in enumerate(names)]
     return [
         SynthesisFleet(at + 1, name, int(number(places[at])) - 1, units[at : at + 1] == ["2"])

@@ -214,7 +214,7 @@ def test_faulty_objects_are_refused_by_cause(tmp_path, changes, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"stock_recruit": "segreg"}, "can be fitted are"),
+        ({"stock_recruit": "segreg"}, "to be fitted, is .segreg.; it must be one of"),
         ({"steepness": 1.2}, "steepness is 1.2"),
         ({"hinge_ssb": 9000}, "needs stock_recruit"),
         ({"average_years": 31}, "average_years is 31"),
