@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mps.numerics.arrays import Array, read_only
+from mps.numerics.arrays import Array
 from operating_models.observation.errors import EXPONENTS, Errors
 from operating_models.observation.fitted_errors import FittedErrors
 from operating_models.observation.indices import Index
@@ -98,22 +98,6 @@ class Monitoring:
         return truth.measured(source) if source in EXPONENTS else self.real.followed(truth)
 
 
-class _GrowingSeries:
-    """A series with room for all its years, so that those it has are not copied at each update."""
-
-    def __init__(self, history: Array, axis: int, room: int) -> None:
-        self._axis, self.years = axis, 0
-        self._values = np.empty((*history.shape[:axis], room, *history.shape[axis + 1 :]))
-        self.extend(history)
-
-    def extend(self, values: Array) -> None:
-        start, self.years = self.years, self.years + values.shape[self._axis]
-        self._values.swapaxes(0, self._axis)[start : self.years] = values.swapaxes(0, self._axis)
-
-    def first(self, years: int) -> Array:
-        return read_only(self._values[:, :years] if self._axis == 1 else self._values[:, :, :years])
-
-
 class Logbook:
     """What the programmes have found in one projection. Each year is collected once."""
 
@@ -121,7 +105,7 @@ class Logbook:
         self.projection = projection
         self._found: dict[tuple[Programme, str], dict[int, dict[str, Array]]] = {}
         """Each source's collections, by the year before which they stop."""
-        self._series: dict[tuple[Programme, str], _GrowingSeries] = {}
+        self._series: dict[tuple[Programme, str], Array] = {}
         self._ahead: dict[PairSetup, PairRun] = {}
         self._truths: dict[PairSetup, AtAge] = {}
 
@@ -140,13 +124,14 @@ class Logbook:
             found = self._found[programme, source] = {past: programme.historical[source]}
         if (known := max(found)) < years:
             found[years] = self._collect(programme, source, slice(known, years))
-        if (programme, name) not in self._series:
-            setup, first = programme.pasts[0].setup, programme.historical[source][name]
-            self._series[programme, name] = _GrowingSeries(first, year_axis(name), setup.years)
-        series = self._series[programme, name]
-        for stop in [stop for stop in found if stop > series.years]:
-            series.extend(found[stop][name])
-        return series.first(years)
+        key, axis = (programme, name), year_axis(name)
+        if key not in self._series:
+            self._series[key] = programme.historical[source][name]
+        series = self._series[key]
+        if new := [each[name] for stop, each in found.items() if stop > series.shape[axis]]:
+            series = self._series[key] = np.concatenate([series, *new], axis)
+        series.setflags(write=False)
+        return series[:, :years] if axis == 1 else series[:, :, :years]
 
     def _collect(self, programme: Programme, source: str, years: slice) -> dict[str, Array]:
         return programme.collect(source, [self._truth(past, years) for past in programme.pasts])

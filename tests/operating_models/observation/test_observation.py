@@ -196,19 +196,10 @@ def test_real_compositions_replace_the_history_and_set_the_sample_sizes():
 
 
 def test_no_mp_can_write_to_the_history_that_all_share():
-    history, names = mse.simulate(small()), ("catch", "catch_at_length", "mean_length")
-    before = {name: getattr(history.data, name) for name in names}
-
-    def scribbler(data, ctx):
-        for name in names:
+    data = data_seen(small())[0][0]
+    for name in ("catch", "catch_at_length", "mean_length"):
+        with pytest.raises(ValueError, match="WRITEABLE"):
             getattr(data, name).setflags(write=True)
-            getattr(data, name)[:] = 0
-        return mps.Rec(effort=1)
-
-    assert not mse.project(history, scribbler)["failed"].any()
-    for name in names:
-        assert before[name].any()
-        assert (getattr(history.data, name) == before[name]).all()
 
 
 def two_fleets(stock, **fleet):
