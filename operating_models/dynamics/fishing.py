@@ -144,7 +144,7 @@ def solve_rate(stock: Any, weight: Array, pattern: Array, target: float, ceiling
     """
     exposed = weigh_catch(stock[0], pattern, weight)
     if not exposed > FEWEST:
-        return ceiling if target > 0.0 else 0.0
+        return ceiling
     if not target > FEWEST * exposed:
         return 0.0
     low, high = target / exposed, math.inf

@@ -47,7 +47,9 @@ def take_quota(now: Season, work: Work, rules: Conventions, population: int) -> 
     share = _share_available(now, work, population)
     stock = now.numbers[population], now.mortality[population], killed
     weight, pattern = now.against_quota[population, 0], work.pattern[population, 0]
-    needed = solve_rate(stock, weight, pattern, share * pair.quota, ceiling / pair.spent)
+    needed = 0.0
+    if pair.quota > 0.0:
+        needed = solve_rate(stock, weight, pattern, share * pair.quota, ceiling / pair.spent)
     # openMSE sets the rate as if all effort were spent, so a closed area's share goes uncaught.
     pair.rate = needed if rules.corrected else needed * pair.spent
     pair.limit = _limit(needed == ceiling / pair.spent, share < 1.0, pair.spent, rules)
