@@ -326,11 +326,16 @@ def pair_curves(
     seasonal, setup = pair.seasonal, pair.setup
     selection, landed, killed = seasonal.curves(gear, years)
     weight, catch_weight = population.weight[:, years], seasonal.catch_weight[:, years]
-    removed, landed = killed * catch_weight, landed * seasonal.landed_weight[:, years]
-    if projected and not setup.corrected:
-        vulnerable = selection * catch_weight
-    else:
-        vulnerable = removed if np.may_share_memory(weight, catch_weight) else killed * weight
+    removed = killed * catch_weight
+
+    def weighed(curve: Array, weights: Array) -> Array:
+        """The year is quicker the fewer arrays it reads."""
+        is_removed = _is_one_array(curve, killed) and _is_one_array(weights, catch_weight)
+        return removed if is_removed else curve * weights
+
+    landed = weighed(landed, seasonal.landed_weight[:, years])
+    is_selected = projected and not setup.corrected
+    vulnerable = weighed(selection, catch_weight) if is_selected else weighed(killed, weight)
     return {
         "killed": killed,
         "removed": removed,
@@ -339,6 +344,10 @@ def pair_curves(
         "guiding": removed if projected or setup.corrected else vulnerable,
         "vulnerable": vulnerable,
     }
+
+
+def _is_one_array(first: Array, second: Array) -> bool:
+    return first.__array_interface__ == second.__array_interface__
 
 
 def by_pair(arrays: list[list[Array]], axis: int) -> Array:

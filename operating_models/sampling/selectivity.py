@@ -70,7 +70,7 @@ def sample_gear(draws: Sampler, growth: Growth) -> tuple[Gear, GearInputs]:
     )
     kept = 1.0 - inputs.discard_rate[..., None]
     selection = either(draws.schedule("selection_at_age"), selection)
-    retention = kept * inputs.retention
+    retention = kept * inputs.retention if inputs.discard_rate.any() else inputs.retention
     at_age = _fates(draws, "age", selection, retention, inputs.discard_mortality)
     retained, dying = kept * retention_at_length, inputs.discard_mortality_at_length
     at_length = _fates(draws, "length", selection_at_length, retained, dying)
@@ -95,10 +95,14 @@ def share_killed(selection: Array, landed: Array, discard_mortality: Array) -> A
 def _fates(
     draws: Sampler, by: str, selection: Array, retention: Array, mortality: Array
 ) -> tuple[Array, Array]:
-    landed = either(draws.schedule(f"landed_at_{by}"), selection * retention)
-    return landed, either(
-        draws.schedule(f"killed_at_{by}"), share_killed(selection, landed, mortality)
-    )
+    """The shares landed and killed. Where all that is caught is kept, they are one array."""
+    if (landed := draws.schedule(f"landed_at_{by}")) is None:
+        is_kept = retention.shape == selection.shape and (retention == 1).all()
+        landed = selection if is_kept else selection * retention
+    if (killed := draws.schedule(f"killed_at_{by}")) is None:
+        is_same = landed is selection and mortality.shape[1] <= selection.shape[1]
+        killed = landed if is_same else share_killed(selection, landed, mortality)
+    return landed, killed
 
 
 def _curve(draws: Sampler, growth: Growth, curve: str) -> tuple[list[Array], Array]:
