@@ -12,7 +12,7 @@ import xarray as xr
 
 from mps.core.data import Data, field_named
 from mps.core.data_fields import FIELDS
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, refusal, warn
 from mps.numerics.arrays import Array
 from mse.advice.fishery import one_fishery
 from mse.files.atomic import PathLike, user_path
@@ -129,11 +129,7 @@ def _one_mp(source: ResultSource, mp: str | None, stock: str | None) -> xr.Datas
 def _chosen(name: str | None, known: list[str], what: str) -> str:
     if name is None and len(known) > 1:
         raise InputError(f"Choose the {what} (--{what}); the result has {', '.join(known)}.")
-    if name is not None and name not in known:
-        raise InputError(
-            f"The result has no {what} {name!r}.{did_you_mean(name, known)} "
-            f"It has {', '.join(known)}."
-        )
+    check_known([] if name is None else [name], known, f"The result has no {what}")
     return name or known[0]
 
 
@@ -307,7 +303,7 @@ def _tails(tail: str | Mapping[str, str], names: list[str], has_alternative: boo
         if name not in names:
             raise InputError(f"tail names {name}, but the series checked are {', '.join(names)}.")
         if side not in _TAILS:
-            raise InputError(f"tail is {side!r}; it must be lower, upper, both or auto.")
+            raise refusal(side, "tail", "lower, upper, both or auto")
         if side == "auto" and not has_alternative:
             raise InputError("The tail auto is the side of the alternative, so it needs one.")
         tails[name] = _TAILS[side]

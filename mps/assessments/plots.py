@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mps.assessments.fields import FIELDS
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known
 from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
 from mps.plots import style
@@ -108,9 +108,7 @@ def panels_of(
     kinds: Mapping[str, Callable[..., Iterable[Panel]]], kind: str, *fit: Any
 ) -> list[Panel]:
     """The panels of the kind of plot that a user names."""
-    if kind not in kinds:
-        hint = did_you_mean(kind, kinds)
-        raise InputError(f"There is no plot {kind!r}.{hint} There are: {', '.join(kinds)}.")
+    check_known([kind], kinds, "There is no plot")
     with np.errstate(all="ignore"):
         return list(kinds[kind](*fit))
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known, errors_of
 
 if TYPE_CHECKING:
     from mps import Procedure
@@ -58,10 +58,8 @@ def checked_metrics(names: str | None) -> list[Metric]:
     """The metrics named on the command line, or the usual four."""
     from performance.metrics.standard import get_metrics
 
-    try:
+    with errors_of("--metrics"):
         return get_metrics(names)
-    except ValueError as error:
-        raise InputError(f"--metrics: {error}") from None
 
 
 def check_subjects(metrics: Iterable[Metric], *models: OperatingModel) -> None:
@@ -70,10 +68,7 @@ def check_subjects(metrics: Iterable[Metric], *models: OperatingModel) -> None:
     fleets = [name for om in models for name in om.fleet_names]
     for metric in metrics:
         for kind, name, known in (("stock", metric.stock, stocks), ("fleet", metric.fleet, fleets)):
-            if name and name not in known:
-                raise InputError(
-                    f"{metric.name}: the model has no {kind} {name!r}.{did_you_mean(name, known)}"
-                )
+            check_known(filter(None, [name]), known, f"{metric.name}: the model has no {kind}")
 
 
 def stored_result(path: Path) -> Path:

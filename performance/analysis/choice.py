@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, check_known
 from performance.analysis.tables import marked, summary
 from performance.metrics.scores import Metric, for_each_stock, metric_table
 from performance.metrics.standard import MetricLike, Metrics, get_metric, get_metrics
@@ -56,8 +56,7 @@ PRESETS = {
 
 
 def preset(name: str) -> Preset:
-    if name not in PRESETS:
-        raise InputError(f"There is no preset {name!r}. The presets are: {', '.join(PRESETS)}.")
+    check_known([name], PRESETS, "There is no preset")
     return PRESETS[name]
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, refusal, warn
 from performance.analysis.yearly import weighted_quantiles
 from performance.results import Array, counted_scenarios, mp_names, ratio, run_weights, series, tidy
 
@@ -243,8 +243,7 @@ def meeting(result: xr.Dataset, text: str) -> xr.DataArray:
             '"ssb < 900 in 2031-2035".'
         )
     name, sign, level, first, last = parts.groups()
-    if name not in result:
-        raise InputError(f"The result has no {name!r}.{did_you_mean(name, map(str, result))}")
+    check_known([name], list(map(str, result)), "The result has no")
     values = result[name]
     if first:
         years = np.arange(int(first), int(last or first) + 1)
@@ -306,10 +305,8 @@ def detection_power(
         raise InputError(f"The alternative run lacks these MPs: {', '.join(lacking)}.")
     years = np.intersect1d(observed_years(pair[0]), observed_years(pair[1]))
     if not isinstance(block, int) or not 2 <= block <= len(years):
-        raise InputError(
-            f"block is {block!r}; it must be a whole number from 2 to the {len(years)} projected "
-            "years that both runs observed."
-        )
+        most = f"the {len(years)} projected years that both runs observed"
+        raise refusal(block, "block", f"a whole number from 2 to {most}")
     ends, tables = pd.Index(years[block - 1 :: block], name="year"), {}
     columns = ["false_alarm", "power", "null_dropped", "alternative_dropped"]
     for mp in mp_names(pair[0]):

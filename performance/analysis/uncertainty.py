@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, refusal
 from performance.analysis.tables import marked
 from performance.metrics.scores import Metric, Scores, metric, metric_table
 from performance.metrics.standard import MetricLike, Metrics, get_metric, get_metrics
@@ -85,7 +85,7 @@ def simulations_needed(
 ) -> pd.DataFrame:
     """For each MP and metric, about how many simulations would give an interval of ± `within`."""
     if not within > 0:
-        raise InputError(f"within is {within!r}; it must be above 0.")
+        raise refusal(within, "within", "above 0")
 
     def table(scores: Scores) -> pd.DataFrame:
         now = interval_of(scores, level)
@@ -206,7 +206,7 @@ def critical_value(level: float, count: Array) -> Array:
     from scipy.special import stdtrit  # Far quicker to load than scipy.stats.
 
     if not 0 < level < 1:
-        raise InputError(f"level is {level!r}; it must be between 0 and 1, such as 0.95.")
+        raise refusal(level, "level", "between 0 and 1, such as 0.95")
     return stdtrit(np.maximum(count - 1, 1), (1 + level) / 2)
 
 

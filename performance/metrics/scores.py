@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError, warn
+from mps.core.errors import InputError, check_known, warn
 from performance.metrics.windows import Window, checked_window, positions, window_text, window_words
 from performance.results import (
     FLEET_SERIES,
@@ -153,9 +153,8 @@ class Metric:
         """
         changes = {_PUBLISHED_NAMES.get(key, key): value for key, value in changes.items()}
         own = {key: changes.pop(key) for key in _OWN_SETTINGS if key in changes}
-        for key in changes.keys() - self.settings.keys():
-            known = ", ".join([*_OWN_SETTINGS, "name", *self.settings])
-            raise InputError(f"{self.name} has no setting {key!r}. It takes: {known}.")
+        known = [*_OWN_SETTINGS, "name", *self.settings]
+        check_known(changes, known, f"{self.name} has no setting")
         if "threshold" in own or changes:
             own["prefers_b_lim"] = False
         if not self.side and own.pop("threshold", 1) != 1:

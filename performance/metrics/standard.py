@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, did_you_mean, refusal, warn
 from performance.metrics.scores import Metric, Pooling, excess, for_each_stock, metric
 from performance.results import Array, ratio, series, stated
 
@@ -32,7 +32,7 @@ def _relative_yield(result: xr.Dataset) -> xr.DataArray:
 
 def _spawning_biomass(result: xr.Dataset, basis: str = "ssb_msy") -> xr.DataArray:
     if basis not in BASES:
-        raise InputError(f"basis is {basis!r}; it must be one of {', '.join(BASES)}.")
+        raise refusal(basis, "basis", f"one of {', '.join(BASES)}")
     if basis == "ssb_msy":
         return result["sb_sbmsy"]
     if basis.startswith("b_") and not stated(result, basis).all():

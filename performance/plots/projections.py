@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError
+from mps.core.errors import InputError, refusal
 from mps.plots import style
 from mps.plots.style import INK, MUTED, Axes, Figure
 from performance.analysis.yearly import (
@@ -183,7 +183,7 @@ def plot_kobe(
     """
     mps, years = looks(result), tidy(result)["year"].values.tolist()
     if year is not None and year not in years:
-        raise InputError(f"year is {year!r}; it must be from {years[0]} to {years[-1]}.")
+        raise refusal(year, "year", f"from {years[0]} to {years[-1]}")
     end = len(years) if year is None else years.index(year) + 1
     stocks = stocks_of(result, stock)
     labels = appearance.of_stocks(stocks, "Fishing mortality / FMSY")
@@ -264,7 +264,7 @@ def plot_worms(
     """
     chosen, (low, high) = get_metric(metric), bounds
     if not 0 <= low <= high <= 1:
-        raise InputError(f"bounds is {bounds!r}; it must be (lower, upper), both from 0 to 1.")
+        raise refusal(bounds, "bounds", "(lower, upper), both from 0 to 1")
     metrics, mps = for_each_stock(chosen, result, stock), looks(result)
     if not Scores(metrics[0], result).probability:
         raise InputError(f"A worm plot shows a probability, and {chosen.name} is not one.")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.errors import InputError
+from mps.core.errors import refusal
 from mps.plots import style
 from mps.plots.style import MUTED, SHADE, Axes, Figure
 from performance.analysis.choice import (
@@ -155,7 +155,7 @@ def plot_tradeoffs(
         limits = pairs if limits is None else limits
         pairs = preset(pairs).panels
     if not pairs or any(isinstance(pair, str | Metric) or len(pair) != 2 for pair in pairs):
-        raise InputError(f"pairs is {pairs!r}; it must be a list such as [('P50', 'LTY')].")
+        raise refusal(pairs, "pairs", "a list such as [('P50', 'LTY')]")
     drawn = _panels(result, pairs, limits, intervals, zoom, scenarios, stock)
     return _several(drawn, looks(result), intervals)
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mps.core.errors import InputError
+from mps.core.errors import refusal
 from performance.analysis.tables import scenario_table
 from performance.analysis.uncertainty import critical_value
 from performance.analysis.yearly import (
@@ -59,10 +59,8 @@ def checked_lines(lines: Any) -> Lines:
         for name, own in lines.items()
     )
     if not is_table:
-        raise InputError(
-            f"lines is {lines!r:.80}; it must give named levels of {', '.join(SERIES)}, "
-            "as in {'sb_sbmsy': {'Limit': 0.4}}."
-        )
+        example = " For example: {'sb_sbmsy': {'Limit': 0.4}}."
+        raise refusal(lines, "lines", f"a table of named levels of {', '.join(SERIES)}", example)
     return lines
 
 

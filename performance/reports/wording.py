@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, did_you_mean, refusal, warn
 from performance.metrics.scores import Metric
 from performance.plots.appearance import shown
 
@@ -34,10 +34,8 @@ def report_text(language: str = "en") -> dict[str, str]:
         'Advertencias'
     """
     if not isinstance(language, str) or language not in _languages():
-        raise InputError(
-            f"language is {language!r}; it must be one of {', '.join(_languages())}. "
-            "For another, give its phrases as text."
-        )
+        hint = " For another, give its phrases as text."
+        raise refusal(language, "language", f"one of {', '.join(_languages())}", hint)
     return dict(_languages()[language])
 
 
@@ -48,9 +46,7 @@ class Wording:
         self.phrases = report_text(language)
         self._keys = {phrase: key for key, phrase in report_text().items()}
         for key, phrase in _texts_by_name(text, "text").items():
-            if key not in self.phrases:
-                hint = did_you_mean(key, self.phrases)
-                raise InputError(f"The report has no phrase {key!r}.{hint} See report_text().")
+            check_known([key], self.phrases, "The report has no phrase", " See report_text().")
             known = _BLANK.findall(self.phrases[key])
             for name, _ in set(_BLANK.findall(phrase)) - set(known):
                 raise InputError(
@@ -88,7 +84,7 @@ class Preface:
         descriptions: Any = None,
     ) -> None:
         if not isinstance(date, str | int | datetime.date | None):
-            raise InputError(f"date is {date!r:.60}; it must be text or a date.")
+            raise refusal(date, "date", "text or a date")
         self.title, self.date = str(title or ""), str(date or "")
         self.authors = _texts(authors, "authors")
         self.objectives = _texts(objectives, "objectives")

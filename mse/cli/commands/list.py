@@ -8,7 +8,7 @@ import typer
 
 from mps.core.data import field_named
 from mps.core.data_fields import FIELDS
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known, did_you_mean
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
 from mps.plots.style import paragraphs
@@ -185,8 +185,7 @@ def _grouped(chosen: Iterable[Procedure], by: str) -> dict[str, list[Procedure]]
         "control": _control_kinds,
         "data": lambda mp: _main_needs(mp) or ["nothing"],
     }
-    if by not in groups_of:
-        raise InputError(f"--by is {by!r}; it must be one of: {', '.join(groups_of)}.")
+    check_known([by], groups_of, "--by has no grouping")
     groups = defaultdict(list)
     for mp in chosen:
         for group in groups_of[by](mp):
@@ -196,10 +195,7 @@ def _grouped(chosen: Iterable[Procedure], by: str) -> dict[str, list[Procedure]]
 
 def _words(text: str, option: str, allowed: Collection[str]) -> set[str]:
     words = {word.strip().lower() for word in text.split(",")}
-    for word in words.difference(allowed):
-        raise InputError(
-            f"{option} has {word!r}.{did_you_mean(word, allowed)} It takes: {', '.join(allowed)}."
-        )
+    check_known(words, allowed, f"{option} has", f" It takes: {', '.join(allowed)}.")
     return words
 
 
