@@ -10,7 +10,7 @@ import numpy as np
 
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS, Rec, ShapeError, batch_controls, no_advice, stack_recs
 from mps.core.scopes import Assignment
@@ -36,19 +36,14 @@ class Mandate(NamedTuple):
 
 def mandates(mp: Procedure, om: OperatingModel) -> list[Mandate]:
     """The calls that make up an MP with its interval set. Every pair is the subject of one."""
-    everyone = tuple(dict.fromkeys(population for population, _ in om.pairs))
     if mp.scope == "joint":
         pairs = tuple(((population,), (fleet,)) for population, fleet in om.pairs)
         return [Mandate(mp, pairs, mp.interval or 1, True)]
     found = []
-    for leaf, subject, scope in _divided(mp, om, everyone, om.fleet_names, "complex"):
+    for leaf, subject, scope in _divided(mp, om, _populations(om), om.fleet_names, "complex"):
         usual = 1 if om.corrected and follows_fmsy(leaf) else mp.interval or 1
         is_own = scope == "fleet" or isinstance(leaf, Policy)
-        if any(
-            om.pairs[name, fleet].fleet.fixed_effort is None
-            for name in subject[0]
-            for fleet in subject[1]
-        ):
+        if _is_managed(subject, om):
             found.append(Mandate(leaf, (subject,), leaf.interval or usual, is_own))
     if not found:
         raise InputError("Every fleet has a fixed_effort, so no MP has anything to manage.")
@@ -70,7 +65,7 @@ def _divided(
         return
     is_by_complex = scope == "complex" and not (isinstance(mp, Policy) or mp.reads_truth)
     for group in om.managed_together if is_by_complex else om.populations_of.values():
-        if own := tuple(name for name in group if name in populations):
+        if own := _among(group, populations):
             for chosen in [(fleet,) for fleet in fleets] if scope == "fleet" else [fleets]:
                 yield mp, (own, chosen), scope
 
@@ -79,48 +74,52 @@ def _assigned(
     mp: Assignment, om: OperatingModel, populations: tuple[str, ...], fleets: tuple[str, ...]
 ) -> Iterator[tuple[Procedure, tuple[str, ...], tuple[str, ...]]]:
     """Each part with its populations and fleets. None may be left without one."""
-    everyone = list(dict.fromkeys(population for population, _ in om.pairs))
     subjects: dict[Any, Subject]
     if () in mp.parts:
         subjects = {(): (populations, fleets)}
     elif not isinstance(next(iter(mp.parts)), str):
-        subjects = {(row,): ((name,), fleets) for row, name in enumerate(everyone)}
-        if mp.scope == "fleet":
-            subjects = {
-                (*key, column): (own, (fleet,))
-                for key, (own, _) in subjects.items()
-                for column, fleet in enumerate(om.fleet_names)
-            }
-        if subjects.keys() != mp.parts.keys():
-            raise InputError(
-                f"{mp.name} must list an MP for each of the populations {', '.join(everyone)}"
-                + f", and within each for the fleets {', '.join(om.fleet_names)}"
-                * (mp.scope == "fleet")
-                + "."
-            )
-    elif mp.scope == "stock":
-        subjects = {stock: (own, fleets) for stock, own in om.populations_of.items()}
+        subjects = _by_position(mp, om, fleets)
     else:
-        subjects = {fleet: (populations, (fleet,)) for fleet in om.fleet_names}
-    for key in mp.parts.keys() - subjects.keys():
-        raise InputError(
-            f"{mp.name}: the model has no {mp.scope} {key!r}.{did_you_mean(key, subjects)} "
-            f"It has {', '.join(subjects)}."
-        )
+        if mp.scope == "stock":
+            subjects = {stock: (own, fleets) for stock, own in om.populations_of.items()}
+        else:
+            subjects = {fleet: (populations, (fleet,)) for fleet in om.fleet_names}
+        check_known(mp.parts, subjects, f"{mp.name}: the model has no {mp.scope}")
     for key, (own_populations, own_fleets) in subjects.items():
-        own = (
-            tuple(name for name in own_populations if name in populations),
-            tuple(name for name in own_fleets if name in fleets),
-        )
+        own = _among(own_populations, populations), _among(own_fleets, fleets)
         if key in mp.parts:
             yield mp.parts[key], *own
-        elif any(
-            om.pairs[name, fleet].fleet.fixed_effort is None for name in own[0] for fleet in own[1]
-        ):
+        elif _is_managed(own, om):
             raise InputError(
                 f"{mp.name} has no MP for the {mp.scope} {key!r}. "
                 "curE would leave it at its present effort."
             )
+
+
+def _by_position(mp: Assignment, om: OperatingModel, fleets: tuple[str, ...]) -> dict[Any, Subject]:
+    """The subjects of openMSE's lists, which go by population, and perhaps by fleet within each."""
+    rows, columns = list(enumerate(_populations(om))), list(enumerate(om.fleet_names))
+    subjects: dict[Any, Subject] = {(row,): ((name,), fleets) for row, name in rows}
+    wanted = f"each of the populations {', '.join(_populations(om))}"
+    if mp.scope == "fleet":
+        pairs = itertools.product(rows, columns)
+        subjects = {(row, column): ((name,), (fleet,)) for (row, name), (column, fleet) in pairs}
+        wanted += f", and within each for the fleets {', '.join(om.fleet_names)}"
+    if subjects.keys() != mp.parts.keys():
+        raise InputError(f"{mp.name} must list an MP for {wanted}.")
+    return subjects
+
+
+def _populations(om: OperatingModel) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(population for population, _ in om.pairs))
+
+
+def _among(names: tuple[str, ...], allowed: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in names if name in allowed)
+
+
+def _is_managed(subject: Subject, om: OperatingModel) -> bool:
+    return any(om.pairs[pair].fleet.fixed_effort is None for pair in itertools.product(*subject))
 
 
 class _Group(NamedTuple):

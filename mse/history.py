@@ -8,7 +8,7 @@ import xarray as xr
 
 from mps.core.data import Data, on_demand
 from mps.core.data_fields import FIELDS
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known
 from mse.results.arrays import checked_keep
 from mse.results.assembly import Assembly
 from mse.tasks import project_batch
@@ -50,12 +50,8 @@ class History:
     def data_of(self, stock: str, fleet: str | None = None) -> Data:
         """The same for one stock, from all its fleets or from one."""
         om = self.om
-        for kind, name, known in (
-            ("stock", stock, om.populations_of),
-            ("fleet", fleet, om.fleet_names),
-        ):
-            if name is not None and name not in known:
-                raise InputError(f"The model has no {kind} {name!r}.{did_you_mean(name, known)}")
+        check_known([stock], om.populations_of, "The model has no stock")
+        check_known([] if fleet is None else [fleet], om.fleet_names, "The model has no fleet")
         return self._data(om.populations_of[stock], (fleet,) if fleet else om.fleet_names)
 
     def _data(self, populations: tuple[str, ...], fleets: tuple[str, ...]) -> Data:

@@ -12,7 +12,7 @@ from mps.assessments.fit.solution import Solution, Staggered, restarted, solve
 from mps.assessments.plots import plot_assessment
 from mps.core.arguments import choice
 from mps.core.circumstances import caution, in_loop
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known
 from mps.core.fields import Field, as_floats
 from mps.numerics.arrays import Array, as_lists, read_only
 from mps.plots.style import Figure
@@ -192,8 +192,7 @@ def assessment_of(solution: Solution | Staggered, name: str = "") -> Assessment:
 
 
 def _field_named(name: str) -> Field[Any]:
-    if name not in _BY_ANY_NAME:
-        raise InputError(f"Assessment has no field {name!r}.{did_you_mean(name, _BY_ANY_NAME)}")
+    check_known([name], _BY_ANY_NAME, "Assessment has no field")
     return _BY_ANY_NAME[name]
 
 

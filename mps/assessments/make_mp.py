@@ -17,7 +17,7 @@ from mps.core.arguments import spelt_out
 from mps.core.circumstances import caution
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known
 from mps.core.procedure import Procedure
 from mps.core.rec import Rec
 
@@ -178,9 +178,7 @@ def _method(given: Any, kind: type[Kind], module: Any) -> Kind:
     what = "assessment model" if kind is Model else "control rule"
     if isinstance(given, str):
         known = {name: method for name, method in vars(module).items() if isinstance(method, kind)}
-        if given not in known:
-            hint = did_you_mean(given, known)
-            raise InputError(f"There is no {what} {given!r}.{hint} There are: {', '.join(known)}.")
+        check_known([given], known, f"There is no {what}")
         return known[given]
     if isinstance(given, kind):
         return given

@@ -12,7 +12,7 @@ from mps.assessments.fields import FIELDS
 from mps.core.arguments import number, spelt_out
 from mps.core.circumstances import caution
 from mps.core.context import Context
-from mps.core.errors import InputError, did_you_mean, warn
+from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import POSITIVE, as_floats
 from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
@@ -89,11 +89,7 @@ class Outlook:
 def outlook_of(arguments: dict[str, Any]) -> Outlook:
     """From arguments under spelt-out or published names."""
     given, known = spelt_out(arguments, PUBLISHED, "projection"), Outlook.__annotations__
-    for name in given.keys() - known.keys():
-        hint = did_you_mean(name, [*known, *PUBLISHED])
-        raise InputError(
-            f"projection has no argument {name!r}.{hint} It takes: {', '.join(known)}."
-        )
+    check_known(given, [*known, *PUBLISHED], "projection has no argument")
     return Outlook(**given)
 
 

@@ -1,7 +1,7 @@
 """What users of DLMtool and openMSE type from habit, and our way to the same end."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 from mps.core.errors import InputError
@@ -37,13 +37,14 @@ _ARGUMENTS = {
 }
 
 
-def minding_habits(function: Function) -> Function:
+def minding_habits(function: Function, answers: Mapping[str, str] = _ARGUMENTS) -> Function:
     """The function, which answers an argument of openMSE's with our way."""
 
     @functools.wraps(function)
     def minded(*positional: Any, **named: Any) -> Any:
-        for name in named.keys() & _ARGUMENTS.keys():
-            raise InputError(f"{function.__name__} has no argument {name!r}. {_ARGUMENTS[name]}")
+        for name in named.keys() & answers.keys():
+            owner = function.__qualname__.removesuffix(".__init__")
+            raise InputError(f"{owner} has no argument {name!r}. {answers[name]}")
         return function(*positional, **named)
 
     return cast(Function, minded)

@@ -14,7 +14,7 @@ from mps.core.arguments import spelt_out
 from mps.core.circumstances import noting_loop
 from mps.core.context import Context
 from mps.core.data import Data, field_named, one_simulation
-from mps.core.errors import InputError, NoAdviceError, did_you_mean
+from mps.core.errors import InputError, NoAdviceError, check_known, did_you_mean
 from mps.core.rec import CONTROLS, Rec, ShapeError, finished, no_advice, stack_recs
 
 Rule = Callable[[Data, Context], Any]
@@ -186,8 +186,7 @@ def procedure(function: Any = None, /, **options: Any) -> Any:
         return functools.partial(procedure, **options)
     name = options.pop("name", None) or getattr(function, "__name__", type(function).__name__)
     _check_signature(function, name)
-    for control in set(options.get("controls", ())) - CONTROLS.keys():
-        raise InputError(f"Rec has no control {control!r}.{did_you_mean(control, CONTROLS)}")
+    check_known(options.get("controls", ()), CONTROLS, "Rec has no control")
     options["needs"] = tuple(field_named(need).name for need in options.get("needs", ()))
     if options.pop("joint", False):
         if options.get("per_sim"):
@@ -213,8 +212,7 @@ def get(name: str) -> Procedure:
         >>> get("AvC").summary
         'Average historical catch.'
     """
-    if name not in (known := built_in()):
-        raise InputError(f"There is no MP {name!r}.{did_you_mean(name, known)} See `mse list`.")
+    check_known([name], known := built_in(), "There is no MP", " See `mse list`.")
     return known[name]
 
 

@@ -4,14 +4,15 @@ import dataclasses
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from mps.core.context import Context
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known
 from mps.core.fields import Field, Limits, as_floats
+from mps.core.habits import minding_habits
 from mps.numerics.arrays import Array, as_lists
 
 
@@ -54,21 +55,14 @@ class Rec:
     diagnostics: Any = dataclasses.field(default_factory=dict, repr=False)
     """What the procedure asked to have stored in the result."""
 
-    def __new__(cls, **controls: Any) -> Self:
-        for slot in controls.keys() & _SPELT_OUT.keys():
-            raise InputError(f"Rec's {slot} is called {_SPELT_OUT[slot]} here.")
-        return super().__new__(cls)
-
     def __getattr__(self, name: str) -> Any:
-        hint = f" It is called {_SPELT_OUT[name]} here." if name in _SPELT_OUT else ""
-        raise AttributeError(f"Rec has no {name!r}.{hint}")
+        raise AttributeError(f"Rec has no {name!r}. {_ANSWERS.get(name, '')}".strip())
 
     @classmethod
     def from_openmse(cls, slots: Mapping[str, Any]) -> "Rec":
         """Build from openMSE's slots. An empty slot is no advice, and a null is NaN."""
         names = _SPELT_OUT | {name: name for name in CONTROLS}
-        for slot in slots.keys() - names.keys() - {"Misc"}:
-            raise InputError(f"Rec has no slot {slot!r}.{did_you_mean(slot, names)}")
+        check_known(slots.keys() - {"Misc"}, names, "Rec has no slot")
         values = {names[slot]: as_floats(slots[slot], slot) for slot in slots if slot != "Misc"}
         return cls(**{name: value for name, value in values.items() if value.size})
 
@@ -92,6 +86,8 @@ CONTROLS: dict[str, Field[Array]] = {
     if each.metadata
 }
 _SPELT_OUT = {row.openmse: name for name, row in CONTROLS.items()}
+_ANSWERS = {slot: f"It is called {name} here." for slot, name in _SPELT_OUT.items()}
+Rec.__init__ = minding_habits(Rec.__init__, _ANSWERS)  # type: ignore[method-assign]
 
 
 class ShapeError(InputError):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import check_known
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
 from operating_models.batch import Batch, Observers
@@ -29,10 +29,7 @@ _OF_LENGTH = {*OF_LENGTH, "length_at_age", *CURVE_PARAMETERS}
 def checked_keep(keep: str | Iterable[str]) -> tuple[str, ...]:
     """The options, in a fixed order."""
     options = set(keep.replace(",", " ").split() if isinstance(keep, str) else keep)
-    for option in options - {*KEEP}:
-        raise InputError(
-            f"Cannot keep {option!r}.{did_you_mean(option, KEEP)} Choose from {', '.join(KEEP)}."
-        )
+    check_known(options, KEEP, "Cannot keep")
     return tuple(option for option in KEEP if option in options)
 
 

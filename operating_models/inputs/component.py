@@ -3,12 +3,12 @@
 import functools
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pydantic
 
 from mps.core.arguments import choice, spelt_out
-from mps.core.errors import check_known, errors_of, refusal, warn
+from mps.core.errors import InputError, check_known, errors_of, refusal, warn
 from mps.core.fields import ANY, Field, Limits
 from operating_models.inputs.limits import EXPECTED, items_of
 
@@ -77,6 +77,16 @@ class Component(pydantic.BaseModel):
             expected = EXPECTED[self.slots()[name].kind]
             raise refusal(named[name], self.label(name), expected) from None
         self.check(unused)
+
+    if not TYPE_CHECKING:  # Which would let any attribute pass.
+
+        def __getattr__(self, name: str) -> Any:
+            own = self.names().get(name, name)
+            hint = f" It is called {own} here." if own != name else ""
+            raise AttributeError(f"{type(self).__name__} has no field {name!r}.{hint}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise InputError(f"A model is read-only; replace({name}=...) gives a changed copy.")
 
     @classmethod
     @functools.cache

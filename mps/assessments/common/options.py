@@ -20,7 +20,7 @@ from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.fit.solution import Start
 from mps.biology.recruitment import AlphaBetaCurve
 from mps.core.data import Data
-from mps.core.errors import InputError, did_you_mean
+from mps.core.errors import InputError, check_known
 from mps.numerics.arrays import Array
 
 LOGNORMAL, LOG_UNIFORM, UNIFORM = 1, 2, 3
@@ -51,11 +51,7 @@ class ModelOptions:
     def __post_init__(self) -> None:
         allowed = {"start": self.starts, "prior": self.priors, "weights": self.weighted}
         for name, keys in allowed.items():
-            for key in getattr(self, name).keys() - keys:
-                raise InputError(
-                    f"{self.label} has no {key!r} in {name}.{did_you_mean(key, keys)}"
-                    f" It takes: {', '.join(keys)}."
-                )
+            check_known(getattr(self, name), keys, f"{self.label}'s {name} has no")
         if len(self.weights.get("index", (1.0,))) not in (1, len(self.indices)):
             raise InputError(
                 f"The index weights are {self.weights['index']}; give one, or one for each of the"

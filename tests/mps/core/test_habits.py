@@ -20,6 +20,8 @@ def ported(x, Data, reps):
         (lambda om: mse.run(om, "AvC", parallel=True), "jobs=-1"),
         (lambda om: mse.simulate(om, silent=True), "progress=False"),
         (lambda om: mse.run(om, ported), r"takes \(data, ctx\)"),
+        (lambda om: om.stock.M, "called natural_mortality"),
+        (lambda om: setattr(om, "nsim", 3), r"replace\(nsim="),
         (lambda om: mse.runMSE, "Use mse.run"),
         (lambda om: mps.Rec(TAC=3), "called tac"),
         (lambda om: mps.Rec(tac=3).TAC, "called tac"),
