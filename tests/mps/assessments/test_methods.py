@@ -127,7 +127,7 @@ def test_an_open_scale_warns():
         (lambda: mps.SCA(DATA, AddInds="B"), "no argument 'AddInds'"),
         (lambda: mps.SCA(DATA, SR="BH", stock_recruit="BH"), "two names"),
         (lambda: mps.SCA(DATA, AddInd=3), "index 3 has no positive value"),
-        (lambda: mps.SCA(DATA, start={"MSY": 5}), "no 'msy' in start"),
+        (lambda: mps.SCA(DATA, start={"MSY": 5}), "start has no 'msy'"),
         (lambda: mps.SCA(DATA, start={"vul_par": (7, 2)}), "at most 6"),
         (lambda: mps.SCA(DATA, prior={"h": (0.9, 0.5)}), "no distribution"),
         (lambda: mps.SCA(DATA, LWT={"Index": [1, 2]}), "one for each"),
