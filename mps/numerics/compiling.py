@@ -27,7 +27,7 @@ _LOOP_OPTIONS = {
     "enable-epilogue-vectorization": (0, 1),
 }
 """Options of LLVM, each with our value and its usual one."""
-_OVER_AGES: set[Callable[..., Any]] = set()
+_OF_SHORT_LOOPS: set[Callable[..., Any]] = set()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,9 +45,9 @@ def in_place_kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, cache=True, **_UNCOUNTED))
 
 
-def kernel_over_ages(function: Function) -> Function:
+def short_loop_kernel(function: Function) -> Function:
     """An `in_place_kernel` made of many short loops, which it and its steps are compiled for."""
-    _OVER_AGES.add(function)
+    _OF_SHORT_LOOPS.add(function)
     return in_place_kernel(function)
 
 
@@ -212,7 +212,7 @@ def _attend_compiling() -> None:
             if function.__module__.startswith(_OURS):
                 _announce()
                 stack.enter_context(_without_collecting())
-            if function in _OVER_AGES:
+            if function in _OF_SHORT_LOOPS:
                 stack.enter_context(_for_short_loops())
 
         def on_end(self, event: Any) -> None:
@@ -230,7 +230,7 @@ def _announce() -> None:
 
 @contextlib.contextmanager
 def _for_short_loops() -> Iterator[None]:
-    """LLVM expects loops of thousands, and these run over a few dozen ages.
+    """LLVM expects loops of thousands, and these run over a few dozen ages or parameters.
 
     Without its unrolled copies of each, a year compiles twice as fast and runs half as fast again.
     It passes over an option that it does not know.

@@ -14,7 +14,7 @@ from mps.numerics.arrays import Array, dense
 from mps.numerics.compiling import (
     in_place_kernel,
     inlined_step,
-    kernel_over_ages,
+    short_loop_kernel,
     step,
     summing_step,
 )
@@ -186,7 +186,7 @@ def _read_curve(
                 found[sim, point] = expected_recruitment(cell, table, values[sim, point])
 
 
-@kernel_over_ages
+@short_loop_kernel
 def _tabulate(
     cohorts: Cohorts, years: Array, rates: Array, totals: Array, numbers: Array, work: Array
 ) -> None:
@@ -200,7 +200,7 @@ def _tabulate(
                     numbers[sim, row, cell, time] = work[cell, _ALIVE, time]
 
 
-@kernel_over_ages
+@short_loop_kernel
 def _maximise(cohorts: Cohorts, wanted: Array, best: Array, totals: Array, work: Array) -> None:
     for sim in range(len(wanted)):
         table = cohorts.tabulated_curve[row_of(cohorts.tabulated_curve, sim)]

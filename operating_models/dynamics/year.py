@@ -9,8 +9,8 @@ from mps.numerics.arrays import Array, dense
 from mps.numerics.compiling import (
     inlined_step,
     is_yet_to_be_cached,
-    kernel_over_ages,
     prefetch,
+    short_loop_kernel,
     step,
 )
 from operating_models.dynamics.arrays import (
@@ -133,7 +133,7 @@ def compile_year(is_alone: bool) -> None:
     Run(stocks, fleets, plan, Conventions(1.0, True), empty(4), in_full=False).advance(0, 0)
 
 
-@kernel_over_ages
+@short_loop_kernel
 def run_years(
     stocks: StockArrays,
     fleets: FleetArrays,

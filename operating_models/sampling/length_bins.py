@@ -8,7 +8,7 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import TINY, Array, dense
-from mps.numerics.compiling import kernel_over_ages, step
+from mps.numerics.compiling import short_loop_kernel, step
 from mps.numerics.exponential import fast_exp
 from operating_models.inputs.custom import custom_label, row_of
 from operating_models.inputs.stock import Stock
@@ -101,7 +101,7 @@ def curves_at_age(
     return at_age.reshape(2, *length.shape)
 
 
-@kernel_over_ages
+@short_loop_kernel
 def _average(
     first: Array,
     second: Array,

@@ -14,7 +14,7 @@ import numpy as np
 
 from mps.numerics.arrays import Array
 from mps.numerics.autodiff.sweeps import POSITIVE, PRODUCT, Program, derivatives
-from mps.numerics.compiling import in_place_kernel, inlined_step, step
+from mps.numerics.compiling import in_place_kernel, inlined_step, short_loop_kernel, step
 
 _BLOCK = 16  # Widths are multiples of this, to fill the processor's vectors.
 
@@ -129,7 +129,7 @@ def hessian_of(program: Program, layout: HessianLayout, store: Array) -> Array:
     return np.array(seconds[:, :free].T, float, order="C")
 
 
-@in_place_kernel
+@short_loop_kernel
 def _carry_tangents(program: Program, layout: HessianLayout, store: Array) -> None:
     code, values, at = program.code, program.values, layout.tangents
     for row in range(len(code)):
@@ -142,7 +142,7 @@ def _carry_tangents(program: Program, layout: HessianLayout, store: Array) -> No
             store[at[node] + i] = 0.0
 
 
-@in_place_kernel
+@short_loop_kernel
 def _return_second_adjoints(program: Program, layout: HessianLayout, store: Array) -> None:
     """Each node passes its own to its operands. The first to reach an operand overwrites it."""
     code, values, seconds = program.code, program.values, layout.seconds

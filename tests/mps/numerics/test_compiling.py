@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from mps.numerics.compiling import in_place_kernel, kernel, kernel_over_ages, prefetch
+from mps.numerics.compiling import in_place_kernel, kernel, prefetch, short_loop_kernel
 
 
 def total_of_ones(count):
@@ -34,7 +34,7 @@ def copies_of_loop(decorator):
 
 def test_short_loops_are_not_unrolled_and_a_users_own_still_are():
     usual = copies_of_loop(numba.njit)
-    assert copies_of_loop(kernel_over_ages) < usual
+    assert copies_of_loop(short_loop_kernel) < usual
     assert copies_of_loop(numba.njit) == usual
     assert gc.isenabled()
 
