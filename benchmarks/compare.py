@@ -20,9 +20,9 @@ CATCH_MSY = {"k": [4000, 400_000], "r": [0.015, 0.1], "lt": [0.01, 0.25]}
 
 def ours(om: mse.OperatingModel, nsim: int) -> dict[str, float]:
     """CPU seconds for each piece of work."""
-    times = {"history": cpu_seconds(lambda: mse.simulate(om, nsim=nsim, progress=False), 5)}
-    times |= {name: projection_seconds(om, name, nsim, 5) for name in MPS}
-    times |= {name: projection_seconds(om, mp, ASSESSED_NSIM, 1) for name, mp in ASSESSED.items()}
+    times = {"history": cpu_seconds(lambda: mse.simulate(om, nsim=nsim, progress=False), 15)}
+    times |= {name: projection_seconds(om, name, nsim, 15) for name in MPS}
+    times |= {name: projection_seconds(om, mp, ASSESSED_NSIM, 3) for name, mp in ASSESSED.items()}
     priors = {name: tuple(bounds) for name, bounds in CATCH_MSY.items()}
     times["catch-MSY"] = cpu_seconds(
         lambda: mps.catchmsy(year=np.arange(len(CATCH)), catch=CATCH, l0=0.8, draws=DRAWS, **priors)

@@ -102,8 +102,11 @@ def choose_mp(spec: Spec, folder: Path = Path()) -> Procedure:
 def _expanded(spec: Spec) -> list[Spec]:
     if not isinstance(spec, str):
         return [spec]
-    everything = [mp for mp in mps.available().values() if mp.family not in ("assessment", "ices")]
-    return [each for word in _words(spec) for each in (everything if word == "all" else [word])]
+    return [each for word in _words(spec) for each in (_published() if word == "all" else [word])]
+
+
+def _published() -> list[Spec]:
+    return [mp for mp in mps.available().values() if mp.family not in ("assessment", "ices")]
 
 
 def _words(text: str) -> list[str]:

@@ -115,7 +115,9 @@ class Procedure:
 
     def every(self, years: int) -> "Procedure":
         """The same procedure with a management interval of its own."""
-        return dataclasses.replace(self, interval=whole_number(years, "The interval"))
+        timed = dataclasses.replace(self, interval=whole_number(years, "The interval"))
+        vars(timed)["_parameters"] = self._parameters  # Every run would work them out again.
+        return timed
 
     def _call(self, rule: Rule, data: Data, ctx: Context) -> Rec:
         """Finished advice: every control has a row per simulation, and every NaN has a reason."""

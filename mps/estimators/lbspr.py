@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mps.core.arguments import as_rows
 from mps.core.errors import InputError
-from mps.estimators.inputs import as_rows
 from mps.numerics.arrays import Array, aligned, dense
 from mps.numerics.compiling import in_place_kernel, inlined_step, step, summing_step
 from mps.numerics.exponential import fast_exp, fast_log

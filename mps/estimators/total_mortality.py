@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.estimators.inputs import as_rows, broadcast
+from mps.core.arguments import as_rows, broadcast
 from mps.numerics.arrays import Array, dense
 from mps.numerics.compiling import in_place_kernel, step
 from mps.numerics.simplex import Simplex, advance_simplex, empty_simplex, start_simplex

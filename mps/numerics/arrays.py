@@ -31,6 +31,11 @@ def dense(values: Any) -> Array:
     return array if array.flags.writeable else array.copy()
 
 
+def record_type(fields: list[Any]) -> np.dtype:
+    """Named values that a kernel reads as attributes, as Python does when numba is disabled."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
 def aligned(*shape: int, dtype: Any = float) -> Array:
     """Space that starts on a line of the processor's cache, so that no vector straddles two."""
     space = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)

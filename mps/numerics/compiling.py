@@ -68,8 +68,9 @@ def inlined_step(function: Function) -> Function:
 
 def is_yet_to_be_cached(function: Any) -> bool:
     """Whether a kernel's first call will compile it, and leave it on disk for other processes."""
-    is_in_memory = bool(function.compiled.signatures)
-    return not is_in_memory and bool(function._cache_folder()) and not function._cached()
+    if not hasattr(function.compiled, "signatures") or function.compiled.signatures:
+        return False  # Numba is disabled, or the kernel is ready.
+    return bool(function._cache_folder()) and not function._cached()
 
 
 def prefetch(address: int) -> None:
@@ -102,7 +103,8 @@ class _Kernel:
         """A damaged file can raise anything, but does so before the kernel is ready to run."""
         import numba
 
-        if isinstance(error, numba.NumbaError) or not self.options.get("cache"):
+        is_cached = self.options.get("cache") and self.compiled is not self.function
+        if isinstance(error, numba.NumbaError) or not is_cached:
             return False
         is_ready = tuple(map(numba.typeof, arguments)) in self.compiled.signatures
         return isinstance(error, OSError) or not is_ready

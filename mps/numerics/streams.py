@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from mps.numerics.arrays import Array, dense
+from mps.numerics.arrays import Array, dense, record_type
 from mps.numerics.compiling import in_place_kernel, step
 from mps.numerics.exponential import fast_exp, fast_log
 
 _LANES = 64
-_SAMPLES = np.dtype(
+_SAMPLES = record_type(
     [("key", "u8", _LANES)]
     + [(name, "f8", _LANES) for name in ("left", "chance", "draw", "mass", "odds", "count")]
 )

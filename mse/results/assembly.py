@@ -48,6 +48,7 @@ class Assembly:
         self._history: dict[str, Array] = {}
         self._projected: dict[str, Array] = {}
         self._totals = {name: Outcome({}) for name in chosen}
+        self._calls = {name: _calls_by_year(mp, setup) for name, mp in chosen.items()}
         self._notes: set[str] = set()
         self._missed = np.zeros(len(setup.stocks), int)
 
@@ -130,7 +131,7 @@ class Assembly:
         """Say which MPs failed. One that only ever raised has no results, so they are blanked."""
         cautions = []
         for row, (name, total) in enumerate(self._totals.items()):
-            updates = self._nsim * int(self._due(self._chosen[name]).sum())
+            updates = self._nsim * int(self._calls[name].sum())
             if total.reasons:
                 count, reason = total.reasons.total(), _commonest(total.reasons)
                 cautions.append(failure_caution(name, count, updates, reason, total.raised))
@@ -142,11 +143,6 @@ class Assembly:
                     if variable != "failed":
                         values[row] = np.nan if values.dtype.kind == "f" else 0
         return cautions
-
-    def _due(self, mp: Procedure) -> Array:
-        """How many calls the MP gets in each projected year."""
-        years = np.arange(self._setup.projection_years)
-        return np.sum([years % each.interval == 0 for each in mandates(mp, self._setup.om)], axis=0)
 
     def _about_mps(self) -> dict[str, Array]:
         if not self._chosen:
@@ -163,7 +159,7 @@ class Assembly:
             "mp_error": [_commonest(total.reasons) for _, total in pairs],
         }
         arrays = {name: np.array(values, str) for name, values in texts.items()}
-        return arrays | {"updated": np.array([self._due(mp) > 0 for mp, _ in pairs])}
+        return arrays | {"updated": np.array([calls > 0 for calls in self._calls.values()])}
 
     def _labels(self) -> "_Labels":
         setup, first = self._setup, self._only or 0
@@ -239,6 +235,11 @@ def _described(name: str, ndim: int, labels: _Labels) -> tuple[list[str], dict[s
         flags = np.arange(len(words), dtype=np.int16)
         attrs = attrs | {"flag_values": flags, "flag_meanings": " ".join(words)}
     return dims, attrs
+
+
+def _calls_by_year(mp: Procedure, setup: ModelSetup) -> Array:
+    years = np.arange(setup.projection_years)
+    return sum((years % each.interval == 0 for each in mandates(mp, setup.om)), np.zeros(1, int))
 
 
 def _commonest(reasons: collections.Counter[str]) -> str:

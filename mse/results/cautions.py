@@ -74,10 +74,8 @@ def history_cautions(setup: PairSetup, arrays: Mapping[str, Array]) -> Iterator[
             f"cpars has {rows} rows of recruitment deviations, which further simulations repeat. "
             "Intervals for the metrics are therefore too narrow."
         )
-    if (
-        np.median(arrays["selection_at_age"].max(axis=1)) < 0.05
-        or not arrays["retention_at_age"].any()
-    ):
+    is_selected = arrays["selection_at_age"].max(axis=1) >= 0.05
+    if 2 * np.count_nonzero(is_selected) < len(is_selected) or not arrays["retention_at_age"].any():
         yield "The fleet lands almost no fish. Check fleet.relative_lengths and the unit of length."
 
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.numerics.arrays import Array, dense
+from mps.numerics.arrays import Array, dense, record_type
 from mps.numerics.compiling import inlined_step
 
 
 def _row(floats: str, wholes: str = "") -> np.dtype:
     """A type of array whose every cell has these named values."""
     fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in wholes.split()]
-    return np.dtype(fields, align=True)
+    return record_type(fields)
 
 
 POPULATION = _row(

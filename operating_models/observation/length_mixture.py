@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from mps.numerics.arrays import Array, aligned, dense
+from mps.numerics.arrays import Array, aligned, dense, record_type
 from mps.numerics.compiling import in_place_kernel, step, summing_step
 from mps.numerics.exponential import fast_exp, single_exp2
 
 _MONTHS, _AGES_IN_BLOCK = 12, 4
 _CELLS = _MONTHS * _AGES_IN_BLOCK
-_BLOCK = np.dtype(
+_BLOCK = record_type(
     [(name, "f4", _CELLS) for name in ("mean", "precision", "offset", "reach")]
     + [(name, "f4", _CELLS) for name in ("total", "caught", "measured")]
     + [("scale", "f8", _CELLS)]

@@ -113,3 +113,17 @@ def test_ctrl_c_in_a_kernel_is_not_taken_for_an_error():
     made.compiled = interrupted
     with pytest.raises(KeyboardInterrupt):
         made()
+
+
+def test_the_kernels_also_run_as_plain_python():
+    script = (
+        "import mse; om = mse.load_om('example').replace(projection_years=2, historical_years=8, "
+        "max_age=6, depletion=0.5); print(mse.run(om, 'AvC', nsim=1).ssb.values.ravel()[-1])"
+    )
+    found = [
+        subprocess.check_output(
+            [sys.executable, "-W", "ignore", "-c", script], env=os.environ | own
+        )
+        for own in ({"NUMBA_DISABLE_JIT": "1"}, {})
+    ]
+    assert float(found[0]) == pytest.approx(float(found[1]), rel=1e-9)

@@ -136,8 +136,8 @@ function drawFutures(choice, isClick) {
     const grids = every("article .smalls");
     const width = columnWidth(grids[choice.mps[0]], 1);
     for (const mp of choice.mps) {
-      const makers = smalls.flatMap((makersOf) => makersOf(mp));
-      fill(grids[mp], makers, width);
+      const drawings = smalls.flatMap((drawingsOf) => drawingsOf(mp));
+      fill(grids[mp], drawings, width);
     }
   };
   if (isClick) deferred = setTimeout(drawEach, 50);

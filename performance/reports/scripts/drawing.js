@@ -156,8 +156,8 @@ export class Chart {
 }
 
 /** Fills a grid with charts, each made by a function of the width that it will have. */
-export function fill(container, makers, width = columnWidth(container, makers.length)) {
-  container.replaceChildren(...makers.map((make) => make(width)));
+export function fill(container, drawings, width = columnWidth(container, drawings.length)) {
+  container.replaceChildren(...drawings.map((draw) => draw(width)));
 }
 
 export function columnWidth(container, count) {
