@@ -82,11 +82,15 @@ class _Kernel:
         functools.update_wrapper(self, function)
         self.function = function
         self.options = options
+        self._has_run = False
 
     def __call__(self, *arguments: Any) -> Any:
         if "no_cpython_wrapper" in self.options:
             return self.function(*arguments)  # A step has no entry point for Python.
         try:
+            if not self._has_run:
+                self._has_run = True
+                return _with_deep_stack(self.compiled, arguments)
             return self.compiled(*arguments)
         except Exception as error:
             _raise_any_interrupt(error)
@@ -169,6 +173,15 @@ class _Kernel:
         kinds = [kind for function in functions for kind in function.__annotations__.values()]
         tuples = [kind for kind in kinds if hasattr(kind, "_fields")]
         return {__file__, *map(inspect.getfile, functions + tuples)}
+
+
+def _with_deep_stack(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Python takes its stack from the system in small parts, and gives each back on returning. The
+    compiler's deep calls spend seconds on that, unless a large frame has made Python take more."""
+    return function(*arguments)
+
+
+_with_deep_stack.__code__ = _with_deep_stack.__code__.replace(co_stacksize=70_000)
 
 
 def _raise_any_interrupt(error: BaseException | None) -> None:

@@ -128,6 +128,7 @@ def compile_year(is_alone: bool) -> None:
 
     curve, years = empty(6).repeat(1 if is_alone else 2, axis=4), np.zeros(2, int)
     stocks = StockArrays(empty(2, POPULATION), *map(empty, (3, 3, 5, 5, 5, 4, 4, 4, 7)))
+    stocks.populations["pool"] = -1
     fleets = FleetArrays._make([curve] * len(CURVES) + [empty(3), empty(5), empty(4)])
     plan = Plan(years, years, empty(4, ORDER), empty(5), empty(3), empty(1), empty(1, int))
     Run(stocks, fleets, plan, Conventions(1.0, True), empty(4), in_full=False).advance(0, 0)

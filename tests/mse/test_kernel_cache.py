@@ -7,13 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import mse
 from mps.numerics.compiling import kernel
 from mse import compilation
-from operating_models.dynamics import equilibrium
-from operating_models.dynamics.year import compile_year, run_years
+from operating_models.dynamics import equilibrium, year
 from operating_models.observation import length_mixture
 
 SCRIPT = """
@@ -43,13 +43,20 @@ def test_compiled_and_cached_kernels_give_the_same_bits(tmp_path):
     assert "Compiling" not in said_later
 
 
-def test_compiling_ahead_gives_the_kernels_that_a_run_uses():
+@pytest.mark.parametrize(("name", "is_alone"), [("example", True), ("two_fleets", False)])
+def test_the_year_is_compiled_ahead_for_the_arguments_of_a_run(monkeypatch, name, is_alone):
+    history, calls = mse.simulate(mse.load_om(name), nsim=2), []
+    monkeypatch.setattr(year, "run_years", lambda *given: calls.append(numba.typeof(given)))
+    mse.project(history, "NFref")
+    year.compile_year(is_alone)
+    assert calls[-1] == calls[0]
+
+
+def test_so_are_the_other_kernels():
     mse.run(mse.load_om("example"), "Ltarget1", nsim=2)
-    kernels = [run_years, equilibrium._tabulate, equilibrium._maximise, length_mixture._fill]
-    before = [len(each.compiled.signatures) for each in kernels]
-    compile_year(is_alone=True)
+    kernels = [equilibrium._tabulate, equilibrium._maximise, length_mixture._fill]
     compilation._compile_others()
-    assert [len(each.compiled.signatures) for each in kernels] == before
+    assert [len(each.compiled.signatures) for each in kernels] == [1, 1, 1]
 
 
 KERNELS = """
