@@ -12,6 +12,7 @@ import mse
 from mse.cli.output import print_table
 
 NSIM = 1000
+MPS = ("curE", "AvC", "Itarget1", "Ltarget1")
 PARTS = {
     "year kernel": "run_years",
     "observing and advising": "advise",
@@ -69,10 +70,15 @@ def main() -> None:
     """Print microseconds per simulated year, and where they go."""
     om = model(parser(__doc__).parse_args())
     scale = 1e6 / (NSIM * om.projection_years)
-    limit = scale * bare_seconds(om.stock.max_age + 1, om.projection_years)
+    # Taking turns evens out a machine whose speed drifts.
+    rounds = [
+        [bare_seconds(om.stock.max_age + 1, om.projection_years)]
+        + [projection_seconds(om, mp, NSIM, 1) for mp in MPS]
+        for _ in range(4)
+    ]
+    limit, *costs = scale * np.min(rounds, axis=0)
     rows = [["bare kernel", f"{limit:.2f}", "1.0", *[""] * (len(PARTS) + 1)]]
-    for mp in ("curE", "AvC", "Itarget1", "Ltarget1"):
-        cost = scale * projection_seconds(om, mp, NSIM, 2)
+    for mp, cost in zip(MPS, costs, strict=True):
         rows.append([mp, f"{cost:.2f}", f"{cost / limit:.1f}", *shares(om, mp)])
     print_table(["", "microseconds", "x limit", *PARTS, "rest"], rows)
 
