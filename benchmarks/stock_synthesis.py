@@ -21,8 +21,9 @@ def main() -> None:
             "mse check": ("check", given.folder),
             "200 simulations": (*run, "--nsim", "200", "--overwrite"),
         }
-        rows = [[name, *measured(cache, *command)] for name, command in commands.items()]
-    print_table(["process", "wall seconds", "peak MB"], rows)
+        figures = {name: measured(cache, "-m", "mse", *each) for name, each in commands.items()}
+    rows = [[name, *(f"{each:.1f}" for each in own)] for name, own in figures.items()]
+    print_table(["process", "wall seconds", "CPU seconds", "peak MB"], rows)
 
 
 if __name__ == "__main__":
