@@ -6,6 +6,7 @@ from scipy import stats
 
 import mse
 import performance
+from performance.metrics.standard import get_metrics, measures_money
 from tests import tolerances
 from tests.performance.results import invented, result_of, sweep_of
 from tests.support import assert_close
@@ -79,7 +80,9 @@ def test_one_simulation_has_no_interval():
 @pytest.mark.validation
 @pytest.mark.slow
 def test_intervals_cover_a_long_runs_value():
-    short, batches, metrics = 48, 100, performance.available_metrics()
+    short, batches = 48, 100
+    metrics = get_metrics(performance.available_metrics())
+    metrics = [each for each in metrics if not measures_money(each)]  # The model keeps no accounts.
     long = mse.run(mse.load_om("example"), ["AvC", "DCAC", "Itarget1"], nsim=short * batches)
     truth = performance.summary(long, metrics)
     gaps = (truth - truth.loc["DCAC"]).drop("DCAC")
