@@ -12,7 +12,7 @@ import xarray as xr
 from mps.core.errors import warn
 from mps.core.procedure import Procedure
 from mps.core.rec import CONTROLS
-from mps.numerics.arrays import Array
+from mps.numerics.arrays import Array, read_only
 from mse.adviser import mandates
 from mse.results.arrays import Outcome, PartResult, population_labels
 from mse.results.cautions import (
@@ -217,8 +217,9 @@ def _nothing(shape: tuple[int, ...]) -> Array:
 
 
 def _coordinate(dim: str, labels: Any) -> tuple[str, Array, dict[str, str]]:
+    """Read-only, since results share it, and before version 3 pandas lets labels be written to."""
     units, meaning = COORDINATES[dim]
-    return dim, np.array(labels), {"long_name": meaning, "units": units}
+    return dim, read_only(np.array(labels)), {"long_name": meaning, "units": units}
 
 
 def _described(name: str, ndim: int, labels: _Labels) -> tuple[list[str], dict[str, Any]]:

@@ -149,3 +149,14 @@ def test_a_finished_chunk_is_freed_without_the_garbage_collector():
         assert alive() == before
     finally:
         gc.enable()
+
+
+def test_editing_one_result_changes_no_later_one():
+    history = mse.simulate(small())
+    edited = mse.project(history, "curE")
+    expected = edited.copy(deep=True)
+    with pytest.raises(ValueError, match="read-only"):
+        edited["year"].values[:] += 100
+    edited["ssb"].values[:] = 0
+    edited["ssb"].attrs["units"] = edited["year"].attrs["units"] = "other"
+    assert mse.project(history, "curE").identical(expected)
