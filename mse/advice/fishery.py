@@ -11,6 +11,7 @@ import pandas as pd
 from mps import Data, InputError, Procedure, Rec, available
 from mps.core.errors import did_you_mean
 from mps.core.fields import as_floats
+from mps.core.habits import minding_habits
 from mps.core.procedure import whole_number
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
@@ -119,6 +120,7 @@ class Advice:
         return "\n\n".join([count, *(f"{head}\n{body}" for head, body in sections.items() if body)])
 
 
+@minding_habits
 def advise(
     data: Data | PathLike,
     mps: Specs | None = None,

@@ -22,6 +22,7 @@ def ported(x, Data, reps):
         (lambda om: mse.run(om, ported), r"takes \(data, ctx\)"),
         (lambda om: om.stock.M, "called natural_mortality"),
         (lambda om: setattr(om, "nsim", 3), r"replace\(nsim="),
+        (lambda om: mse.advise("example", plot=True), "plotted afterwards"),
         (lambda om: mse.runMSE, "Use mse.run"),
         (lambda om: mps.Rec(TAC=3), "called tac"),
         (lambda om: mps.Rec(tac=3).TAC, "called tac"),
