@@ -29,7 +29,6 @@ FOLDER = Path(__file__).with_name("reference")
 # The groups of the API reference, by the start of the name of the module that defines an object.
 GROUPS = {
     "mse.runs": "Running",
-    "mse.history": "Running",
     "mse.sweeps": "Sweeps",
     "mse.tuning": "Tuning",
     "mse.from_assessment": "Models from assessments",

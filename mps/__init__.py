@@ -12,10 +12,9 @@ The names come in six groups:
 
 # ruff: noqa: F401, F403
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from mps.core.exports import kept
+from mps.core.names import lazy_names
 
 if TYPE_CHECKING:  # For editors and type checkers.
     from mps.assessments import *
@@ -32,31 +31,13 @@ if TYPE_CHECKING:  # For editors and type checkers.
 
 # Each name is imported when first used, as the other packages need only the core.
 _HOMES = {
-    "core.context": ["Context"],
-    "core.data": ["Data"],
-    "core.errors": ["InputError", "InputWarning", "NoAdviceError"],
-    "core.procedure": ["Procedure", "procedure"],
-    "core.rec": ["Rec"],
-    "core.scopes": ["by_fleet", "by_stock"],
-    "catalogue": ["available", "get"],
+    "mps.core.context": "Context",
+    "mps.core.data": "Data",
+    "mps.core.errors": "InputError InputWarning NoAdviceError",
+    "mps.core.procedure": "Procedure procedure",
+    "mps.core.rec": "Rec",
+    "mps.core.scopes": "by_fleet by_stock",
+    "mps.catalogue": "available get",
+    **dict.fromkeys(("mps.procedures", "mps.estimators", "mps.assessments", "mps.catch_msy"), ""),
 }
-_GROUPS = ("procedures", "estimators", "assessments", "catch_msy")
-
-
-def __getattr__(name: str) -> Any:
-    if name == "__all__":
-        return [each for home in (*_HOMES, *_GROUPS) for each in _names_in(home)]
-    if name in _GROUPS:
-        return importlib.import_module(f"mps.{name}")
-    for home in (*_HOMES, *_GROUPS):
-        if name in _names_in(home):
-            return kept(__name__, name, f"mps.{home}")
-    raise AttributeError(f"module 'mps' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*_GROUPS, *__getattr__("__all__")]
-
-
-def _names_in(home: str) -> list[str]:
-    return _HOMES.get(home) or importlib.import_module(f"mps.{home}").__all__
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

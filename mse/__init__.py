@@ -4,7 +4,7 @@
 
 from typing import TYPE_CHECKING
 
-from mps.core.exports import lazy_getattr
+from mps.core.names import lazy_names
 from mse.version import __version__
 
 if TYPE_CHECKING:  # For editors and type checkers.
@@ -29,38 +29,23 @@ if TYPE_CHECKING:  # For editors and type checkers.
 
 # Each name is imported when first used, so that the command line starts quickly.
 _HOMES = {
-    "InputError": "mps.core.errors",
-    "InputWarning": "mps.core.errors",
-    "OperatingModel": "operating_models",
-    "Perfect": "operating_models.management.shortcut",
-    "Scenario": "mse.sweeps.scenarios",
-    "Shortcut": "operating_models.management.shortcut",
-    "advise": "mse.advice.fishery",
-    "check_import": "mse.files.load",
-    "condition": "mse.conditioning.fit",
-    "grid": "mse.sweeps.scenarios",
-    "load_data": "mse.files.load",
-    "load_om": "mse.files.load",
-    "monitor": "mse.monitoring",
-    "om_from_assessment": "mse.from_assessment",
-    "om_from_schedules": "operating_models.conditioning.schedules",
-    "open": "mse.files.native.results",
-    "open_sweep": "mse.sweeps.results",
-    "project": "mse.runs",
-    "read_ices_stock": "mse.files.assessments.ices",
-    "read_stock_synthesis": "mse.files.assessments.synthesis.reader",
-    "run": "mse.runs",
-    "save": "mse.files.native.results",
-    "save_data": "mse.files.save",
-    "save_om": "mse.files.save",
-    "simulate": "mse.runs",
-    "sweep": "mse.sweeps.sweep",
-    "tune": "mse.tuning.tune",
+    "mps.core.errors": "InputError InputWarning",
+    "mse.advice.fishery": "advise",
+    "mse.conditioning.fit": "condition",
+    "mse.files.assessments.ices": "read_ices_stock",
+    "mse.files.assessments.synthesis.reader": "read_stock_synthesis",
+    "mse.files.load": "check_import load_data load_om",
+    "mse.files.native.results": "open save",
+    "mse.files.save": "save_data save_om",
+    "mse.from_assessment": "om_from_assessment",
+    "mse.monitoring": "monitor",
+    "mse.runs": "project run simulate",
+    "mse.sweeps.results": "open_sweep",
+    "mse.sweeps.scenarios": "Scenario grid",
+    "mse.sweeps.sweep": "sweep",
+    "mse.tuning.tune": "tune",
+    "operating_models": "OperatingModel",
+    "operating_models.conditioning.schedules": "om_from_schedules",
+    "operating_models.management.shortcut": "Perfect Shortcut",
 }
-
-__all__ = list(_HOMES)
-__getattr__ = lazy_getattr(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -13,7 +13,7 @@ from mse.import_check import largest_gap
 from mse.runs import simulate
 from operating_models import OperatingModel
 from operating_models.conditioning.assessment import model_from_estimates
-from operating_models.inputs.limits import MAX_SIMULATIONS, MAX_YEARS
+from operating_models.inputs.component import MAX_SIMULATIONS, MAX_YEARS
 
 __all__ = ["history_gap", "om_from_assessment"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mps.core.errors import InputError
 from mps.numerics.arrays import TINY, Array, dense
-from mps.numerics.roots import first_root
+from mps.numerics.solvers import first_root
 from operating_models.dynamics.arrays import Record
 from operating_models.dynamics.recruitment import BEVERTON_HOLT
 from operating_models.reference_points.msy import (

@@ -23,7 +23,7 @@ from operating_models.reference_points.msy import (
     msy_points,
     stock_points,
 )
-from operating_models.reference_points.proxies import proxy_points
+from operating_models.reference_points.per_recruit import proxy_points
 from operating_models.reference_points.unfished import (
     entered_at_start,
     generation_time,

@@ -18,7 +18,7 @@ from operating_models.inputs.precedence import idle_entries, with_reasons
 from operating_models.management.advice import GEAR_CONTROLS
 from operating_models.management.policies import follows_fmsy
 from operating_models.observation.errors import Errors
-from operating_models.observation.snapshot import observed_life_history
+from operating_models.observation.observer import observed_life_history
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.sampling.biology import Biology, maturity_notes, sample_biology
 from operating_models.sampling.effort import lowest_effort

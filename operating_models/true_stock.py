@@ -14,7 +14,7 @@ from operating_models.management.shortcut import of_all_fish
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.projection import Projection
 from operating_models.reference_points.msy import stock_points
-from operating_models.reference_points.proxies import SPR_TARGETS
+from operating_models.reference_points.per_recruit import SPR_TARGETS
 from operating_models.sampling.fishery import measure_f, summed, weighted_sum
 
 _LEAST_F = 1e-8

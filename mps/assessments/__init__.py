@@ -53,7 +53,7 @@ from mps.assessments.models import (
     cDD_SS,
 )
 from mps.assessments.projections import projection
-from mps.core.exports import exported
+from mps.core.names import exported
 
 if not TYPE_CHECKING:  # Editors and type checkers take the imports above.
     __all__ = exported(vars())

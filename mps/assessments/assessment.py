@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mps.assessments.common.fit import FitProblem, Solution, Staggered, restarted, solve
 from mps.assessments.fields import FIELDS, RATIOS, AssessmentFields, FittedModel, read_per_recruit
-from mps.assessments.fit.problem import FitProblem
-from mps.assessments.fit.solution import Solution, Staggered, restarted, solve
 from mps.assessments.plots import plot_assessment
 from mps.core.arguments import choice
-from mps.core.circumstances import caution, in_loop
+from mps.core.context import caution, in_loop
 from mps.core.errors import InputError, check_known
 from mps.core.fields import Field, as_floats
 from mps.numerics.arrays import Array, as_lists, read_only

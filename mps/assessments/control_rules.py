@@ -10,12 +10,11 @@ from mps.assessments.common.likelihood import MAX_F
 from mps.assessments.common.observations import first_given
 from mps.assessments.methods import ControlRule
 from mps.core.arguments import number
-from mps.core.circumstances import caution, in_loop
-from mps.core.context import Context
+from mps.core.context import Context, caution, in_loop
 from mps.core.errors import InputError
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import log_sd, unit_lognormal
+from mps.numerics.streams import log_sd, unit_lognormal
 from mps.procedures.steps.advice import filter_tac
 
 _USUAL_TRIGGER_SHARE = 0.5  # Of SSBMSY, as ICES takes it for production models.

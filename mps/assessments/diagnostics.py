@@ -9,9 +9,9 @@ from mps.assessments.assessment import Assessment, plain, solved
 from mps.assessments.common.observations import FEWEST_YEARS
 from mps.assessments.fields import FIELDS
 from mps.assessments.plots import plot_retrospective
-from mps.core.circumstances import caution
+from mps.core.arguments import whole_number
+from mps.core.context import caution
 from mps.core.errors import InputError, warn
-from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
 from mps.plots.style import Figure
 

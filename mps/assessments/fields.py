@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from mps.assessments.common import newton
 from mps.assessments.common.dynamics import State, StockDynamics
-from mps.assessments.fit import newton
-from mps.assessments.fit.problem import FitProblem
-from mps.assessments.fit.solution import Solution, Staggered
+from mps.assessments.common.fit import FitProblem, Solution, Staggered
 from mps.core.fields import Field
 from mps.numerics.arrays import Array
-from mps.numerics.brent import minimise_each
-from mps.numerics.interpolation import read_off
+from mps.numerics.solvers import minimise_each, read_off
 
 
 def _field(dims: str, samtool: str, unit: str, meaning: str) -> Field[Array]:

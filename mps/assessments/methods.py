@@ -14,12 +14,10 @@ from mps.assessments.assessment import Assessment, solved
 from mps.assessments.common.likelihood import MAX_F
 from mps.assessments.common.observations import first_given
 from mps.assessments.fields import LEAST_FMSY
-from mps.core.arguments import aliases, spelt_out
-from mps.core.circumstances import caution, in_loop
-from mps.core.context import Context
+from mps.core.arguments import aliases, spelt_out, whole_number
+from mps.core.context import Context, caution, in_loop
 from mps.core.data import Data
 from mps.core.errors import InputError, did_you_mean, warn
-from mps.core.procedure import whole_number
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
 

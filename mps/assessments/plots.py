@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mps.assessments.fields import FIELDS
+from mps.core.arguments import whole_number
 from mps.core.errors import InputError, check_known
-from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
 from mps.plots import style
 from mps.plots.style import BLUE, DASHED, INK, MUTED, RED, Axes, Figure, Panel, label

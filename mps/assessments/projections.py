@@ -9,14 +9,12 @@ from mps.assessments.assessment import Assessment, plain
 from mps.assessments.common.dynamics import State, StockDynamics
 from mps.assessments.common.likelihood import MAX_F, SMALLEST
 from mps.assessments.fields import FIELDS
-from mps.core.arguments import number, spelt_out
-from mps.core.circumstances import caution
-from mps.core.context import Context
+from mps.core.arguments import number, spelt_out, whole_number
+from mps.core.context import Context, caution
 from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import POSITIVE, as_floats
-from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import unit_lognormal
+from mps.numerics.streams import unit_lognormal
 
 PUBLISHED = {
     "Ftarget": "target_f",

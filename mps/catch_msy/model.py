@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.biology.demography import share_caught
+from mps.biology.cohort import share_caught
 from mps.biology.production import schaefer
+from mps.catch_msy.priors import CatchMsySettings, checked_settings, given_arguments
 from mps.catch_msy.results import (
     PUBLISHED_DECIMALS,
     accepted_runs,
@@ -15,12 +16,10 @@ from mps.catch_msy.results import (
     padded,
     statistics,
 )
-from mps.catch_msy.settings import CatchMsySettings, checked_settings, given_arguments
-from mps.core.arguments import whole
-from mps.core.circumstances import caution
+from mps.core.arguments import whole, whole_number
+from mps.core.context import caution
 from mps.core.errors import InputError, warn
 from mps.core.fields import as_floats
-from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
 

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.catch_msy.priors import SHAPED
-from mps.catch_msy.settings import CatchMsySettings
+from mps.catch_msy.priors import SHAPED, CatchMsySettings
 from mps.core.errors import InputError
 from mps.core.fields import Field
 from mps.numerics.arrays import Array

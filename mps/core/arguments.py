@@ -77,6 +77,13 @@ def whole(least: int = 1) -> Check:
     return number(Limits(least), int)
 
 
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """A count or a seed, which must be written as an integer."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise refusal(value, name, f"a whole number of at least {least}")
+    return int(value)
+
+
 def choice(*allowed: str, otherwise: Check | None = None) -> Check:
     """A check for one of some words or, with `otherwise`, for a whole number."""
 

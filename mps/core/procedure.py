@@ -10,9 +10,8 @@ from typing import Any, overload
 
 import numpy as np
 
-from mps.core.arguments import spelt_out
-from mps.core.circumstances import noting_loop
-from mps.core.context import Context
+from mps.core.arguments import spelt_out, whole_number
+from mps.core.context import Context, noting_loop
 from mps.core.data import Data, field_named, one_simulation
 from mps.core.errors import InputError, NoAdviceError, check_known, did_you_mean
 from mps.core.rec import CONTROLS, Rec, ShapeError, finished, no_advice, stack_recs
@@ -221,13 +220,6 @@ def get(name: str) -> Procedure:
 def as_procedure(mp: Any) -> Procedure:
     """A procedure, from itself, its published name or a plain function."""
     return mp if isinstance(mp, Procedure) else get(mp) if isinstance(mp, str) else procedure(mp)
-
-
-def whole_number(value: Any, what: str, least: int = 1) -> int:
-    """The value as an int, or an error that says what is allowed."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{what} is {value!r}; it must be a whole number of at least {least}.")
-    return int(value)
 
 
 def _check_signature(function: Any, name: str) -> None:

@@ -12,7 +12,7 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError, check_known
 from mps.core.fields import Field, Limits, as_floats
-from mps.core.habits import minding_habits
+from mps.core.names import minding_habits
 from mps.numerics.arrays import Array, as_lists
 
 

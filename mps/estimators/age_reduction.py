@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.biology.demography import share_caught, survivorship
+from mps.biology.cohort import share_caught, survivorship
 from mps.biology.recruitment import beverton_holt, beverton_holt_equilibrium
 from mps.numerics.arrays import TINY, Array, aligned, dense
-from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
 from mps.numerics.compiling import in_place_kernel, inlined_step, step
 from mps.numerics.exponential import fast_log
+from mps.numerics.solvers import BRENT_TOLERANCE, minimise_each
 
 # The rows of each lane's state.
 _MORTALITY, _STEEPNESS, _SURVIVAL, _RECRUITS, _UNFISHED = range(5)

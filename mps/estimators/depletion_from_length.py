@@ -6,15 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mps.biology.demography import share_caught, survivorship
-from mps.biology.growth import age_at_length, length_at_age
+from mps.biology.cohort import age_at_length, length_at_age, share_caught, survivorship
 from mps.biology.recruitment import beverton_holt
-from mps.core.circumstances import caution
+from mps.core.arguments import whole_number
+from mps.core.context import caution
 from mps.core.errors import InputError, warn
 from mps.core.fields import as_floats
-from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array
-from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
+from mps.numerics.solvers import BRENT_TOLERANCE, minimise_each
 from mps.numerics.streams import Streams
 
 Model = TypeVar("Model")

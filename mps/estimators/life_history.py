@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mps.biology.demography import euler_lotka, survivorship
-from mps.biology.growth import age_at_length, length_at_age
+from mps.biology.cohort import age_at_length, euler_lotka, length_at_age, survivorship
 from mps.biology.recruitment import compensation_ratio
-from mps.core.arguments import broadcast
-from mps.core.circumstances import caution_of_draws
+from mps.core.arguments import broadcast, whole_number
+from mps.core.context import caution_of_draws
 from mps.core.errors import warn
-from mps.core.procedure import whole_number
 from mps.numerics.arrays import Array, dense
 from mps.numerics.compiling import in_place_kernel
 

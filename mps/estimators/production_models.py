@@ -10,9 +10,9 @@ import numpy as np
 
 from mps.biology.production import peak_depletion, schaefer
 from mps.numerics.arrays import Array, aligned, dense, mean_present
-from mps.numerics.brent import BRENT_TOLERANCE, minimise_each
 from mps.numerics.compiling import in_place_kernel, step
 from mps.numerics.exponential import fast_exp, fast_log
+from mps.numerics.solvers import BRENT_TOLERANCE, minimise_each
 from mps.numerics.streams import subkey, uniform_at
 
 

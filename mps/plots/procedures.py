@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from mps.biology.growth import logistic
+from mps.biology.cohort import logistic
+from mps.core.arguments import whole_number
 from mps.core.data import Data, bin_midpoints
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
-from mps.core.procedure import Procedure, as_procedure, whole_number
+from mps.core.procedure import Procedure, as_procedure
 from mps.core.rec import CONTROLS, Rec
 from mps.numerics.arrays import Array
 from mps.plots import style

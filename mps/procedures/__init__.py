@@ -4,7 +4,7 @@
 
 from typing import TYPE_CHECKING
 
-from mps.core.exports import exported
+from mps.core.names import exported
 from mps.plots.procedures import plot_procedure
 from mps.procedures.abundance import (
     BK,
@@ -22,8 +22,26 @@ from mps.procedures.abundance import (
     Fratio_CC,
     Fratio_ML,
 )
-from mps.procedures.catch import CC1, CC2, CC3, CC4, CC5, GB_CC, MCD, MCD4010, AvC, AvC_MLL, CurC
-from mps.procedures.dcac import DAAC, DCAC, DCAC4010, DCAC_40, DCAC_ML, HDAAC, DCACs
+from mps.procedures.catch import (
+    CC1,
+    CC2,
+    CC3,
+    CC4,
+    CC5,
+    DAAC,
+    DCAC,
+    DCAC4010,
+    DCAC_40,
+    DCAC_ML,
+    GB_CC,
+    HDAAC,
+    MCD,
+    MCD4010,
+    AvC,
+    AvC_MLL,
+    CurC,
+    DCACs,
+)
 from mps.procedures.delay_difference import DD, DD4010, DDe, DDe75, DDes
 from mps.procedures.ices import chr, rb, rfb
 from mps.procedures.index import (
@@ -53,8 +71,9 @@ from mps.procedures.index import (
     ITe5,
     ITe10,
 )
-from mps.procedures.lbspr import LBSPR, LBSPR_MLL
 from mps.procedures.length import (
+    LBSPR,
+    LBSPR_MLL,
     EtargetLopt,
     L95target,
     Lratio_BHI,

@@ -5,31 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from mps.core.circumstances import caution
-from mps.core.context import Context
+from mps.core.context import Context, caution
 from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array
 from mps.procedures.published import FORTY_TEN, Pair, published, with_cv, with_depletion
 from mps.procedures.steps.advice import ramp, require, tac_advice
 from mps.procedures.steps.draws import (
+    AGES,
     DEMOGRAPHY,
+    LENGTHS,
+    POOL,
     YIELD_PER_RECRUIT,
+    by_catch_curve,
+    by_mean_length,
     draw,
     draw_depletion,
     draw_f01,
     draw_fmsy,
     draw_r,
+    first_accepted,
     last_catch,
     lognormal,
-)
-from mps.procedures.steps.mortality import (
-    AGES,
-    LENGTHS,
-    POOL,
-    by_catch_curve,
-    by_mean_length,
-    first_accepted,
     mean_length_f,
 )
 

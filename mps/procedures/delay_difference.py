@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from mps.biology.growth import length_at_age
-from mps.core.circumstances import caution
-from mps.core.context import Context
+from mps.biology.cohort import length_at_age
+from mps.core.context import Context, caution
 from mps.core.data import Data
 from mps.core.errors import warn
 from mps.core.rec import Rec

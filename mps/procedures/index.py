@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mps.core.circumstances import caution
-from mps.core.context import Context
+from mps.core.context import Context, caution
 from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import Array, mean_present

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from mps.core.arguments import Argument, aliases, flag, number, numbers, whole
-from mps.core.circumstances import caution
-from mps.core.context import Context
+from mps.core.context import Context, caution
 from mps.core.data import Data
 from mps.core.fields import FRACTION, POSITIVE, POSITIVE_FRACTION, Limits
 from mps.core.procedure import Procedure

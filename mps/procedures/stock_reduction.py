@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from mps.biology.growth import age_at_length, length_at_age
-from mps.core.circumstances import caution, caution_of_draws
-from mps.core.context import Context
+from mps.biology.cohort import age_at_length, length_at_age
+from mps.core.context import Context, caution, caution_of_draws
 from mps.core.data import Data
 from mps.core.errors import NoAdviceError
 from mps.core.rec import Rec
@@ -18,6 +17,7 @@ from mps.procedures.published import CATCH, FORTY_TEN, Pair, published, with_cv,
 from mps.procedures.steps.advice import by_year, in_step, ramp, require, tac_advice
 from mps.procedures.steps.draws import (
     DEMOGRAPHY,
+    LENGTH_DEPLETION,
     MATURITY,
     age_at_maturity,
     catch_cv,
@@ -28,10 +28,10 @@ from mps.procedures.steps.draws import (
     draw_steepness,
     draw_t0,
     errors,
+    length_depletion,
     lognormal_below,
     oldest_age,
 )
-from mps.procedures.steps.mortality import LENGTH_DEPLETION, length_depletion
 
 _FAMILY = "stock_reduction"
 _DBSRA = ("catch", *MATURITY, *with_cv("natural_mortality", "fmsy_m", "bmsy_b0"))

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.core.circumstances import caution
-from mps.core.context import Context
+from mps.core.context import Context, caution
 from mps.core.data import Data
 from mps.core.rec import Rec
 from mps.numerics.arrays import TINY, Array, mean_present

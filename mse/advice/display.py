@@ -11,7 +11,7 @@ import pandas as pd
 from mps import Data, InputError
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import log_sd, unit_lognormal
+from mps.numerics.streams import log_sd, unit_lognormal
 from mps.plots import style
 from mps.plots.style import INK, MUTED, Axes, Figure, number_text, short_names
 from mse.advice.calls import inputs_of

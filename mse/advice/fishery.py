@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mps import Data, InputError, Procedure, Rec, available
+from mps.core.arguments import whole_number
 from mps.core.errors import did_you_mean
 from mps.core.fields import as_floats
-from mps.core.habits import minding_habits
-from mps.core.procedure import whole_number
+from mps.core.names import minding_habits
 from mps.core.rec import CONTROLS
 from mps.numerics.arrays import Array
 from mps.plots.style import Figure

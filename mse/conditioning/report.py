@@ -12,8 +12,8 @@ import xarray as xr
 from mps.assessments.common.observations import FEWEST_YEARS
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK
 from mps.assessments.models.conditioning.options import ARGUMENTS, Conditioning
+from mps.core.arguments import whole_number
 from mps.core.errors import InputWarning
-from mps.core.procedure import whole_number
 from mps.plots.style import Figure, number_text, png
 from mse.conditioning import plots
 from mse.version import __version__

@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from mps.assessments.assessment import Assessment, solved
+from mps.assessments.common import newton
+from mps.assessments.common.fit import FitProblem
 from mps.assessments.diagnostics import Retrospective, retrospective
-from mps.assessments.fit import newton
-from mps.assessments.fit.problem import FitProblem
 from mps.assessments.models.conditioning import estimates as variables
 from mps.assessments.models.conditioning.conversions import fitted_surveys, real_data
 from mps.assessments.models.conditioning.data import FIELDS, SAMPLES, ConditioningData, blank_arrays

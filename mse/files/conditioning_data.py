@@ -16,17 +16,31 @@ from mps.core.data import Data
 from mps.core.errors import InputError, warn
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import log_sd
+from mps.numerics.streams import log_sd
 from mse.files.atomic import PathLike, user_path
-from mse.files.contents import Request, check_shape, read_text_bytes
+from mse.files.contents import (
+    Reading,
+    Request,
+    announced,
+    check_shape,
+    gathering,
+    naming,
+    note_unknown,
+    read_text_bytes,
+)
 from mse.files.load import format_of, load_data
 from mse.files.native.documents import parsed
-from mse.files.notes import Reading, announced, gathering, naming, note_unknown
 from mse.files.r.serialization import called, only_one, saved_objects, within
 from mse.files.sheets.cells import Grid, Row, Workbook, csv_grid
-from mse.files.sheets.data_sheet import field_of, numbered_field_of
-from mse.files.sheets.year_table import columns_as_rows, constant, header_of, headings
-from operating_models.inputs.limits import MAX_AGE, MAX_YEARS
+from mse.files.sheets.data_sheet import (
+    columns_as_rows,
+    constant,
+    field_of,
+    header_of,
+    headings,
+    numbered_field_of,
+)
+from operating_models.inputs.component import MAX_AGE, MAX_YEARS
 
 _OWN_KEYS = {"Chist", "Ehist", "catch_sd", "index_sd", "fleet_names", "index_names"}
 # fmt: off

@@ -7,7 +7,7 @@ import numpy as np
 
 from mps.core.data import Data
 from mps.core.data_fields import FIELDS
-from mse.files.notes import Reading
+from mse.files.contents import Reading
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component
 from operating_models.inputs.custom import NAMES, custom_label

@@ -14,12 +14,16 @@ from mse.files.contents import (
     EXAMPLE_DATA,
     MAX_TEXT_BYTES,
     R_STREAM,
+    Notes,
+    Reading,
     Request,
+    announced,
     assessment_path,
     check_size,
     example_path,
+    gathering,
+    naming,
 )
-from mse.files.notes import Notes, Reading, announced, gathering, naming
 from operating_models import OperatingModel
 from operating_models.presets import SECTIONS, preset_table
 

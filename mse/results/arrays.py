@@ -17,7 +17,7 @@ from operating_models.observation.observer import OF_LENGTH
 from operating_models.observation.real_data import year_axis
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.projection import Projection
-from operating_models.reference_points.dynamic_spr import dynamic_spr
+from operating_models.reference_points.per_recruit import dynamic_spr
 from operating_models.sampling.fishery import summed
 from operating_models.sampling.selectivity import CURVE_PARAMETERS
 from operating_models.sampling.setup import ModelSetup

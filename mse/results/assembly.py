@@ -30,7 +30,7 @@ from mse.results.provenance import description, provenance
 from mse.results.variables import COORDINATES, VARIABLES, describe
 from operating_models.notes import advice_oddities
 from operating_models.projection import STOPS
-from operating_models.reference_points.proxies import SPR_TARGETS
+from operating_models.reference_points.per_recruit import SPR_TARGETS
 from operating_models.sampling.setup import ModelSetup
 
 _Shapes = tuple[tuple[str, tuple[int, ...]], ...]

@@ -15,10 +15,9 @@ from mps.core.arguments import choice, distinct, is_number, mapping, number
 from mps.core.errors import InputError, InputWarning, check_known, errors_of, warn
 from mps.core.procedure import Procedure
 from mse.candidates import choose_mp
-from mse.history import History
 from mse.results.arrays import PartResult
 from mse.results.assembly import Assembly
-from mse.runs import prepare, scheduled
+from mse.runs import History, prepare, scheduled
 from mse.sweeps.fingerprints import OpaqueError, fingerprint
 from mse.tasks import chunks
 from operating_models import OperatingModel

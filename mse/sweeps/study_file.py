@@ -12,10 +12,9 @@ from mps.core.procedure import Procedure
 from mps.core.scopes import Assignment
 from mse.candidates import SCOPES, choose_mp, choose_mps, default_mps
 from mse.files.atomic import user_path
-from mse.files.contents import Request
+from mse.files.contents import Request, naming
 from mse.files.load import load_model
 from mse.files.native.documents import parsed
-from mse.files.notes import naming
 from mse.sweeps.scenarios import Scenario, grid
 from operating_models import OperatingModel
 from operating_models.inputs.model import PARTS

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mps.core.arguments import is_number, number
+from mps.core.arguments import is_number, number, whole_number
 from mps.core.errors import InputError
 from mps.core.fields import ANY, POSITIVE
-from mps.core.procedure import Procedure, whole_number
+from mps.core.procedure import Procedure
 from mps.numerics.arrays import Array
 from performance import Metric, failure_share, get_metric, summary
 from performance.analysis.choice import get_limits

@@ -14,12 +14,11 @@ import performance
 from mps.core.errors import InputError, warn
 from mps.core.procedure import Procedure
 from mse.candidates import Spec, choose_mp
-from mse.history import History
 from mse.memory import check_history
 from mse.parallel.progress import progress_bar
 from mse.parallel.workers import Workers, shared_out
 from mse.results.cautions import check_depletion
-from mse.runs import scheduled
+from mse.runs import History, scheduled
 from mse.sweeps.results import announce, cautions_of, gathered
 from mse.sweeps.scenarios import ScenarioPlan, as_scenarios, in_scenario, plans_of
 from mse.tasks import chunks, project_batch, run_batch, simulate_batch

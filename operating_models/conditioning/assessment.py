@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mps.biology import recruitment
-from mps.biology.demography import survivorship_at_age
+from mps.biology.cohort import survivorship_at_age
 from mps.core.errors import InputError
 from mps.core.fields import NOT_NEGATIVE, Limits, as_floats
 from mps.numerics.arrays import Array, mean_present
@@ -21,7 +21,7 @@ from operating_models.conditioning.schedules import (
     from_age_zero,
     yearly_parameters,
 )
-from operating_models.inputs.limits import MAX_AGE
+from operating_models.inputs.component import MAX_AGE
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.stock import RICKER
 from operating_models.sampling.biology import first_crossing

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mps.biology import recruitment
-from mps.biology.demography import survivorship_at_age
+from mps.biology.cohort import survivorship_at_age
 from mps.core.data import Data
 from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array

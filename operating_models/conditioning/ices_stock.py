@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.biology.demography import share_caught, survivorship_at_age
+from mps.biology.cohort import share_caught, survivorship_at_age
 from mps.core.arguments import choice, number
 from mps.core.data import Data
 from mps.core.errors import InputError
@@ -14,7 +14,7 @@ from mps.core.fields import Limits
 from mps.numerics.arrays import Array, ratio
 from operating_models.conditioning import schedules
 from operating_models.conditioning.stock_recruit import FITTED_CURVES, FittedCurve, Pairs
-from operating_models.inputs.limits import MAX_YEARS
+from operating_models.inputs.component import MAX_YEARS
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.stock import CURVES, STEEPNESS
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from mps.biology.growth import length_at_age
+from mps.biology.cohort import length_at_age
 from mps.core.arguments import for_each, mapping, number
 from mps.core.errors import InputError
 from mps.core.fields import FRACTION, NOT_NEGATIVE, POSITIVE, Limits, as_floats
 from mps.numerics.arrays import TINY, Array
+from operating_models.inputs.component import MAX_AGE, MAX_YEARS, MORTALITY, NO_MORTALITY
 from operating_models.inputs.custom_table import CUSTOM
-from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, MORTALITY, NO_MORTALITY
 from operating_models.inputs.model import OperatingModel
-from operating_models.sampling.growth_fit import fitted_growth
+from operating_models.sampling.lengths import fitted_growth
 
 LIMITS = {
     "numbers": Limits(0, gaps=True),

@@ -12,7 +12,7 @@ import numpy as np
 from mps.biology.recruitment import beverton_holt, lag_one_correlation, ricker
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
-from mps.numerics.brent import refine_each
+from mps.numerics.solvers import refine_each
 
 FITTED_CURVES = ("beverton_holt", "ricker", "hockey_stick")
 _SHAPES: dict[str, Callable[[Array], Array]] = {

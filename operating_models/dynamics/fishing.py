@@ -6,8 +6,7 @@ from typing import Any
 from mps.numerics.arrays import Array
 from mps.numerics.compiling import inlined_step, step, summing_step
 from mps.numerics.exponential import fast_exp
-from operating_models.dynamics.arrays import BY_EFFORT, BY_MAX_F, Work
-from operating_models.dynamics.views import Season
+from operating_models.dynamics.arrays import BY_EFFORT, BY_MAX_F, Season, Work
 
 FEWEST = 1e-290
 """Below this, sums of fish lose their digits."""

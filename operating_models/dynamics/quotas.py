@@ -21,10 +21,10 @@ from operating_models.dynamics.arrays import (
     BY_OTHER_STOCK,
     UNLIMITED,
     Conventions,
+    Season,
     Work,
 )
 from operating_models.dynamics.fishing import FEWEST, add_up_f, solve_rate, weigh, weigh_catch
-from operating_models.dynamics.views import Season
 
 _MOST_ROUNDS = 5000
 

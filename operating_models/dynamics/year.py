@@ -19,15 +19,26 @@ from operating_models.dynamics.arrays import (
     ORDER,
     POPULATION,
     UNLIMITED,
+    Census,
     Conventions,
     FleetArrays,
+    Habits,
+    Passage,
     Plan,
     Record,
+    Season,
+    Spawning,
     StockArrays,
     Work,
+    census_of,
+    habits_of,
+    is_lone,
     new_record,
     new_work,
     of_years,
+    passage_of,
+    season_of,
+    spawning_of,
 )
 from operating_models.dynamics.fishing import (
     count_deaths,
@@ -56,19 +67,6 @@ from operating_models.dynamics.quotas import (
     take_quotas_together,
 )
 from operating_models.dynamics.recruitment import expected_recruitment
-from operating_models.dynamics.views import (
-    Census,
-    Habits,
-    Passage,
-    Season,
-    Spawning,
-    census_of,
-    habits_of,
-    is_lone,
-    passage_of,
-    season_of,
-    spawning_of,
-)
 
 
 class Run:

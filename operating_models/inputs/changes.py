@@ -12,11 +12,10 @@ import numpy as np
 from mps.core.errors import InputError, warn
 from mps.core.fields import as_floats
 from mps.numerics.arrays import Array
-from operating_models.inputs.component import Model
+from operating_models.inputs.component import MAX_YEARS, Model
 from operating_models.inputs.custom import Control, by_own_name, row_of, shortened
 from operating_models.inputs.custom_table import CUSTOM, custom_label
 from operating_models.inputs.fleet import ECONOMICS, Fleet
-from operating_models.inputs.limits import MAX_YEARS
 from operating_models.inputs.precedence import (
     changed_inputs,
     idle_inputs,

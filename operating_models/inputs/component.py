@@ -1,21 +1,93 @@
-"""The base of a model and its parts: a table of fields that validates itself."""
+"""The base of a model and its parts: a table of fields that validates itself, within limits."""
 
 import functools
 import math
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
+import numpy as np
 import pydantic
+from pydantic import BeforeValidator
 
 from mps.core.arguments import choice, spelt_out
 from mps.core.errors import InputError, check_known, errors_of, refusal, warn
 from mps.core.fields import ANY, Field, Limits
-from operating_models.inputs.limits import EXPECTED, items_of
+
+MAX_AGE = 500
+MAX_YEARS = 2000
+MAX_SIMULATIONS = 1_000_000
+
+MORTALITY = Limits(1e-15, strict=True)
+NO_MORTALITY = 1e-15 + np.finfo(float).eps
+"""M at age 0 in a model that recruits at age 1, so that R0 keeps its meaning."""
+
+
+def _items_of(value: Any) -> list[Any]:
+    """The items of one value, a list or an array, as a flat list."""
+    if value is None or type(value) in (bool, int, float, str):  # Much quicker than an array.
+        return [value]
+    return np.ravel(np.array(value, dtype=object)).tolist()
+
+
+def single(value: Any) -> Any:
+    """The only item of a list, as R keeps one value; anything else as it is."""
+    items = _items_of(value)
+    return items[0] if len(items) == 1 else value
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value := single(value), bool):
+        raise ValueError("not a number")
+    return value
+
+
+def _bounds(value: Any) -> Any:
+    if value is None:
+        return None
+    items = [_number(item) for item in _items_of(value)]
+    return items * 2 if len(items) == 1 else items
+
+
+def _list(value: Any) -> Any:
+    return None if value is None else _items_of(value)
+
+
+def _flag(value: Any) -> Any:
+    value = single(value)
+    if isinstance(value, str):
+        return {"t": True, "f": False}.get(value.strip().lower()[:1], value)
+    return value
+
+
+def _text(value: Any) -> str:
+    return " ".join(str(item) for item in _items_of(value) if item is not None)
+
+
+Range = Annotated[tuple[float, float] | None, BeforeValidator(_bounds), "range"]
+Number = Annotated[float | None, BeforeValidator(_number), "number"]
+Whole = Annotated[int, BeforeValidator(_number), "whole"]
+WholeOrBlank = Annotated[int | None, BeforeValidator(_number), "whole"]
+Numbers = Annotated[tuple[float, ...] | None, BeforeValidator(_list), "numbers"]
+Wholes = Annotated[tuple[int, ...], BeforeValidator(_list), "wholes"]
+Flag = Annotated[bool, BeforeValidator(_flag), "flag"]
+Text = Annotated[str, BeforeValidator(_text), "text"]
+
+EXPECTED = {
+    "range": "one number, or two as [lower, upper]",
+    "number": "one number",
+    "whole": "a whole number",
+    "numbers": "a list of numbers",
+    "wholes": "a whole number, or a list of them",
+    "flag": "true or false",
+    "array": "a rectangular array of numbers",
+}
+"""Each kind in words."""
+
 
 Model = Any
 """An `OperatingModel`, in the modules on which it is built."""
 
-ADDED = "added"
+_ADDED = "added"
 """The group of the fields for which openMSE has no slot."""
 
 
@@ -35,7 +107,7 @@ def addition(
     Files of openMSE's kind hold it under its own name, or under `alias`.
     """
     field = slot(alias, unit, meaning, limits, default)
-    field.json_schema_extra["group"] = ADDED
+    field.json_schema_extra["group"] = _ADDED
     return field
 
 
@@ -111,7 +183,7 @@ class Component(pydantic.BaseModel):
     @classmethod
     def openmse_slots(cls) -> dict[str, Field[Any]]:
         """The table without the fields that openMSE lacks."""
-        return {name: row for name, row in cls.slots().items() if row.group != ADDED}
+        return {name: row for name, row in cls.slots().items() if row.group != _ADDED}
 
     @classmethod
     def label(cls, name: str) -> str:
@@ -136,7 +208,7 @@ class Component(pydantic.BaseModel):
     def additions(self) -> list[str]:
         """The fields for which openMSE has no slot, and which do not hold their default."""
         rows = self.slots().items()
-        return [name for name, row in rows if row.group == ADDED and self.states(name)]
+        return [name for name, row in rows if row.group == _ADDED and self.states(name)]
 
     def states(self, name: str) -> bool:
         """Whether a field holds something other than its default."""
@@ -166,7 +238,7 @@ class Component(pydantic.BaseModel):
         values = {
             row.openmse: getattr(self, name)
             for name, row in self.slots().items()
-            if name in names and (row.group != ADDED or name in additions)
+            if name in names and (row.group != _ADDED or name in additions)
         }
         if "isRel" in values:  # openMSE keeps this flag as text.
             values["isRel"] = str(values["isRel"]).upper()
@@ -194,7 +266,7 @@ class Component(pydantic.BaseModel):
         filled = {}
         known = {key: value for key, value in slots.items() if key not in ("_class", "Misc")}
         for name, value in cls._under_own_names(known).items():
-            items = items_of(value)
+            items = _items_of(value)
             while items and _is_blank(items[-1]):
                 items.pop()
             kind = cls.slots()[name].kind if name in cls.slots() else ""

@@ -9,11 +9,10 @@ from mps.core.arguments import choice
 from mps.core.errors import InputError, check_known, refusal
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
-from operating_models.inputs.component import Model, named_errors
+from operating_models.inputs.component import MORTALITY, Model, named_errors
 from operating_models.inputs.custom import area_count, row_of
 from operating_models.inputs.custom_table import CURVE_ARRAYS, CUSTOM, custom_label
 from operating_models.inputs.fleet import ECONOMICS, Fleet
-from operating_models.inputs.limits import MORTALITY
 from operating_models.inputs.obs import SCHEDULES, SERIES, Survey, by_sim_and_year, stock_of
 from operating_models.inputs.stock import STEEPNESS
 

@@ -11,7 +11,7 @@ from mps.core.data import Data
 from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, Field, Limits, as_floats
 from mps.numerics.arrays import TINY, Array, as_lists, read_only
-from operating_models.inputs.component import Component, option, slot
+from operating_models.inputs.component import Component, Flag, Number, Text, Whole, option, slot
 from operating_models.inputs.custom_table import (
     CUSTOM,
     NEVER_READ,
@@ -22,7 +22,6 @@ from operating_models.inputs.custom_table import (
     UNSUPPORTED,
     custom_label,
 )
-from operating_models.inputs.limits import Flag, Number, Text, Whole
 
 NAMES: dict[str, str] = {
     **{openmse: name for name, row in CUSTOM.items() for openmse in row.openmse_names},

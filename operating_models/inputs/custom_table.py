@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Field, Limits
-from operating_models.inputs.component import Component
+from operating_models.inputs.component import MORTALITY, Component
 from operating_models.inputs.fleet import ECONOMICS, Fleet, Imp
-from operating_models.inputs.limits import MORTALITY
 from operating_models.inputs.obs import Obs
 from operating_models.inputs.stock import Stock
 

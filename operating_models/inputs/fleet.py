@@ -6,9 +6,9 @@ from typing import ClassVar
 
 from mps.core.errors import InputError
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
-from operating_models.inputs.component import Component, addition, label, slot
-from operating_models.inputs.limits import (
+from operating_models.inputs.component import (
     MAX_YEARS,
+    Component,
     Flag,
     Number,
     Numbers,
@@ -16,6 +16,9 @@ from operating_models.inputs.limits import (
     Text,
     Whole,
     WholeOrBlank,
+    addition,
+    label,
+    slot,
 )
 
 ECONOMICS = {

@@ -13,20 +13,24 @@ from mps.core.errors import InputError, check_known, refusal, warn
 from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits
 from operating_models.inputs import custom as custom_parameters
 from operating_models.inputs.changes import check_change, check_longer, cut_to, spare_the_history
-from operating_models.inputs.component import Component, addition, label, option, slot
-from operating_models.inputs.consistency import check_alone, check_pair, check_surveys, curves_of
-from operating_models.inputs.custom import NAMES, is_by_simulation
-from operating_models.inputs.fleet import Fleet, Imp
-from operating_models.inputs.limits import (
+from operating_models.inputs.component import (
     MAX_SIMULATIONS,
     MAX_YEARS,
+    Component,
     Flag,
     Number,
     Numbers,
     Text,
     Whole,
     Wholes,
+    addition,
+    label,
+    option,
+    slot,
 )
+from operating_models.inputs.consistency import check_alone, check_pair, check_surveys, curves_of
+from operating_models.inputs.custom import NAMES, is_by_simulation
+from operating_models.inputs.fleet import Fleet, Imp
 from operating_models.inputs.obs import Lags, Obs, as_surveys, changed_surveys
 from operating_models.inputs.precedence import GROWTH, idle_recruitment, with_reasons
 from operating_models.inputs.stock import SHAPED, Stock

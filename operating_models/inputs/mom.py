@@ -12,12 +12,11 @@ import numpy as np
 from mps.core.errors import InputError, check_known, warn
 from mps.core.fields import NOT_NEGATIVE, as_floats
 from mps.numerics.arrays import Array, as_lists
-from operating_models.inputs.component import named_errors
+from operating_models.inputs.component import named_errors, single
 from operating_models.inputs.consistency import WHOLE
 from operating_models.inputs.custom import NAMES, as_openmse, converted, is_of_population
 from operating_models.inputs.custom_table import SHARES
 from operating_models.inputs.fleet import Fleet
-from operating_models.inputs.limits import single
 from operating_models.inputs.model import OperatingModel
 from operating_models.inputs.precedence import is_same
 from operating_models.inputs.stock import Stock

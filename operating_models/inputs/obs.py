@@ -12,14 +12,20 @@ from mps.core.fields import ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Limits, as_fl
 from mps.numerics.arrays import Array, as_lists, read_only
 from operating_models.inputs.component import (
     Component,
+    Flag,
     Model,
+    Number,
+    Range,
+    Text,
+    Whole,
+    WholeOrBlank,
+    Wholes,
     addition,
     label,
     named_errors,
     option,
     slot,
 )
-from operating_models.inputs.limits import Flag, Number, Range, Text, Whole, WholeOrBlank, Wholes
 
 SCHEDULES = ("selection_at_age", "selection_at_length", "weight_at_age")
 SERIES = ("observed", "observed_cv", "fitted")

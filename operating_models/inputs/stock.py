@@ -6,17 +6,21 @@ from typing import Any, ClassVar, NoReturn
 from mps.core.arguments import choice
 from mps.core.errors import InputError
 from mps.core.fields import ANY, FRACTION, INNER_FRACTION, NOT_NEGATIVE, POSITIVE, Limits
-from operating_models.inputs.component import Component, addition, label, option, slot
-from operating_models.inputs.limits import (
+from operating_models.inputs.component import (
     MAX_AGE,
     MORTALITY,
+    Component,
     Flag,
     Number,
     Range,
     Text,
     Whole,
     WholeOrBlank,
+    addition,
+    label,
+    option,
     single,
+    slot,
 )
 
 CURVES = {

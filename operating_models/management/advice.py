@@ -72,8 +72,6 @@ def _quantile(sample: Array, level: float) -> Array:
         return sample[:, 0]
     ordered, rows = np.sort(sample, axis=1), np.arange(len(sample))
     position = level * np.maximum((~np.isnan(sample)).sum(axis=1) - 1, 0)
-    below, above = (
-        ordered[rows, np.floor(position).astype(int)],
-        ordered[rows, np.ceil(position).astype(int)],
-    )
+    below = ordered[rows, np.floor(position).astype(int)]
+    above = ordered[rows, np.ceil(position).astype(int)]
     return below + (above - below) * (position % 1)

@@ -7,7 +7,7 @@ import numpy as np
 from mps.numerics.arrays import Array
 from operating_models.management.advice import or_else
 from operating_models.sampling.fishery import Pair, Population
-from operating_models.sampling.length_bins import curves_at_age
+from operating_models.sampling.lengths import curves_at_age
 from operating_models.sampling.sampler import from_first_age
 from operating_models.sampling.selectivity import (
     CURVE_PARAMETERS,

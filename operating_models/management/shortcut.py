@@ -17,7 +17,7 @@ from mps.core.context import Context
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array, ratio
-from mps.numerics.interpolation import read_off
+from mps.numerics.solvers import read_off
 
 Truth = Any
 """A `TrueStock`, which reads the projection and so lies above this module."""

@@ -5,8 +5,7 @@ import copy
 import numpy as np
 
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import log_sd, unit_lognormal
-from mps.numerics.streams import beta_draws
+from mps.numerics.streams import beta_draws, log_sd, unit_lognormal
 from operating_models.dynamics.recruitment import EXPONENTIAL_RICKER, POWER_RICKER, RICKER
 from operating_models.inputs.obs import Obs
 from operating_models.observation.truth import PairRun

@@ -6,9 +6,8 @@ import numpy as np
 
 from mps.numerics.arrays import Array
 from operating_models.observation.errors import EXPONENTS, Errors
-from operating_models.observation.fitted_errors import FittedErrors
 from operating_models.observation.indices import Index
-from operating_models.observation.real_data import RealData, year_axis
+from operating_models.observation.real_data import FittedErrors, RealData, year_axis
 from operating_models.observation.samples import (
     SUMMARIES,
     landed_lengths,

@@ -11,8 +11,7 @@ from mps.core.data import Data, overlaid
 from mps.core.data_fields import FIELDS
 from mps.core.errors import InputError
 from mps.numerics.arrays import TINY, Array
-from mps.numerics.lognormal import log_sd
-from mps.numerics.streams import Streams, multinomial
+from mps.numerics.streams import Streams, log_sd, multinomial
 from operating_models.dynamics.arrays import compact, of_years
 from operating_models.history import StockHistory
 from operating_models.inputs.obs import Survey, by_sim_and_year, stock_of
@@ -29,7 +28,7 @@ from operating_models.observation.monitoring import Logbook, Monitoring
 from operating_models.observation.samples import as_read
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.sampling.fishery import summed
-from operating_models.sampling.length_bins import curves_at_age
+from operating_models.sampling.lengths import curves_at_age
 from operating_models.sampling.selectivity import double_normal
 from operating_models.sampling.setup import ModelSetup
 

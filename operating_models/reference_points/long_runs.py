@@ -3,8 +3,7 @@
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array, dense
-from mps.numerics.brent import refine_each
-from mps.numerics.roots import first_root
+from mps.numerics.solvers import first_root, refine_each
 from operating_models.dynamics.arrays import Record
 from operating_models.dynamics.quotas import largest_of_rows
 from operating_models.dynamics.year import Run

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mps.biology.growth import age_at_length, length_at_age, logistic
+from mps.biology.cohort import age_at_length, length_at_age, logistic
 from mps.numerics.arrays import TINY, Array
+from operating_models.inputs.component import NO_MORTALITY
 from operating_models.inputs.custom_table import LANDMARKS, REPORTED_WEIGHT
-from operating_models.inputs.limits import NO_MORTALITY
 from operating_models.inputs.stock import Stock
 from operating_models.sampling.sampler import MidrangeSampler, Sampler, either, from_first_age
 from operating_models.sampling.setup import PairSetup

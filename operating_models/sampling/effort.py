@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array
-from mps.numerics.lognormal import log_sd
+from mps.numerics.streams import log_sd
 from operating_models.sampling.sampler import Sampler
 from operating_models.sampling.setup import PairSetup
 

@@ -22,7 +22,7 @@ from operating_models.dynamics.arrays import (
 )
 from operating_models.dynamics.quotas import largest_of_rows
 from operating_models.dynamics.year import Run
-from operating_models.inputs.limits import NO_MORTALITY
+from operating_models.inputs.component import NO_MORTALITY
 from operating_models.sampling.biology import Biology, sample_biology
 from operating_models.sampling.movement import Space, sample_space
 from operating_models.sampling.sampler import Sampler, for_all

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mps.numerics.arrays import Array
-from mps.numerics.brent import minimise_each
+from mps.numerics.solvers import minimise_each
 from operating_models.dynamics.arrays import compact, joined
 from operating_models.sampling.sampler import Sampler, either
 from operating_models.sampling.seasons import Factor

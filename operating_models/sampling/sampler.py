@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import unit_lognormal
-from mps.numerics.streams import Streams
+from mps.numerics.streams import Streams, unit_lognormal
 from operating_models.inputs.custom import is_by_simulation
 from operating_models.sampling.setup import PairSetup
 

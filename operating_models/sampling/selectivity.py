@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mps.biology.growth import length_at_age
+from mps.biology.cohort import length_at_age
 from mps.numerics.arrays import TINY, Array
 from operating_models.inputs.custom_table import CURVE_ARRAYS
 from operating_models.sampling.biology import Growth, first_crossing
-from operating_models.sampling.length_bins import curves_at_age
+from operating_models.sampling.lengths import curves_at_age
 from operating_models.sampling.sampler import Sampler, either, from_first_age
 
 CURVE_PARAMETERS = tuple(

@@ -14,8 +14,7 @@ from mps.numerics.arrays import Array
 from mps.numerics.streams import Streams
 from operating_models.inputs.custom import Control, is_by_simulation, row_of
 from operating_models.inputs.model import PARTS, OperatingModel
-from operating_models.sampling.growth_fit import fitted_growth
-from operating_models.sampling.length_bins import length_bins, unit_free_lengths
+from operating_models.sampling.lengths import fitted_growth, length_bins, unit_free_lengths
 
 _CURVES_AT_LENGTH = {"selection_at_length", "retention_at_length"}
 _NOMINAL_GROWTH = {"linf": np.ones(1), "growth_rate": np.full(1, 0.3), "t0": np.full(1, -1.0)}

@@ -12,9 +12,9 @@ import pytest
 
 import mse
 from mps.numerics.compiling import kernel
-from mse import compilation
+from mse import tasks
 from operating_models.dynamics import equilibrium, year
-from operating_models.observation import length_mixture
+from operating_models.observation import samples
 
 SCRIPT = """
 import hashlib, sys, mse
@@ -54,8 +54,8 @@ def test_the_year_is_compiled_ahead_for_the_arguments_of_a_run(monkeypatch, name
 
 def test_so_are_the_other_kernels():
     mse.run(mse.load_om("example"), "Ltarget1", nsim=2)
-    kernels = [equilibrium._tabulate, equilibrium._maximise, length_mixture._fill]
-    compilation._compile_others()
+    kernels = [equilibrium._tabulate, equilibrium._maximise, samples._mix]
+    tasks._compile_others()
     assert [len(each.compiled.signatures) for each in kernels] == [1, 1, 1]
 
 

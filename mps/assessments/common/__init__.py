@@ -1,1 +1,1 @@
-"""What the models share: observations, dynamics, likelihoods, priors and options."""
+"""What the models share: observations, dynamics, likelihoods, options, and their fitting."""

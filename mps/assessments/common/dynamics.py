@@ -9,13 +9,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from mps.assessments.common.fit import FitProblem, Parameter, solve
 from mps.assessments.common.likelihood import MAX_F, logit, normal, sigmoid
-from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.solution import solve
 from mps.biology.recruitment import AlphaBetaCurve
 from mps.numerics.arrays import Array
-from mps.numerics.autodiff.tape import Terms
-from mps.numerics.autodiff.tracing import joined, total
+from mps.numerics.autodiff.tape import Terms, joined, total
 
 State = Sequence[Any]
 _FARTHEST = 12.0  # Of the transformed steepness, where the curve is as good as flat or straight.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mps.numerics.autodiff.tracing import joined, total
+from mps.numerics.autodiff.tape import joined, total
 
 MAX_F = 3.0
 SMALLEST = 1e-8

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mps.assessments.fit.problem import OTHER_SPAN
-from mps.biology.growth import age_at_length, length_at_age, logistic
-from mps.core.circumstances import caution, in_loop
+from mps.assessments.common.fit import OTHER_SPAN
+from mps.biology.cohort import age_at_length, length_at_age, logistic
+from mps.core.context import caution, in_loop
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import log_sd
+from mps.numerics.streams import log_sd
 
 INDEX_FIELDS = {"B": "index", "VB": "vulnerable_index", "SSB": "spawning_index"}
 FEWEST_YEARS = 3

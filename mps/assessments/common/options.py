@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mps.assessments.common.dynamics import transformed_steepness
+from mps.assessments.common.fit import FitProblem, Parameter, Start
 from mps.assessments.common.likelihood import MAX_F, misfit
 from mps.assessments.common.observations import (
     GROWTH,
@@ -16,8 +17,6 @@ from mps.assessments.common.observations import (
     index_field,
     observe,
 )
-from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.solution import Start
 from mps.biology.recruitment import AlphaBetaCurve
 from mps.core.data import Data
 from mps.core.errors import InputError, check_known

@@ -7,6 +7,7 @@ import numpy as np
 
 from mps.assessments.common import likelihood
 from mps.assessments.common.dynamics import BiomassDynamics, State, curve_levels, fitted_curve
+from mps.assessments.common.fit import FitProblem, Parameter, Start, without_deviations
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit, normal
 from mps.assessments.common.observations import (
     Observations,
@@ -22,13 +23,10 @@ from mps.assessments.common.options import (
     recruitment_parameters,
     settled,
 )
-from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.solution import Start, without_deviations
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
-from mps.numerics.autodiff.tape import Terms
-from mps.numerics.autodiff.tracing import each_year, joined, total
+from mps.numerics.autodiff.tape import Terms, each_year, joined, total
 
 _LARGEST_SHARE = 0.99
 _LEAST_TAKEN = 0.9

@@ -8,6 +8,7 @@ import numpy as np
 
 from mps.assessments.common import likelihood
 from mps.assessments.common.dynamics import BiomassDynamics, State
+from mps.assessments.common.fit import FitProblem, Parameter, Start, without_deviations
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit, normal
 from mps.assessments.common.observations import (
     GROWTH,
@@ -18,19 +19,15 @@ from mps.assessments.common.observations import (
     weight_at,
 )
 from mps.assessments.common.options import ModelOptions, beta_shapes
-from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.solution import Start, without_deviations
-from mps.biology.demography import euler_lotka, survivorship
+from mps.biology.cohort import euler_lotka, survivorship
 from mps.biology.production import carrying_capacity, pella_tomlinson, production_rate
 from mps.biology.recruitment import compensation_ratio
-from mps.core.circumstances import caution, in_loop
+from mps.core.context import caution, in_loop
 from mps.core.data import Data
 from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
-from mps.numerics.autodiff.tape import Terms
-from mps.numerics.autodiff.tracing import each_year, joined, total
-from mps.numerics.lognormal import log_sd, unit_lognormal
-from mps.numerics.streams import Streams
+from mps.numerics.autodiff.tape import Terms, each_year, joined, total
+from mps.numerics.streams import Streams, log_sd, unit_lognormal
 
 _LIFE_HISTORY = (
     *GROWTH,

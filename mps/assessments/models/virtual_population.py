@@ -10,6 +10,7 @@ import numpy as np
 from mps.assessments.arguments import Entries
 from mps.assessments.common import likelihood
 from mps.assessments.common.dynamics import CurveForm, State, curve_through
+from mps.assessments.common.fit import FitProblem, Parameter, Start
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, misfit
 from mps.assessments.common.observations import (
     FEWEST_YEARS,
@@ -19,8 +20,6 @@ from mps.assessments.common.observations import (
     schedules,
 )
 from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled
-from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.solution import Start
 from mps.assessments.models.catch_at_age.model import UnevenAges, age_classes, selection_prior
 from mps.assessments.models.catch_at_age.options import (
     age_samples,
@@ -29,12 +28,11 @@ from mps.assessments.models.catch_at_age.options import (
     selection_ages,
     selection_parameter,
 )
-from mps.core.circumstances import caution
+from mps.core.context import caution
 from mps.core.data import Data
 from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
-from mps.numerics.autodiff.tape import Terms
-from mps.numerics.autodiff.tracing import each_year, joined, largest, total
+from mps.numerics.autodiff.tape import Terms, each_year, joined, largest, total
 
 _LEAST_CATCH = _LEAST_F = 1e-4
 _LOG_F_LIMITS = (-60.0, 5.0)  # Steps that diverge must stay finite, to be replaced.

@@ -1,5 +1,5 @@
 """Exact derivatives of plain numpy code, by automatic differentiation (see docs/autodiff.md).
 
-`tracing` runs a function once to record its arithmetic on a `tape`. The kernels of `sweeps` replay
-the tape for its value and gradient, and those of `hessian` for its second derivatives.
+A function is run once to record its arithmetic on a `tape`. The kernels of `sweeps` replay the tape
+for its value, its gradient and its second derivatives.
 """

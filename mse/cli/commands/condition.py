@@ -115,9 +115,8 @@ def _listed(text: str | None) -> list[str] | None:
 
 
 def _settings(path: Path | None) -> dict[str, Any]:
-    from mse.files.contents import read_bytes
+    from mse.files.contents import naming, read_bytes
     from mse.files.native.documents import parsed
-    from mse.files.notes import naming
 
     if path is None:
         return {}

@@ -10,11 +10,10 @@ from mps.core.data import Data
 from mps.core.errors import InputError, warn
 from mps.core.fields import FRACTION, NOT_NEGATIVE, Limits
 from mps.numerics.arrays import Array, ratio
-from mse.files.contents import KIND_OF_CLASS, Request, check_shape
-from mse.files.notes import parsing
+from mse.files.contents import KIND_OF_CLASS, Request, check_shape, parsing
 from mse.files.r.serialization import RObject, called, only_one, saved_objects, within
 from operating_models.conditioning.ices_stock import IcesStock
-from operating_models.inputs.limits import MAX_AGE, MAX_YEARS, MORTALITY
+from operating_models.inputs.component import MAX_AGE, MAX_YEARS, MORTALITY
 
 NOT_A_STOCK = "It is neither a saved FLStock nor the index of Lowestoft files."
 RESULTS = ("stock.n", "harvest")

@@ -11,8 +11,15 @@ from mps.core.errors import InputError, warn
 from mse.files.assessments.flr import NOT_A_STOCK, RESULTS, as_assessment, as_data, read_flstock
 from mse.files.assessments.lowestoft import is_lowestoft, read_lowestoft
 from mse.files.atomic import PathLike
-from mse.files.contents import R_STREAM, Request, assessment_path
-from mse.files.notes import Reading, announced, gathering, naming
+from mse.files.contents import (
+    R_STREAM,
+    Reading,
+    Request,
+    announced,
+    assessment_path,
+    gathering,
+    naming,
+)
 from mse.import_check import (
     MOST_GAP,
     ImportCheck,

@@ -15,9 +15,8 @@ from mps.core.errors import InputError, refusal, warn
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
 from mse.files.assessments.flr import MEANINGS, RESULTS, TOTALS, StockSlots
-from mse.files.contents import Request, decoded, read_text_bytes
-from mse.files.notes import Ignored, gathering, naming
-from operating_models.inputs.limits import MAX_AGE, MAX_YEARS
+from mse.files.contents import Ignored, Request, decoded, gathering, naming, read_text_bytes
+from operating_models.inputs.component import MAX_AGE, MAX_YEARS
 
 # fmt: off
 _SLOTS = {

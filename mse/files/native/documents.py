@@ -16,10 +16,17 @@ from mps.core.errors import InputError, warn
 from mps.core.fields import as_floats
 from mps.numerics.arrays import Array
 from mse.files.atomic import netcdf_turn
-from mse.files.contents import KIND_OF_CLASS, Request, check_shape, check_version, decoded
-from mse.files.notes import Defaulted, naming, parsing
-from mse.files.r.legacy import with_features
-from mse.files.r.slots import StoredPart, data_from_slots, replaced_by
+from mse.files.contents import (
+    KIND_OF_CLASS,
+    Defaulted,
+    Request,
+    check_shape,
+    check_version,
+    decoded,
+    naming,
+    parsing,
+)
+from mse.files.r.slots import StoredPart, data_from_slots, replaced_by, with_features
 from operating_models import OperatingModel
 from operating_models.inputs.custom import NAMES
 from operating_models.inputs.model import PARTS

@@ -8,11 +8,10 @@ import numpy as np
 
 from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
-from mse.files.contents import KIND_OF_CLASS, Request
-from mse.files.notes import Ignored, note_unknown, parsing
-from mse.files.r.legacy import RETIRED
+from mse.files.contents import KIND_OF_CLASS, Ignored, Request, note_unknown, parsing
 from mse.files.r.serialization import Found, RObject, only_one, saved_objects, within
 from mse.files.r.slots import (
+    RETIRED,
     StoredPart,
     assembled,
     data_from_object,
@@ -22,10 +21,10 @@ from mse.files.r.slots import (
     slot_names,
 )
 from operating_models import OperatingModel
+from operating_models.inputs.component import NO_MORTALITY
 from operating_models.inputs.consistency import check_arrays
 from operating_models.inputs.custom import CONTROL_NAMES, NAMES, is_by_simulation
 from operating_models.inputs.custom_table import CUSTOM, SAMPLED_SOURCES, UNSUPPORTED
-from operating_models.inputs.limits import NO_MORTALITY
 from operating_models.inputs.model import PARTS
 from operating_models.inputs.mom import BY_PAIR, DATA_MAP
 from operating_models.inputs.tables import unchecked

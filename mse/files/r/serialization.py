@@ -16,8 +16,7 @@ import numpy as np
 from mps.core.errors import InputError
 from mps.core.fields import Limits
 from mps.numerics.arrays import Array
-from mse.files.contents import HOW_TO_PICK, narrow_text
-from mse.files.notes import parsing
+from mse.files.contents import HOW_TO_PICK, narrow_text, parsing
 
 _WHAT = "a saved R object"
 _SEQUENCE_LENGTH = Limits(0, 10_000_000)

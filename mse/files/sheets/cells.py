@@ -21,8 +21,8 @@ from mse.files.contents import (
     MEGABYTE,
     check_size,
     decoded,
+    parsing,
 )
-from mse.files.notes import parsing
 
 MAX_CELLS = 2_000_000
 MAX_ROWS = 10_000

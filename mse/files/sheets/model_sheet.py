@@ -7,9 +7,16 @@ from typing import Any
 import numpy as np
 
 from mps.core.errors import InputError, warn
-from mse.files.notes import Ignored, naming, note_unknown
-from mse.files.r.legacy import BLOCK_BOUNDS, RENAMED, RETIRED
-from mse.files.r.slots import StoredPart, assembled, part_from_slots, slot_names
+from mse.files.contents import Ignored, naming, note_unknown
+from mse.files.r.slots import (
+    BLOCK_BOUNDS,
+    RENAMED,
+    RETIRED,
+    StoredPart,
+    assembled,
+    part_from_slots,
+    slot_names,
+)
 from mse.files.sheets.cells import Row, Workbook, keep_first, labelled_rows, simplified
 from operating_models import OperatingModel
 from operating_models.inputs.component import Component

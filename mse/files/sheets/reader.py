@@ -5,12 +5,17 @@ from typing import Any
 
 from mps.core.errors import InputError, warn
 from mps.core.fields import Limits
-from mse.files.contents import HOW_TO_PICK, Request
-from mse.files.notes import naming
+from mse.files.contents import HOW_TO_PICK, Request, naming
 from mse.files.sheets import model_sheet
 from mse.files.sheets.cells import MAX_ROWS, Grid, Workbook, csv_grid, labelled_rows, simplified
-from mse.files.sheets.data_sheet import data_from_rows, field_of, numbered_field_of
-from mse.files.sheets.year_table import columns_as_rows, header_of, headings
+from mse.files.sheets.data_sheet import (
+    columns_as_rows,
+    data_from_rows,
+    field_of,
+    header_of,
+    headings,
+    numbered_field_of,
+)
 from operating_models.presets import SECTIONS
 
 # How well a worksheet suits a request.

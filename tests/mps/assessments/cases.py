@@ -9,7 +9,7 @@ import pytest
 import mps
 from mps.assessments import models
 from mps.assessments.assessment import assessment_of
-from mps.assessments.fit.solution import solution_at
+from mps.assessments.common.fit import solution_at
 from tests.support import PEER_FILES, REFERENCE, needs_peer_files, read_json
 
 CASES = ["base50", "short_ricker", "dome_gaps"]

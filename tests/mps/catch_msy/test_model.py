@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import mps
 from mps.catch_msy.model import ALIASES, run_model
+from mps.catch_msy.priors import checked_settings
 from mps.catch_msy.results import BY_DRAW, as_dataset
-from mps.catch_msy.settings import checked_settings
 from tests import tolerances
 from tests.support import PEER_FILES, assert_close, needs_peer_files, read_json, reference
 

@@ -5,9 +5,10 @@ import pytest
 from scipy.optimize import fminbound, rosen, rosen_der
 
 from mps.numerics import nash_bfgs, simplex
-from mps.numerics.brent import minimise_each, refine_each
-from mps.numerics.roots import first_root
+from mps.numerics.solvers import first_root, minimise_each, read_off, refine_each
 from tests.support import assert_close
+
+RATES, FALLING = np.array([0.0, 1.0, 2.0]), np.array([[8.0, 4.0, 3.0]] * 3)
 
 
 def bumpy(x, _=None):
@@ -56,3 +57,12 @@ def test_bfgs_finds_the_floor_of_rosenbrocks_valley():
             request = nash_bfgs.take_gradient(search)
     assert request == nash_bfgs.DONE
     assert_close(search.point, [1, 1], 1e-6)
+
+
+def test_the_line_runs_from_the_nearest_entry_away_from_the_target():
+    assert_close(read_off(RATES, FALLING, np.array([4.5, 3.75, 2.0])), [0.5, 1.0625, 3.0], 1e-15)
+
+
+def test_the_first_entry_has_none_before_it():
+    assert_close(read_off(RATES, FALLING[0], 7.0), 0.25, 1e-15)
+    assert read_off(RATES, FALLING[0], 7.0, before_first=0.0) == 0

@@ -269,7 +269,7 @@ def test_rcm_assess_is_a_conditioning_of_one_data_set():
     caught = fit.fmsy * fit.selection[0] / total * -np.expm1(-total) * fit.numbers_at_age[0, -1]
     weight = (
         stock["weight_scale"]
-        * mps.biology.growth.length_at_age(
+        * mps.biology.cohort.length_at_age(
             np.arange(19), stock["linf"], stock["growth_rate"], stock["t0"]
         )
         ** stock["weight_exponent"]

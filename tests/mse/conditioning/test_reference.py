@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mse
-from mps.assessments.fit.solution import restarted, solution_at
+from mps.assessments.common.fit import restarted, solution_at
 from mps.assessments.models.conditioning.estimates import best_fits, estimates_of
 from mps.assessments.models.conditioning.problem import posed
 from mps.biology.recruitment import autocorrelated

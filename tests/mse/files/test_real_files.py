@@ -7,7 +7,7 @@ import pytest
 
 import mse
 from mse.files.load import read
-from mse.files.r.legacy import FEATURES, RENAMED, RETIRED, TRENDS
+from mse.files.r.slots import FEATURES, RENAMED, RETIRED, TRENDS
 from tests import tolerances
 from tests.support import PEER_FILES, assert_close, needs_peer_files, read_json
 

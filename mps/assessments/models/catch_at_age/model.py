@@ -22,10 +22,9 @@ from mps.assessments.common.likelihood import (
     sigmoid,
 )
 from mps.assessments.common.options import prior_terms
-from mps.biology import growth
+from mps.biology import cohort
 from mps.numerics.arrays import Array
-from mps.numerics.autodiff.tape import Terms
-from mps.numerics.autodiff.tracing import each_year, joined, largest, total
+from mps.numerics.autodiff.tape import Terms, each_year, joined, largest, total
 
 UNFISHED_LOG_F = -30.0
 
@@ -179,7 +178,7 @@ def _selection_at(age: Any, x: Any, oldest: Any) -> Any:
     """Logistic from two parameters, or domed from four."""
     full, rise = 0.75 * oldest * sigmoid(x[..., 0:1]), np.exp(x[..., 1:2])
     if x.shape[-1] == 2:
-        return growth.logistic(age, full - rise, full)
+        return cohort.logistic(age, full - rise, full)
     decline = full + (oldest - full) * sigmoid(x[..., 2:3])
     young = np.minimum(age - full, 0.0) / rise
     old = np.maximum(age - decline, 0.0) / (oldest - decline)

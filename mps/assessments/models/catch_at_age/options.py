@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from mps.assessments.arguments import Entries
+from mps.assessments.common.fit import FitProblem, Parameter, Start, without_deviations
 from mps.assessments.common.likelihood import MAX_F, SMALLEST, TRACE, logit
 from mps.assessments.common.observations import (
     Observations,
@@ -17,12 +18,9 @@ from mps.assessments.common.observations import (
     schedules,
 )
 from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled, yearly_log_f
-from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.solution import Start, without_deviations
 from mps.assessments.models.catch_at_age.model import UNFISHED_LOG_F, AgeDynamics, objective
-from mps.biology.demography import survivorship
-from mps.biology.growth import length_at_age
-from mps.core.circumstances import caution
+from mps.biology.cohort import length_at_age, survivorship
+from mps.core.context import caution
 from mps.core.data import Data
 from mps.core.errors import InputError
 from mps.numerics.arrays import TINY, Array

@@ -10,11 +10,10 @@ import numpy as np
 
 from mps.assessments.arguments import Entries
 from mps.assessments.common.dynamics import CurveForm, State, curve_through
+from mps.assessments.common.fit import FitProblem, Parameter, Start
 from mps.assessments.common.likelihood import normal, sigmoid
 from mps.assessments.common.observations import Observations, first_given, maturity_ages, schedules
 from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled
-from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.solution import Start
 from mps.assessments.models.catch_at_age.model import (
     AgeDynamics,
     UnevenAges,
@@ -24,7 +23,7 @@ from mps.assessments.models.catch_at_age.model import (
 from mps.assessments.models.catch_at_age.options import CatchAtAge, Samples, selection_parameter
 from mps.core.errors import InputError, warn
 from mps.numerics.arrays import Array
-from mps.numerics.autodiff.tracing import joined, total
+from mps.numerics.autodiff.tape import joined, total
 
 _USUAL_BOUNDS = (0.75, 1.25)
 _HALVINGS = 14

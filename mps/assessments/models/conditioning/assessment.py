@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mps.assessments.arguments import Entries
+from mps.assessments.common.fit import FitProblem
 from mps.assessments.common.likelihood import SMALLEST
 from mps.assessments.common.observations import Observations, counts_numbers, schedules
 from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled
-from mps.assessments.fit.problem import FitProblem
 from mps.assessments.models.catch_at_age.options import age_samples, index_patterns, sample_series
 from mps.assessments.models.conditioning.conversions import INDEX_CURVES
 from mps.assessments.models.conditioning.data import ConditioningData, blank_arrays
 from mps.assessments.models.conditioning.options import Conditioning, with_selection_maps
 from mps.assessments.models.conditioning.problem import LifeHistory, posed
-from mps.numerics.lognormal import log_sd
+from mps.numerics.streams import log_sd
 
 _WEIGHTS = {"index": "index", "ages": "catch_at_age", "catch": "catch"}
 _LEAST_CATCH_SD = 0.01

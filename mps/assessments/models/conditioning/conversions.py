@@ -10,7 +10,7 @@ from mps.assessments.models.conditioning.data import ConditioningData
 from mps.core.data import Data
 from mps.core.errors import warn
 from mps.numerics.arrays import Array
-from mps.numerics.lognormal import log_sd
+from mps.numerics.streams import log_sd
 
 INDEX_CURVES: dict[Any, str | int] = {"B": "B", "SSB": "SSB", "VB": 1}
 """What each of the three indices that a `Data` has fields for selects."""

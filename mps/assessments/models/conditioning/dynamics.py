@@ -11,7 +11,7 @@ from mps.assessments.models.catch_at_age.model import AgeDynamics
 from mps.biology.recruitment import mesnil_rochet
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
-from mps.numerics.autodiff.tracing import largest, total
+from mps.numerics.autodiff.tape import largest, total
 
 HOCKEY_STICK = "Mesnil-Rochet"
 

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from mps.assessments.common import newton
 from mps.assessments.common.dynamics import transformed_steepness
+from mps.assessments.common.fit import FitProblem, Solution, restarted, solve
 from mps.assessments.common.likelihood import deviation_multiplier, sigmoid
-from mps.assessments.fit import newton
-from mps.assessments.fit.problem import FitProblem
-from mps.assessments.fit.solution import Solution, restarted, solve
 from mps.assessments.models.conditioning.data import SAMPLES
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, known_so_far
 from mps.assessments.models.conditioning.options import CURVES
-from mps.biology.demography import survivorship_at_age
+from mps.biology.cohort import survivorship_at_age
 from mps.numerics.arrays import Array
 
 # fmt: off

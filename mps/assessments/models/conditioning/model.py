@@ -17,8 +17,7 @@ from mps.assessments.models.conditioning.dynamics import (
     spawning_per_recruit,
 )
 from mps.assessments.models.conditioning.options import Conditioning
-from mps.numerics.autodiff.tape import Terms
-from mps.numerics.autodiff.tracing import each_year, joined, largest, total
+from mps.numerics.autodiff.tape import Terms, each_year, joined, largest, total
 
 _HIGHEST_SHARE = 0.95  # Beyond this share of the biomass, a solved F starts from the next.
 _HIGH_F = 3.0

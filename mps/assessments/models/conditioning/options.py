@@ -9,10 +9,9 @@ import numpy as np
 
 from mps.assessments.arguments import ARGUMENTS as ASSESSMENT_ARGUMENTS
 from mps.assessments.arguments import Entries, entries
+from mps.assessments.common.fit import FitProblem, Start, without_deviations
 from mps.assessments.common.likelihood import MAX_F
 from mps.assessments.common.options import check_priors
-from mps.assessments.fit.problem import FitProblem
-from mps.assessments.fit.solution import Start, without_deviations
 from mps.assessments.models.conditioning.data import SAMPLES, ConditioningData
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK, LastYearDynamics
 from mps.core.arguments import Argument, Check, choice, flag, for_each, number, numbers, whole

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mps.assessments.common.fit import FitProblem, Parameter
 from mps.assessments.common.likelihood import SMALLEST, logit
 from mps.assessments.common.options import stock_parameters, yearly_log_f
-from mps.assessments.fit.problem import FitProblem, Parameter
 from mps.assessments.models.conditioning.data import SAMPLES, ConditioningData
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK
 from mps.assessments.models.conditioning.model import objective
 from mps.assessments.models.conditioning.options import CURVES, Conditioning
-from mps.biology.demography import survivorship_at_age
+from mps.biology.cohort import survivorship_at_age
 from mps.core.errors import InputError
 from mps.numerics.arrays import TINY, Array
 

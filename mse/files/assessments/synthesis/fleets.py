@@ -16,7 +16,7 @@ from mse.files.assessments.synthesis.report import (
     held,
     number,
 )
-from mse.files.notes import Ignored
+from mse.files.contents import Ignored
 from operating_models.conditioning.morphs import Catching, FittedIndex, Measure, MorphEstimates
 
 _OF_SPAWNING = {"ssb": (30, 34), "recruits": (33,)}

@@ -17,12 +17,20 @@ from mse.files.assessments.synthesis.biology import varies_in_time
 from mse.files.assessments.synthesis.estimates import SynthesisRun, read_run
 from mse.files.assessments.synthesis.report import SynthesisReport
 from mse.files.atomic import PathLike
-from mse.files.contents import MAX_BYTES, Request, assessment_path, read_bytes
-from mse.files.notes import Ignored, Reading, announced, gathering, naming
+from mse.files.contents import (
+    MAX_BYTES,
+    Ignored,
+    Reading,
+    Request,
+    announced,
+    assessment_path,
+    gathering,
+    naming,
+    read_bytes,
+)
 from mse.import_check import ImportCheck, compare, simulated_history, span, usual_assumptions
 from operating_models import OperatingModel
-from operating_models.conditioning.morph_model import model_from_morphs
-from operating_models.conditioning.morphs import FittedIndex, MorphEstimates
+from operating_models.conditioning.morphs import FittedIndex, MorphEstimates, model_from_morphs
 from operating_models.conditioning.schedules import checked_recent_years
 from operating_models.observation.indices import residual_pattern
 

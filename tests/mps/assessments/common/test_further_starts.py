@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mps
-from mps.assessments.fit.solution import solve
+from mps.assessments.common.fit import solve
 from tests.mps.assessments.cases import cut, data_of
 from tests.support import assert_close
 

@@ -4,10 +4,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mps.assessments.fit.problem import FitProblem, Parameter
-from mps.assessments.fit.solution import solution_at, solve
-from mps.numerics.autodiff.tape import Terms
-from mps.numerics.autodiff.tracing import each_year, joined, largest, total
+from mps.assessments.common.fit import FitProblem, Parameter, solution_at, solve
+from mps.numerics.autodiff.tape import Terms, each_year, joined, largest, total
 from tests.support import assert_close
 
 YEARS = 9

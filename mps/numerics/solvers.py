@@ -1,7 +1,4 @@
-"""Brent's bounded minimiser (Brent 1973, chapter 5), by golden sections and parabolas.
-
-There is a search for each simulation, and the objective takes the whole batch.
-"""
+"""Solvers in one unknown, for a whole batch at once: roots, readings off a table, and minima."""
 
 import math
 from collections.abc import Callable
@@ -25,10 +22,70 @@ _RESOLUTION = 2.0**-26
 _LARGEST = float(np.finfo(float).max)
 
 
+@np.errstate(invalid="ignore", divide="ignore")  # Searches that have ended divide 0 by 0.
+def first_root(
+    excess: Callable[[Array, Array], Array],
+    bounds: tuple[float, float],
+    start: Array,
+    growth: Array | float,
+    tolerance: float = 1e-10,
+) -> Array:
+    """Each simulation's smallest root within positive bounds of `excess(x, running)`.
+
+    It steps up from `start` by the factor `growth` until the sign changes, then closes in by
+    regula falsi. Without a root it gives the upper bound if the excess is positive, else the
+    lower. `excess` must keep its last value wherever `running` is false.
+    """
+    lowest, highest = bounds
+    running = np.ones(len(start), bool)
+    kept, latest = np.full(len(start), lowest), np.clip(start, lowest, highest)
+    at_kept, at_latest = excess(kept, running), excess(latest, running)
+    while (running := (at_kept * at_latest > 0) & (latest < highest)).any():
+        kept, at_kept = np.where(running, latest, kept), np.where(running, at_latest, at_kept)
+        latest = np.where(running, np.minimum(latest * growth, highest), latest)
+        at_latest = excess(latest, running)
+    bracketed = at_kept * at_latest <= 0
+    for _ in range(100):
+        running = bracketed & (np.abs(at_latest) > tolerance)
+        if not running.any():
+            break
+        trial = np.where(
+            running, (kept * at_latest - latest * at_kept) / (at_latest - at_kept), latest
+        )
+        at_trial = excess(trial, running)
+        crossed = at_trial * at_latest < 0
+        # Shrinking the far end's value keeps it from stalling (Anderson and Bjorck 1973).
+        shrink = np.where(at_trial / at_latest < 1, 1 - at_trial / at_latest, 0.5)
+        kept = np.where(crossed, latest, kept)
+        at_kept = np.where(crossed, at_latest, at_kept * shrink)
+        latest, at_latest = trial, at_trial
+    return np.where(bracketed, latest, np.where(at_latest > 0, highest, lowest))
+
+
+def read_off(
+    wanted: Array, known: Array, target: Array | float, before_first: float | None = None
+) -> Array:
+    """`wanted` where `known` meets the target, along the last axis of the table.
+
+    The line runs through the nearest entry and one neighbour: the next if the nearest is below
+    the target, even where `known` falls, and otherwise the one before. Where none comes before,
+    the answer is `before_first`, or by default on the line through the first two entries.
+    """
+    goal = np.asarray(target)[..., None]
+    nearest = np.abs(known - goal).argmin(axis=-1)[..., None]
+    x1 = np.take_along_axis(known, nearest, -1)
+    other = np.where((x1 < goal) & (nearest + 1 < known.shape[-1]), nearest + 1, nearest - 1)
+    x2 = np.take_along_axis(known, np.abs(other), -1)
+    table = np.broadcast_to(wanted, known.shape)
+    y1, y2 = (np.take_along_axis(table, at, -1) for at in (nearest, np.abs(other)))
+    line = y1 + (goal - x1) * (y2 - y1) / (x2 - x1)
+    return (line if before_first is None else np.where(other < 0, before_first, line))[..., 0]
+
+
 def minimise_each(
     objective: Objective, lower: Array, upper: Array, tolerance: float
 ) -> tuple[Array, Array]:
-    """Each simulation's minimiser and minimum.
+    """Each simulation's minimiser and minimum, by golden sections and parabolas (Brent 1973).
 
     `objective(x, running)` need only be right where `running` is true.
     """

@@ -11,8 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mps.numerics.arrays import Array, aligned
-from mps.numerics.autodiff.hessian import HessianLayout, hessian_of, lay_out
-from mps.numerics.autodiff.sweeps import Program, differentiate, evaluate, prune
+from mps.numerics.autodiff.sweeps import (
+    HessianLayout,
+    Program,
+    differentiate,
+    evaluate,
+    hessian_of,
+    lay_out,
+    prune,
+)
 from mps.numerics.autodiff.tape import Tape
 from mps.numerics.cholesky import add_multiple, dot, empty_factor, factorise, solve
 from mps.numerics.compiling import in_place_kernel, step

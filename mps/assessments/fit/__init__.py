@@ -1,1 +1,0 @@
-"""Maximum-likelihood fitting with exact derivatives, whatever the model."""
