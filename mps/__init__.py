@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 from mps.core.names import lazy_names
 
-if TYPE_CHECKING:  # For editors and type checkers.
+if TYPE_CHECKING:
     from mps.assessments import *
     from mps.catalogue import available, get
     from mps.catch_msy import *
@@ -29,15 +29,4 @@ if TYPE_CHECKING:  # For editors and type checkers.
     from mps.estimators import *
     from mps.procedures import *
 
-# Each name is imported when first used, as the other packages need only the core.
-_HOMES = {
-    "mps.core.context": "Context",
-    "mps.core.data": "Data",
-    "mps.core.errors": "InputError InputWarning NoAdviceError",
-    "mps.core.procedure": "Procedure procedure",
-    "mps.core.rec": "Rec",
-    "mps.core.scopes": "by_fleet by_stock",
-    "mps.catalogue": "available get",
-    **dict.fromkeys(("mps.procedures", "mps.estimators", "mps.assessments", "mps.catch_msy"), ""),
-}
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+__getattr__, __dir__ = lazy_names(__name__)  # The other packages need only the core.

@@ -11,9 +11,4 @@ if TYPE_CHECKING:
     from operating_models.inputs.model import Fleet, Imp, Lags, Obs, OperatingModel, Stock
     from operating_models.inputs.obs import Survey
 
-_HOMES = {
-    "operating_models.inputs.mixed": "MixedModel",
-    "operating_models.inputs.model": "Fleet Imp Lags Obs OperatingModel Stock",
-    "operating_models.inputs.obs": "Survey",
-}
-__getattr__, __dir__ = lazy_names(__name__, _HOMES)
+__getattr__, __dir__ = lazy_names(__name__)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mps.catch_msy.results import accepted_runs, checked_result, statistics
+from mps.catch_msy.model import accepted_runs, checked_result, statistics
 from mps.core.arguments import whole_number
 from mps.core.errors import InputError, did_you_mean
 from mps.numerics.arrays import Array

@@ -1,7 +1,9 @@
 """The packages' names, imported when first used, and answers to those typed from openMSE habit."""
 
+import ast
 import functools
 import importlib
+import inspect
 import re
 import sys
 from collections.abc import Callable, Mapping
@@ -49,22 +51,25 @@ def exported(namespace: Mapping[str, Any]) -> list[str]:
     return sorted(names, key=place)
 
 
-def lazy_names(package: str, homes: Mapping[str, str]) -> tuple[Callable[..., Any], ...]:
-    """A package's `__getattr__` and `__dir__`, from the names that each module gives it.
+def lazy_names(package: str) -> tuple[Callable[..., Any], ...]:
+    """A package's `__getattr__` and `__dir__`, which import each name when it is first used.
 
-    The names are separated by spaces. A subpackage with none gives all of its own, and itself.
+    The names are those that it imports under `if TYPE_CHECKING`, where editors find them too.
     """
-    groups = {home.rpartition(".")[2]: home for home, names in homes.items() if not names}
+    source = ast.parse(inspect.getsource(sys.modules[package]))
+    imports: Any = next(each.body for each in source.body if isinstance(each, ast.If))
+    homes = {each.module: [alias.name for alias in each.names] for each in reversed(imports)}
+    groups = {home.rpartition(".")[2]: home for home in homes if homes[home] == ["*"]}
 
     def names_in(home: str) -> list[str]:
-        return homes[home].split() or importlib.import_module(home).__all__
+        return importlib.import_module(home).__all__ if homes[home] == ["*"] else homes[home]
 
     def fetch(name: str) -> Any:
         if name == "__all__":
             return [each for home in homes for each in names_in(home)]
         if name in groups:
             return importlib.import_module(groups[name])
-        for home in homes:
+        for home in sorted(homes, key=lambda home: homes[home] == ["*"]):  # Groups are slow.
             if name in names_in(home):
                 setattr(sys.modules[package], name, getattr(importlib.import_module(home), name))
                 return getattr(sys.modules[package], name)

@@ -235,7 +235,7 @@ def _numbers(text: str, option: str) -> list[float]:
 
 def _files(projects: bool, trajectories: bool, resamples: bool) -> dict[str, Callable[..., Any]]:
     """The files that these options ask for, each as a function of the draws and the projection."""
-    from mps.catch_msy.results import BY_DRAW
+    from mps.catch_msy.model import BY_DRAW
 
     files: dict[str, Callable[..., Any]] = {
         "summary.csv": lambda draws, _: mps.catchmsy_summary(draws),
@@ -293,7 +293,7 @@ def _prior_text(prior: Mapping[str, Any]) -> str:
 def _by_year(projection: xr.Dataset) -> pd.DataFrame:
     import pandas as pd
 
-    from mps.catch_msy.results import statistics
+    from mps.catch_msy.model import statistics
 
     columns = statistics(projection["biomass"].values) | {"catch": projection["catch"].values}
     return pd.DataFrame(columns, index=projection.indexes["year"])

@@ -12,7 +12,7 @@ from mse.cli.output import OutFolder, print_json, print_table
 from mse.files.atomic import user_path
 
 if TYPE_CHECKING:
-    from mse.conditioning.result import ConditionedModel
+    from mse.conditioning.fit import ConditionedModel
 
 _MODEL = "om.toml"
 _FILES = ("estimates.nc", "fits.csv", "report.html")

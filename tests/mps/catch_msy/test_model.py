@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mps
-from mps.catch_msy.model import ALIASES, run_model
+from mps.catch_msy.model import ALIASES, BY_DRAW, as_dataset, run_model
 from mps.catch_msy.priors import checked_settings
-from mps.catch_msy.results import BY_DRAW, as_dataset
 from tests import tolerances
 from tests.support import PEER_FILES, assert_close, needs_peer_files, read_json, reference
 

@@ -11,8 +11,8 @@ from mps.assessments.common.fit import restarted, solution_at
 from mps.assessments.models.conditioning.estimates import best_fits, estimates_of
 from mps.assessments.models.conditioning.problem import posed
 from mps.biology.recruitment import autocorrelated
+from mse.conditioning.fit import ConditionedModel
 from mse.conditioning.inputs import checked_inputs
-from mse.conditioning.result import ConditionedModel
 from tests import tolerances
 from tests.mse.conditioning.cases import CALLS, call, conditioned, inputs_at, our_parameters, stored
 from tests.support import needs_peer_files
