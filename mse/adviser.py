@@ -173,9 +173,8 @@ class Adviser:
         try:
             # The MP works on a copy, so that a call that raises leaves no trace.
             ctx.memory = copy.deepcopy(group.memory) if group.memory else {}
-            recs = self._call(
-                data if len(rows) == len(self._sims) else [each.select(rows) for each in data], ctx
-            )
+            own = data if len(rows) == len(self._sims) else [each.select(rows) for each in data]
+            recs = self._call(own, ctx)
             self._check_lengths(recs)
         except Exception as error:
             if len(rows) == 1 or isinstance(error, ShapeError):

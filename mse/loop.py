@@ -49,16 +49,14 @@ class _Manager:
     def __init__(self, mandate: Mandate, batch: Batch, *, is_alone: bool) -> None:
         self.mandate, setup = mandate, batch.setup
         populations, fleets = mandate.subjects[0]
-        label = (
-            "" if is_alone else ", ".join(populations + fleets * (len(fleets) < len(setup.fleets)))
-        )
+        named = populations + fleets * (len(fleets) < len(setup.fleets))
+        label = "" if is_alone else ", ".join(named)
         self.adviser = Adviser(mandate, setup, batch.sims, _first_memory(batch, mandate), label)
         self._reach = [
             batch.future.jurisdiction(*each, by_fleet=mandate.by_fleet) for each in mandate.subjects
         ]
-        self.advice = [
-            Management(each.landings, setup.areas, setup.om.pstar or 0) for each in self._reach
-        ]
+        pstar = setup.om.pstar or 0
+        self.advice = [Management(each.landings, setup.areas, pstar) for each in self._reach]
         self._truth: TrueStock | None = None
 
     def update(self, observers: Observers, projection: Projection, log: UpdateLog) -> None:

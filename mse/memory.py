@@ -80,7 +80,6 @@ def memory_limit() -> int:
     if sys.platform != "win32":
         import resource
 
-        limits += [
-            resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
-        ]
+        kinds = resource.RLIMIT_AS, resource.RLIMIT_DATA
+        limits += [resource.getrlimit(kind)[0] for kind in kinds]
     return min(limit for limit in limits if limit > 0)

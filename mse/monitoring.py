@@ -121,9 +121,8 @@ def _one_mp(source: ResultSource, mp: str | None, stock: str | None) -> xr.Datas
     if "observed_additional_indices" not in result:
         return result
     indices = result["observed_additional_indices"]
-    return result.assign(
-        {f"observed_{_ADDITIONAL}{at}": indices.sel(index=at) for at in indices["index"].values}
-    )
+    numbers = indices["index"].values
+    return result.assign({f"observed_{_ADDITIONAL}{at}": indices.sel(index=at) for at in numbers})
 
 
 def _chosen(name: str | None, known: list[str], what: str) -> str:

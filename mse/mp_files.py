@@ -99,11 +99,8 @@ def _importing_from(folders: list[str]) -> Iterator[None]:
         for top in {name.partition(".")[0] for name in before.keys() - own.keys()}
         if _origin(top, folders) or (top not in before and PathFinder.find_spec(top, folders))
     } - {"__main__"}
-    namesakes = {
-        name: sys.modules.pop(name)
-        for name in list(sys.modules)
-        if name.partition(".")[0] in clashing
-    }
+    hidden = [name for name in list(sys.modules) if name.partition(".")[0] in clashing]
+    namesakes = {name: sys.modules.pop(name) for name in hidden}
     sys.path[:0] = folders
     try:
         yield

@@ -69,10 +69,8 @@ class History:
 
     def _data(self, populations: tuple[str, ...], fleets: tuple[str, ...]) -> Data:
         observers = (Observers(batch, Projection(batch.future)) for batch in self._batches)
-        parts = [
-            each.observe(populations, fleets, 0, by_fleet=len(fleets) < len(self.om.fleet_names))
-            for each in observers
-        ]
+        by_fleet = len(fleets) < len(self.om.fleet_names)
+        parts = [each.observe(populations, fleets, 0, by_fleet=by_fleet) for each in observers]
 
         def source(name: str) -> object:
             values = [getattr(part, name) for part in parts]
@@ -167,10 +165,8 @@ def simulate(
     check_history([(setup, nsim)])
     batches, missed = [], np.zeros(len(setup.stocks), int)
     with Workers(jobs, scheduler) as workers, progress_bar("Simulating", nsim, progress) as advance:
-        tasks = [
-            partial(simulate_batch, setup, sims)
-            for sims in chunks(setup, nsim, workers.count, chunk_size)
-        ]
+        ranges = chunks(setup, nsim, workers.count, chunk_size)
+        tasks = [partial(simulate_batch, setup, sims) for sims in ranges]
         for batch in workers.run(tasks, warm_up=partial(simulate_batch, setup, range(1))):
             missed += batch.missed.sum(axis=0)
             check_depletion(setup, missed, nsim)

@@ -60,9 +60,8 @@ def project_batch(
     sims = batch.sims
     history = history_arrays(batch, keep) if with_history else {}
     outcomes = {name: manage(batch, mp, keep) for name, mp in chosen.items()}
-    return PartResult(
-        slice(sims[0], sims[-1] + 1), history, batch.notes if with_history else [], outcomes
-    )
+    notes = batch.notes if with_history else []
+    return PartResult(slice(sims[0], sims[-1] + 1), history, notes, outcomes)
 
 
 def run_batch(

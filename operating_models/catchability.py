@@ -139,9 +139,8 @@ class CatchabilityFit:
         by_biomass = fishery.setup.control.depletion_of.lower() == "vb"
         shares = self._first_shares()
         plan = fishery.plan(np.arange(now + 1), shares[:, None], fishery.effort)
-        run = fishery.run(
-            plan, first_caught=now + (shares.shape[2] == 1), first_described=now + (not by_biomass)
-        )
+        first_caught, first_described = now + (shares.shape[2] == 1), now + (not by_biomass)
+        run = fishery.run(plan, first_caught=first_caught, first_described=first_described)
         target = self._target(None)
 
         def excess(total: Array, running: Array) -> Array:

@@ -14,15 +14,8 @@ from operating_models.catchability import (
 from operating_models.dynamics.arrays import Record
 from operating_models.dynamics.equilibrium import SSB, per_recruit, recruitment_at
 from operating_models.dynamics.quotas import largest_of_rows
+from operating_models.reference_points import msy
 from operating_models.reference_points.long_runs import low_biomass, reference_yield
-from operating_models.reference_points.msy import (
-    current_points,
-    equilibrium_of,
-    last_fished_years,
-    mix_of,
-    msy_points,
-    stock_points,
-)
 from operating_models.reference_points.per_recruit import proxy_points
 from operating_models.reference_points.unfished import (
     entered_at_start,
@@ -66,10 +59,10 @@ class StockHistory:
         allocation = stated_shares(fishery, "allocation")
         self.allocation = np.where(np.isnan(allocation), self.catch_shares, allocation)
         self.effort_factors = fishery.drawn(lambda draws: draws.parameter("effort_factor"))
-        self.mix = mix_of(fishery, self.catch_shares, self.record.pressure)
-        self._equilibrium = equilibrium_of(fishery, fishery.fleets, self.mix)
-        self.points = msy_points(fishery, self._equilibrium)
-        self.current = current_points(fishery, self.points)
+        self.mix = msy.mix_of(fishery, self.catch_shares, self.record.pressure)
+        self._equilibrium = msy.equilibrium_of(fishery, fishery.fleets, self.mix)
+        self.points = msy.msy_points(fishery, self._equilibrium)
+        self.current = msy.current_points(fishery, self.points)
         self.values = fishery.populations[0].parameters | fishery.pairs[0][0].parameters
         self.values |= fishery.values | {"catchability": self.catchability[:, 0, 0]}
         self.values |= self._unfished_levels()
@@ -110,7 +103,8 @@ class StockHistory:
         rates = self.catchability[:, None, :1] * self.fishery.effort[:, :, :1]
         f = self.lead_f(rates, years, ceiling=setup.max_f)
         is_nominal = not (setup.om.mean_f_ages or setup.control.assessed)
-        series, points = self.reported(self.record, years), stock_points(self.fishery, self.points)
+        series = self.reported(self.record, years)
+        points = msy.stock_points(self.fishery, self.points)
         return series | {
             "f": self.lead_f(rates, years, peaking_at_one=True) if is_nominal else f,
             "sb_sbmsy": series["ssb"] / points["ssb_msy"][:, years],
@@ -129,9 +123,8 @@ class StockHistory:
             if self.mix.pressure is None:
                 peak = self._equilibrium.cohorts.peak
                 return np.minimum(rates[:, :, 0, 0] * peak[:, years], ceiling)
-        lead = fleets._replace(
-            killed=fleets.killed[:, :, :, :1], effort_share=fleets.effort_share[:, :, :, :1]
-        )
+        killed, effort_share = fleets.killed[:, :, :, :1], fleets.effort_share[:, :, :, :1]
+        lead = fleets._replace(killed=killed, effort_share=effort_share)
         if peaking_at_one:
             peaks = [largest_of_rows(pair.gear.killed[:, years]) for pair in self.fishery.pairs[0]]
             rates = rates / np.maximum(by_pair([peaks], axis=2), TINY)
@@ -145,7 +138,7 @@ class StockHistory:
         """By (sim, year): `yearly_` points of each year's schedules; `dynamic_` unfished ones."""
         years = np.arange(self.setup.years)
         proxies = self.proxies(years)
-        yearly = stock_points(self.fishery, self.points) | self.unfished_equilibrium(years)
+        yearly = msy.stock_points(self.fishery, self.points) | self.unfished_equilibrium(years)
         yearly |= {name: values for name, values in proxies.items() if values.dtype != bool}
         return {
             **{f"yearly_{name}": values for name, values in yearly.items()},
@@ -188,7 +181,7 @@ class StockHistory:
         }
 
     def _msy_values(self) -> dict[str, Array]:
-        points, values = stock_points(self.fishery, self.current), self.values
+        points, values = msy.stock_points(self.fishery, self.current), self.values
         at_bound = self.points["fmsy_at_bound"][:, self.setup.historical_years - 1 :]
         return points | {
             "umsy": points["msy"] / points["vb_msy"],
@@ -206,13 +199,12 @@ class StockHistory:
         points = {name: each[:, 0] for name, each in proxies.items()}
         points["generation_time"] = generation_time(fishery, now)
         rates = self.catchability[:, None] * fishery.effort
-        last = last_fished_years(rates.reshape(*rates.shape[:2], -1).max(axis=2) > 0)[:, -1]
+        last = msy.last_fished_years(rates.reshape(*rates.shape[:2], -1).max(axis=2) > 0)[:, -1]
         mix = self._proportions(rates[np.arange(len(last)), last])
         points |= reference_yield(fishery, self.record, mix, values["fmsy"])
         mix, total = self._proportions(self.catchability), summed(self.catchability[:, 0])
-        return points | low_biomass(
-            fishery, mix, total, values["ssb_msy"], points["generation_time"]
-        )
+        generation = points["generation_time"]
+        return points | low_biomass(fishery, mix, total, values["ssb_msy"], generation)
 
     def _depletion(self) -> Array:
         values, now = self.values, self.setup.historical_years - 1
@@ -253,9 +245,8 @@ class StockHistory:
         record = run_history(fishery, np.zeros_like(self.catchability), self.setup.years)
         series = self.reported(record, slice(None))
         numbers = record.numbers[:, :-1, 0].sum(axis=3) * entered_at_start(fishery)
-        spawners = numbers * np.stack(
-            [each.biology.maturity.at_age for each in fishery.populations], axis=2
-        )
+        maturity = [each.biology.maturity.at_age for each in fishery.populations]
+        spawners = numbers * np.stack(maturity, axis=2)
         spawners[:, :1] *= fishery.survival_to_spawning(slice(1))
         return {
             "n0": summed(numbers.sum(axis=3)),

@@ -129,9 +129,8 @@ def _history(past: PairRun) -> Iterator[str]:
         )
     if "catchability" in setup.custom:
         apical = past.pair.gear.killed[:, : setup.historical_years].max(axis=2)
-        asked = (past.history.catchability[:, None] * fishery.effort)[
-            :, :, past.within, past.fleet
-        ] * apical
+        rates = past.history.catchability[:, None] * fishery.effort
+        asked = rates[:, :, past.within, past.fleet] * apical
         if (asked > setup.max_f * (1 + 1e-6)).any():
             yield (
                 f"cpars.catchability (qs) asks for a historical F above {om.label('max_f')}, "

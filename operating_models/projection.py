@@ -251,13 +251,13 @@ class Projection:
             return pair.seasonal.curves(rules.expected if rules else pair.gear)[0]
 
         rows = history.fishery.pairs
-        killed = by_pair(
-            [[caught(pair, fleet) for fleet, pair in enumerate(row)] for row in rows], 3
-        )
+        curves = [[caught(pair, fleet) for fleet, pair in enumerate(row)] for row in rows]
+        killed = by_pair(curves, 3)
         catch_weight = by_pair([[pair.seasonal.catch_weight for pair in row] for row in rows], 3)
         weight = history.fishery.stocks.weight[:, :, :, :, None]
+        removed, vulnerable = killed * catch_weight, killed * weight
         return history.fishery.fleets._replace(
-            killed=killed, removed=killed * catch_weight, vulnerable=killed * weight
+            killed=killed, removed=removed, vulnerable=vulnerable
         )
 
 

@@ -85,9 +85,8 @@ class Assessment(AssessmentFields):
     def parameters(self) -> dict[str, Array]:
         """Every parameter, estimated or not, by (sim, entry) on the scale of the search."""
         fitted = self._model("parameters")
-        return {
-            n: getattr(fitted.solution.named, n)[:, 0].copy() for n in fitted.problem.parameters
-        }
+        named = fitted.solution.named
+        return {name: getattr(named, name)[:, 0].copy() for name in fitted.problem.parameters}
 
     @property
     def per_recruit(self) -> dict[str, Array]:

@@ -272,18 +272,15 @@ class ModelAndRule:
     def __signature__(self) -> inspect.Signature:
         Parameter = inspect.Parameter
         values = {name: Parameter.empty for method in self.methods for name in method.parameters}
-        values |= {
-            name: value for method in self.methods for name, value in method.arguments.items()
-        }
-        values = {
-            k: v for k, v in (values | self.defaults).items() if k not in ("ctx", *self.aliases)
-        }
+        for each in self.methods:
+            values |= each.arguments
+        hidden = ("ctx", *self.aliases)
+        values = {k: v for k, v in (values | self.defaults).items() if k not in hidden}
         first = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in ("data", "ctx")]
         keywords = [Parameter(k, Parameter.KEYWORD_ONLY, default=v) for k, v in values.items()]
         rest = [Parameter("others", Parameter.VAR_KEYWORD)]
-        return inspect.Signature(
-            first + keywords + rest * any(p.takes_anything for p in self.methods)
-        )
+        is_open = any(method.takes_anything for method in self.methods)
+        return inspect.Signature(first + keywords + rest * is_open)
 
     def divided(self, arguments: Mapping[str, Any]) -> tuple[dict[str, Any], Model, Any]:
         """Its own arguments, checked; and the model and the rule, each with those that it takes."""
@@ -303,9 +300,8 @@ class ModelAndRule:
         def share(method: Any) -> Any:
             rest = given.keys() - declared if method.takes_anything else set()
             rest -= set() if method is self.model else {"indices"}
-            return method.using(
-                **{k: v for k, v in given.items() if k in rest or k in method.parameters}
-            )
+            taken = rest | method.parameters.keys()
+            return method.using(**{k: v for k, v in given.items() if k in taken})
 
         return own, share(self.model), self.rule and share(self.rule)
 

@@ -84,9 +84,8 @@ class Method:
             hint = f"{did_you_mean(name, [*known, *self.aliases])} It takes: {', '.join(known)}"
             raise InputError(f"{self.name} has no argument {name!r}.{hint}.")
         caution_of_ignored(given.keys() - changes.keys())
-        method = (
-            dataclasses.replace(self, settings={**self.settings, **changes}) if changes else self
-        )
+        settings = {**self.settings, **changes}
+        method = dataclasses.replace(self, settings=settings) if changes else self
         method.bound()  # A bad value is refused now, and not in the middle of a run.
         return method
 

@@ -195,9 +195,8 @@ def procedure(function: Any = None, /, **options: Any) -> Any:
         options["scope"] = "joint"
     options["controls"] = tuple(options.get("controls", ()))
     options["aliases"] = options.get("aliases") or {}
-    made = Procedure(
-        function=function, name=name, description=inspect.getdoc(function) or "", **options
-    )
+    description = inspect.getdoc(function) or ""
+    made = Procedure(function=function, name=name, description=description, **options)
     return made if made.interval is None else made.every(made.interval)
 
 

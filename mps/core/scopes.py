@@ -112,9 +112,8 @@ def _scoped(scope: str, mps: Any, name: str | None) -> Procedure:
         return dataclasses.replace(only, scope=scope, name=name or f"{only.name} by {scope}")
     names = {key: getattr(mp, "name", mp) for key, mp in parts.items()}
     names |= {key: f"({names[key]})" for key, mp in parts.items() if isinstance(mp, Assignment)}
-    listed = ", ".join(
-        f"{key} {own}" if isinstance(key, str) else str(own) for key, own in names.items()
-    )
+    entries = (f"{key} {own}" if isinstance(key, str) else str(own) for key, own in names.items())
+    listed = ", ".join(entries)
     return Assignment(
         function=_only_in_a_run,
         name=name or (f"{listed} by {scope}" if only else listed),

@@ -80,9 +80,8 @@ def sample(model: EffortModel, best: Array, normal: Array) -> Array:
     hessian = (values[:, 0, 0] + values[:, 1, 1] - values[:, 0, 1] - values[:, 1, 0]) / 4 / _STEP**2
     finite = np.isfinite(hessian).all(axis=(1, 2), keepdims=True)
     curvatures, axes = np.linalg.eigh(np.where(finite, hessian, 0.0))
-    spread = np.where(
-        finite, axes * np.where(curvatures > 0, curvatures**-0.5, 0.0)[:, None], np.nan
-    )
+    widths = np.where(curvatures > 0, curvatures**-0.5, 0.0)
+    spread = np.where(finite, axes * widths[:, None], np.nan)
     return best[:, None] + (spread[:, None] * normal[:, :, None]).sum(axis=3)
 
 

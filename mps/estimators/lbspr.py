@@ -65,9 +65,8 @@ def _limits(shares: Array, midpoints: Array, linf: Array) -> Array:
     highest = midpoints[(cumulative >= 0.5).argmax(axis=2)]
     start = (midpoints[shares.argmax(axis=2)] + midpoints[(shares > 0).argmax(axis=2)]) / 2
     limits = np.empty((*start.shape, 3, 3))
-    limits[..., 0, :] = np.log(
-        np.stack([lowest, np.clip(start, lowest, highest), highest], axis=-1)
-    )
+    inside = np.clip(start, lowest, highest)
+    limits[..., 0, :] = np.log(np.stack([lowest, inside, highest], axis=-1))
     limits[..., 1, :] = _LEAST_WIDTH, np.nan, _LOG_LIMIT
     limits[..., 1, 1] = np.maximum(_LEAST_WIDTH, np.log(0.1 * start / linf[:, None]))
     limits[..., 2, :] = -_LOG_LIMIT, math.log(0.99), _LOG_LIMIT

@@ -56,9 +56,8 @@ def viable_schaefer(
     by (sim, 3, 2), of r, of r times unfished biomass, and of the first year's depletion.
     """
     found = np.full((len(catch), 3, wanted), np.nan)
-    _find_viable(
-        dense(catch), keys, dense(priors), dense(window), candidates, aligned(4, 64), found
-    )
+    work = aligned(4, 64)
+    _find_viable(dense(catch), keys, dense(priors), dense(window), candidates, work, found)
     return found
 
 

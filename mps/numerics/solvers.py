@@ -49,9 +49,8 @@ def first_root(
         running = bracketed & (np.abs(at_latest) > tolerance)
         if not running.any():
             break
-        trial = np.where(
-            running, (kept * at_latest - latest * at_kept) / (at_latest - at_kept), latest
-        )
+        secant = (kept * at_latest - latest * at_kept) / (at_latest - at_kept)
+        trial = np.where(running, secant, latest)
         at_trial = excess(trial, running)
         crossed = at_trial * at_latest < 0
         # Shrinking the far end's value keeps it from stalling (Anderson and Bjorck 1973).
@@ -121,9 +120,8 @@ def refine_each(
 
 def _finish(objective: Objective, searches: Array, running: Array) -> tuple[Array, Array]:
     while running.any():
-        _advance_each(
-            searches, dense(objective(searches[:, _TRIAL].copy(), running)), running, True
-        )
+        values = dense(objective(searches[:, _TRIAL].copy(), running))
+        _advance_each(searches, values, running, True)
     return searches[:, _BEST].copy(), searches[:, _BEST_VALUE].copy()
 
 
@@ -194,8 +192,7 @@ def _parabolic_step(search: Array, least_step: float) -> float:
     if denominator > 0.0:
         numerator = -numerator
     denominator = abs(denominator)
-    inside = (
-        denominator * (search[_LOWER] - best) < numerator < denominator * (search[_UPPER] - best)
-    )
+    below, above = search[_LOWER] - best, search[_UPPER] - best
+    inside = denominator * below < numerator < denominator * above
     shrinking = abs(numerator) < abs(0.5 * denominator * earlier)
     return numerator / denominator if inside and shrinking else math.nan

@@ -288,9 +288,8 @@ def IT5(data: Data, ctx: Context, *, years: int = 5, max_change: float = 0.05) -
     Data: the previous TAC, an index and its reference level.
     """
     level = recent_level(data, ctx, "index", _window(data, years))
-    return tac_advice(
-        ctx, data.previous_tac[:, None] * _reference_change(data, ctx, level, max_change)
-    )
+    change = _reference_change(data, ctx, level, max_change)
+    return tac_advice(ctx, data.previous_tac[:, None] * change)
 
 
 IT10 = IT5.variant("IT10", IT5.summary.replace("5%", "10%"), max_change=0.1)
@@ -310,9 +309,8 @@ def ITM(data: Data, ctx: Context) -> Rec:
     require(ctx, level, "index has no value in the recent years")
     ctx.note(recent_index=level, recent_years=years)
     max_change = np.minimum(0.2, 0.05 + 0.25 * data.natural_mortality)
-    return tac_advice(
-        ctx, data.previous_tac[:, None] * _reference_change(data, ctx, level, max_change)
-    )
+    change = _reference_change(data, ctx, level, max_change)
+    return tac_advice(ctx, data.previous_tac[:, None] * change)
 
 
 @published("index", ["previous_effort", *_INDEX], ["effort"])

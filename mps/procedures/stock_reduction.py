@@ -195,9 +195,8 @@ def _dbsra(data: Data, ctx: Context, depletion: Array) -> Array:
     ratio = data.fmsy_m[:, None]
     rate = ratio / (1 + ratio) * -np.expm1(-mortality * (1 + ratio))
     lanes = np.repeat(catch, ctx.reps, axis=0).T
-    fitted = reduce_dbsra(
-        lanes, rate.ravel(), peak.ravel(), lag.repeat(ctx.reps), depletion.ravel()
-    )
+    lags = lag.repeat(ctx.reps)
+    fitted = reduce_dbsra(lanes, rate.ravel(), peak.ravel(), lags, depletion.ravel())
     ctx.note(fishing_rate=rate, bmsy_b0=peak)
     return rate * depletion * _unfished(ctx, fitted, depletion)
 

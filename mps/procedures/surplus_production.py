@@ -184,9 +184,8 @@ def _production(data: Data, ctx: Context, years: int) -> _Production:
     catch, biomass = in_step(data.catch, biomass)
     end = catch.shape[1]
     for name, series in (("catch", catch), ("index", biomass)):
-        caution(
-            (last(series, years) == 0).any(axis=1), f"A zero in {name} is read as 1 unit of weight"
-        )
+        has_zero = (last(series, years) == 0).any(axis=1)
+        caution(has_zero, f"A zero in {name} is read as 1 unit of weight")
     catch, biomass = (_smoothed(last(series, years)) for series in (catch, biomass))
     surplus = np.diff(biomass) + catch[:, :-1]
     require(ctx, surplus[:, 0], f"catch or index has a gap in the last {years} years")

@@ -45,9 +45,8 @@ def build_app(only: str | None = None) -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback(invoke_without_command=True)(_describe)
-    modules = {
-        each.name.replace("_", "-"): each.name for each in pkgutil.iter_modules(commands.__path__)
-    }
+    found = pkgutil.iter_modules(commands.__path__)
+    modules = {each.name.replace("_", "-"): each.name for each in found}
     for name in [only] if only in modules else modules:
         app.command(name)(importlib.import_module(f"{commands.__name__}.{modules[name]}").command)
     return app

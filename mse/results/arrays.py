@@ -61,9 +61,8 @@ class UpdateLog:
     def __init__(self, batch: Batch) -> None:
         self._setup, places = batch.setup, batch.future.places.items()
         self._stock_of = {name: batch.histories.index(place.history) for name, place in places}
-        self._failed = np.zeros(
-            (len(batch.sims), len(batch.histories), batch.setup.projection_years), bool
-        )
+        shape = len(batch.sims), len(batch.histories), batch.setup.projection_years
+        self._failed = np.zeros(shape, bool)
         self._diagnostics: dict[str, Array] = {}
         self.reasons: collections.Counter[str] = collections.Counter()
 
@@ -98,9 +97,8 @@ class UpdateLog:
     def _keep(self, name: str, values: Array, stocks: list[int], year: int) -> None:
         key, years = "diagnostic_" + re.sub(r"\W+", "_", name), self._setup.years  # For NetCDF.
         if key not in self._diagnostics:
-            self._diagnostics[key] = np.full(
-                self._failed.shape + (years,) * (values.ndim > 1), np.nan
-            )
+            shape = self._failed.shape + (years,) * (values.ndim > 1)
+            self._diagnostics[key] = np.full(shape, np.nan)
         for stock in stocks:
             if values.ndim > 1:
                 self._diagnostics[key][:, stock, year, : values.shape[1]] = values[:, :years]
@@ -117,9 +115,8 @@ def projection_arrays(
     projection: Projection, observers: Observers, keep: Collection[str]
 ) -> dict[str, Array]:
     """The variables of a finished projection."""
-    return _by_stock(
-        [_projection_of(projection, each, observers, keep) for each in projection.future.histories]
-    )
+    histories = projection.future.histories
+    return _by_stock([_projection_of(projection, each, observers, keep) for each in histories])
 
 
 def has_fleet_axis(setup: ModelSetup) -> bool:
@@ -151,15 +148,12 @@ def _history_of(batch: Batch, history: StockHistory, keep: Collection[str]) -> d
     if not setup.om.has_lengths:
         arrays = {name: values for name, values in arrays.items() if name not in _OF_LENGTH}
     if has_fleet_axis(batch.setup):
-        arrays |= {
-            f"hist_fleet_{name}": summed(pairs[name].swapaxes(2, 3))
-            for name in ("catch", "removals")
-        }
+        for kind in ("catch", "removals"):
+            arrays[f"hist_fleet_{kind}"] = summed(pairs[kind].swapaxes(2, 3))
         arrays["fleet_catchability"] = history.catchability[:, 0]
     if "at_age" in keep:
-        arrays |= {
-            f"hist_{name}": values for name, values in _at_age(batch.setup, history, None).items()
-        }
+        at_age = _at_age(batch.setup, history, None)
+        arrays |= {f"hist_{name}": values for name, values in at_age.items()}
     if "reference_points" in keep:
         arrays |= history.yearly_points()
     return arrays
@@ -177,13 +171,11 @@ def _projection_of(
     if "at_age" in keep:
         arrays |= _at_age(model, history, projection)
     if "reference_points" in keep:
-        arrays |= {
-            f"managed_{name}": values for name, values in projection.msy_points(history)[0].items()
-        }
+        managed = projection.msy_points(history)[0]
+        arrays |= {f"managed_{name}": values for name, values in managed.items()}
     if "data" in keep:
-        data = observers.observe(
-            model.om.populations_of[history.name], model.fleets, model.projection_years - 1
-        )
+        populations = model.om.populations_of[history.name]
+        data = observers.observe(populations, model.fleets, model.projection_years - 1)
         for name in (
             name for name in SOURCES if _can_keep(model, history, name) and getattr(data, name).size
         ):
@@ -198,9 +190,8 @@ def _can_keep(model: ModelSetup, history: StockHistory, name: str) -> bool:
     if SOURCES[name] != "catch_at_length":
         return True
     bins = (model.first if name == "catch_at_length" else history.setup).length_bins
-    return all(
-        np.array_equal(pair.length_bins, bins) for row in model.stocks[history.name] for pair in row
-    )
+    pairs = (pair for row in model.stocks[history.name] for pair in row)
+    return all(np.array_equal(pair.length_bins, bins) for pair in pairs)
 
 
 def _at_age(
@@ -223,9 +214,8 @@ def _at_age(
     arrays = {"dynamic_spr": dynamic_spr(history.fishery, mortality)[:, truth[0].years]}
     if not (labels := population_labels(model)):
         return arrays | {name: values[0] for name, values in parts.items()}
-    parts |= {
-        f"population_{name}": [each.series(name) for each in truth] for name in ("ssb", "biomass")
-    }
+    for kind in ("ssb", "biomass"):
+        parts[f"population_{kind}"] = [each.series(kind) for each in truth]
     first = labels.index(history.setup.population)
     for name, values in parts.items():
         arrays[name] = np.zeros((*values[0].shape[:2], len(labels), *values[0].shape[2:]))

@@ -92,9 +92,8 @@ class Assembly:
         total.raised += outcome.raised
         for name, values in outcome.arrays.items():
             if name not in self._projected:
-                self._projected[name] = np.empty(
-                    (len(self._chosen), self._nsim, *values.shape[1:]), values.dtype
-                )
+                shape = len(self._chosen), self._nsim, *values.shape[1:]
+                self._projected[name] = np.empty(shape, values.dtype)
                 if name not in VARIABLES:  # Only some MPs and batches record it.
                     self._projected[name].fill(np.nan)
             self._projected[name][row, sims] = values
@@ -123,9 +122,8 @@ class Assembly:
         yield from stop_cautions(self._setup, self._history.get("fleet_catchability"))
         if (efforts := self._projected.get("fleet_effort")) is not None:
             for (name, mp), effort in zip(self._chosen.items(), efforts, strict=True):
-                yield from fleet_cautions(
-                    self._setup, name, mp, self._totals[name].controls, effort
-                )
+                controls = self._totals[name].controls
+                yield from fleet_cautions(self._setup, name, mp, controls, effort)
 
     def _failures(self) -> list[str]:
         """Say which MPs failed. One that only ever raised has no results, so they are blanked."""

@@ -101,15 +101,12 @@ _INFORMS = {
 
 def _parameter(name: str) -> Variable:
     row = CUSTOM[name]
-    attrs = {
-        "openmse_name": "procsd" if name == "recruitment_sd" else row.openmse,
-        "group": row.group,
-    }
+    published = "procsd" if name == "recruitment_sd" else row.openmse
+    attrs = {"openmse_name": published, "group": row.group}
     if row.group == "obs":
         own_field = name.rpartition("_")[0]
-        attrs["informs"] = next(
-            (fields for start, fields in _INFORMS.items() if name.startswith(start)), own_field
-        )
+        informed = (fields for start, fields in _INFORMS.items() if name.startswith(start))
+        attrs["informs"] = next(informed, own_field)
     return _row("sim", row.unit, row.meaning, **attrs)
 
 

@@ -88,9 +88,8 @@ class StoredSweep:
 
         chosen, about = get_metrics(metrics), self.scenarios
         table = self._tabulate(chosen, stock)[0]
-        return combine_scenarios(
-            table, chosen, weights=about["weight"], sets=about["scenario_set"], scenarios=scenarios
-        )
+        weights, sets = about["weight"], about["scenario_set"]
+        return combine_scenarios(table, chosen, weights=weights, sets=sets, scenarios=scenarios)
 
     def report(self, metrics: Any = None, **options: Any) -> str:
         """The page that `performance.report` gives for the whole result, which is never loaded.

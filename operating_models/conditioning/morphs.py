@@ -432,9 +432,8 @@ class _Schedules:
         series[:, index.years] = index.observed, index.expected, cv
         entries = dict(zip(("observed", "fitted", "observed_cv"), series, strict=True))
         if index.measure.curves is not None and not index.measure.fleet:
-            numbers, weight = (
-                self._with_future(c).transpose(1, 2, 0) for c in index.measure.curves
-            )
+            curves = map(self._with_future, index.measure.curves)
+            numbers, weight = (each.transpose(1, 2, 0) for each in curves)
             entries["selection_at_age"] = numbers
             if index.measure.kind == "biomass":
                 entries["weight_at_age"] = ratio(weight, numbers)

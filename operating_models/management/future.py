@@ -118,9 +118,8 @@ class Future:
                 factor = history.effort_factors[:, within, fleet]
                 factors.append(np.ones_like(factor) if by_fleet else factor)
                 landings = landings + history.record.pairs["catch"][:, -1, within, fleet]
-        by_tac, by_effort = (
-            np.array(each).reshape(len(pairs), 1, len(self.sims)).T for each in (shares, factors)
-        )
+        shape = len(pairs), 1, len(self.sims)
+        by_tac, by_effort = (np.array(each).reshape(shape).T for each in (shares, factors))
         own = _selection([place.position for place in places])
         return Jurisdiction(pairs, _selection(columns), own, by_tac, by_effort, landings)
 
@@ -148,9 +147,8 @@ class Future:
         drift = by_pair([[catchability_drift(each) for each in draws]], axis=2)
         present = history.catchability * history.fishery.effort[:, -1]
         errors = zip(*map(sample_compliance, draws), strict=True)
-        compliance = [
-            np.tile(np.stack(kind, axis=2), len(history.fishery.pairs)) for kind in errors
-        ]
+        populations = len(history.fishery.pairs)
+        compliance = [np.tile(np.stack(kind, axis=2), populations) for kind in errors]
         pairs = [Sampler(each.setup, self.sims) for each in draws]
         if market := sample_market(history, pairs):
             self.markets[history.name] = market

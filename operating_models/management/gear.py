@@ -33,9 +33,8 @@ class GearRules:
         self._pair, self._size_error = pair, size_error
         self._growth, self._linf = population.biology.growth, population.parameters["linf"]
         own, nsim, years = self._pair.gear, len(size_error), self._pair.setup.years
-        self.gear = Gear(
-            *(np.broadcast_to(curve, (nsim, years, curve.shape[2])).copy() for curve in own)
-        )
+        curves = (np.broadcast_to(curve, (nsim, years, curve.shape[2])).copy() for curve in own)
+        self.gear = Gear(*curves)
         self.expected = Gear._make([*(curve.copy() for curve in self.gear[:5]), *own[5:]])
         self.departs = np.zeros((nsim, years), bool)
         self._none = np.full(nsim, np.nan)
@@ -69,9 +68,8 @@ class GearRules:
             "retention", years, error, inputs.retention, inputs.retention_at_length
         )
         slot = self._advised("max_length") * error[..., None]
-        kept = 1 - or_else(
-            self._advised("discard_rate"), _in_year(inputs.discard_rate, years)[..., None]
-        )
+        planned = _in_year(inputs.discard_rate, years)[..., None]
+        kept = 1 - or_else(self._advised("discard_rate"), planned)
         retention = retention * kept * ~(self._growth.length[:, years] > slot)
         retention_at_length = retention_at_length * kept * ~(midpoints >= slot)
         mortality, mortality_at_length = (
@@ -133,15 +131,13 @@ class RebuildingGearRules(GearRules):
         tracks = self._pair.gear_inputs.curves
         tracks = tracks[:, :, min(self._pair.setup.historical_years, tracks.shape[2]) - 1 :]
         self._parameters = dict(zip(CURVE_PARAMETERS, tracks[:, :, 0].T, strict=True))
-        self._planned_change = dict(
-            zip(CURVE_PARAMETERS, np.ptp(tracks, axis=2).T > 0, strict=True)
-        )
+        varies = np.ptp(tracks, axis=2).T > 0
+        self._planned_change = dict(zip(CURVE_PARAMETERS, varies, strict=True))
         self._last_advice: Mapping[str, Array] = {}
         self._discard_rate = self._discard_mortality = self._none
         self._rebuilt = np.zeros(nsim, bool)
-        self._selection_at_length = self._retention_at_length = np.zeros(
-            (nsim, len(self._pair.setup.length_midpoints))
-        )
+        bins = len(self._pair.setup.length_midpoints)
+        self._selection_at_length = self._retention_at_length = np.zeros((nsim, bins))
         self._retention = np.zeros_like(own.retention[:, 0])
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -180,14 +176,12 @@ class RebuildingGearRules(GearRules):
             names = f"{curve}_l5", f"{curve}_full"
             l5, full = (self._parameters[name] for name in names)
             advised_l5, advised_full = (advice.get(name, self._none) for name in names)
-            self._parameters.update(
-                zip(names, in_order(l5, full, advised_l5, advised_full), strict=True)
-            )
+            ordered = in_order(l5, full, advised_l5, advised_full)
+            self._parameters.update(zip(names, ordered, strict=True))
         self._last_advice = dict(advice)
         self._discard_rate = or_else(advice.get("discard_rate", self._none), self._discard_rate)
-        self._discard_mortality = or_else(
-            advice.get("discard_mortality", self._none), self._discard_mortality
-        )
+        dying = advice.get("discard_mortality", self._none)
+        self._discard_mortality = or_else(dying, self._discard_mortality)
         return due
 
     def _rebuild(self, year: int, due: Array, slot: Array) -> Array:

@@ -25,9 +25,8 @@ def _fish_at_fmsy(data: Data, ctx: Context, *, fraction: float = 1.0) -> Rec:
         raise InputError(
             "A reference policy needs the true stock, so it works only in a simulation."
         )
-    return Rec(
-        effort=fraction * ctx.memory[EFFORT_AT_FMSY][:, ctx.year - data.last_historical_year - 1]
-    )
+    projected = ctx.year - data.last_historical_year - 1
+    return Rec(effort=fraction * ctx.memory[EFFORT_AT_FMSY][:, projected])
 
 
 def follows_fmsy(mp: Procedure) -> bool:

@@ -5,15 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from mps.numerics.arrays import Array
+from operating_models.observation import samples
 from operating_models.observation.errors import EXPONENTS, Errors
 from operating_models.observation.indices import Index
 from operating_models.observation.real_data import FittedErrors, RealData, year_axis
-from operating_models.observation.samples import (
-    SUMMARIES,
-    landed_lengths,
-    sample_ages,
-    sample_lengths,
-)
 from operating_models.observation.truth import AtAge, PairRun
 from operating_models.projection import Projection
 from operating_models.sampling.sampler import Sampler, either
@@ -22,7 +17,7 @@ from operating_models.sampling.setup import PairSetup
 SOURCES = {
     **{name: name for name in ("catch", "effort", "recruitment", *EXPONENTS)},
     **{name: name for name in ("additional_indices", "catch_at_age", "catch_at_length")},
-    **dict.fromkeys(SUMMARIES, "catch_at_length"),
+    **dict.fromkeys(samples.SUMMARIES, "catch_at_length"),
 }
 """Each yearly field of `Data`, and the source that gives it."""
 
@@ -69,12 +64,12 @@ class Monitoring:
         if source in EXPONENTS or source == "additional_indices":
             return {source: self.index(source).of(self._followed(source, truth), truth.years)}
         if source == "catch_at_age":
-            return {source: sample_ages(truth, errors)}
+            return {source: samples.sample_ages(truth, errors)}
         if source == "catch_at_length":
             own_selection = self.real.length_selection if truth.projected else None
-            return sample_lengths(truth, errors, own_selection)
+            return samples.sample_lengths(truth, errors, own_selection)
         if source == "landed":
-            return landed_lengths(truth)
+            return samples.landed_lengths(truth)
         return {source: truth.measured(source) * errors.yearly(source)[:, truth.years]}
 
     def index(self, source: str) -> Index:

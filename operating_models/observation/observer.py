@@ -143,9 +143,8 @@ class Snapshot:
         """BMSY on the index's scale. openMSE takes the first five years as unfished."""
         values, past = self._monitoring.simulated.values, self._past
         if self._setup.corrected:
-            at_msy = self._monitoring.index("index").at(
-                past.values["b_msy"], past.series("biomass")
-            )
+            total = self._monitoring.index("index")
+            at_msy = total.at(past.values["b_msy"], past.series("biomass"))
             return values["reference_index_bias"] * at_msy
         seen = self._setup.historical_years - self._lags.index
         index = power(past.series("biomass")[:, :seen], values["total_index_exponent"])

@@ -117,9 +117,8 @@ class RealData:
         selection = data.additional_index_selection
         if data.has("additional_index_selection")[0] and selection.shape[2] != len(setup.ages):
             raise InputError(self._wrong_ages("additional_index_selection", selection))
-        Limits(1, 3, gaps=True).check(
-            "cpars.data.additional_index_types", data.additional_index_types
-        )
+        types = data.additional_index_types
+        Limits(1, 3, gaps=True).check("cpars.data.additional_index_types", types)
         for name in ("additional_index_exponents", "additional_index_errors"):
             count = data.additional_indices.shape[1]
             if count and name in setup.custom and setup.custom[name].shape[1] != count:

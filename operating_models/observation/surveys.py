@@ -16,14 +16,7 @@ from operating_models.dynamics.arrays import compact, of_years
 from operating_models.history import StockHistory
 from operating_models.inputs.obs import Survey, by_sim_and_year, stock_of
 from operating_models.management.advice import or_else
-from operating_models.observation.indices import (
-    Index,
-    continued,
-    latest,
-    power,
-    residual_pattern,
-    residuals_of,
-)
+from operating_models.observation import indices
 from operating_models.observation.monitoring import Logbook, Monitoring
 from operating_models.observation.samples import as_read
 from operating_models.observation.truth import AtAge, PairRun
@@ -75,7 +68,7 @@ class SurveyMonitoring:
         self.lag = usual if survey.lag is None else survey.lag
         self.is_in_weight = survey.unit == "biomass" and survey.measures != "recruits"
         self._real_cv = self._series("observed_cv")
-        self._last_real_cv = latest(self._real_cv, ~np.isnan(self._real_cv))
+        self._last_real_cv = indices.latest(self._real_cv, ~np.isnan(self._real_cv))
         self._is_held = np.tile(survey.is_held_in(setup.calendar), (self._nsim, 1))
         if survey.observed is not None:
             self._is_held[:, : setup.historical_years] = ~np.isnan(self._series("observed"))
@@ -122,33 +115,31 @@ class SurveyMonitoring:
         values = self._draws.rows_of(np.array(getattr(self.survey, field), float, ndmin=2))
         return np.broadcast_to(values, (self._nsim, self._setup.historical_years)).copy()
 
-    def _simulated_index(self, past: Array) -> tuple[Index, Array]:
+    def _simulated_index(self, past: Array) -> tuple[indices.Index, Array]:
         """With the sd of its errors, like the next."""
         draws, sd = self._draws, log_sd(self._draws.between("cv", _USUAL_CV))
         normal = draws.normal("noise", self._setup.years)
         errors = autocorrelated(normal, sd, draws.between("autocorrelation", 0), mean_one=False)
         errors = np.exp(errors - self._setup.om.obs.is_centred_on_mean * sd[:, None] ** 2 / 2)
         scale = draws.between("catchability")[:, None]
-        return Index(past, draws.between("exponent"), errors, scale), sd
+        return indices.Index(past, draws.between("exponent"), errors, scale), sd
 
-    def _fitted_index(self, past: Array) -> tuple[Index, Array]:
-        draws, real, exponent = (
-            self._draws,
-            self._series("observed"),
-            self._draws.between("exponent"),
-        )
+    def _fitted_index(self, past: Array) -> tuple[indices.Index, Array]:
+        draws = self._draws
+        real = self._series("observed")
+        exponent = draws.between("exponent")
         if self.survey.fitted is None:
-            residuals = residuals_of(real, power(past, exponent))
+            residuals = indices.residuals_of(real, indices.power(past, exponent))
         else:
             residuals = np.where(real > 0, np.log(real / self._series("fitted")), np.nan)
-        sd, correlation = residual_pattern(residuals)
+        sd, correlation = indices.residual_pattern(residuals)
         sd = or_else(sd, log_sd(np.nan_to_num(self._last_real_cv[:, 0], nan=_USUAL_CV)))
         sd = or_else(log_sd(draws.between("cv")), sd)
         normal = draws.normal("future", self._setup.projection_years)
         correlation = draws.between("autocorrelation", correlation)
         mean_one = self._setup.om.obs.is_centred_on_mean
-        errors = continued(residuals, normal, sd, correlation, mean_one=mean_one)
-        return Index(past, exponent, errors).joined_to(real), sd
+        errors = indices.continued(residuals, normal, sd, correlation, mean_one=mean_one)
+        return indices.Index(past, exponent, errors).joined_to(real), sd
 
 
 class _Gear:
@@ -293,9 +284,8 @@ class _Gear:
             return self._schedule("selection_at_length")
         if self._survey.selection_l5 is None:
             return np.ones((1, 1, len(lengths)))
-        l5, full, at_linf = (
-            self._draws.between(f"selection_{part}")[:, None] for part in ("l5", "full", "at_linf")
-        )
+        parts = ("l5", "full", "at_linf")
+        l5, full, at_linf = (self._draws.between(f"selection_{part}")[:, None] for part in parts)
         linf = self.past.population.parameters["linf"][:, None]
         return double_normal(lengths, l5, full, at_linf, linf)
 

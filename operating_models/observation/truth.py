@@ -6,13 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from mps.numerics.arrays import TINY, Array
+from operating_models.dynamics import recruitment
 from operating_models.dynamics.arrays import POPULATION_SERIES, FleetArrays, of_years
-from operating_models.dynamics.recruitment import (
-    CONSTANT,
-    EXPONENTIAL_RICKER,
-    SURVIVAL,
-    expected_recruitment,
-)
 from operating_models.history import StockHistory
 from operating_models.projection import Projection
 from operating_models.sampling.sampler import Sampler
@@ -255,7 +250,7 @@ def _steepness(populations: Array) -> Array:
     """R / R0 at a fifth of unfished SSB. Some curves hold another parameter under that name."""
     steepness, names = populations["steepness"].copy(), populations.dtype.names or ()
     for sim, curve in enumerate(populations["curve"].tolist()):
-        if curve in (SURVIVAL, EXPONENTIAL_RICKER, CONSTANT):
+        if curve in (recruitment.SURVIVAL, recruitment.EXPONENTIAL_RICKER, recruitment.CONSTANT):
             row = SimpleNamespace(**{name: populations[name][sim] for name in names})
-            steepness[sim] = expected_recruitment(row, np.zeros(1), 0.2)
+            steepness[sim] = recruitment.expected_recruitment(row, np.zeros(1), 0.2)
     return steepness

@@ -83,29 +83,24 @@ def equilibrium_of(
         weights = _mixed(np.ones((1, *fleets.killed.shape[1:5], 1)), mix.pressure)
         axes = 2, 3, 4, 5
         peak = peak * weights.sum(axis=axes) / np.maximum(heights.sum(axis=axes), TINY)
-    vulnerable = weighted_sum(
-        fleets.vulnerable.swapaxes(4, 5), mix.catch_shares[:, None, None, :, None]
-    )
+    catch_shares = mix.catch_shares[:, None, None, :, None]
+    vulnerable = weighted_sum(fleets.vulnerable.swapaxes(4, 5), catch_shares)
     if cohorts.seasons > 1:
         vulnerable = vulnerable * (np.arange(cohorts.seasons) == 0)[:, None, None]
     if not fishery.setup.corrected and mix.pressure is None:  # openMSE scales this curve too.
         vulnerable = vulnerable / peak[:, :, None, None, None]
-    killed, removed, vulnerable = (
-        by_cell(each, areas) for each in (killed, removed, vulnerable[:, :, :, :, None])
-    )
-    return Equilibrium(
-        cohorts._replace(killed=killed, removed=removed, vulnerable=vulnerable, peak=dense(peak)),
-        f_scale,
-    )
+    curves = killed, removed, vulnerable[:, :, :, :, None]
+    killed, removed, vulnerable = (by_cell(each, areas) for each in curves)
+    fished = cohorts._replace(killed=killed, removed=removed, vulnerable=vulnerable)
+    return Equilibrium(fished._replace(peak=dense(peak)), f_scale)
 
 
 def _mixed(curves: Array, pressure: Array | None) -> Array:
     """The fleets' curves added up, by (sim, year, season, population, area or 1, age)."""
     if pressure is None:
         return curves
-    return weighted_sum(
-        curves.swapaxes(4, 5)[:, :, :, :, None], pressure.swapaxes(4, 5)[..., None, :]
-    )
+    weights = pressure.swapaxes(4, 5)[..., None, :]
+    return weighted_sum(curves.swapaxes(4, 5)[:, :, :, :, None], weights)
 
 
 def msy_points(
@@ -120,11 +115,8 @@ def msy_points(
     totals = totals.reshape(*totals.shape[:3], len(fishery.populations), -1)
     totals = summed(totals)
     points = zip(MSY_POINTS[1:], totals[[YIELD, SSB, BIOMASS, VULNERABLE]], strict=True)
-    return {
-        "fmsy": best[..., None] * equilibrium.f_scale,
-        **dict(points),
-        "fmsy_at_bound": is_at_bound(best),
-    }
+    fmsy = best[..., None] * equilibrium.f_scale
+    return {"fmsy": fmsy, **dict(points), "fmsy_at_bound": is_at_bound(best)}
 
 
 def is_at_bound(f: Array) -> Array:
@@ -135,10 +127,8 @@ def is_at_bound(f: Array) -> Array:
 def stock_points(fishery: Fishery, points: dict[str, Array]) -> dict[str, Array]:
     """The MSY_POINTS of the whole stock, whose F is its lead's, from those of its populations."""
     totals = {name: summed(points[name]) for name in ("msy", "b_msy", "vb_msy")}
-    return {
-        "fmsy": points["fmsy"][..., 0],
-        "ssb_msy": fishery.spawning_total(points["ssb_msy"]),
-    } | totals
+    ssb_msy = fishery.spawning_total(points["ssb_msy"])
+    return {"fmsy": points["fmsy"][..., 0], "ssb_msy": ssb_msy} | totals
 
 
 def current_points(fishery: Fishery, points: dict[str, Array]) -> dict[str, Array]:

@@ -52,9 +52,8 @@ def proxy_points(
     slope = recruitment_at(own_curve, np.full(recruits.shape, _VANISHING)) / _VANISHING
     most_survival = slope * recruits / fishery.values["ssb0"][:, None]
     median_survival = np.median(survival, axis=1)[:, None]
-    points = (_solved if fishery.setup.corrected else _from_grid)(
-        at, median_survival, most_survival
-    )
+    find = _solved if fishery.setup.corrected else _from_grid
+    points = find(at, median_survival, most_survival)
     f_scale = equilibrium.f_scale[:, years, 0]
     for name in ("f01", "f_max", "f_med", "f_crash"):
         points[f"{name}_at_bound"] = points[name] >= HIGHEST_F * (1 - 1e-9)
@@ -140,9 +139,8 @@ def dynamic_spr(fishery: Fishery, total_mortality: list[Array]) -> Array:
         natural = np.broadcast_to(population.biology.mortality[:, :years, None], total.shape)
         fished.append(row["unfished_recruits"][:, None] * _spawning(population, natural, total))
         unfished.append(row["unfished_recruits"][:, None] * _spawning(population, natural, natural))
-    return fishery.spawning_total(np.stack(fished, 2)) / fishery.spawning_total(
-        np.stack(unfished, 2)
-    )
+    left, whole = (fishery.spawning_total(np.stack(each, 2)) for each in (fished, unfished))
+    return left / whole
 
 
 def _spawning(population: Population, natural: Array, total: Array) -> Array:
@@ -165,8 +163,7 @@ def _spawning(population: Population, natural: Array, total: Array) -> Array:
             aged[..., -1] += setup.plus_group * survivors[..., -1] * np.exp(-time[:, 0] * last_part)
             alive[..., 1:] = (aged[:, :, None] * moving).sum(axis=1)
             first_part = (total if setup.corrected else natural)[:, year, :, 0]
-            alive[..., 0] = settlement[:, year % settlement.shape[1]] * np.exp(
-                -time[:, 0] * first_part
-            )
+            settling = settlement[:, year % settlement.shape[1]]
+            alive[..., 0] = settling * np.exp(-time[:, 0] * first_part)
         spawning[:, year] = (alive.sum(axis=1) * population.biology.fecundity[:, year]).sum(axis=1)
     return spawning

@@ -49,9 +49,8 @@ def unfished_totals(fishery: Fishery, years: Array) -> dict[str, Array]:
 def entered_at_start(fishery: Fishery) -> Array:
     """By (population, age), 1 for the fish that are in the stock as a year begins."""
     masks = [each.timing.entered for each in fishery.populations]
-    return np.array(
-        [np.ones(len(fishery.setup.ages)) if each is None else each[0, 0, 0] for each in masks]
-    )
+    everywhere = np.ones(len(fishery.setup.ages))
+    return np.array([everywhere if each is None else each[0, 0, 0] for each in masks])
 
 
 def unfished_levels(fishery: Fishery) -> dict[str, Array]:

@@ -282,10 +282,8 @@ def first_crossing(curve: Array, level: float, scale: Array) -> Array:
     after = np.where(reached.any(axis=-1), reached.argmax(axis=-1), curve.shape[-1] - 1)[..., None]
     pair = np.concatenate([np.maximum(after - 1, 0), after], axis=-1)
     low, high = np.moveaxis(np.take_along_axis(curve, pair, -1), -1, 0)
-    start, end = np.moveaxis(
-        np.take_along_axis(np.broadcast_to(scale, curve.shape), pair, -1), -1, 0
-    )
+    ends = np.take_along_axis(np.broadcast_to(scale, curve.shape), pair, -1)
+    start, end = np.moveaxis(ends, -1, 0)
     between = (low < level) & (level <= high)
-    return np.where(
-        between, start + (end - start) * (level - low) / np.where(between, high - low, 1), end
-    )
+    on_line = start + (end - start) * (level - low) / np.where(between, high - low, 1)
+    return np.where(between, on_line, end)

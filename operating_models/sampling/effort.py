@@ -29,9 +29,8 @@ def sample_effort(draws: Sampler, lead: Sampler) -> Array:
 def catchability_drift(draws: Sampler) -> Array:
     """Catchability over that of the history, by (sim, projected year)."""
     years = np.arange(1, draws.setup.projection_years + 1)
-    noise = draws.multipliers(
-        "catchability_multipliers", draws.parameter("catchability_sd"), len(years)
-    )
+    sd = draws.parameter("catchability_sd")
+    noise = draws.multipliers("catchability_multipliers", sd, len(years))
     return noise * np.exp(np.log1p(draws.parameter("catchability_trend") / 100)[:, None] * years)
 
 
@@ -74,9 +73,8 @@ def _interpolation(turning_points: tuple[float, ...], years: int) -> Array:
         knots[-1], knots[0] = years, 1
     distinct, counts = np.unique(knots, return_counts=True)
     shares = [(distinct == knot) / counts for knot in knots]
-    return np.stack(
-        [np.interp(np.arange(1, years + 1), distinct, share) for share in shares], axis=1
-    )
+    every = np.arange(1, years + 1)
+    return np.stack([np.interp(every, distinct, share) for share in shares], axis=1)
 
 
 class Compliance(NamedTuple):
@@ -101,6 +99,5 @@ def _multipliers(draws: Sampler, control: str, sd: str) -> Array:
         return given
     mean = draws.parameter(f"{control}_fraction")
     spread = log_sd(draws.parameter(sd) / mean)
-    return mean[:, None] * draws.multipliers(
-        f"{control}_multipliers", spread, draws.setup.projection_years
-    )
+    noise = draws.multipliers(f"{control}_multipliers", spread, draws.setup.projection_years)
+    return mean[:, None] * noise

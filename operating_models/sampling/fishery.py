@@ -168,9 +168,8 @@ def weighted_sum(values: Array, weights: Array) -> Array:
     """The same, with weights."""
     if values.shape[-1] == 1 and not np.count_nonzero(weights != 1):
         return values[..., 0]
-    return sum(
-        (values[..., each] * weights[..., each] for each in range(values.shape[-1])), np.zeros(1)
-    )
+    terms = (values[..., each] * weights[..., each] for each in range(values.shape[-1]))
+    return sum(terms, np.zeros(1))
 
 
 def sample_fishery(setups: list[list[PairSetup]], sims: Array, stock: int) -> Fishery:
@@ -207,9 +206,8 @@ def _sample_population(
     ]
     sex_change = _sex_change(draws)
     by_sim = Sampler(setup, sims, of="stock")
-    by_sim.parameters |= {
-        name: np.resize(values, nsim) for name, values in draws.parameters.items()
-    }
+    for name, values in draws.parameters.items():
+        by_sim.parameters[name] = np.resize(values, nsim)
     by_sim.parameter("unfished_recruits")
     space, biology = sample_space(by_sim, entered), for_all(biology, nsim)
     population = Population(
@@ -248,9 +246,8 @@ def _sex_change(draws: Sampler) -> Array:
     if (changed := draws.given("sex_change")) is None:
         return np.zeros((1, 1, len(draws.setup.ages)))
     is_steady = changed.ndim == 2
-    unchanged = 1 - (
-        changed[:, None] if is_steady else draws.setup.carried_on(changed.swapaxes(1, 2))
-    )
+    yearly = changed[:, None] if is_steady else draws.setup.carried_on(changed.swapaxes(1, 2))
+    unchanged = 1 - yearly
     before = np.concatenate([np.ones_like(unchanged[..., :1]), unchanged[..., :-1]], axis=2)
     return np.where(before > 0, np.maximum(0.0, 1 - unchanged / before), 1.0)
 

@@ -85,9 +85,8 @@ def _two_area_rates(share: Array, wanted: Array) -> tuple[Array, Array]:
 
     if (arriving != balanced).any():
         bound = np.full(len(share), _STAYING_LOGIT)
-        staying = np.where(
-            arriving == balanced, staying, _expit(minimise_each(misfit, -bound, bound, 1e-9)[0])
-        )
+        nearest = _expit(minimise_each(misfit, -bound, bound, 1e-9)[0])
+        staying = np.where(arriving == balanced, staying, nearest)
     return staying, arriving
 
 

@@ -5,12 +5,7 @@ import numpy as np
 from mps.biology.recruitment import autocorrelated, lag_one_correlation, mesnil_rochet
 from mps.core.errors import InputError
 from mps.numerics.arrays import Array
-from operating_models.dynamics.recruitment import (
-    HOCKEY_STICK,
-    MESNIL_ROCHET,
-    SURVIVAL,
-    TABLE_DEPLETIONS,
-)
+from operating_models.dynamics import recruitment
 from operating_models.sampling.sampler import Sampler
 
 _USUAL_SMOOTHNESS = 0.1
@@ -24,15 +19,13 @@ def sample_curve(draws: Sampler, ssb0: Array, recruits: Array) -> dict[str, Arra
     plateau passes through the unfished state.
     """
     curve, steepness = draws.parameter("stock_recruit"), draws.parameter("steepness")
-    hinge_ssb, most, shape = (
-        draws.optional(name) for name in ("hinge_ssb", "max_recruits", "recruitment_shape")
-    )
+    hinge_ssb, most, shape = map(draws.optional, ("hinge_ssb", "max_recruits", "recruitment_shape"))
     hinge = np.where(np.isnan(hinge_ssb), 0.2 / steepness, hinge_ssb / ssb0)
     smoothness = np.where(np.isnan(shape), _USUAL_SMOOTHNESS * hinge, shape / ssb0)
-    is_smooth = curve == MESNIL_ROCHET
+    is_smooth = curve == recruitment.MESNIL_ROCHET
     unfished = np.where(is_smooth, mesnil_rochet(1.0, hinge, smoothness), np.minimum(1 / hinge, 1))
     plateau = np.where(np.isnan(most), 1 / unfished, most / recruits)
-    is_stick = is_smooth | (curve == HOCKEY_STICK)
+    is_stick = is_smooth | (curve == recruitment.HOCKEY_STICK)
     return {
         "curve": curve,
         "steepness": steepness,
@@ -40,7 +33,7 @@ def sample_curve(draws: Sampler, ssb0: Array, recruits: Array) -> dict[str, Arra
         "hinge": hinge,
         "shape": np.where(is_smooth, smoothness, shape),
         "plateau": np.select(
-            [is_stick, curve == SURVIVAL], [plateau, np.log(ssb0 / recruits)], 1.0
+            [is_stick, curve == recruitment.SURVIVAL], [plateau, np.log(ssb0 / recruits)], 1.0
         ),
     }
 
@@ -49,7 +42,7 @@ def tabulated_curve(draws: Sampler, ssb0: Array, recruits: Array) -> Array:
     """A user's own function as R / R0 by (sim, point), which is how the kernels read it."""
     if (function := draws.setup.om.stock.recruitment_function) is None:
         return np.zeros((1, 1))
-    ssb = ssb0[:, None] * TABLE_DEPLETIONS
+    ssb = ssb0[:, None] * recruitment.TABLE_DEPLETIONS
     try:
         table = np.broadcast_to(np.asarray(function(ssb), float), ssb.shape)
     except Exception as error:
@@ -86,9 +79,8 @@ def sample_multipliers(draws: Sampler) -> Array:
 
 def _deviations(draws: Sampler, normal: Array, known: Array | None = None) -> Array:
     sd, correlation = (draws.parameter(f"recruitment_{name}") for name in ("sd", "autocorrelation"))
-    return autocorrelated(
-        normal, sd, correlation, known=known, mean_one=draws.setup.om.stock.bias_correction
-    )
+    mean_one = draws.setup.om.stock.bias_correction
+    return autocorrelated(normal, sd, correlation, known=known, mean_one=mean_one)
 
 
 def _describe(draws: Sampler, deviations: np.ma.MaskedArray) -> None:

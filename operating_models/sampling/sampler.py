@@ -59,11 +59,9 @@ class Sampler:
         value: Any = self.setup.custom.get(name)
         if value is None or not is_by_simulation(name, value):
             return value
-        return (
-            for_all(value, self.nsim)
-            if len(value) == 1 < value.ndim
-            else value[self._rows % len(value)]
-        )
+        if len(value) == 1 < value.ndim:
+            return for_all(value, self.nsim)
+        return value[self._rows % len(value)]
 
     def schedule(self, name: str) -> Array | None:
         """The same, turned from (sim, age or bin, year) to year first, and carried to the end."""

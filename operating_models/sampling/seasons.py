@@ -49,11 +49,8 @@ class SeasonalGear(NamedTuple):
 
         selection = seasonal(gear.selection, self.selection, self.exposed)
         if self.selection is None and self.retention is None and self.discard_mortality is None:
-            return (
-                selection,
-                seasonal(gear.landed, self.exposed),
-                seasonal(gear.killed, self.exposed),
-            )
+            landed = seasonal(gear.landed, self.exposed)
+            return selection, landed, seasonal(gear.killed, self.exposed)
         landed = selection * np.minimum(seasonal(gear.retention, self.retention), 1.0)
         mortality = np.minimum(seasonal(gear.discard_mortality, self.discard_mortality), 1.0)
         return selection, landed, share_killed(selection, landed, mortality)
@@ -80,9 +77,8 @@ def season_factor(draws: Sampler, name: str) -> Factor:
 def sample_timing(draws: Sampler) -> Timing:
     """Without a stated `recruit_season`, recruits are counted from the start of their year."""
     setup = draws.setup
-    time = draws.parameters["spawning_time"] = either(
-        draws.given("spawning_time"), np.zeros(draws.nsim)
-    )
+    time = either(draws.given("spawning_time"), np.zeros(draws.nsim))
+    draws.parameters["spawning_time"] = time
     starts = np.cumsum(setup.seasons) - setup.seasons
     spawning_season = np.searchsorted(starts, time + 1e-12) - 1
     before = np.maximum(time - starts[spawning_season], 0.0) / setup.seasons[spawning_season]

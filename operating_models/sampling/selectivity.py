@@ -111,9 +111,8 @@ def _curve(draws: Sampler, growth: Growth, curve: str) -> tuple[list[Array], Arr
     midpoints, linf = draws.setup.length_midpoints, draws.parameter("linf")[:, None]
     at_length, at_age = draws.schedule(f"{curve}_at_length"), draws.schedule(f"{curve}_at_age")
     if at_length is not None:
-        tracks = _describe_at_length(
-            at_length, midpoints, linf, 1.0 if curve == "retention" else 0.0
-        )
+        beyond = 1.0 if curve == "retention" else 0.0
+        tracks = _describe_at_length(at_length, midpoints, linf, beyond)
     elif at_age is not None:
         tracks = _describe_at_age(at_age, growth, draws.parameter("t0")[:, None])
     else:

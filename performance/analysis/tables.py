@@ -110,10 +110,8 @@ def combine_scenarios(
     levels = ["stock", "mp"] if table.index.nlevels == 3 else ["mp"]
     mps = table.index.droplevel(0).unique().set_names(levels)
     parts = [table.xs(name).reindex(mps) for name in names]
-    share = shares(
-        [1 if weights is None else weights[name] for name in names],
-        None if sets is None else [sets[name] for name in names],
-    ).tolist()
+    stated = [1 if weights is None else weights[name] for name in names]
+    share = shares(stated, None if sets is None else [sets[name] for name in names]).tolist()
     columns = {}
     for each in get_metrics(metrics, default=table.columns):
         values = [part[each.name].to_numpy(dtype=float) for part in parts]
@@ -242,9 +240,8 @@ def scenario_table(result: xr.Dataset) -> pd.DataFrame:
         "weight": column("weight", 1.0).astype(float),
         "share": [part.weight for part in parts],
     }
-    factors = {
-        name: column(str(name), "") for name in result.coords if str(name).startswith("factor_")
-    }
+    levels = (name for name in result.coords if str(name).startswith("factor_"))
+    factors = {name: column(str(name), "") for name in levels}
     return pd.DataFrame(columns | factors, pd.Index(column("scenario", "base"), name="scenario"))
 
 

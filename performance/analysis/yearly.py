@@ -139,9 +139,8 @@ class PooledRuns:
         sims = np.unique(self.sims)
         if count > len(sims):
             return self.values[:, _evenly_spaced(len(self.sims), count)]
-        copies = [
-            np.flatnonzero(self.sims == sim) for sim in sims[_evenly_spaced(len(sims), count)]
-        ]
+        chosen = sims[_evenly_spaced(len(sims), count)]
+        copies = [np.flatnonzero(self.sims == sim) for sim in chosen]
         return self.values[:, [runs[at * len(runs) // count] for at, runs in enumerate(copies)]]
 
 

@@ -102,9 +102,8 @@ def _leader_ends(points: Array, centres: Array, sizes: Array, radius: float) -> 
     """Where a line from each point meets its label; NaN if the label is clear without one."""
     ends = np.clip(points, centres - sizes / 2, centres + sizes / 2)
     distances = np.linalg.norm(ends - points, axis=1)
-    to_any = np.linalg.norm(
-        np.clip(points[:, None], centres - sizes / 2, centres + sizes / 2) - points[:, None], axis=2
-    )
+    nearest = np.clip(points[:, None], centres - sizes / 2, centres + sizes / 2)
+    to_any = np.linalg.norm(nearest - points[:, None], axis=2)
     is_ambiguous = (to_any < 3 * radius).sum(axis=0) > 1
     return np.where(((distances > 1.7 * radius) | is_ambiguous)[:, None], ends, np.nan)
 

@@ -13,20 +13,7 @@ import xarray as xr
 from mps.core.errors import InputError, refusal
 from mps.plots import style
 from mps.plots.style import INK, MUTED, Axes, Figure
-from performance.analysis.yearly import (
-    MSY_LEVEL,
-    OTHER_STOPS,
-    by_year,
-    fans_of,
-    fleet_means,
-    ices_points,
-    quadrant_shares,
-    quadrants_by_year,
-    runs_of,
-    stop_reasons,
-    stop_shares,
-    year_steps,
-)
+from performance.analysis import yearly
 from performance.metrics.scores import Metric, Scores, for_each_stock
 from performance.metrics.standard import MetricLike, get_metric
 from performance.plots import appearance
@@ -66,7 +53,7 @@ _CORNERS = ((1, 0), (0, 0), (1, 1), (0, 1))
 _LEVELS: dict[str, dict[str, Any]] = {
     "Blim": {"color": BAD, "linewidth": 1},
     "Btrigger": {"color": INK, "linewidth": 1, "linestyle": ":"},
-    MSY_LEVEL: style.DASHED,
+    yearly.MSY_LEVEL: style.DASHED,
 }
 _RUN: dict[str, Any] = {"color": INK, "linewidth": 0.5, "alpha": 0.55}
 _POINT: dict[str, Any] = {"marker": "o", "ms": 3, "color": "#33506b", "alpha": 0.45, "mew": 0}
@@ -92,11 +79,11 @@ def plot_projections(
     mps = looks(result)
     if variables is None:
         held = [name for name in _SERIES if name in result] or list(_SERIES)
-        if any(map(ices_points, stocks_of(result, stock).values())):
+        if any(map(yearly.ices_points, stocks_of(result, stock).values())):
             held = ["ssb", *(name for name in held if name != "sb_sbmsy")]
         variables = held if len(mps) <= _MOST_WITH_ALL_SERIES else held[:1]
     names = [variables] if isinstance(variables, str) else variables
-    fans = [fan for name in names for fan in fans_of(result, name, history, stock)]
+    fans = [fan for name in names for fan in yearly.fans_of(result, name, history, stock)]
     figure, rows = appearance.mp_panels(mps, "Year", [fan.label for fan in fans])
     # Only the lowest panels show the years, so all span the same ones, with or without a history.
     span = min(fan.span[0] for fan in fans), max(fan.span[1] for fan in fans)
@@ -126,9 +113,9 @@ def plot_operating_model(result: Any, *, runs: int = 3, stock: str | None = None
     stocks = stocks_of(result, stock)
     figure, axes = style.panels(len(stocks) * len(names), size=(3.2, 2.2), columns=3)
     for ax, (stock_name, name) in zip(axes, itertools.product(stocks, names), strict=True):
-        drawn, (title, y) = runs_of(stocks[stock_name], name), _MODEL_PANELS[name]
+        drawn, (title, y) = yearly.runs_of(stocks[stock_name], name), _MODEL_PANELS[name]
         (title,) = appearance.of_stocks([style.literal(stock_name)], title)
-        points = ices_points(stocks[stock_name]) if name == "hist_ssb" else {}
+        points = yearly.ices_points(stocks[stock_name]) if name == "hist_ssb" else {}
         _draw_levels(ax, points)
         bands = drawn.quantiles()[0]
         _draw_bands(ax, drawn.years, bands, style.BLUE)
@@ -138,7 +125,7 @@ def plot_operating_model(result: Any, *, runs: int = 3, stock: str | None = None
         ax.set_ylim(0, 1.08 * top or 1)
         style.whole_ticks(ax, 5)
         style.label_axes(ax, "Year" if name.startswith("hist_") else "Age (years)", y, title)
-    keys = _keys(runs, [name for own in stocks.values() for name in ices_points(own)])
+    keys = _keys(runs, [name for own in stocks.values() for name in yearly.ices_points(own)])
     style.add_legend(figure, keys, "Values at age are those of the last historical year.")
     return figure
 
@@ -189,10 +176,10 @@ def plot_kobe(
     labels = appearance.of_stocks(stocks, "Fishing mortality / FMSY")
     figure, rows = appearance.mp_panels(mps, "Spawning biomass / SSBMSY", labels, shape=0.9)
     for row, own in zip(rows, stocks.values(), strict=True):
-        ratios = runs_of(own, "sb_sbmsy"), runs_of(own, "f_fmsy")
+        ratios = yearly.runs_of(own, "sb_sbmsy"), yearly.runs_of(own, "f_fmsy")
         points = np.stack([_last(each.examples(most)[..., :end]) for each in ratios], axis=-1)
         paths = np.stack([each.quantiles()[:, 2, :end] for each in ratios], axis=-1)
-        for at, shares in enumerate(quadrant_shares(own, year)):
+        for at, shares in enumerate(yearly.quadrant_shares(own, year)):
             _draw_quadrants(row[at], shares)
             _draw_states(row[at], points[at], paths[at].clip(max=_KOBE_LIMITS))
     keys = [
@@ -241,7 +228,7 @@ def _draw_states(ax: Axes, points: Array, path: Array) -> None:
 def plot_kobe_time(result: xr.Dataset, *, stock: str | None = None) -> Figure:
     """For each MP, the share of simulations in each Kobe quadrant, year by year."""
     mps, stocks = looks(result), stocks_of(result, stock)
-    shares = {name: quadrants_by_year(own) for name, own in stocks.items()}
+    shares = {name: yearly.quadrants_by_year(own) for name, own in stocks.items()}
     figure = _stacked_shares(mps, tidy(result)["year"].values, shares, list(QUADRANTS.values()))
     keys = appearance.patches(dict(zip(_STATES, QUADRANTS.values(), strict=True)))
     appearance.add_legend(figure, mps, keys)
@@ -277,7 +264,8 @@ def plot_worms(
     else:
         figure, *axes = style.one_panel(ax, 8, height + 1.7)
     for own, each in zip(axes, metrics, strict=True):
-        _draw_worms(own, each, by_year(result, each, scenarios=scenarios), mps, bounds, colours)
+        table = yearly.by_year(result, each, scenarios=scenarios)
+        _draw_worms(own, each, table, mps, bounds, colours)
     grades = (f"Up to {low:g}", f"{low:g} to {high:g}", f"Above {high:g}")
     keys = appearance.patches(dict(zip(grades, colours, strict=True)))
     appearance.add_legend(ax or figure, mps, keys)
@@ -292,7 +280,7 @@ def _draw_worms(
     bounds: tuple[float, float],
     colours: Sequence[str],
 ) -> None:
-    totals, steps = mean_present(table.to_numpy()), year_steps(table.columns.to_numpy())
+    totals, steps = mean_present(table.to_numpy()), yearly.year_steps(table.columns.to_numpy())
     order = np.argsort(-totals if metric.higher_is_better else totals, kind="stable")
     for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
         for grade, colour in enumerate(colours):
@@ -319,8 +307,8 @@ def plot_fleet_catch(
     figure, rows = appearance.mp_panels(mps, "Year", labels)
     has_past = history and "hist_fleet_catch" in result
     for row, own in zip(rows, stocks.values(), strict=True):
-        future = fleet_means(own)
-        past = fleet_means(own, "hist_fleet_catch")[0] if has_past else np.empty((0, 0))
+        future = yearly.fleet_means(own)
+        past = yearly.fleet_means(own, "hist_fleet_catch")[0] if has_past else np.empty((0, 0))
         _, top = axis_range(future.sum(axis=-1), are_benchmarks(result), [0, *past.sum(axis=-1)])
         for ax, catches in zip(row, future, strict=True):
             if has_past:
@@ -338,8 +326,8 @@ def plot_stopping(result: xr.Dataset, *, stock: str | None = None) -> Figure:
     A fleet has a row for each stock, or a single one if these would all be the same.
     """
     result = tidy(result)
-    mps, reasons, fleets = looks(result), stop_reasons(result), labels_of(result, "fleet")
-    shares = {name: stop_shares(own) for name, own in stocks_of(result, stock).items()}
+    mps, reasons, fleets = looks(result), yearly.stop_reasons(result), labels_of(result, "fleet")
+    shares = {name: yearly.stop_shares(own) for name, own in stocks_of(result, stock).items()}
     first, *others = shares.values()
     if others and all(np.array_equal(first, each, equal_nan=True) for each in others):
         shares = {"": first}
@@ -351,7 +339,8 @@ def plot_stopping(result: xr.Dataset, *, stock: str | None = None) -> Figure:
     colours = appearance.stop_colours(len(reasons))
     figure = _stacked_shares(mps, result["year"].values, rows, colours)
     met = np.flatnonzero(np.nansum([*rows.values()], axis=(0, 1, 2)))
-    named = {OTHER_STOPS.get(reasons[at], f"Quota of {reasons[at]}"): colours[at] for at in met}
+    words = [yearly.OTHER_STOPS.get(reason, f"Quota of {reason}") for reason in reasons]
+    named = {words[at]: colours[at] for at in met}
     appearance.add_legend(figure, mps, appearance.patches(named), "What set the fleet's effort.")
     return figure
 
@@ -371,6 +360,6 @@ def _stacked_shares(
 
 def _stack(ax: Axes, years: Array, layers: Array, colours: Sequence[str], alpha: float = 1) -> None:
     heights = layers.T.repeat(2, axis=1)
-    ax.stackplot(year_steps(years), heights, colors=colours, linewidth=0, alpha=alpha)
+    ax.stackplot(yearly.year_steps(years), heights, colors=colours, linewidth=0, alpha=alpha)
     ax.margins(x=0)
     style.whole_ticks(ax)

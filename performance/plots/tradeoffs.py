@@ -14,14 +14,7 @@ import xarray as xr
 from mps.core.errors import refusal
 from mps.plots import style
 from mps.plots.style import MUTED, SHADE, Axes, Figure
-from performance.analysis.choice import (
-    Limits,
-    get_limits,
-    limits_by_stock,
-    meets,
-    preset,
-    undominated,
-)
+from performance.analysis import choice
 from performance.analysis.uncertainty import interval_of
 from performance.metrics.scores import Metric, Scores, for_each_stock
 from performance.metrics.standard import MetricLike, get_metric, get_metrics
@@ -93,8 +86,8 @@ class _Tradeoff:
         self.bars = bars.clip(*edges)
 
         table = pd.DataFrame({axis.metric.name: axis.table["value"] for axis in axes})
-        self.passed = meets(table, {axis.metric: axis.limit for axis in axes})
-        is_best = undominated(table, [axis.metric for axis in axes], result)
+        self.passed = choice.meets(table, {axis.metric: axis.limit for axis in axes})
+        is_best = choice.undominated(table, [axis.metric for axis in axes], result)
         front = self.points[is_best & ~benchmarks & self.drawn]
         self.front = front[np.argsort(front[:, 0], kind="stable")]
 
@@ -104,7 +97,7 @@ def plot_tradeoff(
     x: MetricLike = "P50",
     y: MetricLike = "LTY",
     *,
-    limits: Limits = None,
+    limits: choice.Limits = None,
     intervals: bool = True,
     zoom: bool = True,
     scenarios: Combination = "weighted",
@@ -139,7 +132,7 @@ def plot_tradeoffs(
     result: xr.Dataset,
     pairs: str | Sequence[tuple[MetricLike, MetricLike]] = "TradePlot",
     *,
-    limits: Limits = None,
+    limits: choice.Limits = None,
     intervals: bool = True,
     zoom: bool = True,
     scenarios: Combination = "weighted",
@@ -153,7 +146,7 @@ def plot_tradeoffs(
     """
     if isinstance(pairs, str):
         limits = pairs if limits is None else limits
-        pairs = preset(pairs).panels
+        pairs = choice.preset(pairs).panels
     if not pairs or any(isinstance(pair, str | Metric) or len(pair) != 2 for pair in pairs):
         raise refusal(pairs, "pairs", "a list such as [('P50', 'LTY')]")
     drawn = _panels(result, pairs, limits, intervals, zoom, scenarios, stock)
@@ -176,15 +169,15 @@ def _side(count: int, least: float) -> float:
 def _panels(
     result: xr.Dataset,
     pairs: Sequence[Sequence[MetricLike]],
-    limits: Limits,
+    limits: choice.Limits,
     intervals: bool,
     zoom: bool,
     how: Combination,
     stock: str | None,
 ) -> list[_Tradeoff]:
     given = [(get_metric(x), get_metric(y)) for x, y in pairs]
-    bounds = get_limits(limits, get_metrics([each for pair in given for each in pair]))
-    bounds = limits_by_stock(bounds, result, stock)
+    bounds = choice.get_limits(limits, get_metrics([each for pair in given for each in pair]))
+    bounds = choice.limits_by_stock(bounds, result, stock)
     chosen: list[tuple[Metric, Metric]] = []
     for pair in given:
         xs, ys = (for_each_stock(each, result, stock) for each in pair)

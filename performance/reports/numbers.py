@@ -16,19 +16,9 @@ import numpy as np
 import xarray as xr
 
 from mps.core.errors import refusal
+from performance.analysis import yearly
 from performance.analysis.tables import scenario_table
 from performance.analysis.uncertainty import critical_value
-from performance.analysis.yearly import (
-    OTHER_STOPS,
-    STOPPED_BY,
-    fleet_means,
-    ices_points,
-    quadrant_shares,
-    quadrants_by_year,
-    stop_reasons,
-    stop_shares,
-    weighted_quantiles,
-)
 from performance.metrics.standard import measures_yield, threshold_line
 from performance.plots.appearance import QUADRANTS, layer_colours, stop_colours
 from performance.reports.comparison import Comparison, ScoreColumn
@@ -128,11 +118,9 @@ class _StockNumbers:
 
     def __init__(self, result: xr.Dataset, name: str, comparison: Comparison, say: Wording) -> None:
         self._result, self._name, self._comparison, self._say = result, name, comparison, say
-        self._parts = (
-            [result.isel(scenario=at) for at in range(result.sizes["scenario"])]
-            if "scenario" in result.dims
-            else [result]
-        )
+        self._parts = [result]
+        if "scenario" in result.dims:
+            self._parts = [result.isel(scenario=at) for at in range(result.sizes["scenario"])]
 
     def gathered(self, lines: Lines) -> dict[str, Any]:
         marked = {name: self._lines(name, lines.get(name, {})) for name in SERIES}
@@ -150,7 +138,7 @@ class _StockNumbers:
             "firstTac": self._in_year("tac", 0, _FINE_LEVELS, 12) if "tac" in names else None,
             "kobe": self._kobe() if {"sb_sbmsy", "f_fmsy"} <= set(self._result) else None,
             "fleets": self._fleets() if "fleet_catch" in self._result else None,
-            "stops": self._stops() if STOPPED_BY in self._result else None,
+            "stops": self._stops() if yearly.STOPPED_BY in self._result else None,
         }
 
     def _of_mp(self, name: str, mp: int) -> Array:
@@ -188,7 +176,7 @@ class _StockNumbers:
             levels[1] = self._say("line_target"), "target"
         levels |= {level: (str(label), "limit") for label, level in given.items()}
         found = [(*about, [level] * len(self._parts)) for level, about in levels.items()]
-        points = [ices_points(part) if name == "ssb" else {} for part in self._parts]
+        points = [yearly.ices_points(part) if name == "ssb" else {} for part in self._parts]
         for label, kind in (("Blim", "limit"), ("Btrigger", "target")):
             if any(label in each for each in points):
                 found.append((label, kind, [each.get(label, np.nan) for each in points]))
@@ -210,25 +198,25 @@ class _StockNumbers:
     def _kobe(self) -> dict[str, Any]:
         parts = [part[["sb_sbmsy", "f_fmsy"]] for part in self._parts]
         return {
-            "yearly": np.round([quadrants_by_year(part) for part in parts], _CHART_DIGITS),
-            "end": np.array([quadrant_shares(part) for part in parts]),
+            "yearly": np.round([yearly.quadrants_by_year(part) for part in parts], _CHART_DIGITS),
+            "end": np.array([yearly.quadrant_shares(part) for part in parts]),
             "biomass": self._in_year("sb_sbmsy", -1),
             "fishing": self._in_year("f_fmsy", -1),
         }
 
     def _fleets(self) -> dict[str, Any]:
         names = labels_of(self._result, "fleet")
-        catches = _rounded(np.stack([fleet_means(part) for part in self._parts]), _CHART_DIGITS)
+        means = np.stack([yearly.fleet_means(part) for part in self._parts])
+        catches = _rounded(means, _CHART_DIGITS)
         return {"layers": _layers(names, layer_colours(len(names))), "catches": catches}
 
     def _stops(self) -> dict[str, Any]:
         words = [
-            self._say(f"stop_{each if each in OTHER_STOPS else 'quota'}", stock=each)
-            for each in stop_reasons(self._result)
+            self._say(f"stop_{each if each in yearly.OTHER_STOPS else 'quota'}", stock=each)
+            for each in yearly.stop_reasons(self._result)
         ]
-        shares = np.round(
-            [mean_present(stop_shares(part), 1) for part in self._parts], _CHART_DIGITS
-        )
+        means = [mean_present(yearly.stop_shares(part), 1) for part in self._parts]
+        shares = np.round(means, _CHART_DIGITS)
         return {"layers": _layers(words, stop_colours(len(words))), "shares": shares}
 
 
@@ -255,7 +243,7 @@ def _spread(
     for own in by_mp:
         values = own.clip(-_INFINITE, _INFINITE).swapaxes(1, 2)
         run_weights = np.repeat((weights / sizes)[weights > 0], values.shape[-1])
-        pooled.append(weighted_quantiles(np.hstack(list(values[weights > 0])), run_weights))
+        pooled.append(yearly.weighted_quantiles(np.hstack(list(values[weights > 0])), run_weights))
         if len(sizes) > 1:
             counts = (~np.isnan(values)).sum(axis=-1, keepdims=True)
             ordered, ranks = np.sort(values), levels * np.maximum(counts - 1, 0)

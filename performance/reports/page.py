@@ -13,15 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from performance.analysis import tables
 from performance.analysis.choice import Limits, get_limits
-from performance.analysis.tables import (
-    CONVERGED,
-    failure_share,
-    marked,
-    scenario_table,
-    score_table,
-    to_csv,
-)
 from performance.analysis.yearly import weighted_quantiles
 from performance.metrics.standard import Metrics, get_metrics, measures_money
 from performance.plots.appearance import FAILURE_MARK
@@ -91,7 +84,7 @@ def report(
         bounds = {metric: limit for metric, limit in bounds.items() if metric in chosen}
     how: Combination = "weighted" if scenarios == "each" else scenarios
     comparison = Comparison(result, chosen, bounds, inclusive, how, say)
-    about, numbers = scenario_table(result), numbers_of(comparison, lines, say)
+    about, numbers = tables.scenario_table(result), numbers_of(comparison, lines, say)
     names = [*mp_names(result), *(each.name for each in (*chosen, *bounds, *comparison.metrics))]
     preface.check_names([*names, *map(str, about.index), *labels_of(result, "stock")])
     return _rendered(
@@ -106,8 +99,8 @@ def report(
         packed=packed(numbers),
         outlooks=[_outlook(each, about["share"].to_numpy()) for each in numbers["stocks"]],
         nsim=_span_of([part.result.sizes["sim"] for part in comparison.scenarios]),
-        summary_csv=_encoded(marked(comparison.values, result)),
-        scores_csv=_encoded(score_table([each.scores for each in comparison.columns])),
+        summary_csv=_encoded(tables.marked(comparison.values, result)),
+        scores_csv=_encoded(tables.score_table([each.scores for each in comparison.columns])),
         cautions=_cautions(comparison, say),
         facts=_model_facts(result, say),
         provenance=_provenance(result),
@@ -148,7 +141,7 @@ def _outlook(stock: dict[str, Any], shares: Any) -> dict[str, Any]:
 
 
 def _encoded(table: pd.DataFrame) -> str:
-    return base64.b64encode(to_csv(table).encode("utf-8-sig")).decode()
+    return base64.b64encode(tables.to_csv(table).encode("utf-8-sig")).decode()
 
 
 def _rendered(**content: Any) -> str:
@@ -197,7 +190,7 @@ def _failures(comparison: Comparison, say: Wording) -> Iterator[str]:
         return say.localised(f"{100 * share:.2g}%") if share < 0.99 else ">99%"
 
     result = comparison.result
-    unadvised = failure_share(result.drop_vars(CONVERGED, errors="ignore"))
+    unadvised = tables.failure_share(result.drop_vars(tables.CONVERGED, errors="ignore"))
     errors = mp_text(result, "mp_error")
     for mp, share, error in zip(comparison.mps, unadvised, errors, strict=True):
         if share:

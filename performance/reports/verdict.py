@@ -152,9 +152,8 @@ def year_ranges(years: Array) -> str:
 def _text(table: pd.DataFrame, number: Callable[[float], str] = "{:.1%}".format) -> str:
     """The table without its empty columns, with yes and no for flags; by default of shares."""
     table = table.dropna(axis="columns", how="all")
-    words = {
-        name: table[name].map({True: "YES", False: "no"}) for name in table.select_dtypes(bool)
-    }
+    flags = table.select_dtypes(bool)
+    words = {name: table[name].map({True: "YES", False: "no"}) for name in flags}
     return table.assign(**words).to_string(float_format=number, na_rep="", index_names=False)
 
 

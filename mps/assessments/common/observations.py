@@ -73,13 +73,10 @@ class Observations:
             is_empty = ~(values[..., place] > 0).any(axis=1)
             self.fail(is_empty, f"the index {which!r} has no positive value in the years of catch")
             field, is_used = index_field(which), values[..., place] > 0
-            self.caution(
-                (values[..., place] <= 0).any(axis=1),
-                f"Years when {field} is 0 or less are left out",
-            )
-            self.caution_of_floor(
-                f"{field}_cv", np.where(is_used, cvs[..., place], np.nan), least_sd
-            )
+            has_zero = (values[..., place] <= 0).any(axis=1)
+            self.caution(has_zero, f"Years when {field} is 0 or less are left out")
+            used_cvs = np.where(is_used, cvs[..., place], np.nan)
+            self.caution_of_floor(f"{field}_cv", used_cvs, least_sd)
         stated = (sd > 0).any(axis=1, keepdims=True) & (np.maximum(sd, least_sd) > 0)
         return {
             "catch": np.maximum(self.series("catch"), 0.0),

@@ -184,10 +184,8 @@ class DelayDifference(RecruitmentOptions):
             series["effort"] = effort / np.ascontiguousarray(effort).mean(axis=1, keepdims=True)
         if self.mean_weight:
             weight = _mean_weight(seen, self.mean_weight)
-            series |= {
-                "mean_weight": np.where(weight > 0, weight, 1),
-                "mean_weight_seen": weight > 0,
-            }
+            series["mean_weight"] = np.where(weight > 0, weight, 1)
+            series["mean_weight_seen"] = weight > 0
         if "recruitment_age" not in self.start:
             caution_of_maturity(seen, data.max_age or 2, "maturity_l50")
         known = _growth(data, self) | {"in_numbers": counts_numbers(data, self.indices)}
@@ -270,10 +268,8 @@ def _objective(given: Any, options: DelayDifference) -> Terms:
     unfished = stock.curve.r0 * stock.equilibrium(0.0)["biomass"]
     depletion = np.log(yearly["biomass"][:1] / (unfished * options.initial_depletion))
     priors = prior_terms(given, options.prior, stock.curve, results["catchability"])
-    components |= {
-        "prior": misfit(depletion, 0.01) + priors,
-        "penalty": total(yearly.pop("penalty")),
-    }
+    components["prior"] = misfit(depletion, 0.01) + priors
+    components["penalty"] = total(yearly.pop("penalty"))
     results |= {name: joined(yearly[name], now) for name, now in stock.describe(last).items()}
     results |= dict(zip(stock.state_names, last, strict=True)) | {
         "recruits": joined(yearly["recruits"], last[2]),

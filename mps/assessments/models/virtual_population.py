@@ -325,10 +325,8 @@ class VirtualPopulation(AgeOptions):
 
     def problems(self, data: Data) -> list[FitProblem]:
         """Each simulation has its own age classes in all of them, so that their arrays line up."""
-        spans = [
-            (seen, age_samples(seen, self.label, None))
-            for seen in observe(_from_first_sample(data), self.needs)
-        ]
+        observed = observe(_from_first_sample(data), self.needs)
+        spans = [(seen, age_samples(seen, self.label, None)) for seen in observed]
         ages = np.max([self._age_range(*span) for span in spans], axis=0)
         return [self._posed(*span, *ages) for span in spans]
 
@@ -371,9 +369,8 @@ class VirtualPopulation(AgeOptions):
         """The ages of the first class and of the plus group; the least, where there is no fit."""
         nsim, stated = len(samples), samples.shape[2] - 1
         is_fished, is_sampled = seen.series("catch") > SMALLEST, samples.any(axis=2)
-        seen.fail(
-            is_fished.sum(axis=1) < FEWEST_YEARS, f"VPA needs {FEWEST_YEARS} years of fishing"
-        )
+        is_brief = is_fished.sum(axis=1) < FEWEST_YEARS
+        seen.fail(is_brief, f"VPA needs {FEWEST_YEARS} years of fishing")
         seen.fail((is_fished & ~is_sampled).any(axis=1), "VPA needs catch_at_age in every year")
         reached = np.where(is_fished, stated - (samples[..., ::-1] > 0).argmax(axis=2), stated)
         stated_oldest = self.max_age and plus_group(stated, self.max_age)

@@ -87,9 +87,8 @@ def differentiate(program: Program, node: int) -> None:
             if a < varying:  # Adding to the same constant again and again would stall.
                 adjoints[a] += adjoint * factor
             if b < varying:
-                adjoints[b] += (
-                    adjoint * values[a] * _derivatives(code[row, 0], values[b], factor)[0]
-                )
+                slope = _derivatives(code[row, 0], values[b], factor)[0]
+                adjoints[b] += adjoint * values[a] * slope
             if c == varying - 2 - back and c >= program.free:
                 carried = adjoint
             elif c < varying:

@@ -126,9 +126,8 @@ class Recorder:
         if isinstance(value, float):
             return np.array(self.constants.setdefault(value, -1 - len(self.constants)))
         numbers = np.asarray(value, float)
-        return np.reshape(
-            [self.nodes(number) for number in numbers.ravel().tolist()], numbers.shape
-        )
+        each = [self.nodes(number) for number in numbers.ravel().tolist()]
+        return np.reshape(each, numbers.shape)
 
     def record(self, operation: int, a: Any, b: Any, c: Any = None) -> "Traced":
         """One operation for each element of the operands, broadcast together."""

@@ -126,9 +126,8 @@ def _weighted(
 ) -> pd.DataFrame:
     import performance
 
-    table = performance.combine_scenarios(
-        each, metrics, weights=about["weight"], sets=about["scenario_set"]
-    )
+    weights, sets = about["weight"], about["scenario_set"]
+    table = performance.combine_scenarios(each, metrics, weights=weights, sets=sets)
     totals = updates.groupby("mp").sum()
     failed = totals["failed"] / totals["due"]
     return table.join(failed.rename("failed_updates")) if failed.any() else table

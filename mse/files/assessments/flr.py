@@ -175,9 +175,8 @@ def is_flstock(file: Request) -> bool:
 
 def read_flstock(file: Request) -> StockSlots:
     """The stock that is named, or the only one."""
-    stocks = [
-        each for each in within(saved_objects(file.content)) if each.saved.r_class in _CLASSES
-    ]
+    objects = within(saved_objects(file.content))
+    stocks = [each for each in objects if each.saved.r_class in _CLASSES]
     if (stock := only_one(called(stocks, file.name), "FLStocks")) is None:
         file.check_name([each.name for each in stocks], "FLStock")
         raise InputError(NOT_A_STOCK)

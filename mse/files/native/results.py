@@ -40,11 +40,8 @@ def write_netcdf(result: xr.Dataset, path: Path) -> None:
     for turn, names in enumerate(list(_turns(stored)) or [[]]):
         part = stored[names] if turn else stored.drop_vars(stored.keys() - {*names})
         # Diagnostics are mostly gaps, which shrink to nothing. The rest would only be slowed.
-        encoding = {
-            name: {"zlib": True, "complevel": 1}
-            for name in names
-            if str(name).startswith("diagnostic_")
-        }
+        diagnostics = (name for name in names if str(name).startswith("diagnostic_"))
+        encoding = {name: {"zlib": True, "complevel": 1} for name in diagnostics}
         try:
             with netcdf_turn():
                 part.to_netcdf(path, "a" if turn else "w", engine="netcdf4", encoding=encoding)

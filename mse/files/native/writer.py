@@ -273,9 +273,8 @@ def _take_shared(
     names: dict[str, list[str]] = {section: [] for section in (*SECTIONS, "cpars")}
     for key, value in list(pairs[0].items()):
         # A field in a narrower table would displace the custom parameter of its name.
-        is_displaced = key[0] == "cpars" and any(
-            (section, key[1]) in pair for pair in pairs for section in SECTIONS
-        )
+        is_field = any((section, key[1]) in pair for pair in pairs for section in SECTIONS)
+        is_displaced = key[0] == "cpars" and is_field
         if holds(key) and not is_displaced and all(is_same(value, p.get(key)) for p in pairs):
             names[key[0]] += value
             for pair in pairs:
@@ -330,9 +329,8 @@ def _complexes(model: OperatingModel) -> list[list[str]]:
     complexes = []
     for together in model.managed_together:
         whole = [stock for stock, own in model.populations_of.items() if {*own} <= {*together}]
-        complexes.append(
-            [*dict.fromkeys(stock_of[n] if stock_of[n] in whole else n for n in together)]
-        )
+        members = (stock_of[name] if stock_of[name] in whole else name for name in together)
+        complexes.append([*dict.fromkeys(members)])
     return complexes
 
 

@@ -140,10 +140,8 @@ def part_from_slots(
         warn("isRel is blank, so it is TRUE and L5 and LFS are multiples of L50. Is that meant?")
     if min(fields.get("index_exponent", [1])) == 0:
         warn("beta reaches 0, at which the indices do not follow the stock.")
-    implied = {
-        "relative_lengths": True,
-        "recruitment_sd_bias_cv": fields.get("recruitment_cv", [None])[0],
-    }
+    recruitment_cv = fields.get("recruitment_cv", [None])[0]
+    implied = {"relative_lengths": True, "recruitment_sd_bias_cv": recruitment_cv}
     for name, value in (implied | dict(defaults)).items():
         if name in part.slots() and name not in fields and value is not None:
             warn(f"{section}.{name}", Defaulted)

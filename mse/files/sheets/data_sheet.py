@@ -184,9 +184,8 @@ def _sorted(rows: Sequence[Row]) -> tuple[dict[str, Row], dict[str, dict[int, Ro
     labelled = [row for row in rows if row.label]
     for row, following in zip(labelled, [*labelled[1:], None], strict=True):
         if name := field_of(row.label):
-            is_header = (
-                name == "name" and not single and following and field_of(following.label) == name
-            )
+            is_repeated = following and field_of(following.label) == name
+            is_header = name == "name" and not single and is_repeated
             if not is_header:
                 keep_first(single, name, row)
         elif place := numbered_field_of(row.label):
@@ -224,9 +223,8 @@ def _years(row: Row | None) -> Array:
 
 def _series(name: str, row: Row, years: int) -> Array:
     if name.endswith("_cv") and row.leading == 1:
-        is_commented = (
-            len(row.cells) > 1 and row.cells[1].text[:1].isalpha() and not row.cells[1].is_gap
-        )
+        has_words = len(row.cells) > 1 and row.cells[1].text[:1].isalpha()
+        is_commented = has_words and not row.cells[1].is_gap
         if row.width(years) == 1 or (is_commented and row.width(3) == 1):
             return np.full(years, row.numbers(min(2, years), commented=True)[0])
     return row.numbers(years)

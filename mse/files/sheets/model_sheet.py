@@ -91,11 +91,8 @@ def part_from_rows(rows: Sequence[Row], section: str) -> StoredPart:
 def section_of(rows: Sequence[Row]) -> tuple[str, int]:
     """The part to which most of the labels belong, and how many do."""
     labels = {simplified(row.label) for row in rows} - {"name"}
-    counts = {
-        section: len(labels & {simplified(name) for name in slot_names(section)})
-        for section in TITLES
-        if section
-    }
+    known = {section: {*map(simplified, slot_names(section))} for section in TITLES if section}
+    counts = {section: len(labels & names) for section, names in known.items()}
     return max(counts.items(), key=lambda count: count[1])
 
 

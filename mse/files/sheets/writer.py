@@ -59,9 +59,8 @@ def data_lines(data: Data) -> Lines:
 
 def _reaching_oldest_age(lines: Lines, max_age: int | None) -> Lines:
     """openMSE reads a cell for every age from each row by age."""
-    by_age = tuple(
-        label for name, label in (LABELS | NUMBERED).items() if FIELDS[name].dims[-1:] == ("age",)
-    )
+    labels = (LABELS | NUMBERED).items()
+    by_age = tuple(label for name, label in labels if FIELDS[name].dims[-1:] == ("age",))
     width = max_age + 2 if max_age else 0
     return [
         [*line, *[math.nan] * (width - len(line))] if line[0].startswith(by_age) else line

@@ -48,9 +48,8 @@ class AgeDynamics(StockDynamics):
 
     def _selection(self, given: Any) -> Any:
         oldest = given.weight.shape[-1] - 1
-        return _peaking_at_one(
-            _selection_at(np.arange(oldest + 1.0), given.selection_shape, oldest)
-        )
+        curve = _selection_at(np.arange(oldest + 1.0), given.selection_shape, oldest)
+        return _peaking_at_one(curve)
 
     def _weigh_selection(self, given: Any) -> None:
         self.vulnerable_weight = self.selection * self.weight

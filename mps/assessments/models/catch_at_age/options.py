@@ -250,11 +250,9 @@ def selection_ages(data: Data, oldest: int | Array, past_peak: Array) -> Array:
     first, whole = data.selection_l5, data.selection_full
     full = np.minimum(age_at(data, whole), oldest / 2)
     young = np.minimum(age_at(data, first), np.minimum(past_peak - 1, full - 0.5))
-    return np.where(
-        lacks_selection_lengths(data),
-        [past_peak, *np.ones((2, data.nsim))],
-        [full, (full - young) / 2, 0 * full + 0.1],
-    )
+    from_lengths = [full, (full - young) / 2, 0 * full + 0.1]
+    from_samples = [past_peak, *np.ones((2, data.nsim))]
+    return np.where(lacks_selection_lengths(data), from_samples, from_lengths)
 
 
 def selection_parameter(

@@ -133,9 +133,8 @@ def _diagnostics(solution: Solution) -> dict[str, Array]:
     slopes = np.array([f"; the slope is steepest in {names.get(at)}" for at in steepest], object)
     where = np.where(gradient > _STEEP_GRADIENT, slopes, "")
     flat = "the Hessian is not positive definite, so the data leave some parameter open"
-    failure = (
-        np.where(reports[:, newton.HIT_LIMIT] == 1, "the search ran out of steps", flat) + where
-    )
+    ran_out = reports[:, newton.HIT_LIMIT] == 1
+    failure = np.where(ran_out, "the search ran out of steps", flat) + where
     failure[solution.converged] = ""
     failure[~np.isfinite(objective)] = _UNDEFINED
     return {

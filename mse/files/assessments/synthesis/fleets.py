@@ -178,9 +178,8 @@ class _Series:
         measure = Measure(("numbers", "biomass")[int(units)], fleet.area, season, time)
         if fleet in self._structure.catchers:
             catching, at = self._estimates.catching, self._structure.catchers.index(fleet)
-            curves = np.array(
-                [catching.landed[:, season, at], catching.landed_weight[:, season, at]]
-            )
+            landed = catching.landed, catching.landed_weight
+            curves = np.array([each[:, season, at] for each in landed])
             # Under Pope's rates the model's own curves for the fleet are converted ones.
             name = "" if self._structure.is_pope else fleet.name
             measure = measure._replace(curves=curves, fleet=name)
