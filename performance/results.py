@@ -162,10 +162,14 @@ def ratio(top: Array, bottom: Array) -> Array:
         return np.true_divide(top, bottom)
 
 
-def mean_present(values: Array, axis: int = -1) -> Array:
-    """The mean of the values that are not NaN; NaN if there is none."""
+def average(values: Array, axis: int = -1, *, by: str = "mean") -> Array:
+    """Of the values that are not NaN, by their median or else their mean; NaN if there is none."""
     values = np.ascontiguousarray(np.moveaxis(values, axis, -1))
-    return ratio(np.nansum(values, axis=-1), (~np.isnan(values)).sum(axis=-1))
+    count = (~np.isnan(values)).sum(axis=-1)
+    if by != "median" or not values.size:
+        return ratio(np.nansum(values, axis=-1), count)
+    middle = np.stack([(count - 1) // 2, count // 2], axis=-1)
+    return np.take_along_axis(np.sort(values), middle, axis=-1).mean(axis=-1)
 
 
 def weighted_mean(values: Array, weights: Array) -> Array:
@@ -173,16 +177,6 @@ def weighted_mean(values: Array, weights: Array) -> Array:
     present = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
         return ratio(weights @ np.where(present, values, 0), weights @ present.astype(float))
-
-
-def median_present(values: Array) -> Array:
-    """The median along the last axis of the values that are not NaN; NaN if there is none."""
-    if not values.shape[-1]:
-        return np.full(values.shape[:-1], np.nan)
-    ordered = np.sort(values, axis=-1)
-    count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
-    middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
-    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,8 @@ from performance.results import (
     FLEET_SERIES,
     Combination,
     Scenarios,
+    average,
     combined,
-    mean_present,
     mp_index,
     mp_names,
     mp_text,
@@ -164,7 +164,7 @@ def marked(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
 
 @metric(below=0.15, inclusive=True)
 def _steady_catch(result: xr.Dataset) -> xr.DataArray:
-    return labelled(result, mean_present(yearly_changes(result, "catch")))
+    return labelled(result, average(yearly_changes(result, "catch")))
 
 
 _NOAA_METRICS = {

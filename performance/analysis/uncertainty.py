@@ -20,8 +20,8 @@ from performance.results import (
     Array,
     Combination,
     Scenarios,
+    average,
     combined,
-    mean_present,
     mp_names,
     mp_text,
     one_of,
@@ -333,7 +333,7 @@ def bin_means(parameter: Array, outcome: Array, bins: int) -> Array:
     """(row, bin): the means of (row, sim) strictly between the parameter's quantiles."""
     edges = np.quantile(parameter, np.linspace(0, 1, bins + 1))
     inside = (edges[:-1, None] < parameter) & (parameter < edges[1:, None])
-    return np.column_stack([mean_present(outcome[:, members]) for members in inside])
+    return np.column_stack([average(outcome[:, members]) for members in inside])
 
 
 def _ranked(result: xr.Dataset, names: list[str], scores: Array, top: int | None) -> pd.DataFrame:

@@ -16,11 +16,10 @@ from performance.results import (
     Combination,
     Scenarios,
     are_benchmarks,
+    average,
     combined,
     counted_scenarios,
     labels_of,
-    mean_present,
-    median_present,
     mp_index,
     one_of,
     ratio,
@@ -81,8 +80,7 @@ def _each_year(metric: Metric, result: xr.Dataset) -> dict[int, Array]:
     scores = scored(metric, result)
     if "year" not in scores.dims:
         raise InputError(f"{metric.name} has one score for a whole window, not one for each year.")
-    pool = median_present if metric.pooling == "median" else mean_present
-    values = pool(scores.values.T.swapaxes(1, 2))
+    values = average(scores.values.T.swapaxes(1, 2), by=metric.pooling)
     return dict(zip(scores["year"].values.tolist(), values, strict=True))
 
 

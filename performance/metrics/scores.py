@@ -23,10 +23,9 @@ from performance.results import (
     Combination,
     Scenarios,
     as_fleet,
+    average,
     combined,
     labels_of,
-    mean_present,
-    median_present,
     mp_index,
     one_of,
     scenarios_of,
@@ -364,11 +363,7 @@ class Scores:
     @functools.cached_property
     def by_scenario(self) -> list[Array]:
         """For each scenario, the metric's value for each MP."""
-        is_median = self.metric.pooling == "median"
-        return [
-            median_present(each[..., 0]) if is_median else self._worst(mean_present(each, axis=1))
-            for each in self._own
-        ]
+        return [self._worst(average(each, 1, by=self.metric.pooling)) for each in self._own]
 
     @property
     def values(self) -> pd.Series:
@@ -411,7 +406,7 @@ class Scores:
         return filled
 
     def by_simulation(self) -> xr.DataArray:
-        scores = np.stack([mean_present(each) for each in self.arrays])
+        scores = np.stack([average(each) for each in self.arrays])
         dims = [dim for dim in ("scenario", "mp", "sim") if dim in self.result.dims]
         coords = {dim: self.result[dim].values for dim in dims}
         values = scores if "scenario" in dims else scores[0]
@@ -424,8 +419,7 @@ class Scores:
             return scores
         if self.metric.pooling == "ever":
             return np.fmax.reduce(scores, axis=-1, keepdims=True)
-        over_years = median_present if self.metric.pooling == "median" else mean_present
-        return over_years(scores)[..., None]
+        return average(scores, by=self.metric.pooling)[..., None]
 
     def _worst(self, by_year: Array) -> Array:
         return (np.fmin if self.metric.higher_is_better else np.fmax).reduce(by_year, axis=-1)

@@ -16,7 +16,7 @@ from performance.plots import appearance
 from performance.plots.appearance import BAD, FAIR, GOOD, Look, looks
 from performance.results import (
     Array,
-    median_present,
+    average,
     mp_index,
     one_of,
     ratio,
@@ -64,8 +64,8 @@ def _convergence(result: xr.Dataset, gradient_threshold: float) -> pd.DataFrame:
         "converged": (pooled("converged") == 1).sum(axis=1) / divisor,
         "hit_limit": (pooled("hit_limit") == 1).sum(axis=1) / divisor,
         "small_gradient": (pooled("max_gradient") <= gradient_threshold).sum(axis=1) / divisor,
-        "iterations": median_present(pooled("iterations")),
-        "evaluations": median_present(pooled("evaluations")),
+        "iterations": average(pooled("iterations"), by="median"),
+        "evaluations": average(pooled("evaluations"), by="median"),
     }
     return pd.DataFrame(columns, mp_index(result))
 

@@ -18,7 +18,7 @@ from performance.metrics.scores import Metric, Scores
 from performance.metrics.standard import Metrics, by_stock, get_metrics
 from performance.plots import appearance
 from performance.plots.appearance import Look, goodness, looks, shades, shown, value_range
-from performance.results import Array, Combination, are_benchmarks, check_combined, mean_present
+from performance.results import Array, Combination, are_benchmarks, average, check_combined
 
 _MOST_OVERLAID = 6
 _MEDIAN: dict[str, Any] = {"marker": "o", "ms": 4.5, "color": INK, "mfc": "white", "linestyle": ""}
@@ -141,7 +141,7 @@ def _spread(scores: Scores) -> Array:
     values, weights = [], []
     for array, weight in zip(scores.arrays, scores.weights, strict=True):
         if weight:
-            values.append(own := mean_present(array))
+            values.append(own := average(array))
             scored = (~np.isnan(own)).any(axis=0).sum()
             weights.append(np.full(own.shape[1], weight / max(scored, 1)))
     return weighted_quantiles(np.hstack(values), np.hstack(weights))

@@ -22,9 +22,9 @@ from performance.results import (
     Array,
     Combination,
     are_benchmarks,
+    average,
     check_combined,
     labels_of,
-    mean_present,
     stocks_of,
     tidy,
 )
@@ -280,7 +280,7 @@ def _draw_worms(
     bounds: tuple[float, float],
     colours: Sequence[str],
 ) -> None:
-    totals, steps = mean_present(table.to_numpy()), yearly.year_steps(table.columns.to_numpy())
+    totals, steps = average(table.to_numpy()), yearly.year_steps(table.columns.to_numpy())
     order = np.argsort(-totals if metric.higher_is_better else totals, kind="stable")
     for row, shares in enumerate(table.to_numpy()[order].repeat(2, axis=1)):
         for grade, colour in enumerate(colours):

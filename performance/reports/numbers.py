@@ -23,7 +23,7 @@ from performance.metrics.standard import measures_yield, threshold_line
 from performance.plots.appearance import QUADRANTS, layer_colours, stop_colours
 from performance.reports.comparison import Comparison, ScoreColumn
 from performance.reports.wording import Wording
-from performance.results import Array, labels_of, mean_present, ratio, series, stocks_of
+from performance.results import Array, average, labels_of, ratio, series, stocks_of
 
 Lines = Mapping[str, Mapping[str, float]]
 
@@ -88,11 +88,11 @@ def numbers_of(comparison: Comparison, lines: Lines, say: Wording) -> dict[str, 
 
 def _metric(column: ScoreColumn, comparison: Comparison, say: Wording) -> dict[str, Any]:
     metric, scores = column.metric, column.scores
-    means, present = mean_present(column.samples), (~np.isnan(column.samples)).astype(float)
+    means, present = average(column.samples), (~np.isnan(column.samples)).astype(float)
     with np.errstate(invalid="ignore"):
         errors = np.where(present, column.samples - means[..., None], 0)
         products, pairs = (np.einsum("amk,bmk->abm", each, each) for each in (errors, present))
-    own = np.stack([mean_present(each) for each in scores.arrays])
+    own = np.stack([average(each) for each in scores.arrays])
     return {
         "name": metric.name,
         "caption": say.caption(metric),
@@ -215,7 +215,7 @@ class _StockNumbers:
             self._say(f"stop_{each if each in yearly.OTHER_STOPS else 'quota'}", stock=each)
             for each in yearly.stop_reasons(self._result)
         ]
-        means = [mean_present(yearly.stop_shares(part), 1) for part in self._parts]
+        means = [average(yearly.stop_shares(part), 1) for part in self._parts]
         shares = np.round(means, _CHART_DIGITS)
         return {"layers": _layers(words, stop_colours(len(words))), "shares": shares}
 
