@@ -61,7 +61,8 @@ def sweep(
         ('scenario', 'mp', 'sim', 'year')
     """
     named, keep = as_scenarios(scenarios, weights), checked_keep(keep)
-    chosen = choose_mps(default_mps(*(each.om for each in named.values())) if mps is None else mps)
+    models = [each.model for each in named.values()]
+    chosen = choose_mps(default_mps(*models) if mps is None else mps)
     plans = plans_of(named, chosen, nsim, seed, chunk_size)
     if out is None and not load:
         raise InputError("load=False needs out=, a folder in which to leave the results.")

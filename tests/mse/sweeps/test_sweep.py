@@ -70,6 +70,11 @@ def test_the_coordinates_and_attributes_describe_the_study(models, study, tmp_pa
     xr.testing.assert_identical(mse.open(tmp_path / "all.nc"), result)
 
 
+def test_a_history_is_swept_with_the_usual_mps_as_its_model_is():
+    om = small_model()
+    assert_same_bits(mse.sweep({"a": mse.simulate(om)}), mse.sweep({"a": om}))
+
+
 def test_a_folder_and_chunks_change_nothing(study):
     scenarios, folder, result = study
     assert_same_bits(mse.sweep(scenarios, MPS, name="Three"), result)
