@@ -99,14 +99,21 @@ class Metric:
             )
 
     def __call__(
-        self, result: xr.Dataset, *, scenarios: Scenarios = "weighted", stock: str | None = None
+        self,
+        result: xr.Dataset,
+        *,
+        scenarios: Scenarios = "weighted",
+        stock: str | None = None,
+        **changes: Any,
     ) -> pd.Series:
-        """The value for each MP."""
+        """The value for each MP, with any `changes` as for `using`."""
 
         def values(part: xr.Dataset, how: Combination, own: list[Metric]) -> pd.Series:
             return Scores(own[0], part, how).values
 
-        return metric_table(result, [self], scenarios, stock, values)
+        return metric_table(
+            result, [self.using(**changes) if changes else self], scenarios, stock, values
+        )
 
     def by_simulation(self, result: xr.Dataset) -> xr.DataArray:
         """The score of each simulation, (mp, sim), after any `scenario` and `stock`."""

@@ -64,6 +64,15 @@ def test_summary_matches_openmse(result, case):
     assert list(performance.summary(result())) == ["PNOF", "P50", "AAVY", "LTY"]
 
 
+def test_a_call_takes_what_using_takes():
+    result, changes = invented(), {"Ref": 1.1, "Yrs": -3}
+    changed = performance.P50(result, **changes)
+    assert changed.equals(performance.P50.using(**changes)(result))
+    assert not changed.equals(performance.P50(result))
+    with pytest.raises(mse.InputError, match="Did you mean 'years'"):
+        performance.P50(result, year=3)
+
+
 def test_ices_risks():
     below = np.array([[[1, 0, 0], [0, 1, 0], [0, 1, 1], [0, 0, 0]]])
     result = result_of(sb_sbmsy=1 - 0.6 * below, ssb=100 - 60 * below, ssb0=[200] * 4)
