@@ -118,7 +118,7 @@ def catchmsy(
     runs = run_model(settings, _random_numbers(settings, draws, seed))
     if not runs["accepted"].any():
         warn(_why_none_accepted(settings, runs))
-    return _as_dataset(settings, runs, seed)
+    return as_dataset(settings, runs, seed)
 
 
 def _checked_draws(value: Any, settings: CatchMsySettings) -> int:
@@ -326,7 +326,7 @@ def _rounded_msy(statistic: str, msy: Array) -> float:
     return rounded
 
 
-def _as_dataset(settings: CatchMsySettings, runs: Mapping[str, Array], seed: int) -> "xr.Dataset":
+def as_dataset(settings: CatchMsySettings, runs: Mapping[str, Array], seed: int) -> "xr.Dataset":
     """The runs by `draw` and `year`. The last year has a biomass, but no catch."""
     import xarray as xr
 

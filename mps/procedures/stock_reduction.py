@@ -9,9 +9,15 @@ from mps.core.context import Context, caution, caution_of_draws
 from mps.core.data import Data
 from mps.core.errors import NoAdviceError
 from mps.core.rec import Rec
-from mps.estimators.age_reduction import AgeModel, fmsy, reduce_by_ages
 from mps.estimators.life_history import maturity_age
-from mps.estimators.production_models import reduce_dbsra, reduce_schaefer, viable_schaefer
+from mps.estimators.stock_reduction import (
+    AgeModel,
+    fmsy,
+    reduce_by_ages,
+    reduce_dbsra,
+    reduce_schaefer,
+    viable_schaefer,
+)
 from mps.numerics.arrays import Array, dense, mean_present
 from mps.procedures.published import CATCH, FORTY_TEN, Pair, published, with_cv, with_depletion
 from mps.procedures.steps.advice import by_year, in_step, ramp, require, tac_advice

@@ -17,8 +17,14 @@ from mps.assessments.common import newton
 from mps.assessments.common.fit import FitProblem
 from mps.assessments.diagnostics import Retrospective, retrospective
 from mps.assessments.models.conditioning import estimates as variables
-from mps.assessments.models.conditioning.conversions import fitted_surveys, real_data
-from mps.assessments.models.conditioning.data import FIELDS, SAMPLES, ConditioningData, blank_arrays
+from mps.assessments.models.conditioning.data import (
+    FIELDS,
+    SAMPLES,
+    ConditioningData,
+    blank_arrays,
+    fitted_surveys,
+    real_data,
+)
 from mps.assessments.models.conditioning.estimates import best_fits, estimates_of
 from mps.assessments.models.conditioning.options import Conditioning
 from mps.assessments.models.conditioning.problem import LifeHistory, posed

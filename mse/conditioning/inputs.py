@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from mps.assessments.models.conditioning import options
-from mps.assessments.models.conditioning.conversions import slots_of
 from mps.assessments.models.conditioning.data import (
     ConditioningData,
     checked_data,
     named_slots,
     screened,
+    slots_of,
     years_of,
 )
 from mps.assessments.models.conditioning.dynamics import HOCKEY_STICK

@@ -17,7 +17,7 @@ from mps.numerics.streams import log_sd
 INDEX_FIELDS = {"B": "index", "VB": "vulnerable_index", "SSB": "spawning_index"}
 FEWEST_YEARS = 3
 _USUAL_INDEX_SD = 0.2
-_NEGLIGIBLE_CV = 1e-6
+NO_CV = 1e-6  # Simulated data state none by a CV below this.
 GROWTH = ("max_age", "linf", "growth_rate", "t0", "weight_scale", "weight_exponent")
 
 
@@ -54,8 +54,8 @@ class Observations:
         caution(where & (self.failure == ""), message)
 
     def caution_of_floor(self, name: str, cv: Array, least: float) -> None:
-        """A negligible CV, by (sim, year), is how simulated data state none, and so passes."""
-        is_raised = ((cv > _NEGLIGIBLE_CV) & (cv < least)).any(axis=1)
+        """Warn of a CV, by (sim, year), that is stated and is below the least."""
+        is_raised = ((cv > NO_CV) & (cv < least)).any(axis=1)
         self.caution(is_raised, f"{name} is below {least:g}, and is raised to that")
 
     def first_sd(self, name: str, least: float) -> Array:

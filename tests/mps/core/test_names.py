@@ -1,4 +1,4 @@
-"""What a user of DLMtool types from habit is answered with our way."""
+"""The packages' names, and the answers to what a user of DLMtool types from habit."""
 
 import copy
 import pickle
@@ -7,6 +7,7 @@ import pytest
 
 import mps
 import mse
+import operating_models
 
 
 def ported(x, Data, reps):
@@ -31,6 +32,13 @@ def ported(x, Data, reps):
 def test_a_habit_is_answered(habit, answer):
     with pytest.raises((mps.InputError, AttributeError), match=answer):
         habit(mse.load_om("example"))
+
+
+@pytest.mark.parametrize("package", [mps, mse, operating_models])
+def test_every_name_that_a_package_lists_is_there_and_is_listed_once(package):
+    assert len(package.__all__) == len(set(package.__all__)) > 0
+    assert set(package.__all__) <= set(dir(package))
+    assert all(callable(getattr(package, name)) for name in package.__all__)
 
 
 def test_advice_can_still_be_copied():

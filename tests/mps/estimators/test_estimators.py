@@ -6,7 +6,7 @@ import mse
 from mps.biology.cohort import length_at_age
 from mps.estimators.depletion_from_length import fit_constant_f
 from mps.estimators.life_history import F_GRID, maturity_age, yield_per_recruit
-from mps.estimators.production_models import reduce_schaefer
+from mps.estimators.stock_reduction import reduce_schaefer
 from mps.numerics.smoothers import loess
 from mps.numerics.streams import log_sd
 from mps.procedures.steps.advice import filter_tac

@@ -11,8 +11,7 @@ from mps.assessments.common.likelihood import SMALLEST
 from mps.assessments.common.observations import Observations, counts_numbers, schedules
 from mps.assessments.common.options import AgeOptions, recruitment_parameters, settled
 from mps.assessments.models.catch_at_age.options import age_samples, index_patterns, sample_series
-from mps.assessments.models.conditioning.conversions import INDEX_CURVES
-from mps.assessments.models.conditioning.data import ConditioningData, blank_arrays
+from mps.assessments.models.conditioning.data import INDEX_CURVES, ConditioningData, blank_arrays
 from mps.assessments.models.conditioning.options import Conditioning, with_selection_maps
 from mps.assessments.models.conditioning.problem import LifeHistory, posed
 from mps.numerics.streams import log_sd
