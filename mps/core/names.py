@@ -58,6 +58,7 @@ def lazy_names(package: str) -> tuple[Callable[..., Any], ...]:
     """
     source = ast.parse(inspect.getsource(sys.modules[package]))
     imports: Any = next(each.body for each in source.body if isinstance(each, ast.If))
+    # Last first, so that finding a data-limited procedure does not load the assessments.
     homes = {each.module: [alias.name for alias in each.names] for each in reversed(imports)}
     groups = {home.rpartition(".")[2]: home for home in homes if homes[home] == ["*"]}
 

@@ -13,7 +13,7 @@ from mse.sweeps.study_file import read_study
 from operating_models import OperatingModel
 from tests.models import small
 from tests.mse.files.samples import S4, STOCK, TABLE, Unnamed, r_data, rds, write
-from tests.operating_models.test_mixed import CASES, fishery, slots
+from tests.operating_models.inputs.test_mixed import CASES, fishery, slots
 from tests.support import PEER_FILES, REFERENCE, needs_peer_files, read_json, run_command
 
 
