@@ -255,6 +255,8 @@ class Workbook:
                 for saved in (True, False)
             )
             self.titles: list[str] = [sheet.title for sheet in self._values.worksheets]
+        if not self.titles:
+            raise InputError("The workbook has no worksheet: it holds only charts, or is damaged.")
 
     def grid(self, title: str) -> Grid:
         """The cells of one worksheet, with the values last saved for its formulas."""

@@ -213,3 +213,12 @@ def test_a_tilde_is_the_home_folder(capsys, tmp_path, monkeypatch):
     for words in ("init ~/a.toml", "convert ~/a.toml ~/a.json", "convert ~/data.toml ~/a.csv"):
         assert run_command(capsys, *words.split())[0] == 0
     assert (tmp_path / "a.json").exists() and not list(work.iterdir())
+
+
+def test_a_workbook_of_only_a_chart_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.create_chartsheet().add_chart(openpyxl.chart.BarChart())
+    book.remove(book.worksheets[0])
+    book.save(tmp_path / "chart.xlsx")
+    with pytest.raises(InputError, match="has no worksheet"):
+        mse.load_data(tmp_path / "chart.xlsx")
