@@ -40,7 +40,7 @@ def mandates(mp: Procedure, om: OperatingModel) -> list[Mandate]:
         pairs = tuple(((population,), (fleet,)) for population, fleet in om.pairs)
         return [Mandate(mp, pairs, mp.interval or 1, True)]
     found = []
-    for leaf, subject, scope in _divided(mp, om, _populations(om), om.fleet_names, "complex"):
+    for leaf, subject, scope in _divided(mp, om, om.population_names, om.fleet_names, "complex"):
         usual = 1 if om.corrected and follows_fmsy(leaf) else mp.interval or 1
         is_own = scope == "fleet" or isinstance(leaf, Policy)
         if _is_managed(subject, om):
@@ -98,9 +98,9 @@ def _assigned(
 
 def _by_position(mp: Assignment, om: OperatingModel, fleets: tuple[str, ...]) -> dict[Any, Subject]:
     """The subjects of openMSE's lists, which go by population, and perhaps by fleet within each."""
-    rows, columns = list(enumerate(_populations(om))), list(enumerate(om.fleet_names))
+    rows, columns = list(enumerate(om.population_names)), list(enumerate(om.fleet_names))
     subjects: dict[Any, Subject] = {(row,): ((name,), fleets) for row, name in rows}
-    wanted = f"each of the populations {', '.join(_populations(om))}"
+    wanted = f"each of the populations {', '.join(om.population_names)}"
     if mp.scope == "fleet":
         pairs = itertools.product(rows, columns)
         subjects = {(row, column): ((name,), (fleet,)) for (row, name), (column, fleet) in pairs}
@@ -108,10 +108,6 @@ def _by_position(mp: Assignment, om: OperatingModel, fleets: tuple[str, ...]) ->
     if subjects.keys() != mp.parts.keys():
         raise InputError(f"{mp.name} must list an MP for {wanted}.")
     return subjects
-
-
-def _populations(om: OperatingModel) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(population for population, _ in om.pairs))
 
 
 def _among(names: tuple[str, ...], allowed: tuple[str, ...]) -> tuple[str, ...]:

@@ -185,7 +185,8 @@ def _of_model(past: PairRun) -> Iterator[str]:
     last_year = AtAge(past, now, now + 1)
     removals = last_year.parts("removals")[:, 0].sum(axis=1)
     fecundity = past.biology.fecundity[:, 0, 0]
-    if _noticeable(removals[:, 0], removals.sum(axis=1)):
+    is_age_0_fished = _noticeable(removals[:, 0], removals.sum(axis=1))
+    if is_age_0_fished:
         yield "fish of age 0 die of fishing in the projection, but count in no catch or TAC"
     if _noticeable(values["unfished_recruits"] * fecundity, values["ssb0"]):
         yield "fish of age 0 count in the reference points as spawners, but never spawn"
@@ -200,7 +201,7 @@ def _of_model(past: PairRun) -> Iterator[str]:
     killed, landed = (last_year.series(name)[:, 0] for name in ("removals", "catch"))
     if _noticeable(killed - landed, killed):
         yield "ref_yield counts dead discards, while the yield scored against it does not"
-    if values["spawning_time"].any() and _noticeable(removals[:, 0], removals.sum(axis=1)):
+    if values["spawning_time"].any() and is_age_0_fished:
         yield "spr leaves out the fishing of age 0 before spawning time"
 
 

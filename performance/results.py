@@ -173,7 +173,7 @@ def average(values: Array, axis: int = -1, *, by: str = "mean") -> Array:
 
 
 def weighted_mean(values: Array, weights: Array) -> Array:
-    """The same over the runs of (..., run, year), with weights by (run,) or by (sample, run)."""
+    """Over the runs of (..., run, year) that are not NaN; weights by (run,) or (sample, run)."""
     present = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
         return ratio(weights @ np.where(present, values, 0), weights @ present.astype(float))

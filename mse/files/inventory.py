@@ -50,7 +50,7 @@ def _list_import(found: dict[str, Any], model: OperatingModel) -> None:
         "years": f"{(last or years) - years + 1} to {last or years}",
         "oldest age": str(model.stock.max_age),
         "seasons": ", ".join(f"{length:.4g}" for length in model.seasons or ()),
-        "populations": ", ".join(dict.fromkeys(name for name, _ in model.pairs)),
+        "populations": ", ".join(model.population_names),
         "fleets": ", ".join(model.fleet_names),
     }
 

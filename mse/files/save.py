@@ -44,7 +44,7 @@ def save_om(
         alone: dict[str, Any] = {om.section: om}
         model = om if isinstance(om, OperatingModel) else PairModel(**alone)
         grouped = [name for own in model.populations_of.values() for name in own]
-        if grouped != [*dict.fromkeys(population for population, _ in model.pairs)]:
+        if grouped != list(model.population_names):
             warn(f"{path} lists the populations by stock, so in another order than the model.")
         write_toml(model, path, overwrite)
     else:

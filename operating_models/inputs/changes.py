@@ -221,7 +221,7 @@ def check_max_f(before: Model, after: Model) -> None:
     """Refuse a lower ceiling that the F of the history may reach."""
     if after.max_f >= before.max_f:
         return
-    for population in dict.fromkeys(name for name, _ in after.pairs):
+    for population in after.population_names:
         most = np.max(sum(_most_f(after.pairs[population, fleet]) for fleet in after.fleet_names))
         if after.max_f < most:
             _refuse(f"max_f to below {min(most, before.max_f):.3g}")

@@ -157,6 +157,11 @@ class OperatingModel(Component):
         return {population: (population,) for population, _ in self.pairs}
 
     @property
+    def population_names(self) -> tuple[str, ...]:
+        """The populations, in the model's order."""
+        return tuple(dict.fromkeys(population for population, _ in self.pairs))
+
+    @property
     def fleet_names(self) -> tuple[str, ...]:
         """The fleets, in the model's order."""
         return tuple(dict.fromkeys(fleet for _, fleet in self.pairs))

@@ -250,7 +250,7 @@ def _complexes(given: Any, names: Sequence[str]) -> list[list[str]]:
 
 def slots_of(model: OperatingModel) -> dict[str, Any]:
     """A model as the slots of a `MOM`."""
-    names = list(dict.fromkeys(population for population, _ in model.pairs))
+    names = list(model.population_names)
     grid = [[model.pairs[name, fleet] for fleet in model.fleet_names] for name in names]
     slots = model.settings_as_openmse()
     slots["Stocks"] = [_part(row[0].stock) for row in grid]
